@@ -1,0 +1,1 @@
+"""Stability, energy, metrics and plots."""

@@ -1,0 +1,1 @@
+"""Where a motion goes: sampling, fitting, paths and their adaptation."""

@@ -1,0 +1,24 @@
+"""A demonstration as it was recorded."""
+
+from dataclasses import dataclass
+
+from gdmp_ros.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Tool poses over time, in SI units.
+
+    `position` is (n, 3). `xyzw` is (n, 4), or None where no orientation was recorded. `time` is
+    (n,), or None where it is unknown. `frame` is empty where the source names none. `source` and
+    `rows` (each sample's row in the source) let messages point at the place of a fault, and
+    `warnings` says what was dropped or assumed on the way here.
+    """
+
+    position: Array
+    xyzw: Array | None = None
+    time: Array | None = None
+    frame: str = ""
+    source: str = "the recording"
+    rows: Array | None = None
+    warnings: tuple[str, ...] = ()

@@ -1,0 +1,1 @@
+"""The ROS 2 nodes, and the only importers of rclpy."""

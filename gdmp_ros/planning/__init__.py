@@ -1,0 +1,1 @@
+"""When a motion happens: timings, approach moves and the generator's tables."""

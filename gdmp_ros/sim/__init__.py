@@ -1,0 +1,1 @@
+"""The mock Panda and the simulated operator."""

@@ -1,0 +1,3 @@
+# All present obstacles. Each message replaces the one before it.
+std_msgs/Header header
+Sphere[] spheres
