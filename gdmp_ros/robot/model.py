@@ -1,0 +1,125 @@
+"""Kinematics and dynamics of an arm, through Pinocchio."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+import pinocchio as pin
+
+from gdmp_ros.arrays import Array
+from gdmp_ros.errors import GdmpError, require_range
+from gdmp_ros.geometry import rotations
+from gdmp_ros.robot import franka
+from gdmp_ros.robot.limits import Limits
+
+
+class Robot:
+    """A serial arm with a tool point. Get one from `load_robot`. Not to be shared between threads.
+
+    Poses are x y z qx qy qz qw in the base frame. Jacobians and twists are (linear, angular) at the
+    tool point, in base axes.
+    """
+
+    def __init__(self, name: str, model: Any, home: Array, rated: Limits | None) -> None:
+        self.name = name
+        self.model = model
+        self.data = model.createData()
+        self.home = home
+        self.rated = rated
+        self.lower = np.array(model.lowerPositionLimit)
+        self.upper = np.array(model.upperPositionLimit)
+        self.joint_names = list(model.names)[1:]
+        self.tool = model.getFrameId("gdmp_tool")
+
+    def frame(self, q: Array) -> tuple[Any, Array]:
+        """The tool's placement (a Pinocchio SE3, valid until the next call) and Jacobian."""
+        jacobian = pin.computeFrameJacobian(self.model, self.data, q, self.tool, pin.LOCAL_WORLD_ALIGNED)
+        return pin.updateFramePlacement(self.model, self.data, self.tool), jacobian
+
+    def poses(self, joints: Array) -> Array:
+        """Forward kinematics of each row of `joints`."""
+        poses = np.empty((len(joints), 7))
+        for row, q in zip(poses, np.ascontiguousarray(joints, dtype=float), strict=True):
+            pin.forwardKinematics(self.model, self.data, q)
+            row[:] = pin.SE3ToXYZQUAT(pin.updateFramePlacement(self.model, self.data, self.tool))
+        poses[:, 3:] = rotations.continuous(poses[:, 3:])
+        return poses
+
+    def torques(self, joints: Array, velocity: Array, acceleration: Array) -> Array:
+        """Inverse dynamics of each row, gravity included."""
+        rows = zip(*(np.ascontiguousarray(a) for a in (joints, velocity, acceleration)), strict=True)
+        return np.array([pin.rnea(self.model, self.data, q, v, a).copy() for q, v, a in rows])
+
+    def inertia(self, q: Array) -> Array:
+        upper = np.triu(pin.crba(self.model, self.data, q))
+        return upper + np.triu(upper, 1).T
+
+    def velocity_bounds(self, joints: Array, limits: Limits) -> Array:
+        """The joint velocity limits at each row of `joints`; an FR3's shrink near its stops."""
+        bounds = np.broadcast_to(limits.bound("joints", "velocity", len(self.home)), joints.shape)
+        if self.name != "fr3" or not limits.lists("joints", "velocity"):
+            return bounds
+        room = np.maximum(np.minimum(joints - self.lower, self.upper - joints), 0)
+        return np.minimum(bounds, np.maximum(np.sqrt(franka.FR3_STOP_GAIN * room) - franka.FR3_STOP_OFFSET, 1e-2))
+
+
+def load_robot(
+    name: str = "panda",
+    *,
+    tool_point: Sequence[float] | None = None,
+    tip_link: str = "",
+    payload_mass: float = 0.0,
+    payload_com: Sequence[float] = (0.0, 0.0, 0.0),
+) -> Robot:
+    """The arm "panda" or "fr3" with the Franka Hand, or the one in the URDF file `name`.
+
+    `tool_point` is in the hand's frame at the flange (default: the Franka Hand's), or in the frame of
+    the URDF's `tip_link` (default: its origin). `payload_com` is in the tool's frame.
+    """
+    require_range("The payload's mass", payload_mass, 0, 1000, "kg")
+    built_in = name in franka.RANGES
+    model, joint, tip = _franka(name) if built_in else _from_urdf(Path(name), tip_link)
+    if tool_point is None:
+        tool_point = franka.HAND_TOOL_POINT if built_in else (0.0, 0.0, 0.0)
+    tool = tip * pin.SE3(np.eye(3), np.array(tool_point, dtype=float))
+    model.addFrame(pin.Frame("gdmp_tool", joint, 0, tool, pin.FrameType.OP_FRAME))
+    if payload_mass:
+        payload = pin.Inertia(float(payload_mass), np.array(payload_com, dtype=float), np.zeros((3, 3)))
+        model.appendBodyToJoint(joint, payload, tool)
+    home = franka.HOME if built_in else (model.lowerPositionLimit + model.upperPositionLimit) / 2
+    return Robot(name, model, home, franka.RATED.get(name))
+
+
+def _franka(name: str) -> tuple[Any, int, Any]:
+    bodies = [
+        pin.Inertia(mass, np.array(com), np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]]))
+        for mass, com, (xx, yy, zz), (xy, xz, yz) in franka.BODIES
+    ]
+    model, joint = pin.Model(), 0
+    for (a, d, alpha), body in zip(franka.LINKS, bodies, strict=False):
+        tilt = pin.exp3(np.array([alpha, 0.0, 0.0]))
+        placement = pin.SE3(tilt, tilt @ [a, 0.0, d])
+        joint = model.addJoint(joint, pin.JointModelRZ(), placement, f"{name}_joint{joint + 1}")
+        model.appendBodyToJoint(joint, body, pin.SE3.Identity())
+    hand = pin.SE3(pin.exp3(np.array([0.0, 0.0, franka.HAND_TURN])), np.array([0.0, 0.0, franka.FLANGE]))
+    model.appendBodyToJoint(joint, bodies[-1], hand)
+    model.lowerPositionLimit, model.upperPositionLimit = map(np.array, franka.RANGES[name])
+    return model, joint, hand
+
+
+def _from_urdf(path: Path, tip_link: str) -> tuple[Any, int, Any]:
+    try:
+        links = [link.get("name") for link in ElementTree.parse(path).getroot().findall("link")]
+        full = pin.buildModelFromUrdf(str(path))
+    except (OSError, ValueError, ElementTree.ParseError) as error:
+        raise GdmpError(f"The robot {str(path)!r} is not panda, fr3 or a readable URDF file ({error}).") from error
+    if tip_link not in links:
+        raise GdmpError(f"Name the link that carries the tool (--tip-link, tip_link): one of {links}.")
+    chain = set(full.supports[full.frames[full.getFrameId(tip_link, pin.FrameType.BODY)].parentJoint])
+    model = pin.buildReducedModel(full, [j for j in range(1, full.njoints) if j not in chain], pin.neutral(full))
+    if model.nq != model.nv or model.nv < 6:
+        raise GdmpError(f"{path} must have at least six joints up to {tip_link}, each with a range (none continuous).")
+    tip = model.frames[model.getFrameId(tip_link, pin.FrameType.BODY)]
+    return model, tip.parentJoint, tip.placement.copy()
