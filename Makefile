@@ -1,0 +1,39 @@
+# Each target first sets up whatever it needs. GDMP_DATA names the folder of recordings and limit sets.
+
+ROS_ENV := scripts/ros-env
+PRIVATE := scripts/private-domain
+STUDIES := compare-timing compare-insertion figures experiments
+
+# A file name is text: neither make nor the shell may expand it.
+override RECORDING := $(value RECORDING)
+export RECORDING
+
+.PHONY: help setup demo test lint bench $(STUDIES)
+
+help:
+	@echo 'make demo [RECORDING=file]  teach, fit, play and guide the mock arm; results in out/demo'
+	@echo 'make test [TESTS=arguments] run the tests'
+	@echo 'make lint                   run ruff and mypy'
+	@echo 'make bench [BENCH=names]    run the benchmarks'
+	@echo 'make setup                  install and build everything, and run nothing'
+	@echo 'make STUDY                  one of: $(STUDIES)'
+
+setup:
+	@$(ROS_ENV) --with dev --with peers --with standins true
+
+demo:
+	@$(ROS_ENV) $(PRIVATE) python -m gdmp_ros.nodes.demo --out out/demo $${RECORDING:+"$$RECORDING"}
+
+test:
+	$(ROS_ENV) --with dev --with peers --with standins $(PRIVATE) python -m pytest $(or $(TESTS),test)
+
+lint:
+	$(ROS_ENV) --with dev ruff check .
+	$(ROS_ENV) --with dev ruff format --check .
+	$(ROS_ENV) --with dev mypy --scripts-are-modules gdmp_ros $(wildcard benchmarks launch/*.py)
+
+bench:
+	$(ROS_ENV) --with peers $(PRIVATE) python -m benchmarks $(BENCH)
+
+$(STUDIES):
+	$(ROS_ENV) --with peers $(PRIVATE) python -m benchmarks.$(subst -,_,$@)
