@@ -1,0 +1,181 @@
+"""Choose the demonstration among a file's arrays, with the orientation and time that belong to it."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from gdmp_ros.arrays import Array
+from gdmp_ros.errors import RecordingError
+from gdmp_ros.io import column_names as vocabulary
+from gdmp_ros.io.column_names import parse_name, words_of
+from gdmp_ros.io.columns import UNORDERED_QUATERNION, holds_quaternions, name_by_option, name_by_values
+from gdmp_ros.io.sources import Table, listing, require_size
+
+_WIDTHS = (2, 3, 4, 7, 8, 14, 16, 17)
+_CHOICE = re.compile(r"(?P<name>[^\[\]]*?)(?:\[(?P<last>:,:,)?(?P<index>\d+)\])?")
+
+
+def table_from_arrays(source: str, arrays: dict[str, Array], choice: str | None, columns: str | None) -> Table:
+    """`choice` is `--array`: a name, an index into a stack, both, or several of those separated by commas."""
+    arrays = {
+        name: array.ravel() if array.size == max(array.shape, default=1) else array for name, array in arrays.items()
+    }
+    if choice is None and all(array.ndim == 1 for array in arrays.values()):
+        return _of_vectors(source, arrays, columns)
+    first, *listed = re.split(r"\s*,\s*(?![^\[]*\])", (choice or "").strip())
+    name, index = _parse(source, arrays, f"[{first}]" if first.isdecimal() and first not in arrays else first)
+    values = _samples(source, name, arrays[name], index)
+    table = Table(source, values, np.arange(1, len(values) + 1))
+    if columns:
+        table = name_by_option(table, columns)
+    else:
+        table = name_by_values(table, joints=bool(vocabulary.JOINT & set(words_of(name))))
+        if (unit := parse_name(name).unit) in (*vocabulary.LENGTH_UNITS, "deg"):
+            table = replace(table, names=tuple(f"{n} [{unit}]" if n and n != "t" else n for n in table.names))
+    if listed:
+        chosen = [_parse(source, arrays, item) for item in listed]
+        others = {other: _samples(source, other, arrays[other], own or index) for other, own in chosen}
+    else:
+        others = _companions(source, arrays, name, index, table, with_orientation=not columns)
+    for other, extra in others.items():
+        if len(extra) != len(values) or extra.shape[1] not in (1, 4):
+            raise RecordingError(
+                f"{source}: {other} {extra.shape} is neither a time nor a quaternion for each of the {len(values)} "
+                f"samples of {name}; list the path first, as in --array position,orientation,time."
+            )
+        time = other.rpartition(".")[2] if parse_name(other).is_time else "t"
+        names = UNORDERED_QUATERNION if extra.shape[1] == 4 else (time,)
+        table = replace(table, values=np.hstack([table.values, extra]), names=table.names + names)
+    if choice is None and len(_paths(arrays)) > 1:
+        note = f"{source}: read {' with '.join([name, *others])}; --array chooses another of its arrays."
+        table = replace(table, warnings=(*table.warnings, note))
+    return table
+
+
+def _of_vectors(source: str, arrays: dict[str, Array], columns: str | None) -> Table:
+    """A file with one array for each column."""
+    count = max(map(len, arrays.values()))
+    vectors = {name: array for name, array in arrays.items() if len(array) == count}
+    if len(vectors) == 1:
+        raise RecordingError(f"{source} holds only {_describe(arrays)}; a path needs x, y and z for each sample.")
+    require_size(source, rows=count, values=count * len(vectors))
+    names = tuple(vectors)
+    if len({name.rpartition(".")[0] for name in names}) == 1:
+        names = tuple(name.rpartition(".")[2] for name in names)
+    table = Table(source, np.column_stack(list(vectors.values())).astype(float), np.arange(1, count + 1), names)
+    return name_by_option(table, columns) if columns else table
+
+
+def _parse(source: str, arrays: dict[str, Array], item: str) -> tuple[str, tuple[int, int] | None]:
+    """The name of an array, and the axis and index of a demonstration in it."""
+    if item in arrays:
+        return item, None
+    match = _CHOICE.fullmatch(item.replace(" ", ""))
+    if not match or (match["name"] and match["name"] not in arrays):
+        raise RecordingError(f"{source} has no array {item!r}; give --array with one of: {_describe(arrays)}.")
+    index = None if match["index"] is None else (2 if match["last"] else 0, int(match["index"]))
+    name = match["name"] or _only_path(source, arrays)
+    if index and not _is_stack(arrays[name]):
+        raise RecordingError(f"{source}: {name} {arrays[name].shape} is not a stack; give --array without an index.")
+    return name, index
+
+
+def _paths(arrays: dict[str, Array]) -> list[str]:
+    return [
+        name
+        for name, array in arrays.items()
+        if array.ndim in (2, 3)
+        and not (array.ndim == 2 and holds_quaternions(_by_rows(array)))
+        and not (array.ndim == 3 and not _is_matrices(array) and holds_quaternions(_by_rows(array[0])))
+    ]
+
+
+def _only_path(source: str, arrays: dict[str, Array]) -> str:
+    paths = _paths(arrays)
+    if len(paths) > 1:
+        paths = [name for name in paths if set(arrays[name].shape) & set(_WIDTHS)]
+    if len(arrays) > 1:
+        paths = [name for name in paths if not _is_other_quantity(name)]
+    if len(paths) != 1:
+        raise RecordingError(
+            f"{source} does not settle which array is the demonstration; choose with --array from: {_describe(arrays)}."
+        )
+    return paths[0]
+
+
+def _is_other_quantity(name: str) -> bool:
+    """Whether the name is that of a time, a velocity, a force or the like, or a difference such as dK."""
+    words = words_of(name)[-2:]
+    return parse_name(name).is_time or bool(vocabulary.NOT_A_POSE & set(words)) or words[:-1] == ["d"]
+
+
+def _is_matrices(array: Array) -> bool:
+    return array.ndim == 3 and (4, 4) in (array.shape[1:], array.shape[:2])
+
+
+def _is_stack(array: Array) -> bool:
+    return array.ndim == 3 and not _is_matrices(array)
+
+
+def _by_rows(array: Array) -> Array:
+    """Samples run along the rows, unless there are few rows and too many columns for a pose."""
+    rows, columns = array.shape
+    return array.T if rows < columns and rows in _WIDTHS and columns not in _WIDTHS else array
+
+
+def _samples(source: str, name: str, array: Array, index: tuple[int, int] | None) -> Array:
+    if _is_matrices(array):
+        array = (array if array.shape[1:] == (4, 4) else np.moveaxis(array, 2, 0)).reshape(-1, 16)
+    elif array.ndim == 3:
+        axis, position = index or (0, 0)
+        if (index is None and len(array) > 1) or position >= array.shape[axis]:
+            raise RecordingError(
+                f"{source}: {name} {array.shape} is a stack of demonstrations; choose one with --array 0 to "
+                f"--array {len(array) - 1}, or --array '{name}[:,:,0]' if they lie along the last axis."
+            )
+        array = array[position] if axis == 0 else array[:, :, position]
+    elif array.ndim > 3:
+        raise RecordingError(f"{source}: {name} has shape {array.shape}; save it with a row for each sample.")
+    array = array[:, None] if array.ndim == 1 else _by_rows(array)
+    require_size(source, rows=len(array), values=array.size)
+    return np.array(array, dtype=float)
+
+
+def _companions(
+    source: str,
+    arrays: dict[str, Array],
+    name: str,
+    index: tuple[int, int] | None,
+    table: Table,
+    with_orientation: bool,
+) -> dict[str, Array]:
+    """The quaternions and the times beside the chosen array that have as many samples as it has."""
+    quaternions, times = {}, {}
+    for other, array in arrays.items():
+        if other == name or other.rpartition(".")[0] != name.rpartition(".")[0] or array.ndim > 3:
+            continue
+        is_time = parse_name(other).is_time
+        if index and array.ndim == (2 if is_time else 3) and array.shape[-1 if index[0] else 0] > index[1]:
+            array = array[..., index[1]] if index[0] else array[index[1]]
+        if is_time and array.shape == (len(table.values),):
+            times[other] = array[:, None]
+        elif array.ndim == 2 and len(array := _by_rows(array)) == len(table.values) and holds_quaternions(array):
+            quaternions[other] = array
+    roles = [parse_name(column) for column in table.names]
+    has_time = any(role.is_time for role in roles)
+    if not with_orientation or len(roles) - has_time != 3:
+        quaternions = {}
+    if has_time:
+        times = {}
+    for found in (quaternions, times):
+        if len(found) > 1:
+            raise RecordingError(
+                f"{source}: any of {listing(found)} could belong to {name}; "
+                f"list the arrays to use, as in --array {name},{next(iter(found))}."
+            )
+    return quaternions | times
+
+
+def _describe(arrays: dict[str, Array]) -> str:
+    return listing(f"{name} {array.shape}" for name, array in arrays.items())
