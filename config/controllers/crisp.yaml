@@ -1,0 +1,23 @@
+# High gain for crisp_controllers/CartesianController. The joints and frames come from the file for the arm:
+# crisp_panda.yaml, crisp_fr3.yaml or crisp_gazebo.yaml. Keep the presets' controller.* equal to these gains.
+cartesian_impedance_controller:
+  ros__parameters:
+    task:
+      k_pos_x: 2000.0
+      k_pos_y: 2000.0
+      k_pos_z: 2000.0
+      k_rot_x: 30.0
+      k_rot_y: 30.0
+      k_rot_z: 30.0
+    variable_max_stiffness:
+      translational: 2000.0  # versions that have this clamp the gains above to it, and its default is 900
+    nullspace:
+      stiffness: 10.0
+      damping: 6.3  # 2 sqrt(stiffness); older versions would use the default, -1, as it stands
+    filter:
+      target_pose: 0.1  # the least smoothing allowed; 1.0 freezes the target
+    use_local_jacobian: true  # otherwise older versions take the Jacobian at the base's origin
+    use_operational_space: false
+    use_coriolis_compensation: true
+    use_gravity_compensation: false  # the robot does this itself
+    use_friction: false

@@ -1,0 +1,19 @@
+# What gazebo.launch.py puts on top of the preset: franka_gazebo_bringup's Panda, which publishes joint states only,
+# with crisp_controllers at the gains of controllers/crisp.yaml.
+/**:
+  ros__parameters:
+    use_sim_time: true
+    speed: 0.25
+    base_frame: fer_link0
+    joint_names: [fer_joint1, fer_joint2, fer_joint3, fer_joint4, fer_joint5, fer_joint6, fer_joint7]
+    pose:
+      source: joints
+    wrench:
+      source: none
+    topics:
+      joint_states: /joint_states
+      target_pose: /target_pose
+      target_joint: /target_joint
+    controller:
+      stiffness: 2000.0
+      rotational_stiffness: 30.0

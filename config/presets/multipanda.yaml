@@ -1,0 +1,34 @@
+# A Panda under multipanda_ros2, in a version that has custom_cartesian_impedance_controller,
+# at the gains of controllers/multipanda.yaml.
+/**:
+  ros__parameters:
+    speed: 0.25
+    pose:
+      source: franka_state
+    topics:
+      joint_states: /franka/joint_states
+      franka_state: /franka_robot_state_broadcaster/robot_state
+      target_pose: /cartesian_impedance/equilibrium_pose
+    wrench:
+      source: franka_state
+      sign: -1.0  # Franka reports what the robot exerts
+      frame: tool
+      zero_is_missing: true
+      timeout: 0.15  # the state comes at 30 Hz
+    controller:
+      stiffness: 2000.0
+      # Its rot_stiff of 100 acts on half the angle, with 8 Nm s/rad: a lag of 0.16 s, which is 2/sqrt(150).
+      rotational_stiffness: 150.0
+      filter: 0.125
+      max_offset: 0.04  # it clips the error at 0.05 m
+      delay: 0.2  # the filter, the arm's lag and one state period
+    play:
+      goal_tolerance: 0.005  # joint friction holds a real arm short of its target
+      goal_angle_tolerance: 0.05
+      max_force: 15.0  # the driver's collision reflex trips at 20 N
+    guide:
+      max_force: 18.0
+    teaching:
+      controller_manager: /controller_manager
+      gravity_controller: gravity_compensation_example_controller
+      motion_controller: custom_cartesian_impedance_controller
