@@ -16,7 +16,6 @@ LINKS = [
 ]
 FLANGE = 0.107
 HAND_TURN = -np.pi / 4
-HAND_TOOL_POINT = (0.0, 0.0, 0.1034)
 HOME = np.array([0, -1, 0, -3, 0, 2, 1]) * np.pi / 4
 
 # Mass; centre of mass; Ixx, Iyy, Izz; Ixy, Ixz, Iyz. Links 1 to 7, then the hand.

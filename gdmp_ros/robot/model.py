@@ -11,6 +11,7 @@ import pinocchio as pin
 from gdmp_ros.arrays import Array
 from gdmp_ros.errors import GdmpError, require_range
 from gdmp_ros.geometry import rotations
+from gdmp_ros.geometry.skill import HAND_TOOL_POINT
 from gdmp_ros.robot import franka
 from gdmp_ros.robot.limits import Limits
 
@@ -53,8 +54,7 @@ class Robot:
         return np.array([pin.rnea(self.model, self.data, q, v, a).copy() for q, v, a in rows])
 
     def inertia(self, q: Array) -> Array:
-        upper = np.triu(pin.crba(self.model, self.data, q))
-        return upper + np.triu(upper, 1).T
+        return pin.crba(self.model, self.data, q).copy()
 
     def velocity_bounds(self, joints: Array, limits: Limits) -> Array:
         """The joint velocity limits at each row of `joints`; an FR3's shrink near its stops."""
@@ -82,7 +82,7 @@ def load_robot(
     built_in = name in franka.RANGES
     model, joint, tip = _franka(name) if built_in else _from_urdf(Path(name), tip_link)
     if tool_point is None:
-        tool_point = franka.HAND_TOOL_POINT if built_in else (0.0, 0.0, 0.0)
+        tool_point = HAND_TOOL_POINT if built_in else (0.0, 0.0, 0.0)
     tool = tip * pin.SE3(np.eye(3), np.array(tool_point, dtype=float))
     model.addFrame(pin.Frame("gdmp_tool", joint, 0, tool, pin.FrameType.OP_FRAME))
     if payload_mass:

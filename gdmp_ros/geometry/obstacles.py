@@ -1,0 +1,91 @@
+"""Obstacle avoidance by a repulsive coupling term."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from gdmp_ros.arrays import Array
+from gdmp_ros.errors import GdmpError, InfeasibleError, require_range
+from gdmp_ros.geometry import rotations
+from gdmp_ros.geometry.adapt import ease
+from gdmp_ros.geometry.path import Path
+
+MAX_SPHERES = 1000
+_MARGIN = 0.01  # the repulsion acts from this far outside a sphere [m]
+_ITERATIONS = 400
+
+
+@dataclass(frozen=True)
+class Sphere:
+    """A ball that the tool point stays out of. Include the size of the tool in `radius` [m]."""
+
+    center: tuple[float, float, float]
+    radius: float
+
+    def __post_init__(self) -> None:
+        if len(self.center) != 3 or not np.all(np.isfinite(self.center)):
+            raise GdmpError(f"An obstacle's center is {list(self.center)}; give x y z in metres.")
+        require_range("An obstacle's radius", self.radius, 1e-4, 10, "m")
+
+
+def check_clear(positions: Array, s: Array, spheres: Sequence[Sphere]) -> None:
+    """Refuse positions, at arc lengths `s`, that lie inside a sphere."""
+    for sphere in spheres:
+        inside = np.linalg.norm(positions - sphere.center, axis=1) < sphere.radius
+        if inside.any():
+            place = float(s[np.argmax(inside)])
+            where = ", ".join(f"{v:.3f}" for v in sphere.center)
+            raise InfeasibleError(
+                f"The way is blocked at s = {place:.3f} m by the obstacle at ({where}). Move it, or the goal.",
+                "obstacle",
+                place,
+            )
+
+
+def avoid(path: Path, spheres: Sequence[Sphere], *, beyond: float = 0.0) -> Path:
+    """The path bent around `spheres`, keeping its ends. Raises InfeasibleError if the way is blocked.
+
+    The repulsion acts across the path, on the transformation system's spring at rest, so the detour
+    is the same at any speed and in both directions. It is smoothed along the path and applied until
+    the path is clear. Only parameters above `beyond` are bent and checked.
+    """
+    if len(spheres) > MAX_SPHERES:
+        raise GdmpError(f"There are {len(spheres)} obstacles; give at most {MAX_SPHERES}.")
+    if not spheres:
+        return path
+    points = path.control_points.copy()
+    position, s = points[:, :3], path.arc_length(path.anchors)
+    spacing = path.length / len(s)
+    begin = float(path.arc_length(np.array(beyond))) + (4 * spacing if beyond else 0)
+    tangent = rotations.unit(gaussian_filter1d(position, 0.02 / spacing, axis=0, order=1, mode="nearest"))
+    sides = [_side(sphere, position, tangent) for sphere in spheres]
+    ends = path.pose(np.array([begin, path.length]))[:, :3]
+    for _ in range(_ITERATIONS):
+        worst = 0.0
+        for sphere, side in zip(spheres, sides, strict=True):
+            gaps = np.linalg.norm(ends - sphere.center, axis=1) - sphere.radius
+            margin = float(np.clip(gaps.min() / 2, 0.001, _MARGIN))
+            offset = position - sphere.center
+            depth = np.maximum(sphere.radius + margin - np.linalg.norm(offset, axis=1), 0) * (s > begin)
+            worst = max(worst, depth.max() / margin)
+            if depth.max() > margin / 2:
+                across = offset - tangent * np.sum(offset * tangent, axis=1, keepdims=True)
+                force = depth[:, None] * rotations.unit(across + sphere.radius * side)
+                width = max(0.6 * sphere.radius, 0.015)
+                free = ease((s - begin) / width) * ease((path.length - s) / width)
+                position += free[:, None] * gaussian_filter1d(force, width / spacing, axis=0, mode="constant")
+        if worst <= 0.5:
+            break
+    bent = Path(points, path.rho)
+    u = bent.grid[bent.grid >= beyond]
+    check_clear(bent.pose_at(u)[:, :3], path.arc_length(u), spheres)
+    return bent
+
+
+def _side(sphere: Sphere, position: Array, tangent: Array) -> Array:
+    """The side on which to pass: the nearer one, or above where the path aims at the centre."""
+    nearest = np.argmin(np.linalg.norm(position - sphere.center, axis=1))
+    wish = position[nearest] - sphere.center + sphere.radius * np.array([0.001, 0.002, 0.1])
+    return rotations.unit(wish - tangent[nearest] * (wish @ tangent[nearest]))

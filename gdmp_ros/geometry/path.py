@@ -1,0 +1,136 @@
+"""A path of poses, parameterised by arc length."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy.interpolate import BSpline, make_interp_spline
+
+from gdmp_ros.arrays import Array
+from gdmp_ros.geometry import rotations
+
+DEGREE = 5
+RHO = 0.1
+# At the tip of a reversal ds/du is held at this share of its mean, so that y(s) stays smooth there.
+_TIP_RATE = 0.12
+
+
+def uniform_knots(intervals: int) -> Array:
+    return np.concatenate([np.zeros(DEGREE), np.linspace(0, 1, intervals + 1), np.ones(DEGREE)])
+
+
+def anchors(intervals: int) -> Array:
+    """The parameter at which each control point acts most (its Greville abscissa)."""
+    return np.convolve(uniform_knots(intervals)[1:-1], np.ones(DEGREE), "valid") / DEGREE
+
+
+def as_pose(values: Sequence[float] | Array, xyzw: Array) -> Array:
+    """x y z, completed by `xyzw`, or x y z qx qy qz qw, as seven numbers."""
+    values = np.asarray(values, dtype=float)
+    return np.concatenate([values[:3], rotations.unit(values[3:]) if len(values) == 7 else xyzw])
+
+
+class Path:
+    """The curve y(s), with ds² = ‖dp‖² + (ρ·dθ)².
+
+    It is a clamped uniform quintic B-spline c(u), u from 0 to 1, through `control_points` (n, 7):
+    a position, and a quaternion that is normalised after evaluation. A reversal is smooth in u but
+    not in s, so planning works in u; `arc_length` and `parameter` convert. Poses are x y z qx qy qz qw.
+    """
+
+    def __init__(self, control_points: Array, rho: float = RHO) -> None:
+        self.control_points = np.array(control_points, dtype=float)
+        self.control_points.flags.writeable = False
+        self.rho = rho
+        self._intervals = len(control_points) - DEGREE
+        self._spline = BSpline(uniform_knots(self._intervals), self.control_points, DEGREE)
+
+    @cached_property
+    def length(self) -> float:
+        return float(self.arc_length(np.array(1.0)))
+
+    def pose(self, s: Array | float) -> Array:
+        """The pose at each arc length; shape (..., 7)."""
+        return self.pose_at(self.parameter(s))
+
+    def tangent(self, s: Array | float) -> Array:
+        """The twist per arc length (dp/ds, dθ/ds), in base axes; shape (..., 6)."""
+        u = self.parameter(s)
+        return self.twists_at(u)[0] / self.arc_length(u, 1)[..., None]
+
+    def parameter(self, s: Array | float) -> Array:
+        """The spline parameter u at each arc length."""
+        s = np.clip(s, 0, self.length)
+        u = np.interp(s, self._arc_table, self.grid)
+        for _ in range(4):
+            u = u - (self._arc(u) - s) / self._arc(u, 1)
+        return np.where(s >= self.length, 1.0, np.clip(u, 0, 1))
+
+    def arc_length(self, u: Array, order: int = 0) -> Array:
+        """s(u), or its derivative of that order."""
+        return self._arc(u, order)
+
+    def pose_at(self, u: Array) -> Array:
+        pose = self._spline(u)
+        pose[..., 3:] = rotations.unit(pose[..., 3:])
+        return pose
+
+    def twists_at(self, u: Array, orders: int = 1) -> list[Array]:
+        """The twist per unit of u, then its derivatives: `orders` (1 to 3) arrays of shape (..., 6).
+
+        The angular part of an unnormalised quaternion c is 2·vec(c′·c*)/‖c‖².
+        """
+        c = [self._spline(u, k) for k in range(orders + 1)]
+        q = [value[..., 3:] for value in c]
+
+        def cross(i: int, j: int) -> Array:
+            return 2 * rotations.multiply(q[i], rotations.conjugate(q[j]))[..., :3]
+
+        def dot(i: int, j: int) -> Array:
+            return np.sum(q[i] * q[j], axis=-1, keepdims=True)
+
+        norm = dot(0, 0)
+        turn = [cross(1, 0) / norm]
+        if orders > 1:
+            turn.append((cross(2, 0) - 2 * dot(0, 1) * turn[0]) / norm)
+        if orders > 2:
+            bend = 2 * (dot(1, 1) + dot(0, 2))
+            turn.append((cross(3, 0) + cross(2, 1) - 4 * dot(0, 1) * turn[1] - bend * turn[0]) / norm)
+        return [np.concatenate([c[k + 1][..., :3], turn[k]], axis=-1) for k in range(orders)]
+
+    def speed_at(self, u: Array) -> Array:
+        """How far the pose moves per unit of u, in the metric of s."""
+        return np.linalg.norm(self.twists_at(u)[0] * np.repeat([1.0, self.rho], 3), axis=-1)
+
+    @cached_property
+    def anchors(self) -> Array:
+        return anchors(self._intervals)
+
+    @cached_property
+    def grid(self) -> Array:
+        """Parameters close enough to resolve the curve, and closer still around the tips of reversals."""
+        u = np.linspace(0, 1, 4 * self._intervals + 1)
+        mean = self.speed_at(u).mean()
+        for share in (0.8, 0.6, 0.45, 0.3):
+            speed = self.speed_at(u)
+            slow = np.minimum(speed[1:], speed[:-1]) < share * mean
+            u = np.sort(np.concatenate([u, (u[1:] + u[:-1])[slow] / 2]))
+        return u
+
+    @cached_property
+    def _arc(self) -> BSpline:
+        speed = self.speed_at(self.grid)
+        floor = max(_TIP_RATE * float(np.sum(speed[1:] * np.diff(self.grid))), 1e-12)
+        rate = np.sqrt(speed**2 + floor**2 * np.exp(-((speed / floor) ** 2)))
+        return make_interp_spline(self.grid, rate, DEGREE).antiderivative()
+
+    @cached_property
+    def _arc_table(self) -> Array:
+        return self._arc(self.grid)
+
+
+def straight_path(start: Array, goal: Array, intervals: int = 24) -> Path:
+    """The straight line between two poses, turning about one axis."""
+    share = anchors(intervals)[:, None]
+    turn = rotations.exp(share * rotations.between(start[3:], goal[3:]))
+    return Path(np.hstack([start[:3] + share * (goal[:3] - start[:3]), rotations.multiply(turn, start[3:])]))

@@ -1,0 +1,47 @@
+"""Spatial sampling: the paper's Algorithm 1."""
+
+import math
+
+import numpy as np
+
+from gdmp_ros.arrays import Array
+
+
+def spatial_sample(points: Array, delta: float) -> Array:
+    """Where to sample the polyline `points` so that each sample is `delta` from the one before.
+
+    Returns fractional row numbers, beginning with 0. As in the paper, the last stretch, which is
+    shorter than `delta`, gets no sample.
+    """
+    rows = points.tolist()
+    centre, found = rows[0], [0.0]
+    for i in range(1, len(rows)):
+        a, b = rows[i - 1], rows[i]
+        if math.dist(b, centre) <= delta:
+            continue
+        step = [y - x for x, y in zip(a, b, strict=True)]
+        length = math.hypot(*step)
+        along = sum((c - x) * d for c, x, d in zip(centre, a, step, strict=True)) / length
+        first = along + math.sqrt(max(along**2 + delta**2 - math.dist(a, centre) ** 2, 0.0))
+        shares = [(first + k * delta) / length for k in range(max(math.ceil((length - first) / delta), 1))]
+        found += [i - 1 + min(share, 1.0) for share in shares]
+        centre = [x + shares[-1] * d for x, d in zip(a, step, strict=True)]
+    return np.array(found)
+
+
+def at_rows(values: Array, rows: Array) -> Array:
+    """Linear interpolation of a table at fractional row numbers."""
+    first = np.clip(rows.astype(int), 0, len(values) - 2)
+    share = (rows - first).reshape(-1, *[1] * (values.ndim - 1))
+    return values[first] * (1 - share) + values[first + 1] * share
+
+
+def tremor(points: Array, time: Array | None) -> float:
+    """The largest apparent displacement within the stillest half second (without time: twentieth)."""
+    count = len(points)
+    window = count // 20 if time is None or time[-1] <= time[0] else round(0.5 * count / (time[-1] - time[0]))
+    window = min(max(window, 3), count)
+    stretches = [points[i : i + window] for i in range(0, count - window + 1, max(window // 4, 1))]
+    radii = [float(np.linalg.norm(stretch - stretch.mean(axis=0), axis=1).max()) for stretch in stretches]
+    # A stream that repeats its last message is frozen, not still.
+    return 2 * min((radius for radius in radii if radius > 1e-12), default=0.0)

@@ -1,0 +1,63 @@
+"""A fitted demonstration."""
+
+from dataclasses import dataclass
+
+from gdmp_ros.arrays import Array
+from gdmp_ros.geometry.path import Path
+
+BASE_FRAME = "panda_link0"
+HAND_TOOL_POINT = (0.0, 0.0, 0.1034)
+
+
+@dataclass(frozen=True)
+class FitReport:
+    """What a fit achieved, in metres, radians and seconds.
+
+    The errors are the largest over all valid samples. Of a merged skill they are those of the path
+    against the recordings' mean, and `spread` is the largest distance of a recording from that mean.
+    `sharp_turns` are arc lengths.
+    """
+
+    basis: str
+    delta: float
+    tolerance: float
+    angle_tolerance: float
+    max_error: float
+    max_angle_error: float
+    pause_time: float
+    sharp_turns: tuple[float, ...]
+    sources: tuple[str, ...]
+    spread: float = 0.0
+    angle_spread: float = 0.0
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Skill:
+    """A path, and what is needed to use it again.
+
+    `timing` has rows (t, u): when the demonstration passed each parameter of the path. It is None
+    if the recording had no time. Without `has_orientation` the path's orientation is a placeholder.
+    """
+
+    path: Path
+    timing: Array | None
+    has_orientation: bool
+    frame: str
+    tool_point: tuple[float, ...]
+    report: FitReport
+
+    def summary(self) -> str:
+        report = self.report
+        turns = ", ".join(f"{s:.3f}" for s in report.sharp_turns)
+        parts = [
+            f"length {self.path.length:.4f} m",
+            f"largest error {report.max_error * 1e3:.2f} mm and {report.max_angle_error:.4f} rad",
+            f"delta {report.delta * 1e3:.2f} mm",
+            "no timing" if self.timing is None else f"{report.pause_time:.2f} s of pauses removed",
+            f"sharp turns at s = {turns} m" if turns else "no sharp turns",
+        ]
+        if len(report.sources) > 1:
+            spread = f"{report.spread * 1e3:.1f} mm and {report.angle_spread:.3f} rad"
+            parts.append(f"spread of {len(report.sources)} recordings {spread}")
+        return "; ".join(parts)

@@ -1,0 +1,188 @@
+"""Trace one recording with a path: sample it spatially, smooth it, and measure the result."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from gdmp_ros.arrays import Array
+from gdmp_ros.errors import RecordingError
+from gdmp_ros.geometry import rotations
+from gdmp_ros.geometry.path import DEGREE, Path
+from gdmp_ros.geometry.rbf import fit_rbf
+from gdmp_ros.geometry.recording import Recording
+from gdmp_ros.geometry.sampling import at_rows, spatial_sample, tremor
+from gdmp_ros.geometry.smoothing import Smoother
+from gdmp_ros.geometry.turns import displacement
+
+MAX_SAMPLES = 1_000_000
+_SPAN = 8.0  # knots over which the smoothing acts where no tolerance binds
+_ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    position: float
+    angle: float
+    rho: float
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """`parameters` holds the path's u at each sample of the recording, and never decreases."""
+
+    path: Path
+    parameters: Array
+    delta: float
+    error: float
+    angle_error: float
+    warnings: tuple[str, ...]
+
+
+def trace(
+    recording: Recording, tolerance: Tolerance, delta: float | str | None, basis: str, basis_count: int | None
+) -> Trace:
+    xyzw = np.tile(rotations.HAND_DOWN, (len(recording.position), 1)) if recording.xyzw is None else recording.xyzw
+    poses = np.hstack([recording.position, xyzw])
+    # Quaternions scaled by 2ρ are ρ·θ apart, so that plain distances follow the metric of s.
+    scale = np.repeat([1.0, 2 * tolerance.rho], [3, 4])
+    turning = tolerance.rho > 0 and recording.xyzw is not None
+    detail = min(tolerance.position, tolerance.rho * tolerance.angle if turning else np.inf)
+    if isinstance(delta, str):
+        delta = max(1.1 * tremor(poses * scale, recording.time), detail / 2)
+    delta = delta or detail / 2
+    fresh = np.concatenate([[True], np.any(poses[1:] != poses[:-1], axis=1)])
+    poses = poses[fresh]
+    _check_size(recording.source, poses * scale, detail, delta)
+
+    samples, bounds, rows = _sample(poses, scale, tolerance, delta, detail / 2)
+    if basis == "rbf":
+        path, u = _fit_gaussians(samples, bounds, scale, tolerance.rho, basis_count)
+    else:
+        path, u = _fit_spline(samples, bounds, scale, tolerance.rho, detail)
+    u, errors = _project(path, poses, at_rows(u, rows), tolerance)
+    error, angle_error = errors.max(axis=0)
+
+    warnings: tuple[str, ...] = ()
+    if error > tolerance.position or angle_error > tolerance.angle:
+        strays = f"The path strays {error * 1e3:.2f} mm and {angle_error:.4f} rad from {recording.source}"
+        if delta <= detail / 2 and tolerance.rho > 0 and basis == "spline":
+            raise RecordingError(f"{strays}, which is noisier than the tolerance. Raise it, or use --delta auto.")
+        warnings = (f"{strays}, beyond the tolerance. The default delta, rho and basis keep it.",)
+    u[[0, -1]] = 0, 1
+    return Trace(path, np.maximum.accumulate(u)[np.cumsum(fresh) - 1], delta, error, angle_error, warnings)
+
+
+def _check_size(source: str, points: Array, detail: float, delta: float) -> None:
+    extent, needed = np.linalg.norm(points - points[0], axis=1).max(), 2 * max(detail, delta)
+    if extent < needed:
+        raise RecordingError(
+            f"{source} is too short: its length from the start to its farthest point is {extent * 1e3:.2f} mm, "
+            f"and a skill needs {needed * 1e3:.2f} mm. Record a motion, or lower the tolerance and delta."
+        )
+    length = np.linalg.norm(np.diff(points, axis=0), axis=1).sum()
+    if length / min(delta, detail / 2) > MAX_SAMPLES:
+        raise RecordingError(
+            f"{source} is {length:.0f} m long, which takes over {MAX_SAMPLES:,} spatial samples. "
+            "Split it, or raise the tolerance and delta."
+        )
+
+
+def _sample(poses: Array, scale: Array, tolerance: Tolerance, delta: float, spacing: float) -> tuple[Array, ...]:
+    """Spatial samples that end on the last pose; their error bounds; and each pose's place among them.
+
+    A sample's bound is the tolerance less the distance of the poses around it from the sampled
+    polyline, so a curve within the bounds is within the tolerance of every pose.
+    """
+    points = poses * scale
+    rows = np.append(spatial_sample(points, delta), len(poses) - 1)
+    samples = at_rows(poses, rows)
+    chord = np.clip(np.searchsorted(rows, np.arange(len(poses)), "right") - 1, 0, len(rows) - 2)
+    begin, step = samples[chord] * scale, np.diff(samples, axis=0)[chord] * scale
+    along = np.sum((points - begin) * step, axis=1) / np.maximum(np.sum(step**2, axis=1), 1e-30)
+    places = chord + along.clip(0, 1)
+    off = np.zeros((len(rows), 2))
+    distance = _errors(at_rows(samples, places), poses)
+    for end in (chord, chord + 1):
+        np.maximum.at(off, end, distance)
+    allowed = np.array([tolerance.position, tolerance.angle])
+    bounds = np.maximum(0.97 * allowed - off, allowed / 4)
+    parts = int(np.ceil(delta / spacing - 1e-9))
+    finer = np.arange((len(rows) - 1) * parts + 1) / parts
+    return at_rows(samples, finer), at_rows(bounds, finer), places * parts
+
+
+def _errors(a: Array, b: Array) -> Array:
+    """The distance and the angle between poses, as two columns."""
+    turn = np.linalg.norm(rotations.unit(a[:, 3:]) - rotations.unit(b[:, 3:]), axis=1)
+    return np.column_stack([np.linalg.norm(a[:, :3] - b[:, :3], axis=1), 4 * np.arcsin(np.minimum(turn / 2, 1))])
+
+
+def _chord_lengths(points: Array) -> Array:
+    return np.concatenate([[0.0], np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1))])
+
+
+def _fit_spline(samples: Array, bounds: Array, scale: Array, rho: float, detail: float) -> tuple[Path, Array]:
+    """Each round fits anew over the last one's arc length, which collapses tremor and tiny hooks.
+
+    Where that leaves too few knots for what the hand did, the spline would ring; there the samples
+    go back to their first spacing.
+    """
+    sampled = np.linalg.norm(np.diff(samples * scale, axis=0), axis=1)
+    steps, kept = sampled, np.zeros(len(sampled), dtype=bool)
+    for attempt in range(2 * _ROUNDS):
+        s = np.concatenate([[0.0], np.cumsum(np.where(kept, sampled, steps))])
+        u = np.clip(s / s[-1], 0, 1)
+        intervals = max(round(s[-1] / (1.5 * detail)), DEGREE + 3)
+        smoother = Smoother(u, intervals, _SPAN)
+        position, tight = smoother.fit(samples[:, :3], partial(_misfit, samples[:, :3], bounds[:, 0]))
+        xyzw, twisted = smoother.fit(samples[:, 3:], partial(_misfit, samples[:, 3:], bounds[:, 1] / 2))
+        path = Path(np.hstack([position, xyzw]), rho)
+        if attempt == 0:
+            first = path, u
+        strained = maximum_filter1d(tight | twisted, 7)[1:]
+        if attempt > 0 and (strained & ~kept).any():
+            kept |= strained
+        elif attempt >= _ROUNDS - 1:
+            break
+        else:
+            grid = np.linspace(0, 1, 3 * intervals + 1)
+            lengths = _chord_lengths(path.pose_at(grid) * scale)
+            steps = np.diff(np.interp(_nearer(path, samples, u, detail), grid, lengths))
+    return (path, u) if np.all(_errors(path.pose_at(u), samples) <= 1.02 * bounds) else first
+
+
+def _misfit(wanted: Array, bounds: Array, fitted: Array) -> Array:
+    return np.sqrt(np.einsum("ij,ij->i", fitted - wanted, fitted - wanted)) / bounds
+
+
+def _fit_gaussians(samples: Array, bounds: Array, scale: Array, rho: float, count: int | None) -> tuple[Path, Array]:
+    s = _chord_lengths(samples * scale)
+    u, tried = s / s[-1], count or 8
+    while True:
+        path = Path(fit_rbf(u, samples, tried), rho)
+        if count or tried >= len(u) or np.all(_errors(path.pose_at(u), samples) <= bounds):
+            return path, u
+        tried = min(round(1.3 * tried), len(u))
+
+
+def _nearer(path: Path, poses: Array, u: Array, reach: float) -> Array:
+    """One Gauss-Newton step, of at most `reach` metres, towards each pose's nearest point."""
+    tangent = path.twists_at(u)[0] * np.repeat([1.0, path.rho], 3)
+    squared = np.sum(tangent**2, axis=1)
+    typical = squared.mean()
+    step = np.sum(displacement(path.pose_at(u), poses, path.rho) * tangent, axis=1) / np.maximum(squared, typical / 4)
+    return np.clip(u + np.clip(step, -reach / np.sqrt(typical), reach / np.sqrt(typical)), 0, 1)
+
+
+def _project(path: Path, poses: Array, u: Array, tolerance: Tolerance) -> tuple[Array, Array]:
+    """The parameter near `u` at which each pose is best met, and its errors there."""
+    allowed = np.array([tolerance.position, tolerance.angle])
+    errors = _errors(path.pose_at(u), poses)
+    for _ in range(2):
+        trial = _nearer(path, poses, u, 5 * tolerance.position)
+        trial_errors = _errors(path.pose_at(trial), poses)
+        better = (trial_errors / allowed).max(axis=1) < (errors / allowed).max(axis=1)
+        u, errors = np.where(better, trial, u), np.where(better[:, None], trial_errors, errors)
+    return u, errors

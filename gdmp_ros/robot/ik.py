@@ -1,0 +1,184 @@
+"""Continuous inverse kinematics along a path."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pinocchio as pin
+from scipy.interpolate import BSpline, make_interp_spline
+from scipy.ndimage import gaussian_filter1d
+
+from gdmp_ros.arrays import Array
+from gdmp_ros.errors import InfeasibleError
+from gdmp_ros.geometry import rotations
+from gdmp_ros.geometry.path import DEGREE, Path
+from gdmp_ros.robot.model import Robot
+
+CLEARANCE = 0.01  # from a joint stop [rad]
+_SINGULAR = 0.008  # the Jacobian's smallest singular value at which a posture counts as singular
+_STEP = 0.008  # between the nodes of the first pass [m]
+_COMFORT = 0.15  # a posture that stays this far from every stop is not improved on [rad]
+_GAINS = (3.0, 12.0)  # the fastest self-motion away from the stops [rad/m]
+_RANDOM_SEEDS = 40
+_CONVERGED = 1e-5  # a Newton step this small leaves an error near its square [rad]
+
+
+def follow(robot: Robot, path: Path, start: Array | None = None, at: float = 0.0) -> BSpline:
+    """The joints q(u) that follow `path`, from the joints `start` at u = `at`, or else from a seed of its own.
+
+    A first pass integrates the differential kinematics, and uses the redundancy to stay clear of the
+    stops. Its smoothed result is then projected exactly onto the path, on a finer grid.
+    """
+    turning = np.linalg.norm(path.twists_at(path.grid)[0][:, 3:], axis=1).mean()
+    u = np.linspace(0, 1, max(round(max(path.length, 0.1 * turning) / _STEP), 16) + 1)
+    targets = [pin.XYZQUATToSE3(pose) for pose in path.pose_at(u)]
+    s = path.arc_length(u)
+    entry = round(at * (len(u) - 1))
+    found: list[tuple[float, Array]] = []
+    failures: list[InfeasibleError] = []
+    for seed in _seeds(robot, targets[entry], failures) if start is None else [start]:
+        for gain in _GAINS:
+            try:
+                before = _track(robot, targets[entry::-1], s[entry::-1], seed, gain)
+                joints = np.vstack([before[:0:-1], _track(robot, targets[entry:], s[entry:], seed, gain)])
+            except InfeasibleError as error:
+                failures.append(error)
+                continue
+            found.append((min(_room(robot, joints).min(), _COMFORT), joints))
+            break
+        if len(found) >= 4 or (found and found[-1][0] >= _COMFORT):
+            break
+    for _, joints in sorted(found, key=lambda candidate: -candidate[0]):
+        padded = np.pad(joints, ((8, 8), (0, 0)), "reflect", reflect_type="odd")
+        smooth = gaussian_filter1d(padded, 1.5, axis=0)[8:-8]
+        try:
+            return project(robot, path, make_interp_spline(u, smooth, DEGREE))
+        except InfeasibleError as error:
+            failures.append(error)
+    raise max(failures, key=lambda error: error.s)
+
+
+def project(robot: Robot, path: Path, guess: BSpline) -> BSpline:
+    """The joint path that follows `path` exactly, nearest to `guess`."""
+    intervals = len(path.control_points) - DEGREE
+    u = np.linspace(0, 1, max(2 * intervals, round(path.length / 0.003), 24) + 1)
+    targets, joints, s = path.pose_at(u), guess(u), path.arc_length(u)
+    poses, jacobians = np.empty_like(targets), np.empty((len(u), 6, joints.shape[1]))
+    for _ in range(12):
+        for i, q in enumerate(joints):
+            placement, jacobians[i] = robot.frame(q)
+            poses[i] = pin.SE3ToXYZQUAT(placement)
+        error = np.hstack([targets[:, :3] - poses[:, :3], rotations.between(poses[:, 3:], targets[:, 3:])])
+        transposed = jacobians.transpose(0, 2, 1)
+        step = (transposed @ np.linalg.solve(jacobians @ transposed + 1e-9 * np.eye(6), error[..., None]))[..., 0]
+        joints = joints + step.clip(-0.3, 0.3)
+        if np.abs(step).max() < _CONVERGED:
+            break
+    leaps = np.abs(np.diff(joints, axis=0, prepend=joints[:1])).max(axis=1)
+    lost = (np.abs(step).max(axis=1) >= _CONVERGED) | (leaps > 0.2)
+    if lost.any():
+        first = int(np.argmax(lost))
+        raise _singular(robot, jacobians[first], s[first])
+    room = _room(robot, joints)
+    if room.min() < min(CLEARANCE / 4, room[0].min() / 2):
+        row = int(np.argmin(room.min(axis=1)))
+        raise _at_stop(robot, joints[row], s[row])
+    return make_interp_spline(u, joints, DEGREE)
+
+
+def postures(robot: Robot, pose: Array) -> Iterator[Array]:
+    """Joints that reach `pose`, the most natural first."""
+    return _seeds(robot, pin.XYZQUATToSE3(pose), [])
+
+
+def reach(robot: Robot, pose: Array, q: Array) -> Array | None:
+    """The joints near `q` that reach `pose`, or None."""
+    target = pin.XYZQUATToSE3(pose)
+    for _ in range(30):
+        error, _, step = _newton(robot, target, q, 1e-6)
+        q = q + step.clip(-0.2, 0.2)
+        if error < 1e-7:
+            return q
+    return None
+
+
+def _room(robot: Robot, joints: Array) -> Array:
+    return np.minimum(joints - robot.lower, robot.upper - joints)
+
+
+def _away_from_stops(robot: Robot, q: Array) -> Array:
+    """A self-motion of norm up to one that is felt within about 0.6 rad of a stop."""
+    push = np.exp(np.minimum((robot.lower - q) / 0.25, 3)) - np.exp(np.minimum((q - robot.upper) / 0.25, 3))
+    return 4 * push / np.sqrt(1 + 16 * push @ push)
+
+
+def _newton(
+    robot: Robot, target: pin.SE3, q: Array, damping: float, wish: Array | float = 0.0
+) -> tuple[float, Array, Array]:
+    """The pose error's norm, the Jacobian, and the step nearest to `wish` that removes the error."""
+    placement, jacobian = robot.frame(q)
+    error = np.concatenate(
+        [target.translation - placement.translation, pin.log3(target.rotation @ placement.rotation.T)]
+    )
+    gram = jacobian @ jacobian.T
+    gram.flat[::7] += damping
+    left = error - jacobian @ wish if isinstance(wish, np.ndarray) else error
+    return float(np.sqrt(error @ error)), jacobian, wish + np.linalg.solve(gram, left) @ jacobian
+
+
+def _track(robot: Robot, targets: list[pin.SE3], s: Array, q: Array, gain: float) -> Array:
+    joints = [q]
+    clearance = min(CLEARANCE, _room(robot, q).min() / 2)
+    for target, place, step in zip(targets[1:], s[1:], np.abs(np.diff(s)), strict=True):
+        wish: Array | float = gain * step * min(abs(place - s[0]) / 0.03, 1) * _away_from_stops(robot, q)
+        for _ in range(8):
+            error, jacobian, change = _newton(robot, target, q, 1e-6, wish)
+            q, wish = q + change, 0.0
+            if error < 1e-3:
+                break
+        if error >= 1e-3 or np.abs(q - joints[-1]).max() > 0.5:
+            raise _singular(robot, robot.frame(joints[-1])[1], place)
+        if np.linalg.eigvalsh(jacobian @ jacobian.T)[0] < _SINGULAR**2:
+            raise _singular(robot, jacobian, place)
+        if _room(robot, q).min() < clearance:
+            raise _at_stop(robot, q, place)
+        joints.append(q)
+    return np.array(joints)
+
+
+def _seeds(robot: Robot, target: pin.SE3, failures: list[InfeasibleError]) -> Iterator[Array]:
+    facing = robot.home.copy()
+    facing[0] = np.arctan2(target.translation[1], target.translation[0])
+    random = np.random.default_rng(0).uniform(robot.lower, robot.upper, (_RANDOM_SEEDS, len(facing)))
+    low, high = robot.lower + 2 * CLEARANCE, robot.upper - 2 * CLEARANCE
+    tried: list[Array] = []
+    for number, q in enumerate([facing, robot.home, *random]):
+        for iteration in range(60):
+            wish = 0.05 * _away_from_stops(robot, q) if iteration < 40 else 0.0
+            error, jacobian, step = _newton(robot, target, q, 1e-2 if iteration < 15 else 1e-5, wish)
+            q = np.clip(q + step / max(1, 2 * np.abs(step).max()), low, high)
+        if error < 1e-6 and all(np.abs(q - other).max() > 0.1 for other in tried):
+            tried.append(q)
+            yield q
+        elif number == 0:
+            stopped = _room(robot, q).min() < 3 * CLEARANCE and np.linalg.norm(target.translation) < 0.8
+            failures.append(_at_stop(robot, q, 0.0) if stopped else _singular(robot, jacobian, 0.0))
+
+
+def _at_stop(robot: Robot, q: Array, s: float) -> InfeasibleError:
+    joint = int(np.argmin(_room(robot, q)))
+    return InfeasibleError(
+        f"The path runs joint {joint + 1} into its stop ({robot.lower[joint]:.3f} to {robot.upper[joint]:.3f} rad) "
+        f"at s = {s:.3f} m. Move the start or the goal, or teach it with another orientation.",
+        f"joint {joint + 1} range",
+        float(s),
+    )
+
+
+def _singular(robot: Robot, jacobian: Array, s: float) -> InfeasibleError:
+    joint = int(np.argmax(np.abs(np.linalg.svd(jacobian)[2][5])))
+    return InfeasibleError(
+        f"The path leaves the {robot.name}'s reach or meets a singularity at s = {s:.3f} m, where joint {joint + 1} "
+        "cannot follow. Move the start or the goal well inside the workspace.",
+        f"joint {joint + 1} reach",
+        float(s),
+    )
