@@ -1,0 +1,54 @@
+"""Pose algebra on plain floats: for one pose, several times as fast as numpy."""
+
+import math
+from collections.abc import Sequence
+
+Vector = Sequence[float]
+
+
+def rotate(xyzw: Vector, v: Vector) -> tuple[float, float, float]:
+    x, y, z, w = xyzw
+    a, b, c = v
+    tx, ty, tz = 2 * (y * c - z * b), 2 * (z * a - x * c), 2 * (x * b - y * a)
+    return a + w * tx + y * tz - z * ty, b + w * ty + z * tx - x * tz, c + w * tz + x * ty - y * tx
+
+
+def cross(a: Vector, b: Vector) -> tuple[float, float, float]:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+def compose(a: Vector, b: Vector) -> tuple[float, float, float, float]:
+    ax, ay, az, aw = a
+    bx, by, bz, bw = b
+    return (
+        aw * bx + ax * bw + ay * bz - az * by,
+        aw * by - ax * bz + ay * bw + az * bx,
+        aw * bz + ax * by - ay * bx + az * bw,
+        aw * bw - ax * bx - ay * by - az * bz,
+    )
+
+
+def displaced(pose: Vector, offset: Vector) -> tuple[float, ...]:
+    """`pose`, whose quaternion need not be unit, moved by a translation and a rotation vector in base axes."""
+    dx, dy, dz, rx, ry, rz = offset
+    half = 0.5 * math.hypot(rx, ry, rz)
+    gain = 0.5 * math.sin(half) / half if half else 0.5
+    x, y, z, w = compose((gain * rx, gain * ry, gain * rz, math.cos(half)), pose[3:7])
+    norm = math.hypot(x, y, z, w)
+    return pose[0] + dx, pose[1] + dy, pose[2] + dz, x / norm, y / norm, z / norm, w / norm
+
+
+def separation(a: Vector, b: Vector) -> tuple[float, float]:
+    """The distance and the angle between two poses."""
+    cosine = abs(a[3] * b[3] + a[4] * b[4] + a[5] * b[5] + a[6] * b[6])
+    return math.dist(a[:3], b[:3]), 2 * math.acos(min(cosine, 1.0))
+
+
+def shaped(pose: Vector, offset: Vector, bound: float) -> tuple[float, ...]:
+    """`pose` moved by a shaping offset that saturates smoothly at `bound` metres and five times as many radians."""
+    dx, dy, dz, rx, ry, rz = offset
+    if not bound:
+        return tuple(pose)
+    move = (1 + (math.hypot(dx, dy, dz) / bound) ** 8) ** -0.125
+    turn = (1 + (math.hypot(rx, ry, rz) / (5 * bound)) ** 8) ** -0.125
+    return displaced(pose, (move * dx, move * dy, move * dz, turn * rx, turn * ry, turn * rz))

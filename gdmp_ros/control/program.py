@@ -1,0 +1,130 @@
+"""The finished tables that the player hands to the generator, and their form on the wire."""
+
+import json
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from gdmp_ros.arrays import Array
+
+# The cubic B-spline's coefficients of 1, x, x², x³ from four control points.
+CUBIC = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """A verified motion, with a row each millisecond and rows at rest at both ends.
+
+    `rows` hold the pose, s, and the joints if known. They are the control points of a cubic B-spline,
+    whose derivatives are blends of the rows' finite differences and so keep the verified limits.
+
+    `rates` (rows, 3, columns) hold velocity, acceleration and jerk of every limited component. The
+    last columns are torques, which also take `gravity`. `weights` (2, columns, limits) turn squared
+    accelerations and jerks into squared shares of each limit. `ramp` is how many ticks a change of
+    pace is given to fade. `shaping` (rows, 3, 6) multiplies pace, pace² and the pace's rate,
+    and was smoothed over `smoothing` rows.
+
+    `speed` is the share of the rated speed at which the rows run, and `max_pace` how fast they may
+    be played. A revision equals the track that it replaces up to `shared_rows`.
+    """
+
+    rows: Array
+    rates: Array
+    gravity: Array
+    weights: Array
+    shaping: Array
+    ramp: int
+    smoothing: int
+    speed: float = 1.0
+    max_pace: float = 1.0
+    shared_rows: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Rail:
+    """A path to be pushed along, in cells of equal length.
+
+    `points` are the control points of a cubic B-spline in s: the pose, then the joints if known.
+    `bounds` has a row for each cell's start, and one for the end, with the columns of `BOUNDS`.
+    `tips` are the arc lengths of reversals. `response` is the time constant of braking [s].
+    `deflection` holds the velocity, acceleration and jerk that are left to the transformation
+    system, for translation and for rotation.
+    """
+
+    points: Array
+    bounds: Array
+    tips: Array
+    deflection: Array
+    length: float
+    response: float
+
+
+BOUNDS = (
+    "forward",  # the highest speed each way from which all that lies ahead can be met
+    "backward",
+    "cruise",  # the speed that the velocity limits allow, to be scaled by the set speed
+    "push",  # the acceleration that all limits allow at rest
+    "push_loss",  # what it loses per squared speed
+    "jolt",  # the jerk that all limits allow
+    "hard_push",  # the same two under the Cartesian limits alone
+    "hard_jolt",
+    "swerve",  # the bound on speed times acceleration, which is jerk in a bend
+    "inertia",  # the least mass that a full push cannot slow faster than `hard_push`
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """An approach, if one is needed, and then a track to play or a rail to be guided along from `s`.
+
+    `mass` and `damping` are 0 for the generator's own.
+    """
+
+    approach: Track | None = None
+    track: Track | None = None
+    rail: Rail | None = None
+    s: float = 0.0
+    mass: float = 0.0
+    damping: float = 0.0
+
+
+_KINDS = {kind.__name__: kind for kind in (Track, Rail, Program)}
+
+
+def encode(program: Program) -> bytes:
+    """A JSON description, its length before it and its arrays after it, each aligned to eight bytes."""
+    body = bytearray()
+
+    def describe(value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            entry = {"at": len(body), "dtype": value.dtype.name, "shape": value.shape}
+            body.extend(value.tobytes() + bytes(-value.nbytes % 8))
+            return entry
+        if type(value).__name__ in _KINDS:
+            return {"kind": type(value).__name__, **{f.name: describe(getattr(value, f.name)) for f in fields(value)}}
+        return value
+
+    head = json.dumps(describe(program)).encode()
+    head += b" " * (-len(head) % 8)
+    return len(head).to_bytes(8, "little") + head + body
+
+
+def decode(data: Any) -> Program:
+    """The program in any buffer, without copying its arrays. Raises ValueError if it is none."""
+    view = memoryview(data)
+    end = 8 + int.from_bytes(view[:8], "little")
+
+    def build(entry: dict[str, Any]) -> Any:
+        if "kind" in entry:
+            return _KINDS[entry.pop("kind")](**entry)
+        count = int(np.prod(entry["shape"]))
+        return np.frombuffer(view, np.dtype(entry["dtype"]), count, end + entry["at"]).reshape(entry["shape"])
+
+    try:
+        program = json.loads(bytes(view[8:end]), object_hook=build)
+    except (KeyError, TypeError) as error:
+        raise ValueError(f"unknown content: {error}") from error
+    if not isinstance(program, Program):
+        raise ValueError("not a program")
+    return program

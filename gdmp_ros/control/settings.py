@@ -1,0 +1,84 @@
+"""The settings of the cyclic step."""
+
+import math
+from dataclasses import dataclass
+
+from gdmp_ros.errors import GdmpError
+from gdmp_ros.settings import Group, setting
+
+DT = 0.001
+ORIGIN = (0.0, 0.0, 0.0)
+
+
+@dataclass(frozen=True)
+class WrenchSettings(Group):
+    source: str = setting("topic", "Where the wrench comes from", choices=("topic", "franka_state", "none"))
+    sign: float = setting(1.0, "1 for the load on the robot, -1 for what the robot exerts", choices=(1.0, -1.0))
+    frame: str = setting("base", "The axes of the readings", choices=("base", "tool", "sensor"))
+    reference: str = setting("tool", "The point that the torque is about", choices=("tool", "sensor", "base"))
+    sensor_position: tuple[float, ...] = setting(ORIGIN, "The sensor in the tool's frame", "m", (-2, 2))
+    sensor_xyzw: tuple[float, ...] = setting((*ORIGIN, 1.0), "The sensor's axes in the tool's frame", "", (-1, 1))
+    tool_mass: float = setting(0.0, "The mass whose weight is in the readings", "kg", (0, 50))
+    tool_com: tuple[float, ...] = setting(ORIGIN, "Its centre, in the tool's frame", "m", (-2, 2))
+    zero_is_missing: bool = setting(False, "Six exact zeros count as silence, not only as no force")
+    timeout: float = setting(0.1, "Silence after which guidance brakes", "s", (0.005, 10))
+    tare_limit: float = setting(6.0, "The largest force that a tare accepts as bias", "N", (0, 1000))
+    cutoff: float = setting(30.0, "Corner of the first-order filter; 0 for none", "Hz", (0, 500))
+    dead_band: float = setting(1.0, "Force that is ignored", "N", (0, 50))
+    torque_dead_band: float = setting(0.3, "Torque that is ignored", "Nm", (0, 10))
+    drift_time: float = setting(5.0, "How fast the tare follows a drift at rest; 0 for never", "s", (0, 1000))
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if abs(math.hypot(*self.sensor_xyzw) - 1) > 1e-3:
+            raise GdmpError(f"wrench.sensor_xyzw is {list(self.sensor_xyzw)}; give a unit quaternion.")
+
+
+@dataclass(frozen=True)
+class GuideSettings(Group):
+    mass: float = setting(2.0, "m of the phase law", "kg", (1e-6, 1e6), live=True)
+    damping: float = setting(17.0, "b of the phase law", "N s/m", (1e-6, 1e6), live=True)
+    stiffness: float = setting(20000.0, "Of the transformation system, off the path", "N/m", (100, 1e7))
+    alpha: float = setting(40.0, "α of the transformation system", "1/s", (1, 400))
+    beta: float = setting(10.0, "β of the transformation system", "1/s", (0.25, 100))
+    max_force: float = setting(60.0, "Force at which guidance brakes", "N", (1, 1e4))
+    detect_oscillation: bool = setting(True, "Add damping when an oscillation grows")
+
+
+@dataclass(frozen=True)
+class PlaySettings(Group):
+    max_force: float = setting(20.0, "Force that stops playback", "N", (1, 1e4), live=True)
+    wait_error: float = setting(0.04, "Tracking error at which the phase slows; at twice it, it waits", "m", (1e-3, 1))
+    abort_error: float = setting(0.15, "Tracking error that ends any motion", "m", (2e-3, 2))
+    wait_time: float = setting(3.0, "How long the phase waits for the arm, also at the goal", "s", (0.1, 600))
+    goal_tolerance: float = setting(0.002, "Measured distance from the goal for success", "m", (1e-5, 1), live=True)
+    goal_angle_tolerance: float = setting(0.02, "Likewise for the orientation", "rad", (1e-4, 4), live=True)
+
+
+@dataclass(frozen=True)
+class ControllerSettings(Group):
+    stiffness: float = setting(0.0, "The controller's; 0 if unknown, which turns shaping off", "N/m", (0, 1e5))
+    rotational_stiffness: float = setting(0.0, "Likewise; the damping is taken to be 2√k", "Nm/rad", (0, 1e4))
+    filter: float = setting(0.0, "Time constant of the controller's filter on the target", "s", (0, 2))
+    max_offset: float = setting(0.09, "Bound on the shaping offset; five times as many radians", "m", (0, 0.5))
+    delay: float = setting(0.06, "Of the whole guiding loop, for the stability warning", "s", (0, 2))
+
+    def leads(self) -> tuple[float, ...]:
+        """How long the arm lags a target in steady translation and rotation [s]; 0 where unknown."""
+        return tuple(2 / math.sqrt(k) + self.filter if k else 0.0 for k in (self.stiffness, self.rotational_stiffness))
+
+
+@dataclass(frozen=True)
+class PoseSettings(Group):
+    source: str = setting("topic", "Where the pose comes from", choices=("topic", "joints", "franka_state"))
+    timeout: float = setting(0.25, "Silence after which any motion stops", "s", (0.005, 10))
+
+
+@dataclass(frozen=True)
+class ControlSettings(Group):
+    speed: float = setting(1.0, "Share of the rated speed to begin with", "", (0.01, 1))
+    pose: PoseSettings = PoseSettings()
+    wrench: WrenchSettings = WrenchSettings()
+    guide: GuideSettings = GuideSettings()
+    play: PlaySettings = PlaySettings()
+    controller: ControllerSettings = ControllerSettings()

@@ -1,0 +1,125 @@
+"""From a sensor's readings to the load on the tool, at the tool point, in base axes."""
+
+import math
+from collections import deque
+
+from gdmp_ros.control.poses import Vector, compose, cross, rotate
+from gdmp_ros.control.settings import DT, WrenchSettings
+from gdmp_ros.errors import GdmpError
+
+GRAVITY = 9.81
+NO_LOAD = (0.0,) * 6
+TARE_TICKS = 200
+_TORQUE_ARM = 0.3  # a tare accepts the torque of its largest force at this distance [m]
+_UPRIGHT = (0.0, 0.0, 0.0, 1.0)
+
+
+def _turned(xyzw: Vector, wrench: Vector) -> tuple[float, ...]:
+    return rotate(xyzw, wrench[:3]) + rotate(xyzw, wrench[3:])
+
+
+class WrenchInput:
+    """Call `measure` for each reading and `step` each tick.
+
+    `load` is then tared and filtered, and `push` is what is left of it beyond the dead band. The
+    bias is kept in the sensor's axes, since it turns with the sensor.
+    """
+
+    def __init__(self, settings: WrenchSettings) -> None:
+        self._settings = settings
+        self._blend = 1 - math.exp(-2 * math.pi * settings.cutoff * DT) if settings.cutoff else 1.0
+        self._drift = DT / max(settings.drift_time, DT) if settings.drift_time else 0.0
+        self._axes: Vector = _UPRIGHT
+        self._reading: Vector | None = None
+        self._recent: deque[Vector | None] = deque(maxlen=TARE_TICKS)
+        self.bias: Vector = NO_LOAD
+        self.load: Vector = NO_LOAD
+        self.push: Vector = NO_LOAD
+        self.age = math.inf
+        self.dropped = 0
+        self._overloaded = False
+
+    @property
+    def stale(self) -> bool:
+        return self.age > self._settings.timeout
+
+    def measure(self, raw: Vector, pose: Vector) -> None:
+        """Take a reading as the sensor gave it, with the tool at `pose`."""
+        settings = self._settings
+        if not math.hypot(*raw) < 1e9:
+            self.dropped += 1
+            return
+        if not any(raw):
+            # A Franka sends exact zeros when it has no estimate; less the tare they would be a push.
+            self._reading = None
+            if not settings.zero_is_missing:
+                self.age = 0.0
+            return
+        tool = pose[3:7]
+        reading: Vector = raw if settings.sign > 0 else [-value for value in raw]
+        if settings.frame != "base":
+            self._axes = tool if settings.frame == "tool" else compose(tool, settings.sensor_xyzw)
+        if settings.reference != "tool" or settings.tool_mass:
+            reading = self._at_tool(reading, pose)
+        self._reading, self.age = reading, 0.0
+
+    def _at_tool(self, reading: Vector, pose: Vector) -> Vector:
+        """The reading about the tool point and without the tool's weight, still in the sensor's axes."""
+        settings, tool = self._settings, pose[3:7]
+        wrench = _turned(self._axes, reading)
+        lever: Vector = (0.0, 0.0, 0.0)
+        if settings.reference == "sensor":
+            lever = rotate(tool, settings.sensor_position)
+        elif settings.reference == "base":
+            lever = (-pose[0], -pose[1], -pose[2])
+        lift = (0.0, 0.0, GRAVITY * settings.tool_mass)
+        moments = zip(wrench[3:], cross(lever, wrench[:3]), cross(rotate(tool, settings.tool_com), lift), strict=True)
+        x, y, z, w = self._axes
+        return _turned((-x, -y, -z, w), (wrench[0], wrench[1], wrench[2] + lift[2], *map(sum, moments)))
+
+    def step(self, at_rest: bool) -> None:
+        """Advance one tick. At rest, a load inside the dead band is taken for drift of the bias."""
+        settings = self._settings
+        self.age += DT
+        reading = None if self.age > settings.timeout else self._reading
+        self._recent.append(reading)
+        if reading is None:
+            fx = fy = fz = tx = ty = tz = 0.0
+        else:
+            tared: Vector = [value - bias for value, bias in zip(reading, self.bias, strict=True)]
+            fx, fy, fz, tx, ty, tz = tared if self._axes is _UPRIGHT else _turned(self._axes, tared)
+        k, (a, b, c, d, e, f) = self._blend, self.load
+        a, b, c = a + k * (fx - a), b + k * (fy - b), c + k * (fz - c)
+        d, e, f = d + k * (tx - d), e + k * (ty - e), f + k * (tz - f)
+        self.load = a, b, c, d, e, f
+        force, torque = math.hypot(a, b, c), math.hypot(d, e, f)
+        k = 1 - settings.dead_band / force if force > settings.dead_band else 0.0
+        n = 1 - settings.torque_dead_band / torque if torque > settings.torque_dead_band else 0.0
+        self.push = k * a, k * b, k * c, n * d, n * e, n * f
+        if at_rest and reading is not None and not (k or n):
+            drifted = [bias + self._drift * value for bias, value in zip(self.bias, tared, strict=True)]
+            if math.hypot(*drifted[:3]) <= settings.tare_limit:
+                self.bias = drifted
+
+    def fault(self, max_force: float) -> str:
+        """Why guidance must brake, or nothing. After too large a force, it has to fall to half the limit."""
+        self._overloaded = math.hypot(*self.load[:3]) > (max_force / 2 if self._overloaded else max_force)
+        if self.stale:
+            return "Braked: the wrench is silent, not finite or missing. Check the sensor."
+        return "Braked: the force is over guide.max_force. Ease off to go on." if self._overloaded else ""
+
+    def tare(self) -> str:
+        """Take the mean of the last 0.2 s for the bias, or refuse if it cannot be one."""
+        if self.stale:
+            raise GdmpError("There is no wrench to tare. Check the sensor and its topic.")
+        readings = [reading for reading in self._recent if reading is not None] or [NO_LOAD]
+        mean = [sum(axis) / len(readings) for axis in zip(*readings, strict=True)]
+        force = max(math.hypot(*mean[:3]), math.hypot(*readings[-1][:3]))
+        torque, limit = math.hypot(*mean[3:]), self._settings.tare_limit
+        if force > limit or torque > limit * _TORQUE_ARM:
+            raise GdmpError(
+                f"A bias of {force:.1f} N and {torque:.2f} Nm is implausible (wrench.tare_limit is {limit:g} N). "
+                "Let go of the arm, and check the tool's weight."
+            )
+        self.bias, self.load, self.push = mean, NO_LOAD, NO_LOAD
+        return f"Tared a bias of {math.hypot(*mean[:3]):.2f} N and {torque:.3f} Nm."
