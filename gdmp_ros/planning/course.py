@@ -1,0 +1,90 @@
+"""A path together with everything that limits its timing."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.interpolate import BSpline, make_interp_spline
+
+from gdmp_ros.arrays import Array
+from gdmp_ros.errors import InfeasibleError
+from gdmp_ros.geometry.path import Path
+from gdmp_ros.robot.limits import ORDERS, Limits
+from gdmp_ros.robot.model import Robot
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """A limited quantity c(u) at some parameters: the first axis of each array, before its components.
+
+    `slopes` are c′, c″ and c‴. `bounds` are those of its velocity, acceleration and jerk, infinite
+    where there is none. They bound the norm, or with `each` every component by itself.
+    """
+
+    slopes: list[Array]
+    bounds: list[Array]
+    each: bool
+
+    def size(self, order: int) -> Array:
+        """The size of c′, c″ or c‴ (order 0 to 2), shaped to go with the bounds."""
+        slope = self.slopes[order]
+        return np.abs(slope) if self.each else np.linalg.norm(slope, axis=1, keepdims=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """`joints` is q(u), or None where the limits say nothing of joints."""
+
+    path: Path
+    joints: BSpline | None
+    robot: Robot
+    limits: Limits
+
+    def channels(self, u: Array) -> list[Channel]:
+        slopes = {}
+        if self.limits.lists("phase"):
+            slopes["phase"] = [self.path.arc_length(u, order)[:, None] for order in (1, 2, 3)]
+        if self.limits.lists("translation") or self.limits.lists("rotation"):
+            twists = self.path.twists_at(u, 3)
+            slopes["translation"], slopes["rotation"] = [t[:, :3] for t in twists], [t[:, 3:] for t in twists]
+        channels = [
+            Channel(values, [self.limits.bound(group, name) for name in ORDERS], group == "phase")
+            for group, values in slopes.items()
+            if self.limits.lists(group) and group not in self._still
+        ]
+        if self.joints is not None and self.limits.lists("joints"):
+            bounds = [self.limits.bound("joints", name, len(self.robot.home)) for name in ORDERS]
+            bounds[0] = self.robot.velocity_bounds(self.joints(u), self.limits)
+            channels.append(Channel([self.joints(u, order) for order in (1, 2, 3)], bounds, True))
+        return channels
+
+    def torque_terms(self, u: Array) -> list[Array] | None:
+        """a, b and g of τ/limit = a·ü + b·u̇² + g; None without a torque limit."""
+        if self.joints is None or not self.limits.lists("joints", "torque"):
+            return None
+        return list(np.moveaxis(self._torque_spline(u), 1, 0))
+
+    @cached_property
+    def _still(self) -> list[str]:
+        """The groups that do not move on this path."""
+        spread = np.ptp(self.path.control_points, axis=0)
+        return [group for group, part in (("translation", spread[:3]), ("rotation", spread[3:])) if part.max() < 1e-10]
+
+    @cached_property
+    def _torque_spline(self) -> BSpline:
+        assert self.joints is not None
+        u = np.unique(self.joints.t)
+        q, slope, bend = (self.joints(u, order) for order in range(3))
+        limit, rest = self.limits.bound("joints", "torque", q.shape[1]), np.zeros_like(q)
+        gravity = self.robot.torques(q, rest, rest)
+        row, joint = np.unravel_index(np.argmax(np.abs(gravity) / limit), q.shape)
+        if abs(gravity[row, joint]) > 0.99 * limit[joint]:
+            s = float(self.path.arc_length(u[row]))
+            raise InfeasibleError(
+                f"Gravity alone needs {abs(gravity[row, joint]):.1f} Nm of joint {joint + 1}'s torque limit of "
+                f"{limit[joint]:g} Nm at s = {s:.3f} m. Lighten the payload, or move the path closer to the base.",
+                f"joint {joint + 1} torque",
+                s,
+            )
+        moving = [self.robot.torques(q, rest, slope) - gravity, self.robot.torques(q, slope, bend) - gravity]
+        return make_interp_spline(u, np.stack([*moving, gravity], axis=1) / limit, 3)

@@ -1,0 +1,193 @@
+"""Turn a request and the arm's present state into a program, and revise that program while it runs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gdmp_ros.arrays import Array
+from gdmp_ros.control.guidance import Guidance
+from gdmp_ros.control.program import Program, Track
+from gdmp_ros.control.settings import ControllerSettings, GuideSettings
+from gdmp_ros.errors import GdmpError, InfeasibleError
+from gdmp_ros.geometry.adapt import PoseLike, adapt, branch, with_orientation
+from gdmp_ros.geometry.obstacles import Sphere, avoid
+from gdmp_ros.geometry.path import Path
+from gdmp_ros.geometry.skill import Skill
+from gdmp_ros.geometry.turns import displacement
+from gdmp_ros.planning import approach
+from gdmp_ros.planning.course import Course
+from gdmp_ros.planning.planner import plan_course
+from gdmp_ros.planning.rail import make_rail
+from gdmp_ros.planning.track import REST_ROWS, make_track
+from gdmp_ros.planning.trajectory import verify
+from gdmp_ros.robot import ik
+from gdmp_ros.robot.limits import Limits
+from gdmp_ros.robot.model import Robot
+
+MAX_DURATION = 300.0  # of a track, whose tables take half a megabyte a second [s]
+_FAR = 0.05  # from further than this the arm may swing round to the start [m]
+_MIN_PACE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """What the player knows of the robot for good."""
+
+    robot: Robot
+    limits: Limits
+    controller: ControllerSettings = ControllerSettings()
+    approach_speed: float = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """The measured pose, the joints if they are measured, the set speed, and the obstacles."""
+
+    pose: Array
+    joints: Array | None = None
+    speed: float = 1.0
+    obstacles: Sequence[Sphere] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """The fields of the `play` action and the `guide` service."""
+
+    start: PoseLike | None = None
+    goal: PoseLike | None = None
+    scaling: str = "blend"
+    reverse: bool = False
+    timing: str = "optimal"
+    duration: float | None = None
+    nearest: bool = False
+    mass: float = 0.0
+    damping: float = 0.0
+
+
+class Mission:
+    """`program` is ready for the generator. `course` is its path, as last revised; `swings` tells of the approach."""
+
+    program: Program
+
+    def __init__(self, cell: Cell, path: Path, scaling: str, now: Situation, nearest: bool, backward: bool) -> None:
+        self.cell, self._asked, self._scaling, self.swings = cell, path, scaling, False
+        path = avoid(path, now.obstacles)
+        self._entry = float(backward)
+        if nearest:
+            gaps = np.linalg.norm(displacement(path.pose_at(path.grid), now.pose, path.rho), axis=1)
+            # Where the path passes twice, as a loop does at its ends, the first pass in the asked direction wins.
+            self._entry = float(path.grid[gaps < gaps.min() + 1e-4][-1 if backward else 0])
+        self.course = self._solve(path, now)
+
+    def _solve(self, path: Path, now: Situation) -> Course:
+        robot, entry = self.cell.robot, path.pose_at(np.array(self._entry))
+        gap = approach.distance(now.pose, entry)
+        try:
+            joints = now.joints
+            if joints is not None and gap > approach.THERE:
+                joints = ik.follow(robot, approach.line(now.pose, entry, now.obstacles), joints)(1.0)
+            return Course(path, ik.follow(robot, path, joints, self._entry), robot, self.cell.limits)
+        except InfeasibleError as error:
+            if now.joints is None or gap < _FAR or error.limit == "obstacle":
+                raise
+        self.swings = True
+        return Course(path, ik.follow(robot, path, None, self._entry), robot, self.cell.limits)
+
+    def _approach(self, now: Situation, pose: Array, joints: Array) -> Track | None:
+        if approach.distance(now.pose, pose) <= approach.THERE:
+            return None
+        cell = self.cell
+        limits = cell.limits.slowed(now.speed) & approach.gentle(cell.approach_speed)
+        first = now.joints
+        if not self.swings:
+            path = approach.line(now.pose, pose, now.obstacles)
+            try:
+                course = approach.straight(path, cell.robot, limits, first, joints)
+            except InfeasibleError:
+                self.swings = True
+        if self.swings:
+            first = next(ik.postures(cell.robot, now.pose), None) if first is None else first
+            if first is None:
+                raise GdmpError(f"The measured pose is out of the {cell.robot.name}'s reach. Check its frame.")
+            course = approach.swing(cell.robot, limits, first, joints, now.obstacles)
+        track = make_track(replace(course, limits=cell.limits), plan_course(course), cell.controller)
+        return replace(track, speed=now.speed)
+
+    def aimed_at(self, goal: PoseLike | None) -> Path:
+        """The path as it was asked for, ending at `goal` instead."""
+        return adapt(self._asked, goal=goal, scaling=self._scaling)
+
+    def _bent(self, path: Path) -> Course:
+        assert self.course.joints is not None
+        return replace(self.course, path=path, joints=ik.project(self.cell.robot, path, self.course.joints))
+
+
+def asked_path(skill: Skill, request: Request, pose: Array) -> Path:
+    path = skill.path if skill.has_orientation else with_orientation(skill.path, pose[3:])
+    return adapt(path, start=request.start, goal=request.goal, scaling=request.scaling)
+
+
+class PlayMission(Mission):
+    """A reversed run is planned on the mirrored path, so that "goal" here is where the motion ends."""
+
+    def __init__(self, cell: Cell, path: Path, taught: Array | None, request: Request, now: Situation) -> None:
+        if request.reverse:
+            path = Path(path.control_points[::-1], path.rho)
+            taught = None if taught is None else taught[-1] - taught[::-1]
+        super().__init__(cell, path, request.scaling, now, nearest=False, backward=False)
+        # An optimal run is planned at the rated limits and slowed by the generator. A timing that was
+        # asked for is meant to be kept, so it has to fit the limits at the present speed.
+        self._speed = 1.0 if request.timing == "optimal" and request.duration is None else now.speed
+        course = replace(self.course, limits=cell.limits.slowed(self._speed))
+        self.trajectory = plan_course(course, taught, timing=request.timing, duration=request.duration)
+        if self.trajectory.duration > MAX_DURATION:
+            raise GdmpError(f"The plan takes over {MAX_DURATION:.0f} s. Ask for less time and a lower speed.")
+        self.duration = self.trajectory.duration * self._speed / now.speed
+        self._mirror = self.course.path.length if request.reverse else None
+        track = self._track(self.course, 0)
+        self.program = Program(self._approach(now, track.rows[0, :7], track.rows[0, 8:]), track)
+
+    def revised(self, goal: PoseLike | None, obstacles: Sequence[Sphere], row: float) -> tuple[Course, Program] | None:
+        """The rest of the run from `row` on, bent to a goal and around obstacles; None if too little is left."""
+        assert self.program.track is not None
+        shared = int(row) + 4
+        if shared >= len(self.trajectory.u) - 1:
+            return None
+        # Trajectory row n is track row n + REST_ROWS, which keeps the smoothed shaping of the shared rows as it is.
+        u = float(self.trajectory.u[shared])
+        target = self.aimed_at(goal)
+        path = branch(self.course.path, target, u, 1.0)
+        if approach.distance(path.pose_at(np.array(1.0)), target.pose_at(np.array(1.0))) > 1e-9:
+            return None
+        course = self._bent(avoid(path, obstacles, beyond=max(u, 1e-9)))
+        track = self._track(course, self.program.track.smoothing)
+        return (course, Program(track=replace(track, shared_rows=shared))) if track.max_pace >= _MIN_PACE else None
+
+    def ahead(self, row: float) -> Array:
+        """The path's parameter at each row from track row `row` on."""
+        return self.trajectory.u[min(max(int(row) - REST_ROWS, 0), len(self.trajectory.u) - 1) :]
+
+    def _track(self, course: Course, smoothing: int) -> Track:
+        trajectory = self.trajectory
+        if course is not self.course:
+            trajectory = verify(replace(course, limits=self.cell.limits.slowed(self._speed)), trajectory.u)
+        if self._mirror is not None:
+            trajectory = replace(trajectory, s=self._mirror - trajectory.s)
+        return replace(make_track(course, trajectory, self.cell.controller, smoothing), speed=self._speed)
+
+
+class GuideMission(Mission):
+    """Revised rails keep the s of the first one, so that the phase runs on unchanged."""
+
+    def __init__(self, cell: Cell, path: Path, request: Request, now: Situation) -> None:
+        super().__init__(cell, path, request.scaling, now, request.nearest, request.reverse)
+        self._phase = self.course.path
+        rail, s = make_rail(self.course), float(self._phase.arc_length(np.array(self._entry)))
+        entry = Guidance(rail, s, GuideSettings())
+        way_in = self._approach(now, np.array(entry.intended), np.array(entry.joints))
+        self.program = Program(way_in, None, rail, s, request.mass, request.damping)
+
+    def revised(self, goal: PoseLike | None, obstacles: Sequence[Sphere]) -> tuple[Course, Program]:
+        course = self._bent(avoid(self.aimed_at(goal), obstacles))
+        return course, Program(rail=make_rail(course, self._phase))
