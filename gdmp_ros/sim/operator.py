@@ -1,0 +1,148 @@
+"""The simulated operator: a spring-damper hand, and the things that it can be asked to do."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+import pinocchio as pin
+
+from gdmp_ros.arrays import Array
+from gdmp_ros.control.poses import Vector, compose
+from gdmp_ros.control.settings import DT
+from gdmp_ros.geometry import rotations
+from gdmp_ros.geometry.adapt import ease
+from gdmp_ros.geometry.path import RHO, Path
+from gdmp_ros.geometry.turns import AIM, displacement, find_turns
+
+_GLANCE = 10  # the operator takes aim every this many ticks
+_MUSCLE = 0.06  # the time constant with which the hand follows a new aim [s]
+
+
+@dataclass(frozen=True)
+class Hand:
+    """F = K_h·(aim − x) − B_h·ẋ, up to `max_force`. For turns it acts at the distance ρ."""
+
+    stiffness: float = 200.0
+    damping: float = 15.0
+    max_force: float = 15.0
+
+    def load(self, aim: Vector, pose: Vector, twist: Array) -> Array:
+        turn = compose(aim[3:], (-pose[3], -pose[4], -pose[5], pose[6]))
+        error = np.concatenate([np.subtract(aim[:3], pose[:3]), pin.log3(pin.Quaternion(np.array(turn)).matrix())])
+        load = self.stiffness * error - self.damping * twist
+        load[3:] *= RHO
+        load *= self.max_force / max(np.sqrt(load @ load), self.max_force)
+        load[3:] *= RHO
+        return load
+
+
+FIRM_GRIP = Hand(1500.0, 150.0, 80.0)
+
+
+class Task(Protocol):
+    def load(self, pose: Vector, twist: Array, progress: float) -> Array | None:
+        """This tick's wrench on the tool, or None when done. `progress` is the share of the rail behind the tool."""
+
+
+class Push:
+    def __init__(self, force: Sequence[float], duration: float) -> None:
+        self._load, self._ticks = np.array([*force, 0, 0, 0], dtype=float), round(duration / DT)
+
+    def load(self, pose: Vector, twist: Array, progress: float) -> Array | None:
+        self._ticks -= 1
+        return self._load if self._ticks >= 0 else None
+
+
+class Drag:
+    """Pull the tool through `aims`, one pose each tick."""
+
+    def __init__(self, aims: Array, hand: Hand = FIRM_GRIP) -> None:
+        self._aims, self._hand = iter(aims), hand
+
+    def load(self, pose: Vector, twist: Array, progress: float) -> Array | None:
+        aim = next(self._aims, None)
+        return None if aim is None else self._hand.load(aim.tolist(), pose, twist)
+
+
+def hold(pose: Vector, duration: float, hand: Hand = FIRM_GRIP) -> Drag:
+    return Drag(np.broadcast_to(pose, (round(duration / DT), 7)), hand)
+
+
+def demonstration(pose: Vector) -> Drag:
+    """From `pose`: an arc, a pause of 1.5 s, and a wave with a turn of the wrist, to a point 0.3 m away."""
+    t = np.arange(0, 8.5, DT)
+    first, second = ease((t - 0.3) / 3), ease((t - 4.4) / 3.2)
+    moves = [
+        0.2 * np.sin(first * np.pi / 2) - 0.04 * second + 0.04 * np.sin(2 * np.pi * second),
+        -0.12 * np.sin(first * np.pi) * first + 0.25 * second,
+        -0.1 * first**2 - 0.08 * second**2,
+    ]
+    turn = rotations.exp(np.outer(second, [0, 0, 0.5]))
+    return Drag(np.hstack([np.add(pose[:3], np.column_stack(moves)), rotations.multiply(turn, np.array(pose[3:]))]))
+
+
+class Steer:
+    """Push the tool along a rail to its goal (`way` 1) or to its start (-1).
+
+    The operator aims `look` ahead of where the tool was a `reaction_time` ago, less in a bend but
+    never under 10 mm, and is blind to hooks. Making no headway, it looks closer and leans in.
+    It knows the real corners and the ends: it pushes on into them, still aiming 10 mm ahead, and turns
+    or lets go when the tool has arrived.
+    """
+
+    def __init__(self, path: Path, way: int, hand: Hand, reaction_time: float = 0.15, look: float = 0.05) -> None:
+        self._hand, self._look, self._way, self._length = hand, look, way, path.length
+        self._s = np.linspace(0, path.length, max(round(path.length / 0.001), 10) + 1)
+        self._poses = path.pose(self._s)[::way]
+        apexes = [turn.apex if way > 0 else path.length - turn.apex for turn in find_turns(path) if not turn.hook]
+        self._stops = [*sorted(apexes), path.length]
+        self._rho, self._next = path.rho or RHO, 0
+        self._seen: deque[float] = deque(maxlen=max(round(reaction_time / DT), _GLANCE) + 1)
+        self._ticks = self._still = 0
+        self._lean = 0.0
+        self._aim: Vector = ()
+
+    def load(self, pose: Vector, twist: Array, progress: float) -> Array | None:
+        self._seen.append((progress if self._way > 0 else 1 - progress) * self._length)
+        if self._ticks % _GLANCE == 0:
+            s, stop = self._seen[0], self._stops[self._next]
+            arrived = stop - s < 0.003 and abs(self._seen[-1] - s) < 2e-4
+            self._still = self._still + _GLANCE if arrived else 0
+            if self._still * DT > 0.1 or s > stop + 0.003:
+                self._next, self._still = self._next + 1, 0
+                if self._next == len(self._stops):
+                    return None
+            elif self._next and s < self._stops[self._next - 1] - 0.006:
+                self._next -= 1
+            stalled = self._seen[-1] - s < 0.001 and len(self._seen) == self._seen.maxlen
+            self._lean = min(max(self._lean + (2 if stalled else -2) * _GLANCE * DT, 0), 1)
+            wish, aim = self._aim_from(s, self._stops[self._next]), np.array(self._aim or pose)
+            wish = np.append(wish[:3], wish[3:] * np.sign(wish[3:] @ aim[3:]))
+            aim += (wish - aim) * _GLANCE * DT / _MUSCLE
+            self._aim = [*aim[:3], *rotations.unit(aim[3:])]
+        self._ticks += 1
+        return self._hand.load(self._aim, pose, twist)
+
+    def _aim_from(self, s: float, stop: float) -> Array:
+        def at(place: Array | float) -> Array:
+            return self._poses[np.clip(np.rint(place / self._s[1]).astype(int), 0, len(self._s) - 1)]
+
+        ahead = np.minimum(s + np.arange(AIM, self._look + 1e-9, 0.002), stop)
+        chords = displacement(at(s), at(ahead), self._rho)
+        far = np.linalg.norm(chords, axis=1) >= 0.95 * AIM
+        nearest = int(np.argmax(far)) if far.any() else len(ahead) - 1
+        astray = rotations.unit(chords[nearest:]) @ rotations.unit(chords[nearest]) < 0.9 + 0.1 * self._lean
+        place = ahead[nearest + max(int(np.argmax(astray)) - 1, 0) if astray.any() else -1]
+        aim, before, beyond = at(place), s, self._lean * (self._look - (place - s))
+        if place >= stop:
+            before = max(stop - (3 if stop == self._length else 1) * AIM, [0.0, *self._stops][self._next])
+            beyond = min(s + self._look - stop, AIM)
+        move = beyond * rotations.unit(displacement(at(before), aim, self._rho))
+        return np.append(aim[:3] + move[:3], rotations.multiply(rotations.exp(move[3:] / self._rho), aim[3:]))
+
+
+def patience(path: Path) -> float:
+    """How long the operator is given to steer from end to end [s]."""
+    return 20 + path.length / 0.02

@@ -1,0 +1,37 @@
+"""A force sensor with bias, noise and delay, in the conventions of any preset."""
+
+from collections import deque
+
+import numpy as np
+import pinocchio as pin
+
+from gdmp_ros.arrays import Array
+from gdmp_ros.control.poses import Vector
+from gdmp_ros.control.settings import DT, WrenchSettings
+from gdmp_ros.control.wrench import GRAVITY
+from gdmp_ros.sim.panda import MockSettings
+
+
+class MockSensor:
+    def __init__(self, wrench: WrenchSettings, mock: MockSettings, seed: int = 0) -> None:
+        self._wrench, self._bias = wrench, np.array(mock.bias)
+        self._noise = mock.noise * np.repeat([1, 0.05], 3)
+        self._random = np.random.default_rng(seed)
+        self._line: deque[Array] = deque(maxlen=round(mock.delay / DT) + 1)
+        self._mount = pin.XYZQUATToSE3(np.array([*wrench.sensor_position, *wrench.sensor_xyzw]))
+        self._plain = (wrench.frame, wrench.reference, wrench.tool_mass) == ("base", "tool", 0)
+
+    def read(self, load: Array, pose: Vector) -> list[float]:
+        """This tick's reading, given the true load on the tool point in base axes."""
+        reading = load if self._plain else self._converted(load, pose)
+        self._line.append(self._wrench.sign * reading + self._bias + self._noise * self._random.standard_normal(6))
+        return self._line[0].tolist()
+
+    def _converted(self, load: Array, pose: Vector) -> Array:
+        settings = self._wrench
+        tool = pin.XYZQUATToSE3(np.array(pose))
+        frames = {"base": pin.SE3.Identity(), "tool": tool, "sensor": tool * self._mount}
+        weight = pin.Force(np.array([0, 0, -GRAVITY * settings.tool_mass]), np.zeros(3))
+        total = pin.SE3(np.eye(3), tool.translation).act(pin.Force(load))
+        total += pin.SE3(np.eye(3), tool.act(np.array(settings.tool_com))).act(weight)
+        return pin.SE3(frames[settings.frame].rotation, frames[settings.reference].translation).actInv(total).vector
