@@ -1,0 +1,101 @@
+"""Options and output that several commands share."""
+
+import argparse
+import re
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path as FilePath
+from typing import Any
+
+from gdmp_ros.errors import GdmpError
+from gdmp_ros.geometry.adapt import SCALINGS, adapt
+from gdmp_ros.geometry.obstacles import avoid
+from gdmp_ros.geometry.path import Path
+from gdmp_ros.geometry.skill import Skill
+from gdmp_ros.io.settings_files import load_limits, load_obstacles
+from gdmp_ros.robot.model import load_robot
+
+Options = argparse.Namespace
+
+
+def command(commands: Any, name: str, run: Callable[[Options], int | None], example: str) -> argparse.ArgumentParser:
+    """A command that is described by the docstring of `run`."""
+    summary = (run.__doc__ or "").strip()
+    parser = commands.add_parser(
+        name,
+        help=summary,
+        description=summary,
+        epilog=f"example:\n  gdmp {name} {example}".rstrip(),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    # argparse would take -1e-3 for an option.
+    parser._negative_number_matcher = re.compile(r"^-\.?\d")
+    parser.set_defaults(run=run)
+    return parser
+
+
+def add_output(parser: argparse.ArgumentParser, name: str) -> None:
+    parser.add_argument("-o", "--output", required=True, type=FilePath, metavar=name)
+
+
+def check_output(output: FilePath, *inputs: FilePath | None) -> None:
+    if any(file is not None and file.exists() and output.exists() and output.samefile(file) for file in inputs):
+        raise GdmpError(f"{output} is also an input, and would be lost. Choose another output.")
+
+
+def add_adaptation(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("skill", type=FilePath, metavar="SKILL")
+    group = parser.add_argument_group("adaptation")
+    for end in ("start", "goal"):
+        text = f"the path's new {end}: X Y Z, or X Y Z QX QY QZ QW"
+        group.add_argument(f"--{end}", nargs="+", type=float, metavar="X", help=text)
+    group.add_argument("--scaling", choices=SCALINGS, default="blend", help="default: blend")
+    group.add_argument("--obstacles", type=FilePath, metavar="FILE", help="spheres to pass around")
+
+
+def adapted(skill: Skill, options: Options) -> Path:
+    path = adapt(skill.path, start=options.start, goal=options.goal, scaling=options.scaling)
+    return avoid(path, load_obstacles(options.obstacles)) if options.obstacles else path
+
+
+def add_robot(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("robot")
+    group.add_argument("--limits", type=FilePath, metavar="FILE", help="the only limits to apply; default: rated")
+    group.add_argument("--robot", default="panda", help="panda (default), fr3 or a URDF file")
+    group.add_argument("--tip-link", default="", metavar="LINK", help="the URDF's link that is the tool")
+    group.add_argument("--payload", type=float, default=0.0, metavar="KG", help="a mass at the tool point")
+
+
+def robot_and_limits(skill: Skill, options: Options) -> dict[str, Any]:
+    """The `robot` and `limits` arguments of `plan` and `guide`."""
+    tool_point = None if options.tip_link else skill.tool_point
+    robot = load_robot(options.robot, tool_point=tool_point, tip_link=options.tip_link, payload_mass=options.payload)
+    return {"robot": robot, "limits": load_limits(options.limits) if options.limits else None}
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+
+
+@contextmanager
+def progress(label: str) -> Iterator[None]:
+    """Show on a terminal how long work that takes over a second has been running."""
+    done, began = threading.Event(), time.monotonic()
+
+    def show() -> None:
+        while not done.wait(1):
+            print(f"\r{label}… {time.monotonic() - began:.0f} s", end="", file=sys.stderr, flush=True)
+        print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+
+    thread = threading.Thread(target=show if sys.stderr.isatty() else None, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()

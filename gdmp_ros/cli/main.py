@@ -1,0 +1,41 @@
+"""The `gdmp` command. Bad input exits with status 2 and one message."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+
+from gdmp_ros import __version__
+from gdmp_ros.errors import GdmpError
+
+
+def build_parser() -> argparse.ArgumentParser:
+    from gdmp_ros.cli import live, motions, skills, tune
+
+    parser = argparse.ArgumentParser(
+        prog="gdmp",
+        description="Geometric Dynamic Movement Primitives for the Franka Panda.",
+        epilog="example: gdmp simulate",
+    )
+    parser.add_argument("--version", action="version", version=f"gdmp_ros {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in (skills, motions, tune, live):
+        module.add_commands(commands)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    # The matrices are small, and further BLAS threads only spin. numpy reads this as it is imported.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        options = build_parser().parse_args(arguments)
+        return options.run(options) or 0
+    except GdmpError as error:
+        print(f"gdmp: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,114 @@
+"""The commands that put a skill in motion offline: plan, guide and plot."""
+
+import argparse
+import json
+from pathlib import Path as FilePath
+from typing import Any
+
+from gdmp_ros.api import guide, plan
+from gdmp_ros.cli import common
+from gdmp_ros.cli.common import Options
+from gdmp_ros.control.settings import GuideSettings
+from gdmp_ros.errors import GdmpError
+from gdmp_ros.geometry.path import Path
+from gdmp_ros.geometry.skill import Skill
+from gdmp_ros.io.exports import joint_trajectory, write_motion
+from gdmp_ros.io.files import atomic
+from gdmp_ros.io.skill_file import load_skill
+from gdmp_ros.io.wrenches import read_wrench
+from gdmp_ros.planning.planner import SOLVERS, TIMINGS
+from gdmp_ros.planning.trajectory import Trajectory
+
+
+def add_commands(commands: Any) -> None:
+    parser = common.command(commands, "plan", run_plan, "pour.json -o plan.csv --limits gentle.yaml")
+    _add_planning(parser, "OUT.csv")
+    parser.add_argument(
+        "--joint-trajectory", type=FilePath, metavar="FILE", help="also write a JointTrajectory (JSON, so also YAML)"
+    )
+
+    parser = common.command(commands, "guide", run_guide, "pour.json --wrench push.csv -o guided.csv --mass 3")
+    common.add_adaptation(parser)
+    common.add_output(parser, "OUT.csv")
+    parser.add_argument(
+        "--wrench", required=True, type=FilePath, metavar="IN.csv", help="t,fx,fy,fz[,tx,ty,tz] or a bag"
+    )
+    parser.add_argument("--topic", help="the wrench's topic in a bag")
+    for name, unit in (("mass", "KG"), ("damping", "NS/M"), ("stiffness", "N/M")):
+        default = getattr(GuideSettings, name)
+        parser.add_argument(f"--{name}", type=float, default=default, metavar=unit, help=f"default: {default:g}")
+    parser.add_argument("--from", dest="s", type=float, default=0.0, metavar="S", help="arc length to begin at")
+    parser.add_argument("--raw", action="store_true", help="no tare, dead band or filter")
+    common.add_robot(parser)
+
+    parser = common.command(commands, "plot", run_plot, "pour.json --plan -o plan.png")
+    _add_planning(parser, "OUT.png")
+    parser.add_argument("--plan", action="store_true", help="draw the plan, as does any option of planning")
+
+
+def _add_planning(parser: argparse.ArgumentParser, output: str) -> None:
+    common.add_adaptation(parser)
+    common.add_output(parser, output)
+    parser.add_argument("--timing", choices=TIMINGS, help="default: optimal")
+    parser.add_argument("--duration", type=float, metavar="S", help="stretch the timing to this")
+    parser.add_argument("--reverse", action="store_true", help="run from the goal to the start")
+    parser.add_argument("--solver", choices=SOLVERS, help="default: banded")
+    common.add_robot(parser)
+
+
+def _planned(skill: Skill, path: Path, options: Options, arm: dict[str, Any]) -> Trajectory:
+    timing, solver = options.timing or TIMINGS[0], options.solver or SOLVERS[0]
+    with common.progress("Planning"):
+        return plan(
+            skill, path=path, timing=timing, duration=options.duration, reverse=options.reverse, solver=solver, **arm
+        )
+
+
+def run_plan(options: Options) -> None:
+    """Plan a skill within limits, and write it with a row each millisecond."""
+    for output in filter(None, (options.output, options.joint_trajectory)):
+        common.check_output(output, options.skill, options.limits, options.obstacles)
+    skill = load_skill(options.skill)
+    arm = common.robot_and_limits(skill, options)
+    trajectory = _planned(skill, common.adapted(skill, options), options, arm)
+    if options.joint_trajectory:
+        message = joint_trajectory(trajectory, arm["robot"].joint_names)
+        with atomic(options.joint_trajectory) as stream:
+            json.dump(message, stream)
+    if trajectory.joints is None:
+        common.warn([f"The {options.robot} cannot follow this path, so there are no joint columns."])
+    write_motion(options.output, trajectory.s, trajectory.pose, trajectory.joints)
+    peak = trajectory.peak
+    print(f"{options.output}: {trajectory.duration:.3f} s; {peak.limit} peaks at {peak.ratio:.1%} of its limit")
+
+
+def run_guide(options: Options) -> None:
+    """Push a recorded wrench along a skill, and write the pose each millisecond."""
+    common.check_output(options.output, options.skill, options.wrench, options.limits, options.obstacles)
+    skill = load_skill(options.skill)
+    t, wrench = read_wrench(options.wrench, topic=options.topic)
+    law = {name: getattr(options, name) for name in ("mass", "damping", "stiffness", "s", "raw")}
+    with common.progress("Guiding"):
+        run = guide(common.adapted(skill, options), t, wrench, **law, **common.robot_and_limits(skill, options))
+    common.warn(run.warnings)
+    write_motion(options.output, run.s, run.pose)
+    print(f"{options.output}: {run.t[-1]:.3f} s; from s = {run.s[0]:.4f} m to {run.s[-1]:.4f} m")
+
+
+def run_plot(options: Options) -> None:
+    """Draw a skill, or its plan with the use of each limit."""
+    from gdmp_ros.analysis import plots
+
+    common.check_output(options.output, options.skill)
+    if options.skill.suffix.lower() == ".csv":
+        raise GdmpError(f"{options.skill} is a table. Give the skill, with --plan and the options of gdmp plan.")
+    skill = load_skill(options.skill)
+    path = common.adapted(skill, options)
+    planning = (options.plan, options.timing, options.duration, options.reverse, options.solver, options.limits)
+    if any(planning):
+        trajectory = _planned(skill, path, options, common.robot_and_limits(skill, options))
+        figure = plots.plan_figure(path, trajectory, options.skill.name, skill)
+    else:
+        figure = plots.skill_figure(skill, path, options.skill.name)
+    plots.save_figure(figure, options.output)
+    print(f"Wrote {options.output}")

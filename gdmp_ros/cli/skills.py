@@ -1,0 +1,118 @@
+"""The commands that make a skill and look at its path: fit, sample and simulate."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gdmp_ros.cli.common import Options, adapted, add_adaptation, add_output, check_output, command, progress, warn
+from gdmp_ros.errors import require_range
+from gdmp_ros.geometry.fit import BASES, fit
+from gdmp_ros.geometry.path import RHO
+from gdmp_ros.geometry.skill import HAND_TOOL_POINT, Skill
+from gdmp_ros.io.exports import POSE_COLUMNS, write_table
+from gdmp_ros.io.recordings import read_recording
+from gdmp_ros.io.skill_file import load_skill, save_skill
+from gdmp_ros.robot.model import load_robot
+
+_READING = ("rate", "units", "quaternion", "topic", "array", "columns")
+_FITTING = ("tolerance", "angle_tolerance", "delta", "rho", "basis", "basis_count", "max_step", "frame")
+
+
+def add_commands(commands: Any) -> None:
+    parser = command(commands, "fit", run_fit, "pour.csv -o pour.json --tolerance 0.001")
+    parser.add_argument("recordings", nargs="+", type=Path, metavar="RECORDING", help="several are merged")
+    add_output(parser, "SKILL.json")
+    parser.add_argument("--overwrite", action="store_true", help="replace an existing skill file")
+    parser.add_argument(
+        "--tool-point", nargs=3, type=float, default=HAND_TOOL_POINT, metavar="M", help="default: the Franka Hand's"
+    )
+    _add_fitting(parser)
+
+    parser = command(commands, "sample", run_sample, "pour.json -o path.csv --step 0.005 --goal 0.4 -0.3 0.3")
+    add_adaptation(parser)
+    add_output(parser, "OUT.csv")
+    parser.add_argument("--step", type=float, default=0.001, metavar="M", help="of arc length; default: 0.001")
+
+    parser = command(commands, "simulate", run_simulate, "pour.csv -o out/pour")
+    parser.add_argument("recording", nargs="?", type=Path, metavar="RECORDING", help="default: a simulated one")
+    parser.add_argument("-o", "--output", type=Path, default=Path("out/simulate"), metavar="DIR")
+    parser.set_defaults(tool_point=HAND_TOOL_POINT)
+    _add_fitting(parser)
+
+
+def _delta(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _add_fitting(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading")
+    group.add_argument("--rate", type=float, metavar="HZ", help="of a file without time")
+    group.add_argument("--units", choices=("m", "cm", "mm"))
+    group.add_argument("--quaternion", choices=("xyzw", "wxyz"))
+    group.add_argument("--topic", help="of a bag")
+    group.add_argument("--array", help="of an .npz or .mat file; NAME[3] or 3 picks one of a stack")
+    group.add_argument("--columns", help="which columns hold what; a refusal shows the form")
+    group.add_argument("--frame", default="", help="of a file that names none; default: panda_link0")
+    group.add_argument("--max-step", type=float, metavar="M", help="the longest step that is not a jump")
+    group = parser.add_argument_group("fitting")
+    group.add_argument("--tolerance", type=float, default=0.002, metavar="M", help="default: 0.002")
+    group.add_argument("--angle-tolerance", type=float, default=0.02, metavar="RAD", help="default: 0.02")
+    group.add_argument("--delta", type=_delta, metavar="M|auto", help="sampling step; default: half the tolerance")
+    group.add_argument("--rho", type=float, default=RHO, metavar="M/RAD", help="weight of rotation; default: 0.1")
+    group.add_argument("--basis", choices=BASES, default="spline", help="default: spline")
+    group.add_argument("--basis-count", type=int, metavar="N", help="of rbf; default: as many as the tolerance needs")
+
+
+def _fitted(files: Sequence[Path], options: Options) -> Skill:
+    for value in options.tool_point:
+        require_range("A coordinate of the tool point", value, -2, 2, "m")
+    reading = {name: getattr(options, name) for name in _READING}
+    poses = load_robot(tool_point=options.tool_point).poses
+    with progress("Fitting"):
+        recordings = [read_recording(file, **reading, forward_kinematics=poses) for file in files]
+        skill = fit(recordings, tool_point=options.tool_point, **{name: getattr(options, name) for name in _FITTING})
+    warn(skill.report.warnings)
+    return skill
+
+
+def run_fit(options: Options) -> None:
+    """Fit recordings of one task, and write the skill."""
+    check_output(options.output, *options.recordings)
+    skill = _fitted(options.recordings, options)
+    save_skill(skill, options.output, overwrite=options.overwrite)
+    print(f"{options.output}: {skill.summary()}")
+
+
+def run_sample(options: Options) -> None:
+    """Write a skill's poses at equal steps of arc length, both ends included."""
+    check_output(options.output, options.skill, options.obstacles)
+    path = adapted(load_skill(options.skill), options)
+    require_range("The step", options.step, path.length / 5e6, unit="m")
+    s = np.append(np.arange(max(np.ceil(path.length / options.step - 1e-4), 1)) * options.step, path.length)
+    write_table(options.output, ["s", *POSE_COLUMNS], s, path.pose(s))
+    print(f"{options.output}: {len(s)} poses over {path.length:.4f} m")
+
+
+def run_simulate(options: Options) -> int:
+    """Teach, fit, play and guide the mock arm in one process, without ROS."""
+    from gdmp_ros.sim.operator import demonstration
+    from gdmp_ros.sim.rig import Rig
+    from gdmp_ros.sim.story import play_and_guide
+
+    rig = Rig()
+    if options.recording:
+        skill = _fitted([options.recording], options)
+    else:
+        print("The simulated operator drags the arm through a motion with a pause", flush=True)
+        recording = rig.demonstrate(demonstration(rig.arm.pose))
+        skill = fit(recording, **{name: getattr(options, name) for name in _FITTING})
+    print(f"Fitted: {skill.summary()}", flush=True)
+    with progress("Simulating"):
+        story = play_and_guide(rig, skill)
+    return 0 if story.write(options.output) else 1
