@@ -1,0 +1,126 @@
+"""Stability of a hand on the guided phase: L(s) = (B_h·s + K_h)·e^(−t₀·s) / (s·(m·s + b)).
+
+|L| falls from infinity through 1 exactly once, so the loop is stable if and only if its phase margin
+is positive, and that margin has a closed form. Masses are in kg, dampings in N s/m, stiffnesses in
+N/m, delays in s and margins in degrees.
+"""
+
+import math
+
+import numpy as np
+
+from gdmp_ros.arrays import Array
+
+HAND_STIFFNESS = 200.0
+HAND_DAMPING = 15.0
+MIN_MARGIN = 20.0
+GOOD_MARGIN = 40.0
+# The paper's ranges, in steps of 0.1.
+MASSES = np.arange(2, 41) / 10
+DAMPINGS = np.arange(17, 341) / 10
+_STROKE = math.pi  # to and fro, a second each way [rad/s]
+
+
+def loop_gain(
+    omega: Array, mass: float, damping: float, delay: float, hand_stiffness: float, hand_damping: float
+) -> Array:
+    """The complex L(jω) at each angular frequency."""
+    s = 1j * omega
+    return (hand_damping * s + hand_stiffness) * np.exp(-delay * s) / (s * (mass * s + damping))
+
+
+def _crossover(
+    mass: Array | float, damping: Array | float, hand_stiffness: float, hand_damping: float
+) -> tuple[Array, Array]:
+    """The ω at which |L| = 1, and the margin there without delay [rad]."""
+    # ω² solves m²·ω⁴ + (b² − B_h²)·ω² = K_h². Each sign of the middle term has its own form that does not cancel.
+    excess = damping**2 - hand_damping**2
+    total = np.abs(excess) + np.hypot(excess, 2 * mass * hand_stiffness)
+    omega = np.sqrt(np.where(excess > 0, 2 * hand_stiffness**2 / total, total / (2 * mass**2)))
+    return omega, np.arctan2(hand_damping * omega, hand_stiffness) + np.arctan2(damping, mass * omega)
+
+
+def phase_margins(
+    mass: Array | float, damping: Array | float, delay: float, hand_stiffness: float, hand_damping: float
+) -> Array:
+    """The margin of each mass and damping, broadcast. It is not wrapped: a long delay takes it below −180°."""
+    omega, margin = _crossover(mass, damping, hand_stiffness, hand_damping)
+    return np.degrees(margin - omega * delay)
+
+
+def phase_margin(
+    mass: float,
+    damping: float,
+    delay: float,
+    hand_stiffness: float = HAND_STIFFNESS,
+    hand_damping: float = HAND_DAMPING,
+) -> float:
+    """The phase margin in degrees; negative if the loop is unstable."""
+    return float(phase_margins(mass, damping, delay, hand_stiffness, hand_damping))
+
+
+def crossover(
+    mass: float, damping: float, hand_stiffness: float = HAND_STIFFNESS, hand_damping: float = HAND_DAMPING
+) -> float:
+    """The angular frequency at which |L| = 1, and at which the loop rings at its critical delay."""
+    return float(_crossover(mass, damping, hand_stiffness, hand_damping)[0])
+
+
+def critical_delay(
+    mass: float, damping: float, hand_stiffness: float = HAND_STIFFNESS, hand_damping: float = HAND_DAMPING
+) -> float:
+    """The delay beyond which the loop is unstable."""
+    omega, margin = _crossover(mass, damping, hand_stiffness, hand_damping)
+    return float(margin / omega)
+
+
+def lightest(
+    margin: float, delay: float, hand_stiffness: float = HAND_STIFFNESS, hand_damping: float = HAND_DAMPING
+) -> tuple[float, float] | None:
+    """The lightest mass and damping in the paper's ranges with that margin, or None if there is none.
+
+    Lightest means the least force for moving to and fro at a second each way: the least |m·jπ + b|.
+    """
+    masses = MASSES[:, None]
+    enough = phase_margins(masses, DAMPINGS, delay, hand_stiffness, hand_damping) >= margin
+    if not enough.any():
+        return None
+    row, column = divmod(int(np.where(enough, np.hypot(masses * _STROKE, DAMPINGS), np.inf).argmin()), len(DAMPINGS))
+    return float(MASSES[row]), float(DAMPINGS[column])
+
+
+def least_damping(
+    margin: float,
+    mass: float,
+    delay: float,
+    hand_stiffness: float = HAND_STIFFNESS,
+    hand_damping: float = HAND_DAMPING,
+) -> float | None:
+    """The least damping, to two digits, from which on that mass has the margin; None if 990 000 N s/m is too little.
+
+    The margin tends to 90° as the damping grows, so any smaller one can be had at any delay.
+    """
+    dampings = (np.arange(10, 100) * 10.0 ** np.arange(6)[:, None]).ravel() / 10
+    short = np.flatnonzero(phase_margins(mass, dampings, delay, hand_stiffness, hand_damping) < margin)
+    first = short[-1] + 1 if len(short) else 0
+    return float(dampings[first]) if first < len(dampings) else None
+
+
+def margin_warning(
+    mass: float,
+    damping: float,
+    delay: float,
+    hand_stiffness: float = HAND_STIFFNESS,
+    hand_damping: float = HAND_DAMPING,
+) -> str:
+    """Nothing if the margin is at least `MIN_MARGIN`; otherwise what is wrong, and a damping that would do."""
+    margin = phase_margin(mass, damping, delay, hand_stiffness, hand_damping)
+    if margin >= MIN_MARGIN:
+        return ""
+    verdict = "is unstable" if margin <= 0 else f"has a phase margin of only {math.floor(margin)} degrees"
+    better = least_damping(GOOD_MARGIN, mass, delay, hand_stiffness, hand_damping)
+    remedy = f"A damping of {better:g} N s/m gives {GOOD_MARGIN:g} degrees" if better else "Shorten the delay"
+    return (
+        f"Guiding with a mass of {mass:g} kg and a damping of {damping:g} N s/m {verdict} at a delay of "
+        f"{delay * 1e3:.0f} ms, and may oscillate under a hand. {remedy}; see gdmp tune."
+    )
