@@ -1,48 +1,86 @@
 """Notice a growing oscillation of the phase, and damp it."""
 
+from typing import NamedTuple
+
 from gdmp_ros.control.settings import DT
 
 _SWING = 0.015  # smaller changes of speed are noise [m/s]
-_SLOWEST = 0.3  # the longest half period that counts [s]
-_INVOLUNTARY = 0.14  # a person does not keep up half periods shorter than this [s]
-_FIRST_DOSE = 40.0  # [N s/m]
+_RETREAT = 0.05  # a swing is over when the speed has gone back by this share of it
+_REVERSAL = 0.25  # a swing reverses the motion if at least this share of it lies on each side of rest
+_FIRST_DOSE = 160.0  # enough to still the arm's own ringing as well, in one swing [N s/m]
 _MAX_DAMPING = 640.0
 _CALM = 3.0  # the added damping stays this long, then fades with this time constant [s]
+
+
+class _Swing(NamedTuple):
+    size: float
+    duration: float
+    reverses: bool
+
+
+class _Pattern(NamedTuple):
+    """`swings` of like duration, each under `slowest` [s], and over `least` [m/s] and `growth` times the last."""
+
+    swings: int
+    growth: float
+    slowest: float
+    reversing: bool
+    least: float = 0.0
+
+    def matches(self, seen: list[_Swing]) -> bool:
+        if len(seen) < self.swings or seen[-1].duration >= self.slowest:
+            return False
+        sizes, spans, reversals = zip(*seen[-self.swings :], strict=True)
+        return (
+            (all(reversals) or not self.reversing)
+            and max(spans) < min(self.slowest, 1.6 * min(spans))
+            and min(sizes) > self.least
+            and all(later > self.growth * size for size, later in zip(sizes, sizes[1:], strict=False))
+        )
+
+
+_PATTERNS = (
+    # A ripple on the speed that grows, or that keeps up and is too quick to be meant.
+    _Pattern(4, 1.03, 0.3, reversing=False),
+    _Pattern(4, 0.9, 0.14, reversing=False),
+    # A to and fro that is quick, that grows steadily or steeply, or that is violent.
+    _Pattern(2, 0.85, 0.25, reversing=True),
+    _Pattern(3, 1.03, 0.7, reversing=True),
+    _Pattern(2, 1.35, 0.7, reversing=True),
+    _Pattern(3, 0.9, 0.7, reversing=True, least=0.8),
+)
 
 
 class OscillationDetector:
     """Watches the swings of the speed from peak to peak; `damping` is what it wants added.
 
-    It reacts to four swings of like length that each outgrow the last. If they are too quick to be
-    meant, it is enough that they keep up, as an oscillation that has run into the limits does.
+    An oscillation that has run into the limits no longer grows, so some patterns ask only that it keeps
+    up. A steady to and fro below 2 Hz and 0.4 m/s is taken to be meant.
     """
 
     def __init__(self) -> None:
         self.damping = 0.0
         self._direction = 1.0
-        self._time = self._extreme = self._extreme_time = self._peak = self._peak_time = self._last_dose = 0.0
-        self._swings: list[tuple[float, float]] = []
+        self._time = self._extreme = self._peak = self._turned = self._last_dose = 0.0
+        self._swings: list[_Swing] = []
 
     def step(self, speed: float) -> None:
         self._time += DT
         beyond = self._direction * (speed - self._extreme)
         if beyond > 0:
-            self._extreme, self._extreme_time = speed, self._time
-        elif beyond < -_SWING:
-            self._swing(abs(self._extreme - self._peak), self._extreme_time - self._peak_time)
-            self._peak, self._peak_time = self._extreme, self._extreme_time
-            self._direction, self._extreme, self._extreme_time = -self._direction, speed, self._time
+            self._extreme = speed
+        elif beyond < -_SWING and beyond < -_RETREAT * abs(self._extreme - self._peak):
+            self._end_swing()
+            self._peak, self._turned = self._extreme, self._time
+            self._direction, self._extreme = -self._direction, speed
         if self.damping and self._time - self._last_dose > _CALM:
             self.damping = self.damping * (1 - DT / _CALM) if self.damping > 0.05 else 0.0
 
-    def _swing(self, size: float, duration: float) -> None:
-        swings = self._swings = [*self._swings[-3:], (size, duration)]
-
-        def keeps_up(count: int, growth: float, slowest: float) -> bool:
-            sizes, spans = zip(*swings[-count:], strict=True)
-            regular = len(sizes) == count and max(spans) < min(slowest, 1.6 * min(spans))
-            return regular and all(later > growth * size for size, later in zip(sizes, sizes[1:], strict=False))
-
-        if keeps_up(4, 1.03, _SLOWEST) or keeps_up(4, 0.9, _INVOLUNTARY):
+    def _end_swing(self) -> None:
+        # A peak that the speed limit has flattened has no time of its own, so the moment of leaving it counts.
+        size, duration = abs(self._extreme - self._peak), self._time - self._turned
+        reverses = min(self._direction * self._extreme, -self._direction * self._peak) > _REVERSAL * size
+        self._swings = [*self._swings[-3:], _Swing(size, duration, reverses)]
+        if any(pattern.matches(self._swings) for pattern in _PATTERNS):
             self.damping = min(max(2 * self.damping, _FIRST_DOSE), _MAX_DAMPING)
             self._last_dose, self._swings = self._time, []
