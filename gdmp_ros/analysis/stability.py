@@ -15,6 +15,7 @@ HAND_STIFFNESS = 200.0
 HAND_DAMPING = 15.0
 MIN_MARGIN = 20.0
 GOOD_MARGIN = 40.0
+GAIN_MARGIN = 1.5
 # The paper's ranges, in steps of 0.1.
 MASSES = np.arange(2, 41) / 10
 DAMPINGS = np.arange(17, 341) / 10
@@ -74,15 +75,27 @@ def critical_delay(
     return float(margin / omega)
 
 
+def _suffices(
+    margin: float, mass: Array | float, damping: Array, delay: float, hand_stiffness: float, hand_damping: float
+) -> Array:
+    """Whether each setting has the phase margin, and stays stable under a hand `GAIN_MARGIN` times as firm.
+
+    With little mass and b just over B_h, |L| stays close to 1 far beyond the crossover. The phase margin
+    is then ample, and yet a slightly firmer hand makes the loop ring.
+    """
+    firmer = phase_margins(mass, damping, delay, GAIN_MARGIN * hand_stiffness, GAIN_MARGIN * hand_damping)
+    return (phase_margins(mass, damping, delay, hand_stiffness, hand_damping) >= margin) & (firmer > 0)
+
+
 def lightest(
     margin: float, delay: float, hand_stiffness: float = HAND_STIFFNESS, hand_damping: float = HAND_DAMPING
 ) -> tuple[float, float] | None:
-    """The lightest mass and damping in the paper's ranges with that margin, or None if there is none.
+    """The lightest mass and damping in the paper's ranges with that margin and `GAIN_MARGIN`, if there is one.
 
     Lightest means the least force for moving to and fro at a second each way: the least |m·jπ + b|.
     """
     masses = MASSES[:, None]
-    enough = phase_margins(masses, DAMPINGS, delay, hand_stiffness, hand_damping) >= margin
+    enough = _suffices(margin, masses, DAMPINGS, delay, hand_stiffness, hand_damping)
     if not enough.any():
         return None
     row, column = divmod(int(np.where(enough, np.hypot(masses * _STROKE, DAMPINGS), np.inf).argmin()), len(DAMPINGS))
@@ -96,12 +109,12 @@ def least_damping(
     hand_stiffness: float = HAND_STIFFNESS,
     hand_damping: float = HAND_DAMPING,
 ) -> float | None:
-    """The least damping, to two digits, from which on that mass has the margin; None if 990 000 N s/m is too little.
+    """The least damping, to two digits, from which on that mass has the margin and `GAIN_MARGIN`.
 
-    The margin tends to 90° as the damping grows, so any smaller one can be had at any delay.
+    The margin tends to 90° as the damping grows. The result is None if a million N s/m are too few.
     """
     dampings = (np.arange(10, 100) * 10.0 ** np.arange(6)[:, None]).ravel() / 10
-    short = np.flatnonzero(phase_margins(mass, dampings, delay, hand_stiffness, hand_damping) < margin)
+    short = np.flatnonzero(~_suffices(margin, mass, dampings, delay, hand_stiffness, hand_damping))
     first = short[-1] + 1 if len(short) else 0
     return float(dampings[first]) if first < len(dampings) else None
 
@@ -119,7 +132,7 @@ def margin_warning(
         return ""
     verdict = "is unstable" if margin <= 0 else f"has a phase margin of only {math.floor(margin)} degrees"
     better = least_damping(GOOD_MARGIN, mass, delay, hand_stiffness, hand_damping)
-    remedy = f"A damping of {better:g} N s/m gives {GOOD_MARGIN:g} degrees" if better else "Shorten the delay"
+    remedy = f"A damping of {better:g} N s/m gives at least {GOOD_MARGIN:g} degrees" if better else "Shorten the delay"
     return (
         f"Guiding with a mass of {mass:g} kg and a damping of {damping:g} N s/m {verdict} at a delay of "
         f"{delay * 1e3:.0f} ms, and may oscillate under a hand. {remedy}; see gdmp tune."
