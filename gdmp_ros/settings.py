@@ -21,6 +21,13 @@ class Spec:
     choices: tuple[Any, ...] = ()
     live: bool = False
 
+    def allowed(self) -> str:
+        """The choices, or the range with its unit."""
+        if self.choices:
+            return ", ".join(f"{choice:g}" if isinstance(choice, float) else choice for choice in self.choices)
+        first = self.default[0] if isinstance(self.default, tuple) else self.default
+        return "" if isinstance(first, str | bool) else f"{self.span[0]:g} to {self.span[1]:g} {self.unit}".strip()
+
     def checked(self, name: str, value: Any) -> Any:
         """The value in the type of the default, or a GdmpError. Whole numbers pass for floats."""
         if not isinstance(self.default, tuple):

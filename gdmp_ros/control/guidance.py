@@ -20,7 +20,7 @@ class Guidance:
     """After `step`: the `intended` pose, the `target` after shaping, `joints`, `s`, and its rate `v`.
 
     `mass` and `damping` may be set at any time. `work` is what the hand has put in, and `energy` is
-    what is stored.
+    what is stored. `revisions` counts the changes of rail that were begun, and `revised` the finished ones.
     """
 
     def __init__(
@@ -32,7 +32,7 @@ class Guidance:
         self.work = self.force = self.power = self.v = 0.0
         self.s = s
         self.revision: Rail | None = None
-        self.revised = 0
+        self.revisions = self.revised = 0
         self._phase = GuidedPhase(rail, s, settings.mass, settings.damping)
         self._system = Transformation(settings, rail.deflection)
         controller = controller or ControllerSettings()
@@ -67,6 +67,7 @@ class Guidance:
         pace = min(_FADE_SPEED, 5 * self.rail.deflection[0, 0])
         # The ease peaks at 2.2 times its mean speed, and at 7.5 times distance over time squared.
         duration = max(2.2 * distance / pace, np.sqrt(7.5 * distance / (0.5 * self.rail.deflection[0, 1])), 0.3)
+        self.revisions += 1
         self.revision, self._fade, self._fade_step, self._cell = rail, 0.0, float(DT / duration), -1
 
     def step(self, load: Vector, speed: float) -> None:

@@ -12,7 +12,7 @@ from gdmp_ros.control.guidance import Guidance
 from gdmp_ros.control.playback import Playback
 from gdmp_ros.control.poses import Vector, displaced, separation
 from gdmp_ros.control.program import Program
-from gdmp_ros.control.settings import DT, ControlSettings
+from gdmp_ros.control.settings import DT, ControlSettings, GuideSettings
 from gdmp_ros.control.wrench import NO_LOAD, TARE_TICKS, WrenchInput
 from gdmp_ros.errors import GdmpError, require_range
 from gdmp_ros.geometry import rotations
@@ -67,8 +67,9 @@ class Machine:
         self.pose_age = math.inf
         self.error = self.angle_error = 0.0
         self.notice = ""
-        # The load and the speed of the latest guided step, from which a run can be reproduced.
-        self.guided: tuple[Vector, float] = NO_LOAD, 0.0
+        # The load and the speed, if this tick was a guided step: from them a run can be reproduced.
+        self.guided: tuple[Vector, float] | None = None
+        self._set_speed = settings.speed
         self._stage = Mode.IDLE
         self._program = Program()
         self._stop_reason = ""
@@ -91,8 +92,11 @@ class Machine:
 
     @property
     def under_way(self) -> bool:
-        """Whether `motion` is the running program's own track or rail, rather than its approach."""
-        return self._stage not in (Mode.IDLE, Mode.APPROACHING)
+        """Whether `motion` is the latest program's own track or rail, rather than its approach."""
+        motion = self.motion
+        return motion is not None and not (
+            isinstance(motion, Playback) and motion.governor.track is self._program.approach
+        )
 
     def see(self, pose: Vector) -> None:
         """Take a measured pose. One that is not finite, or has no unit quaternion, is ignored."""
@@ -109,12 +113,12 @@ class Machine:
             raise GdmpError("No pose is arriving. Check the robot and the pose topic.")
         return self.measured
 
-    def start(self, program: Program) -> None:
-        """Begin a program. Its first target is the measured pose."""
+    def start(self, program: Program, speed: float = 0.0) -> None:
+        """Begin a program, at the set speed or for once at `speed`. Its first target is the measured pose."""
         if self._stage is not Mode.IDLE:
             raise GdmpError(f"The generator is {self.mode.value}. Call stop first.")
         measured = np.array(self.fresh_pose())
-        motion = self._motion_of(program, program.approach is not None)
+        motion = self._motion_of(program, program.approach is not None, speed or self.speed)
         first = np.array(motion.intended)
         drift = np.concatenate([measured[:3] - first[:3], rotations.between(first[3:], measured[3:])])
         distance = np.linalg.norm(drift[:3]) + RHO * np.linalg.norm(drift[3:])
@@ -122,7 +126,7 @@ class Machine:
             raise GdmpError(f"The arm moved {distance * 1e3:.0f} mm during planning. Let it rest, and try again.")
         shares = ease(np.linspace(0, 1, 5 + int(4 * math.sqrt(distance) / DT)))
         self._lead_in = (shares[:, None] * drift).tolist()
-        self.motion, self.outcome, self._program = motion, None, program
+        self.motion, self.outcome, self._program, self.speed = motion, None, program, speed or self.speed
         self._stop_reason, self._paused, self.held, self.notice = "", False, False, ""
         self._enter(Mode.APPROACHING if program.approach else Mode.PLAYING if program.track else Mode.TARING)
 
@@ -149,7 +153,7 @@ class Machine:
 
     def set_speed(self, speed: float) -> None:
         require_range("The speed", speed, 0.01, 1)
-        self.speed = speed
+        self.speed = self._set_speed = speed
 
     def configure(self, settings: ControlSettings) -> None:
         """Take over the live settings. A changed mass or damping also reaches a running guidance."""
@@ -161,7 +165,7 @@ class Machine:
 
     def step(self) -> Target | None:
         """Advance one tick. Returns what to publish, or None when idle."""
-        self.pose_age += DT
+        self.pose_age, self.guided = self.pose_age + DT, None
         motion = self.motion
         self.wrench.step(self._stage is Mode.GUIDING and motion is not None and abs(motion.v) < 1e-3)
         if self._stage is Mode.IDLE or motion is None or self.measured is None:
@@ -178,15 +182,17 @@ class Machine:
         self._stages[self._stage]()
         return Target(motion.target, motion.intended)
 
-    def _motion_of(self, program: Program, approach: bool) -> Playback | Guidance:
-        settings = self.settings
+    def guide_settings(self, program: Program) -> GuideSettings:
+        guide = self.settings.guide
+        return replace(guide, mass=program.mass or guide.mass, damping=program.damping or guide.damping)
+
+    def _motion_of(self, program: Program, approach: bool, speed: float) -> Playback | Guidance:
+        controller = self.settings.controller
         if track := program.approach if approach else program.track:
-            return Playback(track, self.speed, settings.controller.max_offset)
+            return Playback(track, speed, controller.max_offset)
         if program.rail is None:
             raise GdmpError("The program is empty.")
-        guide = settings.guide
-        guide = replace(guide, mass=program.mass or guide.mass, damping=program.damping or guide.damping)
-        return Guidance(program.rail, program.s, guide, settings.controller)
+        return Guidance(program.rail, program.s, self.guide_settings(program), controller)
 
     def _lag(self) -> float:
         return max(self.error, RHO * self.angle_error)
@@ -196,9 +202,9 @@ class Machine:
 
     def _end(self, success: bool, message: str) -> None:
         if not success and self.motion is not None:
-            place = "on the approach" if self._stage is Mode.APPROACHING else f"at s = {self.motion.s:.4f} m"
+            place = f"at s = {self.motion.s:.4f} m" if self.under_way else "on the approach"
             message = f"{message} At rest {place}."
-        self.outcome, self.notice = Outcome(success, message), message
+        self.outcome, self.notice, self.speed = Outcome(success, message), message, self._set_speed
         self._enter(Mode.IDLE)
 
     def _play(self) -> None:
@@ -218,7 +224,7 @@ class Machine:
         elif motion.progress >= 1 and self._stage is Mode.PLAYING:
             self._enter(Mode.SETTLING)
         elif motion.progress >= 1:
-            self.motion = self._motion_of(self._program, False)
+            self.motion = self._motion_of(self._program, False, self.speed)
             self._enter(Mode.PLAYING if self._program.track else Mode.TARING)
 
     def _settle(self) -> None:

@@ -43,6 +43,8 @@ class GuideSettings(Group):
     beta: float = setting(10.0, "β of the transformation system", "1/s", (0.25, 100))
     max_force: float = setting(60.0, "Force at which guidance brakes", "N", (1, 1e4))
     detect_oscillation: bool = setting(True, "Add damping when an oscillation grows")
+    hand_stiffness: float = setting(200.0, "K_h of the hand, for the stability warning", "N/m", (1, 1e4))
+    hand_damping: float = setting(15.0, "B_h of the hand, likewise", "N s/m", (0, 200))
 
 
 @dataclass(frozen=True)

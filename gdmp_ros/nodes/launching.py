@@ -18,19 +18,10 @@ from launch_ros.actions import Node
 
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.nodes import bringup
+from gdmp_ros.nodes.settings import Settings
 from launch import Action, LaunchContext, LaunchDescription
 
-# The nodes' own defaults for the parameters that a launch file has to know.
-_DEFAULTS = {
-    "base_frame": "panda_link0",
-    "pose.source": "topic",
-    "wrench.source": "topic",
-    "topics.pose": "current_pose",
-    "topics.wrench": "wrench",
-    "topics.joint_states": "joint_states",
-    "topics.franka_state": "robot_state",
-    "topics.target_pose": "target_pose",
-}
+_DEFAULTS = {name: value for name, _, value in Settings().items()}
 
 
 def flag(name: str, description: str) -> DeclareLaunchArgument:

@@ -26,6 +26,7 @@ from gdmp_ros.robot.limits import Limits
 from gdmp_ros.robot.model import Robot
 
 MAX_DURATION = 300.0  # of a track, whose tables take half a megabyte a second [s]
+MODEL_ERROR = 0.008, 0.05  # by which measured joints and the measured pose may disagree [m, rad]
 _FAR = 0.05  # from further than this the arm may swing round to the start [m]
 _MIN_PACE = 0.1
 
@@ -72,6 +73,7 @@ class Mission:
 
     def __init__(self, cell: Cell, path: Path, scaling: str, now: Situation, nearest: bool, backward: bool) -> None:
         self.cell, self._asked, self._scaling, self.swings = cell, path, scaling, False
+        self.obstacles = now.obstacles
         path = avoid(path, now.obstacles)
         self._entry = float(backward)
         if nearest:
@@ -163,6 +165,16 @@ class PlayMission(Mission):
         course = self._bent(avoid(path, obstacles, beyond=max(u, 1e-9)))
         track = self._track(course, self.program.track.smoothing)
         return (course, Program(track=replace(track, shared_rows=shared))) if track.max_pace >= _MIN_PACE else None
+
+    def final_move(self, goal: PoseLike | None, obstacles: Sequence[Sphere]) -> Path | None:
+        """The straight way from the end of the path to `goal`, checked for reach; None if it ends there."""
+        assert self.course.joints is not None
+        end, wanted = (path.pose_at(np.array(1.0)) for path in (self.course.path, self.aimed_at(goal)))
+        if approach.distance(end, wanted) < 1e-5:
+            return None
+        path = approach.line(end, wanted, obstacles)
+        ik.follow(self.cell.robot, path, self.course.joints(1.0))
+        return path
 
     def ahead(self, row: float) -> Array:
         """The path's parameter at each row from track row `row` on."""

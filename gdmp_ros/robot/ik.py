@@ -90,17 +90,6 @@ def postures(robot: Robot, pose: Array) -> Iterator[Array]:
     return _seeds(robot, pin.XYZQUATToSE3(pose), [])
 
 
-def reach(robot: Robot, pose: Array, q: Array) -> Array | None:
-    """The joints near `q` that reach `pose`, or None."""
-    target = pin.XYZQUATToSE3(pose)
-    for _ in range(30):
-        error, _, step = _newton(robot, target, q, 1e-6)
-        q = q + step.clip(-0.2, 0.2)
-        if error < 1e-7:
-            return q
-    return None
-
-
 def _room(robot: Robot, joints: Array) -> Array:
     return np.minimum(joints - robot.lower, robot.upper - joints)
 

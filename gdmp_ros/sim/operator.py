@@ -10,7 +10,7 @@ import pinocchio as pin
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.poses import Vector, compose
-from gdmp_ros.control.settings import DT
+from gdmp_ros.control.settings import DT, GuideSettings
 from gdmp_ros.geometry import rotations
 from gdmp_ros.geometry.adapt import ease
 from gdmp_ros.geometry.path import RHO, Path
@@ -24,8 +24,8 @@ _MUSCLE = 0.06  # the time constant with which the hand follows a new aim [s]
 class Hand:
     """F = K_h·(aim − x) − B_h·ẋ, up to `max_force`. For turns it acts at the distance ρ."""
 
-    stiffness: float = 200.0
-    damping: float = 15.0
+    stiffness: float = GuideSettings.hand_stiffness
+    damping: float = GuideSettings.hand_damping
     max_force: float = 15.0
 
     def load(self, aim: Vector, pose: Vector, twist: Array) -> Array:

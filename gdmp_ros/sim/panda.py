@@ -1,7 +1,6 @@
 """A rigid-body arm under a torque-level Cartesian impedance controller."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 import pinocchio as pin
@@ -11,8 +10,6 @@ from gdmp_ros.control.poses import Vector
 from gdmp_ros.control.settings import DT, ControllerSettings
 from gdmp_ros.robot.franka import TORQUE, TORQUE_RATE
 from gdmp_ros.robot.model import Robot
-from gdmp_ros.settings import Group, setting
-from gdmp_ros.sim.operator import Hand
 
 GAINS = ControllerSettings(stiffness=2000.0, rotational_stiffness=100.0)
 _POSTURE_STIFFNESS = 20.0  # [Nm/rad]
@@ -20,17 +17,6 @@ _ROTOR_INERTIA = 0.03  # unknown to the planner's model [kg m²]
 _FRICTION = 0.1  # viscous [Nm s/rad]
 _FREE_FRICTION = 1.0  # in gravity compensation, where nothing else stops the elbow
 _STOP_STIFFNESS = 3000.0  # [Nm/rad]
-
-
-@dataclass(frozen=True)
-class MockSettings(Group):
-    mass_scale: float = setting(1.0, "The mock's masses over the model's", "", (0.1, 10))
-    bias: tuple[float, ...] = setting((1.2, -0.8, 1.3, 0.05, -0.1, 0.04), "The sensor's", "N, Nm", (-1000, 1000))
-    noise: float = setting(0.1, "The sensor's standard deviation; a twentieth of it in Nm", "N", (0, 100))
-    delay: float = setting(0.004, "The sensor's", "s", (0, 1))
-    hand_stiffness: float = setting(Hand.stiffness, "K_h of the simulated operator", "N/m", (1, 1e4))
-    hand_damping: float = setting(Hand.damping, "B_h of the simulated operator", "N s/m", (0, 200))
-    reaction_time: float = setting(0.15, "Of the simulated operator", "s", (0, 2))
 
 
 class MockPanda:
@@ -61,6 +47,10 @@ class MockPanda:
         self.target: Vector = self.pose
         self.posture: Vector | Array = self.q.copy()
         self._filtered = self._placement.copy()
+
+    def set_floating(self, floating: bool) -> None:
+        """Enter or leave gravity compensation, holding the pose of that moment."""
+        self.floating, self.target, self.posture = floating, self.pose, self.q
 
     def step(self, load: Vector | Array) -> None:
         """Advance one tick under `load`: the wrench on the tool, in base axes."""

@@ -15,8 +15,9 @@ from gdmp_ros.geometry.skill import Skill
 from gdmp_ros.planning.mission import Cell, GuideMission, PlayMission, Request, Situation, asked_path
 from gdmp_ros.robot.model import load_robot
 from gdmp_ros.sim.operator import Task
-from gdmp_ros.sim.panda import GAINS, MockPanda, MockSettings
+from gdmp_ros.sim.panda import GAINS, MockPanda
 from gdmp_ros.sim.sensor import MockSensor
+from gdmp_ros.sim.settings import MockSettings
 
 SHAPED = ControlSettings(controller=GAINS)
 _PLAIN_MOCK = MockSettings()
@@ -64,9 +65,9 @@ class Rig:
 
     def demonstrate(self, task: Task) -> Recording:
         """Record while the operator drags the arm in gravity compensation."""
-        self.arm.floating = True
+        self.arm.set_floating(True)
         log = self.run(600, task)
-        self.arm.floating, self.arm.target, self.arm.posture = False, self.arm.pose, self.arm.q
+        self.arm.set_floating(False)
         return Recording(log.measured[:, :3], log.measured[:, 3:], log.t, source="the simulated demonstration")
 
     def play(self, skill: Skill, request: Request, obstacles: Sequence[Sphere] = ()) -> PlayMission:

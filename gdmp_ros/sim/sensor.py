@@ -9,7 +9,7 @@ from gdmp_ros.arrays import Array
 from gdmp_ros.control.poses import Vector
 from gdmp_ros.control.settings import DT, WrenchSettings
 from gdmp_ros.control.wrench import GRAVITY
-from gdmp_ros.sim.panda import MockSettings
+from gdmp_ros.sim.settings import MockSettings
 
 
 class MockSensor:

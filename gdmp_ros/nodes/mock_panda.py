@@ -1,0 +1,171 @@
+"""The mock Panda as a node, presenting the interface that its parameters describe."""
+
+import sys
+from array import array
+from concurrent.futures import Future
+from typing import Any
+
+import numpy as np
+import pinocchio as pin
+from geometry_msgs.msg import PoseStamped, WrenchStamped
+from nav_msgs.msg import Path as PathMessage
+from sensor_msgs.msg import JointState
+from std_srvs.srv import SetBool
+
+from gdmp_ros.errors import GdmpError, require_range
+from gdmp_ros.geometry.path import Path
+from gdmp_ros.io.cdr import Packer, unpack
+from gdmp_ros.msg import State
+from gdmp_ros.nodes.base import run_node
+from gdmp_ros.nodes.feedback import foreign_type, franka_state
+from gdmp_ros.nodes.loop import LoopNode
+from gdmp_ros.nodes.outputs import set_stamp
+from gdmp_ros.nodes.slots import LATCHED, Slot, qos
+from gdmp_ros.sim import operator
+from gdmp_ros.sim.panda import MockPanda
+from gdmp_ros.sim.sensor import MockSensor
+from gdmp_ros.srv import MockOperator
+
+_NO_LOAD = np.zeros(6)
+
+
+class MockNode(LoopNode):
+    def __init__(self) -> None:
+        super().__init__("mock_panda")
+        settings, topics = self.settings, self.settings.topics
+        self._arm = MockPanda(settings.load_robot(), settings.controller, settings.mock.mass_scale)
+        self._sensor = MockSensor(settings.wrench, settings.mock)
+        self._targets = Slot.on(self, PoseStamped, topics.target_pose, qos(settings.qos.reliable_target), raw=True)
+        self._postures = Slot.on(self, JointState, topics.target_joint, qos(settings.qos.reliable_target))
+        self._states, self._paths = (
+            Slot.on(self, State, "state", qos(False)),
+            Slot.on(self, PathMessage, "path", LATCHED),
+        )
+        sources = settings.pose.source, settings.wrench.source
+        self._pose = self.create_publisher(PoseStamped, topics.pose, 10) if sources[0] == "topic" else None
+        self._wrench = self.create_publisher(WrenchStamped, topics.wrench, 10) if sources[1] == "topic" else None
+        self._franka = (
+            self.create_publisher(franka_state(), topics.franka_state, 10) if "franka_state" in sources else None
+        )
+        self._joints = self.create_publisher(JointState, topics.joint_states, 10)
+        self._joint_message = JointState(name=list(settings.joint_names))
+        self._pose_packer = Packer(settings.base_frame, 7)
+        self._wrench_packer = Packer(
+            settings.base_frame if settings.wrench.frame == "base" else settings.wrench.frame, 6
+        )
+        self._job: tuple[operator.Task, Future[bool], float] | None = None
+        self._path: Any = None
+        self._mode, self._progress = "idle", 0.0
+        self._ticks = self._commanded = self._overtime = 0
+        self.serve(MockOperator, "~/operator", self._operate, slow=True)
+        self.serve(SetBool, "~/gravity_compensation", self._set_floating)
+        if manager := settings.teaching.controller_manager:
+            kind = foreign_type("controller_manager_msgs", "srv", "SwitchController", "Install ros2_control.")
+            self.create_service(kind, f"{manager}/switch_controller", self._switch)
+        sys.setswitchinterval(0.0005)
+
+    def tick(self, stamp: int) -> None:
+        arm, settings = self._arm, self.settings
+        self._ticks += 1
+        if (target := self._targets.take()) is not None:
+            arm.target, self._commanded = unpack(target, 7)[1], self._ticks
+        if self._ticks % 2 and (posture := self._postures.take()) is not None and len(posture.position) == len(arm.q):
+            arm.posture = np.array(posture.position)
+        if self._ticks % 10 == 1 and (state := self._states.take()) is not None:
+            self._mode, self._progress = state.mode, state.progress
+        load = self._hand()
+        arm.step(load)
+        reading = self._sensor.read(load, arm.pose)
+        if self._pose is not None:
+            self._pose.publish(self._pose_packer.pack(stamp, arm.pose))
+        if self._wrench is not None:
+            self._wrench.publish(self._wrench_packer.pack(stamp, reading))
+        if self._ticks % (2 if settings.pose.source == "joints" else 10) == 1:
+            message = self._joint_message
+            set_stamp(message, stamp)
+            message.position, message.velocity = array("d", arm.q.tobytes()), array("d", arm.dq.tobytes())
+            self._joints.publish(message)
+        if self._franka is not None and self._ticks % round(1000 / settings.mock.state_rate) == 0:
+            matrix = pin.XYZQUATToSE3(np.array(arm.pose)).homogeneous
+            message = self._franka.msg_type(o_t_ee=matrix.T.ravel(), k_f_ext_hat_k=np.array(reading), q=arm.q)
+            set_stamp(message, stamp)
+            self._franka.publish(message)
+
+    def at_rest(self) -> bool:
+        """The arm stays for as long as the generator brakes it."""
+        return self._job is None and (self._ticks - self._commanded > 50 or self._overtime > 3000)
+
+    def wind_down(self) -> None:
+        self._overtime += 1
+
+    def _hand(self) -> Any:
+        if self._job is None:
+            return _NO_LOAD
+        task, done, last_tick = self._job
+        given_up = self.ending or self._ticks > last_tick or (isinstance(task, operator.Steer) and self._mode == "idle")
+        load = None if given_up else task.load(self._arm.pose, self._arm.twist, self._progress)
+        if load is None:
+            self._job = None
+            done.set_result(not given_up)
+        return _NO_LOAD if load is None else load
+
+    def _set_floating(self, request: Any, _: Any) -> str:
+        self._arm.set_floating(request.data)
+        return "The arm floats." if request.data else "The arm holds its pose."
+
+    def _switch(self, request: Any, response: Any) -> Any:
+        """Like the least forgiving real controller, it returns to whatever target it had last."""
+        gravity, motion = [self.settings.teaching.gravity_controller], [self.settings.teaching.motion_controller]
+        asked = [list(request.activate_controllers), list(request.deactivate_controllers)]
+        response.ok = asked == ([motion, gravity] if self._arm.floating else [gravity, motion])
+        self._arm.floating ^= response.ok
+        return response
+
+    def _operate(self, request: Any, _: Any) -> str:
+        name, arm = request.task or "demonstrate", self._arm
+        task, patience = self._task(name, list(request.force), request.duration or 1.0)
+        if self._job is not None:
+            raise GdmpError("The simulated operator is busy. Wait for its answer.")
+        # To demonstrate, the operator holds the arm's guiding button, unless the teacher has freed the arm.
+        button = name == "demonstrate" and not arm.floating
+        if button and self._mode != "idle":
+            raise GdmpError(f"The generator is {self._mode}. Call stop before a demonstration.")
+        if button:
+            arm.set_floating(True)
+        done: Future[bool] = Future()
+        self._job = task, done, self._ticks + 1000 * patience
+        finished = done.result()
+        if button:
+            arm.set_floating(False)
+        if not finished:
+            raise GdmpError(f"The simulated operator gave up: {name}. Check that guidance is still on.")
+        return f"The simulated operator is done: {name}."
+
+    def _task(self, name: str, force: list[float], duration: float) -> tuple[operator.Task, float]:
+        require_range("The duration", duration, 0.001, 600, "s")
+        mock = self.settings.mock
+        if name == "demonstrate":
+            return operator.demonstration(self._arm.pose), np.inf
+        if name == "hold":
+            return operator.hold(self._arm.pose, duration), np.inf
+        if name == "push":
+            if len(force) != 3 or not np.linalg.norm(force) <= 200:
+                raise GdmpError(f"The force is {force}; give three numbers, up to 200 N.")
+            return operator.Push(force, duration), np.inf
+        if name not in ("forward", "back"):
+            raise GdmpError(f"Unknown task {name!r}; use demonstrate, forward, back, push or hold.")
+        self._path = self._paths.take() or self._path
+        if self._path is None or self._mode == "idle":
+            raise GdmpError("There is no rail to push along. Call guide first.")
+        poses = [(p.pose.position, p.pose.orientation) for p in self._path.poses]
+        path = Path(np.array([[p.x, p.y, p.z, q.x, q.y, q.z, q.w] for p, q in poses]))
+        hand = operator.Hand(mock.hand_stiffness, mock.hand_damping)
+        return operator.Steer(path, 1 if name == "forward" else -1, hand, mock.reaction_time), operator.patience(path)
+
+
+def main() -> int:
+    return run_node(MockNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,180 @@
+"""One program in the generator: keep it alive, and carry changes of goal and obstacles into it."""
+
+import json
+import queue
+import threading
+import time
+import uuid
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gdmp_ros.arrays import Array
+from gdmp_ros.control.program import Program
+from gdmp_ros.errors import GdmpError, InfeasibleError
+from gdmp_ros.geometry.adapt import PoseLike
+from gdmp_ros.geometry.obstacles import Sphere, check_clear
+from gdmp_ros.geometry.path import Path
+from gdmp_ros.io.run_log import RunLog
+from gdmp_ros.nodes.link import GeneratorLink, Status
+from gdmp_ros.planning.course import Course
+from gdmp_ros.planning.mission import GuideMission, PlayMission
+
+POLL_PERIOD = 0.02
+_SLOWING_TIME = 0.4  # allowed for sending a revision and slowing to its pace [s]
+_COST = 0.06  # and for working it out, per second of the plan
+
+
+@dataclass
+class Wishes:
+    """What users have asked of the running motion. `obstacles` is an error while the last message was unusable."""
+
+    obstacles: Sequence[Sphere] | GdmpError = ()
+    goals: "queue.SimpleQueue[tuple[PoseLike | None, Future[str]]]" = field(default_factory=queue.SimpleQueue)
+
+    def spheres(self) -> Sequence[Sphere]:
+        obstacles = self.obstacles
+        if isinstance(obstacles, GdmpError):
+            raise obstacles
+        return obstacles
+
+
+class Run:
+    """Starts the mission's program. A thread of its own polls, so that replanning cannot starve the heartbeat.
+
+    `final_move` is the path to a goal that came too late to bend the playback to.
+    """
+
+    def __init__(
+        self,
+        link: GeneratorLink,
+        mission: PlayMission | GuideMission,
+        before: Status,
+        speed: float,
+        log: RunLog | None = None,
+    ) -> None:
+        self._link, self._mission, self._log, self._id = link, mission, log, uuid.uuid4().hex
+        self._goal: PoseLike | None = None
+        self._cleared = mission.obstacles
+        self._lost: GdmpError | None = None
+        self.final_move: Path | None = None
+        link.upload(mission.program)
+        started = link.ask("start", run=self._id, stops=before.stops, speed=speed, log=log is not None)
+        self.warning: str = started.message
+        if log is not None:
+            log.begin(mission.program, json.loads(started.result))
+        self._poll()
+        self._poller = threading.Thread(target=self._keep_polling, daemon=True)
+        self._poller.start()
+
+    def _poll(self) -> None:
+        status, ticks = self._link.poll(self._id)
+        if status.run != self._id:
+            raise GdmpError("The generator was restarted during the motion. Try again.")
+        if self._log is not None:
+            self._log.add(ticks)
+        self.status = status
+
+    def _keep_polling(self) -> None:
+        try:
+            while self.status.success is None:
+                time.sleep(POLL_PERIOD)
+                self._poll()
+        except GdmpError as error:
+            self._lost = error
+
+    def _wait(self, until: Callable[[Status], bool]) -> None:
+        """Wait for a status that is newer than this call."""
+        time.sleep(3 * POLL_PERIOD)
+        while self._poller.is_alive() and not until(self.status):
+            time.sleep(POLL_PERIOD / 2)
+
+    def follow(self, wishes: Wishes, watch: Callable[[Status, Path], None]) -> Status:
+        """Serve `wishes` until the run has ended; `watch` sees each status and the path as it then is."""
+        try:
+            while self._poller.is_alive():
+                watch(self.status, self._mission.course.path)
+                self._mind_obstacles(wishes)
+                if self.status.under_way and self.status.mode != "taring" and not wishes.goals.empty():
+                    goal, answer = wishes.goals.get()
+                    try:
+                        answer.set_result(self._move_goal(goal, wishes.spheres()))
+                    except Exception as error:  # the one who asked gets it; the motion goes on as it was
+                        answer.set_exception(error)
+                self._poller.join(POLL_PERIOD)
+        except Exception as error:
+            self._link.send("stop", reason=str(error))
+            self._poller.join()
+            if not isinstance(error, GdmpError):
+                raise
+        if self._lost is not None:
+            raise self._lost
+        return self.status
+
+    def _hand_over(self, course: Course, program: Program) -> bool:
+        revised = self.status.revised
+        self._link.upload(program)
+        if self._log is not None:
+            self._log.add_rail(program)
+        self._link.ask("revise")
+        self._wait(lambda status: not status.revising)
+        if taken := self.status.revised > revised:
+            self._mission.course = course
+        return taken
+
+    def _revise(self, goal: PoseLike | None, spheres: Sequence[Sphere]) -> bool:
+        mission = self._mission
+        if isinstance(mission, GuideMission):
+            return self._hand_over(*mission.revised(goal, spheres))
+        for patience in (1, 2):
+            status = self.status
+            row = status.row + 1000 * status.pace * patience * (_SLOWING_TIME + _COST * mission.trajectory.duration)
+            revision = mission.revised(goal, spheres, row) if status.mode in ("playing", "paused") else None
+            if revision is None:
+                return False
+            if self._hand_over(*revision):
+                return True
+        return False
+
+    def _move_goal(self, goal: PoseLike | None, spheres: Sequence[Sphere]) -> str:
+        mission = self._mission
+        if self._revise(goal, spheres):
+            self._goal, self.final_move = goal, None
+            return "The path now ends at the new goal."
+        if isinstance(mission, GuideMission) or self.status.success is not None or self.status.mode == "stopping":
+            raise GdmpError("The motion ended before the goal could be moved.")
+        self.final_move = mission.final_move(goal, spheres)
+        return "Too little of the path is left to bend; the arm goes straight on from its end to the new goal."
+
+    def _mind_obstacles(self, wishes: Wishes) -> None:
+        spheres, status, mission = wishes.spheres(), self.status, self._mission
+        if spheres == self._cleared:
+            return
+        if not status.under_way:
+            if mission.program.approach is not None:
+                rows = mission.program.approach.rows[int(status.row) :]
+                check_clear(rows[:, :3], np.zeros(len(rows)), spheres)
+            return
+        if status.mode == "taring":
+            return
+        self._cleared = spheres
+        if isinstance(mission, PlayMission):
+            blocked = _blocked(mission.course.path, mission.ahead(status.row), spheres)
+        else:
+            blocked = _blocked(mission.course.path, mission.course.path.grid, spheres)
+        if blocked is not None:
+            self._link.ask("hold", held=True)
+            self._wait(lambda status: status.pace == 0 or status.progress >= 1)
+            if not self._revise(self._goal, spheres):
+                raise blocked
+            self._link.ask("hold", held=False)
+
+
+def _blocked(path: Path, u: Array, spheres: Sequence[Sphere]) -> InfeasibleError | None:
+    try:
+        check_clear(path.pose_at(u)[:, :3], path.arc_length(u), spheres)
+    except InfeasibleError as error:
+        return error
+    return None

@@ -1,0 +1,85 @@
+"""The nodes' parameters. Every node takes all of them, so that one file serves all four."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from gdmp_ros.control.settings import ORIGIN, ControlSettings
+from gdmp_ros.errors import GdmpError
+from gdmp_ros.geometry.skill import BASE_FRAME, HAND_TOOL_POINT
+from gdmp_ros.robot.model import Robot, load_robot
+from gdmp_ros.settings import Group, setting
+from gdmp_ros.sim.settings import MockSettings
+
+
+@dataclass(frozen=True)
+class Payload(Group):
+    mass: float = setting(0.0, "Carried by the tool, for the torque limits and the shaping", "kg", (0, 50))
+    com: tuple[float, ...] = setting(ORIGIN, "Its centre, in the tool's frame", "m", (-2, 2))
+
+
+@dataclass(frozen=True)
+class Topics(Group):
+    pose: str = setting("current_pose", "PoseStamped of the tool")
+    wrench: str = setting("wrench", "WrenchStamped")
+    joint_states: str = setting("joint_states", "JointState; optional when the pose has another source")
+    franka_state: str = setting("robot_state", "The Panda drivers' franka_msgs/FrankaState")
+    target_pose: str = setting("target_pose", "The controller's PoseStamped target")
+    target_joint: str = setting("target_joint", "The controller's JointState posture")
+
+
+@dataclass(frozen=True)
+class Qos(Group):
+    reliable_target: bool = setting(True, "Publish the targets reliably")
+    reliable_feedback: bool = setting(False, "Subscribe to the robot reliably")
+
+
+@dataclass(frozen=True)
+class Teaching(Group):
+    controller_manager: str = setting("", "Its node; if given, recording switches to gravity compensation")
+    gravity_controller: str = setting("", "The controller that is active while recording")
+    motion_controller: str = setting("", "The controller that takes the target")
+
+
+@dataclass(frozen=True)
+class RealTime(Group):
+    priority: int = setting(40, "SCHED_FIFO priority of the loop; 0 for none", "", (0, 99))
+    lock_memory: bool = setting(True, "Keep the loop's memory from being paged out")
+    cpu: int = setting(-1, "The core to pin the loop to; -1 for none", "", (-1, 4095))
+
+
+@dataclass(frozen=True)
+class Settings(ControlSettings):
+    robot: str = setting("panda", "panda, fr3, or a URDF file")
+    tip_link: str = setting("", "The link of a URDF that tool_point is in")
+    tool_point: tuple[float, ...] = setting(HAND_TOOL_POINT, "In the hand's frame at the flange", "m", (-2, 2))
+    limits_file: str = setting("", "Limits on top of the rated ones; a URDF needs them")
+    joint_names: tuple[str, ...] = setting(tuple(f"panda_joint{n}" for n in range(1, 8)), "From the base on")
+    base_frame: str = setting(BASE_FRAME, "The frame of poses, targets and skills")
+    approach_speed: float = setting(0.25, "Of the move to the start of a path", "m/s", (0.005, 1))
+    player_timeout: float = setting(0.5, "Silence of the player after which any motion stops", "s", (0.1, 10))
+    skill_directory: str = setting("", "Empty: ~/.local/share/gdmp_ros/skills")
+    log_directory: str = setting("", "For the logs of guided runs; empty: logs/ in the skill directory")
+    payload: Payload = Payload()
+    topics: Topics = Topics()
+    qos: Qos = Qos()
+    teaching: Teaching = Teaching()
+    realtime: RealTime = RealTime()
+    mock: MockSettings = MockSettings()
+
+    def skills(self) -> Path:
+        return Path(self.skill_directory or "~/.local/share/gdmp_ros/skills").expanduser()
+
+    def logs(self) -> Path:
+        return Path(self.log_directory).expanduser() if self.log_directory else self.skills() / "logs"
+
+    def load_robot(self) -> Robot:
+        robot = load_robot(
+            self.robot,
+            tool_point=self.tool_point,
+            tip_link=self.tip_link,
+            payload_mass=self.payload.mass,
+            payload_com=self.payload.com,
+        )
+        if len(self.joint_names) != len(robot.home):
+            raise GdmpError(f"joint_names has {len(self.joint_names)} names; give the robot's {len(robot.home)}.")
+        return robot

@@ -1,0 +1,18 @@
+"""The settings of the mock."""
+
+from dataclasses import dataclass
+
+from gdmp_ros.control.settings import GuideSettings
+from gdmp_ros.settings import Group, setting
+
+
+@dataclass(frozen=True)
+class MockSettings(Group):
+    mass_scale: float = setting(1.0, "The mock's masses over the model's", "", (0.1, 10))
+    bias: tuple[float, ...] = setting((1.2, -0.8, 1.3, 0.05, -0.1, 0.04), "The sensor's", "N, Nm", (-1000, 1000))
+    noise: float = setting(0.1, "The sensor's standard deviation; a twentieth of it in Nm", "N", (0, 100))
+    delay: float = setting(0.004, "The sensor's", "s", (0, 1))
+    hand_stiffness: float = setting(GuideSettings.hand_stiffness, "K_h of the simulated operator", "N/m", (1, 1e4))
+    hand_damping: float = setting(GuideSettings.hand_damping, "B_h of the simulated operator", "N s/m", (0, 200))
+    reaction_time: float = setting(0.15, "Of the simulated operator", "s", (0, 2))
+    state_rate: float = setting(30.0, "Of FrankaState, where the preset reads it", "Hz", (1, 1000))
