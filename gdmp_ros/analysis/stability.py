@@ -10,9 +10,10 @@ import math
 import numpy as np
 
 from gdmp_ros.arrays import Array
+from gdmp_ros.control.settings import GuideSettings
 
-HAND_STIFFNESS = 200.0
-HAND_DAMPING = 15.0
+HAND_STIFFNESS = GuideSettings.hand_stiffness
+HAND_DAMPING = GuideSettings.hand_damping
 MIN_MARGIN = 20.0
 GOOD_MARGIN = 40.0
 GAIN_MARGIN = 1.5

@@ -9,7 +9,7 @@ _RETREAT = 0.05  # a swing is over when the speed has gone back by this share of
 _REVERSAL = 0.25  # a swing reverses the motion if at least this share of it lies on each side of rest
 _FIRST_DOSE = 160.0  # enough to still the arm's own ringing as well, in one swing [N s/m]
 _MAX_DAMPING = 640.0
-_CALM = 3.0  # the added damping stays this long, then fades with this time constant [s]
+_CALM, _FADE = 3.0, 2.0  # how long the added damping stays, and the time constant with which it then fades [s]
 
 
 class _Swing(NamedTuple):
@@ -44,7 +44,7 @@ _PATTERNS = (
     _Pattern(4, 1.03, 0.3, reversing=False),
     _Pattern(4, 0.9, 0.14, reversing=False),
     # A to and fro that is quick, that grows steadily or steeply, or that is violent.
-    _Pattern(2, 0.85, 0.25, reversing=True),
+    _Pattern(2, 0.85, 0.3, reversing=True),
     _Pattern(3, 1.03, 0.7, reversing=True),
     _Pattern(2, 1.35, 0.7, reversing=True),
     _Pattern(3, 0.9, 0.7, reversing=True, least=0.8),
@@ -55,7 +55,7 @@ class OscillationDetector:
     """Watches the swings of the speed from peak to peak; `damping` is what it wants added.
 
     An oscillation that has run into the limits no longer grows, so some patterns ask only that it keeps
-    up. A steady to and fro below 2 Hz and 0.4 m/s is taken to be meant.
+    up. A steady to and fro below 1.6 Hz and 0.4 m/s is taken to be meant.
     """
 
     def __init__(self) -> None:
@@ -74,7 +74,7 @@ class OscillationDetector:
             self._peak, self._turned = self._extreme, self._time
             self._direction, self._extreme = -self._direction, speed
         if self.damping and self._time - self._last_dose > _CALM:
-            self.damping = self.damping * (1 - DT / _CALM) if self.damping > 0.05 else 0.0
+            self.damping = self.damping * (1 - DT / _FADE) if self.damping > 0.5 else 0.0
 
     def _end_swing(self) -> None:
         # A peak that the speed limit has flattened has no time of its own, so the moment of leaving it counts.
