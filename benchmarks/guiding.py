@@ -1,0 +1,56 @@
+"""The paper's metrics of a guided run, and an operator who judges progress by the tool alone."""
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+from scipy.spatial import cKDTree
+
+from gdmp_ros.analysis.log import Log
+from gdmp_ros.arrays import Array
+from gdmp_ros.control.poses import Vector
+from gdmp_ros.control.settings import DT, WrenchSettings
+from gdmp_ros.geometry import rotations
+from gdmp_ros.geometry.path import Path
+from gdmp_ros.sim.operator import Task
+
+_AVERAGE = 0.5  # the window of ṡ's moving average, which the paper leaves open [s]
+
+
+class Ruler:
+    """Locates positions on a path that does not come near itself, to 0.05 mm."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._s = np.linspace(0, path.length, int(path.length / 5e-5) + 2)
+        self._tree = cKDTree(path.pose(self._s)[:, :3])
+
+    def along(self, poses: Array) -> Array:
+        return self._s[self._tree.query(poses[..., :3])[1]]
+
+    def distance(self, poses: Array) -> Array:
+        return self._tree.query(poses[..., :3])[0]
+
+    def forces(self, log: Log) -> tuple[Array, Array]:
+        """‖F_h‖ and F_τ of the hand's true force, on the unit tangent nearest to the tool."""
+        force, tangent = log.load[:, :3], rotations.unit(self.path.tangent(self.along(log.measured))[:, :3])
+        return np.linalg.norm(force, axis=1), np.sum(force * tangent, axis=1)
+
+
+class Watching:
+    """`task`, told how far along the path the tool is, whatever the generator's phase may be."""
+
+    def __init__(self, task: Task, ruler: Ruler) -> None:
+        self._task, self._ruler = task, ruler
+
+    def load(self, pose: Vector, twist: Array, progress: float) -> Array | None:
+        return self._task.load(pose, twist, float(self._ruler.along(np.array(pose))) / self._ruler.path.length)
+
+
+def cos_theta_rms(whole: Array, tangential: Array) -> float:
+    """The RMS of F_τ / ‖F_h‖, while the force is beyond the dead band."""
+    pushing = whole > WrenchSettings.dead_band
+    return float(np.sqrt(np.mean((tangential[pushing] / whole[pushing]) ** 2)))
+
+
+def s_dot_rmsd(s_dot: Array) -> float:
+    """The RMS deviation of ṡ from its moving average."""
+    return float(np.sqrt(np.mean((s_dot - uniform_filter1d(s_dot, round(_AVERAGE / DT), mode="nearest")) ** 2)))

@@ -1,0 +1,169 @@
+"""The insertion task on the mock: teach it once, and let the simulated operator guide any method to a hole."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.spatial import cKDTree
+
+from benchmarks.baselines.guided import GuidedDmp, scaled
+from benchmarks.guiding import Ruler, Watching
+from gdmp_ros.analysis.log import Log
+from gdmp_ros.arrays import Array
+from gdmp_ros.control.poses import Vector, shaped
+from gdmp_ros.control.settings import DT
+from gdmp_ros.geometry.adapt import ease
+from gdmp_ros.geometry.fit import fit
+from gdmp_ros.geometry.recording import Recording
+from gdmp_ros.geometry.skill import Skill
+from gdmp_ros.planning.mission import Request, asked_path
+from gdmp_ros.sim.operator import Drag, Hand, Steer, Task
+from gdmp_ros.sim.rig import Rig
+
+TOLERANCE = 0.001  # of an insertion [m]
+PAUSE = 3.0  # [s]
+PATIENCE = 12.0  # [s]
+LOOK = 0.05  # how far ahead the operator aims [m]
+_ACROSS, _DOWN = np.array([0.2, 0.2, 0.0]), np.array([0.0, 0.0, -0.12])
+_HOLES = 0.05 * np.array([[0, 0, 0], [1, 0, 0], [1, -1, 0], [0, -1, 0]])  # from the taught one
+_TREMOR = 0.0002  # the standard deviation of the teaching hand's aim on each axis [m]
+_PAST_PAUSE = 0.02  # how far down the tool must get to have passed the pause [m]
+_RETURNED, _ASTRAY = 0.003, 0.02  # [m]
+
+# Builds a baseline from the recording and the hole. None stands for GDMP.
+Method = Callable[[Recording, Array], GuidedDmp] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Lesson:
+    recording: Recording
+    skill: Skill
+    holes: Array
+
+
+def teach(pause: float = PAUSE) -> Lesson:
+    """In gravity compensation: across to above the first hole in 3 s, a pause, and down into it in 2 s.
+
+    A negative pause overlaps the two moves. Only positions are kept.
+    """
+    rig = Rig()
+    t = np.arange(0, 6 + pause, DT)
+    tremor = gaussian_filter1d(np.random.default_rng(0).standard_normal((len(t), 3)), 30, axis=0)
+    aims = np.tile(rig.arm.pose, (len(t), 1))
+    aims[:, :3] += np.outer(ease(t / 3), _ACROSS) + np.outer(ease((t - 3 - pause) / 2), _DOWN)
+    aims[:, :3] += _TREMOR * tremor / tremor.std()
+    recording = replace(rig.demonstrate(Drag(aims)), xyzw=None)
+    return Lesson(recording, fit(recording), recording.position[-1] + _HOLES)
+
+
+@dataclass(frozen=True, eq=False)
+class Insertion:
+    """`miss` is the tool's largest distance from the hole between 0.5 and 1 s after the operator lets go.
+
+    `off_path` is the generated position's largest distance from the demonstration, scaled to that hole.
+    `error` (‖e‖), `force` (‖F_h‖) and `wasted` (‖F_h‖ − |F_τ|) are means over `log`, the time with a hand on.
+    """
+
+    log: Log
+    miss: float
+    off_path: float
+    passed_pause: bool
+    error: float
+    force: float
+    wasted: float
+
+    @property
+    def complete(self) -> bool:
+        return self.miss <= TOLERANCE
+
+
+@dataclass(frozen=True)
+class Return:
+    """The tool's least distance from the start on the way back, and whether it left the path."""
+
+    gap: float
+    astray: bool
+
+    @property
+    def complete(self) -> bool:
+        return self.gap <= _RETURNED and not self.astray
+
+
+class Trial:
+    """One method, one hole, and a fresh mock. Every method gets the generator's wrench input and target shaping."""
+
+    def __init__(self, lesson: Lesson, method: Method, hole: Array, look: float = LOOK, seed: int = 0) -> None:
+        self._rig, self._hole, self._look = Rig(seed=seed), hole, look
+        request = Request(goal=hole, scaling="axis")
+        self._ruler = Ruler(asked_path(lesson.skill, request, np.array(self._rig.arm.pose)))
+        self._taught = cKDTree(scaled(lesson.recording, hole))
+        self._dmp = method(lesson.recording, hole) if method else None
+        if self._dmp is None:
+            self._rig.guide(lesson.skill, request)
+        else:
+            self._rig.run(0.4)
+            self._rig.machine.wrench.tare()
+
+    def insert(self) -> Insertion:
+        log = self._run(PATIENCE, self._steer(1))
+        rest = self._run(1.0, None).measured[-500:, :3]
+        whole, tangential = self._ruler.forces(log)
+        return Insertion(
+            log,
+            miss=float(np.linalg.norm(rest - self._hole, axis=1).max()),
+            off_path=float(self._taught.query(log.intended[:, :3])[0].max()),
+            passed_pause=bool(log.measured[0, 2] - log.measured[:, 2].min() > _PAST_PAUSE),
+            error=float(log.tracking_error.mean()),
+            force=float(whole.mean()),
+            wasted=float(np.mean(whole - np.abs(tangential))),
+        )
+
+    def turn_back(self, share: float) -> Return | None:
+        """Push along that share of the path and back, unless the tool strays. None if it does not get that far."""
+        ruler, arm = self._ruler, self._rig.arm
+
+        def there() -> bool:
+            return bool(ruler.along(np.array(arm.pose)) > share * ruler.path.length - TOLERANCE)
+
+        def lost() -> bool:
+            return bool(ruler.distance(np.array(arm.pose)) > _ASTRAY)
+
+        self._run(PATIENCE, self._steer(1), there)
+        if not there():
+            return None
+        back = np.vstack([self._run(PATIENCE, self._steer(-1), lost).measured, arm.pose])
+        return Return(float(np.linalg.norm(back[:, :3] - ruler.path.pose(0.0)[:3], axis=1).min()), lost())
+
+    def _steer(self, way: int) -> Task:
+        return Watching(Steer(self._ruler.path, way, Hand(), look=self._look), self._ruler)
+
+    def _run(self, seconds: float, task: Task | None, until: Callable[[], bool] | None = None) -> Log:
+        if self._dmp is None:
+            return self._rig.run(seconds, task, until)
+        driver = _Driver(self._rig, self._dmp, task)
+        log = self._rig.run(seconds, driver, until)
+        return replace(log, intended=np.array(driver.intended[: len(log.t)]))
+
+
+def trials(lesson: Lesson, method: Method) -> list[Insertion]:
+    """Every hole three times, with the operator aiming 40, 50 and 60 mm ahead and fresh sensor noise."""
+    cases = product((LOOK - 0.01, LOOK, LOOK + 0.01), lesson.holes)
+    return [Trial(lesson, method, hole, look, seed).insert() for seed, (look, hole) in enumerate(cases)]
+
+
+class _Driver:
+    """Steps a baseline in place of the idle generator, each time that the rig asks for the operator's load."""
+
+    def __init__(self, rig: Rig, dmp: GuidedDmp, task: Task | None) -> None:
+        self._rig, self._dmp, self._task = rig, dmp, task
+        self._xyzw, self._controller = rig.arm.target[3:], rig.machine.settings.controller
+        self.intended: list[Vector] = []
+
+    def load(self, pose: Vector, twist: Array, progress: float) -> Array | None:
+        self._dmp.step(np.array(self._rig.machine.wrench.push[:3]))
+        self.intended.append((*self._dmp.position, *self._xyzw))
+        lead = (*(self._controller.leads()[0] * self._dmp.velocity), 0.0, 0.0, 0.0)
+        self._rig.arm.target = shaped(self.intended[-1], lead, self._controller.max_offset)
+        return np.zeros(6) if self._task is None else self._task.load(pose, twist, progress)
