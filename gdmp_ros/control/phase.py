@@ -8,6 +8,7 @@ from gdmp_ros.control.program import Rail
 from gdmp_ros.control.settings import DT
 
 PASSIVE_FORCE = 20.0  # up to this force the limits never cost passivity [N]
+_PASSIVE_MASS = 2.0  # for a lighter phase, that force is less in proportion [kg]
 _RETUNE = DT / 0.1  # mass and damping follow their settings with a time constant of 0.1 s
 _LATCH = 0.005  # how far past the tip of a reversal the phase cannot roll back [m]
 _MAX_RESERVE = 2.0  # [J]
@@ -60,11 +61,12 @@ class GuidedPhase:
         self._roughness = max(self._roughness * 0.999, min(abs(force - self._force), 2 * PASSIVE_FORCE))
         self._force = force
         spare = 0.4 * (max(self.reserve, 0.0) + 0.0005)
+        inertia *= min(m / _PASSIVE_MASS, 1.0)
         if inertia > m:
             ahead = min(ahead, math.sqrt(2 * spare / (inertia - m)))
         late = self._roughness / (m * hard_jolt * DT) - 1.3
         if late > 0:
-            ahead = min(ahead, spare / (0.5 * self._roughness * late * DT))
+            ahead = min(ahead, spare / (0.5 * self._roughness * min(late, 15) * DT))
 
         gap = along / b - speed
         a = gap * -math.expm1(-b * DT / m) / DT
@@ -86,7 +88,7 @@ class GuidedPhase:
             self.v = 0.0
         moved = 0.5 * (v + self.v) * DT
         self.s += moved
-        self.reserve = min(self.reserve + (force - m * way * a) * moved, _MAX_RESERVE)
+        self.reserve = min(max(self.reserve + (force - m * way * a) * moved, -0.001), _MAX_RESERVE)
         if self._tips:
             self._pass_tips()
         return moved

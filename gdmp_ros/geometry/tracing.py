@@ -1,5 +1,6 @@
 """Trace one recording with a path: sample it spatially, smooth it, and measure the result."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -19,6 +20,7 @@ from gdmp_ros.geometry.turns import displacement
 MAX_SAMPLES = 1_000_000
 _SPAN = 8.0  # knots over which the smoothing acts where no tolerance binds
 _ROUNDS = 3
+_STRAY = 0.1  # share of the tolerance beyond which a pose is fitted itself, not through the samples
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,11 @@ class Tolerance:
     position: float
     angle: float
     rho: float
+
+    def detail(self, recording: Recording) -> float:
+        """The finest of the two tolerances, in the metric of s."""
+        turning = self.rho > 0 and recording.xyzw is not None
+        return min(self.position, self.rho * self.angle) if turning else self.position
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,29 +54,42 @@ def trace(
     poses = np.hstack([recording.position, xyzw])
     # Quaternions scaled by 2ρ are ρ·θ apart, so that plain distances follow the metric of s.
     scale = np.repeat([1.0, 2 * tolerance.rho], [3, 4])
-    turning = tolerance.rho > 0 and recording.xyzw is not None
-    detail = min(tolerance.position, tolerance.rho * tolerance.angle if turning else np.inf)
-    if isinstance(delta, str):
-        delta = max(1.1 * tremor(poses * scale, recording.time), detail / 2)
+    asked, shaking = tolerance, np.zeros(2)
+    if isinstance(delta, str) or (delta or 0) > asked.detail(recording) / 2:
+        # A coarse delta asks for the tremor to be filtered out, so the path need not follow it.
+        noise = tremor(poses * scale, recording.time)
+        delta = max(1.1 * noise, asked.detail(recording) / 2) if isinstance(delta, str) else delta
+        shaking = np.array([tremor(poses[:, :3], recording.time), 2 * tremor(poses[:, 3:], recording.time)])
+        shaking *= min((delta or 0) / max(noise, 1e-12), 1)
+        shaking *= shaking > [asked.position, asked.angle]
+        position, angle = (0.75 * shaking).tolist()
+        tolerance = Tolerance(max(asked.position, position), max(asked.angle, angle), asked.rho)
+    detail = tolerance.detail(recording)
     delta = delta or detail / 2
     fresh = np.concatenate([[True], np.any(poses[1:] != poses[:-1], axis=1)])
     poses = poses[fresh]
     _check_size(recording.source, poses * scale, detail, delta)
 
-    samples, bounds, rows = _sample(poses, scale, tolerance, delta, detail / 2)
-    if basis == "rbf":
-        path, u = _fit_gaussians(samples, bounds, scale, tolerance.rho, basis_count)
+    samples, s, places = _sample(poses, scale, delta, delta if basis_count else detail / 2)
+    if basis_count:
+        u = s / s[-1]
+        path, guess = Path(fit_rbf(u, samples, basis_count), tolerance.rho), at_rows(u, places)
     else:
-        path, u = _fit_spline(samples, bounds, scale, tolerance.rho, detail)
-    u, errors = _project(path, poses, at_rows(u, rows), tolerance)
+        samples, s, bounds, locate = _with_strays(samples, s, poses, places, tolerance, shaking)
+        if basis == "rbf":
+            path, u = _fit_gaussians(samples, s, bounds, tolerance.rho)
+        else:
+            path, u = _fit_spline(samples, s, bounds, scale, tolerance.rho, detail)
+        guess = locate(u)
+    u, errors = _project(path, poses, guess, tolerance)
     error, angle_error = errors.max(axis=0)
 
     warnings: tuple[str, ...] = ()
-    if error > tolerance.position or angle_error > tolerance.angle:
+    if error > asked.position or angle_error > asked.angle:
         strays = f"The path strays {error * 1e3:.2f} mm and {angle_error:.4f} rad from {recording.source}"
-        if delta <= detail / 2 and tolerance.rho > 0 and basis == "spline":
+        if tolerance is asked and tolerance.rho > 0 and basis == "spline":
             raise RecordingError(f"{strays}, which is noisier than the tolerance. Raise it, or use --delta auto.")
-        warnings = (f"{strays}, beyond the tolerance. The default delta, rho and basis keep it.",)
+        warnings = (f"{strays}, beyond the tolerance, as a coarse delta, rho 0 or the rbf basis allow.",)
     u[[0, -1]] = 0, 1
     return Trace(path, np.maximum.accumulate(u)[np.cumsum(fresh) - 1], delta, error, angle_error, warnings)
 
@@ -89,28 +109,48 @@ def _check_size(source: str, points: Array, detail: float, delta: float) -> None
         )
 
 
-def _sample(poses: Array, scale: Array, tolerance: Tolerance, delta: float, spacing: float) -> tuple[Array, ...]:
-    """Spatial samples that end on the last pose; their error bounds; and each pose's place among them.
-
-    A sample's bound is the tolerance less the distance of the poses around it from the sampled
-    polyline, so a curve within the bounds is within the tolerance of every pose.
-    """
+def _sample(poses: Array, scale: Array, delta: float, spacing: float) -> tuple[Array, Array, Array]:
+    """Spatial samples that end on the last pose, filled in to `spacing`; their s; and each pose's place among them."""
     points = poses * scale
     rows = np.append(spatial_sample(points, delta), len(poses) - 1)
     samples = at_rows(poses, rows)
     chord = np.clip(np.searchsorted(rows, np.arange(len(poses)), "right") - 1, 0, len(rows) - 2)
     begin, step = samples[chord] * scale, np.diff(samples, axis=0)[chord] * scale
     along = np.sum((points - begin) * step, axis=1) / np.maximum(np.sum(step**2, axis=1), 1e-30)
-    places = chord + along.clip(0, 1)
-    off = np.zeros((len(rows), 2))
-    distance = _errors(at_rows(samples, places), poses)
-    for end in (chord, chord + 1):
-        np.maximum.at(off, end, distance)
-    allowed = np.array([tolerance.position, tolerance.angle])
-    bounds = np.maximum(0.97 * allowed - off, allowed / 4)
     parts = int(np.ceil(delta / spacing - 1e-9))
-    finer = np.arange((len(rows) - 1) * parts + 1) / parts
-    return at_rows(samples, finer), at_rows(bounds, finer), places * parts
+    samples = at_rows(samples, np.arange((len(rows) - 1) * parts + 1) / parts)
+    return samples, _chord_lengths(samples * scale), (chord + along.clip(0, 1)) * parts
+
+
+def _with_strays(
+    samples: Array, s: Array, poses: Array, places: Array, tolerance: Tolerance, shaking: Array
+) -> tuple[Array, Array, Array, Callable[[Array], Array]]:
+    """The points to fit, their s and error bounds, and what turns their parameters into those of all poses.
+
+    A curve within the bounds is within the tolerance of every pose. A pose close to the sampled
+    polyline takes its distance off the bounds of its two samples; any other becomes a point itself.
+    Distances count only beyond `shaking`, the tremor that is to be ignored.
+    """
+    allowed = np.array([tolerance.position, tolerance.angle])
+    distance = np.maximum(_errors(at_rows(samples, places), poses) - shaking, 0)
+    stray = np.any(distance > _STRAY * allowed, axis=1)
+    if not tolerance.rho:  # a turn on the spot has no room in s, so orientation is followed as far as it goes
+        stray = distance[:, 0] > _STRAY * allowed[0]
+    off = np.zeros((len(samples) + np.count_nonzero(stray), 2))
+    before = np.minimum(places[~stray].astype(int), len(samples) - 2)
+    for end in (before, before + 1):
+        np.maximum.at(off, end, distance[~stray])
+    where = np.concatenate([np.arange(len(samples)), places[stray].clip(1e-9, len(samples) - 1 - 1e-9)])
+    order = np.argsort(where, kind="stable")
+    rank = np.argsort(order)
+
+    def locate(u: Array) -> Array:
+        found = at_rows(u[rank[: len(samples)]], places)
+        found[stray] = u[rank[len(samples) :]]
+        return found
+
+    bounds = np.maximum(0.97 * allowed - off, allowed / 4)
+    return np.vstack([samples, poses[stray]])[order], at_rows(s, where[order]), bounds[order], locate
 
 
 def _errors(a: Array, b: Array) -> Array:
@@ -123,13 +163,13 @@ def _chord_lengths(points: Array) -> Array:
     return np.concatenate([[0.0], np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1))])
 
 
-def _fit_spline(samples: Array, bounds: Array, scale: Array, rho: float, detail: float) -> tuple[Path, Array]:
+def _fit_spline(samples: Array, s: Array, bounds: Array, scale: Array, rho: float, detail: float) -> tuple[Path, Array]:
     """Each round fits anew over the last one's arc length, which collapses tremor and tiny hooks.
 
     Where that leaves too few knots for what the hand did, the spline would ring; there the samples
     go back to their first spacing.
     """
-    sampled = np.linalg.norm(np.diff(samples * scale, axis=0), axis=1)
+    sampled = np.diff(s)
     steps, kept = sampled, np.zeros(len(sampled), dtype=bool)
     for attempt in range(2 * _ROUNDS):
         s = np.concatenate([[0.0], np.cumsum(np.where(kept, sampled, steps))])
@@ -157,14 +197,14 @@ def _misfit(wanted: Array, bounds: Array, fitted: Array) -> Array:
     return np.sqrt(np.einsum("ij,ij->i", fitted - wanted, fitted - wanted)) / bounds
 
 
-def _fit_gaussians(samples: Array, bounds: Array, scale: Array, rho: float, count: int | None) -> tuple[Path, Array]:
-    s = _chord_lengths(samples * scale)
-    u, tried = s / s[-1], count or 8
+def _fit_gaussians(samples: Array, s: Array, bounds: Array, rho: float) -> tuple[Path, Array]:
+    """Ever more Gaussians, until the bounds hold or there is one for each sample."""
+    u, count = s / s[-1], 8
     while True:
-        path = Path(fit_rbf(u, samples, tried), rho)
-        if count or tried >= len(u) or np.all(_errors(path.pose_at(u), samples) <= bounds):
+        path = Path(fit_rbf(u, samples, count), rho)
+        if count >= len(u) or np.all(_errors(path.pose_at(u), samples) <= bounds):
             return path, u
-        tried = min(round(1.3 * tried), len(u))
+        count = min(round(1.3 * count), len(u))
 
 
 def _nearer(path: Path, poses: Array, u: Array, reach: float) -> Array:

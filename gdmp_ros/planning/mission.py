@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import minimum_filter1d
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.guidance import Guidance
@@ -79,7 +80,8 @@ class Mission:
         if nearest:
             gaps = np.linalg.norm(displacement(path.pose_at(path.grid), now.pose, path.rho), axis=1)
             # Where the path passes twice, as a loop does at its ends, the first pass in the asked direction wins.
-            self._entry = float(path.grid[gaps < gaps.min() + 1e-4][-1 if backward else 0])
+            best = (gaps < gaps.min() + 1e-4) & (gaps == minimum_filter1d(gaps, 3))
+            self._entry = float(path.grid[best][-1 if backward else 0])
         self.course = self._solve(path, now)
 
     def _solve(self, path: Path, now: Situation) -> Course:

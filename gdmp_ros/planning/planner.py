@@ -62,10 +62,10 @@ def plan_course(
     peak = trajectory.peak
     if peak.stretch <= _ROUNDING:
         return trajectory
-    shortest = _shortest(course, law, trajectory, reverse) if timing == "original" else quickest
+    quickest = shortest(course, law, trajectory, reverse) if timing == "original" else quickest
     raise InfeasibleError(
         f"In {duration:.3f} s the {timing} timing needs {peak.ratio:.3g} times the {peak.limit} limit at "
-        f"s = {peak.s:.3f} m. The shortest possible duration is {shortest.duration:.3f} s; ask for at least that.",
+        f"s = {peak.s:.3f} m. The shortest possible duration is {quickest.duration:.3f} s; ask for at least that.",
         peak.limit,
         peak.s,
     )
@@ -87,7 +87,7 @@ def _optimal(course: Course, solver: str, reverse: bool) -> tuple[Timing, Trajec
         trial = _sample(course, finer, finer.duration, reverse)
         if trial.duration * trial.peak.stretch < trajectory.duration * trajectory.peak.stretch:
             law, trajectory = finer, trial
-    return law, _shortest(course, law, trajectory, reverse)
+    return law, shortest(course, law, trajectory, reverse)
 
 
 def _sample(course: Course, law: Timing, duration: float, reverse: bool) -> Trajectory:
@@ -100,8 +100,9 @@ def _sample(course: Course, law: Timing, duration: float, reverse: bool) -> Traj
     return verify(course, u[::-1] if reverse else u)
 
 
-def _shortest(course: Course, law: Timing, trajectory: Trajectory, reverse: bool) -> Trajectory:
-    """Stretch a trajectory uniformly until it passes."""
+def shortest(course: Course, law: Timing, trajectory: Trajectory | None = None, reverse: bool = False) -> Trajectory:
+    """Stretch a law uniformly until it passes, beginning with its `trajectory` if that is at hand."""
+    trajectory = trajectory or _sample(course, law, law.duration, reverse)
     for attempt in range(40):
         if trajectory.peak.stretch <= _ROUNDING:
             return trajectory

@@ -32,11 +32,16 @@ def demonstrated(table: Array) -> Timing:
     """The timing of a skill's rows (t, u), smoothed, and eased to begin and end at rest."""
     duration = float(table[-1, 0])
     step = min(0.01, duration / 200) * max(1.0, duration / 1000)
-    u = np.interp(np.linspace(0, duration, round(duration / step) + 1), table[:, 0], table[:, 1])
+    t = np.linspace(0, duration, round(duration / step) + 1)
     sigma = max(min(_TREMOR_TIME, duration / 40) / step, 1.0)
     radius = round(4 * sigma)
-    smooth = gaussian_filter1d(np.pad(u, radius, "edge"), sigma, mode="nearest", radius=radius)
-    spline = resting_spline(np.concatenate([[0.0], smooth, [1.0]]))
+    # The first and the last moments are hurried a little, which leaves the smoothing a rest to start from.
+    rest = (radius + 1) * t[1]
+    shown = np.interp(
+        t, [rest, 4 * rest, duration - 4 * rest, duration - rest], [0, 4 * rest, duration - 4 * rest, duration]
+    )
+    smooth = gaussian_filter1d(np.interp(shown, *table.T), sigma, mode="nearest", radius=radius)
+    spline = resting_spline(np.concatenate([[0.0], smooth[2:-2], [1.0]]))
     return Timing(duration, lambda t: spline(t / duration * (len(spline.c) - 3)))
 
 

@@ -9,16 +9,15 @@ from scipy.ndimage import gaussian_filter1d
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.errors import InfeasibleError
-from gdmp_ros.geometry import rotations
 from gdmp_ros.geometry.path import DEGREE, Path
 from gdmp_ros.robot.model import Robot
+from gdmp_ros.robot.self_motion import SINGULAR, all_postures, newton_steps, search
 
 CLEARANCE = 0.01  # from a joint stop [rad]
-_SINGULAR = 0.008  # the Jacobian's smallest singular value at which a posture counts as singular
 _STEP = 0.008  # between the nodes of the first pass [m]
 _COMFORT = 0.15  # a posture that stays this far from every stop is not improved on [rad]
-_GAINS = (3.0, 12.0)  # the fastest self-motion away from the stops [rad/m]
-_RANDOM_SEEDS = 40
+_GAINS = (3.0, 12.0)  # the fastest self-motions away from the stops, tried in turn [rad/m]
+_RANDOM_SEEDS = 20
 _CONVERGED = 1e-5  # a Newton step this small leaves an error near its square [rad]
 
 
@@ -26,11 +25,13 @@ def follow(robot: Robot, path: Path, start: Array | None = None, at: float = 0.0
     """The joints q(u) that follow `path`, from the joints `start` at u = `at`, or else from a seed of its own.
 
     A first pass integrates the differential kinematics, and uses the redundancy to stay clear of the
-    stops. Its smoothed result is then projected exactly onto the path, on a finer grid.
+    stops. If it meets one all the same, a search over the self-motions looks further ahead. The smoothed
+    result is then projected exactly onto the path, on a finer grid.
     """
     turning = np.linalg.norm(path.twists_at(path.grid)[0][:, 3:], axis=1).mean()
     u = np.linspace(0, 1, max(round(max(path.length, 0.1 * turning) / _STEP), 16) + 1)
-    targets = [pin.XYZQUATToSE3(pose) for pose in path.pose_at(u)]
+    poses = path.pose_at(u)
+    targets = [pin.XYZQUATToSE3(pose) for pose in poses]
     s = path.arc_length(u)
     entry = round(at * (len(u) - 1))
     found: list[tuple[float, Array]] = []
@@ -43,10 +44,15 @@ def follow(robot: Robot, path: Path, start: Array | None = None, at: float = 0.0
             except InfeasibleError as error:
                 failures.append(error)
                 continue
-            found.append((min(_room(robot, joints).min(), _COMFORT), joints))
+            found.append((min(robot.room(joints).min(), _COMFORT), joints))
             break
         if len(found) >= 4 or (found and found[-1][0] >= _COMFORT):
             break
+    if not found and any(error.limit.endswith("range") for error in failures):
+        onward = search(robot, poses[entry:], all_postures(robot, poses[entry]) if start is None else start[None])
+        back = None if onward is None else search(robot, poses[entry::-1], onward[:1])
+        if onward is not None and back is not None:
+            found.append((0.0, np.vstack([back[:0:-1], onward])))
     for _, joints in sorted(found, key=lambda candidate: -candidate[0]):
         padded = np.pad(joints, ((8, 8), (0, 0)), "reflect", reflect_type="odd")
         smooth = gaussian_filter1d(padded, 1.5, axis=0)[8:-8]
@@ -62,14 +68,8 @@ def project(robot: Robot, path: Path, guess: BSpline) -> BSpline:
     intervals = len(path.control_points) - DEGREE
     u = np.linspace(0, 1, max(2 * intervals, round(path.length / 0.003), 24) + 1)
     targets, joints, s = path.pose_at(u), guess(u), path.arc_length(u)
-    poses, jacobians = np.empty_like(targets), np.empty((len(u), 6, joints.shape[1]))
     for _ in range(12):
-        for i, q in enumerate(joints):
-            placement, jacobians[i] = robot.frame(q)
-            poses[i] = pin.SE3ToXYZQUAT(placement)
-        error = np.hstack([targets[:, :3] - poses[:, :3], rotations.between(poses[:, 3:], targets[:, 3:])])
-        transposed = jacobians.transpose(0, 2, 1)
-        step = (transposed @ np.linalg.solve(jacobians @ transposed + 1e-9 * np.eye(6), error[..., None]))[..., 0]
+        step, jacobians = newton_steps(robot, targets, joints)
         joints = joints + step.clip(-0.3, 0.3)
         if np.abs(step).max() < _CONVERGED:
             break
@@ -78,7 +78,7 @@ def project(robot: Robot, path: Path, guess: BSpline) -> BSpline:
     if lost.any():
         first = int(np.argmax(lost))
         raise _singular(robot, jacobians[first], s[first])
-    room = _room(robot, joints)
+    room = robot.room(joints)
     if room.min() < min(CLEARANCE / 4, room[0].min() / 2):
         row = int(np.argmin(room.min(axis=1)))
         raise _at_stop(robot, joints[row], s[row])
@@ -88,10 +88,6 @@ def project(robot: Robot, path: Path, guess: BSpline) -> BSpline:
 def postures(robot: Robot, pose: Array) -> Iterator[Array]:
     """Joints that reach `pose`, the most natural first."""
     return _seeds(robot, pin.XYZQUATToSE3(pose), [])
-
-
-def _room(robot: Robot, joints: Array) -> Array:
-    return np.minimum(joints - robot.lower, robot.upper - joints)
 
 
 def _away_from_stops(robot: Robot, q: Array) -> Array:
@@ -116,7 +112,7 @@ def _newton(
 
 def _track(robot: Robot, targets: list[pin.SE3], s: Array, q: Array, gain: float) -> Array:
     joints = [q]
-    clearance = min(CLEARANCE, _room(robot, q).min() / 2)
+    clearance = min(CLEARANCE, robot.room(q).min() / 2)
     for target, place, step in zip(targets[1:], s[1:], np.abs(np.diff(s)), strict=True):
         wish: Array | float = gain * step * min(abs(place - s[0]) / 0.03, 1) * _away_from_stops(robot, q)
         for _ in range(8):
@@ -126,9 +122,9 @@ def _track(robot: Robot, targets: list[pin.SE3], s: Array, q: Array, gain: float
                 break
         if error >= 1e-3 or np.abs(q - joints[-1]).max() > 0.5:
             raise _singular(robot, robot.frame(joints[-1])[1], place)
-        if np.linalg.eigvalsh(jacobian @ jacobian.T)[0] < _SINGULAR**2:
+        if np.linalg.eigvalsh(jacobian @ jacobian.T)[0] < SINGULAR**2:
             raise _singular(robot, jacobian, place)
-        if _room(robot, q).min() < clearance:
+        if robot.room(q).min() < clearance:
             raise _at_stop(robot, q, place)
         joints.append(q)
     return np.array(joints)
@@ -149,12 +145,12 @@ def _seeds(robot: Robot, target: pin.SE3, failures: list[InfeasibleError]) -> It
             tried.append(q)
             yield q
         elif number == 0:
-            stopped = _room(robot, q).min() < 3 * CLEARANCE and np.linalg.norm(target.translation) < 0.8
+            stopped = robot.room(q).min() < 3 * CLEARANCE and np.linalg.norm(target.translation) < 0.8
             failures.append(_at_stop(robot, q, 0.0) if stopped else _singular(robot, jacobian, 0.0))
 
 
 def _at_stop(robot: Robot, q: Array, s: float) -> InfeasibleError:
-    joint = int(np.argmin(_room(robot, q)))
+    joint = int(np.argmin(robot.room(q)))
     return InfeasibleError(
         f"The path runs joint {joint + 1} into its stop ({robot.lower[joint]:.3f} to {robot.upper[joint]:.3f} rad) "
         f"at s = {s:.3f} m. Move the start or the goal, or teach it with another orientation.",

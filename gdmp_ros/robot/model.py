@@ -56,12 +56,16 @@ class Robot:
     def inertia(self, q: Array) -> Array:
         return pin.crba(self.model, self.data, q).copy()
 
+    def room(self, joints: Array) -> Array:
+        """How far each joint is from its nearer stop."""
+        return np.minimum(joints - self.lower, self.upper - joints)
+
     def velocity_bounds(self, joints: Array, limits: Limits) -> Array:
         """The joint velocity limits at each row of `joints`; an FR3's shrink near its stops."""
         bounds = np.broadcast_to(limits.bound("joints", "velocity", len(self.home)), joints.shape)
         if self.name != "fr3" or not limits.lists("joints", "velocity"):
             return bounds
-        room = np.maximum(np.minimum(joints - self.lower, self.upper - joints), 0)
+        room = np.maximum(self.room(joints), 0)
         return np.minimum(bounds, np.maximum(np.sqrt(franka.FR3_STOP_GAIN * room) - franka.FR3_STOP_OFFSET, 1e-2))
 
 

@@ -1,0 +1,95 @@
+"""Shapes and judges that several test files use. The judges share no code with the product."""
+
+import numpy as np
+from scipy.spatial import cKDTree
+from scipy.spatial.transform import Rotation
+
+import gdmp_ros as gdmp
+
+MOVING = [
+    "paper",
+    *(f"symbol_{n}" for n in range(1, 7)),
+    "openbox",
+    "pouring",
+    "letter_o",
+    "sign_flips",
+    "guided_pick_place",
+    "zero_first_row",
+]
+DOWN = Rotation.from_quat([1, 0, 0, 0])
+HOME = np.array([0.30689, 0.0, 0.48688])
+RATED = gdmp.load_robot().rated.as_dict()
+CARTESIAN = {group: RATED[group] for group in ("translation", "rotation")}
+
+
+def polyline(*corners, step=0.001):
+    corners = np.array(corners, dtype=float)
+    s = np.r_[0, np.cumsum(np.linalg.norm(np.diff(corners, axis=0), axis=1))]
+    at = np.unique(np.r_[np.arange(0, s[-1], step), s])
+    return np.column_stack([np.interp(at, s, column) for column in corners.T])
+
+
+def skill_of(position, xyzw=None, **options):
+    return gdmp.fit(gdmp.Recording(np.asarray(position), xyzw, np.arange(len(position)) * 0.01), **options)
+
+
+def line(length=0.6):
+    return skill_of(polyline([0.45, -length / 2, 0.35], [0.45, length / 2, 0.35]))
+
+
+def arc(start=HOME):
+    """Half a metre from the mock's home, with a bend."""
+    a = np.linspace(0, 1, 400)[:, None]
+    return start + np.hstack([0.2 * np.sin(a * 2.2), 0.35 * a**2, -0.15 * a])
+
+
+def random_recording(seed):
+    """A smooth wandering pose in front of the robot, with a pause and sensor noise."""
+    rng = np.random.default_rng(seed)
+    t = np.linspace(0, 1, 1500)
+    phase = np.interp(t, [0, 0.4, 0.55, 1], [0, 0.5, 0.5, 1])[:, None]
+    waves = sum(rng.normal(size=6) / k * np.sin(k * np.pi * phase + rng.uniform(0, 7, 6)) for k in range(1, 7))
+    position = [0.45, 0, 0.35] + 0.045 * waves[:, :3] + rng.normal(0, 1e-4, (len(t), 3))
+    return gdmp.Recording(position, (Rotation.from_rotvec(0.12 * waves[:, 3:]) * DOWN).as_quat(), 10 * t)
+
+
+def dense(path, step=1e-4):
+    return path.pose(np.append(np.arange(0, path.length, step), path.length))
+
+
+def distance_to(path, positions):
+    return cKDTree(dense(path, 5e-5)[:, :3]).query(np.asarray(positions)[..., :3])[0]
+
+
+def pose_steps(pose):
+    turns = Rotation.from_quat(pose[:, 3:7])
+    return np.diff(pose[:, :3], axis=0), (turns[1:] * turns[:-1].inv()).as_rotvec()
+
+
+def worst_use(limits, pose, s=None, joints=None, rests=True):
+    """The largest value over its limit, by finite differences at 1 ms; at rest before, and if `rests` after."""
+    steps = dict(zip(("translation", "rotation"), pose_steps(np.asarray(pose)), strict=True))
+    steps["phase"] = None if s is None else np.diff(s)[:, None]
+    steps["joints"] = None if joints is None else np.diff(joints, axis=0)
+    worst = 0.0
+    for group, bounds in limits.items():
+        for order, name in enumerate(("velocity", "acceleration", "jerk"), 1):
+            if name in bounds:
+                rate = np.diff(np.pad(steps[group], ((3, 3 * rests), (0, 0))), order - 1, axis=0) / 1e-3**order
+                size = np.abs(rate) if group == "joints" else np.linalg.norm(rate, axis=1)
+                worst = max(worst, (size / np.array(bounds[name])).max())
+    return worst
+
+
+def use_of(trajectory, limits=RATED):
+    return worst_use(limits, trajectory.pose, trajectory.s, trajectory.joints)
+
+
+def s_curve_time(length, v, a, j):
+    """The textbook duration of a rest-to-rest move."""
+    ramp = v / a + a / j if v * j >= a * a else 2 * np.sqrt(v / j)
+    if length >= v * ramp:
+        return length / v + ramp
+    if length >= 2 * a**3 / j**2:
+        return a / j + np.sqrt((a / j) ** 2 + 4 * length / a)
+    return 4 * np.cbrt(length / (2 * j))

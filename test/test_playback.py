@@ -1,0 +1,232 @@
+"""Playback in the generator's step: against the mock arm, or against an arm that is always on target."""
+
+import copy
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import CARTESIAN, HOME, MOVING, RATED, arc, distance_to, line, polyline, skill_of, worst_use
+
+import gdmp_ros as gdmp
+from gdmp_ros.control.machine import Mode
+from gdmp_ros.control.playback import Playback
+from gdmp_ros.control.program import Program, decode, encode
+from gdmp_ros.control.settings import ControllerSettings, ControlSettings, PlaySettings
+from gdmp_ros.planning.mission import PlayMission, Request
+from gdmp_ros.planning.planner import make_course, plan_course
+from gdmp_ros.planning.track import make_track
+from gdmp_ros.sim import operator
+from gdmp_ros.sim.rig import SHAPED, Rig
+from gdmp_ros.sim.settings import MockSettings
+
+
+def rows_of(playback, speeds):
+    rows = []
+    for speed in speeds:
+        playback.step(speed)
+        rows.append([*playback.intended, playback.s, *playback.joints])
+    return np.array(rows)
+
+
+@pytest.mark.parametrize(("name", "moments"), [("panda_rated", 200), ("tight_jerk", 40), ("paper_joint", 40)])
+def test_pause_resume_speed_and_cancel_keep_path_and_limits(shared, taught, name, moments):
+    limits, rng = gdmp.load_limits(shared / f"limits/{name}.yaml"), np.random.default_rng(0)
+    course = make_course(taught("paper").path, gdmp.load_robot(), limits)
+    plan = plan_course(course)
+    track = make_track(course, plan, ControllerSettings())
+    undisturbed, history = Playback(track, 1.0, 0), []
+    for moment in np.sort(rng.choice(np.arange(5, len(plan.t) + 80), moments, replace=False)):
+        history += rows_of(undisturbed, [1.0] * (moment - len(history))).tolist()
+        # A pause or a new speed, a resume or another speed, and then a cancel.
+        speeds = [rng.choice([0, rng.uniform(0.05, 1)]), rng.choice([1, rng.uniform(0.05, 1)]), 0]
+        playback = copy.deepcopy(undisturbed, {id(track): track})
+        ticks = [rng.integers(10, 500), rng.integers(10, 500), 1500 if name == "paper_joint" else 600]
+        rows = np.vstack([history, rows_of(playback, np.repeat(speeds, ticks))])
+        assert playback.resting or playback.progress == 1
+        assert worst_use(limits.as_dict(), rows[:, :7], rows[:, 7], rows[:, 8:]) <= 1.01
+        assert np.abs(course.path.pose(rows[moment::7, 7]) - rows[moment::7, :7]).max() < 2e-5
+
+
+def test_a_change_of_pace_keeps_the_torque_limits():
+    robot, bounds = gdmp.load_robot(payload_mass=3), [20, 60, 20, 45, 6, 8, 3]
+    course = make_course(skill_of(arc()).path, robot, gdmp.Limits({"joints": {**RATED["joints"], "torque": bounds}}))
+    track = make_track(course, plan_course(course), ControllerSettings())
+    for moment in range(100, 900, 100):
+        q = rows_of(Playback(track, 1.0, 0), [1] * moment + [0] * 300 + [1] * 400)[:, 8:]
+        torque = robot.torques(q[1:-1], (q[2:] - q[:-2]) / 2e-3, np.diff(q, 2, axis=0) / 1e-6)
+        assert 0.9 < (np.abs(torque) / bounds).max() <= 1.01
+
+
+def off_path(skill, settings, mock=None):
+    rig = Rig(settings, mock or MockSettings())
+    mission = rig.play(skill, Request())
+    log = rig.finish()
+    assert rig.machine.outcome.success and log.tracking_error[-1] < 0.002
+    return distance_to(mission.course.path, log.measured).max()
+
+
+@pytest.mark.parametrize(("speed", "bound"), [(0.5, 0.003), (1.0, 0.012)])
+def test_shaping_keeps_the_mock_on_the_path(taught, speed, bound):
+    assert off_path(taught("paper"), replace(SHAPED, speed=speed)) < bound
+    assert off_path(taught("paper"), ControlSettings(speed=speed)) > bound
+
+
+def test_shaping_undoes_a_controllers_filter():
+    filtered = replace(SHAPED, speed=0.4, controller=replace(SHAPED.controller, filter=0.05))
+    assert off_path(skill_of(arc()), filtered) < 0.002
+
+
+def test_the_offset_is_bounded_and_within_the_torque_rate(taught):
+    rig, torques = Rig(), []
+    rig.play(taught("paper"), Request())
+    log = rig.run(5, until=lambda: torques.append(rig.arm.torque))
+    assert 0.03 < np.linalg.norm(log.target[:, :3] - log.intended[:, :3], axis=1).max() < SHAPED.controller.max_offset
+    assert np.abs(np.diff(torques, axis=0)).max() < 0.99
+    assert log.target[-1] == pytest.approx(log.intended[-1], abs=1e-12)
+
+
+@pytest.mark.parametrize("name", MOVING)
+def test_every_recording_is_approached_and_played_from_home(taught, name):
+    rig = Rig()
+    rig.play(taught(name), Request(reverse=name.endswith(("2", "box"))))
+    rig.finish()
+    assert rig.machine.outcome.success, rig.machine.outcome
+
+
+def test_a_program_survives_the_wire():
+    program = Rig().play(line(), Request()).program
+    copied = decode(encode(program))
+    assert np.array_equal(copied.track.rates, program.track.rates) and copied.approach.ramp == program.approach.ramp
+    with pytest.raises(ValueError):
+        decode(encode(program)[:-100])
+
+
+def test_the_machine_starts_silent_and_needs_a_pose():
+    rig = Rig()
+    assert rig.machine.step() is None
+    for _ in range(300):
+        rig.machine.step()
+    with pytest.raises(gdmp.GdmpError, match="No pose"):
+        rig.machine.start(Program())
+
+
+@pytest.mark.parametrize("away", [0.2, 0.001])
+def test_after_a_cancel_and_a_move_the_first_target_is_the_measured_pose(away):
+    rig, skill = Rig(), skill_of(arc())
+    rig.play(skill, Request())
+    rig.run(0.1 if away < 0.01 else 0.4)
+    rig.machine.stop("Cancelled.")
+    rig.finish()
+    pose = np.array(rig.arm.pose)
+    rig.demonstrate(
+        operator.Drag(np.linspace(pose, [*(HOME + [away, 0, 0]), *pose[3:]], 1500)[np.r_[0:1500, [-1] * 1500]])
+    )
+    rig.run(1)
+    pose = np.array(rig.arm.pose)
+    program = PlayMission(rig.cell, skill.path, None, Request(), rig.situation()).program
+    rig.machine.start(program)
+    log = rig.run(9, until=lambda: rig.machine.mode is Mode.PLAYING and rig.machine.motion.s > 0)
+    assert np.linalg.norm(log.target[0, :3] - pose[:3]) < 1e-9 and (program.approach is None) == (away < 0.01)
+    assert worst_use({"translation": {"velocity": 0.25, "acceleration": 1.0}}, log.intended[:-5]) <= 1.01
+
+
+def test_an_arm_that_moved_during_planning_is_not_started():
+    rig = Rig()
+    program = Rig().play(line(), Request()).program
+    rig.machine.see([*(HOME + [0.03, 0, 0]), 1, 0, 0, 0])
+    with pytest.raises(gdmp.GdmpError, match="moved 30 mm"):
+        rig.machine.start(program)
+
+
+@pytest.mark.parametrize("moment", ["peak", "bend", "end"])
+def test_cancel_brakes_on_the_path_and_says_where(moment):
+    rig, skill = Rig(), skill_of(polyline(HOME, HOME + [0, 0.4, 0], HOME + [0.15, 0.4, 0]))
+    path = rig.play(skill, Request()).course.path
+    at = {"peak": 0.2, "bend": 0.38, "end": path.length - 0.001}[moment]
+    before = rig.run(9, until=lambda: rig.machine.motion.s >= at)
+    rig.machine.stop("Cancelled.")
+    after = rig.finish()
+    intended = np.vstack([before.intended, after.intended])
+    assert worst_use(CARTESIAN, intended) <= 1.01 and distance_to(path, intended).max() < 5e-5
+    assert rig.machine.outcome.message == f"Cancelled. At rest at s = {after.s[-1]:.4f} m."
+    assert not rig.machine.outcome.success and len(after.t) < 500
+
+
+def test_the_phase_waits_for_a_held_arm_and_then_goes_on():
+    rig = Rig(replace(SHAPED, speed=0.25, play=PlaySettings(max_force=1000)))
+    rig.play(skill_of(arc()), Request())
+    rig.run(1)
+    held = rig.run(2, operator.hold(rig.arm.pose, 2, operator.Hand(20000, 300, 400)))
+    lead = np.linalg.norm(held.target[:, :3] - held.measured[:, :3], axis=1)
+    assert 0.07 < lead.max() < 0.09 and abs(held.s_dot[-1]) < 0.005 and rig.machine.mode is Mode.PLAYING
+    assert np.linalg.norm(held.target[-1, :3] - held.intended[-1, :3]) < 5e-4, "the offset must not wind up"
+    rig.finish()
+    assert rig.machine.outcome.success
+
+
+@pytest.mark.parametrize(
+    ("play", "cause"),
+    [(PlaySettings(), "force of over 20 N"), (PlaySettings(max_force=1000, wait_time=0.5), "behind")],
+)
+def test_a_held_arm_ends_the_playback(play, cause):
+    rig = Rig(replace(SHAPED, speed=0.25, play=play))
+    rig.play(skill_of(arc()), Request())
+    rig.run(1)
+    rig.finish(operator.hold(rig.arm.pose, 9, operator.Hand(20000, 300, 400)))
+    assert not rig.machine.outcome.success and cause in rig.machine.outcome.message
+
+
+def test_success_needs_the_measured_pose_at_the_goal():
+    rig = Rig()
+    rig.play(skill_of(arc()), Request())
+    rig.finish(operator.Push([0, 0, 10], 60))
+    assert not rig.machine.outcome.success and "5.0 mm" in rig.machine.outcome.message
+
+
+def test_a_silent_pose_brakes_the_motion():
+    rig = Rig(replace(SHAPED, speed=0.2))
+    rig.play(skill_of(arc()), Request())
+    log = rig.run(1)
+    rest = [target.intended for target in iter(rig.machine.step, None)]
+    assert "pose went silent" in rig.machine.outcome.message and len(rest) < 500
+    assert worst_use(CARTESIAN, np.vstack([log.intended, rest])) <= 1.01
+
+
+def test_a_requested_timing_has_to_fit_the_set_speed():
+    rig = Rig(replace(SHAPED, speed=0.25))
+    with pytest.raises(gdmp.InfeasibleError, match="shortest possible"):
+        rig.play(skill_of(arc()), Request(duration=2.0))
+    rig.play(skill_of(arc()), Request(duration=6.0))
+    assert np.count_nonzero(rig.finish().s_dot) == pytest.approx(6000, abs=10)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_goal_moves_in_mid_motion_within_the_limits(taught, seed):
+    rng, rig = np.random.default_rng(seed), Rig()
+    mission = rig.play(taught("paper"), Request(reverse=seed % 2 == 1))
+    logs, joints = [], []
+
+    def note():
+        joints.append(rig.machine.motion.joints)
+        return rig.machine.mode is Mode.IDLE
+
+    end = mission.course.path.pose(99.0)[:3]
+    for _ in range(2):
+        logs.append(rig.run(rng.uniform(0.6, 0.9), until=note))
+        goal = end + rng.uniform(-0.05, 0.05, 3)
+        mission.course, program = mission.revised(goal, [], rig.machine.motion.governor.row + 450)
+        rig.machine.revise(program)
+    logs.append(rig.run(60, until=note))
+    assert rig.machine.outcome.success and rig.machine.motion.revised == 2
+    assert np.linalg.norm(logs[-1].measured[-1, :3] - goal) < 0.002
+    assert worst_use(RATED, np.vstack([log.intended for log in logs]), joints=np.array(joints)) <= 1.01
+    assert np.abs(np.diff(np.vstack([log.target for log in logs])[:, :3], 2, axis=0)).max() < 1e-3
+
+
+def test_a_revision_that_comes_too_late_is_dropped():
+    rig = Rig()
+    mission = rig.play(skill_of(arc()), Request())
+    _, program = mission.revised(arc()[-1] + [0, 0, 0.05], [], 100)
+    rig.run(0.3)
+    rig.machine.revise(program)
+    assert np.linalg.norm(rig.finish().measured[-1, :3] - arc()[-1]) < 0.002 and rig.machine.motion.revised == 0

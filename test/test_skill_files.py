@@ -1,0 +1,116 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import arc, dense, distance_to, random_recording, skill_of
+
+import gdmp_ros as gdmp
+from gdmp_ros.io.settings_files import load_obstacles
+from gdmp_ros.io.store import SkillStore
+
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+def test_a_skill_comes_back_whole(tmp_path):
+    skill = gdmp.fit(random_recording(0), frame="wörld", tool_point=(0, 0.01, 0.2), rho=0.2)
+    gdmp.save_skill(skill, tmp_path / "a.json")
+    loaded = gdmp.load_skill(tmp_path / "a.json")
+    assert np.array_equal(dense(loaded.path, 0.01), dense(skill.path, 0.01))
+    assert np.array_equal(loaded.timing, skill.timing)
+    assert (loaded.frame, loaded.tool_point, loaded.report) == ("wörld", (0, 0.01, 0.2), skill.report)
+
+
+def test_format_1_still_opens():
+    """The fixtures are a quarter circle of radius 0.05 m, turning 0.5 rad in 1 s. Never rewrite them."""
+    skill, recording = gdmp.load_skill(FIXTURES / "skill_1.json"), gdmp.read_recording(FIXTURES / "recording_1.csv")
+    angle = np.linspace(0, np.pi / 2, 21)
+    circle = np.column_stack([0.4 + 0.05 * np.cos(angle), 0.05 * np.sin(angle), np.full(21, 0.3)])
+    assert recording.position == pytest.approx(circle) and recording.time == pytest.approx(np.linspace(0, 1, 21))
+    assert distance_to(skill.path, circle).max() < 0.002
+    assert skill.path.length == pytest.approx(np.hypot(0.05 * np.pi / 2, 0.05), rel=0.02)
+    assert skill.path.pose(skill.path.length)[3:] == pytest.approx([np.cos(0.25), np.sin(0.25), 0, 0])
+    assert (skill.frame, recording.frame, skill.tool_point) == ("panda_link0", "panda_link0", (0, 0, 0.1034))
+    assert gdmp.plan(skill, timing="original").duration == 1
+
+
+def test_overwriting_must_be_asked_for(tmp_path):
+    file = tmp_path / "a.json"
+    file.write_text("mine")
+    with pytest.raises(gdmp.SkillError, match="overwrite"):
+        gdmp.save_skill(skill_of(arc()), file)
+    assert file.read_text() == "mine"
+    gdmp.save_skill(skill_of(arc()), file, overwrite=True)
+    assert [f.name for f in tmp_path.iterdir()] == ["a.json"] and gdmp.load_skill(file).path.length > 0.4
+
+
+def test_a_writer_killed_half_way_leaves_the_old_file(tmp_path):
+    file = tmp_path / "a.json"
+    file.write_text("old")
+    code = (
+        "import os, sys; from gdmp_ros.io.files import atomic\n"
+        "with atomic(sys.argv[1]) as f: f.write('half'); f.flush(); os.kill(os.getpid(), 9)"
+    )
+    assert subprocess.run([sys.executable, "-c", code, file]).returncode == -9
+    assert file.read_text() == "old" and SkillStore(tmp_path).names() == ["a"]
+
+
+def damaged():
+    text = (FIXTURES / "skill_1.json").read_text()
+    document = json.loads(text)
+    yield from ("", "[]", "[" * 100000, text[: len(text) // 2], text.replace("0.45", "0.46", 1))
+    for key in document:
+        yield json.dumps({k: v for k, v in document.items() if k != key})
+        yield json.dumps({**document, key: [float("nan")]})
+
+
+@pytest.mark.parametrize("text", damaged(), ids=lambda _: "")
+def test_a_damaged_file_is_refused_by_name(tmp_path, text):
+    (tmp_path / "hurt.json").write_text(text)
+    with pytest.raises(gdmp.SkillError, match="hurt.json"):
+        gdmp.load_skill(tmp_path / "hurt.json")
+
+
+def test_a_newer_file_is_refused_by_name(tmp_path):
+    (tmp_path / "new.json").write_text('{"format": "gdmp_ros skill", "version": 2}')
+    with pytest.raises(gdmp.SkillError, match="new.json.*version 2.*Upgrade"):
+        gdmp.load_skill(tmp_path / "new.json")
+
+
+@pytest.mark.parametrize("name", ["", "..", "../x", "/tmp/x", "a/b", "a\\b", ".hidden", "a\n", "a\0", "x" * 300])
+def test_a_name_cannot_leave_the_directory(tmp_path, name):
+    store = SkillStore(tmp_path / "skills")
+    for act in (store.text, store.delete, lambda name: store.save(name, None, True)):
+        with pytest.raises(gdmp.GdmpError, match="not a skill name"):
+            act(name)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("", "empty"),
+        ("phase: {velocity: -1}", "positive"),
+        ("phase: {speed: 1}", "phase.speed"),
+        ("joint: {velocity: 1}", "joint"),
+        ("phase: {velocity: [1, 2]}", "one positive"),
+        ("phase: {velocity: .nan}", "positive"),
+        ("phase: {velocity: 1}\nphase: {jerk: 9}", "twice"),
+        ("phase: {", "YAML"),
+        ("!!python/object/apply:os.getcwd []", "YAML"),
+    ],
+)
+def test_bad_limits_are_refused(tmp_path, text, cause):
+    (tmp_path / "l.yaml").write_text(text)
+    with pytest.raises(gdmp.GdmpError, match=f"l.yaml.*{cause}"):
+        gdmp.load_limits(tmp_path / "l.yaml")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_settings_files_are_read_as_editors_save_them(tmp_path, encoding):
+    file = tmp_path / "f.yaml"
+    file.write_text("phase: {jerk: 1e3}\r\n", encoding)
+    assert gdmp.load_limits(file).as_dict() == {"phase": {"jerk": 1000}}
+    file.write_text("spheres:\r\n- {center: [0, 1, 2], radius: 5e-2}\r\n", encoding)
+    assert load_obstacles(file) == [gdmp.Sphere((0, 1, 2), 0.05)]
