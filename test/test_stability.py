@@ -1,5 +1,7 @@
 """The predicted stability against independent calculations and the simulated loop, and the detector."""
 
+import bisect
+import math
 import subprocess
 import sys
 from collections import deque
@@ -109,8 +111,10 @@ def test_the_simulated_loop_turns_unstable_within_10_percent_of_the_prediction(r
         return np.ptp(speed[-2 * period :]) > np.ptp(speed[2 * period : 4 * period])
 
     predicted = stability.critical_delay(m, b, HAND.stiffness, HAND.damping) / DT
-    assert not grows(np.ceil(0.9 * predicted))
-    assert grows(np.floor(1.1 * predicted))
+    delays = range(math.ceil(0.9 * predicted), math.floor(1.1 * predicted) + 1)
+    assert not grows(delays[0]) and grows(delays[-1])
+    onset = delays[bisect.bisect_left(delays, True, key=grows)]
+    print(f"m = {m}, b = {b}: predicted {predicted:.1f} ms, first unstable at {onset} ms")
 
 
 @pytest.mark.parametrize("reach", [0.005, 0.06])
