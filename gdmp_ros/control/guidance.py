@@ -14,6 +14,7 @@ from gdmp_ros.geometry.adapt import ease
 # While one rail fades into another, this share of the bounds is kept, and the rest is the fade's.
 _FADE_SHARE = np.array([0.7, 0.7, 0.7, 0.8, 1.0, 0.8, 0.8, 0.8, 0.8, 1.0])
 _FADE_SPEED = 0.1  # [m/s]
+_LEAD_SMOOTHING = DT / 0.004  # keeps the phase's jerk out of the target's acceleration
 
 
 class Guidance:
@@ -39,7 +40,7 @@ class Guidance:
         self._leads, self._max_offset = controller.leads(), controller.max_offset
         self._cells = len(rail.bounds) - 1
         self._width = rail.length / self._cells
-        self._fade = self._fade_step = 0.0
+        self._fade = self._fade_step = self._led = 0.0
         self._cell = -1
         self._locate()
 
@@ -103,7 +104,8 @@ class Guidance:
             self._fade_on(forward if self.v > 0 else backward)
         self._locate()
         if self._leads[0]:
-            k, n = self._leads[0] * self.v / self._width, self._leads[1] * self.v / self._width
+            self._led += _LEAD_SMOOTHING * (self.v / self._width - self._led)
+            k, n = self._leads[0] * self._led, self._leads[1] * self._led
             self.target = shaped(self.intended, (k * px, k * py, k * pz, n * rx, n * ry, n * rz), self._max_offset)
 
     def _fade_on(self, allowed: float) -> None:

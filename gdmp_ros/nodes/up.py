@@ -28,13 +28,14 @@ class Nodes:
         overrides: Mapping[str, Any],
         output: IO[Any] | None = None,
     ) -> None:
-        self._arguments, self._output = (namespace, list(files), overrides), output
+        self.overrides = dict(overrides)
+        self._namespace, self._files, self._output = namespace, list(files), output
         self.processes: dict[str, subprocess.Popen[bytes]] = {}
         for executable in executables:
             self.start(executable)
 
     def start(self, executable: str) -> None:
-        command = bringup.command(executable, *self._arguments)
+        command = bringup.command(executable, self._namespace, self._files, self.overrides)
         self.processes[executable] = subprocess.Popen(
             command, stdin=subprocess.DEVNULL, stdout=self._output, stderr=self._output, preexec_fn=_end_with_parent
         )

@@ -1,0 +1,80 @@
+"""A robot's place at 1 kHz, in a process of its own: python -m benchmarks.speed.probe.
+
+It sends a wrench and a pose, echoing the target. After a line on standard input it pushes to and
+fro along y, flips a sideways force now and then, and notes every target. After a second line it
+prints what it saw.
+"""
+
+import gc
+import json
+import select
+import sys
+import time
+from array import array
+
+import numpy as np
+import rclpy
+from geometry_msgs.msg import PoseStamped, WrenchStamped
+
+from gdmp_ros.io.cdr import Packer, unpack
+from gdmp_ros.nodes.loop import Pacer, go_real_time
+from gdmp_ros.nodes.settings import RealTime
+from gdmp_ros.nodes.slots import qos
+
+START = (0.45, 0.0, 0.35, 1.0, 0.0, 0.0, 0.0)
+_FLIP = 97  # ticks between flips of the sideways force
+
+
+def _figures(targets: "array[float]", flips: list[float]) -> dict[str, float]:
+    stamp, sent, received, x = np.reshape(targets, (-1, 4)).T
+    # A flip shows as the first large third difference of the sideways position.
+    kink = np.abs(np.diff(x, 3, prepend=[x[0]] * 3))
+    delays = []
+    for flip in flips[2:-2]:
+        first = int(np.searchsorted(received, flip))
+        window = kink[first : first + 40]
+        delays.append(received[first + int(np.argmax(window > 0.2 * window.max()))] - flip)
+    span = received[-1] - received[0]
+    lost = max(round((stamp[-1] - stamp[0]) * 1000) + 1 - len(stamp), 0)
+    return {
+        "rate": (len(stamp) - 1) / span,
+        "late": (np.count_nonzero(sent - stamp > 0.001) + lost) / len(stamp) if stamp.any() else np.nan,
+        "latency": float(np.percentile(delays, 99)),
+    }
+
+
+def main() -> None:
+    rclpy.init(args=[])
+    node = rclpy.create_node("probe", namespace="bench")
+    wrenches = node.create_publisher(WrenchStamped, "wrench", qos(False))
+    poses = node.create_publisher(PoseStamped, "current_pose", qos(False))
+    subscription = node.create_subscription(PoseStamped, "target_pose", lambda _: None, qos(True, 1000), raw=True)
+    go_real_time(RealTime(priority=45, lock_memory=False))
+    gc.disable()
+    pack_wrench, pack_pose = Packer("panda_link0", 6).pack, Packer("panda_link0", 7).pack
+    pose: tuple[float, ...] = START
+    targets, flips, pacer, random = array("d"), [], Pacer(), np.random.default_rng(0)
+    tick = stage = 0
+    while stage < 2:
+        stamp = pacer.wait() or 0
+        tick += 1
+        if tick % 50 == 0 and select.select([sys.stdin], [], [], 0)[0]:
+            sys.stdin.readline()
+            stage += 1
+        if stage and tick % _FLIP == 0:
+            time.sleep(random.uniform(0, 0.001))  # so that flips meet the generator's tick at every phase
+            flips.append(time.time())
+        load = (3.0 * (-1) ** (tick // _FLIP), 4 * np.sin(tick / 500), 0.0) if stage else (0.01, 0.0, 0.0)
+        wrenches.publish(pack_wrench(stamp, (*load, 0.0, 0.0, 0.0)))
+        poses.publish(pack_pose(stamp, pose))
+        while (taken := subscription.handle.take_message(PoseStamped, True)) is not None:
+            planned, pose, _ = unpack(taken[0], 7)
+            if stage:
+                targets.extend(
+                    (planned / 1e9, taken[1]["source_timestamp"] / 1e9, taken[1]["received_timestamp"] / 1e9, pose[0])
+                )
+    print(json.dumps(_figures(targets, flips)))
+
+
+if __name__ == "__main__":
+    main()

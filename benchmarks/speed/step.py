@@ -1,0 +1,64 @@
+"""The cost of one guided step, against movement_primitives."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from benchmarks.common import recording, table
+from benchmarks.speed.fit import imitated
+from benchmarks.speed.meter import best_times
+from gdmp_ros import Recording, fit, load_robot
+from gdmp_ros.control.machine import Machine, Mode
+from gdmp_ros.planning.mission import Cell, GuideMission, Request, Situation
+from gdmp_ros.sim.rig import SHAPED
+
+_STEPS = 5000
+
+
+def _guided(demonstration: Recording) -> Callable[[], None]:
+    """Everything that the generator computes in a tick, under a push to and fro along the path."""
+    path, robot = fit(demonstration).path, load_robot()
+    assert robot.rated is not None
+    pose = path.pose(0.15)
+    machine = Machine(SHAPED)
+    machine.see(pose.tolist())
+    machine.start(GuideMission(Cell(robot, robot.rated), path, Request(nearest=True), Situation(pose)).program)
+    push = np.append(5 * path.tangent(0.2)[:3], [0.1, 0.2, 0.4])
+    readings = np.outer(np.sign(np.sin(np.arange(_STEPS) * np.pi / 625 + 0.001)), push).tolist()
+    seen = [tuple(pose.tolist())]
+
+    def run(readings: list[list[float]]) -> None:
+        for reading in readings:
+            machine.see(seen[0])
+            machine.feel(reading)
+            target = machine.step()
+            assert target is not None
+            seen[0] = tuple(target.intended)
+
+    run([[0.1] * 6] * 2000)
+    assert machine.mode is Mode.GUIDING
+    return lambda: run(readings)
+
+
+def _peer() -> Callable[[], None]:
+    dmp = imitated(recording("paper"))
+
+    def run() -> None:
+        dmp.reset()
+        y, yd = dmp.start_y.copy(), np.zeros(6)
+        for _ in range(_STEPS):
+            y, yd = dmp.step(y, yd)
+
+    return run
+
+
+def measure() -> str:
+    short = recording("pouring")
+    assert short.xyzw is not None
+    position, xyzw = (np.vstack([part, part[::-1]] * 5) for part in (short.position, short.xyzw))
+    times = best_times(_peer(), _guided(short), _guided(Recording(position, xyzw)), rounds=9)
+    names = ["`CartesianDMP.step`", "Ours, `pouring.csv`", "Ours, ten times as long"]
+    rows = [
+        [name, f"{time / _STEPS * 1e6:.1f}", f"{time / times[0]:.2f}"] for name, time in zip(names, times, strict=True)
+    ]
+    return table(["One step with orientation", "Time [µs]", "Over the peer's"], rows)

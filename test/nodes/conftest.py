@@ -1,0 +1,50 @@
+import os
+from contextlib import ExitStack
+
+import pytest
+
+PRIVATE = os.environ.get("GDMP_PRIVATE_DOMAIN", "none") == os.environ.get("ROS_DOMAIN_ID")
+
+
+class Absent(pytest.File):
+    def collect(self):
+        yield pytest.Function.from_parent(self, name="all", callobj=skip)
+
+
+def skip():
+    pytest.skip("needs the built workspace and a private ROS domain; run make test")
+
+
+def pytest_pycollect_makemodule(module_path, parent):
+    """Outside a private domain these tests could reach a robot, so they are not even imported."""
+    return None if PRIVATE else Absent.from_parent(parent, path=module_path)
+
+
+@pytest.fixture
+def start(tmp_path_factory):
+    """Starts systems for one test."""
+    from system import System
+
+    with ExitStack() as stack:
+        yield lambda *args, **options: stack.enter_context(System(tmp_path_factory.mktemp("skills"), *args, **options))
+
+
+@pytest.fixture(scope="module")
+def shared_system(tmp_path_factory):
+    from system import System
+
+    with System(tmp_path_factory.mktemp("skills")) as system:
+        yield system
+
+
+@pytest.fixture
+def system(shared_system):
+    """The module's mock system, idle and with no targets seen yet."""
+    from gdmp_ros.srv import SetSpeed
+    from std_srvs.srv import Trigger
+
+    shared_system.do(Trigger, "stop")
+    shared_system.do(SetSpeed, "set_speed")
+    shared_system.published()
+    shared_system.targets.clear()
+    return shared_system

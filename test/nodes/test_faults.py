@@ -1,0 +1,173 @@
+"""Signals, crashes, freezes and load."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+from gdmp_ros.srv import Fit, Guide, ListSkills, StartRecording
+from geometry_msgs.msg import WrenchStamped
+from std_srvs.srv import Trigger
+from support import arc, skill_of
+from system import assert_smooth, until
+
+import gdmp_ros as gdmp
+from gdmp_ros.io.cdr import Packer
+from gdmp_ros.nodes import bringup
+from gdmp_ros.nodes.client import Client
+from gdmp_ros.nodes.slots import qos
+
+
+def test_a_frozen_generator_makes_no_step(system):
+    handle, generator = system.begin(), system.nodes.processes["generator"]
+    generator.send_signal(signal.SIGSTOP)
+    time.sleep(0.05)
+    generator.send_signal(signal.SIGCONT)
+    assert system.client.result(handle).success
+    system.assert_smooth_and_at_rest(speed=0.5)
+
+
+def test_a_client_that_leaves_ends_its_playback(start):
+    system = start()
+    code = (
+        "import sys; from gdmp_ros.nodes.client import Client\n"
+        "with Client(sys.argv[1]) as client: client.send(skill='arc', speed=0.05); input()"
+    )
+    with subprocess.Popen([sys.executable, "-c", code, system.namespace], stdin=subprocess.PIPE) as client:
+        until(lambda: system.state.mode == "playing" and system.state.s > 0.01)
+        client.communicate(b"\n")
+    system.assert_smooth_and_at_rest()
+    assert "client" in system.state.message and system.state.s < 0.3
+
+
+def test_a_large_fit_neither_slows_the_loop_nor_holds_up_a_cancel(system, tmp_path):
+    a = np.linspace(0, 200, 300_000)
+    np.save(tmp_path / "long.npy", 0.4 + 0.1 * np.column_stack([np.sin(a), np.sin(1.3 * a), np.sin(0.7 * a)]))
+    handle = system.begin(0.01, speed=0.05)
+    fitted = system.client.service(Fit, "fit").call_async(
+        Fit.Request(skill="long", recordings=[str(tmp_path / "long.npy")])
+    )
+    time.sleep(0.5)
+    handle.cancel_goal_async()
+    assert "Cancelled" in system.client.result(handle).message and not fitted.done()
+    system.assert_smooth_and_at_rest()
+    until(fitted.done, 120)
+    assert fitted.result().success
+
+
+def test_sigkill_of_the_player_brakes_on_the_path(start):
+    system = start()
+    system.begin(0.03)
+    system.nodes.processes["player"].kill()
+    system.assert_smooth_and_at_rest()
+    assert "player went silent" in system.state.message and system.state.s < 0.4
+
+
+def test_a_pose_that_goes_silent_ends_the_goal(start):
+    system = start()
+    handle = system.begin(0.03, speed=0.1)
+    system.nodes.processes["mock_panda"].kill()
+    assert "pose went silent" in system.client.result(handle).message
+    system.assert_smooth_and_at_rest()
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_brakes_first_and_keeps_the_recording(start, number):
+    system = start()
+    system.do(StartRecording, "start_recording", name="cut")
+    handle = system.begin(0.15, speed=0.5)
+    for process in system.nodes.processes.values():
+        process.send_signal(number)
+    assert "shutting down" in system.client.result(handle).message
+    assert [process.wait(20) for process in system.nodes.processes.values()] == [0] * 4
+    assert_smooth(system.published())
+    assert "Traceback" not in system.output.read_text()
+    assert np.ptp(gdmp.read_recording(system.folder / "recordings/cut.csv").position[:, 0]) > 0.1
+
+
+def test_sigkill_of_the_teacher_in_mid_save_loses_no_skill(start, tmp_path):
+    system, a = start("default", mock=False), np.linspace(0, 100, 50_000)
+    before = (system.folder / "arc.json").read_bytes()
+    np.save(tmp_path / "long.npy", 0.4 + 0.1 * np.column_stack([np.sin(a), np.sin(1.3 * a), np.sin(0.7 * a)]))
+    request = Fit.Request(skill="arc", recordings=[str(tmp_path / "long.npy")], overwrite=True, tolerance=0.0005)
+    system.client.service(Fit, "fit").call_async(request)
+    deadline = time.monotonic() + 60
+    while not any(name.endswith(".part") for name in os.listdir(system.folder)):  # noqa: PTH208
+        assert time.monotonic() < deadline
+    system.nodes.processes["teacher"].kill()
+    system.nodes.processes["teacher"].wait()
+    assert (system.folder / "arc.json").read_bytes() == before
+    system.nodes.start("teacher")
+    time.sleep(3)
+    assert system.do(ListSkills, "list_skills").skills == ["arc", "line"]
+    assert gdmp.load_skill(system.folder / "arc.json").path.length == skill_of(arc()).path.length
+
+
+def test_a_best_effort_wrench_is_received_and_its_silence_brakes(start):
+    system = start(**{"wrench.source": "none"})
+    assert "wrench.source is none" in system.call(Guide, "guide", skill="line").message
+    generator = system.nodes.processes["generator"]
+    generator.terminate(), generator.wait()
+    system.nodes.overrides.update({"wrench.source": "topic", "topics.wrench": "ft"})
+    system.nodes.start("generator")
+    until(lambda: f"{system.namespace}/ft" in system.call(Guide, "guide", skill="line").message)
+
+    node, force = system.client.node, [0.0]
+    publisher, packer = node.create_publisher(WrenchStamped, "ft", qos(False)), Packer("", 6)
+    timer = node.create_timer(0.01, lambda: publisher.publish(packer.pack(0, [0.1, force[0], 0, 0, 0, 0])))
+    until(lambda: system.call(Trigger, "tare").success)
+    system.do(Guide, "guide", skill="line")
+    force[0] = 10.0
+    until(lambda: system.state.s > 0.05)
+    timer.cancel()
+    until(lambda: "wrench is silent" in system.state.message and abs(system.state.s_dot) < 1e-6)
+    assert system.state.s < 0.3
+    system.do(Trigger, "stop")
+    system.assert_smooth_and_at_rest()
+
+
+def test_whole_numbers_pass_for_floats(start):
+    system = start(**{"rate": 500, "guide.mass": 3, "payload.com": [0, 0, 1], "speed": 1})
+    assert system.play(skill="arc").success and "no parameter rate" in system.output.read_text()
+
+
+@pytest.mark.parametrize(
+    ("parameter", "cause"),
+    [
+        ("guide.mass:=0.0", "guide.mass"),
+        ("pose.source:=magic", "one of"),
+        ("tool_point:=[1.0]", "list"),
+        ("topics.pose:=a b", "a b"),
+    ],
+)
+def test_a_bad_parameter_ends_a_node_with_one_message(parameter, cause):
+    ended = subprocess.run(
+        [*bringup.command("generator", "bad", [], {}), "-p", parameter], capture_output=True, text=True, timeout=60
+    )
+    assert ended.returncode == 2 and cause in ended.stderr and "Traceback" not in ended.stderr
+
+
+def test_gdmp_up_runs_and_leaves_nothing_behind(tmp_path):
+    command = [
+        "gdmp",
+        "up",
+        "--mock",
+        "--skills",
+        tmp_path / "a b",
+        "--namespace",
+        "upped",
+        "-p",
+        "payload.com:=[0,0,0.1]",
+    ]
+    with subprocess.Popen(command, start_new_session=True) as up, Client("upped") as client:
+        try:
+            until(client.service(ListSkills, "list_skills").service_is_ready, 60)
+            assert "a b" in client.demand(ListSkills, "list_skills").message
+        finally:
+            up.send_signal(signal.SIGINT)
+    assert up.returncode == 0
+    with pytest.raises(ProcessLookupError):
+        os.killpg(up.pid, 0)

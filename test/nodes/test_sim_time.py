@@ -1,0 +1,100 @@
+import subprocess
+import threading
+import time
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+from gdmp_ros.srv import Guide
+from geometry_msgs.msg import PoseStamped, WrenchStamped
+from rosbags.rosbag1 import Writer as Writer1
+from rosbags.rosbag2 import StoragePlugin, Writer
+from rosbags.typesys import Stores, get_typestore
+from rosgraph_msgs.msg import Clock
+from std_srvs.srv import Trigger
+from support import HOME
+from system import until
+
+from gdmp_ros.io.cdr import Packer, unpack
+from gdmp_ros.nodes.client import Client
+
+
+class Timekeeper:
+    now, speed, running = 100.0, 1.0, True
+
+
+@contextmanager
+def clock():
+    """A /clock at 100 Hz whose `speed` and `now` the test sets."""
+    keeper = Timekeeper()
+
+    def run():
+        while keeper.running:
+            time.sleep(0.01)
+            keeper.now += 0.01 * keeper.speed
+            message = Clock()
+            message.clock.sec, message.clock.nanosec = divmod(round(keeper.now * 1e9), 10**9)
+            publisher.publish(message)
+
+    with Client("/", "clock") as client:
+        publisher, thread = client.node.create_publisher(Clock, "/clock", 1), threading.Thread(target=run)
+        thread.start()
+        try:
+            yield keeper
+        finally:
+            keeper.running = False
+            thread.join()
+
+
+def test_playback_follows_a_clock_that_pauses_crawls_and_jumps_back(start):
+    with clock() as keeper:
+        system = start(use_sim_time=True)
+        handle = system.begin(0.02)
+        keeper.speed = 0
+        count = len(system.published())
+        time.sleep(1)
+        assert len(system.targets) == count
+        keeper.speed, before = 0.2, keeper.now
+        time.sleep(1)
+        keeper.speed = 0
+        assert len(system.published()) - count == pytest.approx((keeper.now - before) * 1000, abs=3)
+        keeper.now, keeper.speed = 5.0, 1.0
+        assert system.client.result(handle).success
+        system.assert_smooth_and_at_rest(speed=0.5)
+        assert unpack(system.targets[-1], 7)[0] < 50e9
+
+
+def test_a_bag_supplies_clock_pose_and_wrench_but_never_the_target(start, tmp_path):
+    system, types = start("default", mock=False, use_sim_time=True), get_typestore(Stores.ROS2_HUMBLE)
+    kinds = {"current_pose": "PoseStamped", "target_pose": "PoseStamped", "wrench": "WrenchStamped"}
+    with Writer(tmp_path / "bag", version=8, storage_plugin=StoragePlugin.MCAP) as writer:
+        pose, target, wrench = (
+            writer.add_connection(f"{system.namespace}/{topic}", f"geometry_msgs/msg/{kind}", typestore=types)
+            for topic, kind in kinds.items()
+        )
+        for stamp in range(10**9, 8 * 10**9, 2 * 10**6):
+            writer.write(pose, stamp, Packer("panda_link0", 7).pack(stamp, [*HOME, 1, 0, 0, 0]))
+            writer.write(target, stamp, Packer("panda_link0", 7).pack(stamp, [9, 9, 9, 1, 0, 0, 0]))
+            writer.write(wrench, stamp, Packer("", 6).pack(stamp, [0.5, 3 * (5e9 <= stamp < 5.5e9), 0, 0, 0, 0]))
+    with subprocess.Popen(["gdmp", "replay", tmp_path / "bag"]) as player:
+        until(lambda: system.call(Trigger, "tare").success)
+        system.do(Guide, "guide", skill="line", nearest=True)
+    assert player.returncode == 0 and system.published()[:, 0].max() < 1
+    assert system.state.s - 0.2 == pytest.approx((3 - 1) * 0.5 / 17, abs=0.003)
+
+
+def test_a_ros_1_bag_is_played_too(tmp_path):
+    types, kind = get_typestore(Stores.ROS1_NOETIC), "geometry_msgs/msg/WrenchStamped"
+    make = types.types
+    with Writer1(tmp_path / "old.bag") as writer:
+        connection = writer.add_connection("/old/wrench", kind, typestore=types)
+        for n in range(100):
+            header = make["std_msgs/msg/Header"](n, make["builtin_interfaces/msg/Time"](1, n), "ft")
+            vector = make["geometry_msgs/msg/Vector3"](float(n), 0.0, 0.0)
+            message = make[kind](header, make["geometry_msgs/msg/Wrench"](vector, vector))
+            writer.write(connection, 10**9 + n * 10**7, types.serialize_ros1(message, kind))
+    with Client("old") as client:
+        wrenches, poses = client.listen(WrenchStamped, "wrench"), client.listen(PoseStamped, "current_pose")
+        subprocess.run(["gdmp", "replay", tmp_path / "old.bag", "--delay", "2"], check=True)
+        until(lambda: len(wrenches) == 100, 5)
+    assert np.array_equal([w.wrench.force.x for w in wrenches], np.arange(100)) and not poses

@@ -1,0 +1,98 @@
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from gdmp_ros.srv import DeleteSkill, Fit, GetSkill, Guide, ListSkills, StartRecording, StopRecording
+from geometry_msgs.msg import PoseStamped
+from rclpy.serialization import deserialize_message, serialize_message
+from support import arc
+from system import until
+
+import gdmp_ros as gdmp
+from gdmp_ros.io.cdr import Packer, unpack
+
+
+@pytest.mark.parametrize("frame", ["", "b", "base", "panda_link0", "bäse_link_12"])
+def test_the_wire_format_is_rclpys(frame):
+    values = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7)
+    message = deserialize_message(Packer(frame, 7).pack(5_000_000_006, values), PoseStamped)
+    assert (message.header.stamp.sec, message.header.stamp.nanosec, message.header.frame_id) == (5, 6, frame)
+    assert (message.pose.position.x, message.pose.orientation.w) == (0.1, 0.7)
+    assert unpack(serialize_message(message), 7) == (5_000_000_006, values, frame)
+
+
+def test_a_dragged_motion_is_recorded_fitted_and_played(system):
+    system.do(StartRecording, "start_recording", name="wave")
+    assert not system.call(StartRecording, "start_recording").success
+    system.operate("demonstrate")
+    stopped, goal = system.do(StopRecording, "stop_recording"), system.pose()
+    assert stopped.rate > 950 and len(gdmp.read_recording(stopped.recording).time) == stopped.samples
+    assert not system.targets, "the generator is silent while teaching"
+
+    fitted = system.do(Fit, "fit", skill="wave")
+    assert fitted.max_error <= 0.002 and fitted.pause_time > 1.5
+    assert "overwrite" in system.call(Fit, "fit", skill="wave").message
+    assert "wave" in system.do(ListSkills, "list_skills").skills
+
+    began, result = time.monotonic(), system.play(skill="wave")
+    elapsed = time.monotonic() - began
+    assert result.success and np.linalg.norm(system.pose() - goal) < 0.002 and result.final_error < 0.002
+    assert result.duration < elapsed and len(system.published()) > 950 * result.duration
+    system.do(DeleteSkill, "delete_skill", skill="wave")
+    assert "no skill 'wave'" in system.call(GetSkill, "get_skill", skill="wave").message
+    system.do(Fit, "fit", skill="again", recordings=["wave"])
+
+
+def test_a_file_is_fitted_with_the_options_that_it_needs(system, tmp_path):
+    np.save(tmp_path / "a b's.npy", arc() * 100)
+    files, length = [str(tmp_path / "a b's.npy")], np.linalg.norm(np.diff(arc(), axis=0), axis=1).sum()
+    assert "units" in system.call(Fit, "fit", skill="file", recordings=files).message
+    assert system.do(Fit, "fit", skill="file", recordings=files, units="cm", rate=100.0).length == pytest.approx(
+        length, abs=0.002
+    )
+
+
+@pytest.mark.parametrize("name", ["nothing", "", "../up"])
+def test_bad_names_are_refused_and_the_nodes_carry_on(system, name):
+    answers = [
+        system.call(kind, service, skill=name) for kind, service in ((Guide, "guide"), (DeleteSkill, "delete_skill"))
+    ]
+    for answer in (*answers, system.play(skill=name)):
+        assert not answer.success and repr(name) in answer.message
+    assert not system.targets and system.do(ListSkills, "list_skills").skills
+
+
+def test_a_damaged_skill_and_a_skill_of_another_frame_are_refused(system):
+    (system.folder / "hurt.json").write_text("{")
+    assert "hurt.json" in system.play(skill="hurt").message
+    gdmp.save_skill(gdmp.fit(gdmp.Recording(arc(), frame="table")), system.folder / "there.json")
+    message = system.play(skill="there").message
+    assert "table" in message and "panda_link0" in message and not system.targets
+
+
+def test_without_a_robot_everything_is_refused_by_name(start):
+    system = start("default", mock=False)
+    assert "current_pose" in system.play(skill="arc").message
+    assert "current_pose" in system.call(Guide, "guide", skill="arc").message
+    system.do(StartRecording, "start_recording")
+    assert "empty" in system.call(StopRecording, "stop_recording").message
+    assert "empty" in system.call(Fit, "fit", skill="x").message and not system.targets
+
+    publisher = system.client.node.create_publisher(PoseStamped, "current_pose", 2000)
+    until(lambda: publisher.get_subscription_count() == 2)
+    time.sleep(0.3)
+    system.do(StartRecording, "start_recording")
+    kept = np.flatnonzero(np.random.default_rng(0).random(400) > 0.35)
+    for row in kept:
+        publisher.publish(Packer("world", 7).pack(10**9 + int(row) * 10**7, [*arc()[row], 1, 0, 0, 0]))
+        time.sleep(0.002)
+    time.sleep(0.1)
+    stopped = system.do(StopRecording, "stop_recording")
+    assert stopped.duration == pytest.approx(np.ptp(kept) / 100) and stopped.rate == pytest.approx(65, abs=5)
+
+    assert not system.call(Fit, "fit", skill="x", tolerance=5.0).success and Path(stopped.recording).exists()
+    system.do(Fit, "fit", skill="x")
+    assert gdmp.load_skill(system.folder / "x.json").timing[-1, 0] == pytest.approx(np.ptp(kept) / 100)
+    message = system.play(skill="arc").message
+    assert "world" in message and "panda_link0" in message
