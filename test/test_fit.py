@@ -178,6 +178,10 @@ def test_tremor_in_a_pause_adds_no_length(sigma):
     assert skill.report.delta >= (4 * sigma if sigma > 0.0005 else 0.001)
 
 
+def test_motion_is_not_taken_for_tremor():
+    assert skill_of(arc(), delta="auto").report.delta == 0.001
+
+
 def test_the_papers_settings_stray_and_say_so(shared):
     recording = gdmp.read_recording(shared / "recordings/clean/paper.csv")
     published = gdmp.fit(recording, basis="rbf", basis_count=22, delta=0.006)

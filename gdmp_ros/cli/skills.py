@@ -111,6 +111,10 @@ def run_simulate(options: Options) -> int:
     else:
         print("The simulated operator drags the arm through a motion with a pause", flush=True)
         recording = rig.demonstrate(demonstration(rig.arm.pose))
+        poses = recording.time, recording.position, recording.xyzw
+        write_table(
+            options.output / "recording.csv", ["t", *POSE_COLUMNS], *(part for part in poses if part is not None)
+        )
         skill = fit(recording, **{name: getattr(options, name) for name in _FITTING})
     print(f"Fitted: {skill.summary()}", flush=True)
     with progress("Simulating"):

@@ -37,11 +37,18 @@ def at_rows(values: Array, rows: Array) -> Array:
 
 
 def tremor(points: Array, time: Array | None) -> float:
-    """The largest apparent displacement within the stillest half second (without time: twentieth)."""
+    """The largest apparent displacement within the stillest half second (without time: twentieth); 0 if none is still.
+
+    A stretch is still if its scatter is well above the drift of its four quarters.
+    """
     count = len(points)
     window = count // 20 if time is None or time[-1] <= time[0] else round(0.5 * count / (time[-1] - time[0]))
-    window = min(max(window, 3), count)
-    stretches = [points[i : i + window] for i in range(0, count - window + 1, max(window // 4, 1))]
-    radii = [float(np.linalg.norm(stretch - stretch.mean(axis=0), axis=1).max()) for stretch in stretches]
-    # A stream that repeats its last message is frozen, not still.
-    return 2 * min((radius for radius in radii if radius > 1e-12), default=0.0)
+    quarter, radii = max(window // 4, 3), []
+    for first in range(0, count - 4 * quarter + 1, quarter):
+        stretch = points[first : first + 4 * quarter]
+        offsets = stretch - stretch.mean(axis=0)
+        radius = float(np.linalg.norm(offsets, axis=1).max())
+        drift = np.linalg.norm(offsets.reshape(4, quarter, -1).mean(axis=1), axis=1).max()
+        if 1e-12 < radius > 3 * drift:  # a stream that repeats its last message is frozen, not still
+            radii.append(radius)
+    return 2 * min(radii, default=0.0)

@@ -20,6 +20,7 @@ from gdmp_ros.geometry.turns import displacement
 MAX_SAMPLES = 1_000_000
 _SPAN = 8.0  # knots over which the smoothing acts where no tolerance binds
 _ROUNDS = 3
+_CHUNK = 8000  # poses that are measured at once, which keeps the work in the cache
 _STRAY = 0.1  # share of the tolerance beyond which a pose is fitted itself, not through the samples
 
 
@@ -81,7 +82,10 @@ def trace(
         else:
             path, u = _fit_spline(samples, s, bounds, scale, tolerance.rho, detail)
         guess = locate(u)
-    u, errors = _project(path, poses, guess, tolerance)
+    parts = [slice(row, row + _CHUNK) for row in range(0, len(poses), _CHUNK)]
+    u, errors = map(
+        np.concatenate, zip(*(_project(path, poses[part], guess[part], tolerance) for part in parts), strict=True)
+    )
     error, angle_error = errors.max(axis=0)
 
     warnings: tuple[str, ...] = ()
@@ -211,7 +215,7 @@ def _nearer(path: Path, poses: Array, u: Array, reach: float) -> Array:
     """One Gauss-Newton step, of at most `reach` metres, towards each pose's nearest point."""
     tangent = path.twists_at(u)[0] * np.repeat([1.0, path.rho], 3)
     squared = np.sum(tangent**2, axis=1)
-    typical = squared.mean()
+    typical = np.mean(path.speed_at(np.linspace(0, 1, 64))) ** 2
     step = np.sum(displacement(path.pose_at(u), poses, path.rho) * tangent, axis=1) / np.maximum(squared, typical / 4)
     return np.clip(u + np.clip(step, -reach / np.sqrt(typical), reach / np.sqrt(typical)), 0, 1)
 

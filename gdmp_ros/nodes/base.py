@@ -92,7 +92,7 @@ class GdmpNode(Node):
             self.get_logger().error(traceback.format_exc())
         return response
 
-    def serve(self, kind: Any, name: str, handler: Handler, slow: bool = False) -> None:
+    def serve(self, kind: Any, name: str, handler: Handler, slow: bool = False) -> Any:
         """Offer a service. A `slow` handler runs in a thread of its own."""
 
         async def callback(request: Any, response: Any) -> Any:
@@ -100,7 +100,7 @@ class GdmpNode(Node):
                 return await self.in_thread(lambda: self.answer(handler, request, response))
             return self.answer(handler, request, response)
 
-        self.create_service(kind, name, callback, callback_group=self.group)
+        return self.create_service(kind, name, callback, callback_group=self.group)
 
     def in_thread(self, work: Callable[[], Any]) -> Any:
         """A future of what `work`, which must not raise, returns."""
@@ -128,7 +128,11 @@ class GdmpNode(Node):
 
     def spin(self, timeout: float) -> None:
         self.sync_clock()
-        self.spinner.spin_once(timeout_sec=timeout)
+        try:
+            self.spinner.spin_once(timeout_sec=timeout)
+        except RuntimeError as error:
+            if "failed to send response" not in str(error):  # a caller that has gone must not end the node
+                raise
 
     def wind_down(self) -> None:
         """Called when the node is to end, while it can still talk; by a loop, after each pass."""

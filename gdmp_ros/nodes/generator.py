@@ -8,7 +8,6 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-from rclpy.task import Future
 from std_srvs.srv import Trigger
 
 from gdmp_ros.analysis.stability import margin_warning
@@ -42,7 +41,6 @@ class Generator(LoopNode):
         self._joints: Array | None = None
         self._buffer = np.empty(0, np.uint8)
         self._trace: array[float] | None = None
-        self._stopping: list[tuple[int, Any]] = []
         self._stamp = self._ticks = self._joints_tick = self._passes = self._heard = self._stops = self._filled = 0
         self._teaching = False
 
@@ -55,10 +53,10 @@ class Generator(LoopNode):
             "hold": self._hold,
             "teach": self._teach,
         }
-        self.serve(
+        self.urgent = self.serve(
             Internal, SERVICE, lambda ask, answer: self._verbs[ask.verb](ask, answer, **json.loads(ask.arguments))
         )
-        self.create_service(Trigger, "stop", self._stop, callback_group=self.group)
+        self.serve(Trigger, "stop", self._stop)
         self.serve(Trigger, "pause", lambda *_: self._pause(True))
         self.serve(Trigger, "resume", lambda *_: self._pause(False))
         self.serve(Trigger, "tare", lambda *_: self._tare())
@@ -68,7 +66,7 @@ class Generator(LoopNode):
     def tick(self, stamp: int) -> None:
         machine = self.machine
         self._stamp, self._ticks = stamp, self._ticks + 1
-        if (seen := self._poses.take()) is not None:
+        if self._ticks % 2 and (seen := self._poses.take()) is not None:
             self._frame = seen[2]
             if self._frame == self.settings.base_frame:
                 machine.see(seen[1])
@@ -77,7 +75,7 @@ class Generator(LoopNode):
         target = machine.step()
         if target is not None and (motion := machine.motion) is not None:
             self._outputs.target(stamp, target.pose)
-            if self._ticks % 4 == 1 or machine.outcome is not None:
+            if self._ticks % 8 == 5 or machine.outcome is not None:
                 self._outputs.posture(stamp, motion.joints)
             if self._trace is not None and machine.guided is not None and isinstance(motion, Guidance):
                 load, speed = machine.guided
@@ -96,9 +94,6 @@ class Generator(LoopNode):
         if silence * DT > self.settings.player_timeout * (2.2 if self.sim_clock else 1):
             self.machine.stop("The player went silent. Restart it.")
             self._trace = None
-        if self._stopping and (self.machine.mode is Mode.IDLE or count > self._stopping[0][0]):
-            self._stopping.pop(0)[1].set_result(None)
-            self.spinner.wake()
         if count % 500 == 250 and self._stamp == 0:
             self._outputs.state(0, self.machine)
 
@@ -150,15 +145,18 @@ class Generator(LoopNode):
             return ""
         return f"No valid wrench is arriving on {self._wrenches.topic}. Start the sensor, or check the preset."
 
-    async def _stop(self, request: Any, response: Any) -> Any:
-        moving, rested = self.machine.mode is not Mode.IDLE, Future(executor=self.spinner)
+    def _stop(self, request: Any, response: Any) -> str:
+        """Brake, and answer at rest."""
+        machine, deadline = self.machine, self._passes + _STOP_PATIENCE
+
+        def rested() -> bool:
+            response.success, response.message = machine.mode is not Mode.STOPPING, machine.notice
+            return response.success or self._passes > deadline
+
+        if machine.mode is not Mode.IDLE:
+            self.desk.reply_when(rested)
         self._halt(request, response, "Stopped on request.")
-        if moving:
-            self._stopping.append((self._passes + _STOP_PATIENCE, rested))
-            await rested
-        response.success = self.machine.mode is not Mode.STOPPING
-        response.message = self.machine.notice if moving else "Nothing is moving."
-        return response
+        return "Nothing is moving."
 
     def _pause(self, paused: bool) -> str:
         self.machine.pause(paused)

@@ -7,10 +7,12 @@ import resource
 import time
 from array import array
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from gdmp_ros.nodes.base import GdmpNode
+from gdmp_ros.nodes.base import GdmpNode, Handler
+from gdmp_ros.nodes.desk import Desk
 from gdmp_ros.nodes.settings import RealTime
 
 PERIOD = 1_000_000  # [ns]
@@ -124,9 +126,19 @@ class SimPacer(Pacer):
 
 
 class LoopNode(GdmpNode):
-    """Calls `tick` each millisecond, and serves requests in the time that is left of every fourth."""
+    """Calls `tick` each millisecond, and serves requests in the time that is left. Its executor never spins."""
 
-    hurry = False  # serve requests after every tick
+    urgent: Any = None  # a service that is answered at once
+    hurry = False  # look for its requests after every tick
+
+    def serve(self, kind: Any, name: str, handler: Handler, slow: bool = False) -> Any:
+        def callback(request: Any, response: Any) -> Any:
+            if not slow:
+                return self.answer(handler, request, response)
+            self.desk.in_thread(lambda: self.answer(handler, request, response))
+            return response
+
+        return self.create_service(kind, name, callback)
 
     def tick(self, stamp: int) -> None:
         raise NotImplementedError
@@ -142,6 +154,7 @@ class LoopNode(GdmpNode):
         return True
 
     def run(self) -> None:
+        self.desk = Desk(list(self.services), self.urgent)
         # With all that exists frozen, a collection sees only the last few ticks' objects and takes
         # microseconds. It runs when a tick is done, never by itself in the middle of one.
         gc.collect()
@@ -158,9 +171,8 @@ class LoopNode(GdmpNode):
                 self.tick(stamp)
             count += 1
             self.between(count)
-            if self.hurry or count % 4 == 0:
-                self.spinner.spin_once(timeout_sec=0)
-            elif count % 100 == 2:
+            self.desk.attend(self.hurry)
+            if count % 100 == 2:
                 gc.collect()
             elif count % 1000 == 3:
                 self.report(pacer.statistics())

@@ -22,7 +22,7 @@ from gdmp_ros.nodes.link import GeneratorLink, Status
 from gdmp_ros.planning.course import Course
 from gdmp_ros.planning.mission import GuideMission, PlayMission
 
-POLL_PERIOD = 0.02
+POLL_PERIOD = 0.03
 _SLOWING_TIME = 0.4  # allowed for sending a revision and slowing to its pace [s]
 _COST = 0.06  # and for working it out, per second of the plan
 

@@ -14,6 +14,7 @@ from gdmp_ros.arrays import Array
 
 _GAP = 3e-4  # share of the duration by which the result may exceed the optimum
 _ITERATIONS = 80
+_CHUNK = 24_000  # rows
 _PAIRS = [(0, 0), (1, 1), (2, 2), (0, 1), (1, 2), (0, 2)]
 
 
@@ -55,66 +56,100 @@ def _local(coefficients: Array, cell: Array) -> Array:
     return np.array([coefficients[k:].take(cell) for k in range(3)])
 
 
+class _Chunk:
+    """Some rows with their slacks and multipliers. Chunks are small enough to stay in the processor's cache.
+
+    `part` picks the rows in the order of their cells, and skips no cell.
+    """
+
+    def __init__(self, rows: Rows, part: Array) -> None:
+        point = None if rows.point is None else rows.point.take(part, axis=-1)
+        self._first = int(rows.cell[part[0]])
+        self._rows = Rows(rows.cell[part] - self._first, rows.matrix.take(part, axis=-1), point)
+        self._starts = np.flatnonzero(np.diff(self._rows.cell, prepend=-1))
+        matrix = self._rows.matrix
+        self._curvature = [np.einsum("cn,cn->n", matrix[i], matrix[j]) for i, j in _PAIRS] if matrix.ndim > 2 else None
+        self.slack, self.dual = np.zeros(len(part)), np.zeros(len(part))
+
+    def linearise(self, c: Array, centre: float) -> None:
+        """Move to `c`. On the first call, `centre` is the product of slack and multiplier to begin with."""
+        g, self._gradient = self._rows.linearise(_local(c[self._first :], self._rows.cell))
+        self.slack = np.maximum(self.slack, -g)
+        if centre:
+            self.dual = centre / self.slack
+        self.residual, self._scale = g + self.slack, self.dual / self.slack
+        self._pull = self._scale * self.residual
+
+    def add_normal(self, normal: Array) -> None:
+        scaled = self._gradient * self._scale
+        for pair, (i, j) in enumerate(_PAIRS):
+            entries = scaled[i] * self._gradient[j]
+            if self._curvature is not None:
+                entries += self.dual * self._curvature[pair]
+            self._add(normal[j - i, i:], entries)
+
+    def add_pull(self, total: Array) -> None:
+        for k in range(3):
+            self._add(total[k:], self._gradient[k] * self._pull)
+
+    def _add(self, total: Array, entries: Array) -> None:
+        total[self._first : self._first + len(self._starts)] += np.add.reduceat(entries, self._starts)
+
+    def aim(self, step: Array) -> tuple[float, float]:
+        """Follow a step of the coefficients; returns the largest share that it takes of a slack and of a multiplier."""
+        moved = np.einsum("kn,kn->n", self._gradient, _local(step[self._first :], self._rows.cell))
+        self._slack_step, self._dual_step = -self.residual - moved, self._pull + self._scale * moved - self.dual
+        return -(self._slack_step / self.slack).min(), -(self._dual_step / self.dual).min()
+
+    def reached(self, primal: float, dual: float) -> tuple[Array, Array]:
+        return self.slack + primal * self._slack_step, self.dual + dual * self._dual_step
+
+    def correct(self, centre: float, trust: float) -> None:
+        self._pull = self._pull + (centre - trust * self._slack_step * self._dual_step) / self.slack
+
+
 def fastest(blocks: list[Rows], cells: int) -> Array:
     """The coefficients of x that minimise Σ x^(-1/2).
 
     The jerk bound x^(-1/2) is convex, so its tangent is a safe stand-in, taken anew at every step.
     """
-    size = cells + 2
+    size, count = cells + 2, sum(len(block.cell) for block in blocks)
     weight = np.ones(size)
     weight[[0, 1, -2, -1]] = 1 / 6, 5 / 6, 5 / 6, 1 / 6
-    c = np.full(size, 0.5 / max(1.0, *(block.use(np.ones(size)).max(initial=0) for block in blocks)))
-    cell = np.concatenate([block.cell for block in blocks])
-    edges = np.cumsum([0] + [len(block.cell) for block in blocks])
-    parts = [slice(begin, end) for begin, end in zip(edges, edges[1:], strict=False)]
-    curvature = [
-        (part, np.array([np.einsum("cn,cn->n", block.matrix[i], block.matrix[j]) for i, j in _PAIRS]))
-        for block, part in zip(blocks, parts, strict=True)
-        if block.matrix.ndim > 2
+    c = np.full(size, 0.5 / max(1.0, *(block.use(np.ones(size)).max() for block in blocks)))
+    chunks = [
+        _Chunk(block, part)
+        for block in blocks
+        for part in np.array_split(np.argsort(block.cell, kind="stable"), len(block.cell) // _CHUNK + 1)
     ]
-    g, gradient = np.empty(len(cell)), np.empty((3, len(cell)))
-    slack, dual = np.zeros(len(cell)), np.empty(0)
-
     for iteration in range(_ITERATIONS):
-        z = _local(c, cell)
-        for block, part in zip(blocks, parts, strict=True):
-            g[part], gradient[:, part] = block.linearise(z[:, part])
-        slack = np.maximum(slack, -g)
         cost = weight / np.sqrt(c)
-        if iteration == 0:
-            dual = cost.sum() / len(cell) / slack
-        residual, gap = g + slack, slack @ dual
-        if gap < _GAP * cost.sum() and residual.max() < 1e-3:
-            break
-
-        scale = dual / slack
-        scaled = gradient * scale
-        normal = np.zeros((3, size))
+        normal, gap, residual = np.zeros((3, size)), 0.0, 0.0
         normal[0] = 0.75 * cost / c**2
-        for pair, (i, j) in enumerate(_PAIRS):
-            entries = scaled[i] * gradient[j]
-            for part, products in curvature:
-                entries[part] += dual[part] * products[pair]
-            normal[j - i, i : i + cells] += np.bincount(cell, entries, cells)
+        for chunk in chunks:
+            chunk.linearise(c, 0 if iteration else cost.sum() / count)
+            chunk.add_normal(normal)
+            gap, residual = gap + chunk.slack @ chunk.dual, max(residual, chunk.residual.max())
+        if gap < _GAP * cost.sum() and residual < 1e-3:
+            break
         try:
             factor = cholesky_banded(normal, lower=True, check_finite=False)
-        except LinAlgError:
+        except LinAlgError:  # what there is will be verified and stretched like any result
             break
 
         # Mehrotra's predictor, then his corrector.
-        pull = scale * residual
         for correcting in (False, True):
-            right = 0.5 * cost / c
-            for k in range(3):
-                right[k : k + cells] -= np.bincount(cell, gradient[k] * pull, cells)
-            step = cho_solve_banded((factor, True), right, check_finite=False)
-            moved = np.einsum("kn,kn->n", gradient, _local(step, cell))
-            slack_step, dual_step = -residual - moved, pull + scale * moved - dual
-            primal = 1 / max(1.0, -(slack_step / slack).min() / 0.99, -(step / c).min() / 0.7)
-            along = 1 / max(1.0, -(dual_step / dual).min() / 0.99)
+            pull = np.zeros(size)
+            for chunk in chunks:
+                chunk.add_pull(pull)
+            step = cho_solve_banded((factor, True), 0.5 * cost / c - pull, check_finite=False)
+            shares = np.max([chunk.aim(step) for chunk in chunks], axis=0) / 0.99
+            primal, dual = 1 / max(1.0, shares[0], -(step / c).min() / 0.7), 1 / max(1.0, shares[1])
             if not correcting:
-                reached = (slack + primal * slack_step) @ (dual + along * dual_step)
-                centre = max((reached / gap) ** 2, 0.02) * gap / len(cell)
-                pull = pull + (centre - min(primal, along) * slack_step * dual_step) / slack
-        c, slack, dual = c + primal * step, slack + primal * slack_step, dual + along * dual_step
+                reached = sum(np.dot(*chunk.reached(primal, dual)) for chunk in chunks)
+                for chunk in chunks:
+                    chunk.correct(max((reached / gap) ** 2, 0.02) * gap / count, min(primal, dual))
+        c = c + primal * step
+        for chunk in chunks:
+            chunk.slack, chunk.dual = chunk.reached(primal, dual)
     return c

@@ -1,5 +1,7 @@
+import re
 import subprocess
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,6 +18,7 @@ from system import distance, until
 from visualization_msgs.msg import MarkerArray
 
 import gdmp_ros as gdmp
+from gdmp_ros.nodes import bringup
 
 
 def test_play_reports_progress_and_publishes_the_posture(system):
@@ -199,3 +202,18 @@ def test_doctor_passes_a_healthy_system_and_names_faults(system):
         assert finding in wrong.stdout
     assert wrong.returncode == 1 and wrong.stdout.count("→") >= 5
     assert f"These carry WrenchStamped: {system.namespace}/wrench" in doctor("-p", "topics.wrench:=ft").stdout
+
+
+def test_the_interface_page_is_the_live_graph(system):
+    page = (Path(__file__).parents[2] / "docs/interfaces.md").read_text()
+    documented = {
+        name: kind.rpartition("/")[2] for name, kind in re.findall(r"^\| `(\S+)` \| \[?([\w/]+)", page, re.MULTILINE)
+    }
+    node, live = system.client.node, {"play": "Play"}
+    listings = node.get_publisher_names_and_types_by_node, node.get_subscriber_names_and_types_by_node
+    for executable in bringup.executables(mock=True):
+        for listing in (*listings, node.get_service_names_and_types_by_node):
+            for name, (kind,) in listing(executable, system.namespace):
+                if "/_" not in name and not kind.startswith(("rcl_interfaces", "type_description")):
+                    live[name.removeprefix(f"{system.namespace}/")] = kind.rpartition("/")[2]
+    assert documented == live

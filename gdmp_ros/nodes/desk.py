@@ -1,0 +1,70 @@
+"""Services that a loop looks after itself, one each tick. An executor's pass costs as much as two ticks' work."""
+
+import itertools
+import threading
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+# A reply to a caller that DDS has not finished discovering blocks the sender, so replies wait this many passes.
+_COURTESY = 30
+
+
+class Desk:
+    """Calls the callbacks of a node's `services`, and sends what they return.
+
+    A callback may call `reply_when` to put its reply off. `urgent` is a service with a standing
+    client, which is answered at once.
+    """
+
+    def __init__(self, services: list[Any], urgent: Any = None) -> None:
+        rare = [service for service in services if service.srv_type.__module__.startswith(("rcl_int", "type_desc"))]
+        usual = [service for service in services if service not in rare]
+        self._turns = itertools.cycle([service for other in rare for service in (*usual, other)])
+        self._urgent = urgent
+        self._pending: deque[tuple[int, Callable[[], bool], Any, Any, Any]] = deque()
+        self._ready: Callable[[], bool] = _always
+        self._passes = 0
+
+    def reply_when(self, ready: Callable[[], bool]) -> None:
+        """From within a callback: send its response once `ready`, which may still fill it in."""
+        self._ready = ready
+
+    def in_thread(self, work: Callable[[], Any]) -> None:
+        """From within a callback: send its response once `work` has run in a thread."""
+        thread = threading.Thread(target=work, daemon=True)
+        thread.start()
+        self.reply_when(lambda: not thread.is_alive())
+
+    def attend(self, hurry: bool) -> None:
+        self._passes += 1
+        self._take(next(self._turns))
+        if hurry:
+            self._take(self._urgent)
+        if self._pending:
+            entry = self._pending.popleft()
+            if self._passes >= entry[0] and entry[1]():
+                _send(*entry[2:])
+            else:
+                self._pending.append(entry)
+
+    def _take(self, service: Any) -> None:
+        request, header = service.handle.service_take_request(service.srv_type.Request) or (None, None)
+        if header is None:
+            return
+        self._ready = _always
+        response = service.callback(request, service.srv_type.Response())
+        if service is self._urgent:
+            _send(service, response, header)
+        else:
+            self._pending.append((self._passes + _COURTESY, self._ready, service, response, header))
+
+
+def _always() -> bool:
+    return True
+
+
+def _send(service: Any, response: Any, header: Any) -> None:
+    with suppress(RuntimeError):  # the caller has gone
+        service.send_response(response, header)

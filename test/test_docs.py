@@ -1,0 +1,82 @@
+"""The README's examples run, and the reference pages agree with the code."""
+
+import inspect
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import gdmp_ros
+from gdmp_ros.io.settings_files import load_obstacles
+from gdmp_ros.nodes.settings import Settings
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(text, language):
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+
+
+def parameter_rows():
+    for name, spec, value in Settings().items():
+        default = str(list(value) if isinstance(value, tuple) else value).replace("'", "")
+        default = default.lower() if isinstance(value, bool) else default or '""'
+        yield f"| `{name}` | `{default}` | {spec.allowed()} | {spec.meaning}{'. **Live**' if spec.live else ''} |"
+
+
+def test_the_readmes_offline_commands_and_python_example_run(tmp_path):
+    section = (ROOT / "README.md").read_text().partition("## Without ROS")[2]
+    environment = {**os.environ, "PYTHONPATH": str(ROOT), "PYTHON": sys.executable}
+    script = 'gdmp() { "$PYTHON" -m gdmp_ros.cli.main "$@"; }\n' + blocks(section, "sh")[0]
+    subprocess.run(["bash", "-ec", script], cwd=tmp_path, env=environment, check=True)
+    subprocess.run([sys.executable, "-c", blocks(section, "python")[0]], cwd=tmp_path, env=environment, check=True)
+    for made in ("wave.json", "path.csv", "plan.csv", "plan.png", "guided.csv", "fine.json"):
+        assert (tmp_path / made).stat().st_size > 1000
+
+
+def test_the_parameter_page_is_the_declarations():
+    rows = [line for line in (ROOT / "docs/parameters.md").read_text().splitlines() if line.startswith("| `")]
+    assert rows == list(parameter_rows()), "the table should be:\n" + "\n".join(parameter_rows())
+
+
+def test_the_interface_page_links_every_type():
+    page = (ROOT / "docs/interfaces.md").read_text()
+    files = {f"{kind}/{file.name}" for kind in ("msg", "srv", "action") for file in (ROOT / kind).iterdir()}
+    assert set(re.findall(r"\(\.\./(\w+/\w+\.\w+)\)", page)) == files - {"srv/Internal.srv"}
+
+
+def test_every_answer_begins_with_success_and_message():
+    for file in [*(ROOT / "srv").iterdir(), *(ROOT / "action").iterdir()]:
+        assert file.read_text().split("---\n")[1].startswith("bool success\nstring message\n"), file
+
+
+def test_the_library_page_gives_real_arguments():
+    calls = re.findall(r"`(\w+)\(([^)]*)\)`", (ROOT / "docs/library.md").read_text())
+    checked = [(name, arguments) for name, arguments in calls if name in gdmp_ros.__all__]
+    assert len(checked) > 12
+    for name, arguments in checked:
+        listed = [argument for argument in arguments.split(", ") if argument != "*"]
+        assert listed == list(inspect.signature(getattr(gdmp_ros, name)).parameters)[: len(listed)]
+
+
+def test_the_format_pages_examples_load(tmp_path):
+    for text, load in zip(
+        blocks((ROOT / "docs/formats.md").read_text(), "yaml"), (gdmp_ros.load_limits, load_obstacles), strict=True
+    ):
+        (tmp_path / "example.yaml").write_text(text)
+        assert load(tmp_path / "example.yaml")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        file = page.parent / target if target else page
+        assert file.exists(), target
+        if anchor:
+            assert anchor in [
+                h.lower().replace(" ", "-") for h in re.findall(r"^#+ (.*)", file.read_text(), re.MULTILINE)
+            ]

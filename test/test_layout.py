@@ -1,0 +1,69 @@
+"""Imports run one way, and each heavy dependency stays in its layer."""
+
+import ast
+import sys
+from pathlib import Path
+
+import pytest
+
+import gdmp_ros
+
+ROOT = Path(gdmp_ros.__file__).parent
+FILES = [file for file in sorted(ROOT.rglob("*.py")) if file != ROOT / "__init__.py"]
+# Each may import those before it.
+LAYERS = [
+    *("errors", "arrays", "settings", "geometry", "robot", "control", "planning"),
+    *("io", "api", "analysis", "sim", "nodes", "cli"),
+]
+ROS_FREE = LAYERS[: LAYERS.index("nodes")] + ["cli"]
+LIBRARIES = {
+    "pinocchio": {"robot", "sim"},
+    "casadi": {"planning"},
+    "matplotlib": {"analysis"},
+    "rosbags": {"io"},
+    "yaml": {"io", "cli"},
+}
+
+
+def imports(file):
+    for node in ast.walk(ast.parse(file.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+@pytest.mark.parametrize("file", FILES, ids=lambda file: str(file.relative_to(ROOT)))
+def test_imports_keep_to_the_layout(file):
+    layer = file.relative_to(ROOT).parts[0].removesuffix(".py")
+    for package, *inner in imports(file):
+        assert package != "pickle"
+        if package == "gdmp_ros":
+            used = "nodes" if inner[0] in ("msg", "srv", "action", "__version__") else inner[0]
+            assert LAYERS.index(used) <= LAYERS.index(layer)
+            assert (layer, used) != ("control", "robot"), "the step has no model"
+        elif layer == "control":
+            assert package in (
+                "numpy",
+                "scipy",
+                "bisect",
+                "collections",
+                "dataclasses",
+                "enum",
+                "json",
+                "math",
+                "typing",
+            )
+        elif layer in ROS_FREE and package not in (*sys.stdlib_module_names, "numpy", "scipy"):
+            assert layer in LIBRARIES.get(package, ()), f"{package} does not belong in {layer}"
+
+
+def test_the_public_api_is_this_and_documented():
+    page = (ROOT.parent / "docs/library.md").read_text()
+    assert gdmp_ros.__all__ == [
+        *("GdmpError", "GuidedRun", "InfeasibleError", "Limits", "Path", "Recording", "RecordingError", "Skill"),
+        *("SkillError", "Sphere", "Trajectory", "adapt", "avoid", "fit", "guide", "joint_trajectory", "load_limits"),
+        *("load_robot", "load_skill", "plan", "read_recording", "save_skill"),
+    ]
+    for name in gdmp_ros.__all__:
+        assert getattr(gdmp_ros, name).__doc__ and f"`{name}" in page
