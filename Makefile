@@ -2,6 +2,9 @@
 
 ROS_ENV := scripts/ros-env
 PRIVATE := scripts/private-domain
+PYTEST := $(ROS_ENV) --with dev --with peers --with standins $(PRIVATE) python -m pytest
+# These run nodes at 1 kHz, and get the machine to themselves.
+LIVE_TESTS := test/nodes test/launch
 STUDIES := compare-timing compare-insertion figures experiments
 
 # A file name is text: neither make nor the shell may expand it.
@@ -25,7 +28,12 @@ demo:
 	@$(ROS_ENV) $(PRIVATE) python -m gdmp_ros.nodes.demo --out out/demo $${RECORDING:+"$$RECORDING"}
 
 test:
-	$(ROS_ENV) --with dev --with peers --with standins $(PRIVATE) python -m pytest $(or $(TESTS),test)
+ifdef TESTS
+	$(PYTEST) $(TESTS)
+else
+	$(PYTEST) -q -n 2 --dist worksteal test $(addprefix --ignore=,$(LIVE_TESTS))
+	$(PYTEST) -q $(LIVE_TESTS)
+endif
 
 lint:
 	$(ROS_ENV) --with dev ruff check .

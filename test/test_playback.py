@@ -12,7 +12,7 @@ from gdmp_ros.control.machine import Mode
 from gdmp_ros.control.playback import Playback
 from gdmp_ros.control.program import Program, decode, encode
 from gdmp_ros.control.settings import ControllerSettings, ControlSettings, PlaySettings
-from gdmp_ros.planning.mission import PlayMission, Request
+from gdmp_ros.planning.mission import PlayMission, Request, Situation
 from gdmp_ros.planning.planner import make_course, plan_course
 from gdmp_ros.planning.track import make_track
 from gdmp_ros.sim import operator
@@ -91,6 +91,15 @@ def test_every_recording_is_approached_and_played_from_home(taught, name):
     rig.play(taught(name), Request(reverse=name.endswith(("2", "box"))))
     rig.finish()
     assert rig.machine.outcome.success, rig.machine.outcome
+
+
+@pytest.mark.parametrize("name", MOVING)
+def test_without_measured_joints_the_approach_still_begins_at_the_pose(taught, name):
+    cell, now = Rig().cell, Situation(np.array([*HOME, 1, 0, 0, 0]))
+    program = PlayMission(cell, taught(name).path, None, Request(), now).program
+    rows = np.vstack([program.approach.rows, program.track.rows])
+    assert rows[0, :3] == pytest.approx(HOME, abs=1e-6)
+    assert worst_use(CARTESIAN, rows[:, :7]) <= 1.001 and np.abs(np.diff(rows[:, 8:], axis=0)).max() < 0.0027
 
 
 def test_a_program_survives_the_wire():

@@ -14,6 +14,7 @@ from gdmp_ros.control.settings import DT
 
 _SLACK = 1.003**2
 _MAX_RATE = 20.0  # of the pace [1/s]
+_BOTH_SIDES = np.array([0, 1])
 _BOLDNESS = np.array([1, 0.6, 0.35, 0.2, 0.1, 0.05, 0.025, 0.01, 0.004, 0.001])
 
 
@@ -57,17 +58,21 @@ class Governor:
         mid_pace = pace - (mid_rate + rate[:, 1:]) * DT / 4
         row = self.row + np.cumsum(mid_pace + jolt * DT**2 / 24, axis=1)
 
-        middle = np.minimum(row - mid_pace / 2, len(track.rates) - 1).clip(0)
-        index = middle.astype(int)
-        since, r, dr, ddr = (x.astype(np.float32)[..., None] for x in ((middle - index) * DT, mid_pace, mid_rate, jolt))
-        v, a, j = np.moveaxis(track.rates[index], 2, 0)
-        v, a = v + a * since, a + j * since
+        # Each tick is checked with the rows on both sides of where it begins. Between rows all is a blend of them.
+        index = np.minimum((row - mid_pace).astype(int)[..., None] + _BOTH_SIDES, len(track.rates) - 1)
+        r, dr, ddr = (x.astype(np.float32)[..., None, None] for x in (pace - mid_rate * DT, rate[:, :-1], jolt))
+        v, a, j = np.moveaxis(track.rates[index], 3, 0)
         acceleration = a * (r * r) + v * dr
         if track.gravity.size:
             acceleration[..., -track.gravity.shape[1] :] += track.gravity[index]
         jerk = j * (r * r * r) + a * (3 * r * dr) + v * ddr
-        use = np.maximum(np.square(acceleration) @ track.weights[0], np.square(jerk) @ track.weights[1])
-        passes = (use.max(axis=(1, 2)) <= _SLACK) & (pace.min(axis=1) > -1e-9)
+        use = np.maximum(
+            *(
+                np.square(x).reshape(-1, x.shape[-1]) @ w
+                for x, w in zip((acceleration, jerk), track.weights, strict=True)
+            )
+        )
+        passes = (use.reshape(len(peaks), -1).max(axis=1) <= _SLACK) & (pace.min(axis=1) > -1e-9)
         passes &= pace.max(axis=1) < track.max_pace + 1e-9
         if passes.any():
             best = int(np.argmax(passes))

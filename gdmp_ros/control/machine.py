@@ -213,6 +213,8 @@ class Machine:
         force = math.hypot(*self.wrench.load[:3])
         if force > play.max_force:
             self.stop(f"A force of over {play.max_force:g} N (play.max_force) stopped it. Clear the way, or tare.")
+        if not self._stop_reason and self.settings.wrench.source != "none":
+            self.notice = "No wrench is arriving, so no force can stop this motion." if self.wrench.stale else ""
         keeping_up = min(max(2 - self._lag() / play.wait_error, 0.0), 1.0)
         self._counted = self._counted + 1 if keeping_up < 0.05 and not self._paused else 0
         if self._counted * DT > play.wait_time:

@@ -2,6 +2,7 @@
 
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
@@ -31,6 +32,8 @@ from gdmp_ros.nodes.run import Run, Wishes
 from gdmp_ros.planning.approach import gentle
 from gdmp_ros.planning.mission import MODEL_ERROR, Cell, GuideMission, PlayMission, Request, Situation, asked_path
 from gdmp_ros.srv import GetSkill, Guide, SetGoal
+
+_DISCOVERY = 1.0  # how long a request waits for feedback that may only just have been started [s]
 
 
 class Player(GdmpNode):
@@ -78,7 +81,8 @@ class Player(GdmpNode):
         finally:
             self._busy.release()
             while not self._wishes.goals.empty():
-                self._wishes.goals.get()[1].set_exception(GdmpError("The motion ended before its goal was moved."))
+                if (answer := self._wishes.goals.get()[1]).set_running_or_notify_cancel():
+                    answer.set_exception(GdmpError("The motion ended before its goal was moved."))
 
     def _skill(self, name: str) -> Skill:
         response = call(self._skills, GetSkill.Request(skill=name), 10.0, "Check that the teacher runs.")
@@ -97,10 +101,21 @@ class Player(GdmpNode):
             )
         return skill
 
-    def _situation(self, speed: float = 0.0) -> tuple[Status, Situation]:
-        status, _ = self._link.poll()
-        if status.pose_fault:
-            raise GdmpError(status.pose_fault)
+    def _prepare(self, name: str, speed: float = 0.0, guided: bool = False) -> tuple[Skill, Status, Situation]:
+        """The status is the one from before the skill was fetched, so that a stop since then is noticed."""
+        before, _ = self._link.poll()
+        try:
+            skill = self._skill(name)
+        except GdmpError as error:
+            raise GdmpError(f"{error} {before.pose_fault}".strip()) from error
+        return skill, before, self._situation(speed, guided)
+
+    def _situation(self, speed: float, guided: bool = False) -> Situation:
+        deadline = time.monotonic() + _DISCOVERY
+        while fault := (status := self._link.poll()[0]).pose_fault or (status.wrench_fault if guided else ""):
+            if time.monotonic() > deadline:
+                raise GdmpError(fault)
+            time.sleep(0.05)
         if status.mode != "idle":
             raise GdmpError(f"The generator is {status.mode}. Call stop first.")
         joints = np.array(status.joints) if status.joints else None
@@ -111,7 +126,7 @@ class Player(GdmpNode):
                     f"The joints and the pose disagree by {apart[0] * 1e3:.0f} mm and {apart[1]:.2f} rad. "
                     "Let the arm rest, and check the robot and tool_point parameters."
                 )
-        return status, Situation(np.array(status.pose), joints, speed or status.speed, self._wishes.spheres())
+        return Situation(np.array(status.pose), joints, speed or status.speed, self._wishes.spheres())
 
     @staticmethod
     def _request(message: Any, **more: Any) -> Request:
@@ -142,14 +157,13 @@ class Player(GdmpNode):
             self._playing = handle
             try:
                 handle.publish_feedback(Play.Feedback(mode="planning"))
-                status, now = self._situation(goal.speed)
-                skill = self._skill(goal.skill)
+                skill, status, now = self._prepare(goal.skill, goal.speed)
                 mission = PlayMission(self._cell, asked_path(skill, request, now.pose), skill.timing, request, now)
                 result.duration = mission.duration
                 final_move, end = self._perform(handle, mission, status, result)
                 result.s = end.s if end.under_way else mission.course.path.length * request.reverse
                 while final_move is not None and end.success:
-                    _, now = self._situation(end.speed)
+                    now = self._situation(goal.speed)
                     cell = replace(self._cell, limits=self._cell.limits & gentle(self._cell.approach_speed))
                     final_move, end = self._perform(
                         handle, PlayMission(cell, final_move, None, Request(), now), status, result
@@ -202,10 +216,7 @@ class Player(GdmpNode):
         return ready.result()
 
     def _be_guided(self, message: Any, request: Request, ready: "Future[str]", stack: ExitStack) -> Status:
-        status, now = self._situation()
-        skill = self._skill(message.skill)
-        if status.wrench_fault:
-            raise GdmpError(status.wrench_fault)
+        skill, status, now = self._prepare(message.skill, guided=True)
         mission = GuideMission(self._cell, asked_path(skill, request, now.pose), request, now)
         log = None
         if message.log:
@@ -227,10 +238,8 @@ class Player(GdmpNode):
         if goal is not None:
             check_pose("goal", goal)
         answer: Future[str] = Future()
-        if self._busy.locked():
-            self._wishes.goals.put((goal, answer))
-        if not self._busy.locked() and not answer.done():
-            answer.cancel()
+        self._wishes.goals.put((goal, answer))
+        if not self._busy.locked() and answer.cancel():
             raise GdmpError("Nothing is moving. Give the goal to play or guide instead.")
         return answer.result()
 

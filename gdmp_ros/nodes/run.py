@@ -100,7 +100,8 @@ class Run:
                 if self.status.under_way and self.status.mode != "taring" and not wishes.goals.empty():
                     goal, answer = wishes.goals.get()
                     try:
-                        answer.set_result(self._move_goal(goal, wishes.spheres()))
+                        if answer.set_running_or_notify_cancel():
+                            answer.set_result(self._move_goal(goal, wishes.spheres()))
                     except Exception as error:  # the one who asked gets it; the motion goes on as it was
                         answer.set_exception(error)
                 self._poller.join(POLL_PERIOD)
