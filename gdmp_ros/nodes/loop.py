@@ -6,6 +6,7 @@ import os
 import resource
 import time
 from array import array
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -37,15 +38,19 @@ def _has_capability(bit: int) -> bool:
     return any(line.startswith("CapEff:") and int(line.split()[1], 16) >> bit & 1 for line in lines)
 
 
+def _schedule(policy: int, priority: int) -> None:
+    """Set all threads alike: DDS receives in its own, and one that waits for another must not starve it."""
+    for thread in Path("/proc/self/task").iterdir():
+        with suppress(ProcessLookupError):
+            os.sched_setscheduler(int(thread.name), policy, os.sched_param(priority))
+
+
 def go_real_time(settings: RealTime) -> list[str]:
-    """Apply what is permitted of `settings` to the calling thread; returns a warning for each that is not."""
+    """Apply what is permitted of `settings`; returns a warning for each that is not."""
     warnings = []
     if settings.priority:
         try:
-            # DDS receives in threads of its own, which must not wait behind other programs either.
-            for thread in Path("/proc/self/task").iterdir():
-                os.sched_setscheduler(int(thread.name), os.SCHED_FIFO, os.sched_param(max(settings.priority - 1, 1)))
-            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(settings.priority))
+            _schedule(os.SCHED_FIFO, settings.priority)
         except OSError:
             warnings.append("No real-time priority, so expect jitter under load. Allow rtprio in limits.conf.")
     if settings.lock_memory and not (may_lock_memory() and ctypes.CDLL(None).mlockall(_LOCK_ALL_AS_USED) == 0):
@@ -179,3 +184,5 @@ class LoopNode(GdmpNode):
             if self.ending:
                 self.wind_down()
                 linger -= self.at_rest()
+        with suppress(OSError):
+            _schedule(os.SCHED_OTHER, 0)
