@@ -197,7 +197,7 @@ def test_the_goal_moves_during_guidance_without_a_jolt(start):
     mission = rig.guide(skill_of(arc()), Request(reverse=start == 1))
     goal = arc()[-1] + [0.05, -0.03, 0.06]
     before = rig.run(1, operator.Steer(mission.course.path, 1, operator.Hand()))
-    course, program = mission.revised(goal, [])
+    course, program = mission.revised(goal, [], rig.machine.motion.s)
     rig.machine.revise(program)
     during = rig.run(3, operator.Push([0, 3, -1], 9))
     after = rig.run(20, operator.Steer(course.path, 1, operator.Hand()))
@@ -206,6 +206,52 @@ def test_the_goal_moves_during_guidance_without_a_jolt(start):
         < 1
     )
     assert np.linalg.norm(rig.run(1.5).measured[-1, :3] - goal) < 0.001
+
+
+def fading(goal, limits=None, obstacles=()):
+    """A rig that is at the goal of a line, and has begun to fade to a new one."""
+    rig = Rig()
+    rig.cell = replace(rig.cell, limits=rig.cell.limits & gdmp.Limits(limits or RATED))
+    mission = rig.guide(skill_of(polyline(HOME - [0, 0.2, 0], HOME)), Request(reverse=True))
+    rig.machine.revise(mission.revised(goal, obstacles, 0.2)[1])
+    return rig
+
+
+@pytest.mark.parametrize(
+    ("limits", "goal"),
+    [
+        ({"rotation": {"velocity": 0.8}}, [*HOME, 0.98, 0.2, 0, 0]),
+        ({"joints": {"velocity": 0.3}}, HOME + [0.1, 0, 0]),
+        ({"translation": {"jerk": 1.0}}, HOME + [0.02, 0, 0]),
+    ],
+)
+def test_a_fade_keeps_any_limit_also_when_it_is_stopped(limits, goal):
+    rig, joints = fading(goal, limits), []
+    logs = [rig.run(1.5, until=lambda: joints.append(rig.machine.motion.joints))]
+    rig.machine.stop("Enough.")
+    logs.append(rig.run(9, until=lambda: joints.append(rig.machine.motion.joints) or rig.machine.mode is Mode.IDLE))
+    assert (
+        0.001 < worst_use(limits, np.vstack([log.intended for log in logs]), joints=np.array(joints), rests=False) < 0.3
+    )
+
+
+def test_stop_ends_a_fade():
+    rig = fading(HOME + [0.3, 0, 0])
+    rig.run(3)
+    rig.machine.stop("Enough.")
+    log = rig.finish()
+    assert 0 < np.ptp(log.intended[:, 0]) < 0.012 and len(log.t) < 1000
+
+
+def test_a_fade_through_an_obstacle_is_refused():
+    with pytest.raises(gdmp.InfeasibleError, match="blocked"):
+        fading(HOME + [0.16, 0, 0], obstacles=[gdmp.Sphere(tuple(HOME + [0.08, 0, 0]), 0.04)])
+
+
+def test_a_jerk_limit_alone_does_not_freeze_the_rail():
+    limits = {"translation": {"jerk": 10.0}}
+    run = gdmp.guide(line(0.4), [0, 5], [[0, 10, 0]] * 2, limits=gdmp.Limits(limits), raw=True)
+    assert run.s[1000] > 0.1 and run.s[-1] > 0.39 and worst_use(limits, run.pose, rests=False) <= 1
 
 
 def test_guidance_begins_at_the_nearest_point():

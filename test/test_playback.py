@@ -47,6 +47,56 @@ def test_pause_resume_speed_and_cancel_keep_path_and_limits(shared, taught, name
         assert np.abs(course.path.pose(rows[moment::7, 7]) - rows[moment::7, :7]).max() < 2e-5
 
 
+@pytest.mark.parametrize("jerk", [10.0, 100.0])
+@pytest.mark.parametrize("group", ["phase", "translation"])
+def test_a_stop_under_a_tight_jerk_limit_is_prompt(group, jerk):
+    limits = {group: {"jerk": jerk}, "joints": {name: RATED["joints"][name] for name in ("velocity", "acceleration")}}
+    course = make_course(skill_of(arc()).path, gdmp.load_robot(), gdmp.Limits(limits))
+    track = make_track(course, plan_course(course), ControllerSettings())
+    for moment in range(130, 500, 60):
+        playback = Playback(track, 1.0, 0)
+        rows = rows_of(playback, [1] * moment + [0] * 1500)
+        speed, push = (
+            np.diff(rows[moment - 2 : moment + 1, 7]).mean() * 1e3,
+            np.diff(rows[moment - 2 : moment + 1, 7], 2)[0] * 1e6,
+        )
+        # What jerk alone needs to take away the acceleration, and then the speed; and 3 m/s² for the joints.
+        peak = speed + push**2 / (2 * jerk)
+        needed = max(push, 0) / jerk * peak + peak * np.sqrt(peak / jerk) + peak**2 / 6
+        assert rows[-1, 7] - rows[moment, 7] < 2 * needed + 0.005
+        assert worst_use(limits, rows[:, :7], rows[:, 7], rows[:, 8:]) <= 1.01
+
+
+def test_the_lead_in_keeps_tight_limits_and_the_quaternions_side():
+    rig, limits = Rig(), {"translation": {"acceleration": 0.1, "jerk": 1.0}}
+    rig.cell = replace(rig.cell, limits=rig.cell.limits & gdmp.Limits(limits))
+    side = np.array(rig.arm.pose[3:])
+    path = skill_of(arc(HOME + [0.0019, 0, 0]), np.tile(-side, (400, 1))).path
+    rig.machine.start(PlayMission(rig.cell, path, None, Request(), rig.situation()).program)
+    log = rig.run(1.5)
+    assert worst_use(limits, log.intended, rests=False) <= 1.01 and (log.target[:, 3:] @ side).min() > 0.99
+
+
+def test_a_final_move_goes_on_from_the_last_target_and_waits_out_a_pause():
+    rig, sag = Rig(replace(SHAPED, play=PlaySettings(goal_tolerance=0.005))), operator.Push([0, 0, -8], 99)
+    mission = rig.play(skill_of(arc()), Request())
+    rig.run(9, sag, until=lambda: rig.machine.mode is Mode.SETTLING)
+    rig.machine.pause(True)
+    rig.run(4, sag)
+    rig.machine.pause(False)
+    last = rig.finish(sag).target[-1]
+    rig.machine.start(mission.continued(mission.final_move(arc()[-1] + [0, 0, 0.05], []), 1.0, []).program)
+    assert rig.finish(sag).target[0] == pytest.approx(last, abs=1e-9) and rig.machine.outcome.success
+
+
+def test_a_revision_of_another_track_is_refused():
+    rig = Rig()
+    mission = rig.play(skill_of(arc()), Request())
+    mission.course, _ = mission.revised(arc()[-1] + [0, 0, 0.05], [], 200)
+    with pytest.raises(gdmp.GdmpError, match="does not branch"):
+        rig.machine.revise(mission.revised(arc()[-1], [], 600)[1])
+
+
 def test_a_change_of_pace_keeps_the_torque_limits():
     robot, bounds = gdmp.load_robot(payload_mass=3), [20, 60, 20, 45, 6, 8, 3]
     course = make_course(skill_of(arc()).path, robot, gdmp.Limits({"joints": {**RATED["joints"], "torque": bounds}}))

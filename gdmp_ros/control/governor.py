@@ -9,13 +9,16 @@ bolder ones, and keeps the committed one if none passes.
 
 import numpy as np
 
+from gdmp_ros.arrays import Array
 from gdmp_ros.control.program import Track
 from gdmp_ros.control.settings import DT
 
 _SLACK = 1.003**2
 _MAX_RATE = 20.0  # of the pace [1/s]
 _BOTH_SIDES = np.array([0, 1])
-_BOLDNESS = np.array([1, 0.6, 0.35, 0.2, 0.1, 0.05, 0.025, 0.01, 0.004, 0.001])
+_BOLDNESS = np.array([1, 0.5, 0.25, 0.12, 0.05, 0.02, 0.006, 0.001])
+_RISE = 10  # a manoeuvre takes ṙ to its peak in this many ticks, and then back to zero over a ramp
+_SHORTEST_RAMP = 12  # [ticks]
 
 
 class Governor:
@@ -23,13 +26,10 @@ class Governor:
         self.track = track
         self.row, self.pace, self.rate = 0.0, pace, 0.0
         self._committed: list[list[float]] = []
-        self._final_pace = self._wanted = pace
-        self._wait = 0
-        # A manoeuvre takes ṙ to some peak in `rise` ticks, and back to zero in `ramp`.
-        self._rise = max(10, track.ramp // 4)
-        ticks = np.arange(self._rise + track.ramp + 1)
-        self._fade = np.maximum(1 - ticks / self._rise, 0)
-        self._bump = np.minimum(ticks / self._rise, (ticks[-1] - ticks) / track.ramp)
+        self._final_pace = pace
+        self._ticks = 0
+        # Which ramp brakes best depends on the speed, so a tight jerk limit gets several, one to a tick.
+        self._ramps = sorted({max(round(track.ramp / 2.2**n), _SHORTEST_RAMP) for n in range(4)}, reverse=True)
 
     @property
     def steady(self) -> bool:
@@ -37,46 +37,59 @@ class Governor:
 
     def step(self, wanted: float) -> None:
         """Advance one tick, bringing the pace towards `wanted`."""
-        self._wait -= 1
-        sharply_down = wanted < self._wanted - 0.2
-        if wanted != self._final_pace and (self._wait <= 0 or sharply_down):
-            self._wait, self._wanted = self._rise, wanted
-            self._manoeuvre(wanted)
+        if wanted == self.pace == self._final_pace:
+            self._ticks = 0
+        else:
+            turn, rest = divmod(self._ticks % _RISE, 2)
+            if not rest and turn < len(self._ramps):
+                self._manoeuvre(wanted, self._ramps[turn])
+            self._ticks += 1
         if self._committed:
             self.row, self.pace, self.rate = self._committed.pop()
         else:
             self.row += self.pace
 
-    def _manoeuvre(self, wanted: float) -> None:
-        track = self.track
-        exact = (2 * (wanted - self.pace) / DT - self.rate * self._rise) / (self._rise + track.ramp)
-        timid = self.rate * max(1 - self._rise / track.ramp, 0)
-        peaks = timid + (min(max(exact, -_MAX_RATE), _MAX_RATE) - timid) * _BOLDNESS
-        rate = self.rate * self._fade + peaks[:, None] * self._bump
+    def _manoeuvre(self, wanted: float, ramp: int) -> None:
+        """Commit to the boldest safe manoeuvre with this ramp, if any is bolder than the committed one."""
+        committed = self._committed[-_RISE][2] if len(self._committed) >= _RISE else 0.0
+        exact = (2 * (wanted - self.pace) / DT - self.rate * _RISE) / (_RISE + ramp)
+        gain = min(max(exact, -_MAX_RATE), _MAX_RATE) - committed
+        missing = wanted - self._final_pace
+        if missing and ramp == self._ramps[-1] and gain * missing <= 0:
+            peaks = np.array([committed + gain])  # the last bit is gentler than what is committed
+        elif gain * (missing or wanted - self.pace) > 1e-9:
+            peaks = committed + gain * _BOLDNESS
+        else:
+            return
+        ticks = np.arange(_RISE + ramp + 1)
+        bump = np.minimum(ticks / _RISE, (ticks[-1] - ticks) / ramp)
+        rate = self.rate * np.maximum(1 - ticks / _RISE, 0) + peaks[:, None] * bump
         mid_rate, jolt = (rate[:, 1:] + rate[:, :-1]) / 2, np.diff(rate) / DT
         pace = self.pace + np.cumsum(mid_rate, axis=1) * DT
-        mid_pace = pace - (mid_rate + rate[:, 1:]) * DT / 4
-        row = self.row + np.cumsum(mid_pace + jolt * DT**2 / 24, axis=1)
-
-        # Each tick is checked with the rows on both sides of where it begins. Between rows all is a blend of them.
-        index = np.minimum((row - mid_pace).astype(int)[..., None] + _BOTH_SIDES, len(track.rates) - 1)
-        r, dr, ddr = (x.astype(np.float32)[..., None, None] for x in (pace - mid_rate * DT, rate[:, :-1], jolt))
-        v, a, j = np.moveaxis(track.rates[index], 3, 0)
-        acceleration = a * (r * r) + v * dr
-        if track.gravity.size:
-            acceleration[..., -track.gravity.shape[1] :] += track.gravity[index]
-        jerk = j * (r * r * r) + a * (3 * r * dr) + v * ddr
-        use = np.maximum(
-            *(
-                np.square(x).reshape(-1, x.shape[-1]) @ w
-                for x, w in zip((acceleration, jerk), track.weights, strict=True)
-            )
-        )
-        passes = (use.reshape(len(peaks), -1).max(axis=1) <= _SLACK) & (pace.min(axis=1) > -1e-9)
-        passes &= pace.max(axis=1) < track.max_pace + 1e-9
+        advance = pace - (mid_rate + rate[:, 1:]) * DT / 4 + jolt * DT**2 / 24
+        row = self.row + np.cumsum(advance, axis=1)
+        passes = self._within_limits(row - advance, pace - mid_rate * DT, rate[:, :-1], jolt)
+        passes &= (pace.min(axis=1) > -1e-9) & (pace.max(axis=1) < self.track.max_pace + 1e-9)
         if passes.any():
             best = int(np.argmax(passes))
             if abs(pace[best, -1] - wanted) < 1e-9:
                 pace[best, -1] = wanted
             self._final_pace = float(pace[best, -1])
             self._committed = np.column_stack([row[best], pace[best], rate[best, 1:]])[::-1].tolist()
+
+    def _within_limits(self, row: Array, *pace: Array) -> Array:
+        """For each manoeuvre, from σ, r, ṙ and r̈ at the start of each of its ticks.
+
+        A tick is checked with the rows on both sides of it; between rows all is a blend of them.
+        """
+        track = self.track
+        index = np.minimum(row.astype(int)[..., None] + _BOTH_SIDES, len(track.rates) - 1)
+        r, dr, ddr = (x.astype(np.float32)[..., None, None] for x in pace)
+        v, a, j = np.moveaxis(track.rates[index], 3, 0)
+        acceleration = a * (r * r) + v * dr
+        if track.gravity.size:
+            acceleration[..., -track.gravity.shape[1] :] += track.gravity[index]
+        jerk = j * (r * r * r) + a * (3 * r * dr) + v * ddr
+        squares = (np.square(x).reshape(-1, x.shape[-1]) for x in (acceleration, jerk))
+        use = np.maximum(*(square @ weights for square, weights in zip(squares, track.weights, strict=True)))
+        return use.reshape(len(row), -1).max(axis=1) <= _SLACK

@@ -6,14 +6,15 @@ from gdmp_ros.arrays import Array
 from gdmp_ros.control.oscillation import OscillationDetector
 from gdmp_ros.control.phase import GuidedPhase
 from gdmp_ros.control.poses import Vector, displaced, shaped
-from gdmp_ros.control.program import CUBIC, Rail
+from gdmp_ros.control.program import CUBIC, Bounds, Rail
 from gdmp_ros.control.settings import DT, ControllerSettings, GuideSettings
 from gdmp_ros.control.transformation import Transformation
 from gdmp_ros.geometry.adapt import ease
 
 # While one rail fades into another, this share of the bounds is kept, and the rest is the fade's.
-_FADE_SHARE = np.array([0.7, 0.7, 0.7, 0.8, 1.0, 0.8, 0.8, 0.8, 0.8, 1.0])
-_FADE_SPEED = 0.1  # [m/s]
+_FADE_SHARE = np.array(
+    Bounds(0.7, 0.7, 0.7, 0.8, push_loss=1, jolt=0.8, hard_push=0.8, hard_jolt=0.8, swerve=0.8, inertia=1)
+)
 _LEAD_SMOOTHING = DT / 0.004  # keeps the phase's jerk out of the target's acceleration
 
 
@@ -40,7 +41,8 @@ class Guidance:
         self._leads, self._max_offset = controller.leads(), controller.max_offset
         self._cells = len(rail.bounds) - 1
         self._width = rail.length / self._cells
-        self._fade = self._fade_step = self._led = 0.0
+        self._fade = self._led = 0.0
+        self._fading = (0.0, 0.0)
         self._cell = -1
         self._locate()
 
@@ -54,7 +56,7 @@ class Guidance:
 
     @property
     def resting(self) -> bool:
-        return abs(self.v) < 1e-5 and self._system.energy < 1e-7 and self.revision is None
+        return abs(self.v) < 1e-5 and self._system.energy < 1e-7 and max(self._fading) < 1e-5
 
     @property
     def joints(self) -> list[float]:
@@ -63,13 +65,8 @@ class Guidance:
 
     def revise(self, rail: Rail) -> None:
         """Fade into a rail with the same cells, once the speed suits both."""
-        shift = np.abs(rail.points[:, :7] - self.rail.points[:, :7]).max(axis=0)
-        distance = np.linalg.norm(shift[:3]) + 0.4 * np.linalg.norm(shift[3:])
-        pace = min(_FADE_SPEED, 5 * self.rail.deflection[0, 0])
-        # The ease peaks at 2.2 times its mean speed, and at 7.5 times distance over time squared.
-        duration = max(2.2 * distance / pace, np.sqrt(7.5 * distance / (0.5 * self.rail.deflection[0, 1])), 0.3)
         self.revisions += 1
-        self.revision, self._fade, self._fade_step, self._cell = rail, 0.0, float(DT / duration), -1
+        self.revision, self._fade, self._fading, self._cell = rail, 0.0, (0.0, 0.0), -1
 
     def step(self, load: Vector, speed: float) -> None:
         """Advance one tick under `load`, at up to `speed`, a share of the rated speed; 0 brakes."""
@@ -101,18 +98,21 @@ class Guidance:
         if self.detector is not None:
             self.detector.step(self.v)
         if self.revision is not None:
-            self._fade_on(forward if self.v > 0 else backward)
+            self._fade_on(self.revision, forward if self.v > 0 else backward, speed)
         self._locate()
         if self._leads[0]:
             self._led += _LEAD_SMOOTHING * (self.v / self._width - self._led)
             k, n = self._leads[0] * self._led, self._leads[1] * self._led
             self.target = shaped(self.intended, (k * px, k * py, k * pz, n * rx, n * ry, n * rz), self._max_offset)
 
-    def _fade_on(self, allowed: float) -> None:
-        if self._fade or abs(self.v) <= 1.2 * allowed + 1e-3:
-            self._fade += self._fade_step
-        if self._fade >= 1 and self.revision is not None:
-            self.rail, self.revision = self.revision, None
+    def _fade_on(self, rail: Rail, allowed: float, speed: float) -> None:
+        """The fade is a motion like any other: it slows with the set speed, and brakes when the phase does."""
+        wanted = min(5 * speed, 1.0) if self._fade or abs(self.v) <= 1.2 * allowed + 1e-3 else 0.0
+        (first, second), k = self._fading, DT / rail.fade_response
+        self._fading = first + k * (wanted - first), second + k * (first - second)
+        self._fade += second * DT / rail.fade_time
+        if self._fade >= 1:
+            self.rail, self.revision, self._fading = rail, None, (0.0, 0.0)
             self.revised += 1
         self._cell = -1
 

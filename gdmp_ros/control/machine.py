@@ -16,7 +16,7 @@ from gdmp_ros.control.settings import DT, ControlSettings, GuideSettings
 from gdmp_ros.control.wrench import NO_LOAD, TARE_TICKS, WrenchInput
 from gdmp_ros.errors import GdmpError, require_range
 from gdmp_ros.geometry import rotations
-from gdmp_ros.geometry.adapt import ease
+from gdmp_ros.geometry.adapt import ease, ease_time
 from gdmp_ros.geometry.path import RHO
 
 _MAX_DRIFT = 0.01  # how far the arm may have moved since a program was planned [m, with ρ for turns]
@@ -54,7 +54,8 @@ class Machine:
     """Feed it with `see` and `feel`, command it between ticks, and publish what `step` returns.
 
     `motion` is the playback or guidance in progress, or the last one. `outcome` is None until it has
-    ended. `held` is the player's own pause, while it finds a way around an obstacle.
+    ended. `held` is the player's own pause while it finds a way around an obstacle; in guidance the
+    hand is then ignored, but the rail may still move.
     """
 
     def __init__(self, settings: ControlSettings) -> None:
@@ -75,6 +76,7 @@ class Machine:
         self._stop_reason = ""
         self.held = self._paused = False
         self._ticks = self._counted = 0
+        self._last: Vector | None = None
         self._lead_in: list[Vector] = []
         self._stages: dict[Mode, Callable[[], None]] = {
             Mode.APPROACHING: self._play,
@@ -118,13 +120,16 @@ class Machine:
         if self._stage is not Mode.IDLE:
             raise GdmpError(f"The generator is {self.mode.value}. Call stop first.")
         measured = np.array(self.fresh_pose())
+        if program.continues and self._last is not None:
+            measured = np.array(self._last)
         motion = self._motion_of(program, program.approach is not None, speed or self.speed)
         first = np.array(motion.intended)
         drift = np.concatenate([measured[:3] - first[:3], rotations.between(first[3:], measured[3:])])
         distance = np.linalg.norm(drift[:3]) + RHO * np.linalg.norm(drift[3:])
         if distance > _MAX_DRIFT:
             raise GdmpError(f"The arm moved {distance * 1e3:.0f} mm during planning. Let it rest, and try again.")
-        shares = ease(np.linspace(0, 1, 5 + int(4 * math.sqrt(distance) / DT)))
+        shares = ease(np.linspace(0, 1, 5 + int(ease_time(distance, program.lead_in) / DT)))
+        self._last = measured.tolist()
         self._lead_in = (shares[:, None] * drift).tolist()
         self.motion, self.outcome, self._program, self.speed = motion, None, program, speed or self.speed
         self._stop_reason, self._paused, self.held, self.notice = "", False, False, ""
@@ -136,6 +141,10 @@ class Machine:
         if self._stop_reason or motion is None or motion.revision is not None:
             raise GdmpError("The generator cannot take a change now. Try again.")
         if self._stage is Mode.PLAYING and isinstance(motion, Playback) and program.track:
+            shared, rows = program.track.shared_rows, motion.governor.track.rows
+            same_shape = rows.shape == program.track.rows.shape
+            if not same_shape or np.abs(rows[shared, :7] - program.track.rows[shared, :7]).max() > 1e-9:
+                raise GdmpError("The change does not branch from the running motion. Try again.")
             motion.revision = program.track
         elif self._stage is Mode.GUIDING and isinstance(motion, Guidance) and program.rail:
             motion.revise(program.rail)
@@ -172,7 +181,7 @@ class Machine:
             return None
         if self._lead_in:
             pose = displaced(motion.intended, self._lead_in.pop())
-            return Target(pose, pose)
+            return self._emit(pose, pose)
         self.error, self.angle_error = separation(motion.intended, self.measured)
         if self.pose_age > self.settings.pose.timeout:
             self.stop("The pose went silent. Check the robot and the pose topic.")
@@ -180,7 +189,15 @@ class Machine:
             self.stop(f"The arm fell {self._lag() * 1e3:.0f} mm behind. Check for contact, or lower the speed.")
         self._ticks += 1
         self._stages[self._stage]()
-        return Target(motion.target, motion.intended)
+        return self._emit(motion.target, motion.intended)
+
+    def _emit(self, pose: Vector, intended: Vector) -> Target:
+        """Keep the quaternion on one side, for controllers that filter its components."""
+        last = self._last or pose
+        if last[3] * pose[3] + last[4] * pose[4] + last[5] * pose[5] + last[6] * pose[6] < 0:
+            pose = (*pose[:3], -pose[3], -pose[4], -pose[5], -pose[6])
+        self._last = pose
+        return Target(pose, intended)
 
     def guide_settings(self, program: Program) -> GuideSettings:
         guide = self.settings.guide
@@ -235,6 +252,8 @@ class Machine:
         self._counted = self._counted + 1 if there else 0
         if self._stop_reason:
             self._end(False, self._stop_reason)
+        elif self._paused:
+            self._ticks = 0
         elif self._counted >= _SETTLE_TICKS and self.pose_age < _SETTLE_TICKS * DT / 2:
             self._end(True, f"Reached the goal within {self.error * 1e3:.2f} mm and {self.angle_error:.4f} rad.")
         elif self._ticks * DT > play.wait_time + _SETTLE_TICKS * DT:
@@ -259,8 +278,8 @@ class Machine:
         motion = self.motion
         assert isinstance(motion, Guidance)
         fault = self.wrench.fault(self.settings.guide.max_force)
-        braking = fault or self._stop_reason or self._paused or self.held
-        self.guided = (NO_LOAD, 0.0) if braking else (self.wrench.push, self.speed)
+        braking = fault or self._stop_reason or self._paused
+        self.guided = (NO_LOAD, 0.0) if braking else (NO_LOAD if self.held else self.wrench.push, self.speed)
         motion.step(*self.guided)
         if self._stop_reason:
             if motion.resting:

@@ -1,8 +1,9 @@
 """The finished tables that the player hands to the generator, and their form on the wire."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,8 +22,8 @@ class Track:
 
     `rates` (rows, 3, columns) hold velocity, acceleration and jerk of every limited component. The
     last columns are torques, which also take `gravity`. `weights` (2, columns, limits) turn squared
-    accelerations and jerks into squared shares of each limit. `ramp` is how many ticks a change of
-    pace is given to fade. `shaping` (rows, 3, 6) multiplies pace, pace² and the pace's rate,
+    accelerations and jerks into squared shares of each limit. `ramp` is the most ticks that a change
+    of pace needs to fade. `shaping` (rows, 3, 6) multiplies pace, pace² and the pace's rate,
     and was smoothed over `smoothing` rows.
 
     `speed` is the share of the rated speed at which the rows run, and `max_pace` how fast they may
@@ -46,10 +47,11 @@ class Rail:
     """A path to be pushed along, in cells of equal length.
 
     `points` are the control points of a cubic B-spline in s: the pose, then the joints if known.
-    `bounds` has a row for each cell's start, and one for the end, with the columns of `BOUNDS`.
+    `bounds` has a row for each cell's start, and one for the end, with the columns of `Bounds`.
     `tips` are the arc lengths of reversals. `response` is the time constant of braking [s].
     `deflection` holds the velocity, acceleration and jerk that are left to the transformation
-    system, for translation and for rotation.
+    system, for translation and for rotation. A revision takes `fade_time` to replace the rail before
+    it, and that fade starts and stops with the time constant `fade_response`.
     """
 
     points: Array
@@ -58,27 +60,32 @@ class Rail:
     deflection: Array
     length: float
     response: float
+    fade_time: float = 0.0
+    fade_response: float = 0.0
 
 
-BOUNDS = (
-    "forward",  # the highest speed each way from which all that lies ahead can be met
-    "backward",
-    "cruise",  # the speed that the velocity limits allow, to be scaled by the set speed
-    "push",  # the acceleration that all limits allow at rest
-    "push_loss",  # what it loses per squared speed
-    "jolt",  # the jerk that all limits allow
-    "hard_push",  # the same two under the Cartesian limits alone
-    "hard_jolt",
-    "swerve",  # the bound on speed times acceleration, which is jerk in a bend
-    "inertia",  # the least mass that a full push cannot slow faster than `hard_push`
-)
+class Bounds(NamedTuple):
+    """The columns of a rail's `bounds`, in their order."""
+
+    forward: Any  # the highest speed each way from which all that lies ahead can be met
+    backward: Any
+    cruise: Any  # the speed that the velocity limits allow, to be scaled by the set speed
+    push: Any  # the acceleration that all limits allow at rest
+    push_loss: Any  # what it loses per squared speed
+    jolt: Any  # the jerk that all limits allow
+    hard_push: Any  # the same two under the Cartesian limits alone
+    hard_jolt: Any
+    swerve: Any  # the bound on speed times acceleration, which is jerk in a bend
+    inertia: Any  # the least mass that a full push cannot slow faster than `hard_push`
 
 
 @dataclass(frozen=True, eq=False)
 class Program:
     """An approach, if one is needed, and then a track to play or a rail to be guided along from `s`.
 
-    `mass` and `damping` are 0 for the generator's own.
+    `mass` and `damping` are 0 for the generator's own. `lead_in` bounds the velocity, acceleration and
+    jerk that take the target from the measured pose to the program's first. A program that `continues`
+    the one before it starts from that one's last target instead.
     """
 
     approach: Track | None = None
@@ -87,6 +94,8 @@ class Program:
     s: float = 0.0
     mass: float = 0.0
     damping: float = 0.0
+    lead_in: Sequence[float] = (0.1, 0.5, 50.0)
+    continues: bool = False
 
 
 _KINDS = {kind.__name__: kind for kind in (Track, Rail, Program)}

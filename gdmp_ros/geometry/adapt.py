@@ -21,6 +21,14 @@ def ease(x: Array) -> Array:
     return x**4 * (35 - 84 * x + 70 * x**2 - 20 * x**3)
 
 
+def ease_time(distance: Array | float, bounds: Sequence[Array | float]) -> float:
+    """The least time in which `ease` covers each distance within bounds on velocity, acceleration and jerk."""
+    peaks = (2.19, 7.52, 52.5)
+    return max(
+        float(np.max(p * distance / b)) ** (1 / n) for n, (p, b) in enumerate(zip(peaks, bounds, strict=True), 1)
+    )
+
+
 def check_pose(name: str, values: PoseLike) -> None:
     pose = np.asarray(values, dtype=float)
     if pose.shape not in ((3,), (7,)) or not np.all(np.abs(pose) < 100):

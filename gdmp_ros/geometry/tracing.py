@@ -91,6 +91,8 @@ def trace(
     warnings: tuple[str, ...] = ()
     if error > asked.position or angle_error > asked.angle:
         strays = f"The path strays {error * 1e3:.2f} mm and {angle_error:.4f} rad from {recording.source}"
+        if not tolerance.rho and angle_error > 10 * tolerance.angle:
+            raise RecordingError(f"{strays}: it turns on the spot, which rho 0 erases. Use the default rho.")
         if tolerance is asked and tolerance.rho > 0 and basis == "spline":
             raise RecordingError(f"{strays}, which is noisier than the tolerance. Raise it, or use --delta auto.")
         warnings = (f"{strays}, beyond the tolerance, as a coarse delta, rho 0 or the rbf basis allow.",)

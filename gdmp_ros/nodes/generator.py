@@ -42,7 +42,7 @@ class Generator(LoopNode):
         self._buffer = np.empty(0, np.uint8)
         self._trace: array[float] | None = None
         self._stamp = self._ticks = self._joints_tick = self._passes = self._heard = self._stops = self._filled = 0
-        self._teaching = False
+        self._teaching = self._posed = False
 
         self._verbs: dict[str, Callable[..., str]] = {
             "poll": self._poll,
@@ -75,7 +75,7 @@ class Generator(LoopNode):
         target = machine.step()
         if target is not None and (motion := machine.motion) is not None:
             self._outputs.target(stamp, target.pose)
-            if self._ticks % 8 == 5 or machine.outcome is not None:
+            if self._posed and (self._ticks % 8 == 5 or machine.outcome is not None):
                 self._outputs.posture(stamp, motion.joints)
             if self._trace is not None and machine.guided is not None and isinstance(motion, Guidance):
                 load, speed = machine.guided
@@ -189,6 +189,7 @@ class Generator(LoopNode):
             under_way=machine.under_way,
             speed=machine.speed,
             s=motion.s if motion else 0.0,
+            s_dot=motion.v if motion else 0.0,
             progress=motion.progress if motion else 0.0,
             row=governor.row if governor else 0.0,
             pace=governor.pace if governor else 0.0,
@@ -232,6 +233,10 @@ class Generator(LoopNode):
             raise GdmpError(f"{topic} has a second publisher. Stop it: only one source may command the arm.")
         self.machine.start(program, speed)
         self._run, self._heard, self._trace = run, self._passes, array("d") if log else None
+        # A posture that was not planned from the measured one would swing the elbow at once.
+        self._posed = self._joints is not None
+        if not self._posed:
+            self.get_logger().warning("No joint states: no posture is sent, and the joint limits may not hold.")
         guide = self.machine.guide_settings(program)
         response.result = json.dumps(asdict(guide))
         return self._check_margin(guide.mass, guide.damping) if program.rail else ""

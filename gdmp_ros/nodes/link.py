@@ -29,6 +29,7 @@ class Status:
     under_way: bool
     speed: float
     s: float
+    s_dot: float
     progress: float
     row: float
     pace: float

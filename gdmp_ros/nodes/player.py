@@ -6,7 +6,6 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -29,7 +28,6 @@ from gdmp_ros.nodes.base import GdmpNode, call, run_node
 from gdmp_ros.nodes.display import Display
 from gdmp_ros.nodes.link import GeneratorLink, Status
 from gdmp_ros.nodes.run import Run, Wishes
-from gdmp_ros.planning.approach import gentle
 from gdmp_ros.planning.mission import MODEL_ERROR, Cell, GuideMission, PlayMission, Request, Situation, asked_path
 from gdmp_ros.srv import GetSkill, Guide, SetGoal
 
@@ -160,27 +158,24 @@ class Player(GdmpNode):
                 skill, status, now = self._prepare(goal.skill, goal.speed)
                 mission = PlayMission(self._cell, asked_path(skill, request, now.pose), skill.timing, request, now)
                 result.duration = mission.duration
-                final_move, end = self._perform(handle, mission, status, result)
-                result.s = end.s if end.under_way else mission.course.path.length * request.reverse
-                while final_move is not None and end.success:
-                    now = self._situation(goal.speed)
-                    cell = replace(self._cell, limits=self._cell.limits & gentle(self._cell.approach_speed))
-                    final_move, end = self._perform(
-                        handle, PlayMission(cell, final_move, None, Request(), now), status, result
-                    )
+                run = self._perform(handle, mission, status, goal.speed, result)
+                result.s = run.status.s if run.status.under_way else mission.course.path.length * request.reverse
+                while run.final_move is not None and run.status.success:
+                    mission = mission.continued(run.final_move, run.speed, self._wishes.spheres())
+                    run = self._perform(handle, mission, status, run.speed, result)
             finally:
                 self._playing = None
-        if not end.success:
-            raise GdmpError(end.message)
-        return end.message
+        if not run.status.success:
+            raise GdmpError(run.status.message)
+        return run.status.message
 
-    def _perform(self, handle: Any, mission: PlayMission, before: Status, result: Any) -> tuple[Path | None, Status]:
+    def _perform(self, handle: Any, mission: PlayMission, before: Status, speed: float, result: Any) -> Run:
         if handle.is_cancel_requested:
             raise GdmpError("Cancelled before the motion began.")
         feedback_topic = self.resolve_topic_name("play/_action/feedback")
         attended = self.count_subscribers(feedback_topic) > 0
         self._tell_of_swing(mission)
-        run = Run(self._link, mission, before, handle.request.speed)
+        run = Run(self._link, mission, self._wishes, before, speed)
 
         def watch(status: Status, path: Path) -> None:
             self._display.show(status, path)
@@ -189,10 +184,10 @@ class Player(GdmpNode):
             if attended and not self.count_subscribers(feedback_topic):
                 raise GdmpError("The client of the play action is gone.")
 
-        end = run.follow(self._wishes, watch)
+        end = run.follow(watch)
         goal = mission.course.path.pose_at(np.array(1.0)).tolist()
         result.final_error, result.final_angle_error = separation(end.pose, goal)
-        return run.final_move, end
+        return run
 
     def _tell_of_swing(self, mission: PlayMission | GuideMission) -> None:
         if mission.swings:
@@ -223,7 +218,7 @@ class Player(GdmpNode):
             file = self.settings.logs() / checked_name(message.log, "log")
             log = stack.enter_context(RunLog(file, self.get_namespace(), self.settings.base_frame))
         self._tell_of_swing(mission)
-        run = Run(self._link, mission, status, 0.0, log)
+        run = Run(self._link, mission, self._wishes, status, 0.0, log)
 
         def watch(status: Status, path: Path) -> None:
             self._display.show(status, path)
@@ -231,7 +226,7 @@ class Player(GdmpNode):
                 notes = [f"Guiding from s = {status.s:.3f} m of {path.length:.3f} m; call stop to end.", run.warning]
                 ready.set_result(" ".join([*notes, f"Logging to {log.file}." if log else ""]).strip())
 
-        return run.follow(self._wishes, watch)
+        return run.follow(watch)
 
     def _set_goal(self, request: Any, _: Any) -> str:
         goal = list(request.goal) or None

@@ -44,13 +44,15 @@ class Wishes:
 class Run:
     """Starts the mission's program. A thread of its own polls, so that replanning cannot starve the heartbeat.
 
-    `final_move` is the path to a goal that came too late to bend the playback to.
+    `final_move` is the path to a goal that came too late to bend the playback to. `speed`
+    is the one that the run last had.
     """
 
     def __init__(
         self,
         link: GeneratorLink,
         mission: PlayMission | GuideMission,
+        wishes: Wishes,
         before: Status,
         speed: float,
         log: RunLog | None = None,
@@ -58,6 +60,7 @@ class Run:
         self._link, self._mission, self._log, self._id = link, mission, log, uuid.uuid4().hex
         self._goal: PoseLike | None = None
         self._cleared = mission.obstacles
+        self._polls, self.speed, self._wishes = 0, speed, wishes
         self._lost: GdmpError | None = None
         self.final_move: Path | None = None
         link.upload(mission.program)
@@ -75,7 +78,9 @@ class Run:
             raise GdmpError("The generator was restarted during the motion. Try again.")
         if self._log is not None:
             self._log.add(ticks)
-        self.status = status
+        self.status, self._polls = status, self._polls + 1
+        if status.success is None:
+            self.speed = status.speed
 
     def _keep_polling(self) -> None:
         try:
@@ -86,17 +91,18 @@ class Run:
             self._lost = error
 
     def _wait(self, until: Callable[[Status], bool]) -> None:
-        """Wait for a status that is newer than this call."""
-        time.sleep(3 * POLL_PERIOD)
-        while self._poller.is_alive() and not until(self.status):
+        """Wait for a status that was asked for after this call, and of which `until` holds."""
+        fresh = self._polls + 2
+        while self._poller.is_alive() and (self._polls < fresh or not until(self.status)):
             time.sleep(POLL_PERIOD / 2)
 
-    def follow(self, wishes: Wishes, watch: Callable[[Status, Path], None]) -> Status:
-        """Serve `wishes` until the run has ended; `watch` sees each status and the path as it then is."""
+    def follow(self, watch: Callable[[Status, Path], None]) -> Status:
+        """Serve the wishes until the run has ended; `watch` sees each status and the path as it then is."""
+        wishes = self._wishes
         try:
             while self._poller.is_alive():
                 watch(self.status, self._mission.course.path)
-                self._mind_obstacles(wishes)
+                self._mind_obstacles()
                 if self.status.under_way and self.status.mode != "taring" and not wishes.goals.empty():
                     goal, answer = wishes.goals.get()
                     try:
@@ -120,7 +126,20 @@ class Run:
         if self._log is not None:
             self._log.add_rail(program)
         self._link.ask("revise")
-        self._wait(lambda status: not status.revising)
+        mission, seen = self._mission, self._wishes.obstacles
+
+        def over(status: Status) -> bool:
+            """A fade between rails can take seconds, in which the obstacles may change."""
+            nonlocal seen
+            if isinstance(mission, GuideMission) and seen != self._wishes.obstacles:
+                seen = self._wishes.obstacles
+                try:
+                    mission.check_fade(course, self._wishes.spheres(), status.s)
+                except GdmpError as error:
+                    self._link.send("stop", reason=str(error))
+            return not status.revising
+
+        self._wait(over)
         if taken := self.status.revised > revised:
             self._mission.course = course
         return taken
@@ -128,7 +147,7 @@ class Run:
     def _revise(self, goal: PoseLike | None, spheres: Sequence[Sphere]) -> bool:
         mission = self._mission
         if isinstance(mission, GuideMission):
-            return self._hand_over(*mission.revised(goal, spheres))
+            return self._hand_over(*mission.revised(goal, spheres, self.status.s))
         for patience in (1, 2):
             status = self.status
             row = status.row + 1000 * status.pace * patience * (_SLOWING_TIME + _COST * mission.trajectory.duration)
@@ -149,8 +168,8 @@ class Run:
         self.final_move = mission.final_move(goal, spheres)
         return "Too little of the path is left to bend; the arm goes straight on from its end to the new goal."
 
-    def _mind_obstacles(self, wishes: Wishes) -> None:
-        spheres, status, mission = wishes.spheres(), self.status, self._mission
+    def _mind_obstacles(self) -> None:
+        spheres, status, mission = self._wishes.spheres(), self.status, self._mission
         if spheres == self._cleared:
             return
         if not status.under_way:
@@ -167,7 +186,7 @@ class Run:
             blocked = _blocked(mission.course.path, mission.course.path.grid, spheres)
         if blocked is not None:
             self._link.ask("hold", held=True)
-            self._wait(lambda status: status.pace == 0 or status.progress >= 1)
+            self._wait(lambda status: abs(status.s_dot) < 1e-3 and (status.pace == 0 or status.progress >= 1))
             if not self._revise(self._goal, spheres):
                 raise blocked
             self._link.ask("hold", held=False)

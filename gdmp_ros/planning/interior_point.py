@@ -129,7 +129,7 @@ def fastest(blocks: list[Rows], cells: int) -> Array:
         for chunk in chunks:
             chunk.linearise(c, 0 if iteration else cost.sum() / count)
             chunk.add_normal(normal)
-            gap, residual = gap + chunk.slack @ chunk.dual, max(residual, chunk.residual.max())
+            gap, residual = gap + float(chunk.slack @ chunk.dual), max(residual, chunk.residual.max())
         if gap < _GAP * cost.sum() and residual < 1e-3:
             break
         try:

@@ -12,21 +12,21 @@ from gdmp_ros.control.program import Program, Track
 from gdmp_ros.control.settings import ControllerSettings, GuideSettings
 from gdmp_ros.errors import GdmpError, InfeasibleError
 from gdmp_ros.geometry.adapt import PoseLike, adapt, branch, with_orientation
-from gdmp_ros.geometry.obstacles import Sphere, avoid
-from gdmp_ros.geometry.path import Path
+from gdmp_ros.geometry.obstacles import Sphere, avoid, check_clear
+from gdmp_ros.geometry.path import RHO, Path
 from gdmp_ros.geometry.skill import Skill
 from gdmp_ros.geometry.turns import displacement
 from gdmp_ros.planning import approach
 from gdmp_ros.planning.course import Course
 from gdmp_ros.planning.planner import plan_course
-from gdmp_ros.planning.rail import make_rail
+from gdmp_ros.planning.rail import as_revision, make_rail
 from gdmp_ros.planning.track import REST_ROWS, make_track
 from gdmp_ros.planning.trajectory import verify
 from gdmp_ros.robot import ik
-from gdmp_ros.robot.limits import Limits
+from gdmp_ros.robot.limits import ORDERS, Limits
 from gdmp_ros.robot.model import Robot
 
-MAX_DURATION = 300.0  # of a track, whose tables take half a megabyte a second [s]
+MAX_TRACK_DURATION = 300.0  # its tables take half a megabyte a second [s]
 MODEL_ERROR = 0.008, 0.05  # by which measured joints and the measured pose may disagree [m, rad]
 _FAR = 0.05  # from further than this the arm may swing round to the start [m]
 _MIN_PACE = 0.1
@@ -40,6 +40,12 @@ class Cell:
     limits: Limits
     controller: ControllerSettings = ControllerSettings()
     approach_speed: float = 0.25
+
+    def lead_in(self) -> list[float]:
+        """Velocity, acceleration and jerk in the metric of s that are well within every limit."""
+        limits, count = self.limits & approach.gentle(self.approach_speed), len(self.robot.home)
+        scales = {"translation": (1, 1), "rotation": (RHO, 1), "joints": (RHO, count)}
+        return [min(float(k * limits.bound(g, name, n).min()) for g, (k, n) in scales.items()) for name in ORDERS]
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,12 +151,12 @@ class PlayMission(Mission):
         self._speed = 1.0 if request.timing == "optimal" and request.duration is None else now.speed
         course = replace(self.course, limits=cell.limits.slowed(self._speed))
         self.trajectory = plan_course(course, taught, timing=request.timing, duration=request.duration)
-        if self.trajectory.duration > MAX_DURATION:
-            raise GdmpError(f"The plan takes over {MAX_DURATION:.0f} s. Ask for less time and a lower speed.")
+        if self.trajectory.duration > MAX_TRACK_DURATION:
+            raise GdmpError(f"The plan takes over {MAX_TRACK_DURATION:.0f} s. Ask for less time and a lower speed.")
         self.duration = self.trajectory.duration * self._speed / now.speed
         self._mirror = self.course.path.length if request.reverse else None
         track = self._track(self.course, 0)
-        self.program = Program(self._approach(now, track.rows[0, :7], track.rows[0, 8:]), track)
+        self.program = Program(self._approach(now, track.rows[0, :7], track.rows[0, 8:]), track, lead_in=cell.lead_in())
 
     def revised(self, goal: PoseLike | None, obstacles: Sequence[Sphere], row: float) -> tuple[Course, Program] | None:
         """The rest of the run from `row` on, bent to a goal and around obstacles; None if too little is left."""
@@ -164,7 +170,11 @@ class PlayMission(Mission):
         path = branch(self.course.path, target, u, 1.0)
         if approach.distance(path.pose_at(np.array(1.0)), target.pose_at(np.array(1.0))) > 1e-9:
             return None
-        course = self._bent(avoid(path, obstacles, beyond=max(u, 1e-9)))
+        path = avoid(path, obstacles, beyond=max(u, 1e-9))
+        try:
+            course = self._bent(path)
+        except InfeasibleError:  # too sharp a bend says nothing yet of the goal's reach
+            return None
         track = self._track(course, self.program.track.smoothing)
         return (course, Program(track=replace(track, shared_rows=shared))) if track.max_pace >= _MIN_PACE else None
 
@@ -177,6 +187,15 @@ class PlayMission(Mission):
         path = approach.line(end, wanted, obstacles)
         ik.follow(self.cell.robot, path, self.course.joints(1.0))
         return path
+
+    def continued(self, path: Path, speed: float, obstacles: Sequence[Sphere]) -> "PlayMission":
+        """The mission that goes on along a `final_move`, as gently as an approach."""
+        assert self.course.joints is not None
+        now = Situation(path.pose_at(np.array(0.0)), self.course.joints(1.0), speed, obstacles)
+        cell = replace(self.cell, limits=self.cell.limits & approach.gentle(self.cell.approach_speed))
+        mission = PlayMission(cell, path, None, Request(), now)
+        mission.program = replace(mission.program, continues=True)
+        return mission
 
     def ahead(self, row: float) -> Array:
         """The path's parameter at each row from track row `row` on."""
@@ -200,8 +219,25 @@ class GuideMission(Mission):
         rail, s = make_rail(self.course), float(self._phase.arc_length(np.array(self._entry)))
         entry = Guidance(rail, s, GuideSettings())
         way_in = self._approach(now, np.array(entry.intended), np.array(entry.joints))
-        self.program = Program(way_in, None, rail, s, request.mass, request.damping)
+        self.program = Program(way_in, None, rail, s, request.mass, request.damping, cell.lead_in())
 
-    def revised(self, goal: PoseLike | None, obstacles: Sequence[Sphere]) -> tuple[Course, Program]:
+    def revised(self, goal: PoseLike | None, obstacles: Sequence[Sphere], s: float) -> tuple[Course, Program]:
+        """The rail bent to a goal and around obstacles, while the tool is at `s`."""
         course = self._bent(avoid(self.aimed_at(goal), obstacles))
-        return course, Program(rail=make_rail(course, self._phase))
+        self.check_fade(course, obstacles, s)
+        rail = as_revision(make_rail(course, self._phase), make_rail(self.course, self._phase), self.cell.limits)
+        return course, Program(rail=rail)
+
+    def check_fade(self, course: Course, obstacles: Sequence[Sphere], s: float) -> None:
+        """Refuse a fade into `course` that could carry the tool through an obstacle.
+
+        The tool may be pushed anywhere meanwhile, unless an obstacle lies on the old rail: then it is held at `s`.
+        """
+        places = np.linspace(0, self._phase.length, len(self._phase.control_points))
+        try:
+            check_clear(self.course.path.pose_at(self._phase.parameter(places))[:, :3], places, obstacles)
+        except InfeasibleError:
+            places = np.array([s])
+        old, new = (c.path.pose_at(self._phase.parameter(places))[:, :3] for c in (self.course, course))
+        for share in np.linspace(0, 1, int(np.abs(new - old).max() / 0.002) + 2) if obstacles else ():
+            check_clear(old + share * (new - old), places, obstacles)

@@ -1,17 +1,20 @@
 """From a path to the tables that a hand is guided along."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.phase import PASSIVE_FORCE
-from gdmp_ros.control.program import Rail
+from gdmp_ros.control.program import Bounds, Rail
+from gdmp_ros.geometry.adapt import ease_time
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.geometry.turns import AIM, Turn, displacement, find_turns
 from gdmp_ros.planning.course import Course
 from gdmp_ros.planning.trajectory import pose_steps
-from gdmp_ros.robot.limits import ORDERS
+from gdmp_ros.robot.limits import ORDERS, Limits
 
 _CELL = 0.00075  # [m]
 _REVERSAL = np.radians(125)
@@ -23,6 +26,10 @@ _BEND = 0.35  # share of an acceleration limit for bends
 # Shares of a jerk limit for the change of curvature, for accelerating in a bend, and for the phase's own jerk.
 _TWIST, _SWERVE, _JOLT = 0.06, 0.12, 0.6
 _SWERVE_PUSH = 0.25  # share of its acceleration that the phase keeps in the tightest bend
+# Shares of the limits for a fade between rails. Braking it may add `_FADE_BRAKING` times the last two.
+_FADE, _FADE_BRAKING = (0.2, 0.06, 0.04), 1.9
+_FADE_RESPONSE = 0.05  # [s]
+_FADE_LIMITS = Limits({"translation": {"velocity": 0.5}, "rotation": {"velocity": 2.5}})
 
 
 def make_rail(course: Course, phase: Path | None = None) -> Rail:
@@ -42,6 +49,27 @@ def make_rail(course: Course, phase: Path | None = None) -> Rail:
     budget = [[course.limits.bound(group, name)[0] for name in ORDERS] for group in ("translation", "rotation")]
     tips = np.array([turn.apex for turn in turns if not turn.hook and turn.angle > _REVERSAL])
     return Rail(padded, bounds, tips, np.minimum(budget, 100 * _UNLIMITED) * _DEFLECTION, phase.length, response)
+
+
+def as_revision(rail: Rail, old: Rail, limits: Limits) -> Rail:
+    """`rail` with the pace at which it may fade in, within the share of the limits that the phase gives up for it."""
+    shift = np.hstack([displacement(old.points[:, :7], rail.points[:, :7], 1), rail.points[:, 7:] - old.points[:, 7:]])
+    sizes = {"translation": shift[:, :3], "rotation": shift[:, 3:6]}
+    sizes = {group: np.linalg.norm(part, axis=1).max(keepdims=True) for group, part in sizes.items()}
+    if shift.shape[1] > 6:
+        sizes["joints"] = np.abs(shift[:, 6:]).max(axis=0)
+    gentle = limits & _FADE_LIMITS
+    distance = np.concatenate(list(sizes.values()))
+    bounds = [
+        share * np.concatenate([gentle.bound(group, name, len(size)) for group, size in sizes.items()])
+        for name, share in zip(ORDERS, _FADE, strict=True)
+    ]
+    time = max(ease_time(distance, bounds), 0.3)
+    # Braking the fade takes its peak speed over these; it is slowed, within reason, for that to be quick.
+    push, jolt = (2.19 * distance / bound for bound in (np.e * _FADE_BRAKING * bounds[1], _FADE_BRAKING * bounds[2]))
+    time = float(np.clip(push.max() / _FADE_RESPONSE, time, 3 * time))
+    response = max(push.max() / time, np.sqrt(jolt.max() / time), _FADE_RESPONSE / 2)
+    return replace(rail, fade_time=time, fade_response=float(response))
 
 
 def _bridge(points: Array, s: Array, hook: Turn, rho: float) -> None:
@@ -64,7 +92,7 @@ def _bridge(points: Array, s: Array, hook: Turn, rho: float) -> None:
 
 
 def _bounds(course: Course, points: Array, s: Array) -> tuple[Array, float]:
-    """The columns of `BOUNDS`, and the time constant of braking.
+    """The columns of `Bounds`, and the time constant of braking.
 
     Differences of the control points bound the spline's derivatives, so each limit's shares add up
     to a guarantee.
@@ -111,6 +139,9 @@ def _bounds(course: Course, points: Array, s: Array) -> tuple[Array, float]:
         lifting = ((1 - _BEND) * free / (np.abs(torque[0]) * per_metre + 1e-9)).min(axis=1)
         push, fast_push = np.minimum(push, lifting), np.minimum(fast_push, lifting)
 
+    # A tight jerk limit never lets a large acceleration build up, and waiting for one would make braking sluggish.
+    reachable = 0.5 * np.sqrt(np.minimum(ceiling.max(), np.cbrt(s[-1] ** 2 * jolt)) * jolt)
+    push, fast_push = np.minimum(push, reachable), np.minimum(fast_push, reachable)
     response = float(max(0.006, 1.5 * np.max(push / jolt)))
     braking = 0.7 * np.minimum(fast_push, swerve / ceiling)
     forward = _envelope(s, np.append(ceiling[:-1], 0), braking, response)
@@ -119,7 +150,7 @@ def _bounds(course: Course, points: Array, s: Array) -> tuple[Array, float]:
     slowest = np.minimum(hard_push, swerve / ceiling)
     inertia = maximum_filter1d(PASSIVE_FORCE * slope[:, 1] / slowest, 5 * reach)
     loss = (push - fast_push) / ceiling**2
-    table = [forward, backward, cruise, push, loss, jolt, hard_push, hard_jolt, swerve, inertia]
+    table = Bounds(forward, backward, cruise, push, loss, jolt, hard_push, hard_jolt, swerve, inertia)
     return np.column_stack(table), response
 
 

@@ -37,8 +37,9 @@ def make_track(course: Course, trajectory: Trajectory, controller: ControllerSet
         ]
     )
     member = np.concatenate([[0, 0, 0, 1, 1, 1], np.arange(2, 3 + count)])
-    with np.errstate(invalid="ignore"):
-        ramp = np.nanmax(np.where(np.isfinite(bounds[0]), bounds[0] / bounds[1], 0))
+    # How long jerk needs to build up the acceleration of a stop from the top speed.
+    top, (push, jolt) = np.abs(velocity).max(axis=0), np.minimum(bounds, 1e12)
+    ramp = np.max(np.minimum(push / jolt, np.sqrt(top / jolt)))
     motion = [velocity, acceleration]
     gravity: Array = np.empty((len(rows), 0))
     shaping: Array = np.empty((0, 3, 6))
@@ -59,7 +60,7 @@ def make_track(course: Course, trajectory: Trajectory, controller: ControllerSet
     tables = (np.stack([*motion, jerk], axis=1), gravity, weights, shaping)
     rates, gravity, weights, shaping = (table.astype(np.float32) for table in tables)
     max_pace = 1.0 if trajectory.peak.stretch < 1 + 1e-5 else 1 / trajectory.peak.stretch
-    ramp_ticks = int(np.clip(1.5 * ramp / DT, 12, 300))
+    ramp_ticks = int(min(1.5 * ramp / DT, 300))
     return Track(rows, rates, gravity, weights, shaping, ramp_ticks, smoothing, max_pace=max_pace)
 
 
