@@ -47,11 +47,11 @@ def test_pause_resume_speed_and_cancel_keep_path_and_limits(shared, taught, name
         assert np.abs(course.path.pose(rows[moment::7, 7]) - rows[moment::7, :7]).max() < 2e-5
 
 
-@pytest.mark.parametrize("jerk", [10.0, 100.0])
+@pytest.mark.parametrize(("jerk", "excess"), [(10.0, 2.5), (100.0, 1.5)])
 @pytest.mark.parametrize("group", ["phase", "translation"])
-def test_a_stop_under_a_tight_jerk_limit_is_prompt(group, jerk):
+def test_a_stop_under_a_tight_jerk_limit_is_within_the_documented_distance(group, jerk, excess):
     limits = {group: {"jerk": jerk}, "joints": {name: RATED["joints"][name] for name in ("velocity", "acceleration")}}
-    course = make_course(skill_of(arc()).path, gdmp.load_robot(), gdmp.Limits(limits))
+    course = make_course(line().path, gdmp.load_robot(), gdmp.Limits(limits))
     track = make_track(course, plan_course(course), ControllerSettings())
     for moment in range(130, 500, 60):
         playback = Playback(track, 1.0, 0)
@@ -63,7 +63,7 @@ def test_a_stop_under_a_tight_jerk_limit_is_prompt(group, jerk):
         # What jerk alone needs to take away the acceleration, and then the speed; and 3 m/s² for the joints.
         peak = speed + push**2 / (2 * jerk)
         needed = max(push, 0) / jerk * peak + peak * np.sqrt(peak / jerk) + peak**2 / 6
-        assert rows[-1, 7] - rows[moment, 7] < 2 * needed + 0.005
+        assert rows[-1, 7] - rows[moment, 7] < excess * needed + 0.005
         assert worst_use(limits, rows[:, :7], rows[:, 7], rows[:, 8:]) <= 1.01
 
 

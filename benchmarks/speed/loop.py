@@ -85,6 +85,8 @@ def guided(priority: int, seconds: float, loaded: bool = False) -> dict[str, flo
             )
         empty = stack.enter_context(_python("bystanders", "empty", seconds, priority))
         figures = _probed(probe, nodes.processes["generator"].pid, seconds)
+        if "At rest" in (said := (folder / "log").read_text()):
+            raise SystemExit(f"Guidance ended during the measurement:\n{said}")
         return {**figures, "empty": json.loads(empty.communicate()[0])}
 
 

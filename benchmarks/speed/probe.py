@@ -30,7 +30,7 @@ def _figures(targets: "array[float]", flips: list[float]) -> dict[str, float]:
     # A flip shows as the first large third difference of the sideways position.
     kink = np.abs(np.diff(x, 3, prepend=[x[0]] * 3))
     delays = []
-    for flip in flips[2:-2]:
+    for flip in [flip for flip in flips if received[10] < flip < received[-50]]:
         first = int(np.searchsorted(received, flip))
         window = kink[first : first + 40]
         delays.append(received[first + int(np.argmax(window > 0.2 * window.max()))] - flip)

@@ -78,7 +78,7 @@ class PoseSettings(Group):
 
 @dataclass(frozen=True)
 class ControlSettings(Group):
-    speed: float = setting(1.0, "Share of the rated speed to begin with", "", (0.01, 1))
+    speed: float = setting(1.0, "Share of the rated speed, until set_speed changes it", "", (0.01, 1))
     pose: PoseSettings = PoseSettings()
     wrench: WrenchSettings = WrenchSettings()
     guide: GuideSettings = GuideSettings()

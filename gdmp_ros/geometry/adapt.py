@@ -31,8 +31,10 @@ def ease_time(distance: Array | float, bounds: Sequence[Array | float]) -> float
 
 def check_pose(name: str, values: PoseLike) -> None:
     pose = np.asarray(values, dtype=float)
-    if pose.shape not in ((3,), (7,)) or not np.all(np.abs(pose) < 100):
-        raise GdmpError(f"The {name} is {pose.tolist()}; give x y z in metres, or x y z qx qy qz qw.")
+    if pose.shape not in ((3,), (7,)) or not np.all(np.abs(pose) <= 10):
+        raise GdmpError(
+            f"The {name} is {pose.tolist()}; give x y z in metres (within 10 of the base), or x y z qx qy qz qw."
+        )
     if len(pose) == 7 and abs(np.linalg.norm(pose[3:]) - 1) > 0.02:
         raise GdmpError(f"The {name}'s quaternion has norm {np.linalg.norm(pose[3:]):.3g}; give a unit xyzw.")
 

@@ -50,7 +50,7 @@ class GdmpNode(Node):
                 del given[name]
             # Dynamic typing lets a whole number pass for a float; `Spec.checked` does the checking.
             descriptor = ParameterDescriptor(
-                description=spec.meaning,
+                description=spec.meaning + (". Set it on the generator" if spec.live and not live else ""),
                 additional_constraints=spec.allowed(),
                 dynamic_typing=True,
                 read_only=not (live and spec.live),
@@ -154,6 +154,7 @@ def run_node(make: Callable[[], GdmpNode]) -> int:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: setattr(node, "ending", True))
     node.ending = node.ending or bool(signalled)
+    node.get_logger().info("Ready.")
     node.run()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)

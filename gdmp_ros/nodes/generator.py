@@ -43,6 +43,7 @@ class Generator(LoopNode):
         self._trace: array[float] | None = None
         self._stamp = self._ticks = self._joints_tick = self._passes = self._heard = self._stops = self._filled = 0
         self._teaching = self._posed = False
+        self._ticks_seen = 0
 
         self._verbs: dict[str, Callable[..., str]] = {
             "poll": self._poll,
@@ -94,8 +95,10 @@ class Generator(LoopNode):
         if silence * DT > self.settings.player_timeout * (2.2 if self.sim_clock else 1):
             self.machine.stop("The player went silent. Restart it.")
             self._trace = None
-        if count % 500 == 250 and self._stamp == 0:
-            self._outputs.state(0, self.machine)
+        if count % 500 == 250:
+            if self._ticks == self._ticks_seen:  # simulated time stands still
+                self._outputs.state(self._stamp, self.machine)
+            self._ticks_seen = self._ticks
 
     def report(self, figures: dict[str, float]) -> None:
         self._outputs.diagnostics(self._stamp, figures, self.machine, self.real_time_warnings)
@@ -150,7 +153,8 @@ class Generator(LoopNode):
         machine, deadline = self.machine, self._passes + _STOP_PATIENCE
 
         def rested() -> bool:
-            response.success, response.message = machine.mode is not Mode.STOPPING, machine.notice
+            response.success = machine.mode is not Mode.STOPPING
+            response.message = machine.notice if response.success else "Still braking. Does /clock stand still?"
             return response.success or self._passes > deadline
 
         if machine.mode is not Mode.IDLE:

@@ -31,7 +31,7 @@ from gdmp_ros.nodes.run import Run, Wishes
 from gdmp_ros.planning.mission import MODEL_ERROR, Cell, GuideMission, PlayMission, Request, Situation, asked_path
 from gdmp_ros.srv import GetSkill, Guide, SetGoal
 
-_DISCOVERY = 1.0  # how long a request waits for feedback that may only just have been started [s]
+_DISCOVERY = 2.5  # how long a request waits for feedback that may only just have been started [s]
 
 
 class Player(GdmpNode):

@@ -103,7 +103,7 @@ class Run:
             while self._poller.is_alive():
                 watch(self.status, self._mission.course.path)
                 self._mind_obstacles()
-                if self.status.under_way and self.status.mode != "taring" and not wishes.goals.empty():
+                if not wishes.goals.empty() and self.status.mode not in ("approaching", "taring"):
                     goal, answer = wishes.goals.get()
                     try:
                         if answer.set_running_or_notify_cancel():
@@ -160,7 +160,9 @@ class Run:
 
     def _move_goal(self, goal: PoseLike | None, spheres: Sequence[Sphere]) -> str:
         mission = self._mission
-        if self._revise(goal, spheres):
+        if self.status.mode == "paused" and (isinstance(mission, GuideMission) or not self.status.under_way):
+            raise GdmpError("The goal cannot move while this is paused. Call resume first.")
+        if self.status.under_way and self.status.mode != "stopping" and self._revise(goal, spheres):
             self._goal, self.final_move = goal, None
             return "The path now ends at the new goal."
         if isinstance(mission, GuideMission) or self.status.success is not None or self.status.mode == "stopping":

@@ -39,7 +39,7 @@ class Teacher(GdmpNode):
             self._switcher = self.create_client(kind, f"{teaching.controller_manager}/switch_controller")
         self.serve(StartRecording, "start_recording", self._start, slow=True)
         self.serve(StopRecording, "stop_recording", self._stop, slow=True)
-        self.serve(Fit, "fit", self._fit, slow=True)
+        self.serve(Fit, "fit", self._fit_in_field_names, slow=True)
         self.serve(GetSkill, "get_skill", self._get, slow=True)
         self.serve(ListSkills, "list_skills", self._list)
         self.serve(DeleteSkill, "delete_skill", self._delete)
@@ -133,6 +133,16 @@ class Teacher(GdmpNode):
         if self._fault:
             raise RecordingError(f"The recording ended early. {self._fault} {saved} in {recording.file}.")
         return f"{saved} as {recording.file.stem}."
+
+    def _fit_in_field_names(self, request: Any, response: Any) -> str:
+        """The readers' remedies name the flags of gdmp fit; here those are fields."""
+        try:
+            return self._fit(request, response)
+        except GdmpError as error:
+            message = str(error).replace("--delta auto", "auto_delta")
+            for name in (*_READING, *_FITTING):
+                message = message.replace(f"--{name.replace('_', '-')}", f"the field {name}")
+            raise GdmpError(message) from error
 
     def _fit(self, request: Any, response: Any) -> str:
         settings, store = self.settings, self._store

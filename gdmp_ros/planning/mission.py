@@ -150,7 +150,11 @@ class PlayMission(Mission):
         # asked for is meant to be kept, so it has to fit the limits at the present speed.
         self._speed = 1.0 if request.timing == "optimal" and request.duration is None else now.speed
         course = replace(self.course, limits=cell.limits.slowed(self._speed))
-        self.trajectory = plan_course(course, taught, timing=request.timing, duration=request.duration)
+        try:
+            self.trajectory = plan_course(course, taught, timing=request.timing, duration=request.duration)
+        except InfeasibleError as error:
+            slowed = f" The limits are those at the present speed of {self._speed:g}." if self._speed < 1 else ""
+            raise InfeasibleError(f"{error}{slowed}", error.limit, error.s) from error
         if self.trajectory.duration > MAX_TRACK_DURATION:
             raise GdmpError(f"The plan takes over {MAX_TRACK_DURATION:.0f} s. Ask for less time and a lower speed.")
         self.duration = self.trajectory.duration * self._speed / now.speed

@@ -113,6 +113,10 @@ def _franka(name: str) -> tuple[Any, int, Any]:
     return model, joint, hand
 
 
+def _joint_of(frame: Any) -> int:
+    return frame.parentJoint if hasattr(frame, "parentJoint") else frame.parent  # the name before Pinocchio 3
+
+
 def _from_urdf(path: Path, tip_link: str) -> tuple[Any, int, Any]:
     try:
         links = [link.get("name") for link in ElementTree.parse(path).getroot().findall("link")]
@@ -121,9 +125,9 @@ def _from_urdf(path: Path, tip_link: str) -> tuple[Any, int, Any]:
         raise GdmpError(f"The robot {str(path)!r} is not panda, fr3 or a readable URDF file ({error}).") from error
     if tip_link not in links:
         raise GdmpError(f"Name the link that carries the tool (--tip-link, tip_link): one of {links}.")
-    chain = set(full.supports[full.frames[full.getFrameId(tip_link, pin.FrameType.BODY)].parentJoint])
+    chain = set(full.supports[_joint_of(full.frames[full.getFrameId(tip_link, pin.FrameType.BODY)])])
     model = pin.buildReducedModel(full, [j for j in range(1, full.njoints) if j not in chain], pin.neutral(full))
     if model.nq != model.nv or model.nv < 6:
         raise GdmpError(f"{path} must have at least six joints up to {tip_link}, each with a range (none continuous).")
     tip = model.frames[model.getFrameId(tip_link, pin.FrameType.BODY)]
-    return model, tip.parentJoint, tip.placement.copy()
+    return model, _joint_of(tip), tip.placement.copy()

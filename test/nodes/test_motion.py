@@ -94,6 +94,22 @@ def test_an_obstacle_on_the_topic_is_passed_or_blocks_the_way(system, row, passe
     system.assert_smooth_and_at_rest()
 
 
+def test_an_obstacle_bends_the_rail_and_a_paused_rail_keeps_its_goal(system):
+    publisher, (x, y, z) = system.client.node.create_publisher(Obstacles, "obstacles", 1), HOME.tolist()
+    system.do(Guide, "guide", skill="line")
+    system.do(Trigger, "pause")
+    until(lambda: system.state.mode == "paused")
+    time.sleep(0.1)
+    assert "resume" in system.call(SetGoal, "set_goal", goal=[0.35, 0.2, 0.45]).message
+    system.do(Trigger, "resume")
+    seen = len(system.states)
+    publisher.publish(Obstacles(spheres=[Sphere(center=Point(x=x, y=y, z=z), radius=0.02)]))
+    time.sleep(0.3)
+    system.operate("forward")
+    publisher.publish(Obstacles())
+    assert min(distance(state.intended.position, HOME) for state in system.states[seen:]) > 0.02
+
+
 def test_a_push_stops_the_playback(system):
     handle = system.begin()
     system.operate("push", force=[0.0, 0.0, 30.0], duration=0.2)
