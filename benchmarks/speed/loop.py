@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 from gdmp_ros.srv import Fit, Guide
+from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
 from std_srvs.srv import Trigger
 
@@ -84,7 +85,11 @@ def guided(priority: int, seconds: float, loaded: bool = False) -> dict[str, flo
                 )
             )
         empty = stack.enter_context(_python("bystanders", "empty", seconds, priority))
+        reports = client.listen(DiagnosticArray, "/diagnostics")
         figures = _probed(probe, nodes.processes["generator"].pid, seconds)
+        values = [{pair.key: float(pair.value) for pair in report.status[0].values} for report in reports]
+        missed = values[-1]["missed_ticks"] - values[0]["missed_ticks"]
+        figures["late"] = float(np.mean([value["late_share"] for value in values]) + missed / (1000 * seconds))
         if "At rest" in (said := (folder / "log").read_text()):
             raise SystemExit(f"Guidance ended during the measurement:\n{said}")
         return {**figures, "empty": json.loads(empty.communicate()[0])}
@@ -144,5 +149,5 @@ def measure() -> str:
         rows.append(_row(name, guided(priority, _SECONDS)))
         rows.append(_row(f"{name}, during fits and plans", guided(priority, _SECONDS, loaded=True)))
     rows.append(_row("A plain rclpy timer, no maths", _timer()))
-    header = ["Loop", "Targets/s", "Over 1 ms late", "An empty loop's", "Wrench to target, p99 [ms]", "Of a core"]
+    header = ["Loop", "Targets/s", "Ticks over 1 ms late", "An empty loop's", "Wrench to target, p99 [ms]", "Of a core"]
     return f"{table(header, rows)}\n\nFrom a `play` goal for `paper.csv` to the first motion: {_first_motion():.2f} s."

@@ -26,7 +26,7 @@ _FLIP = 97  # ticks between flips of the sideways force
 
 
 def _figures(targets: "array[float]", flips: list[float]) -> dict[str, float]:
-    stamp, sent, received, x = np.reshape(targets, (-1, 4)).T
+    received, x = np.reshape(targets, (-1, 2)).T
     # A flip shows as the first large third difference of the sideways position.
     kink = np.abs(np.diff(x, 3, prepend=[x[0]] * 3))
     delays = []
@@ -34,13 +34,7 @@ def _figures(targets: "array[float]", flips: list[float]) -> dict[str, float]:
         first = int(np.searchsorted(received, flip))
         window = kink[first : first + 40]
         delays.append(received[first + int(np.argmax(window > 0.2 * window.max()))] - flip)
-    span = received[-1] - received[0]
-    lost = max(round((stamp[-1] - stamp[0]) * 1000) + 1 - len(stamp), 0)
-    return {
-        "rate": (len(stamp) - 1) / span,
-        "late": (np.count_nonzero(sent - stamp > 0.001) + lost) / len(stamp) if stamp.any() else np.nan,
-        "latency": float(np.percentile(delays, 99)),
-    }
+    return {"rate": (len(x) - 1) / (received[-1] - received[0]), "latency": float(np.percentile(delays, 99))}
 
 
 def main() -> None:
@@ -68,11 +62,9 @@ def main() -> None:
         wrenches.publish(pack_wrench(stamp, (*load, 0.0, 0.0, 0.0)))
         poses.publish(pack_pose(stamp, pose))
         while (taken := subscription.handle.take_message(PoseStamped, True)) is not None:
-            planned, pose, _ = unpack(taken[0], 7)
+            pose = unpack(taken[0], 7)[1]
             if stage:
-                targets.extend(
-                    (planned / 1e9, taken[1]["source_timestamp"] / 1e9, taken[1]["received_timestamp"] / 1e9, pose[0])
-                )
+                targets.extend((taken[1]["received_timestamp"] / 1e9, pose[0]))
     print(json.dumps(_figures(targets, flips)))
 
 

@@ -1,4 +1,4 @@
-"""Services that a loop looks after itself, one each tick. An executor's pass costs as much as two ticks' work."""
+"""Services that a loop looks after itself, one at a time. An executor's pass costs as much as two ticks' work."""
 
 import itertools
 import threading
@@ -7,8 +7,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-# A reply to a caller that DDS has not finished discovering blocks the sender, so replies wait this many passes.
-_COURTESY = 30
+# A reply to a caller that DDS has not finished discovering blocks the sender, so replies wait this many turns.
+_COURTESY = 15
 
 
 class Desk:

@@ -176,7 +176,8 @@ class LoopNode(GdmpNode):
                 self.tick(stamp)
             count += 1
             self.between(count)
-            self.desk.attend(self.hurry)
+            if self.hurry or count % 2 == 0:
+                self.desk.attend(self.hurry)
             if count % 100 == 2:
                 gc.collect()
             elif count % 1000 == 3:
