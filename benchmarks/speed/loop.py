@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from gdmp_ros.srv import Fit, Guide
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
 from std_srvs.srv import Trigger
@@ -28,6 +27,7 @@ from gdmp_ros.nodes.client import Client, wait_until
 from gdmp_ros.nodes.loop import may_prioritise
 from gdmp_ros.nodes.settings import RealTime
 from gdmp_ros.nodes.up import Nodes
+from gdmp_ros.srv import Fit, Guide
 
 _SECONDS = 60
 

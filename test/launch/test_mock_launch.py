@@ -10,14 +10,14 @@ import pytest
 
 launch_testing = pytest.importorskip("launch_testing", reason="needs launch_testing, which the ROS 2 wheels lack")
 
-from gdmp_ros.action import Play
-from gdmp_ros.msg import State
-from gdmp_ros.srv import Fit, Guide, ListSkills
 from geometry_msgs.msg import PoseStamped
 from launch_support import ClientTestCase, assert_clean_exits, description
 from rclpy.action import ActionClient
 
+from gdmp_ros.action import Play
+from gdmp_ros.msg import State
 from gdmp_ros.nodes import bringup
+from gdmp_ros.srv import Fit, Guide, ListSkills
 
 NAMESPACE = "/launched_mock"
 

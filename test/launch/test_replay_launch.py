@@ -10,7 +10,6 @@ import pytest
 
 launch_testing = pytest.importorskip("launch_testing", reason="needs launch_testing, which the ROS 2 wheels lack")
 
-from gdmp_ros.srv import Fit, StartRecording, StopRecording
 from geometry_msgs.msg import PoseStamped, WrenchStamped
 from launch_support import ClientTestCase, assert_clean_exits, description
 from rcl_interfaces.srv import GetParameters
@@ -21,6 +20,7 @@ from rosbags.typesys import Stores, get_typestore
 from rosgraph_msgs.msg import Clock
 
 from gdmp_ros.nodes import bringup
+from gdmp_ros.srv import Fit, StartRecording, StopRecording
 
 NAMESPACE = "/launched_replay"
 START, DURATION, RATE = 1000, 60, 100  # s, s, Hz

@@ -40,8 +40,9 @@ def shared_system(tmp_path_factory):
 @pytest.fixture
 def system(shared_system):
     """The module's mock system, idle and with no targets seen yet."""
-    from gdmp_ros.srv import SetSpeed
     from std_srvs.srv import Trigger
+
+    from gdmp_ros.srv import SetSpeed
 
     shared_system.do(Trigger, "stop")
     shared_system.do(SetSpeed, "set_speed")

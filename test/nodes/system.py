@@ -6,19 +6,19 @@ import uuid
 from contextlib import ExitStack
 
 import numpy as np
-from gdmp_ros.msg import State
-from gdmp_ros.srv import Fit, Guide, MockOperator
 from geometry_msgs.msg import PoseStamped
 from std_srvs.srv import Trigger
 from support import HOME, arc, polyline, skill_of
 
 import gdmp_ros as gdmp
 from gdmp_ros.io.cdr import unpack
+from gdmp_ros.msg import State
 from gdmp_ros.nodes import bringup
 from gdmp_ros.nodes.client import Client, wait_until
 from gdmp_ros.nodes.settings import Settings
 from gdmp_ros.nodes.slots import Slot, qos
 from gdmp_ros.nodes.up import Nodes
+from gdmp_ros.srv import Fit, Guide, MockOperator
 
 SHAPES = {"arc": arc(), "line": polyline(HOME - [0, 0.2, 0], HOME + [0, 0.2, 0])}
 

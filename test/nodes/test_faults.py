@@ -8,7 +8,6 @@ import time
 
 import numpy as np
 import pytest
-from gdmp_ros.srv import Fit, Guide, ListSkills, StartRecording
 from geometry_msgs.msg import WrenchStamped
 from std_srvs.srv import Trigger
 from support import arc, skill_of
@@ -19,6 +18,7 @@ from gdmp_ros.io.cdr import Packer
 from gdmp_ros.nodes import bringup
 from gdmp_ros.nodes.client import Client
 from gdmp_ros.nodes.slots import qos
+from gdmp_ros.srv import Fit, Guide, ListSkills, StartRecording
 
 
 def test_a_frozen_generator_makes_no_step(system):

@@ -6,8 +6,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
-from gdmp_ros.msg import Obstacles, Sphere
-from gdmp_ros.srv import Guide, MockOperator, SetGoal, SetSpeed
 from geometry_msgs.msg import Point, PoseStamped
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
@@ -18,7 +16,9 @@ from system import distance, until
 from visualization_msgs.msg import MarkerArray
 
 import gdmp_ros as gdmp
+from gdmp_ros.msg import Obstacles, Sphere
 from gdmp_ros.nodes import bringup
+from gdmp_ros.srv import Guide, MockOperator, SetGoal, SetSpeed
 
 
 def test_play_reports_progress_and_publishes_the_posture(system):

@@ -2,13 +2,13 @@ import time
 
 import numpy as np
 import pytest
-from gdmp_ros.srv import Guide, StartRecording, StopRecording
 from std_srvs.srv import Trigger
 from support import HOME
 from system import until
 
 from gdmp_ros.nodes import bringup
 from gdmp_ros.nodes.settings import Settings
+from gdmp_ros.srv import Guide, StartRecording, StopRecording
 
 STACKS = ["default", "crisp", "multipanda", "franka_ros2", "mayr"]
 

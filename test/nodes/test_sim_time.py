@@ -5,7 +5,6 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
-from gdmp_ros.srv import Guide
 from geometry_msgs.msg import PoseStamped, WrenchStamped
 from rosbags.rosbag1 import Writer as Writer1
 from rosbags.rosbag2 import StoragePlugin, Writer
@@ -17,6 +16,7 @@ from system import until
 
 from gdmp_ros.io.cdr import Packer, unpack
 from gdmp_ros.nodes.client import Client
+from gdmp_ros.srv import Guide
 
 
 class Timekeeper:

@@ -3,7 +3,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from gdmp_ros.srv import DeleteSkill, Fit, GetSkill, Guide, ListSkills, StartRecording, StopRecording
 from geometry_msgs.msg import PoseStamped
 from rclpy.serialization import deserialize_message, serialize_message
 from support import arc
@@ -11,6 +10,7 @@ from system import until
 
 import gdmp_ros as gdmp
 from gdmp_ros.io.cdr import Packer, unpack
+from gdmp_ros.srv import DeleteSkill, Fit, GetSkill, Guide, ListSkills, StartRecording, StopRecording
 
 
 @pytest.mark.parametrize("frame", ["", "b", "base", "panda_link0", "bäse_link_12"])
