@@ -89,6 +89,30 @@ def test_a_final_move_goes_on_from_the_last_target_and_waits_out_a_pause():
     assert rig.finish(sag).target[0] == pytest.approx(last, abs=1e-9) and rig.machine.outcome.success
 
 
+@pytest.mark.parametrize("load", [1.0, 3.0])
+def test_a_new_run_goes_on_from_a_target_that_the_arm_still_holds(load):
+    rig, sag = Rig(), operator.Push([0, 0, -load], 99)
+    rig.play(skill_of(arc()), Request())
+    first = rig.finish(sag)
+    assert np.linalg.norm(first.target[-1, :3] - rig.arm.pose[:3]) == pytest.approx(load / 2000, rel=0.2)
+    rig.machine.start(PlayMission(rig.cell, line().path, None, Request(), rig.situation()).program)
+    targets = np.vstack([first.target[-5:], rig.run(1, sag).target])
+    assert np.linalg.norm(np.diff(targets[:, :3], 2, axis=0), axis=1).max() < 1e-5
+
+
+@pytest.mark.parametrize(("moved", "taught"), [(0.004, False), (0.2, False), (0.001, True)])
+def test_a_new_run_starts_from_the_measured_pose_once_the_arm_has_left_the_target(moved, taught):
+    rig = Rig()
+    rig.play(skill_of(arc()), Request())
+    rig.finish()
+    rig.demonstrate(operator.hold(np.add(rig.arm.pose, [0, -moved, 0, 0, 0, 0, 0]), 3))
+    if taught:
+        rig.machine.hold_measured()
+    measured = rig.arm.pose
+    rig.machine.start(PlayMission(rig.cell, line().path, None, Request(), rig.situation()).program)
+    assert rig.run(0.01).target[0, :3] == pytest.approx(measured[:3], abs=1e-9)
+
+
 def test_a_revision_of_another_track_is_refused():
     rig = Rig()
     mission = rig.play(skill_of(arc()), Request())
@@ -173,7 +197,7 @@ def test_the_machine_starts_silent_and_needs_a_pose():
 def test_after_a_cancel_and_a_move_the_first_target_is_the_measured_pose(away):
     rig, skill = Rig(), skill_of(arc())
     rig.play(skill, Request())
-    rig.run(0.1 if away < 0.01 else 0.4)
+    rig.run(0.4)
     rig.machine.stop("Cancelled.")
     rig.finish()
     pose = np.array(rig.arm.pose)

@@ -50,6 +50,19 @@ class Outcome:
     message: str
 
 
+def _distance(a: Vector, b: Vector) -> float:
+    distance, angle = separation(a, b)
+    return distance + RHO * angle
+
+
+def _lead_in(origin: Vector, first: Vector, bounds: Vector) -> list[Vector]:
+    """The offsets from `first` that ease the target there from `origin`, last tick first."""
+    a, b = np.array(origin), np.array(first)
+    offset = np.concatenate([a[:3] - b[:3], rotations.between(b[3:], a[3:])])
+    shares = ease(np.linspace(0, 1, 5 + int(ease_time(_distance(origin, first), bounds) / DT)))
+    return (shares[:, None] * offset).tolist()
+
+
 class Machine:
     """Feed it with `see` and `feel`, command it between ticks, and publish what `step` returns.
 
@@ -115,22 +128,28 @@ class Machine:
             raise GdmpError("No pose is arriving. Check the robot and the pose topic.")
         return self.measured
 
+    def hold_measured(self) -> Vector:
+        """Make the measured pose the last target, and return it for publishing."""
+        self._last = self.fresh_pose()
+        return self._last
+
     def start(self, program: Program, speed: float = 0.0) -> None:
-        """Begin a program, at the set speed or for once at `speed`. Its first target is the measured pose."""
+        """Begin a program, at the set speed or for once at `speed`.
+
+        Its first target is the last one, if the arm still holds that, and otherwise the measured pose.
+        """
         if self._stage is not Mode.IDLE:
             raise GdmpError(f"The generator is {self.mode.value}. Call stop first.")
-        measured = np.array(self.fresh_pose())
-        if program.continues and self._last is not None:
-            measured = np.array(self._last)
+        measured = self.fresh_pose()
+        last = self._last or measured
         motion = self._motion_of(program, program.approach is not None, speed or self.speed)
-        first = np.array(motion.intended)
-        drift = np.concatenate([measured[:3] - first[:3], rotations.between(first[3:], measured[3:])])
-        distance = np.linalg.norm(drift[:3]) + RHO * np.linalg.norm(drift[3:])
-        if distance > _MAX_DRIFT:
-            raise GdmpError(f"The arm moved {distance * 1e3:.0f} mm during planning. Let it rest, and try again.")
-        shares = ease(np.linspace(0, 1, 5 + int(ease_time(distance, program.lead_in) / DT)))
-        self._last = measured.tolist()
-        self._lead_in = (shares[:, None] * drift).tolist()
+        moved = _distance(last if program.continues else measured, motion.intended)
+        if moved > _MAX_DRIFT:
+            raise GdmpError(f"The arm moved {moved * 1e3:.0f} mm during planning. Let it rest, and try again.")
+        # Friction, a load or a filter keeps the arm a little off its target. Starting from the arm would be a step.
+        holds = self._within_tolerance(*separation(last, measured)) and _distance(last, measured) <= _MAX_DRIFT
+        self._last = last if holds or program.continues else measured
+        self._lead_in = _lead_in(self._last, motion.intended, program.lead_in)
         self.motion, self.outcome, self._program, self.speed = motion, None, program, speed or self.speed
         self._stop_reason, self._paused, self.held, self.notice = "", False, False, ""
         self._enter(Mode.APPROACHING if program.approach else Mode.PLAYING if program.track else Mode.TARING)
@@ -214,6 +233,9 @@ class Machine:
     def _lag(self) -> float:
         return max(self.error, RHO * self.angle_error)
 
+    def _within_tolerance(self, error: float, angle: float) -> bool:
+        return error <= self.settings.play.goal_tolerance and angle <= self.settings.play.goal_angle_tolerance
+
     def _enter(self, stage: Mode) -> None:
         self._stage, self._ticks, self._counted = stage, 0, 0
 
@@ -248,8 +270,7 @@ class Machine:
 
     def _settle(self) -> None:
         play = self.settings.play
-        there = self.error <= play.goal_tolerance and self.angle_error <= play.goal_angle_tolerance
-        self._counted = self._counted + 1 if there else 0
+        self._counted = self._counted + 1 if self._within_tolerance(self.error, self.angle_error) else 0
         if self._stop_reason:
             self._end(False, self._stop_reason)
         elif self._paused:

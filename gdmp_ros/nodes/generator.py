@@ -265,7 +265,7 @@ class Generator(LoopNode):
         if fault := self._pose_fault():
             raise GdmpError(fault)
         self._teaching = teaching
-        self._outputs.target(self._stamp, self.machine.fresh_pose())
+        self._outputs.target(self._stamp, self.machine.hold_measured())
         self._outputs.posture(self._stamp, [] if self._joints is None else self._joints.tolist())
         return ""
 
