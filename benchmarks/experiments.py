@@ -24,7 +24,7 @@ from gdmp_ros.sim.settings import MockSettings
 
 MASSES, DAMPINGS = (0.2, 0.5, 1.0, 2.0, 4.0), (1.7, 7.0, 17.0, 34.0)
 # The lagging mock gets no target shaping and a slow sensor.
-MOCKS = {"shaped": (GAINS, MockSettings()), "lagging": (ControllerSettings(), MockSettings(delay=0.03))}
+MOCKS = {"shaped": (GAINS, MockSettings()), "lagging": (ControllerSettings(delay=0.08), MockSettings(delay=0.03))}
 _PATIENCE = 10.0  # for each way along the arc [s]
 _STOP_AT, _STOP_MOVE, _STOP_RUN = 0.2, 0.8, 4.0  # where the operator stops [m], how long that takes, and the run [s]
 _AT_REST = 0.005  # [m/s]

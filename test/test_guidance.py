@@ -141,7 +141,8 @@ def test_the_operator_gets_there_and_back(taught, name):
     rig = Rig()
     path = rig.guide(skill, Request()).course.path
     for way, end in ((1, path.length), (-1, 0)):
-        log = rig.run(operator.patience(path), operator.Steer(path, way, operator.Hand()))
+        task = operator.Steer(path, way, operator.Hand())
+        log = rig.run(operator.patience(path), task, until=lambda: rig.machine.motion.detector.damping > 0)
         assert log.s[-1] == pytest.approx(end, abs=0.001) and np.linalg.norm(log.load[:, :3], axis=1).max() <= 15
         assert rig.machine.motion.detector.damping == 0
 

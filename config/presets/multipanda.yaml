@@ -27,6 +27,7 @@
       goal_angle_tolerance: 0.05
       max_force: 15.0  # the driver's collision reflex trips at 20 N
     guide:
+      damping: 42.0  # what gdmp tune asks for at this delay
       max_force: 18.0
     teaching:
       controller_manager: /controller_manager

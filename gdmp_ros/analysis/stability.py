@@ -1,8 +1,6 @@
-"""Stability of a hand on the guided phase: L(s) = (B_h·s + K_h)·e^(−t₀·s) / (s·(m·s + b)).
+"""Stability of a hand on the guided phase, and the settings that give a wanted margin.
 
-|L| falls from infinity through 1 exactly once, so the loop is stable if and only if its phase margin
-is positive, and that margin has a closed form. Masses are in kg, dampings in N s/m, stiffnesses in
-N/m, delays in s and margins in degrees.
+Masses are in kg, dampings in N s/m, stiffnesses in N/m, delays in s and margins in degrees.
 """
 
 import math
@@ -10,11 +8,11 @@ import math
 import numpy as np
 
 from gdmp_ros.arrays import Array
+from gdmp_ros.control.margin import MIN_MARGIN, gain_crossover, phase_margins
 from gdmp_ros.control.settings import GuideSettings
 
 HAND_STIFFNESS = GuideSettings.hand_stiffness
 HAND_DAMPING = GuideSettings.hand_damping
-MIN_MARGIN = 20.0
 GOOD_MARGIN = 40.0
 GAIN_MARGIN = 1.5
 # The paper's ranges, in steps of 0.1.
@@ -29,25 +27,6 @@ def loop_gain(
     """The complex L(jω) at each angular frequency."""
     s = 1j * omega
     return (hand_damping * s + hand_stiffness) * np.exp(-delay * s) / (s * (mass * s + damping))
-
-
-def _crossover(
-    mass: Array | float, damping: Array | float, hand_stiffness: float, hand_damping: float
-) -> tuple[Array, Array]:
-    """The ω at which |L| = 1, and the margin there without delay [rad]."""
-    # ω² solves m²·ω⁴ + (b² − B_h²)·ω² = K_h². Each sign of the middle term has its own form that does not cancel.
-    excess = damping**2 - hand_damping**2
-    total = np.abs(excess) + np.hypot(excess, 2 * mass * hand_stiffness)
-    omega = np.sqrt(np.where(excess > 0, 2 * hand_stiffness**2 / total, total / (2 * mass**2)))
-    return omega, np.arctan2(hand_damping * omega, hand_stiffness) + np.arctan2(damping, mass * omega)
-
-
-def phase_margins(
-    mass: Array | float, damping: Array | float, delay: float, hand_stiffness: float, hand_damping: float
-) -> Array:
-    """The margin of each mass and damping, broadcast. It is not wrapped: a long delay takes it below −180°."""
-    omega, margin = _crossover(mass, damping, hand_stiffness, hand_damping)
-    return np.degrees(margin - omega * delay)
 
 
 def phase_margin(
@@ -65,14 +44,14 @@ def crossover(
     mass: float, damping: float, hand_stiffness: float = HAND_STIFFNESS, hand_damping: float = HAND_DAMPING
 ) -> float:
     """The angular frequency at which |L| = 1, and at which the loop rings at its critical delay."""
-    return float(_crossover(mass, damping, hand_stiffness, hand_damping)[0])
+    return float(gain_crossover(mass, damping, hand_stiffness, hand_damping)[0])
 
 
 def critical_delay(
     mass: float, damping: float, hand_stiffness: float = HAND_STIFFNESS, hand_damping: float = HAND_DAMPING
 ) -> float:
     """The delay beyond which the loop is unstable."""
-    omega, margin = _crossover(mass, damping, hand_stiffness, hand_damping)
+    omega, margin = gain_crossover(mass, damping, hand_stiffness, hand_damping)
     return float(margin / omega)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from gdmp_ros.analysis import plots, stability
+from gdmp_ros.control.margin import phase_margins
 
 _COLUMNS = 4
 
@@ -44,7 +45,7 @@ def _draw_margins(
     axes: Any, mass: float, damping: float, delay: float, hand: tuple[float, float], margin: float
 ) -> Any:
     grid = stability.MASSES, stability.DAMPINGS
-    margins = stability.phase_margins(stability.MASSES, stability.DAMPINGS[:, None], delay, *hand)
+    margins = phase_margins(stability.MASSES, stability.DAMPINGS[:, None], delay, *hand)
     shades = axes.contourf(*grid, margins, np.arange(-90, 91, 15), cmap="RdBu", extend="both")
     for level, style in ((0, "solid"), (margin, "dashed")):
         if margins.min() < level < margins.max():

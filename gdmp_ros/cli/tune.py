@@ -5,6 +5,7 @@ from typing import Any
 
 from gdmp_ros.analysis import stability
 from gdmp_ros.cli.common import Options, command
+from gdmp_ros.control.margin import MIN_MARGIN
 from gdmp_ros.control.settings import ControllerSettings, GuideSettings
 from gdmp_ros.errors import GdmpError, require_range
 
@@ -45,7 +46,7 @@ def run_tune(options: Options) -> None:
     print(f"{'delay':>10}{'margin':>12}{'':12}lightest setting for {margin:g} deg")
     for delay in options.delay:
         has = stability.phase_margin(mass, damping, delay, *hand)
-        verdict = "unstable" if has <= 0 else "too little" if has < stability.MIN_MARGIN else ""
+        verdict = "unstable" if has <= 0 else "too little" if has < MIN_MARGIN else ""
         print(f"{delay * 1e3:7g} ms{has:8.1f} deg {verdict:11}{_advice(margin, mass, delay, hand)}")
     print(f"\nLightest: the least force for a to and fro, with a gain margin of {stability.GAIN_MARGIN:g} as well.")
     print(f"Wrote {options.output}." if options.output else "For the plots, add -o tune.png.")

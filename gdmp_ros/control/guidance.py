@@ -7,6 +7,7 @@ from gdmp_ros.control.oscillation import OscillationDetector
 from gdmp_ros.control.phase import GuidedPhase
 from gdmp_ros.control.poses import Vector, displaced, shaped
 from gdmp_ros.control.program import CUBIC, Bounds, Rail
+from gdmp_ros.control.rebound import TICKS, ReboundObserver
 from gdmp_ros.control.settings import DT, ControllerSettings, GuideSettings
 from gdmp_ros.control.transformation import Transformation
 from gdmp_ros.geometry.adapt import ease
@@ -23,6 +24,7 @@ class Guidance:
 
     `mass` and `damping` may be set at any time. `work` is what the hand has put in, and `energy` is
     what is stored. `revisions` counts the changes of rail that were begun, and `revised` the finished ones.
+    Without a `controller` there is no arm, and so no loop whose rebounds could be watched for.
     """
 
     def __init__(
@@ -30,11 +32,12 @@ class Guidance:
     ) -> None:
         self.rail = rail
         self.mass, self.damping = settings.mass, settings.damping
-        self.detector = OscillationDetector() if settings.detect_oscillation else None
+        self.detector = OscillationDetector(settings.hand_stiffness) if settings.detect_oscillation else None
+        self._observer = ReboundObserver(settings, controller.delay, s) if controller else None
         self.work = self.force = self.power = self.v = 0.0
         self.s = s
         self.revision: Rail | None = None
-        self.revisions = self.revised = 0
+        self.revisions = self.revised = self._ticks = 0
         self._phase = GuidedPhase(rail, s, settings.mass, settings.damping)
         self._system = Transformation(settings, rail.deflection)
         controller = controller or ControllerSettings()
@@ -43,6 +46,7 @@ class Guidance:
         self._width = rail.length / self._cells
         self._fade = self._led = 0.0
         self._fading = (0.0, 0.0)
+        self._slope = (0.0, 0.0, 0.0)
         self._cell = -1
         self._locate()
 
@@ -68,7 +72,12 @@ class Guidance:
         self.revisions += 1
         self.revision, self._fade, self._fading, self._cell = rail, 0.0, (0.0, 0.0), -1
 
-    def step(self, load: Vector, speed: float) -> None:
+    def behind(self, measured: Vector) -> float:
+        """How far the position of a measured pose trails the intended one, along the rail."""
+        (x, y, z), here = self._slope, self.intended
+        return ((here[0] - measured[0]) * x + (here[1] - measured[1]) * y + (here[2] - measured[2]) * z) / self._width
+
+    def step(self, load: Vector, speed: float, behind: float = 0.0) -> None:
         """Advance one tick under `load`, at up to `speed`, a share of the rated speed; 0 brakes."""
         phase = self._phase
         x = self._x
@@ -81,6 +90,7 @@ class Guidance:
         # The tangent at the middle of the coming step makes F_τ·Δs the work that the load really does.
         mid = x + 0.5 * self.v * DT / self._width
         px, py, pz, dx, dy, dz, dw = [b + mid * (2 * c + 3 * mid * d) for _, b, c, d in self._pose_polynomials]
+        self._slope = px, py, pz
         qx, qy, qz, qw = self._on_rail[3:]
         rx = 2 * (dx * qw - dw * qx - dy * qz + dz * qy)
         ry = 2 * (dy * qw - dw * qy - dz * qx + dx * qz)
@@ -97,6 +107,11 @@ class Guidance:
         self.s, self.v = min(max(phase.s, 0.0), self.rail.length), phase.v
         if self.detector is not None:
             self.detector.step(self.v)
+            self._ticks += 1
+            if self._observer is not None and self._ticks % TICKS == 0:
+                damping = self.damping + self.detector.damping
+                if stroke := self._observer.step(self.s, self.v, self.force, behind, self.mass, damping):
+                    self.detector.rebounded(stroke)
         if self.revision is not None:
             self._fade_on(self.revision, forward if self.v > 0 else backward, speed)
         self._locate()

@@ -81,8 +81,8 @@ class Machine:
         self.pose_age = math.inf
         self.error = self.angle_error = 0.0
         self.notice = ""
-        # The load and the speed, if this tick was a guided step: from them a run can be reproduced.
-        self.guided: tuple[Vector, float] | None = None
+        # The arguments of this tick's guided step, if it had one: from them a run can be reproduced.
+        self.guided: tuple[Vector, float, float] | None = None
         self._set_speed = settings.speed
         self._stage = Mode.IDLE
         self._program = Program()
@@ -297,10 +297,11 @@ class Machine:
 
     def _guide(self) -> None:
         motion = self.motion
-        assert isinstance(motion, Guidance)
+        assert isinstance(motion, Guidance) and self.measured is not None
         fault = self.wrench.fault(self.settings.guide.max_force)
         braking = fault or self._stop_reason or self._paused
-        self.guided = (NO_LOAD, 0.0) if braking else (NO_LOAD if self.held else self.wrench.push, self.speed)
+        load = NO_LOAD if braking or self.held else self.wrench.push
+        self.guided = load, 0.0 if braking else self.speed, motion.behind(self.measured)
         motion.step(*self.guided)
         if self._stop_reason:
             if motion.resting:

@@ -43,7 +43,7 @@ class GuideSettings(Group):
     beta: float = setting(10.0, "β of the transformation system", "1/s", (0.25, 100))
     max_force: float = setting(60.0, "Force at which guidance brakes", "N", (1, 1e4))
     detect_oscillation: bool = setting(True, "Add damping when an oscillation grows")
-    hand_stiffness: float = setting(200.0, "K_h of the hand, for the stability warning", "N/m", (1, 1e4))
+    hand_stiffness: float = setting(200.0, "K_h of the hand, for the warning and the detector", "N/m", (1, 1e4))
     hand_damping: float = setting(15.0, "B_h of the hand, likewise", "N s/m", (0, 200))
 
 
@@ -63,7 +63,7 @@ class ControllerSettings(Group):
     rotational_stiffness: float = setting(0.0, "Likewise; the damping is taken to be 2√k", "Nm/rad", (0, 1e4))
     filter: float = setting(0.0, "Time constant of the controller's filter on the target", "s", (0, 2))
     max_offset: float = setting(0.09, "Bound on the shaping offset; five times as many radians", "m", (0, 0.5))
-    delay: float = setting(0.06, "Of the whole guiding loop, for the stability warning", "s", (0, 2))
+    delay: float = setting(0.06, "Of the whole guiding loop, for the warning and the detector", "s", (0, 2))
 
     def leads(self) -> tuple[float, ...]:
         """How long the arm lags a target in steady translation and rotation [s]; 0 where unknown."""

@@ -11,13 +11,13 @@ import numpy as np
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.guidance import Guidance
 from gdmp_ros.control.program import Program, decode, encode
-from gdmp_ros.control.settings import GuideSettings
+from gdmp_ros.control.settings import ControllerSettings, GuideSettings
 from gdmp_ros.errors import GdmpError, RecordingError
 from gdmp_ros.io.bags import open_bag, read_messages
 from gdmp_ros.io.cdr import Packer
 
 VERSION = 1
-TICK = 19  # doubles: time; the load; speed, mass, damping and the rail's number; s; the intended pose
+TICK = 20  # doubles: time; the load; speed, mass, damping, the rail's number, s, the tool's lag; the intended pose
 _TOPICS = {
     "guide_setup": "std_msgs/msg/String",
     "guide_rail": "std_msgs/msg/UInt8MultiArray",
@@ -61,7 +61,7 @@ class RunLog:
         return topic, bytes(self._types.serialize_cdr(types[kind](data=data, **layout), kind))
 
     def begin(self, program: Program, settings: dict[str, Any]) -> None:
-        setup = {"version": VERSION, "s": program.s, "guide": settings}
+        setup = {"version": VERSION, "s": program.s, **settings}
         self._waiting.append(self._serialised("guide_setup", json.dumps(setup)))
         self.add_rail(program)
 
@@ -89,9 +89,9 @@ class RunLog:
         stamp = self._stamp = self._stamp + 1_000_000
         with self._lock:
             messages, self._waiting = self._waiting, []
-        messages.append(self._serialised("guide_input", tick[7:12]))
+        messages.append(self._serialised("guide_input", tick[7:13]))
         messages.append(("wrench", self._wrenches.pack(stamp, tick[1:7].tolist())))
-        messages.append(("intended_pose", self._poses.pack(stamp, tick[12:].tolist())))
+        messages.append(("intended_pose", self._poses.pack(stamp, tick[13:].tolist())))
         for topic, data in messages:
             self._writer.write(self._connections[topic], stamp, data)
 
@@ -110,14 +110,15 @@ def reproduce(file: Path) -> tuple[Array, Array, float]:
         if setup["version"] > VERSION:
             raise RecordingError(f"{file} has format version {setup['version']}, which is newer. Upgrade gdmp_ros.")
         tables: list[Any] = [decode(rail.data.tobytes()).rail for rail in rails]
-        guidance = Guidance(tables[0], setup["s"], GuideSettings(**setup["guide"]))
+        settings = GuideSettings(**setup["guide"]), ControllerSettings(delay=setup["delay"])
+        guidance = Guidance(tables[0], setup["s"], *settings)
         rows = []
         for given, message in zip(inputs, wrenches, strict=False):
-            speed, guidance.mass, guidance.damping, revisions, _ = given.data.tolist()
+            speed, guidance.mass, guidance.damping, revisions, _, behind = given.data.tolist()
             if revisions > guidance.revisions:
                 guidance.revise(tables[int(revisions)])
             f, m = message.wrench.force, message.wrench.torque
-            guidance.step((f.x, f.y, f.z, m.x, m.y, m.z), speed)
+            guidance.step((f.x, f.y, f.z, m.x, m.y, m.z), speed, behind)
             rows.append((guidance.s, *guidance.intended))
         table = np.array(rows)
         logged = np.array([(p.pose.position.x, p.pose.position.y, p.pose.position.z) for p in poses])

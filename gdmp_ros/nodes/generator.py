@@ -79,9 +79,9 @@ class Generator(LoopNode):
             if self._posed and (self._ticks % 8 == 5 or machine.outcome is not None):
                 self._outputs.posture(stamp, motion.joints)
             if self._trace is not None and machine.guided is not None and isinstance(motion, Guidance):
-                load, speed = machine.guided
+                load, speed, behind = machine.guided
                 self._trace.extend((stamp / 1e9, *load, speed, motion.mass, motion.damping, motion.revisions, motion.s))
-                self._trace.extend(motion.intended)
+                self._trace.extend((behind, *motion.intended))
         if self._ticks % 10 == 7:
             self._outputs.state(stamp, machine)
         if self._ticks % 20 == 3:
@@ -242,7 +242,7 @@ class Generator(LoopNode):
         if not self._posed:
             self.get_logger().warning("No joint states: no posture is sent, and the joint limits may not hold.")
         guide = self.machine.guide_settings(program)
-        response.result = json.dumps(asdict(guide))
+        response.result = json.dumps({"guide": asdict(guide), "delay": self.settings.controller.delay})
         return self._check_margin(guide.mass, guide.damping) if program.rail else ""
 
     def _revise(self, *_: Any) -> str:

@@ -6,6 +6,7 @@ from std_srvs.srv import Trigger
 from support import HOME
 from system import until
 
+from gdmp_ros.analysis.stability import margin_warning
 from gdmp_ros.nodes import bringup
 from gdmp_ros.nodes.settings import Settings
 from gdmp_ros.srv import Guide, StartRecording, StopRecording
@@ -16,10 +17,12 @@ STACKS = ["default", "crisp", "multipanda", "franka_ros2", "mayr"]
 @pytest.mark.parametrize(
     "file", [*bringup.config_directory().glob("presets/*"), bringup.config_directory() / "gazebo.yaml"], ids=str
 )
-def test_a_preset_sets_only_known_parameters(file):
+def test_a_preset_sets_only_known_parameters_and_has_enough_margin(file):
     values = bringup.read_parameters([file])
     assert values.keys() <= {name for name, _, _ in Settings().items()} | {"use_sim_time"}
-    assert Settings().changed(values).speed == (0.25 if file.stem in (*STACKS[1:], "gazebo") else 1)
+    settings = Settings().changed(values)
+    assert settings.speed == (0.25 if file.stem in (*STACKS[1:], "gazebo") else 1)
+    assert not margin_warning(settings.guide.mass, settings.guide.damping, settings.controller.delay)
 
 
 @pytest.mark.parametrize(("preset", "wrist_sensor"), [*((name, False) for name in STACKS), ("crisp", True)])
@@ -30,9 +33,9 @@ def test_a_push_moves_the_arm_its_way_and_playback_reaches_the_goal(start, prese
         before = system.state.intended.position.y
         system.operate("push", force=[0.0, force, 0.0], duration=0.5)
         time.sleep(0.6)
-        assert (system.state.intended.position.y - before) * np.sign(
-            force
-        ) > 0.05 and system.state.tracking_error < 0.005
+        # What is left of the push beyond the dead band, 3 N for 0.5 s, carries the phase 1.5 N s / b.
+        moved = (system.state.intended.position.y - before) * np.sign(force)
+        assert moved * system.settings.guide.damping > 0.85 and system.state.tracking_error < 0.005
     system.do(Trigger, "stop")
     result = system.play(skill="arc")
     assert result.success and result.final_error < 0.002, result.message
