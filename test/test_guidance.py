@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.signal import lsim
+from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 from support import (
     CARTESIAN,
@@ -24,7 +25,7 @@ from gdmp_ros.control.guidance import Guidance
 from gdmp_ros.control.machine import Mode
 from gdmp_ros.control.settings import GuideSettings
 from gdmp_ros.control.transformation import Transformation
-from gdmp_ros.planning.mission import Request
+from gdmp_ros.planning.mission import GuideMission, Request
 from gdmp_ros.planning.planner import make_course
 from gdmp_ros.planning.rail import make_rail
 from gdmp_ros.sim import operator
@@ -247,6 +248,20 @@ def test_stop_ends_a_fade():
 def test_a_fade_through_an_obstacle_is_refused():
     with pytest.raises(gdmp.InfeasibleError, match="blocked"):
         fading(HOME + [0.16, 0, 0], obstacles=[gdmp.Sphere(tuple(HOME + [0.08, 0, 0]), 0.04)])
+
+
+def test_an_obstacle_on_the_bridge_over_a_hook_is_refused(taught):
+    rig, skill = Rig(), taught("guided_pick_place")
+    mission = GuideMission(rig.cell, skill.path, Request(), rig.situation())
+    rail, path = mission.program.rail.points[1:-1, :3], skill.path.pose(np.linspace(0, skill.path.length, 20000))[:, :3]
+    gaps, nearest = cKDTree(path).query(rail)
+    bridge, gap = rail[gaps.argmax()], gaps.max()
+    sphere = gdmp.Sphere(tuple(bridge + 0.002 * (bridge - path[nearest[gaps.argmax()]]) / gap), 0.002 + gap / 2)
+    assert np.linalg.norm(path - sphere.center, axis=1).min() > sphere.radius
+    with pytest.raises(gdmp.InfeasibleError, match="blocked"):
+        mission.check_ahead([sphere])
+    with pytest.raises(gdmp.InfeasibleError, match="blocked"):
+        GuideMission(rig.cell, skill.path, Request(), rig.situation([sphere]))
 
 
 def test_a_jerk_limit_alone_does_not_freeze_the_rail():

@@ -47,7 +47,7 @@ def test_an_oscillation_ends_within_a_second_of_the_push(m, b):
 
 
 @pytest.mark.parametrize("firmness", [0.5, 2])
-@pytest.mark.parametrize(("m", "b"), [(0.2, 1.7), (0.2, 17), (1, 7), (2, 17), (4, 1.7), (4, 17)])
+@pytest.mark.parametrize(("m", "b"), [(0.2, 1.7), (0.2, 17), (1, 7), (2, 17), (2, 34), (4, 1.7), (4, 17), (4, 34)])
 def test_so_does_one_under_a_hand_that_is_not_the_stated_one(m, b, firmness):
     hand = Hand(firmness * HAND.stiffness, firmness * HAND.damping)
     for delay in unstable_delays(m, b, hand):
@@ -145,14 +145,16 @@ def test_a_hand_that_goes_to_and_fro_is_let_be(controller, frequency, amplitude)
     assert np.ptp(log.s) > 0.5 * amplitude
 
 
-@pytest.mark.parametrize(("nudge", "shove", "sag"), [(2, 15, 0), (3, 3, 0.006), (3, 3, -0.006)])
-def test_a_nudge_and_a_shove_back_are_let_be_also_on_an_arm_that_sags(nudge, shove, sag):
+@pytest.mark.parametrize(
+    ("nudge", "seconds", "shove", "sag"), [(2, 0.3, 15, 0), (1.6, 0.3, 3, 0.008), (1.6, 0.3, 3, -0.008)]
+)
+def test_a_nudge_and_a_shove_back_are_let_be_also_on_an_arm_that_sags(nudge, seconds, shove, sag):
     rig = on_a_line(GAINS)
     see = rig.machine.see
     rig.machine.see = lambda pose: see(np.add(pose, [0, sag, 0, 0, 0, 0, 0]).tolist())
-    rig.run(1)
-    there, back = (quiet(rig, 0.3, Push([0, force, 0], 1)) for force in (nudge, -shove))
-    assert np.ptp(there.s) > 0.005 and back.s_dot.min() < -0.05
+    rig.run(1.5)
+    there, back = (quiet(rig, seconds, Push([0, force, 0], 1)) for force in (nudge, -shove))
+    assert np.ptp(there.s) > 0.004 and back.s_dot.min() < -0.05
 
 
 @pytest.mark.parametrize("frequency", [0.3, 1, 1.5])

@@ -8,6 +8,7 @@ import pytest
 from support import arc, dense, distance_to, random_recording, skill_of
 
 import gdmp_ros as gdmp
+from gdmp_ros.io.run_log import reproduce
 from gdmp_ros.io.settings_files import load_obstacles
 from gdmp_ros.io.store import SkillStore
 
@@ -34,6 +35,14 @@ def test_format_1_still_opens():
     assert skill.path.pose(skill.path.length)[3:] == pytest.approx([np.cos(0.25), np.sin(0.25), 0, 0])
     assert (skill.frame, recording.frame, skill.tool_point) == ("panda_link0", "panda_link0", (0, 0, 0.1034))
     assert gdmp.plan(skill, timing="original").duration == 1
+
+
+def test_a_log_of_format_1_still_replays():
+    """The fixture is 0.1 s of a 3 N push along a straight rail, with m = 2 and b = 17. Never rewrite it."""
+    s, poses, distance = reproduce(FIXTURES / "log_1")
+    t = np.arange(1, 101) / 1000
+    assert s == pytest.approx(3 / 17 * (t - 2 / 17 * (1 - np.exp(-t * 17 / 2))), abs=2e-4)
+    assert poses[:, 1] == pytest.approx(s, abs=2e-4) and distance < 1e-6
 
 
 def test_overwriting_must_be_asked_for(tmp_path):

@@ -13,11 +13,10 @@ from gdmp_ros.geometry.fit import BASES, fit
 from gdmp_ros.geometry.path import RHO
 from gdmp_ros.geometry.skill import HAND_TOOL_POINT, Skill
 from gdmp_ros.io.exports import POSE_COLUMNS, write_table
-from gdmp_ros.io.recordings import read_recording
+from gdmp_ros.io.recordings import READING_OPTIONS, read_recording
 from gdmp_ros.io.skill_file import load_skill, save_skill
 from gdmp_ros.robot.model import load_robot
 
-_READING = ("rate", "units", "quaternion", "topic", "array", "columns")
 _FITTING = ("tolerance", "angle_tolerance", "delta", "rho", "basis", "basis_count", "max_step", "frame")
 
 
@@ -72,7 +71,7 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
 def _fitted(files: Sequence[Path], options: Options) -> Skill:
     for value in options.tool_point:
         require_range("A coordinate of the tool point", value, -2, 2, "m")
-    reading = {name: getattr(options, name) for name in _READING}
+    reading = {name: getattr(options, name) for name in READING_OPTIONS}
     poses = load_robot(tool_point=options.tool_point).poses
     with progress("Fitting"):
         recordings = [read_recording(file, **reading, forward_kinematics=poses) for file in files]

@@ -13,6 +13,7 @@ SCALINGS = ("blend", "similarity", "axis")
 PoseLike = Sequence[float] | Array
 # A scaling is ill-conditioned if it moves the path this many times as far as it moves the ends.
 _MAX_GAIN = 5.0
+EASE_PEAKS = (2.19, 7.52, 52.5)  # of the first three derivatives of `ease`
 
 
 def ease(x: Array) -> Array:
@@ -23,9 +24,8 @@ def ease(x: Array) -> Array:
 
 def ease_time(distance: Array | float, bounds: Sequence[Array | float]) -> float:
     """The least time in which `ease` covers each distance within bounds on velocity, acceleration and jerk."""
-    peaks = (2.19, 7.52, 52.5)
     return max(
-        float(np.max(p * distance / b)) ** (1 / n) for n, (p, b) in enumerate(zip(peaks, bounds, strict=True), 1)
+        float(np.max(p * distance / b)) ** (1 / n) for n, (p, b) in enumerate(zip(EASE_PEAKS, bounds, strict=True), 1)
     )
 
 

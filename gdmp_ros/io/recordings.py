@@ -20,6 +20,8 @@ from gdmp_ros.io.pose_tables import recording_from
 from gdmp_ros.io.sources import BAG_KINDS, decoding, kind_of
 from gdmp_ros.io.text_tables import read_text_table
 
+READING_OPTIONS = ("rate", "units", "quaternion", "topic", "array", "columns")
+
 
 def read_recording(
     path: str | os.PathLike[str],

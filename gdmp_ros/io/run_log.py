@@ -53,6 +53,7 @@ class RunLog:
 
     def __exit__(self, *_: object) -> None:
         if self._connections:
+            self._flush([])
             self._writer.close()
 
     def _serialised(self, topic: str, data: Any) -> tuple[str, bytes]:
@@ -86,14 +87,16 @@ class RunLog:
                 self._connections[topic] = self._writer.add_connection(name, kind, typestore=self._types)
             self._stamp = round(tick[0] * 1e6) * 1000
         # The log counts ticks, so it has no gap where the loop was late or the clock jumped.
-        stamp = self._stamp = self._stamp + 1_000_000
+        self._stamp += 1_000_000
+        wrench = self._wrenches.pack(self._stamp, tick[1:7].tolist())
+        pose = self._poses.pack(self._stamp, tick[13:].tolist())
+        self._flush([self._serialised("guide_input", tick[7:13]), ("wrench", wrench), ("intended_pose", pose)])
+
+    def _flush(self, messages: list[tuple[str, bytes]]) -> None:
         with self._lock:
-            messages, self._waiting = self._waiting, []
-        messages.append(self._serialised("guide_input", tick[7:13]))
-        messages.append(("wrench", self._wrenches.pack(stamp, tick[1:7].tolist())))
-        messages.append(("intended_pose", self._poses.pack(stamp, tick[13:].tolist())))
-        for topic, data in messages:
-            self._writer.write(self._connections[topic], stamp, data)
+            waiting, self._waiting = self._waiting, []
+        for topic, data in waiting + messages:
+            self._writer.write(self._connections[topic], self._stamp, data)
 
 
 def reproduce(file: Path) -> tuple[Array, Array, float]:

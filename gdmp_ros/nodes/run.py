@@ -11,7 +11,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gdmp_ros.arrays import Array
 from gdmp_ros.control.program import Program
 from gdmp_ros.errors import GdmpError, InfeasibleError
 from gdmp_ros.geometry.adapt import PoseLike
@@ -123,9 +122,9 @@ class Run:
     def _hand_over(self, course: Course, program: Program) -> bool:
         revised = self.status.revised
         self._link.upload(program)
-        if self._log is not None:
-            self._log.add_rail(program)
         self._link.ask("revise")
+        if self._log is not None:  # only now, as the log numbers the rails that were accepted
+            self._log.add_rail(program)
         mission, seen = self._mission, self._wishes.obstacles
 
         def over(status: Status) -> bool:
@@ -134,14 +133,14 @@ class Run:
             if isinstance(mission, GuideMission) and seen != self._wishes.obstacles:
                 seen = self._wishes.obstacles
                 try:
-                    mission.check_fade(course, self._wishes.spheres(), status.s)
+                    mission.check_fade(program, self._wishes.spheres(), status.s)
                 except GdmpError as error:
                     self._link.send("stop", reason=str(error))
             return not status.revising
 
         self._wait(over)
         if taken := self.status.revised > revised:
-            self._mission.course = course
+            mission.adopt(course, program)
         return taken
 
     def _revise(self, goal: PoseLike | None, spheres: Sequence[Sphere]) -> bool:
@@ -182,21 +181,11 @@ class Run:
         if status.mode == "taring":
             return
         self._cleared = spheres
-        if isinstance(mission, PlayMission):
-            blocked = _blocked(mission.course.path, mission.ahead(status.row), spheres)
-        else:
-            blocked = _blocked(mission.course.path, mission.course.path.grid, spheres)
-        if blocked is not None:
+        try:
+            mission.check_ahead(spheres, status.row)
+        except InfeasibleError:
             self._link.ask("hold", held=True)
             self._wait(lambda status: abs(status.s_dot) < 1e-3 and (status.pace == 0 or status.progress >= 1))
             if not self._revise(self._goal, spheres):
-                raise blocked
+                raise
             self._link.ask("hold", held=False)
-
-
-def _blocked(path: Path, u: Array, spheres: Sequence[Sphere]) -> InfeasibleError | None:
-    try:
-        check_clear(path.pose_at(u)[:, :3], path.arc_length(u), spheres)
-    except InfeasibleError as error:
-        return error
-    return None

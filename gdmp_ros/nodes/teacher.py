@@ -8,7 +8,7 @@ from typing import Any
 from gdmp_ros.errors import GdmpError, RecordingError
 from gdmp_ros.geometry.fit import fit
 from gdmp_ros.geometry.path import RHO
-from gdmp_ros.io.recordings import read_recording
+from gdmp_ros.io.recordings import READING_OPTIONS, read_recording
 from gdmp_ros.io.store import RawRecording, SkillStore
 from gdmp_ros.nodes.base import GdmpNode, call, run_node
 from gdmp_ros.nodes.feedback import PoseSource, foreign_type
@@ -17,7 +17,6 @@ from gdmp_ros.srv import DeleteSkill, Fit, GetSkill, ListSkills, StartRecording,
 
 _QUEUE = 2000  # poses that DDS holds while the teacher is busy
 _MAX_SAMPLES = 3_600_000  # an hour at 1 kHz
-_READING = ("rate", "units", "quaternion", "topic", "array", "columns")
 _FITTING = ("tolerance", "angle_tolerance", "delta", "basis", "basis_count", "max_step", "frame")
 
 
@@ -140,7 +139,7 @@ class Teacher(GdmpNode):
             return self._fit(request, response)
         except GdmpError as error:
             message = str(error).replace("--delta auto", "auto_delta")
-            for name in (*_READING, *_FITTING):
+            for name in (*READING_OPTIONS, *_FITTING):
                 message = message.replace(f"--{name.replace('_', '-')}", f"the field {name}")
             raise GdmpError(message) from error
 
@@ -155,7 +154,7 @@ class Teacher(GdmpNode):
             raise RecordingError("The latest recording is empty. Record again, or name an earlier one in recordings.")
         files = [store.recording(name) for name in request.recordings] or [store.latest_recording()]
         reading, fitting = (
-            {n: getattr(request, n) for n in names if getattr(request, n)} for names in (_READING, _FITTING)
+            {n: getattr(request, n) for n in names if getattr(request, n)} for names in (READING_OPTIONS, _FITTING)
         )
         poses = settings.load_robot().poses
         recordings = [read_recording(file, **reading, forward_kinematics=poses) for file in files]

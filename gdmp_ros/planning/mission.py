@@ -8,7 +8,7 @@ from scipy.ndimage import minimum_filter1d
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.guidance import Guidance
-from gdmp_ros.control.program import Program, Track
+from gdmp_ros.control.program import Program, Rail, Track
 from gdmp_ros.control.settings import ControllerSettings, GuideSettings
 from gdmp_ros.errors import GdmpError, InfeasibleError
 from gdmp_ros.geometry.adapt import PoseLike, adapt, branch, with_orientation
@@ -30,6 +30,7 @@ MAX_TRACK_DURATION = 300.0  # its tables take half a megabyte a second [s]
 MODEL_ERROR = 0.008, 0.05  # by which measured joints and the measured pose may disagree [m, rad]
 _FAR = 0.05  # from further than this the arm may swing round to the start [m]
 _MIN_PACE = 0.1
+_FADE_STRIDE = 4  # what a fade sweeps is checked every this many cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,6 +129,10 @@ class Mission:
         """The path as it was asked for, ending at `goal` instead."""
         return adapt(self._asked, goal=goal, scaling=self._scaling)
 
+    def adopt(self, course: Course, program: Program) -> None:
+        """Note a revision that the generator has taken."""
+        self.course = course
+
     def _bent(self, path: Path) -> Course:
         assert self.course.joints is not None
         return replace(self.course, path=path, joints=ik.project(self.cell.robot, path, self.course.joints))
@@ -201,9 +206,10 @@ class PlayMission(Mission):
         mission.program = replace(mission.program, continues=True)
         return mission
 
-    def ahead(self, row: float) -> Array:
-        """The path's parameter at each row from track row `row` on."""
-        return self.trajectory.u[min(max(int(row) - REST_ROWS, 0), len(self.trajectory.u) - 1) :]
+    def check_ahead(self, obstacles: Sequence[Sphere], row: float) -> None:
+        """Refuse obstacles that lie on the path from track row `row` on."""
+        u = self.trajectory.u[min(max(int(row) - REST_ROWS, 0), len(self.trajectory.u) - 1) :]
+        check_clear(self.course.path.pose_at(u)[:, :3], self.course.path.arc_length(u), obstacles)
 
     def _track(self, course: Course, smoothing: int) -> Track:
         trajectory = self.trajectory
@@ -215,33 +221,53 @@ class PlayMission(Mission):
 
 
 class GuideMission(Mission):
-    """Revised rails keep the s of the first one, so that the phase runs on unchanged."""
+    """Revised rails keep the s of the first one, so that the phase runs on unchanged.
+
+    Obstacles are checked against the rail, since that leaves the path where it bridges a hook.
+    """
 
     def __init__(self, cell: Cell, path: Path, request: Request, now: Situation) -> None:
         super().__init__(cell, path, request.scaling, now, request.nearest, request.reverse)
         self._phase = self.course.path
-        rail, s = make_rail(self.course), float(self._phase.arc_length(np.array(self._entry)))
-        entry = Guidance(rail, s, GuideSettings())
+        self._rail, s = make_rail(self.course), float(self._phase.arc_length(np.array(self._entry)))
+        check_clear(*_stations(self._rail), now.obstacles)
+        entry = Guidance(self._rail, s, GuideSettings())
         way_in = self._approach(now, np.array(entry.intended), np.array(entry.joints))
-        self.program = Program(way_in, None, rail, s, request.mass, request.damping, cell.lead_in())
+        self.program = Program(way_in, None, self._rail, s, request.mass, request.damping, cell.lead_in())
 
     def revised(self, goal: PoseLike | None, obstacles: Sequence[Sphere], s: float) -> tuple[Course, Program]:
         """The rail bent to a goal and around obstacles, while the tool is at `s`."""
         course = self._bent(avoid(self.aimed_at(goal), obstacles))
-        self.check_fade(course, obstacles, s)
-        rail = as_revision(make_rail(course, self._phase), make_rail(self.course, self._phase), self.cell.limits)
-        return course, Program(rail=rail)
+        program = Program(rail=as_revision(make_rail(course, self._phase), self._rail, self.cell.limits))
+        self.check_fade(program, obstacles, s)
+        return course, program
 
-    def check_fade(self, course: Course, obstacles: Sequence[Sphere], s: float) -> None:
-        """Refuse a fade into `course` that could carry the tool through an obstacle.
+    def adopt(self, course: Course, program: Program) -> None:
+        assert program.rail is not None
+        self.course, self._rail = course, program.rail
+
+    def check_ahead(self, obstacles: Sequence[Sphere], row: float = 0.0) -> None:
+        """A hand may go either way, so all of the rail is ahead."""
+        check_clear(*_stations(self._rail), obstacles)
+
+    def check_fade(self, program: Program, obstacles: Sequence[Sphere], s: float) -> None:
+        """Refuse a fade into the program's rail that could carry the tool through an obstacle.
 
         The tool may be pushed anywhere meanwhile, unless an obstacle lies on the old rail: then it is held at `s`.
         """
-        places = np.linspace(0, self._phase.length, len(self._phase.control_points))
+        assert program.rail is not None
+        (old, places), (new, _) = _stations(self._rail), _stations(program.rail)
+        check_clear(new, places, obstacles)
+        swept = np.arange(0, len(places), _FADE_STRIDE)
         try:
-            check_clear(self.course.path.pose_at(self._phase.parameter(places))[:, :3], places, obstacles)
+            check_clear(old, places, obstacles)
         except InfeasibleError:
-            places = np.array([s])
-        old, new = (c.path.pose_at(self._phase.parameter(places))[:, :3] for c in (self.course, course))
-        for share in np.linspace(0, 1, int(np.abs(new - old).max() / 0.002) + 2) if obstacles else ():
-            check_clear(old + share * (new - old), places, obstacles)
+            swept = np.abs(places - s).argmin(axis=0, keepdims=True)
+        old, shift = old[swept], new[swept] - old[swept]
+        for share in np.linspace(0, 1, int(np.abs(shift).max() / 0.002) + 2) if obstacles else ():
+            check_clear(old + share * shift, places[swept], obstacles)
+
+
+def _stations(rail: Rail) -> tuple[Array, Array]:
+    """The position and s at the ends of the rail's cells."""
+    return rail.points[1:-1, :3], np.linspace(0, rail.length, len(rail.bounds))

@@ -9,7 +9,7 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.phase import PASSIVE_FORCE
 from gdmp_ros.control.program import Bounds, Rail
-from gdmp_ros.geometry.adapt import ease_time
+from gdmp_ros.geometry.adapt import EASE_PEAKS, ease_time
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.geometry.turns import AIM, Turn, displacement, find_turns
 from gdmp_ros.planning.course import Course
@@ -66,7 +66,9 @@ def as_revision(rail: Rail, old: Rail, limits: Limits) -> Rail:
     ]
     time = max(ease_time(distance, bounds), 0.3)
     # Braking the fade takes its peak speed over these; it is slowed, within reason, for that to be quick.
-    push, jolt = (2.19 * distance / bound for bound in (np.e * _FADE_BRAKING * bounds[1], _FADE_BRAKING * bounds[2]))
+    push, jolt = (
+        EASE_PEAKS[0] * distance / bound for bound in (np.e * _FADE_BRAKING * bounds[1], _FADE_BRAKING * bounds[2])
+    )
     time = float(np.clip(push.max() / _FADE_RESPONSE, time, 3 * time))
     response = max(push.max() / time, np.sqrt(jolt.max() / time), _FADE_RESPONSE / 2)
     return replace(rail, fade_time=time, fade_response=float(response))
