@@ -48,6 +48,7 @@ def test_imports_keep_to_the_layout(file):
                 "scipy",
                 "bisect",
                 "collections",
+                "operator",
                 "dataclasses",
                 "enum",
                 "json",

@@ -115,9 +115,10 @@ class Machine:
 
     def see(self, pose: Vector) -> None:
         """Take a measured pose. One that is not finite, or has no unit quaternion, is ignored."""
-        norm = math.hypot(*pose[3:])
-        if abs(norm - 1) < 0.01 and math.hypot(*pose[:3]) < 100:
-            self.measured, self.pose_age = (*pose[:3], *(value / norm for value in pose[3:])), 0.0
+        x, y, z, a, b, c, w = pose
+        norm = math.hypot(a, b, c, w)
+        if abs(norm - 1) < 0.01 and math.hypot(x, y, z) < 100:
+            self.measured, self.pose_age = (x, y, z, a / norm, b / norm, c / norm, w / norm), 0.0
 
     def feel(self, wrench: Vector) -> None:
         if self.measured is not None:

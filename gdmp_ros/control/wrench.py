@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from operator import sub
 
 from gdmp_ros.control.poses import Vector, compose, cross, rotate
 from gdmp_ros.control.settings import DT, WrenchSettings
@@ -86,7 +87,7 @@ class WrenchInput:
         if reading is None:
             fx = fy = fz = tx = ty = tz = 0.0
         else:
-            tared: Vector = [value - bias for value, bias in zip(reading, self.bias, strict=True)]
+            tared: Vector = tuple(map(sub, reading, self.bias))
             fx, fy, fz, tx, ty, tz = tared if self._axes is _UPRIGHT else _turned(self._axes, tared)
         k, (a, b, c, d, e, f) = self._blend, self.load
         a, b, c = a + k * (fx - a), b + k * (fy - b), c + k * (fz - c)
