@@ -23,6 +23,7 @@ from gdmp_ros.planning.mission import MODEL_ERROR
 
 OK, WARNING, FAULT = "ok", "warning", "FAULT"
 _DISCOVERY, _LISTENING = 2.0, 1.0  # [s]
+_SECOND_CHANCE = 5.0  # a process whose first announcement was missed repeats it after 3 s [s]
 _SLOW = 100  # feedback below this rate adds a delay that a hand can feel [Hz]
 
 
@@ -39,7 +40,7 @@ def _check(passed: bool, good: str, level: str, bad: str, remedy: str) -> Findin
 
 def running_settings(client: Client) -> Settings | None:
     """The parameters of the generator, if one runs."""
-    if not client.service(GetParameters, "generator/get_parameters").wait_for_service(_DISCOVERY + 1):
+    if not client.service(GetParameters, "generator/get_parameters").wait_for_service(_SECOND_CHANCE):
         return None
     names = [name for name, _, _ in Settings().items()]
     values = client.call(GetParameters, "generator/get_parameters", 5.0, names=names).values
@@ -59,14 +60,18 @@ def examine(client: Client, settings: Settings) -> Iterator[Finding]:
     node, depth = client.node, 4000
     sources = PoseSource(node, settings, depth), WrenchSource(node, settings, depth), JointSource(node, settings, depth)
     takers = sources[0].take, sources[1].take, sources[2].slot.take
+    topics = [source.slot.subscription.topic_name for source in sources if source.slot is not None]
+    time.sleep(_DISCOVERY)
+    deadline = time.monotonic() + _SECOND_CHANCE
+    while time.monotonic() < deadline and (_missing_nodes(node) or not all(map(node.count_publishers, topics))):
+        time.sleep(0.1)
     samples: list[list[Any]] = []
-    for duration in (_DISCOVERY, _LISTENING):
+    for duration in (0.2, _LISTENING):
         time.sleep(duration)
         samples = [list(iter(take, None)) for take in takers]
     poses, wrenches, joint_states = samples
 
-    running = {name for name, space in node.get_node_names_and_namespaces() if space == node.get_namespace()}
-    missing = ", ".join(name for name in bringup.NODES if name not in running)
+    missing = ", ".join(_missing_nodes(node))
     absent = f"Not running in {node.get_namespace()}: {missing}."
     yield _check(not missing, "The nodes run.", WARNING, absent, "Start them, or check --namespace and ROS_DOMAIN_ID.")
     yield _stream(node, sources[0].slot, "pose", len(poses), FAULT, settings.pose.timeout)
@@ -92,6 +97,11 @@ def examine(client: Client, settings: Settings) -> Iterator[Finding]:
     yield _check(allowed, "Real-time priority is permitted.", WARNING, denied, remedy.format("rtprio 99"))
     denied = "Locking memory is not permitted here."
     yield _check(may_lock_memory(), "Locking memory is permitted.", WARNING, denied, remedy.format("memlock unlimited"))
+
+
+def _missing_nodes(node: Any) -> list[str]:
+    running = {name for name, space in node.get_node_names_and_namespaces() if space == node.get_namespace()}
+    return [name for name in bringup.NODES if name not in running]
 
 
 def _reliable(endpoint: Any) -> bool:

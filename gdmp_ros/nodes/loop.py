@@ -15,6 +15,7 @@ import numpy as np
 from gdmp_ros.nodes.base import GdmpNode, Handler
 from gdmp_ros.nodes.desk import Desk
 from gdmp_ros.nodes.settings import RealTime
+from gdmp_ros.nodes.transport import shared_memory_warnings
 
 PERIOD = 1_000_000  # [ns]
 _MAX_BACKLOG = 20 * PERIOD  # ticks further behind than this are dropped, not caught up on
@@ -165,7 +166,7 @@ class LoopNode(GdmpNode):
         gc.collect()
         gc.freeze()
         gc.disable()
-        self.real_time_warnings = go_real_time(self.settings.realtime)
+        self.real_time_warnings = go_real_time(self.settings.realtime) + shared_memory_warnings()
         pacer = SimPacer(self) if self.sim_clock else Pacer()
         count, stamp, linger = 0, 0, 200
         while linger > 0:

@@ -5,19 +5,17 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
-from geometry_msgs.msg import WrenchStamped
 from std_srvs.srv import Trigger
 from support import arc, skill_of
 from system import assert_smooth, until
 
 import gdmp_ros as gdmp
-from gdmp_ros.io.cdr import Packer
 from gdmp_ros.nodes import bringup
 from gdmp_ros.nodes.client import Client
-from gdmp_ros.nodes.slots import qos
 from gdmp_ros.srv import Fit, Guide, ListSkills, StartRecording
 
 
@@ -115,16 +113,12 @@ def test_a_best_effort_wrench_is_received_and_its_silence_brakes(start):
     system.nodes.start("generator")
     until(lambda: f"{system.namespace}/ft" in system.call(Guide, "guide", skill="line").message)
 
-    node, force = system.client.node, [0.0]
-    publisher, packer = node.create_publisher(WrenchStamped, "ft", qos(False)), Packer("", 6)
-    timer = node.create_timer(0.01, lambda: publisher.publish(packer.pack(0, [0.1, force[0], 0, 0, 0, 0])))
-    until(lambda: system.call(Trigger, "tare").success)
-    system.do(Guide, "guide", skill="line")
-    force[0] = 10.0
-    until(lambda: system.state.s > 0.05)
-    timer.cancel()
+    sensor = [sys.executable, Path(__file__).with_name("wrench_sensor.py"), system.namespace]
+    with subprocess.Popen(sensor, stdin=subprocess.PIPE):
+        until(lambda: system.call(Trigger, "tare").success)
+        system.do(Guide, "guide", skill="line")
     until(lambda: "wrench is silent" in system.state.message and abs(system.state.s_dot) < 1e-6)
-    assert system.state.s < 0.3
+    assert 0.05 < system.state.s < 0.3
     system.do(Trigger, "stop")
     system.assert_smooth_and_at_rest()
 

@@ -1,0 +1,65 @@
+"""The nodes keep off Fast DDS's shared memory, and on loopback when they are asked to."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from rclpy import get_rmw_implementation_identifier
+
+from gdmp_ros.nodes.bringup import config_directory
+from gdmp_ros.nodes.transport import without_shared_memory
+
+FAST = "rmw_fastrtps_cpp"
+LOCAL = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
+needs_fast_dds = pytest.mark.skipif("fastrtps" not in get_rmw_implementation_identifier(), reason="needs Fast DDS")
+
+
+def udp_addresses(pid):
+    """The addresses to which a process's UDP sockets are bound, as the kernel writes them."""
+    sockets = {str(fd.readlink()) for fd in Path(f"/proc/{pid}/fd").iterdir()}
+    tables = [table for table in (Path("/proc/net/udp"), Path("/proc/net/udp6")) if table.exists()]
+    rows = [line.split() for table in tables for line in table.read_text().splitlines()[1:]]
+    return {row[1].partition(":")[0] for row in rows if f"socket:[{row[9]}]" in sockets}
+
+
+@needs_fast_dds
+def test_the_running_nodes_use_no_shared_memory_and_only_loopback(start):
+    system = start()
+    for process in system.nodes.processes.values():
+        assert "/dev/shm/fast" not in Path(f"/proc/{process.pid}/maps").read_text()
+        assert udp_addresses(process.pid) == {"0100007F"}
+
+
+@needs_fast_dds
+def test_a_process_that_does_use_shared_memory_is_warned():
+    code = (
+        "import rclpy; from gdmp_ros.nodes.transport import shared_memory_warnings as warnings\n"
+        "print(len(warnings())); rclpy.init(); node = rclpy.create_node('plain'); print(len(warnings()))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True, timeout=60).split() == ["0", "1"]
+
+
+def test_on_a_network_only_the_transport_changes():
+    assert without_shared_memory({}, FAST, config_directory()) == {"FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"}
+
+
+@pytest.mark.parametrize("asked", [LOCAL, {"ROS_LOCALHOST_ONLY": "1"}])
+def test_a_limit_to_this_host_is_handed_to_the_profile_only_if_that_exists(asked, tmp_path):
+    changes = without_shared_memory(asked, FAST, config_directory())
+    assert Path(changes["FASTRTPS_DEFAULT_PROFILES_FILE"]).is_file() and changes["FASTDDS_BUILTIN_TRANSPORTS"] == "NONE"
+    assert without_shared_memory(asked, FAST, tmp_path) == {}
+
+
+@pytest.mark.parametrize(
+    ("environment", "rmw"),
+    [
+        (LOCAL, "rmw_cyclonedds_cpp"),
+        ({"ROS_AUTOMATIC_DISCOVERY_RANGE": "OFF"}, FAST),
+        ({"FASTDDS_BUILTIN_TRANSPORTS": "LARGE_DATA"}, FAST),
+        (LOCAL | {"FASTRTPS_DEFAULT_PROFILES_FILE": "mine.xml"}, FAST),
+        (LOCAL | {"ROS_STATIC_PEERS": "localhost"}, FAST),
+    ],
+)
+def test_what_a_user_has_configured_stays(environment, rmw):
+    assert without_shared_memory(environment, rmw, config_directory()) == {}
