@@ -20,6 +20,7 @@ from gdmp_ros.io.cdr import Packer, unpack
 from gdmp_ros.nodes.loop import Pacer, go_real_time
 from gdmp_ros.nodes.settings import RealTime
 from gdmp_ros.nodes.slots import qos
+from gdmp_ros.nodes.transport import avoid_shared_memory
 
 START = (0.45, 0.0, 0.35, 1.0, 0.0, 0.0, 0.0)
 _FLIP = 97  # ticks between flips of the sideways force
@@ -38,6 +39,7 @@ def _figures(targets: "array[float]", flips: list[float]) -> dict[str, float]:
 
 
 def main() -> None:
+    avoid_shared_memory()
     rclpy.init(args=[])
     node = rclpy.create_node("probe", namespace="bench")
     wrenches = node.create_publisher(WrenchStamped, "wrench", qos(False))

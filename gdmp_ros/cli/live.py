@@ -88,7 +88,9 @@ def run_doctor(options: Options) -> int:
     _, _, settings = _configuration(options, "default")
     from gdmp_ros.nodes import doctor
     from gdmp_ros.nodes.client import Client
+    from gdmp_ros.nodes.transport import avoid_shared_memory
 
+    avoid_shared_memory()
     with Client(options.namespace, "gdmp_doctor") as client:
         if not (options.preset or options.wrist_sensor or options.params or options.param):
             settings = doctor.running_settings(client) or settings

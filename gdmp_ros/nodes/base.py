@@ -1,6 +1,5 @@
 """What the four nodes share: parameters, services that refuse rather than raise, and an orderly end."""
 
-import os
 import signal
 import sys
 import threading
@@ -18,10 +17,10 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
 from gdmp_ros.errors import GdmpError
-from gdmp_ros.nodes.bringup import NAMESPACE, config_directory
+from gdmp_ros.nodes.bringup import NAMESPACE
 from gdmp_ros.nodes.settings import Settings
 from gdmp_ros.nodes.slots import Slot
-from gdmp_ros.nodes.transport import without_shared_memory
+from gdmp_ros.nodes.transport import avoid_shared_memory
 
 Handler = Callable[[Any, Any], Any]
 
@@ -146,8 +145,7 @@ def run_node(make: Callable[[], GdmpNode]) -> int:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda number, _: signalled.append(number))
     try:
-        rmw = rclpy.get_rmw_implementation_identifier()
-        os.environ.update(without_shared_memory(os.environ, rmw, config_directory()))
+        avoid_shared_memory()
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
         node = make()
     except Exception as error:

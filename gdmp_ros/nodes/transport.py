@@ -1,18 +1,28 @@
-"""Keep a node off Fast DDS's shared memory.
+"""Keep a process off Fast DDS's shared memory.
 
 On first sending to a process, that transport checks the other's port, and may sleep for 333 ms with
 all of the sender's publishers locked (eProsima/Fast-DDS issue 6535). Any `ros2 service call` could
 so freeze the target in mid-motion. UDP has no such check.
 """
 
+import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
+
+from rclpy import get_rmw_implementation_identifier
+
+from gdmp_ros.nodes.bringup import config_directory
 
 PROFILE = "loopback_udp.xml"
 _TRANSPORTS = "FASTDDS_BUILTIN_TRANSPORTS"
 _PROFILES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
 _REMOTE = ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER")
+
+
+def avoid_shared_memory() -> None:
+    """Call it before the process first starts ROS. It changes the environment, which Fast DDS reads once."""
+    os.environ.update(without_shared_memory(os.environ, get_rmw_implementation_identifier(), config_directory()))
 
 
 def without_shared_memory(environment: Mapping[str, str], rmw: str, config: Path) -> dict[str, str]:

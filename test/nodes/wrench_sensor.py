@@ -9,7 +9,9 @@ from geometry_msgs.msg import WrenchStamped
 from gdmp_ros.io.cdr import Packer
 from gdmp_ros.nodes.client import Client
 from gdmp_ros.nodes.slots import qos
+from gdmp_ros.nodes.transport import avoid_shared_memory
 
+avoid_shared_memory()
 with Client(sys.argv[1], "sensor") as client:
     publisher, packer = client.node.create_publisher(WrenchStamped, "ft", qos(False)), Packer("", 6)
     while not select.select([sys.stdin], [], [], 0.01)[0]:
