@@ -2,7 +2,8 @@
 
 import json
 import struct
-import threading
+from collections import deque
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +29,10 @@ _TOPICS = {
 
 
 class RunLog:
-    """Use it in a `with` block. The bag is made when the first tick comes, and finished on leaving."""
+    """Use it in a `with` block. The bag is made when the first tick comes, and finished on leaving.
+
+    A thread of its own writes, so that a slow disk cannot hold up the heartbeat that brings the ticks.
+    """
 
     def __init__(self, file: Path, namespace: str, frame: str) -> None:
         if file.exists():
@@ -46,12 +50,14 @@ class RunLog:
         self._poses, self._wrenches = Packer(frame, 7), Packer(frame, 6)
         self._connections: dict[str, Any] = {}
         self._waiting: list[tuple[str, bytes]] = []
-        self._lock = threading.Lock()
+        self._scribe = ThreadPoolExecutor(1)
+        self._batches: deque[Future[None]] = deque()
 
     def __enter__(self) -> "RunLog":
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._scribe.shutdown()
         if self._connections:
             self._flush([])
             self._writer.close()
@@ -67,12 +73,16 @@ class RunLog:
         self.add_rail(program)
 
     def add_rail(self, program: Program) -> None:
-        with self._lock:
-            self._waiting.append(
-                self._serialised("guide_rail", np.frombuffer(encode(Program(rail=program.rail)), "u1"))
-            )
+        message = self._serialised("guide_rail", np.frombuffer(encode(Program(rail=program.rail)), "u1"))
+        self._scribe.submit(lambda: self._waiting.append(message))
 
     def add(self, ticks: bytes) -> None:
+        """Queue ticks for writing. Raises what went wrong with earlier ones."""
+        while self._batches and self._batches[0].done():
+            self._batches.popleft().result()
+        self._batches.append(self._scribe.submit(self._write_all, ticks))
+
+    def _write_all(self, ticks: bytes) -> None:
         try:
             for tick in np.frombuffer(ticks).reshape(-1, TICK):
                 self._write(tick)
@@ -93,8 +103,7 @@ class RunLog:
         self._flush([self._serialised("guide_input", tick[7:13]), ("wrench", wrench), ("intended_pose", pose)])
 
     def _flush(self, messages: list[tuple[str, bytes]]) -> None:
-        with self._lock:
-            waiting, self._waiting = self._waiting, []
+        waiting, self._waiting = self._waiting, []
         for topic, data in waiting + messages:
             self._writer.write(self._connections[topic], self._stamp, data)
 

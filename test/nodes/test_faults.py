@@ -76,7 +76,7 @@ def test_a_pose_that_goes_silent_ends_the_goal(start):
 def test_a_signal_brakes_first_and_keeps_the_recording(start, number):
     system = start()
     system.do(StartRecording, "start_recording", name="cut")
-    handle = system.begin(0.15, speed=0.5)
+    handle = system.begin(0.12, speed=0.5)
     for process in system.nodes.processes.values():
         process.send_signal(number)
     assert "shutting down" in system.client.result(handle).message

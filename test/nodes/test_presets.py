@@ -47,7 +47,7 @@ def test_teaching_switches_controllers_with_no_jump_on_return(start):
     system.do(StartRecording, "start_recording")
     assert "stop_recording" in system.play(skill="arc").message
     system.operate("push", force=[0.0, 2.0, 0.0], duration=0.7)
-    time.sleep(2.5)
+    system.operate("hold", duration=1.5)
     recording = np.loadtxt(system.do(StopRecording, "stop_recording").recording, delimiter=",", skiprows=3)
     assert recording[-1, 2] > 0.05 and np.linalg.norm(system.published()[-1, :3] - recording[-1, 1:4]) < 0.001
 

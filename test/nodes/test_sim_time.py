@@ -95,6 +95,11 @@ def test_a_ros_1_bag_is_played_too(tmp_path):
             writer.write(connection, 10**9 + n * 10**7, types.serialize_ros1(message, kind))
     with Client("old") as client:
         wrenches, poses = client.listen(WrenchStamped, "wrench"), client.listen(PoseStamped, "current_pose")
-        subprocess.run(["gdmp", "replay", tmp_path / "old.bag", "--delay", "2"], check=True)
-        until(lambda: len(wrenches) == 100, 5)
-    assert np.array_equal([w.wrench.force.x for w in wrenches], np.arange(100)) and not poses
+        with subprocess.Popen(["gdmp", "replay", tmp_path / "old.bag", "--loop"]) as player:
+            try:
+                until(lambda: len(wrenches) >= 200)
+            finally:
+                player.terminate()
+    # However late DDS connects the two, a whole round is among the first 200.
+    forces = [w.wrench.force.x for w in wrenches]
+    assert np.array_equal(forces[forces.index(0) :][:100], np.arange(100)) and not poses

@@ -1,0 +1,58 @@
+"""Writing the log of a guided run, apart from the nodes."""
+
+import threading
+import time
+from dataclasses import asdict
+
+import numpy as np
+import pytest
+from delayed import straight_rail
+from rosbags.rosbag2 import Writer
+
+from gdmp_ros import GdmpError
+from gdmp_ros.control.guidance import Guidance
+from gdmp_ros.control.program import Program
+from gdmp_ros.control.settings import ControllerSettings, GuideSettings
+from gdmp_ros.io.run_log import RunLog, reproduce
+
+
+def begun(file):
+    log = RunLog(file, "/gdmp", "panda_link0")
+    log.begin(Program(rail=straight_rail(), s=0.3), {"guide": asdict(GuideSettings()), "delay": 0.0})
+    return log
+
+
+def ringing():
+    """The ticks of a run in which only the measured lag of 0.2 s gives an oscillation away."""
+    guidance = Guidance(straight_rail(), 0.3, GuideSettings(), ControllerSettings(delay=0.0))
+    past, ticks = [guidance.intended] * 200, []
+    for tick in range(800):
+        load, behind = (0, 200 * (0.06 - past[-200][1]), 0, 0, 0, 0), guidance.behind(past[-200])
+        guidance.step(load, 1.0, behind)
+        past.append(guidance.intended)
+        ticks.append([tick / 1000, *load, 1, 2, 17, 0, guidance.s, behind, *guidance.intended])
+    assert guidance.detector.damping > 0
+    return np.array(ticks)
+
+
+def test_a_slow_disk_holds_nobody_up_and_loses_nothing(tmp_path, monkeypatch):
+    ready, really_open, waits = threading.Event(), Writer.open, []
+    monkeypatch.setattr(Writer, "open", lambda writer: (waits.append(ready.wait(10)), really_open(writer)))
+    ticks = ringing()
+    with begun(tmp_path / "log") as log:
+        for batch in np.split(ticks, 20):
+            log.add(batch.tobytes())
+        ready.set()
+    s, _, distance = reproduce(tmp_path / "log")
+    assert waits == [True] and np.array_equal(s, ticks[:, 11]) and distance == 0
+
+
+def test_a_failed_write_is_reported(tmp_path):
+    with begun(tmp_path / "folder/log") as log:
+        (tmp_path / "folder").rmdir()
+        (tmp_path / "folder").write_text("in the way")
+        log.add(ringing().tobytes())
+        with pytest.raises(GdmpError, match="Writing .* failed"):
+            for _ in range(1000):
+                time.sleep(0.01)
+                log.add(b"")
