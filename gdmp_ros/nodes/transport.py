@@ -26,7 +26,7 @@ def avoid_shared_memory() -> None:
 
 
 def without_shared_memory(environment: Mapping[str, str], rmw: str, config: Path) -> dict[str, str]:
-    """The variables to set before ROS starts. What the user has configured for Fast DDS is left as it is."""
+    """The variables to set before ROS starts. Transports and peers that the user has configured stay as they are."""
     discovery = environment.get("ROS_AUTOMATIC_DISCOVERY_RANGE", "")
     if not rmw.startswith("rmw_fastrtps") or discovery == "OFF":
         return {}
