@@ -1,6 +1,7 @@
 """The mock Panda as a node, presenting the interface that its parameters describe."""
 
 import sys
+import time
 from array import array
 from concurrent.futures import Future
 from typing import Any
@@ -27,6 +28,7 @@ from gdmp_ros.sim.sensor import MockSensor
 from gdmp_ros.srv import MockOperator
 
 _NO_LOAD = np.zeros(6)
+_PATH_PATIENCE = 5.0  # DDS may not have connected the player and the mock yet [s]
 
 
 class MockNode(LoopNode):
@@ -155,6 +157,10 @@ class MockNode(LoopNode):
         if name not in ("forward", "back"):
             raise GdmpError(f"Unknown task {name!r}; use demonstrate, forward, back, push or hold.")
         self._path = self._paths.take() or self._path
+        deadline = time.monotonic() + _PATH_PATIENCE
+        while self._path is None and self._mode != "idle" and time.monotonic() < deadline:
+            time.sleep(0.02)
+            self._path = self._paths.take()
         if self._path is None or self._mode == "idle":
             raise GdmpError("There is no rail to push along. Call guide first.")
         poses = [(p.pose.position, p.pose.orientation) for p in self._path.poses]

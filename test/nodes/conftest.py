@@ -22,7 +22,7 @@ def pytest_pycollect_makemodule(module_path, parent):
 
 @pytest.fixture
 def start(tmp_path_factory):
-    """Starts systems for one test."""
+    """Starts systems for one test. Do not mix it with `system` in a module: idle loops take their cores too."""
     from system import System
 
     with ExitStack() as stack:

@@ -9,17 +9,20 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from geometry_msgs.msg import PoseStamped
 from std_srvs.srv import Trigger
 from support import arc, skill_of
 from system import assert_smooth, until
 
 import gdmp_ros as gdmp
+from gdmp_ros.io.cdr import Packer
 from gdmp_ros.nodes import bringup
 from gdmp_ros.nodes.client import Client
-from gdmp_ros.srv import Fit, Guide, ListSkills, StartRecording
+from gdmp_ros.srv import Fit, Guide, ListSkills, StartRecording, StopRecording
 
 
-def test_a_frozen_generator_makes_no_step(system):
+def test_a_frozen_generator_makes_no_step(start):
+    system = start()
     handle, generator = system.begin(), system.nodes.processes["generator"]
     generator.send_signal(signal.SIGSTOP)
     time.sleep(0.05)
@@ -41,7 +44,8 @@ def test_a_client_that_leaves_ends_its_playback(start):
     assert "client" in system.state.message and system.state.s < 0.3
 
 
-def test_a_large_fit_neither_slows_the_loop_nor_holds_up_a_cancel(system, tmp_path):
+def test_a_large_fit_neither_slows_the_loop_nor_holds_up_a_cancel(start, tmp_path):
+    system = start()
     a = np.linspace(0, 200, 300_000)
     np.save(tmp_path / "long.npy", 0.4 + 0.1 * np.column_stack([np.sin(a), np.sin(1.3 * a), np.sin(0.7 * a)]))
     handle = system.begin(0.01, speed=0.05)
@@ -121,6 +125,33 @@ def test_a_best_effort_wrench_is_received_and_its_silence_brakes(start):
     assert 0.05 < system.state.s < 0.3
     system.do(Trigger, "stop")
     system.assert_smooth_and_at_rest()
+
+
+def test_without_a_robot_everything_is_refused_by_name(start):
+    system = start("default", mock=False)
+    assert "current_pose" in system.play(skill="arc").message
+    assert "current_pose" in system.call(Guide, "guide", skill="arc").message
+    system.do(StartRecording, "start_recording")
+    assert "empty" in system.call(StopRecording, "stop_recording").message
+    assert "empty" in system.call(Fit, "fit", skill="x").message and not system.targets
+
+    publisher = system.client.node.create_publisher(PoseStamped, "current_pose", 2000)
+    until(lambda: publisher.get_subscription_count() == 2)
+    time.sleep(0.3)
+    system.do(StartRecording, "start_recording")
+    kept = np.flatnonzero(np.random.default_rng(0).random(400) > 0.35)
+    for row in kept:
+        publisher.publish(Packer("world", 7).pack(10**9 + int(row) * 10**7, [*arc()[row], 1, 0, 0, 0]))
+        time.sleep(0.002)
+    time.sleep(0.1)
+    stopped = system.do(StopRecording, "stop_recording")
+    assert stopped.duration == pytest.approx(np.ptp(kept) / 100) and stopped.rate == pytest.approx(65, abs=5)
+
+    assert not system.call(Fit, "fit", skill="x", tolerance=5.0).success and Path(stopped.recording).exists()
+    system.do(Fit, "fit", skill="x")
+    assert gdmp.load_skill(system.folder / "x.json").timing[-1, 0] == pytest.approx(np.ptp(kept) / 100)
+    message = system.play(skill="arc").message
+    assert "world" in message and "panda_link0" in message
 
 
 def test_whole_numbers_pass_for_floats(start):

@@ -16,7 +16,6 @@ from system import distance, until
 from visualization_msgs.msg import MarkerArray
 
 import gdmp_ros as gdmp
-from gdmp_ros.io.run_log import reproduce
 from gdmp_ros.msg import Obstacles, Sphere
 from gdmp_ros.nodes import bringup
 from gdmp_ros.srv import Guide, MockOperator, SetGoal, SetSpeed
@@ -155,18 +154,6 @@ def test_a_guided_run_with_changes_is_logged_and_reproduced(system, tmp_path):
             < 1e-12
         )
     assert "exists" in system.call(Guide, "guide", skill="line", log="run").message
-
-
-def test_a_run_in_which_the_detector_acted_is_reproduced(start):
-    system = start(**{"mock.delay": 0.15, "controller.delay": 0.16, "guide.damping": 5.0})
-    system.do(Guide, "guide", skill="line", nearest=True, log="ringing")
-    system.client.service(MockOperator, "mock_panda/operator").call_async(MockOperator.Request(task="forward"))
-    until(lambda: system.state.added_damping > 0)
-    assert "oscillation" in system.state.message
-    time.sleep(0.5)
-    system.do(Trigger, "stop")
-    until((system.folder / "logs/ringing/metadata.yaml").exists)
-    assert reproduce(system.folder / "logs/ringing")[2] == 0
 
 
 def test_a_logged_wrench_reproduces_the_run_with_gdmp_guide(system, tmp_path):

@@ -7,9 +7,10 @@ from support import HOME
 from system import until
 
 from gdmp_ros.analysis.stability import margin_warning
+from gdmp_ros.io.run_log import reproduce
 from gdmp_ros.nodes import bringup
 from gdmp_ros.nodes.settings import Settings
-from gdmp_ros.srv import Guide, StartRecording, StopRecording
+from gdmp_ros.srv import Guide, MockOperator, StartRecording, StopRecording
 
 STACKS = ["default", "crisp", "multipanda", "franka_ros2", "mayr"]
 
@@ -55,6 +56,18 @@ def test_teaching_switches_controllers_with_no_jump_on_return(start):
     assert "stop before teaching" in system.call(StartRecording, "start_recording").message
     assert np.linalg.norm(system.published()[6, :3] - recording[-1, 1:4]) < 0.002
     assert system.client.result(handle).success
+
+
+def test_a_run_in_which_the_detector_acted_is_reproduced(start):
+    system = start(**{"mock.delay": 0.15, "controller.delay": 0.16, "guide.damping": 5.0})
+    system.do(Guide, "guide", skill="line", nearest=True, log="ringing")
+    system.client.service(MockOperator, "mock_panda/operator").call_async(MockOperator.Request(task="forward"))
+    until(lambda: system.state.added_damping > 0)
+    assert "oscillation" in system.state.message
+    time.sleep(0.5)
+    system.do(Trigger, "stop")
+    until((system.folder / "logs/ringing/metadata.yaml").exists)
+    assert reproduce(system.folder / "logs/ringing")[2] == 0
 
 
 def test_two_namespaces_do_not_hear_each_other(start):

@@ -1,12 +1,10 @@
 import time
-from pathlib import Path
 
 import numpy as np
 import pytest
 from geometry_msgs.msg import PoseStamped
 from rclpy.serialization import deserialize_message, serialize_message
 from support import arc
-from system import until
 
 import gdmp_ros as gdmp
 from gdmp_ros.io.cdr import Packer, unpack
@@ -69,30 +67,3 @@ def test_a_damaged_skill_and_a_skill_of_another_frame_are_refused(system):
     gdmp.save_skill(gdmp.fit(gdmp.Recording(arc(), frame="table")), system.folder / "there.json")
     message = system.play(skill="there").message
     assert "table" in message and "panda_link0" in message and not system.targets
-
-
-def test_without_a_robot_everything_is_refused_by_name(start):
-    system = start("default", mock=False)
-    assert "current_pose" in system.play(skill="arc").message
-    assert "current_pose" in system.call(Guide, "guide", skill="arc").message
-    system.do(StartRecording, "start_recording")
-    assert "empty" in system.call(StopRecording, "stop_recording").message
-    assert "empty" in system.call(Fit, "fit", skill="x").message and not system.targets
-
-    publisher = system.client.node.create_publisher(PoseStamped, "current_pose", 2000)
-    until(lambda: publisher.get_subscription_count() == 2)
-    time.sleep(0.3)
-    system.do(StartRecording, "start_recording")
-    kept = np.flatnonzero(np.random.default_rng(0).random(400) > 0.35)
-    for row in kept:
-        publisher.publish(Packer("world", 7).pack(10**9 + int(row) * 10**7, [*arc()[row], 1, 0, 0, 0]))
-        time.sleep(0.002)
-    time.sleep(0.1)
-    stopped = system.do(StopRecording, "stop_recording")
-    assert stopped.duration == pytest.approx(np.ptp(kept) / 100) and stopped.rate == pytest.approx(65, abs=5)
-
-    assert not system.call(Fit, "fit", skill="x", tolerance=5.0).success and Path(stopped.recording).exists()
-    system.do(Fit, "fit", skill="x")
-    assert gdmp.load_skill(system.folder / "x.json").timing[-1, 0] == pytest.approx(np.ptp(kept) / 100)
-    message = system.play(skill="arc").message
-    assert "world" in message and "panda_link0" in message
