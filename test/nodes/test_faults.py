@@ -103,8 +103,13 @@ def test_sigkill_of_the_teacher_in_mid_save_loses_no_skill(start, tmp_path):
     system.nodes.processes["teacher"].wait()
     assert (system.folder / "arc.json").read_bytes() == before
     system.nodes.start("teacher")
-    time.sleep(3)
-    assert system.do(ListSkills, "list_skills").skills == ["arc", "line"]
+    # DDS lists the dead teacher for 20 s more, and a request is lost until the new one has connected.
+    service, asked = system.client.service(ListSkills, "list_skills"), []
+    while not any(answer.done() for answer in asked):
+        assert len(asked) < 120
+        asked.append(service.call_async(ListSkills.Request()))
+        time.sleep(0.5)
+    assert next(answer for answer in asked if answer.done()).result().skills == ["arc", "line"]
     assert gdmp.load_skill(system.folder / "arc.json").path.length == skill_of(arc()).path.length
 
 
