@@ -2,12 +2,15 @@
 # shellcheck shell=bash
 
 root=$(realpath "$(dirname "${BASH_SOURCE[0]}")/..")
+wheels=${GDMP_WHEELS:-jazzy}
 if [[ ${ROS_VERSION:-} == 2 && -n ${ROS_DISTRO:-} ]]; then
   ros=$ROS_DISTRO
   venv=$(realpath -m "$root/.venv-$ros")
 else
   ros=wheels
-  venv=$(realpath -m "$root/.venv")
+  venv=$root/.venv
+  [[ $wheels == jazzy ]] || venv+=-$wheels-wheels
+  venv=$(realpath -m "$venv")
 fi
 
 say() { echo "ros-env: $*"; }
@@ -87,7 +90,7 @@ create_venv() {
   if [[ $ros != wheels ]]; then
     options+=(--system-site-packages)
   elif [[ $(uname -sm) != "Linux x86_64" ]]; then
-    fail "the ROS 2 wheels are for Linux x86_64, not $(uname -sm). Install ROS 2 Jazzy or Humble and source it."
+    fail "the ROS 2 wheels are for Linux x86_64, not $(uname -sm). Install ROS 2 and source it."
   fi
   choose_python
   local name
@@ -121,7 +124,7 @@ install_requirements() {
   say "installing requirements/$1.txt (the first time, this can take a few minutes)"
   if [[ $ros == wheels ]]; then
     pip_install --constraint "$root/requirements/pins.txt" --requirement "$file"
-    [[ $1 != ros ]] || repair_wheels
+    [[ $1 != ros-* ]] || repair_wheels
     return
   fi
   # A sourced ROS is compiled against its own numpy, so the major version stays, and so does its Pinocchio.
@@ -161,7 +164,7 @@ build_package() {
 package_digest() (
   cd "$root"
   {
-    echo "$root"
+    echo "$root $venv"
     cat "$venv/pyvenv.cfg" CMakeLists.txt package.xml scripts/entry_point.py.in gdmp_ros/__init__.py
     grep -r '' msg srv action
     find gdmp_ros launch config -name __pycache__ -prune -o -name '.*' -prune -o -type f -print | sort
@@ -208,6 +211,9 @@ use_package() {
 # enter_workspace EXTRA...: set up what is missing, and export the environment.
 enter_workspace() {
   local extra
+  [[ $ros != wheels || $wheels =~ ^(jazzy|kilted)$ ]] || fail "GDMP_WHEELS is $wheels. Set it to jazzy or kilted."
+  [[ $ros == wheels || -z ${GDMP_WHEELS:-} ]] ||
+    fail "ROS 2 $ros is sourced, and wheels cannot run beside it. Unset GDMP_WHEELS, or use a shell without ROS."
   # Inherited from another environment, this would keep the wheels from finding their libraries.
   unset _ROS_WHEELS_BOOTSTRAP_COMPLETE
   [[ -x $venv/bin/python ]] || rm -f "$venv/.stamps/venv"
@@ -216,7 +222,7 @@ enter_workspace() {
   prepend PATH "$venv/bin"
   use_requirements library
   if [[ $ros == wheels ]]; then
-    use_requirements ros
+    use_requirements "ros-$wheels"
     prepend AMENT_PREFIX_PATH "$venv"
     prepend CMAKE_PREFIX_PATH "$venv"
     [[ -n ${ROS_LOCALHOST_ONLY:-} ]] || export ROS_AUTOMATIC_DISCOVERY_RANGE=${ROS_AUTOMATIC_DISCOVERY_RANGE:-LOCALHOST}
