@@ -59,10 +59,10 @@ class GdmpNode(Node):
             self.declare_parameter(name, list(value) if isinstance(value, tuple) else value, descriptor, True)
         for name in sorted(given.keys() - {"use_sim_time", "start_type_description_service"}):
             self.get_logger().warning(f"There is no parameter {name}, so it has no effect. Check its spelling.")
-        self.add_on_set_parameters_callback(self._set_parameters)
+        self.add_on_set_parameters_callback(self._change_settings)
         return settings
 
-    def _set_parameters(self, parameters: list[Any]) -> Any:
+    def _change_settings(self, parameters: list[Any]) -> Any:
         values = {parameter.name: parameter.value for parameter in parameters}
         try:
             if "use_sim_time" in values:
