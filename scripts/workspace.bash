@@ -128,11 +128,33 @@ install_requirements() {
     return
   fi
   # A sourced ROS is compiled against its own numpy, so the major version stays, and so does its Pinocchio.
-  local major provided='^$'
+  local major edit=
   major=$("$venv/bin/python" -c 'import numpy; print(numpy.__version__.split(".")[0])')
-  "$venv/bin/python" -c 'import pinocchio' 2>/dev/null && provided='^pin\b'
-  grep -vE "$provided" "$file" >"$venv/requirements.txt"
+  # Later wheels of Pinocchio need numpy 2, which pip would take minutes to find out.
+  [[ $major != 1 ]] || edit='s/^pin\b.*/&,<3/'
+  "$venv/bin/python" -c 'import pinocchio' 2>/dev/null && edit='/^pin\b/d'
+  sed -E "$edit" "$file" >"$venv/requirements.txt"
   pip_install --prefer-binary --only-binary pin,cmeel-boost,eigenpy "numpy==$major.*" --requirement "$venv/requirements.txt"
+}
+
+# Where the environment has newer libraries than the system, see that they are the ones in use.
+prefer_venv() {
+  local packages ros2
+  # apt's mpl_toolkits would hide that of a newer Matplotlib, which then has no 3D axes. Imported here, it is
+  # found before the system's directories are on the path.
+  for packages in "$venv"/lib/python3*/site-packages; do
+    if [[ -d $packages/mpl_toolkits ]]; then
+      echo 'import mpl_toolkits' >"$packages/gdmp_mpl_toolkits.pth"
+    else
+      rm -f "$packages/gdmp_mpl_toolkits.pth"
+    fi
+  done
+  # apt's ros2 names the system's Python, and our launch files import the library.
+  rm -f "$venv/bin/ros2"
+  if ros2=$(type -P ros2) && [[ $(head -n 1 "$ros2") == '#!'*python* ]]; then
+    printf '#!/usr/bin/env bash\nexec %q %q "$@"\n' "$venv/bin/python" "$ros2" >"$venv/bin/ros2"
+    chmod +x "$venv/bin/ros2"
+  fi
 }
 
 # colcon_build NAME ARGUMENT...: build quietly, and show the output only on failure.
@@ -226,6 +248,8 @@ enter_workspace() {
     prepend AMENT_PREFIX_PATH "$venv"
     prepend CMAKE_PREFIX_PATH "$venv"
     [[ -n ${ROS_LOCALHOST_ONLY:-} ]] || export ROS_AUTOMATIC_DISCOVERY_RANGE=${ROS_AUTOMATIC_DISCOVERY_RANGE:-LOCALHOST}
+  else
+    once "$venv/.stamps/preferred" "$(type -aP ros2 | grep -vF "$venv/"; cat "$venv/.stamps/library")" prefer_venv
   fi
   use_package
   for extra; do
