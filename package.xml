@@ -38,8 +38,10 @@
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
 
-  <!-- Released for Humble only. Elsewhere franka.repos gives its sources. -->
-  <exec_depend condition="$ROS_DISTRO == humble">franka_ros2</exec_depend>
+  <!-- Our logs are MCAP, which later distributions read by default. -->
+  <exec_depend condition="$ROS_DISTRO == humble">rosbag2_storage_mcap</exec_depend>
+
+  <!-- No driver: those for the Panda and the FR3 have the same package names, so the choice is the user's. -->
 
   <test_depend>launch_testing</test_depend>
   <test_depend>launch_testing_ros</test_depend>

@@ -9,6 +9,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
+from packaging.requirements import Requirement
 
 import gdmp_ros
 
@@ -22,6 +23,30 @@ def output(*command, **options):
 
 def test_package_xml_has_the_librarys_version():
     assert ElementTree.parse(ROOT / "package.xml").findtext("version") == gdmp_ros.__version__
+
+
+def test_rosdep_installs_no_driver_and_lets_humble_read_our_logs():
+    depends = [entry for entry in ElementTree.parse(ROOT / "package.xml").getroot() if entry.tag.endswith("depend")]
+    assert [entry.text for entry in depends if "franka" in entry.text] == []
+    conditions = {entry.text: entry.get("condition") for entry in depends}
+    assert conditions["rosbag2_storage_mcap"] in (None, "$ROS_DISTRO == humble")
+
+
+def requirements(name):
+    lines = (ROOT / "requirements" / f"{name}.txt").read_text().splitlines()
+    return {wanted.name: wanted for wanted in (Requirement(line) for line in lines if line and line[0] != "#")}
+
+
+@pytest.mark.parametrize(
+    ("name", "broken"),
+    [
+        ("numpy", "1.21.5"),  # Ubuntu 22.04's cannot import the library
+        ("rosbags", "0.10.8"),  # writes no MCAP
+        ("rosbags", "0.10.11"),  # reads no bare .db3 or .mcap file
+    ],
+)
+def test_the_bounds_keep_out_versions_that_are_known_to_fail(name, broken):
+    assert broken not in requirements("library")[name].specifier
 
 
 @pytest.mark.parametrize("name", ["", 'it\'s a "file" $HOME $(error x) `false`; *.csv'])
@@ -62,3 +87,45 @@ def test_ros_env_says_what_to_install(tmp_path, tools, remedy):
     run = subprocess.run(command, env={"PATH": str(tmp_path / "bin")}, capture_output=True, text=True)
     assert (run.returncode, run.stdout) == (1, "")
     assert remedy in run.stderr
+
+
+@pytest.mark.parametrize(
+    ("variables", "remedy"),
+    [
+        ({"GDMP_WHEELS": "humble"}, "jazzy or kilted"),
+        ({"GDMP_WHEELS": "kilted", "ROS_VERSION": "2", "ROS_DISTRO": "jazzy"}, "Unset GDMP_WHEELS"),
+    ],
+)
+def test_ros_env_refuses_wheels_that_it_cannot_use(tmp_path, variables, remedy):
+    shutil.copytree(ROOT / "scripts", tmp_path / "scripts")
+    environment = {"PATH": os.environ["PATH"], **variables}
+    run = subprocess.run([tmp_path / "scripts" / "ros-env", "true"], env=environment, capture_output=True, text=True)
+    assert run.returncode == 1 and remedy in run.stderr
+    assert [file.name for file in tmp_path.iterdir()] == ["scripts"]
+
+
+def test_on_a_sourced_ros_the_environment_wins_over_the_system(tmp_path):
+    """As with apt, `ros2` names another interpreter, and an older mpl_toolkits is a regular package."""
+    shutil.copytree(ROOT / "scripts", tmp_path / "scripts")
+    venv, system = tmp_path / ".venv-humble", tmp_path / "system"
+    output(sys.executable, "-m", "venv", "--without-pip", "--system-site-packages", venv)
+    packages = next(venv.glob("lib/python3*/site-packages"))
+    older = system / packages.relative_to(venv) / "mpl_toolkits"
+    for folder in (packages / "mpl_toolkits", older, system / "bin"):
+        folder.mkdir(parents=True)
+    (packages / "mpl_toolkits" / "mplot3d.py").touch()
+    (older / "__init__.py").touch()
+    ros2 = system / "bin" / "ros2"
+    ros2.write_text("#!/another/python3\nimport sys, mpl_toolkits.mplot3d\nprint(sys.prefix, sys.argv[1:])\n")
+    ros2.chmod(0o755)
+    environment = {"PATH": f"{ros2.parent}:/usr/bin:/bin", "PYTHONUSERBASE": str(system)}
+    environment |= {"ROS_VERSION": "2", "ROS_DISTRO": "humble"}
+    script = """
+        set -euo pipefail
+        source scripts/workspace.bash
+        create_venv() { :; }; install_requirements() { :; }; use_package() { :; }
+        enter_workspace
+        ros2 launch 'a b'
+    """
+    shutil.copytree(ROOT / "requirements", tmp_path / "requirements")
+    assert output("bash", "-c", script, cwd=tmp_path, env=environment) == f"{venv.resolve()} ['launch', 'a b']\n"
