@@ -18,9 +18,9 @@ from gdmp_ros.geometry.path import Path
 from gdmp_ros.geometry.recording import Recording
 from gdmp_ros.planning.mission import Request
 from gdmp_ros.sim.operator import Drag, Hand, Steer
-from gdmp_ros.sim.panda import GAINS
 from gdmp_ros.sim.rig import Rig
 from gdmp_ros.sim.settings import MockSettings
+from gdmp_ros.sim.stacks import GAINS
 
 MASSES, DAMPINGS = (0.2, 0.5, 1.0, 2.0, 4.0), (1.7, 7.0, 17.0, 34.0)
 # The lagging mock gets no target shaping and a slow sensor.

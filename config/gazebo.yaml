@@ -4,6 +4,7 @@
   ros__parameters:
     use_sim_time: true
     speed: 0.25
+    driver: none
     base_frame: fer_link0
     joint_names: [fer_joint1, fer_joint2, fer_joint3, fer_joint4, fer_joint5, fer_joint6, fer_joint7]
     pose:
@@ -17,3 +18,11 @@
     controller:
       stiffness: 2000.0
       rotational_stiffness: 30.0
+      torque_rate: 950.0
+      error_clip: 0.1
+      rotational_error_clip: 0.5
+      stop_margin: 0.1
+    teaching:  # no gravity controller: there is no hand to teach with
+      controller_manager: /controller_manager
+      gravity_controller: ""
+      motion_controller: cartesian_impedance_controller

@@ -10,8 +10,9 @@ from gdmp_ros.control.guidance import Guidance
 from gdmp_ros.control.settings import DT, GuideSettings, WrenchSettings
 from gdmp_ros.control.wrench import NO_LOAD, TARE_TICKS, WrenchInput
 from gdmp_ros.errors import GdmpError, require_range
+from gdmp_ros.frames import HAND_TOOL_POINT
 from gdmp_ros.geometry.path import Path
-from gdmp_ros.geometry.skill import HAND_TOOL_POINT, Skill
+from gdmp_ros.geometry.skill import Skill
 from gdmp_ros.planning.course import Course
 from gdmp_ros.planning.planner import make_course, plan_course
 from gdmp_ros.planning.rail import make_rail

@@ -1,6 +1,7 @@
 """Imports run one way, and each heavy dependency stays in its layer."""
 
 import ast
+import subprocess
 import sys
 from pathlib import Path
 
@@ -12,7 +13,7 @@ ROOT = Path(gdmp_ros.__file__).parent
 FILES = [file for file in sorted(ROOT.rglob("*.py")) if file != ROOT / "__init__.py"]
 # Each may import those before it.
 LAYERS = [
-    *("errors", "arrays", "settings", "geometry", "robot", "control", "planning"),
+    *("errors", "arrays", "frames", "settings", "geometry", "robot", "control", "stack", "planning"),
     *("io", "api", "analysis", "sim", "nodes", "cli"),
 ]
 ROS_FREE = LAYERS[: LAYERS.index("nodes")] + ["cli"]
@@ -57,6 +58,16 @@ def test_imports_keep_to_the_layout(file):
             )
         elif layer in ROS_FREE and package not in (*sys.stdlib_module_names, "numpy", "scipy"):
             assert layer in LIBRARIES.get(package, ()), f"{package} does not belong in {layer}"
+
+
+def test_the_launch_files_need_none_of_our_heavy_dependencies():
+    """apt's ros2 launch runs in the system's Python, whatever environment has the library."""
+    files = [ROOT / "nodes/launching.py", *(Path(__file__).parents[1] / "launch").glob("*.py")]
+    ours = {".".join(name[:-1]) for file in files for name in imports(file) if name[0] == "gdmp_ros"}
+    modules = ", ".join(sorted(ours - {"gdmp_ros.nodes.launching"} | {"gdmp_ros.nodes.bringup"}))
+    code = f"import sys, {modules}; print(*sys.modules.keys() & {{'numpy', 'scipy', 'pinocchio'}})"
+    assert "settings" in modules
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT.parent, text=True).split() == []
 
 
 def test_the_public_api_is_this_and_documented():

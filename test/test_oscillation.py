@@ -15,9 +15,9 @@ from gdmp_ros.control.settings import DT, ControllerSettings, ControlSettings, G
 from gdmp_ros.geometry.adapt import ease
 from gdmp_ros.planning.mission import Request
 from gdmp_ros.sim.operator import FIRM_GRIP, Drag, Hand, Push, Steer, hold, patience
-from gdmp_ros.sim.panda import GAINS
 from gdmp_ros.sim.rig import Rig
 from gdmp_ros.sim.settings import MockSettings
+from gdmp_ros.sim.stacks import GAINS
 
 PLAIN = ControllerSettings()
 FILTERED = replace(GAINS, filter=0.125, max_offset=0.04, delay=0.2)

@@ -107,7 +107,7 @@ def test_a_new_run_starts_from_the_measured_pose_once_the_arm_has_left_the_targe
     rig.finish()
     rig.demonstrate(operator.hold(np.add(rig.arm.pose, [0, -moved, 0, 0, 0, 0, 0]), 3))
     if taught:
-        rig.machine.hold_measured()
+        rig.machine.anchor()
     measured = rig.arm.pose
     rig.machine.start(PlayMission(rig.cell, line().path, None, Request(), rig.situation()).program)
     assert rig.run(0.01).target[0, :3] == pytest.approx(measured[:3], abs=1e-9)

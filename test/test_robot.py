@@ -108,3 +108,12 @@ def test_another_arm_comes_as_a_urdf(tmp_path):
     plan = gdmp.plan(reach, robot=robot, limits=gdmp.Limits(limits))
     assert 0.99 < use_of(plan, limits) <= 1.0001
     assert robot.poses(plan.joints)[:, :3] == pytest.approx(plan.pose[:, :3], abs=1e-6)
+
+
+def test_without_the_hand_the_tool_is_the_flange():
+    hand, flange = gdmp.load_robot(), gdmp.load_robot(tip_link="flange")
+    with_hand, without = (robot.poses(robot.home[None])[0] for robot in (hand, flange))
+    assert without[:3] - with_hand[:3] == pytest.approx([0, 0, 0.1034], abs=1e-9)
+    assert 2 * np.arccos(abs(without[3:] @ with_hand[3:])) == pytest.approx(np.pi / 4)
+    masses = [sum(body.mass for body in robot.model.inertias) for robot in (hand, flange)]
+    assert masses[0] - masses[1] == pytest.approx(0.73)

@@ -1,5 +1,5 @@
 # High gain for crisp_controllers/CartesianController. The joints and frames come from the file for the arm:
-# crisp_panda.yaml, crisp_fr3.yaml or crisp_gazebo.yaml. Keep the presets' controller.* equal to these gains.
+# crisp_panda.yaml, crisp_fr3.yaml or crisp_gazebo.yaml. The nodes read these gains from the running controller.
 cartesian_impedance_controller:
   ros__parameters:
     task:
@@ -14,8 +14,12 @@ cartesian_impedance_controller:
     nullspace:
       stiffness: 10.0
       damping: 6.3  # 2 sqrt(stiffness); older versions would use the default, -1, as it stands
+    # The torque rate is max_delta_tau times output_torque each millisecond: 950 Nm/s, where the robot allows 1000.
+    # The defaults give 250 Nm/s, at which fast motions have to be slowed.
+    max_delta_tau: 0.95
     filter:
-      target_pose: 0.1  # the least smoothing allowed; 1.0 freezes the target
+      output_torque: 1.0  # no smoothing; 0.0 freezes the torque
+      target_pose: 0.1  # this one runs the other way: 0.1 is the least smoothing allowed, and 1.0 freezes the target
     use_local_jacobian: true  # otherwise older versions take the Jacobian at the base's origin
     use_operational_space: false
     use_coriolis_compensation: true

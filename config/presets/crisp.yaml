@@ -2,6 +2,7 @@
 /**:
   ros__parameters:
     speed: 0.25
+    driver: panda
     base_frame: base  # the label that the stack's pose_broadcaster gives panda_link0
     topics:
       pose: /current_pose
@@ -14,9 +15,16 @@
       sign: -1.0  # Franka reports what the robot exerts
       frame: tool
       zero_is_missing: true
+      timeout: 0.15  # the state comes at 30 Hz
     controller:
       stiffness: 2000.0
       rotational_stiffness: 30.0
+      torque_rate: 950.0
+      error_clip: 0.1
+      rotational_error_clip: 0.5
+      stop_margin: 0.1
+      coriolis: false  # the stack's URDF has no inertias, so crisp works them out as zero
+      delay: 0.08  # the arm's lag and one state period
     play:
       goal_tolerance: 0.005  # joint friction holds a real arm short of its target
       goal_angle_tolerance: 0.05
@@ -27,3 +35,5 @@
       controller_manager: /controller_manager
       gravity_controller: gravity_compensation
       motion_controller: cartesian_impedance_controller
+    mock:
+      stack: crisp

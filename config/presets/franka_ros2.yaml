@@ -4,12 +4,14 @@
   ros__parameters:
     robot: fr3
     speed: 0.25
+    driver: franka_ros2
     base_frame: base
     joint_names: [fr3_joint1, fr3_joint2, fr3_joint3, fr3_joint4, fr3_joint5, fr3_joint6, fr3_joint7]
     topics:
       pose: /franka_robot_state_broadcaster/current_pose
       wrench: /franka_robot_state_broadcaster/external_wrench_in_stiffness_frame
       joint_states: /franka/joint_states
+      franka_state: /franka_robot_state_broadcaster/robot_state
       target_pose: /target_pose
       target_joint: /target_joint
     wrench:
@@ -19,10 +21,19 @@
     controller:
       stiffness: 2000.0
       rotational_stiffness: 30.0
+      torque_rate: 950.0
+      error_clip: 0.1
+      rotational_error_clip: 0.5
+      stop_margin: 0.1
     play:
       goal_tolerance: 0.005  # joint friction holds a real arm short of its target
       goal_angle_tolerance: 0.05
+      max_force: 15.0  # this driver sets no collision thresholds, so the robot may have a Panda's 20 N
+    guide:
+      max_force: 18.0
     teaching:
       controller_manager: /controller_manager
       gravity_controller: gravity_compensation_example_controller
       motion_controller: cartesian_impedance_controller
+    mock:
+      stack: franka_ros2

@@ -3,6 +3,7 @@
 /**:
   ros__parameters:
     speed: 0.25
+    driver: panda
     pose:
       source: joints  # as the controller finds it, and at 1 kHz
     topics:
@@ -17,7 +18,9 @@
       timeout: 0.15  # the state may come at 30 Hz
     controller:
       stiffness: 2000.0
-      rotational_stiffness: 20.0
+      rotational_stiffness: 30.0
+      coriolis: false
+      wrap_angle: 3.1416  # it takes joint 6 beyond π for being at its lower stop, and its own pose jumps by 0.46 m
       delay: 0.08  # the arm's lag and one state period
     play:
       goal_tolerance: 0.005  # joint friction holds a real arm short of its target
@@ -29,3 +32,5 @@
       controller_manager: /controller_manager
       gravity_controller: gravity_compensation_example_controller
       motion_controller: CartesianImpedance_trajectory_controller
+    mock:
+      stack: mayr

@@ -3,6 +3,7 @@
 /**:
   ros__parameters:
     speed: 0.25
+    driver: panda
     pose:
       source: franka_state
     topics:
@@ -17,10 +18,12 @@
       timeout: 0.15  # the state comes at 30 Hz
     controller:
       stiffness: 2000.0
-      # Its rot_stiff of 100 acts on half the angle, with 8 Nm s/rad: a lag of 0.16 s, which is 2/sqrt(150).
-      rotational_stiffness: 150.0
+      rotational_stiffness: 50.0  # its rot_stiff of 100 acts on half the angle
+      rotational_damping: 8.0
       filter: 0.125
-      max_offset: 0.04  # it clips the error at 0.05 m
+      torque_rate: 500.0
+      error_clip: 0.05
+      rotational_error_clip: 1.6
       delay: 0.2  # the filter, the arm's lag and one state period
     play:
       goal_tolerance: 0.005  # joint friction holds a real arm short of its target
@@ -33,3 +36,5 @@
       controller_manager: /controller_manager
       gravity_controller: gravity_compensation_example_controller
       motion_controller: custom_cartesian_impedance_controller
+    mock:
+      stack: multipanda

@@ -19,6 +19,7 @@ _BOTH_SIDES = np.array([0, 1])
 _BOLDNESS = np.array([1, 0.5, 0.25, 0.12, 0.05, 0.02, 0.006, 0.001])
 _RISE = 10  # a manoeuvre takes ṙ to its peak in this many ticks, and then back to zero over a ramp
 _SHORTEST_RAMP = 12  # [ticks]
+_NEGLIGIBLE = 1e-9  # a change of pace that is made at once: at 2 m/s it is a jerk of 0.002 m/s³
 
 
 class Governor:
@@ -39,6 +40,8 @@ class Governor:
         """Advance one tick, bringing the pace towards `wanted`."""
         if wanted == self.pace == self._final_pace:
             self._ticks = 0
+        elif self.steady and abs(wanted - self.pace) < _NEGLIGIBLE:
+            self.pace = self._final_pace = wanted
         else:
             turn, rest = divmod(self._ticks % _RISE, 2)
             if not rest and turn < len(self._ramps):
@@ -57,7 +60,7 @@ class Governor:
         missing = wanted - self._final_pace
         if missing and ramp == self._ramps[-1] and gain * missing <= 0:
             peaks = np.array([committed + gain])  # the last bit is gentler than what is committed
-        elif gain * (missing or wanted - self.pace) > 1e-9:
+        elif gain * (missing or wanted - self.pace) > 0 and abs(gain) > _NEGLIGIBLE:
             peaks = committed + gain * _BOLDNESS
         else:
             return

@@ -1,14 +1,17 @@
 """Play a track at a governed pace."""
 
+import math
+
 import numpy as np
 
 from gdmp_ros.control.governor import Governor
-from gdmp_ros.control.poses import displaced, shaped
+from gdmp_ros.control.poses import Vector, displaced, shaped
 from gdmp_ros.control.program import CUBIC, Track
 from gdmp_ros.control.settings import DT
 
 _NO_OFFSET = (0.0,) * 6
 _SMOOTHING = DT / 0.012  # of each of two filters on the pace's rate, for the torque-rate limit
+_NEARBY_ROWS = 3000  # are searched each way, which is well within a tick
 
 
 class Playback:
@@ -46,6 +49,14 @@ class Playback:
         first += _SMOOTHING * (governor.rate - first)
         self._filtered = first, second + _SMOOTHING * (first - second)
         self._read()
+
+    def place_of(self, pose: Vector) -> float:
+        """The s of the row nearest to a pose that has not kept up. Another pass of the same spot does not count."""
+        row, rows = int(self.governor.row), self.governor.track.rows
+        rows = rows[max(row - _NEARBY_ROWS, 0) : row + _NEARBY_ROWS]
+        reach = 2 * math.dist(pose[:3], self.intended[:3])
+        rows = rows[np.abs(rows[:, 7] - self.s) <= reach]
+        return float(rows[np.square(rows[:, :3] - pose[:3]).sum(axis=1).argmin(), 7]) if len(rows) else self.s
 
     def _read(self) -> None:
         track, pace = self.governor.track, self.governor.pace

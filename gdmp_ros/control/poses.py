@@ -38,6 +38,14 @@ def displaced(pose: Vector, offset: Vector) -> tuple[float, ...]:
     return pose[0] + dx, pose[1] + dy, pose[2] + dz, x / norm, y / norm, z / norm, w / norm
 
 
+def offset_between(origin: Vector, pose: Vector) -> tuple[float, ...]:
+    """The offset with which `displaced` takes `origin` to `pose`, turning the short way."""
+    x, y, z, w = compose(pose[3:7], (-origin[3], -origin[4], -origin[5], origin[6]))
+    sine = math.hypot(x, y, z)
+    gain = math.copysign(2 * math.atan2(sine, abs(w)) / sine, w) if sine else 0.0
+    return pose[0] - origin[0], pose[1] - origin[1], pose[2] - origin[2], gain * x, gain * y, gain * z
+
+
 def separation(a: Vector, b: Vector) -> tuple[float, float]:
     """The distance and the angle between two poses."""
     cosine = abs(a[3] * b[3] + a[4] * b[4] + a[5] * b[5] + a[6] * b[6])

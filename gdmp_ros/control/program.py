@@ -27,7 +27,7 @@ class Track:
     and was smoothed over `smoothing` rows.
 
     `speed` is the share of the rated speed at which the rows run, and `max_pace` how fast they may
-    be played. A revision equals the track that it replaces up to `shared_rows`.
+    be played; below 1, `slowed_by` says why. A revision equals the track that it replaces up to `shared_rows`.
     """
 
     rows: Array
@@ -40,6 +40,7 @@ class Track:
     speed: float = 1.0
     max_pace: float = 1.0
     shared_rows: int = 0
+    slowed_by: str = ""
 
 
 @dataclass(frozen=True, eq=False)

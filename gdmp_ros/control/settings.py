@@ -21,7 +21,7 @@ class WrenchSettings(Group):
     tool_mass: float = setting(0.0, "The mass whose weight is in the readings", "kg", (0, 50))
     tool_com: tuple[float, ...] = setting(ORIGIN, "Its centre, in the tool's frame", "m", (-2, 2))
     zero_is_missing: bool = setting(False, "Six exact zeros count as silence, not only as no force")
-    timeout: float = setting(0.1, "Silence after which guidance brakes", "s", (0.005, 10))
+    timeout: float = setting(0.1, "Silence after which guidance brakes, and playback stops", "s", (0.005, 10))
     tare_limit: float = setting(6.0, "The largest force that a tare accepts as bias", "N", (0, 1000))
     cutoff: float = setting(30.0, "Corner of the first-order filter; 0 for none", "Hz", (0, 500))
     dead_band: float = setting(1.0, "Force that is ignored", "N", (0, 50))
@@ -52,22 +52,37 @@ class PlaySettings(Group):
     max_force: float = setting(20.0, "Force that stops playback", "N", (1, 1e4), live=True)
     wait_error: float = setting(0.04, "Tracking error at which the phase slows; at twice it, it waits", "m", (1e-3, 1))
     abort_error: float = setting(0.15, "Tracking error that ends any motion", "m", (2e-3, 2))
-    wait_time: float = setting(3.0, "How long the phase waits for the arm, also at the goal", "s", (0.1, 600))
+    wait_time: float = setting(3.0, "How long a run waits for the arm, also at its start and goal", "s", (0.1, 600))
     goal_tolerance: float = setting(0.002, "Measured distance from the goal for success", "m", (1e-5, 1), live=True)
     goal_angle_tolerance: float = setting(0.02, "Likewise for the orientation", "rad", (1e-4, 4), live=True)
 
 
 @dataclass(frozen=True)
 class ControllerSettings(Group):
+    """The impedance controller, as the preset states it or as it answered when it was asked."""
+
     stiffness: float = setting(0.0, "The controller's; 0 if unknown, which turns shaping off", "N/m", (0, 1e5))
-    rotational_stiffness: float = setting(0.0, "Likewise; the damping is taken to be 2√k", "Nm/rad", (0, 1e4))
+    rotational_stiffness: float = setting(0.0, "Likewise", "Nm/rad", (0, 1e4))
     filter: float = setting(0.0, "Time constant of the controller's filter on the target", "s", (0, 2))
     max_offset: float = setting(0.09, "Bound on the shaping offset; five times as many radians", "m", (0, 0.5))
     delay: float = setting(0.06, "Of the whole guiding loop, for the warning and the detector", "s", (0, 2))
+    damping: float = setting(0.0, "The controller's; 0 for 2√k", "N s/m", (0, 1e4))
+    rotational_damping: float = setting(0.0, "Likewise", "Nm s/rad", (0, 1e4))
+    torque_rate: float = setting(1000.0, "The fastest that it changes a joint's torque", "Nm/s", (1, 1e6))
+    error_clip: float = setting(0.0, "The largest error that it acts on; 0 for any", "m", (0, 10))
+    rotational_error_clip: float = setting(0.0, "Likewise", "rad", (0, 10))
+    coriolis: bool = setting(True, "It compensates the Coriolis torques")
+    stop_margin: float = setting(0.0, "From a joint's stop, within which it pushes the joint back", "rad", (0, 1))
+    wrap_angle: float = setting(0.0, "Joint angle beyond which its kinematics are wrong; 0 for none", "rad", (0, 10))
+
+    def lags(self) -> tuple[float, ...]:
+        """D/K: how long the arm lags the filtered target in steady translation and rotation [s]; 0 where unknown."""
+        gains = (self.stiffness, self.damping), (self.rotational_stiffness, self.rotational_damping)
+        return tuple((d / k if d else 2 / math.sqrt(k)) if k else 0.0 for k, d in gains)
 
     def leads(self) -> tuple[float, ...]:
-        """How long the arm lags a target in steady translation and rotation [s]; 0 where unknown."""
-        return tuple(2 / math.sqrt(k) + self.filter if k else 0.0 for k in (self.stiffness, self.rotational_stiffness))
+        """Likewise for the published target."""
+        return tuple(lag + self.filter if lag else 0.0 for lag in self.lags())
 
 
 @dataclass(frozen=True)

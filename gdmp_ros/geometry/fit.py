@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gdmp_ros.errors import GdmpError, RecordingError, require_range
+from gdmp_ros.frames import BASE_FRAME, HAND_TOOL_POINT
 from gdmp_ros.geometry import rotations
 from gdmp_ros.geometry.cleaning import clean
 from gdmp_ros.geometry.path import RHO
 from gdmp_ros.geometry.recording import Recording
-from gdmp_ros.geometry.skill import BASE_FRAME, HAND_TOOL_POINT, FitReport, Skill
+from gdmp_ros.geometry.skill import FitReport, Skill
 from gdmp_ros.geometry.tracing import Tolerance, trace
 from gdmp_ros.geometry.turns import find_turns
 

@@ -5,9 +5,6 @@ from dataclasses import dataclass
 from gdmp_ros.arrays import Array
 from gdmp_ros.geometry.path import Path
 
-BASE_FRAME = "panda_link0"
-HAND_TOOL_POINT = (0.0, 0.0, 0.1034)
-
 
 @dataclass(frozen=True)
 class FitReport:

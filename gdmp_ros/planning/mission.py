@@ -1,12 +1,15 @@
 """Turn a request and the arm's present state into a program, and revise that program while it runs."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.interpolate import BSpline
 from scipy.ndimage import minimum_filter1d
 
 from gdmp_ros.arrays import Array
+from gdmp_ros.control.guards import WRAP_CLEARANCE
 from gdmp_ros.control.guidance import Guidance
 from gdmp_ros.control.program import Program, Rail, Track
 from gdmp_ros.control.settings import ControllerSettings, GuideSettings
@@ -20,7 +23,8 @@ from gdmp_ros.planning import approach
 from gdmp_ros.planning.course import Course
 from gdmp_ros.planning.planner import plan_course
 from gdmp_ros.planning.rail import as_revision, make_rail
-from gdmp_ros.planning.track import REST_ROWS, make_track
+from gdmp_ros.planning.shaping import REST_ROWS
+from gdmp_ros.planning.track import make_track
 from gdmp_ros.planning.trajectory import verify
 from gdmp_ros.robot import ik
 from gdmp_ros.robot.limits import ORDERS, Limits
@@ -30,12 +34,13 @@ MAX_TRACK_DURATION = 300.0  # its tables take half a megabyte a second [s]
 MODEL_ERROR = 0.008, 0.05  # by which measured joints and the measured pose may disagree [m, rad]
 _FAR = 0.05  # from further than this the arm may swing round to the start [m]
 _MIN_PACE = 0.1
+_RESERVE = 1.1  # on the duration that the controller can deliver: a slower plan is smoothed less
 _FADE_STRIDE = 4  # what a fade sweeps is checked every this many cells
 
 
 @dataclass(frozen=True, eq=False)
 class Cell:
-    """What the player knows of the robot for good."""
+    """What the player knows of the robot, and of its controller as that last answered."""
 
     robot: Robot
     limits: Limits
@@ -47,6 +52,15 @@ class Cell:
         limits, count = self.limits & approach.gentle(self.approach_speed), len(self.robot.home)
         scales = {"translation": (1, 1), "rotation": (RHO, 1), "joints": (RHO, count)}
         return [min(float(k * limits.bound(g, name, n).min()) for g, (k, n) in scales.items()) for name in ORDERS]
+
+    def below_wrap_angle(self, joints: Array | None) -> "Cell":
+        """With no more of the joints' range than the controller's kinematics get right, but room to leave `joints`."""
+        if not self.controller.wrap_angle:
+            return self
+        bound = np.full(len(self.robot.home), self.controller.wrap_angle - WRAP_CLEARANCE)
+        if joints is not None:
+            bound = np.maximum(bound, np.abs(joints) + 2 * ik.CLEARANCE)
+        return replace(self, robot=self.robot.within(-bound, bound))
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,13 +89,17 @@ class Request:
 
 
 class Mission:
-    """`program` is ready for the generator. `course` is its path, as last revised; `swings` tells of the approach."""
+    """`program` is ready for the generator. `course` is its path, as last revised; `swings` tells of the approach.
+
+    `warnings` say where the motion is not as good as was asked for.
+    """
 
     program: Program
 
     def __init__(self, cell: Cell, path: Path, scaling: str, now: Situation, nearest: bool, backward: bool) -> None:
-        self.cell, self._asked, self._scaling, self.swings = cell, path, scaling, False
+        self.cell, self._asked, self._scaling, self.swings = cell.below_wrap_angle(now.joints), path, scaling, False
         self.obstacles = now.obstacles
+        self.warnings: list[str] = []
         path = avoid(path, now.obstacles)
         self._entry = float(backward)
         if nearest:
@@ -89,21 +107,40 @@ class Mission:
             # Where the path passes twice, as a loop does at its ends, the first pass in the asked direction wins.
             best = (gaps < gaps.min() + 1e-4) & (gaps == minimum_filter1d(gaps, 3))
             self._entry = float(path.grid[best][-1 if backward else 0])
-        self.course = self._solve(path, now)
+        self.course = Course(path, self._clear_of_stops(path, now), self.cell.robot, self.cell.limits)
 
-    def _solve(self, path: Path, now: Situation) -> Course:
-        robot, entry = self.cell.robot, path.pose_at(np.array(self._entry))
+    def _clear_of_stops(self, path: Path, now: Situation) -> BSpline:
+        """The joints, if possible outside the margin in which the controller pushes them back from their stops."""
+        robot, margin = self.cell.robot, self.cell.controller.stop_margin
+        joints, self.swings = self._solve(robot, path, now)
+        room = robot.room(joints(path.grid))
+        if room.min() >= margin:
+            return joints
+        if now.joints is None or robot.room(now.joints).min() > margin:
+            with suppress(InfeasibleError):
+                clear, swings = self._solve(robot.within(robot.lower + margin, robot.upper - margin), path, now)
+                if self.swings or not swings:  # not at the price of a swing round to the start
+                    return clear
+        row, joint = np.unravel_index(room.argmin(), room.shape)
+        self.warnings.append(
+            f"At s = {float(path.arc_length(path.grid[row])):.3f} m joint {joint + 1} is {room.min():.2f} rad from its "
+            f"stop. The controller pushes it back from {margin:g} rad on, so the arm leaves the path there."
+        )
+        return joints
+
+    def _solve(self, robot: Robot, path: Path, now: Situation) -> tuple[BSpline, bool]:
+        """The joints along the path, and whether the arm has to swing round to get into that posture."""
+        entry = path.pose_at(np.array(self._entry))
         gap = approach.distance(now.pose, entry)
         try:
             joints = now.joints
             if joints is not None and gap > approach.THERE:
                 joints = ik.follow(robot, approach.line(now.pose, entry, now.obstacles), joints)(1.0)
-            return Course(path, ik.follow(robot, path, joints, self._entry), robot, self.cell.limits)
+            return ik.follow(robot, path, joints, self._entry), False
         except InfeasibleError as error:
             if now.joints is None or gap < _FAR or error.limit == "obstacle":
                 raise
-        self.swings = True
-        return Course(path, ik.follow(robot, path, None, self._entry), robot, self.cell.limits)
+        return ik.follow(robot, path, None, self._entry), True
 
     def _approach(self, now: Situation, pose: Array, joints: Array) -> Track | None:
         if approach.distance(now.pose, pose) <= approach.THERE:
@@ -162,9 +199,19 @@ class PlayMission(Mission):
             raise InfeasibleError(f"{error}{slowed}", error.limit, error.s) from error
         if self.trajectory.duration > MAX_TRACK_DURATION:
             raise GdmpError(f"The plan takes over {MAX_TRACK_DURATION:.0f} s. Ask for less time and a lower speed.")
-        self.duration = self.trajectory.duration * self._speed / now.speed
         self._mirror = self.course.path.length if request.reverse else None
         track = self._track(self.course, 0)
+        pace = min(now.speed / self._speed, track.max_pace)
+        self.duration = self.trajectory.duration / pace
+        if pace < now.speed / self._speed:
+            if request.timing != "optimal" or request.duration is not None:
+                raise InfeasibleError(
+                    f"In {self.trajectory.duration:.3f} s the motion would exceed {track.slowed_by}. "
+                    f"Ask for a duration of at least {_RESERVE * self.duration:.3f} s.",
+                    "controller",
+                    0.0,
+                )
+            self.warnings.append(f"Slowed to a speed of {pace:.2f} by {track.slowed_by}.")
         self.program = Program(self._approach(now, track.rows[0, :7], track.rows[0, 8:]), track, lead_in=cell.lead_in())
 
     def revised(self, goal: PoseLike | None, obstacles: Sequence[Sphere], row: float) -> tuple[Course, Program] | None:

@@ -1,5 +1,6 @@
 """Kinematics and dynamics of an arm, through Pinocchio."""
 
+import copy
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,8 +11,8 @@ import pinocchio as pin
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.errors import GdmpError, require_range
+from gdmp_ros.frames import HAND_TOOL_POINT
 from gdmp_ros.geometry import rotations
-from gdmp_ros.geometry.skill import HAND_TOOL_POINT
 from gdmp_ros.robot import franka
 from gdmp_ros.robot.limits import Limits
 
@@ -56,6 +57,12 @@ class Robot:
     def inertia(self, q: Array) -> Array:
         return pin.crba(self.model, self.data, q).copy()
 
+    def within(self, lower: Array, upper: Array) -> "Robot":
+        """The same arm, with no more of its joints' range than this."""
+        narrower = copy.copy(self)
+        narrower.lower, narrower.upper = np.maximum(self.lower, lower), np.minimum(self.upper, upper)
+        return narrower
+
     def room(self, joints: Array) -> Array:
         """How far each joint is from its nearer stop."""
         return np.minimum(joints - self.lower, self.upper - joints)
@@ -80,13 +87,15 @@ def load_robot(
     """The arm "panda" or "fr3" with the Franka Hand, or the one in the URDF file `name`.
 
     `tool_point` is in the hand's frame at the flange (default: the Franka Hand's), or in the frame of
-    the URDF's `tip_link` (default: its origin). `payload_com` is in the tool's frame.
+    the URDF's `tip_link` (default: its origin). The `tip_link` "flange" is a Franka without its hand.
+    `payload_com` is in the tool's frame.
     """
     require_range("The payload's mass", payload_mass, 0, 1000, "kg")
     built_in = name in franka.RANGES
-    model, joint, tip = _franka(name) if built_in else _from_urdf(Path(name), tip_link)
+    with_hand = built_in and tip_link != "flange"
+    model, joint, tip = _franka(name, with_hand) if built_in else _from_urdf(Path(name), tip_link)
     if tool_point is None:
-        tool_point = HAND_TOOL_POINT if built_in else (0.0, 0.0, 0.0)
+        tool_point = HAND_TOOL_POINT if with_hand else (0.0, 0.0, 0.0)
     tool = tip * pin.SE3(np.eye(3), np.array(tool_point, dtype=float))
     model.addFrame(pin.Frame("gdmp_tool", joint, 0, tool, pin.FrameType.OP_FRAME))
     if payload_mass:
@@ -96,7 +105,7 @@ def load_robot(
     return Robot(name, model, home, franka.RATED.get(name))
 
 
-def _franka(name: str) -> tuple[Any, int, Any]:
+def _franka(name: str, with_hand: bool) -> tuple[Any, int, Any]:
     bodies = [
         pin.Inertia(mass, np.array(com), np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]]))
         for mass, com, (xx, yy, zz), (xy, xz, yz) in franka.BODIES
@@ -107,10 +116,12 @@ def _franka(name: str) -> tuple[Any, int, Any]:
         placement = pin.SE3(tilt, tilt @ [a, 0.0, d])
         joint = model.addJoint(joint, pin.JointModelRZ(), placement, f"{name}_joint{joint + 1}")
         model.appendBodyToJoint(joint, body, pin.SE3.Identity())
-    hand = pin.SE3(pin.exp3(np.array([0.0, 0.0, franka.HAND_TURN])), np.array([0.0, 0.0, franka.FLANGE]))
-    model.appendBodyToJoint(joint, bodies[-1], hand)
+    turn = franka.HAND_TURN if with_hand else 0.0
+    tip = pin.SE3(pin.exp3(np.array([0.0, 0.0, turn])), np.array([0.0, 0.0, franka.FLANGE]))
+    if with_hand:
+        model.appendBodyToJoint(joint, bodies[-1], tip)
     model.lowerPositionLimit, model.upperPositionLimit = map(np.array, franka.RANGES[name])
-    return model, joint, hand
+    return model, joint, tip
 
 
 def _joint_of(frame: Any) -> int:

@@ -1,87 +1,194 @@
-"""A rigid-body arm under a torque-level Cartesian impedance controller."""
+"""The mock Panda: an arm, its firmware, and the controller manager of a stack."""
 
-import math
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
-import pinocchio as pin
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.poses import Vector
-from gdmp_ros.control.settings import DT, ControllerSettings
-from gdmp_ros.robot.franka import TORQUE, TORQUE_RATE
+from gdmp_ros.control.settings import DT
 from gdmp_ros.robot.model import Robot
+from gdmp_ros.sim import stacks
+from gdmp_ros.sim.arm import Arm
+from gdmp_ros.sim.impedance import Impedance
+from gdmp_ros.sim.settings import MockSettings
+from gdmp_ros.stack.manager import Controller
+from gdmp_ros.stack.modes import RobotMode
 
-GAINS = ControllerSettings(stiffness=2000.0, rotational_stiffness=100.0)
-_POSTURE_STIFFNESS = 20.0  # [Nm/rad]
-_ROTOR_INERTIA = 0.03  # unknown to the planner's model [kg m²]
-_FRICTION = 0.1  # viscous [Nm s/rad]
-_FREE_FRICTION = 1.0  # in gravity compensation, where nothing else stops the elbow
-_STOP_STIFFNESS = 3000.0  # [Nm/rad]
+REFLEX = np.array([20.0, 20.0, 20.0, 25.0, 25.0, 25.0])  # the Panda drivers' thresholds, in the tool's axes [N, Nm]
+# A switch restarts libfranka inside the control loop, and all feedback pauses. The sources do not say for how
+# long, so this outlasts pose.timeout.
+_SWITCH_TICKS = 300
+# The Panda drivers' state broadcaster fails if its last message is still being sent when the next is due. A sender
+# that stalls for this long, this often, gives what was seen: it dies at 250 Hz and 100 Hz, and hardly at 30 Hz.
+_STALL_TICKS, _STALL_EVERY = 12, 5000
 
 
-class MockPanda:
-    """Set `target`, `posture` or `floating`, call `step`, and read `pose`, `twist`, `q` and `dq`.
+class MockPanda(Arm):
+    """Set `target` and `posture`, call `step`, and read the arm. It starts with the motion controller active.
 
-    Like the real controllers it takes a pose and no velocity, damps with 2√k, compensates the Coriolis
-    torques, and holds a posture in the null space. Like the real arm it carries its own weight, and
-    limits the torque and its rate. `robot` becomes the mock's own: its masses are changed.
+    A `frozen` arm stands still, whatever the stack says and does. `reflexes` turns the collision reflex on.
     """
 
     def __init__(
-        self, robot: Robot, controller: ControllerSettings = GAINS, mass_scale: float = 1.0, q: Array | None = None
+        self,
+        robot: Robot,
+        stack: stacks.Stack | None = None,
+        mass_scale: float = 1.0,
+        q: Array | None = None,
+        state_rate: float = MockSettings.state_rate,
     ) -> None:
-        self._robot = robot
-        for joint, body in enumerate(robot.model.inertias):
-            robot.model.inertias[joint] = pin.Inertia(body.mass * mass_scale, body.lever, body.inertia * mass_scale)
-        self.q = np.array(robot.home if q is None else q, dtype=float)
-        self.dq, self.torque = np.zeros_like(self.q), np.zeros_like(self.q)
-        self._stiffness = np.repeat(
-            [controller.stiffness or GAINS.stiffness, controller.rotational_stiffness or GAINS.rotational_stiffness], 3
+        self.stack = stack = stack or stacks.described()
+        super().__init__(robot, stack.joints, mass_scale, q)
+        self.frozen, self.reflexes = False, stack.driver != "none"
+        self._parameters = {name: dict(plugin.parameters) for name, plugin in stack.plugins.items()}
+        self._laws = {name: Impedance(p.law(p.parameters), self) for name, p in stack.plugins.items() if p.law}
+        self._active = {name for name, plugin in stack.plugins.items() if not plugin.commands} | {stack.motion}
+        self._commanding: str | None = stack.motion
+        self._laws[stack.motion].activate(self)
+        self._guiding_button: Impedance | None = None
+        self._reflex = self._stop_button = self._error = self._hardware_off = False
+        self._last_torque = self.torque  # that the driver was given before its error
+        self._restarted_in_error = False
+        self._ticks = self._silent_until = 0
+        if state_rate == MockSettings.state_rate:
+            state_rate = self._parameters.get(stacks.STATE_BROADCASTER, {}).get("frequency", state_rate)
+        self._state_ticks = 1 if stack.driver == "franka_ros2" else round(1 / (state_rate * DT))
+
+    @property
+    def target(self) -> Vector:
+        return self._laws[self.stack.motion].target
+
+    @target.setter
+    def target(self, pose: Vector) -> None:
+        for controller in self._laws.values():  # they all listen to the one topic
+            controller.take_target(pose)
+
+    @property
+    def posture(self) -> Vector | Array:
+        return self._laws[self.stack.motion].posture
+
+    @posture.setter
+    def posture(self, joints: Vector | Array) -> None:
+        for controller in self._laws.values():
+            controller.take_posture(joints)
+
+    @property
+    def floating(self) -> bool:
+        return self._guiding_button is not None or (
+            self._commanding != self.stack.motion and self._commanding in self._laws
         )
-        self._damping = 2 * np.sqrt(self._stiffness)
-        self._blend = 1 - math.exp(-DT / controller.filter) if controller.filter else 1.0
-        self._rotors = _ROTOR_INERTIA * np.eye(len(self.q))
-        self._max_torque = np.array(TORQUE) if len(self.q) == len(TORQUE) else np.full(len(self.q), max(TORQUE))
-        self.floating = False
-        self._measure()
-        self.target: Vector = self.pose
-        self.posture: Vector | Array = self.q.copy()
-        self._filtered = self._placement.copy()
+
+    @property
+    def mode(self) -> RobotMode:
+        if self._stop_button:
+            return RobotMode.USER_STOPPED
+        if self._reflex:
+            return RobotMode.REFLEX
+        stopped = self._commanding is None or (self._error and not self._restarted_in_error)
+        return RobotMode.IDLE if stopped else RobotMode.MOVE
 
     def set_floating(self, floating: bool) -> None:
-        """Enter or leave gravity compensation, holding the pose of that moment."""
-        self.floating, self.target, self.posture = floating, self.pose, self.q
+        """Free the arm without a word to the stack; or have it hold the pose of that moment again."""
+        self._guiding_button = Impedance(stacks.FLOATING, self) if floating else None
+        self.target, self.posture = self.pose, self.q
+        if self._commanding in self._laws:
+            self._laws[self._commanding].activate(self)
 
     def step(self, load: Vector | Array) -> None:
         """Advance one tick under `load`: the wrench on the tool, in base axes."""
-        robot, q, dq, jacobian = self._robot, self.q, self.dq, self._jacobian
-        wanted = pin.XYZQUATToSE3(np.array(self.target))
-        self._filtered = wanted if self._blend == 1 else pin.SE3.Interpolate(self._filtered, wanted, self._blend)
-        command = -_FREE_FRICTION * dq if self.floating else self._impedance()
-        passive = pin.nonLinearEffects(robot.model, robot.data, q, dq).copy()
-        gravity = pin.computeGeneralizedGravity(robot.model, robot.data, q)
-        change = (command + passive - gravity - self.torque).clip(-TORQUE_RATE * DT, TORQUE_RATE * DT)
-        self.torque = (self.torque + change + gravity).clip(-self._max_torque, self._max_torque) - gravity
-        net = self.torque + gravity - passive - _FRICTION * dq + np.asarray(load) @ jacobian
-        beyond = q - q.clip(robot.lower, robot.upper)
-        if beyond.any():
-            net -= _STOP_STIFFNESS * beyond + 10 * dq * (beyond != 0)
-        self.dq = dq + DT * np.linalg.solve(robot.inertia(q) + self._rotors, net)
-        self.q = q + DT * self.dq
-        self._measure()
+        self._ticks += 1
+        # A controller that stays active after a fault goes on winding up its torque, which nothing applies.
+        controller = self._guiding_button or self._laws.get(self._commanding or "")
+        command = None if controller is None else controller.update(self)
+        if self._error:  # the Panda drivers then pass no new torque on, even if a switch has restarted the robot
+            command = self._last_torque if self.mode is RobotMode.MOVE else None
+        if command is None or self.frozen:
+            self.stand()
+        else:
+            self.move(command, load)
+            if self.reflexes and (np.abs(np.reshape(load, (2, 3)) @ self.placement.rotation).ravel() > REFLEX).any():
+                self._reflex = True
+                self._fail()
+        if self.stack.driver == "panda" and self._state_ticks <= _STALL_TICKS and self._ticks % _STALL_EVERY == 0:
+            self._active.discard(stacks.STATE_BROADCASTER)
 
-    def _impedance(self) -> Array:
-        placement, wanted, jacobian = self._placement, self._filtered, self._jacobian
-        error = np.concatenate(
-            [wanted.translation - placement.translation, pin.log3(wanted.rotation @ placement.rotation.T)]
-        )
-        posture = _POSTURE_STIFFNESS * (self.posture - self.q) - 2 * math.sqrt(_POSTURE_STIFFNESS) * self.dq
-        gram = jacobian @ jacobian.T
-        gram.flat[::7] += 1e-6
-        force = self._stiffness * error - self._damping * self.twist - np.linalg.solve(gram, jacobian @ posture)
-        return force @ jacobian + posture
+    def publishes(self, stream: str) -> bool:
+        """Whether a message of the stream "pose", "joints" or "state" goes out this tick."""
+        if self._ticks < self._silent_until:
+            return False
+        broadcaster, ticks = stacks.STATE_BROADCASTER, self._state_ticks
+        if stream == "joints":
+            broadcaster, ticks = stacks.JOINT_BROADCASTER, 1
+        elif stream == "pose":
+            ticks = self.stack.pose_ticks
+            broadcaster = stacks.POSE_BROADCASTER if stacks.POSE_BROADCASTER in self.stack.plugins else broadcaster
+        return self._ticks % ticks == 0 and (broadcaster in self._active or broadcaster not in self.stack.plugins)
 
-    def _measure(self) -> None:
-        self._placement, self._jacobian = self._robot.frame(self.q)
-        self.pose: Vector = pin.SE3ToXYZQUAT(self._placement).tolist()
-        self.twist = self._jacobian @ self.dq
+    def press_stop_button(self, pressed: bool) -> None:
+        self._stop_button = pressed
+        if pressed:
+            self._fail()
+
+    def _fail(self) -> None:
+        """The Panda drivers carry on as if nothing had happened. franka_ros2 takes everything down."""
+        self._last_torque = self._last_torque if self._error else self.torque
+        self._error, self._restarted_in_error = True, False
+        if self.stack.driver == "franka_ros2":
+            self.switch([], list(self._active))
+            self._hardware_off = True
+
+    # What the stack offers as services: the methods of gdmp_ros.stack.manager.Manager.
+
+    def controllers(self) -> list[Controller]:
+        return [
+            Controller(name, plugin.type, "active" if name in self._active else "inactive", name == self._commanding)
+            for name, plugin in self.stack.plugins.items()
+        ]
+
+    def parameters(self, controller: str) -> dict[str, Any]:
+        return dict(self._parameters.get(controller, {}))
+
+    def set_parameters(self, controller: str, values: Mapping[str, Any]) -> None:
+        self._parameters[controller].update(values)
+        if law := self.stack.plugins[controller].law:
+            self._laws[controller].law = law(self._parameters[controller])
+
+    def switch(self, activate: Sequence[str], deactivate: Sequence[str]) -> bool:
+        """A strict switch: all of it, or none."""
+        plugins, on, off = self.stack.plugins, set(activate), set(deactivate)
+        if self._hardware_off or not off <= self._active or not on <= plugins.keys() - (self._active - off):
+            return False
+        commanding = [name for name in self._active - off | on if plugins[name].commands]
+        if len(commanding) > 1:
+            return False
+        self._active, self._commanding = self._active - off | on, next(iter(commanding), None)
+        for name in off & self._laws.keys():
+            self._laws[name].active = False
+        for name in on & self._laws.keys():
+            self._laws[name].activate(self)
+        if self.stack.driver == "panda" and any(plugins[name].commands for name in on | off):
+            self._silent_until = self._ticks + _SWITCH_TICKS
+            self._restarted_in_error = self._error and not self._stop_button
+        return True
+
+    def configure(self, controller: str) -> bool:
+        if controller in self._active or controller not in self.stack.plugins:
+            return False
+        if controller in self._laws:
+            self._laws[controller].configure()
+        return True
+
+    def clear_error(self) -> str:
+        """The driver's complaint, or nothing. A controller that is still active takes over with its present torque."""
+        if self._stop_button:
+            return 'command not possible in the current mode ("User stopped")'
+        if not self._error and self.stack.driver == "panda":
+            return "No errors"
+        self._error = self._reflex = False
+        return ""
+
+    def activate_hardware(self) -> bool:
+        self._hardware_off = self._hardware_off and self._error
+        return not self._hardware_off

@@ -16,3 +16,8 @@ class MockSettings(Group):
     hand_damping: float = setting(GuideSettings.hand_damping, "B_h of the simulated operator", "N s/m", (0, 200))
     reaction_time: float = setting(0.15, "Of the simulated operator", "s", (0, 2))
     state_rate: float = setting(30.0, "Of FrankaState, where the preset reads it", "Hz", (1, 1000))
+    stack: str = setting(
+        "described",
+        "The stack whose controllers, signs and faults it has; described: as these parameters say",
+        choices=("described", "crisp", "multipanda", "mayr", "franka_ros2"),
+    )

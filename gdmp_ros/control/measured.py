@@ -1,0 +1,56 @@
+"""What is known of the real arm, and how old that knowledge is."""
+
+import math
+from collections import deque
+
+from gdmp_ros.control.poses import Vector, separation
+from gdmp_ros.control.settings import DT
+
+RECENT = 0.05  # a pose up to this old still says where the arm is; the slowest stacks send one every 33 ms [s]
+_JOINT_TIMEOUT = 0.5  # [s]
+_SPEED_TICKS = 20  # a speed is taken over at least this long, since samples arrive unevenly
+
+
+class Measured:
+    """`pose` is the last one that came, and `age` seconds old. `joints` is None while they are silent."""
+
+    def __init__(self) -> None:
+        self.pose: Vector | None = None
+        self.age = math.inf
+        self.joints: Vector | None = None
+        self.joint_speeds: Vector = ()
+        self.ticks = self._joints_tick = 0
+        self._poses: deque[tuple[int, Vector]] = deque(maxlen=_SPEED_TICKS + 1)
+
+    @property
+    def new(self) -> bool:
+        """Whether the pose came since the last tick."""
+        return self.age < 1.5 * DT
+
+    def see(self, pose: Vector) -> None:
+        """Take a pose. One that is not finite, or has no unit quaternion, is ignored."""
+        x, y, z, a, b, c, w = pose
+        norm = math.hypot(a, b, c, w)
+        if abs(norm - 1) < 0.01 and math.hypot(x, y, z) < 100:
+            self.pose, self.age = (x, y, z, a / norm, b / norm, c / norm, w / norm), 0.0
+            self._poses.append((self.ticks, self.pose))
+
+    def see_joints(self, joints: Vector) -> None:
+        elapsed = max(self.ticks - self._joints_tick, 1) * DT
+        self.joint_speeds = [(now - then) / elapsed for now, then in zip(joints, self.joints or joints, strict=True)]
+        self.joints, self._joints_tick = joints, self.ticks
+
+    def step(self) -> None:
+        self.ticks += 1
+        self.age += DT
+        if (self.ticks - self._joints_tick) * DT > _JOINT_TIMEOUT:
+            self.joints = None
+
+    def speeds(self) -> tuple[float, float]:
+        """The tool's speed and rate of turn over the last poses [m/s, rad/s]."""
+        last_tick, last = self._poses[-1]
+        for tick, pose in reversed(self._poses):
+            if last_tick - tick >= _SPEED_TICKS:
+                distance, angle = separation(pose, last)
+                return distance / ((last_tick - tick) * DT), angle / ((last_tick - tick) * DT)
+        return 0.0, 0.0

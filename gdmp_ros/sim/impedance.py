@@ -1,0 +1,119 @@
+"""A torque-level Cartesian impedance controller that takes a pose and no velocity, with the real ones' quirks."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pinocchio as pin
+
+from gdmp_ros.arrays import Array
+from gdmp_ros.control.poses import Vector
+from gdmp_ros.sim.arm import Arm, fitted_friction
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """τ = Jᵀ·(K·e − D·ẋ) + N·(k·(q_d − q) − d·q̇), and the terms below. The default commands no torque."""
+
+    stiffness: Array | float = 0.0  # K, for x, y, z and the three turns
+    damping: Array | float = 0.0  # D
+    error_clip: Array | float = math.inf  # on e
+    in_tool_axes: bool = False  # where K, D and the clip apply; otherwise in base axes
+    half_angle: bool = False  # a turn's error is the vector part of its quaternion
+    target_share: float = 1.0  # of the way to the target, which the filtered target goes each tick
+    posture_stiffness: Array | float = 0.0  # k
+    posture_damping: Array | float = 0.0  # d
+    posture_clip: float = math.inf  # on the null-space torque [Nm]
+    regularisation: float = 1e-6  # added to J·Jᵀ in the projector N
+    takes_posture: bool = False  # otherwise q_d is the posture at activation
+    joint_damping: float = 0.0  # [Nm s/rad]
+    cancels_coriolis: bool = False
+    cancels_friction: bool = False
+    stop_margin: float = 0.0  # a joint this near a stop is pushed back [rad]
+    stop_torque: float = 0.0  # with this torque at the stop itself [Nm]
+    max_change: float = math.inf  # of the torque, each tick [Nm]
+    torque_share: float = 1.0  # of that change, which a filter on the output lets through
+    wraps_joints: bool = False  # its kinematics wrap each joint to ±π, and then clamp it to its range
+    keeps_target: bool = False  # one that came while it was inactive takes effect on activation
+    keeps_torque: bool = False  # the rate limit goes on from the torque at deactivation
+
+
+class Impedance:
+    """`target` and `posture` are those in force, or those that activation would bring back."""
+
+    def __init__(self, law: Law, arm: Arm) -> None:
+        self.law, self.active = law, False
+        self.target: Vector = arm.pose
+        self.posture: Vector | Array = arm.q
+        self._filtered = arm.placement
+        self._torque = np.zeros_like(arm.q)
+        self._target_waits = self._posture_waits = False
+
+    def take_target(self, pose: Vector) -> None:
+        self.target, self._target_waits = pose, not self.active
+
+    def take_posture(self, joints: Vector | Array) -> None:
+        if self.law.takes_posture:
+            self.posture, self._posture_waits = joints, not self.active
+
+    def configure(self) -> None:
+        """Forget what is left from before."""
+        self._target_waits = self._posture_waits = False
+        self._torque = np.zeros_like(self._torque)
+
+    def activate(self, arm: Arm) -> None:
+        self.active, self._filtered = True, self._believed(arm)[0].copy()
+        if not (self.law.keeps_target and self._target_waits):
+            self.target = pin.SE3ToXYZQUAT(self._filtered).tolist()
+        if not (self.law.keeps_target and self._posture_waits):
+            self.posture = arm.q
+        if not self.law.keeps_torque:
+            self._torque = np.zeros_like(self._torque)
+        self._target_waits = self._posture_waits = False
+
+    def update(self, arm: Arm) -> Array:
+        """This tick's torque."""
+        law, (placement, jacobian) = self.law, self._believed(arm)
+        torque = self._task_force(placement, jacobian @ arm.dq) @ jacobian + self._posture_torque(arm, jacobian)
+        if law.joint_damping:
+            torque -= law.joint_damping * arm.dq
+        if law.cancels_coriolis:
+            torque += arm.coriolis
+        if law.cancels_friction:
+            torque += fitted_friction(arm.dq)
+        if law.stop_torque and arm.robot.room(arm.q).min() < law.stop_margin:
+            low, high = ((1 - room / law.stop_margin).clip(0, 1) for room in _rooms(arm))
+            torque += law.stop_torque * (low - high)
+        self._torque = self._torque + law.torque_share * (torque - self._torque).clip(-law.max_change, law.max_change)
+        return self._torque
+
+    def _believed(self, arm: Arm) -> tuple[pin.SE3, Array]:
+        """The tool's placement and Jacobian by the controller's own kinematics."""
+        if self.law.wraps_joints and np.abs(arm.q).max() > math.pi:
+            return arm.robot.frame(((arm.q + math.pi) % math.tau - math.pi).clip(arm.robot.lower, arm.robot.upper))
+        return arm.placement, arm.jacobian
+
+    def _task_force(self, placement: pin.SE3, twist: Array) -> Array:
+        law, wanted = self.law, pin.XYZQUATToSE3(np.array(self.target))
+        if law.target_share < 1:
+            wanted = self._filtered = pin.SE3.Interpolate(self._filtered, wanted, law.target_share)
+        axes = placement.rotation
+        turn = pin.log3(wanted.rotation @ axes.T)
+        if law.half_angle:
+            turn = turn / 2 * np.sinc(np.linalg.norm(turn) / math.tau)
+        error = np.concatenate([wanted.translation - placement.translation, turn])
+        if law.in_tool_axes:
+            error, twist = (error.reshape(2, 3) @ axes).ravel(), (twist.reshape(2, 3) @ axes).ravel()
+        force = law.stiffness * error.clip(-law.error_clip, law.error_clip) - law.damping * twist
+        return (force.reshape(2, 3) @ axes.T).ravel() if law.in_tool_axes else force
+
+    def _posture_torque(self, arm: Arm, jacobian: Array) -> Array:
+        law = self.law
+        wanted = law.posture_stiffness * (self.posture - arm.q) - law.posture_damping * arm.dq
+        gram = jacobian @ jacobian.T
+        gram.flat[::7] += law.regularisation
+        return (wanted - np.linalg.solve(gram, jacobian @ wanted) @ jacobian).clip(-law.posture_clip, law.posture_clip)
+
+
+def _rooms(arm: Arm) -> tuple[Array, Array]:
+    return arm.q - arm.robot.lower, arm.robot.upper - arm.q

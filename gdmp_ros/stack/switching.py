@@ -1,0 +1,207 @@
+"""Hand the arm from one controller to another, and bring it back after a fault, without a jump."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Protocol
+
+from gdmp_ros.control.settings import ControllerSettings
+from gdmp_ros.errors import GdmpError
+from gdmp_ros.stack import gains, readiness
+from gdmp_ros.stack.manager import Controller, Manager, Teaching
+from gdmp_ros.stack.modes import PASSING, RobotMode
+
+_TEACHING = "The arm is in gravity compensation for teaching. Call stop_recording first."
+_RECOVERING = "The arm is being recovered. Wait for the answer of recover."
+_PATIENCE = 3.0  # for feedback to come back after a switch, which restarts libfranka [s]
+_GLANCE = 0.05  # between two looks at it [s]
+_DELIVERY = 0.01  # lets a target reach the controller before a switch does [s]
+# The most that a controller winds up against a stopped arm: 2000 N/m, at a clip of 0.1 m on three axes, at full reach.
+_WOUND_UP = 300.0  # [Nm]
+_KEEPS_TORQUE = (gains.CRISP, gains.MAYR)
+_BY_HAND = (
+    "Clear the error with the robot's driver. Then, without moving the arm in between, deactivate the impedance "
+    "controller and activate it again."
+)
+
+
+class Generator(Protocol):
+    """What switching needs of the generator."""
+
+    def reserve(self, reason: str) -> None:
+        """Have it refuse every motion with `reason`; nothing releases it. Raises GdmpError during a motion."""
+
+    def anchor(self) -> bool:
+        """Have it publish the measured pose and joints as the target. False if it cannot just now."""
+
+    def robot_mode(self) -> int | None:
+        """None while the robot does not tell."""
+
+    def robot_fault(self) -> str: ...
+
+    def wait(self, seconds: float) -> None: ...
+
+
+class Switcher:
+    """`driver` is "panda", "franka_ros2" or "none". One call at a time."""
+
+    def __init__(
+        self, manager: Manager, generator: Generator, teaching: Teaching, driver: str, preset: ControllerSettings
+    ) -> None:
+        self._manager, self._generator = manager, generator
+        self._teaching, self._driver, self._preset = teaching, driver, preset
+        self.floating = False
+
+    def start_teaching(self) -> None:
+        if readiness.revive_state_broadcaster(self._manager):
+            self._generator.wait(readiness.FIRST_STATE)
+        teaching, controllers = self._teaching, self._manager.controllers()
+        readiness.check_gravity_controller(self._manager, controllers, teaching)
+        gravity = readiness.loaded(controllers, teaching.gravity_controller, teaching)
+        if not gravity.active:
+            readiness.active_motion_controller(controllers, teaching)
+        self._require_moving_mode()
+        with self._reserved(_TEACHING):
+            if not gravity.active:
+                if gravity.type == gains.CRISP:  # it would go to the last target that it heard
+                    self._anchor()
+                self._switch([gravity.name], [teaching.motion_controller])
+            self.floating = True
+
+    def stop_teaching(self) -> None:
+        """Make the arm stiff where it is, if it floats. After a crash of the teacher, too, this is the way back."""
+        teaching, was_floating = self._teaching, self.floating
+        controllers = self._manager.controllers()
+        self.floating = any(c.name == teaching.gravity_controller and c.active for c in controllers)
+        if not self.floating:
+            self._generator.reserve("")
+            if was_floating:
+                readiness.active_motion_controller(controllers, teaching)
+            return
+        self._require_moving_mode()
+        with self._reserved(_TEACHING):
+            self._hand_to_motion_controller([teaching.gravity_controller])
+
+    def recover(self) -> str:
+        """Clear the robot's error, and restart the motion controller holding the present pose."""
+        with self._reserved(_RECOVERING):
+            controllers = self._manager.controllers()
+            motion = readiness.loaded(controllers, self._teaching.motion_controller, self._teaching)
+            if self._driver == "franka_ros2" and not any(controller.active for controller in controllers):
+                self._recover_hardware(controllers)
+            else:
+                self._revive(controllers)
+                self._recover_driver(motion, [c.name for c in controllers if c.commands])
+            self.floating = False
+            if motion.type in _KEEPS_TORQUE and not self._manager.configure(motion.name):
+                raise GdmpError(f"{motion.name} could not be cleared of its last torque. Restart the driver.")
+            self._hand_to_motion_controller([])
+            self._wait_until(lambda: not self._generator.robot_fault())  # the old fault stands until new feedback comes
+            self._require_moving_mode()
+        return f"Recovered: {motion.name} holds the arm where it is."
+
+    def drop_stale_target(self) -> bool:
+        """Make an inactive crisp forget a target: 2.1.0 would go to it on activation, wherever the arm is by then."""
+        return any(
+            self._manager.configure(c.name)
+            for c in self._manager.controllers()
+            if c.name == self._teaching.motion_controller and c.type == gains.CRISP and c.state == "inactive"
+        )
+
+    def _recover_hardware(self, controllers: Sequence[Controller]) -> None:
+        """After a fault franka_ros2 has deactivated its hardware, and everything on it."""
+        self._clear_error()
+        if not self._manager.activate_hardware():
+            raise GdmpError("The hardware did not become active. Check Desk, and restart the driver.")
+        self._revive(controllers)
+
+    def _recover_driver(self, motion: Controller, commanding: list[str]) -> None:
+        """Leaves no error, and no controller in command. The Panda drivers keep theirs active through a fault.
+
+        Clearing the error may resume that controller's torque, and a switch before it can hang the driver. So a
+        controller whose torque is harmless stays on for the clearing, and any other goes off first.
+        """
+        mode = self._generator.robot_mode()
+        if mode is None and (self._driver == "panda" or (self._driver == "none" and motion.active)):
+            self._anchor()
+            raise GdmpError(f"The robot's mode is not known, so only the target was put on the arm. {_BY_HAND}")
+        self._require_buttons_released()
+        harmless = mode != RobotMode.MOVE and set(commanding) <= {motion.name, self._teaching.gravity_controller}
+        if commanding and not harmless:
+            self._switch([], commanding)
+        elif motion.active:
+            self._unwind(motion)
+        if self._driver == "panda":
+            self._require_buttons_released()  # once more: a recovery that the robot rejects crashes the driver
+            self._clear_error()
+        if commanding and harmless:
+            self._switch([], commanding)
+
+    def _clear_error(self) -> None:
+        if (complaint := self._manager.clear_error()) not in ("", "No errors"):
+            raise GdmpError(f"The driver could not clear the error ({complaint}). Check the stop button and Desk.")
+
+    def _require_buttons_released(self) -> None:
+        if self._generator.robot_mode() in (RobotMode.USER_STOPPED, RobotMode.GUIDING):
+            raise GdmpError(self._generator.robot_fault())
+
+    def _unwind(self, motion: Controller) -> None:
+        """With its target on the arm, a controller that is still active runs its own torque down to nothing."""
+        self._anchor()
+        real = gains.real_gains(motion.name, motion.type, self._manager.parameters(motion.name), self._preset)
+        self._generator.wait(_GLANCE + _WOUND_UP / (real or self._preset).torque_rate)
+
+    def _hand_to_motion_controller(self, others: Sequence[str]) -> None:
+        """The first target replaces any that the controller has kept; the second is for an arm that has moved since."""
+        self._anchor()
+        self._generator.wait(_DELIVERY)
+        self._switch([self._teaching.motion_controller], others)
+        self.floating = False
+        self._generator.wait(2 * _GLANCE)  # so that a pose from before the switch is not taken for a fresh one
+        self._anchor()
+
+    def _revive(self, controllers: Sequence[Controller]) -> None:
+        if dead := readiness.dead_broadcasters(controllers):
+            self._switch(dead, [])
+            self._generator.wait(readiness.FIRST_STATE)
+
+    def _switch(self, activate: Sequence[str], deactivate: Sequence[str]) -> None:
+        if not self._manager.switch(activate, deactivate):
+            change = [
+                f"{verb} {', '.join(names)}" for verb, names in (("start", activate), ("stop", deactivate)) if names
+            ]
+            raise GdmpError(f"The controller manager refused to {' and '.join(change)}. Its log says why.")
+
+    def _anchor(self) -> None:
+        if not self._wait_until(self._generator.anchor):
+            raise GdmpError("No pose is arriving. Check the robot with gdmp doctor.")
+
+    def _wait_until(self, condition: Callable[[], bool]) -> bool:
+        for _ in range(round(_PATIENCE / _GLANCE)):
+            if condition():
+                return True
+            self._generator.wait(_GLANCE)
+        return False
+
+    def _require_moving_mode(self) -> None:
+        self._wait_until(lambda: self._generator.robot_mode() not in PASSING)
+        if fault := self._generator.robot_fault():
+            raise GdmpError(fault)
+
+    @contextmanager
+    def _reserved(self, reason: str) -> Iterator[None]:
+        self._generator.reserve(reason)
+        try:
+            yield
+        finally:
+            self._generator.reserve(_TEACHING if self.floating else "")
+
+
+def recover_by_hand(generator: Generator) -> str:
+    """Where there is no controller manager to ask: what is safe to do, and what is left for the user."""
+    generator.reserve(_RECOVERING)
+    try:
+        anchored = generator.anchor()
+    finally:
+        generator.reserve("")
+    done = "only the target was put on the arm" if anchored else "nothing was done, and no pose is arriving"
+    return f"This preset names no controller manager, so {done}. {_BY_HAND}"

@@ -1,0 +1,185 @@
+"""Faults at random ticks of every state. Each run must reach idle in time, with the target on the arm.
+
+Most runs use a point mass, which is ten times as quick as the mock; the rest use the mock of each real stack.
+"""
+
+import copy
+import math
+from collections import Counter, deque
+from functools import cache
+
+import numpy as np
+import pytest
+from stacks import REAL, rig_of
+from support import HOME, arc, skill_of
+
+from gdmp_ros.control.machine import Mode
+from gdmp_ros.planning.mission import Request
+
+FAULTS = ["frozen", "contact", "silent pose", "silent wrench", "pause", "speed", "stop"]
+STATES = ["approaching", "playing", "settling", "taring", "guiding", "paused", "stopping"]
+AFTER_A_STOP = 3.0  # [s]
+BY_ITSELF = 8.0  # the rest of this short motion, play.wait_time, and giving way [s]
+NO_LOAD = np.zeros(6)
+
+
+class PointMass:
+    """10 kg with 2 N of stiction, under a spring-damper whose force is rate-limited. Turn and posture just lag."""
+
+    def __init__(self, mock, pose_ticks, state_ticks):
+        self.stack, self.frozen, self.ticks = mock.stack, False, 0
+        self.pose, self.target, self.q, self.posture = list(mock.pose), mock.pose, mock.q.copy(), mock.q.copy()
+        self.twist, self._force, self._every = [0.0] * 3, [0.0] * 3, {"pose": pose_ticks, "state": state_ticks}
+
+    def publishes(self, stream):
+        return self.ticks % self._every.get(stream, 1) == 0
+
+    def step(self, load):
+        self.ticks += 1
+        pose, target, load = list(self.pose), self.target, load.tolist()
+        for axis, speed in enumerate(self.twist):
+            wanted = 2000 * (target[axis] - pose[axis]) - 2 * math.sqrt(2000) * speed
+            self._force[axis] += min(max(wanted - self._force[axis], -1.5), 1.5)
+            free = speed + (self._force[axis] + load[axis]) / 10 * 1e-3
+            self.twist[axis] = 0.0 if self.frozen else math.copysign(max(abs(free) - 2 / 10 * 1e-3, 0), free)
+            pose[axis] += self.twist[axis] * 1e-3
+        if not self.frozen:
+            turned = [now + (goal - now) / 200 for now, goal in zip(pose[3:], target[3:], strict=True)]
+            pose[3:] = [value / math.hypot(*turned) for value in turned]
+            if self.ticks % 10 == 0:
+                self.q = self.q + (self.posture - self.q) / 5
+        self.pose = pose
+
+
+def fork(rig):
+    """A copy that shares the tables and the models."""
+    program = rig.machine._program
+    shared = [program, program.approach, program.track, program.rail, rig.cell, rig.arm.stack, rig.switcher]
+    shared += [rig.machine.settings, rig.machine.controller, getattr(rig.arm, "robot", None)]
+    recent = rig.machine.wrench._recent
+    return copy.deepcopy(rig, {id(part): part for part in shared} | {id(recent): deque(recent, recent.maxlen)})
+
+
+def hand(rig):
+    """In guidance, a push along the rail."""
+    return np.array([5.0, 2.0, -2.0, 0, 0, 0]) if rig.machine.mode is Mode.GUIDING else NO_LOAD
+
+
+@cache
+def moments(preset, feedback, guided):
+    """Copies of an undisturbed run at random ticks, by state. Pausing and stopping make the last two."""
+    rig, rng = rig_of(preset, reflexes=False, speed=1.0), np.random.default_rng(0)
+    if feedback:
+        rig.arm, rig._wrench_in_state = PointMass(rig.arm, *feedback), True
+    angle = np.linspace(0, 0.3, 200) / 2
+    turning = np.column_stack([np.cos(angle), np.sin(angle), 0 * angle, 0 * angle])
+    skill = skill_of(arc(HOME + [0, 0.03, 0])[:200], turning)
+    rig.start((rig.plan_guide if guided else rig.plan_play)(skill, Request()))
+    found = {state: [] for state in STATES}
+    while rig.machine.mode is not Mode.IDLE and len(found["guiding"]) < 25:
+        if rng.random() < 0.03 or not found[rig.machine.mode.value]:
+            found[rig.machine.mode.value].append(fork(rig))
+        rig.tick(hand(rig))
+    running = [moment for state in STATES for moment in found[state]]
+    for state, command in (("paused", lambda m: m.pause(True)), ("stopping", lambda m: m.stop("Enough."))):
+        for index in rng.permutation(len(running))[:25]:
+            rig = fork(running[index])
+            command(rig.machine)
+            for _ in range(rng.integers(100)):
+                rig.tick(NO_LOAD)
+            if rig.machine.mode.value == state:
+                found[state].append(rig)
+    return found
+
+
+class Run:
+    def __init__(self, rig, rng):
+        self.rig, self.rng, self.wall = rig, rng, None
+
+    def inject(self, fault):
+        rig, machine = self.rig, self.rig.machine
+        if machine.mode is Mode.IDLE:  # what happens to the arm after a run is no longer the run's doing
+            return
+        if fault == "frozen":
+            rig.arm.frozen = True
+        elif fault == "contact":  # a wall of 20 kN/m across the way, or one that presses on an arm at rest
+            speed = np.array(rig.arm.twist[:3])
+            way = speed if np.linalg.norm(speed) > 0.01 else self.rng.normal(size=3)
+            way = way / np.linalg.norm(way)
+            self.wall = way, way @ rig.arm.pose[:3] - (0 if way @ speed > 0.01 else 0.004)
+        elif fault.startswith("silent"):
+            rig.silent.add(fault.split()[1])
+        elif fault == "pause" and machine.mode is not Mode.STOPPING:
+            machine.pause(machine.mode is not Mode.PAUSED)
+        elif fault == "speed":
+            machine.set_speed(float(self.rng.uniform(0.3, 1)))
+        elif fault == "stop":
+            machine.stop("Enough.")
+
+    def go(self, seconds, until_idle=True):
+        rig, arm = self.rig, self.rig.arm
+        for _ in range(round(seconds * 1000)):
+            if until_idle and rig.machine.mode is Mode.IDLE:
+                return
+            load = hand(rig)
+            if self.wall is not None and (depth := self.wall[0] @ arm.pose[:3] - self.wall[1]) > 0:
+                load = load - np.append(self.wall[0], [0, 0, 0]) * max(
+                    2e4 * depth + 50 * self.wall[0] @ arm.twist[:3], 0
+                )
+            rig.tick(load)
+
+
+def run_one(preset, feedback, state, faults, seed):
+    rng = np.random.default_rng(seed)
+    guided = state in ("taring", "guiding") or (state not in ("playing", "settling") and rng.random() < 0.4)
+    found = moments(preset, feedback, guided)[state]
+    run = Run(fork(found[rng.integers(len(found))]), rng)
+    rig, machine, arm = run.rig, run.rig.machine, run.rig.arm
+    run.go(rng.uniform(0, 0.01))
+    for fault in faults:
+        run.inject(fault)
+        run.go(rng.uniform(0, 0.15))
+    # Guidance and a pause last until they are told to stop. Half of the other runs are left to end by themselves.
+    if guided or machine.mode is Mode.PAUSED or rng.random() < 0.5:
+        machine.stop("Enough.")
+    run.go(AFTER_A_STOP if machine.mode is Mode.STOPPING else BY_ITSELF)
+    assert machine.mode is Mode.IDLE, "it did not end in time"
+    if "pose" in rig.silent:
+        rig.silent.clear()
+        run.go(0.05, until_idle=False)
+        run.go(AFTER_A_STOP)
+        assert machine.mode is Mode.IDLE, "it did not end in time once the pose was back"
+
+    # A success may be as far off as play.goal_tolerance, by a pose that is up to 33 ms old.
+    allowed = machine.settings.play.goal_tolerance + 0.001 if machine.outcome.success else 0.002
+    assert math.dist(arm.target[:3], arm.pose[:3]) <= allowed, "the target is not on the arm"
+    assert 2 * math.acos(min(abs(np.dot(arm.target[3:], arm.pose[3:])), 1)) <= 10 * allowed
+    assert np.abs(machine.posture - arm.q).max() <= 0.11
+    place, arm.frozen, run.wall = arm.pose[:3], False, None
+    run.go(0.15, until_idle=False)
+    assert math.dist(arm.pose[:3], place) <= 2 * allowed, "it did not stay put"
+    return machine.outcome.success
+
+
+def run_many(preset, feedback, state, count, seed):
+    rng, ends = np.random.default_rng(seed), Counter()
+    for number in range(count):
+        faults = [FAULTS[(seed + number) % len(FAULTS)], *rng.choice(FAULTS, rng.integers(2)).tolist()]
+        try:
+            ends[run_one(preset, feedback, state, faults, [seed, number])] += 1
+        except AssertionError as error:
+            raise AssertionError(f"Run {number}, with {faults} while {state}: {error}") from error
+    assert ends[False], "no fault had any effect"
+
+
+@pytest.mark.parametrize("state", STATES)
+@pytest.mark.parametrize("feedback", [(1, 1), (4, 33), (33, 33)], ids=["1 kHz", "250 and 30 Hz", "30 Hz"])
+def test_on_a_point_mass(feedback, state):
+    """3 x 7 x 98 = 2,058 runs."""
+    run_many("mock", feedback, state, 98, 100 * STATES.index(state) + feedback[0])
+
+
+@pytest.mark.parametrize("preset", REAL)
+def test_on_the_mock_of_each_stack(preset):
+    for number, state in enumerate(STATES):
+        run_many(preset, None, state, 4, 10 * REAL.index(preset) + 4 * number)

@@ -1,0 +1,474 @@
+"""The presets against the mocks of their stacks: asking, teaching, reflexes and recovery, in simulated time."""
+
+import math
+import re
+
+import numpy as np
+import pytest
+from stacks import CONFIG, REAL, rig_of, settings_of
+from support import HOME, MOVING, arc, distance_to, line, polyline, skill_of
+
+import gdmp_ros as gdmp
+from gdmp_ros.control.machine import Mode
+from gdmp_ros.nodes import bringup
+from gdmp_ros.planning.mission import Request
+from gdmp_ros.sim import stacks
+from gdmp_ros.sim.operator import Drag, Push, hold
+from gdmp_ros.sim.table import Table
+from gdmp_ros.stack import gains
+from gdmp_ros.stack.modes import RobotMode
+from gdmp_ros.stack.switching import recover_by_hand
+
+CRISP, STATE = "cartesian_impedance_controller", "franka_robot_state_broadcaster"
+STOCK_RATE = {"max_delta_tau": 0.5, "filter.output_torque": 0.5}
+PANDAS = ["crisp", "multipanda", "mayr"]
+
+
+def strayed(rig, seconds=1.0):
+    """How far the arm moves when it is left alone."""
+    pose = np.array(rig.arm.pose[:3])
+    return np.linalg.norm(rig.run(seconds).measured[:, :3] - pose, axis=1).max()
+
+
+def put(rig, joints):
+    """Move the arm as a person in the robot's own guiding mode, or another controller, would."""
+    rig.arm.q = np.array(joints, dtype=float)
+    rig.arm._measure()
+    rig.run(0.5)
+
+
+def succeeds(rig, skill):
+    mission = rig.play(skill, Request())
+    log = rig.finish()
+    assert rig.machine.outcome.success, rig.machine.outcome.message
+    return mission, log
+
+
+# Asking the controller
+
+
+@pytest.mark.parametrize("preset", REAL)
+def test_a_preset_states_what_its_controller_answers(preset):
+    rig = rig_of(preset)
+    rig.plan_play(line(), Request())
+    assert rig.warnings == []
+
+
+@pytest.mark.parametrize("stock", [False, True], ids=["our gains", "stock"])
+@pytest.mark.parametrize("preset", ["crisp", "multipanda", "franka_ros2"])
+def test_the_gains_that_are_read_are_those_that_the_arm_shows(preset, stock):
+    rig = rig_of(preset, stock=stock, reflexes=False, friction="none")
+    if preset != "multipanda":  # the stock value drives the elbow
+        rig.arm.set_parameters(CRISP, {"nullspace.damping": 3.0})
+    rig.plan_play(line(), Request())
+    read, arm, start = rig.cell.controller, rig.arm, np.array(rig.arm.pose)
+    for _ in range(3000):
+        arm.step(np.array([0, 0, 4.0, 0, 0, 0.6]))
+    assert arm.pose[2] - start[2] == pytest.approx(4 / read.stiffness, rel=0.1)
+    assert 2 * math.acos(abs(start[3:] @ arm.pose[3:])) == pytest.approx(0.6 / read.rotational_stiffness, rel=0.1)
+    arm.target, torques = start + [0, 0.3, 0, 0, 0, 0, 0], []
+    for _ in range(60):
+        arm.step(np.zeros(6))
+        torques.append(arm.torque)
+    assert np.abs(np.diff(torques, axis=0)).max() * 1000 == pytest.approx(read.torque_rate, rel=0.01)
+
+
+def test_other_gains_than_the_presets_are_named_and_shaped_for():
+    def lag(manager):
+        rig = rig_of("crisp", speed=0.5, teaching__controller_manager=manager)
+        rig.arm.set_parameters(CRISP, {f"task.k_pos_{axis}": 900.0 for axis in "xyz"})
+        log = succeeds(rig, line())[1]
+        middle = np.argmax(log.s > 0.35)
+        return log.intended[middle, 1] - log.measured[middle, 1], log.s_dot[middle], rig.warnings
+
+    asked, speed, warnings = lag("/controller_manager")
+    assert "controller.stiffness 900 (not 2000)" in warnings[0]
+    assert lag("")[0] - asked == pytest.approx((2 / math.sqrt(900) - 2 / math.sqrt(2000)) * speed, rel=0.2)
+
+
+def test_a_preset_that_turns_shaping_off_keeps_it_off():
+    _, log = succeeds(rig_of("crisp", controller__stiffness=0.0), skill_of(arc()))
+    assert np.abs(log.target - log.intended)[:, :3].max() == 0
+
+
+def test_the_clamp_of_later_crisp_versions_counts_only_where_it_exists():
+    values = rig_of("crisp").arm.parameters(CRISP) | {"variable_max_stiffness.translational": 900.0}
+    preset = settings_of("crisp").controller
+    assert gains.real_gains(CRISP, gains.CRISP, values, preset).stiffness == 2000
+    later = gains.real_gains(CRISP, gains.CRISP, values | {"variable_max_stiffness.rotational": 60.0}, preset)
+    assert (later.stiffness, later.damping) == (900, 2 * math.sqrt(2000))
+
+
+@pytest.mark.parametrize(
+    ("preset", "values"),
+    [
+        ("crisp", {"filter.output_torque": 0.0}),
+        ("crisp", {"filter.target_pose": 1.0}),
+        ("crisp", {"task.k_pos_y": 0.0}),
+        ("mayr", {"filtering.pose": 0.1}),
+        ("multipanda", {"pos_stiff": 0.0}),
+    ],
+)
+def test_a_controller_that_cannot_follow_is_refused_by_its_parameter(preset, values):
+    rig = rig_of(preset)
+    rig.arm.set_parameters(rig.arm.stack.motion, values)
+    with pytest.raises(gdmp.GdmpError, match=f"cannot follow.*{next(iter(values))}"):
+        rig.play(line(), Request())
+
+
+@pytest.mark.parametrize("begin", ["play", "guide"])
+@pytest.mark.parametrize("preset", REAL)
+def test_an_inactive_controller_is_refused_with_the_command_that_mends_it(preset, begin):
+    rig = rig_of(preset)
+    rig.arm.switch(["joint_trajectory_controller"] if preset == "crisp" else [], [rig.arm.stack.motion])
+    with pytest.raises(gdmp.GdmpError, match="ros2 control switch_controllers") as refusal:
+        getattr(rig, begin)(line(), Request())
+    on, off = (re.findall(rf"--{verb} (\w+)", str(refusal.value)) for verb in ("activate", "deactivate"))
+    assert rig.arm.switch(on, off) and strayed(rig) < 1e-4
+    getattr(rig, begin)(line(), Request())
+
+
+def test_a_controller_that_is_switched_off_in_mid_motion_makes_no_jump_when_it_is_back():
+    rig = rig_of("crisp")
+    rig.play(skill_of(arc()), Request())
+    rig.run(1)
+    rig.arm.switch(["joint_trajectory_controller"], [CRISP])
+    rig.finish()
+    assert not rig.machine.outcome.success and rig.switcher.drop_stale_target()
+    put(rig, rig.arm.robot.home)
+    rig.arm.switch([CRISP], ["joint_trajectory_controller"])
+    assert strayed(rig) < 1e-4
+
+
+def test_the_mock_of_crisp_does_keep_a_target_that_came_while_it_was_inactive():
+    rig = rig_of("crisp")
+    rig.arm.switch([], [CRISP])
+    rig.arm.target = np.add(rig.arm.pose, [0, 0.08, 0, 0, 0, 0, 0])
+    assert strayed(rig) == 0 and rig.arm.switch([CRISP], []) and strayed(rig) > 0.08
+
+
+# The torque rate, the clips and the Coriolis torques
+
+
+@pytest.mark.parametrize("name", MOVING)
+@pytest.mark.parametrize("preset", [*REAL, "crisp at 250 Nm/s"])
+def test_every_recording_plays_at_speed_1_or_is_slowed_with_the_reason(taught, preset, name):
+    rig, speeds = rig_of(preset.split()[0], speed=1.0), []
+    if preset not in REAL:
+        rig.arm.set_parameters(CRISP, STOCK_RATE)
+    # The approaches are tested elsewhere, and take most of the time.
+    rig.arm.q = rig.plan_play(taught(name), Request()).program.track.rows[0, 8:].copy()
+    rig.arm._measure()
+    rig.arm.set_floating(False)
+    rig.run(0.1)
+    mission = rig.play(taught(name), Request())
+    log = rig.run(60, until=lambda: speeds.append(rig.arm.dq) or rig.machine.mode is Mode.IDLE)
+    assert rig.machine.outcome.success, rig.machine.outcome.message
+    # Diverging, the joints reach three times their limit. Keeping the limit itself takes a model of the rotors.
+    assert (
+        log.tracking_error.max() < 0.04
+        and (np.abs(speeds) / rig.cell.limits.bound("joints", "velocity", 7)).max() < 1.25
+    )
+    moving = np.count_nonzero(np.abs(log.s_dot) > 1e-7) / 1000
+    assert moving == pytest.approx(mission.duration, abs=0.03)
+    assert (moving > mission.trajectory.duration + 0.03) <= any("Slowed" in warning for warning in mission.warnings)
+
+
+def test_the_torque_rate_is_what_keeps_a_fast_plan_from_diverging(taught):
+    def top_joint_speed(**unasked):
+        rig, speeds = rig_of("crisp", speed=1.0, **unasked), []
+        rig.arm.set_parameters(CRISP, STOCK_RATE)
+        mission = rig.play(taught("guided_pick_place"), Request())
+        rig.run(60, until=lambda: speeds.append(rig.arm.dq) or rig.machine.mode is Mode.IDLE)
+        return np.abs(speeds).max(), " ".join(mission.warnings)
+
+    speed, warnings = top_joint_speed()
+    assert speed < 2.61 and "torque rate of 250 Nm/s" in warnings
+    assert top_joint_speed(teaching__controller_manager="", controller__rotational_error_clip=0.0)[0] > 2 * 2.61
+
+
+def test_a_duration_that_the_controller_cannot_deliver_is_refused_with_one_that_it_can():
+    rig = rig_of("multipanda", speed=1.0)
+    with pytest.raises(gdmp.InfeasibleError, match="controller") as refusal:
+        rig.play(line(), Request(duration=1.0))
+    duration = float(re.search(r"at least ([\d.]+) s", str(refusal.value))[1])
+    assert rig.play(line(), Request(duration=duration)).duration == pytest.approx(duration, abs=0.002)
+
+
+def test_coriolis_torques_that_the_controller_leaves_out_are_shaped_for():
+    turn = np.linspace(-1.2, 1.2, 300)
+    circle = skill_of(np.column_stack([0.55 * np.cos(turn), 0.55 * np.sin(turn), np.full(300, 0.4)]))
+
+    def middle_error(coriolis):
+        mission, log = succeeds(rig_of("crisp", speed=1.0, controller__coriolis=coriolis), circle)
+        return distance_to(mission.course.path, log.measured[np.abs(log.s / log.s[-1] - 0.55) < 0.15]).mean()
+
+    assert middle_error(False) < 0.5 * middle_error(True)
+
+
+# The joints' range
+
+
+def turn_of_joint(joint, start, end):
+    """The skill of turning one joint, and the posture that it begins in."""
+    robot = gdmp.load_robot()
+    joints = np.tile(robot.home, (200, 1))
+    joints[:, joint - 1] = np.linspace(start, end, 200)
+    poses = robot.poses(joints)
+    return skill_of(poses[:, :3], poses[:, 3:]), joints[0]
+
+
+def test_plans_keep_out_of_the_margin_in_which_crisp_pushes_back():
+    skill, joints = turn_of_joint(7, 2.0, 3.35)
+
+    def planned(preset):
+        mission = rig_of(preset, q=joints).plan_play(skill, Request())
+        return mission.cell.robot.room(mission.program.track.rows[:, 8:]).min(), mission.warnings
+
+    assert planned("mock")[0] < 0.1 <= planned("crisp")[0] and planned("crisp")[1] == []
+
+
+def test_a_plan_that_cannot_keep_out_of_that_margin_says_so():
+    skill, joints = turn_of_joint(4, -2.6, -3.05)
+    (warning,) = rig_of("crisp", q=joints).plan_play(skill, Request()).warnings
+    assert "joint 4 is 0.0" in warning and "from its stop" in warning
+
+
+def test_the_mock_of_mayrs_controller_does_jump_beyond_pi():
+    rig = rig_of("mayr", q=turn_of_joint(6, 3.2, 3.3)[1], reflexes=False)
+    rig.arm.target = rig.arm.pose
+    assert strayed(rig) > 0.1
+
+
+def test_under_mayrs_controller_joint_6_is_never_planned_near_pi():
+    skill, joints = turn_of_joint(6, 2.4, 3.6)
+    assert rig_of("multipanda", q=joints).plan_play(skill, Request()).program.track.rows[:, 13].max() > math.pi
+    program = rig_of("mayr", q=joints).plan_play(skill, Request()).program
+    assert max(track.rows[:, 13].max() for track in (program.approach, program.track) if track) < math.pi - 0.25
+
+
+@pytest.mark.parametrize("speed", [0.25, 1.0])
+def test_and_a_measured_joint_6_that_gets_there_all_the_same_ends_the_run(speed):
+    """This controller takes no posture. Here the plan, too, knows nothing of the wrap."""
+    skill, joints = turn_of_joint(6, 2.0, 3.6)
+    rig, sixth = rig_of("mayr", q=joints, speed=speed), []
+    rig.machine.start(rig_of("mock", q=joints, speed=speed).plan_play(skill, Request()).program)
+    rig.run(20, until=lambda: sixth.append(rig.arm.q[5]) or rig.machine.mode is Mode.IDLE)
+    assert "Joint 6" in rig.machine.outcome.message and 2.8 < max(sixth) < math.pi
+
+
+def test_nor_is_that_controller_given_a_target_after_teaching_beyond_it():
+    rig = rig_of("mayr")
+    rig.switcher.start_teaching()
+    put(rig, turn_of_joint(6, 3.3, 3.4)[1])
+    with pytest.raises(gdmp.GdmpError, match="Joint 6.*by hand"):
+        rig.switcher.stop_teaching()
+    assert rig.arm.floating and strayed(rig) < 1e-4
+
+
+# The wrench
+
+
+@pytest.mark.parametrize("mistake", [{}, {"wrench__sign": 1.0}, {"wrench__frame": "base"}], ids=str)
+@pytest.mark.parametrize("preset", REAL)
+def test_a_push_moves_the_arm_its_way_only_with_the_stacks_sign_and_frame(preset, mistake):
+    rig = rig_of(preset, **mistake)
+    rig.guide(skill_of(polyline(HOME - [0, 0.2, 0], HOME + [0, 0.2, 0])), Request(nearest=True))
+    moved = rig.run(1, Push([0, 4, 0], 1)).measured[-1, 1]
+    assert abs(moved) > 0.03 and (moved > 0) == (not mistake)
+
+
+@pytest.mark.parametrize("preset", REAL)
+def test_force_limits_lie_below_the_reflex(preset):
+    settings = settings_of(preset)
+    assert max(settings.play.max_force, settings.guide.max_force) < 20
+
+
+@pytest.mark.parametrize("preset", PANDAS)
+def test_the_state_broadcaster_survives_our_settings(preset):
+    rig = rig_of(preset)
+    rig.arm.frozen = True
+    rig.run(5.5)
+    assert not rig.machine.wrench.stale
+
+
+def test_at_250_hz_it_dies_which_stops_playback_and_the_next_motion_brings_it_back():
+    rig = rig_of("crisp", speed=0.1, mock__state_rate=250.0)
+    rig.play(skill_of(arc()), Request())
+    rig.finish()
+    assert "wrench was lost" in rig.machine.outcome.message and rig.machine.wrench.stale
+    rig.plan_play(line(), Request())
+    assert not rig.machine.wrench.stale and rig.warnings == []
+
+
+def test_a_reflex_while_it_is_dead_is_still_recovered_from():
+    rig = rig_of("crisp")
+    rig.arm.switch([], [STATE])
+    rig.run(0.3, Push([0, 0, 25], 1))
+    assert rig.robot_mode() is None and rig.arm.mode is RobotMode.REFLEX
+    rig.switcher.recover()
+    assert rig.arm.mode is RobotMode.MOVE and strayed(rig) < 1e-4
+
+
+# Teaching
+
+
+@pytest.mark.parametrize("friction", ["fading", "sticking"])
+@pytest.mark.parametrize("preset", REAL)
+def test_in_teaching_a_nudged_arm_comes_to_rest(preset, friction):
+    rig = rig_of(preset, friction=friction)
+    rig.switcher.start_teaching()
+    rig.run(0.3, Push([0, 4, 0], 1))
+    assert rig.arm.floating and 0.001 < strayed(rig, 4) < 0.3 and np.abs(rig.arm.dq).max() < 0.02
+
+
+def test_crisps_stock_gravity_compensation_runs_away_and_is_refused_with_the_cure():
+    rig, name = rig_of("crisp"), "gravity_compensation"
+    rig.arm.set_parameters(name, {"nullspace.damping": -1.0, "use_friction": True})
+    with pytest.raises(gdmp.GdmpError, match=f"param set /{name} nullspace.damping 0.0 && .* use_friction false"):
+        rig.switcher.start_teaching()
+    assert not rig.arm.floating and rig.arm.switch([name], [CRISP])
+    rig.run(0.3, Push([0, 4, 0], 1))
+    assert strayed(rig, 4) > 0.3 and np.abs(rig.arm.dq).max() > 0.1
+
+
+@pytest.mark.parametrize("preset", ["multipanda", "mayr"])
+def test_without_our_file_the_gravity_controller_is_missing_and_named(preset):
+    with pytest.raises(gdmp.GdmpError, match="gravity_compensation_example_controller is not loaded"):
+        rig_of(preset, stock=True).switcher.start_teaching()
+
+
+@pytest.mark.parametrize("preset", REAL)
+def test_teaching_ends_without_a_jump_though_a_switch_outlasts_the_poses_time_out(preset):
+    rig = rig_of(preset)
+    succeeds(rig, skill_of(arc()))
+    rig.switcher.start_teaching()
+    with pytest.raises(gdmp.GdmpError, match="stop_recording"):
+        rig.play(line(), Request())
+    away = np.add(rig.arm.pose, [-0.1, -0.1, 0, 0, 0, 0, 0])
+    rig.run(9, Drag(np.linspace(rig.arm.pose, away, 1000)))
+    rig.run(9, hold(away, 1.5))
+    rig.switcher.stop_teaching()
+    assert np.linalg.norm(rig.arm.pose[:3] - away[:3]) < 0.005 and strayed(rig) < 0.002 and not rig.arm.floating
+    rig.switcher.stop_teaching()  # with nothing to switch, nothing fails
+    rig.plan_play(line(), Request())
+
+
+def test_teaching_under_another_controller_is_refused_and_leaves_no_target_behind():
+    rig = rig_of("crisp")
+    rig.arm.switch(["joint_trajectory_controller"], [CRISP])
+    with pytest.raises(gdmp.GdmpError, match="--deactivate joint_trajectory_controller"):
+        rig.switcher.start_teaching()
+    put(rig, rig.arm.q + 0.3)
+    assert rig.arm.switch([CRISP], ["joint_trajectory_controller"]) and strayed(rig) < 1e-4
+
+
+# Reflexes, the stop button, and the way back
+
+
+@pytest.mark.parametrize("preset", REAL)
+def test_after_a_reflex_nothing_starts_until_recover_which_moves_nothing(preset):
+    rig = rig_of(preset, speed=0.5)
+    rig.play(skill_of(arc()), Request())
+    rig.run(0.5)
+    rig.run(0.02, Push([0, 0, 25], 1))
+    assert len(rig.finish().t) < 1500 and rig.arm.mode is RobotMode.REFLEX
+    # franka_ros2 tells nothing: its broadcasters go down with the hardware.
+    assert ("went silent" if preset == "franka_ros2" else "reflex") in rig.machine.outcome.message
+    with pytest.raises(gdmp.GdmpError, match="recover"):
+        rig.play(line(), Request())
+    pose = np.array(rig.arm.pose[:3])
+    assert "Recovered" in rig.switcher.recover() and rig.arm.mode is RobotMode.MOVE
+    assert np.linalg.norm(rig.arm.pose[:3] - pose) < 1e-4 and strayed(rig) < 1e-4
+    rig.switcher.recover()  # a second time does no harm
+    assert np.linalg.norm(rig.arm.pose[:3] - pose) < 1e-4
+    succeeds(rig, skill_of(arc()))
+
+
+def test_recover_takes_the_arm_off_the_table_that_tripped_the_reflex():
+    rig, table = rig_of("crisp"), Table(HOME[2] - 0.1)
+    rig.play(skill_of(polyline(HOME, HOME - [0, 0, 0.2])), Request())
+    assert rig.finish(table).load[-1, 2] > 15 and "reflex" in rig.machine.outcome.message
+    rig.wait = lambda seconds: rig.run(seconds, table)
+    rig.switcher.recover()
+    assert rig.run(1, table).load[-1, 2] < 5 and rig.arm.mode is RobotMode.MOVE
+
+
+def stopped_and_moved(preset):
+    """The stop button is pressed, and a person guides the arm well away from its target."""
+    rig = rig_of(preset)
+    rig.arm.press_stop_button(True)
+    put(rig, rig.arm.q + 0.3)
+    return rig
+
+
+@pytest.mark.parametrize("switched_off", [False, True])
+@pytest.mark.parametrize("preset", REAL)
+def test_after_the_stop_button_recover_leaves_no_stale_target_or_torque(preset, switched_off):
+    rig = stopped_and_moved(preset)
+    if switched_off:
+        rig.arm.switch([], [rig.arm.stack.motion])
+    with pytest.raises(gdmp.GdmpError, match="stop button"):
+        rig.switcher.recover()
+    rig.arm.press_stop_button(False)
+    rig.run(0.5)
+    pose = np.array(rig.arm.pose[:3])
+    rig.switcher.recover()
+    assert np.linalg.norm(rig.arm.pose[:3] - pose) < 1e-4 and strayed(rig) < 1e-4 and rig.arm.mode is RobotMode.MOVE
+
+
+@pytest.mark.parametrize("restart", [False, True])
+def test_the_mock_does_jump_after_the_drivers_own_recovery(restart):
+    rig = stopped_and_moved("crisp")
+    rig.arm.press_stop_button(False)
+    assert not restart or rig.arm.switch([], [CRISP])
+    assert rig.arm.clear_error() == "" and (not restart or rig.arm.switch([CRISP], []))
+    assert strayed(rig) > 0.005
+
+
+def test_a_plain_switch_after_the_stop_button_shows_the_moving_mode_but_still_needs_recover():
+    rig = rig_of("crisp")
+    rig.arm.press_stop_button(True), rig.arm.press_stop_button(False)
+    assert rig.arm.switch([], [CRISP]) and rig.arm.switch([CRISP], [])
+    rig.run(0.5)
+    with pytest.raises(gdmp.GdmpError, match="behind"):
+        rig.play(line(), Request())
+    assert rig.arm.mode is RobotMode.MOVE and "Recovered" in rig.switcher.recover()
+    succeeds(rig, line())
+
+
+@pytest.mark.parametrize("preset", REAL)
+def test_a_reflex_in_teaching_is_recovered_to_a_stiff_arm(preset):
+    rig = rig_of(preset)
+    rig.switcher.start_teaching()
+    rig.run(0.01, Push([0, 0, 25], 1))
+    rig.run(0.5)
+    with pytest.raises(gdmp.GdmpError, match="recover"):
+        rig.switcher.stop_teaching()
+    rig.switcher.recover()
+    succeeds(rig, skill_of(arc()))
+
+
+def test_recover_leaves_a_running_motion_alone():
+    rig = rig_of("crisp")
+    rig.play(skill_of(arc()), Request())
+    with pytest.raises(gdmp.GdmpError, match="Call stop"):
+        rig.switcher.recover()
+    rig.finish()
+    assert rig.machine.outcome.success
+
+
+def test_without_a_manager_recover_says_what_to_do_by_hand():
+    rig = rig_of("default")
+    rig.arm.frozen = True
+    put(rig, rig.arm.q + 0.3)
+    assert "deactivate the impedance controller" in recover_by_hand(rig)
+    rig.arm.frozen = False
+    assert strayed(rig) < 1e-4
+
+
+@pytest.mark.parametrize("preset", REAL)
+def test_our_controller_files_name_only_controllers_that_the_stack_then_has(preset):
+    loaded, teaching = bringup.controller_parameters(preset, CONFIG), settings_of(preset).teaching
+    names = stacks.real(preset, loaded).plugins.keys()
+    assert names >= {*loaded, teaching.motion_controller, teaching.gravity_controller}
