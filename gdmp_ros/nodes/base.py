@@ -16,6 +16,7 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
+from gdmp_ros.control.machine import LONGEST_STOP
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.nodes.bringup import NAMESPACE
 from gdmp_ros.nodes.settings import Settings
@@ -121,7 +122,7 @@ class GdmpNode(Node):
         while not self.ending:
             self.spin(0.02)
         self.wind_down()
-        deadline = time.monotonic() + 6
+        deadline = time.monotonic() + LONGEST_STOP + 1
         while any(worker.is_alive() for worker in self._workers) and time.monotonic() < deadline:
             self.spin(0.02)
         for _ in range(10):

@@ -15,8 +15,15 @@ NAMESPACE = "gdmp"
 NODES = ("teacher", "player", "generator")
 MOCK = "mock_panda"
 WRIST_SENSOR = "wrist_sensor"
-BRAKING_TIME = 10.0
+BRAKING_TIME = 12.0
 """Seconds that a node is given to brake and save after SIGINT, before any stronger signal."""
+# The files of config/controllers that go with each stack. Later ones win.
+CONTROLLER_FILES = {
+    "crisp": ("crisp.yaml", "crisp_panda.yaml"),
+    "multipanda": ("multipanda.yaml",),
+    "mayr": ("mayr.yaml",),
+    "franka_ros2": ("crisp.yaml", "crisp_fr3.yaml"),
+}
 
 
 def install_prefix() -> Path:
@@ -75,6 +82,15 @@ def read_parameters(files: Iterable[Path]) -> dict[str, Any]:
             raise GdmpError(f"{file} is not a ROS parameter file; put its values under '/**:' and 'ros__parameters:'.")
         parameters.update(_flatten(document.get("/**", {}).get("ros__parameters", {})))
     return parameters
+
+
+def controller_parameters(stack: str, config: Path) -> dict[str, dict[str, Any]]:
+    """What robot.launch.py loads into a stack's controllers: by controller, and then by dotted name."""
+    loaded: dict[str, dict[str, Any]] = {}
+    for name in CONTROLLER_FILES[stack]:
+        for controller, section in yaml.safe_load((config / "controllers" / name).read_text()).items():
+            loaded.setdefault(controller.lstrip("/"), {}).update(_flatten(section["ros__parameters"]))
+    return loaded
 
 
 def _flatten(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

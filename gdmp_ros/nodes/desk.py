@@ -9,17 +9,18 @@ from typing import Any
 
 # A reply to a caller that DDS has not finished discovering blocks the sender, so replies wait this many turns.
 _COURTESY = 15
+# Cyclone DDS blocks for up to 100 ms if a packet of that discovery was lost. Its repeat has come after this many.
+_LONG_COURTESY = 150
 
 
 class Desk:
     """Calls the callbacks of a node's `services`, and sends what they return.
 
-    A callback may call `reply_when` to put its reply off. `urgent` is a service with a standing
-    client, which is answered at once.
+    A callback may call `reply_when` to put its reply off. The `rare` ones are looked at less often.
+    `urgent` is a service with a standing client, which is answered at once.
     """
 
-    def __init__(self, services: list[Any], urgent: Any = None) -> None:
-        rare = [service for service in services if service.srv_type.__module__.startswith(("rcl_int", "type_desc"))]
+    def __init__(self, services: list[Any], rare: list[Any], urgent: Any = None) -> None:
         usual = [service for service in services if service not in rare]
         self._turns = itertools.cycle([service for other in rare for service in (*usual, other)])
         self._urgent = urgent
@@ -37,14 +38,15 @@ class Desk:
         thread.start()
         self.reply_when(lambda: not thread.is_alive())
 
-    def attend(self, hurry: bool) -> None:
+    def attend(self, hurry: bool, wary: bool) -> None:
+        """`wary` puts replies off for longer. Requests take effect at once all the same."""
         self._passes += 1
         self._take(next(self._turns))
         if hurry:
             self._take(self._urgent)
         if self._pending:
             entry = self._pending.popleft()
-            if self._passes >= entry[0] and entry[1]():
+            if self._passes >= entry[0] + (_LONG_COURTESY if wary else _COURTESY) and entry[1]():
                 _send(*entry[2:])
             else:
                 self._pending.append(entry)
@@ -58,7 +60,7 @@ class Desk:
         if service is self._urgent:
             _send(service, response, header)
         else:
-            self._pending.append((self._passes + _COURTESY, self._ready, service, response, header))
+            self._pending.append((self._passes, self._ready, service, response, header))
 
 
 def _always() -> bool:

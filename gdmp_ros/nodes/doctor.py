@@ -1,10 +1,10 @@
-"""Check a live system before anything moves. The doctor only listens."""
+"""Check a live system before anything moves. The doctor only listens and asks."""
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from rcl_interfaces.srv import GetParameters
@@ -13,13 +13,17 @@ from rclpy.qos import ReliabilityPolicy
 from gdmp_ros.analysis.stability import margin_warning
 from gdmp_ros.control.poses import separation
 from gdmp_ros.control.wrench import WrenchInput
+from gdmp_ros.errors import GdmpError
 from gdmp_ros.nodes import bringup
 from gdmp_ros.nodes.client import Client
-from gdmp_ros.nodes.feedback import JointSource, PoseSource, WrenchSource
+from gdmp_ros.nodes.feedback import JointSource, ModeSource, PoseSource, WrenchSource
 from gdmp_ros.nodes.loop import may_lock_memory, may_prioritise
+from gdmp_ros.nodes.manager import RosManager, parameter_values
 from gdmp_ros.nodes.settings import Settings
 from gdmp_ros.nodes.slots import Slot
 from gdmp_ros.planning.mission import MODEL_ERROR
+from gdmp_ros.stack import readiness
+from gdmp_ros.stack.modes import mode_fault
 
 OK, WARNING, FAULT = "ok", "warning", "FAULT"
 _DISCOVERY, _LISTENING = 2.0, 1.0  # [s]
@@ -44,40 +48,48 @@ def running_settings(client: Client) -> Settings | None:
         return None
     names = [name for name, _, _ in Settings().items()]
     values = client.call(GetParameters, "generator/get_parameters", 5.0, names=names).values
-    fields = {
-        1: "bool",
-        2: "integer",
-        3: "double",
-        4: "string",
-        7: "integer_array",
-        8: "double_array",
-        9: "string_array",
-    }
-    return Settings().changed({n: getattr(v, f"{fields[v.type]}_value") for n, v in zip(names, values, strict=True)})
+    return Settings().changed(parameter_values(names, values))
+
+
+class _Heard(NamedTuple):
+    messages: list[Any]
+    rate: float  # [Hz]
+
+
+def _listen(takers: Sequence[Callable[[], Any]]) -> list[_Heard]:
+    """Each rate counts from one moment at which that queue was empty to the next, as emptying the others takes time."""
+    emptied = []
+    for take in takers:
+        list(iter(take, None))
+        emptied.append(time.monotonic())
+    time.sleep(_LISTENING)
+    heard = []
+    for take, since in zip(takers, emptied, strict=True):
+        messages = list(iter(take, None))
+        heard.append(_Heard(messages, len(messages) / (time.monotonic() - since)))
+    return heard
 
 
 def examine(client: Client, settings: Settings) -> Iterator[Finding]:
     node, depth = client.node, 4000
     sources = PoseSource(node, settings, depth), WrenchSource(node, settings, depth), JointSource(node, settings, depth)
-    takers = sources[0].take, sources[1].take, sources[2].slot.take
+    modes = ModeSource(node, settings)
     topics = [source.slot.subscription.topic_name for source in sources if source.slot is not None]
     time.sleep(_DISCOVERY)
     deadline = time.monotonic() + _SECOND_CHANCE
     while time.monotonic() < deadline and (_missing_nodes(node) or not all(map(node.count_publishers, topics))):
         time.sleep(0.1)
-    samples: list[list[Any]] = []
-    for duration in (0.2, _LISTENING):
-        time.sleep(duration)
-        samples = [list(iter(take, None)) for take in takers]
-    poses, wrenches, joint_states = samples
+    time.sleep(0.2)  # for the first messages of a publisher that has only just been found
+    heard = _listen([sources[0].take, sources[1].take, sources[2].slot.take])
+    poses, wrenches, joint_states = (stream.messages for stream in heard)
 
     missing = ", ".join(_missing_nodes(node))
     absent = f"Not running in {node.get_namespace()}: {missing}."
     yield _check(not missing, "The nodes run.", WARNING, absent, "Start them, or check --namespace and ROS_DOMAIN_ID.")
-    yield _stream(node, sources[0].slot, "pose", len(poses), FAULT, settings.pose.timeout)
+    yield _stream(node, sources[0].slot, "pose", heard[0].rate, FAULT, settings.pose.timeout)
     if sources[1].slot is not None:
-        yield _stream(node, sources[1].slot, "wrench", len(wrenches), FAULT, settings.wrench.timeout)
-    yield _stream(node, sources[2].slot, "joint state", len(joint_states), WARNING, math.inf)
+        yield _stream(node, sources[1].slot, "wrench", heard[1].rate, FAULT, settings.wrench.timeout)
+    yield _stream(node, sources[2].slot, "joint state", heard[2].rate, WARNING, math.inf)
     if poses:
         _, pose, frame = poses[-1]
         other = f"The pose is in the frame {frame}, but base_frame is {settings.base_frame}."
@@ -87,6 +99,8 @@ def examine(client: Client, settings: Settings) -> Iterator[Finding]:
         if wrenches:
             yield _bias(settings, wrenches, pose)
     yield from _target(node, settings)
+    yield _robot_mode(modes, node.get_namespace())
+    yield from _stack(node, settings)
     guide = settings.guide
     warning = margin_warning(
         guide.mass, guide.damping, settings.controller.delay, guide.hand_stiffness, guide.hand_damping
@@ -108,8 +122,8 @@ def _reliable(endpoint: Any) -> bool:
     return endpoint.qos_profile.reliability == ReliabilityPolicy.RELIABLE
 
 
-def _stream(node: Any, slot: Slot, what: str, count: int, level: str, timeout: float) -> Finding:
-    subscription, rate = slot.subscription, count / _LISTENING
+def _stream(node: Any, slot: Slot, what: str, rate: float, level: str, timeout: float) -> Finding:
+    subscription = slot.subscription
     topic, kind = subscription.topic_name, subscription.msg_type.__name__
     publishers = node.get_publishers_info_by_topic(topic)
     if not publishers:
@@ -121,14 +135,14 @@ def _stream(node: Any, slot: Slot, what: str, count: int, level: str, timeout: f
         return Finding(level, f"{topic} carries {publishers[0].topic_type}, not {kind}.", "Choose another preset.")
     if _reliable(subscription) and not any(map(_reliable, publishers)):
         return Finding(level, f"QoS mismatch: {topic} is best effort.", "Set qos.reliable_feedback to false.")
-    if not count:
+    if not rate:
         return Finding(level, f"{topic} has a publisher, but no usable {what} comes.", "Activate its broadcaster.")
     text = f"The {what} comes on {topic} at {rate:.0f} Hz."
     if rate * timeout < 2:
         return Finding(FAULT, f"{text} That is too slow for its time-out of {timeout:g} s.", "Raise the rate.")
-    return _check(
-        rate >= _SLOW or timeout == math.inf, text, WARNING, text, "Raise the rate: guidance feels the delay."
-    )
+    # The broadcaster of FrankaState dies at higher rates, and the presets allow for its delay.
+    enough = rate >= _SLOW or timeout == math.inf or kind == "FrankaState"
+    return _check(enough, text, WARNING, text, "Raise the rate: guidance feels the delay.")
 
 
 def _model(settings: Settings, source: JointSource, messages: list[Any], pose: Any) -> Finding:
@@ -167,8 +181,55 @@ def _target(node: Any, settings: Settings) -> Iterator[Finding]:
         names.remove(ours)
     second = f"{topic} has a second publisher: {', '.join(names)}."
     yield _check(not names, f"No one else publishes {topic}.", FAULT, second, "Stop it; crisp ignores both.")
-    subscribers = node.get_subscriptions_info_by_topic(topic)
+    subscribers = [s for s in node.get_subscriptions_info_by_topic(topic) if not s.node_name.startswith("rviz")]
     if not settings.qos.reliable_target and any(map(_reliable, subscribers)):
         yield Finding(FAULT, f"QoS mismatch: {topic} has a reliable subscriber.", "Set qos.reliable_target to true.")
     remedy = "Load the impedance controller, or set topics.target_pose."
-    yield _check(bool(subscribers), f"{topic} has a subscriber.", FAULT, f"Nothing subscribes to {topic}.", remedy)
+    yield _check(
+        bool(subscribers), f"{topic} has a subscriber.", FAULT, f"No controller subscribes to {topic}.", remedy
+    )
+
+
+def _robot_mode(source: ModeSource, namespace: str) -> Finding:
+    if source.slot is None:
+        text = source.problem or "Nothing checks the robot's mode, as the preset names no driver."
+        return Finding(WARNING, text, "After a reflex, the target gives way once the arm stays behind.")
+    if (mode := source.take()) is None:
+        topic = source.slot.subscription.topic_name
+        return Finding(
+            FAULT, f"The robot's mode does not come on {topic}.", "Activate its broadcaster, or call recover."
+        )
+    fault = mode_fault(mode, namespace)
+    return Finding(FAULT, fault) if fault else Finding(OK, "The robot is in its moving mode.")
+
+
+def _stack(node: Any, settings: Settings) -> Iterator[Finding]:
+    """What the player asks before a motion, and the teacher before a recording. A subscriber may well be inactive."""
+    teaching = settings.teaching
+    try:
+        manager = RosManager(node, settings)
+    except GdmpError as error:
+        yield Finding(FAULT if teaching.controller_manager else WARNING, str(error), readiness.UNCHECKED)
+        return
+    if not manager.is_there(_SECOND_CHANCE):
+        absent = f"There is no controller manager at {teaching.controller_manager}."
+        yield Finding(FAULT, absent, "Start the robot's stack, or set teaching.controller_manager.")
+        return
+    try:
+        controller, warnings = readiness.ready_to_move(manager, teaching, settings.controller)
+    except GdmpError as error:
+        yield Finding(FAULT, str(error))
+    else:
+        yield Finding(
+            OK,
+            f"{teaching.motion_controller} is active, at {controller.stiffness:g} N/m, "
+            f"{controller.rotational_stiffness:g} Nm/rad and {controller.torque_rate:g} Nm/s.",
+        )
+        yield from (Finding(WARNING, warning) for warning in warnings)
+    if teaching.gravity_controller:
+        try:
+            readiness.check_gravity_controller(manager, manager.controllers(), teaching)
+        except GdmpError as error:
+            yield Finding(FAULT, str(error))
+        else:
+            yield Finding(OK, f"{teaching.gravity_controller} is ready for teaching.")

@@ -1,4 +1,4 @@
-"""The robot's pose, wrench and joints, from whichever topics the preset names."""
+"""The robot's pose, wrench, joints and mode, from whichever topics the preset names."""
 
 import importlib
 import math
@@ -92,3 +92,24 @@ class WrenchSource:
         if self.slot is None or (message := self.slot.take()) is None:
             return None
         return unpack(message, 6)[1] if isinstance(message, bytes) else message.k_f_ext_hat_k.tolist()
+
+
+class ModeSource:
+    """The robot's own mode. `slot` is None without a driver, or if `problem` says why it cannot be read."""
+
+    def __init__(self, node: Any, settings: Settings, depth: int = 1) -> None:
+        self.slot: Slot | None = None
+        self.problem = ""
+        if (driver := settings.robot_driver()) == "none":
+            return
+        try:
+            name = "FrankaState" if driver == "panda" else "FrankaRobotState"
+            kind = foreign_type("franka_msgs", "msg", name, "Source the driver's.")
+        except GdmpError as error:
+            self.problem = f"Nothing checks the robot's mode: {error}"
+        else:
+            self.slot = Slot.on(node, kind, settings.topics.franka_state, qos(settings.qos.reliable_feedback, depth))
+
+    def take(self) -> int | None:
+        message = None if self.slot is None else self.slot.take()
+        return None if message is None else int(message.robot_mode)

@@ -11,22 +11,22 @@ import numpy as np
 from std_srvs.srv import Trigger
 
 from gdmp_ros.analysis.stability import margin_warning
-from gdmp_ros.arrays import Array
 from gdmp_ros.control.guidance import Guidance
-from gdmp_ros.control.machine import Machine, Mode
+from gdmp_ros.control.machine import LONGEST_STOP, Machine, Mode
 from gdmp_ros.control.playback import Playback
 from gdmp_ros.control.program import Program, decode
-from gdmp_ros.control.settings import DT
+from gdmp_ros.control.settings import DT, ControllerSettings
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.nodes.base import run_node
-from gdmp_ros.nodes.feedback import JointSource, PoseSource, WrenchSource
+from gdmp_ros.nodes.feedback import JointSource, ModeSource, PoseSource, WrenchSource
 from gdmp_ros.nodes.link import SERVICE, Status
 from gdmp_ros.nodes.loop import LoopNode
 from gdmp_ros.nodes.outputs import Outputs
 from gdmp_ros.srv import Internal, SetSpeed
+from gdmp_ros.stack.modes import ModeWatch
 
-_JOINT_TIMEOUT = 500  # [ticks]
-_STOP_PATIENCE = 8000  # [passes of the loop]
+_STOP_PATIENCE = round((LONGEST_STOP + 1) / DT)  # [passes of the loop]
+_MODE_TICKS = 20  # a Franka's state is a large message, and is read only this often for its mode
 
 
 class Generator(LoopNode):
@@ -36,14 +36,16 @@ class Generator(LoopNode):
         self.machine = Machine(settings)
         self._poses, self._wrenches = PoseSource(self, settings), WrenchSource(self, settings)
         self._joint_source = JointSource(self, settings)
+        self._mode_source, self._modes = ModeSource(self, settings), ModeWatch(self.get_namespace())
+        if self._mode_source.problem:
+            self.get_logger().warning(self._mode_source.problem)
         self._outputs = Outputs(self, settings)
-        self._frame, self._run = settings.base_frame, ""
-        self._joints: Array | None = None
+        self._frame, self._run, self._reserved = settings.base_frame, "", ""
         self._buffer = np.empty(0, np.uint8)
         self._trace: array[float] | None = None
-        self._stamp = self._ticks = self._joints_tick = self._passes = self._heard = self._stops = self._filled = 0
-        self._teaching = self._posed = False
-        self._ticks_seen = 0
+        self._stamp = self._ticks = self._passes = self._heard = self._stops = self._filled = 0
+        self._posed = False
+        self._ticks_seen = self._published = 0
 
         self._verbs: dict[str, Callable[..., str]] = {
             "poll": self._poll,
@@ -52,7 +54,8 @@ class Generator(LoopNode):
             "revise": self._revise,
             "stop": self._halt,
             "hold": self._hold,
-            "teach": self._teach,
+            "reserve": self._reserve,
+            "anchor": self._anchor,
         }
         self.urgent = self.serve(
             Internal, SERVICE, lambda ask, answer: self._verbs[ask.verb](ask, answer, **json.loads(ask.arguments))
@@ -76,16 +79,20 @@ class Generator(LoopNode):
         target = machine.step()
         if target is not None and (motion := machine.motion) is not None:
             self._outputs.target(stamp, target.pose)
-            if self._posed and (self._ticks % 8 == 5 or machine.outcome is not None):
-                self._outputs.posture(stamp, motion.joints)
+            self._published += 1
+            if self._posed and (self._ticks % 8 == 5 or machine.mode is Mode.IDLE):
+                self._outputs.posture(stamp, machine.posture)
             if self._trace is not None and machine.guided is not None and isinstance(motion, Guidance):
                 load, speed, behind = machine.guided
                 self._trace.extend((stamp / 1e9, *load, speed, motion.mass, motion.damping, motion.revisions, motion.s))
                 self._trace.extend((behind, *motion.intended))
         if self._ticks % 10 == 7:
             self._outputs.state(stamp, machine)
-        if self._ticks % 20 == 3:
+        # While they matter to the step, the joints are read twice as often.
+        if self._ticks % (10 if machine.controller.wrap_angle or machine.mode is Mode.STOPPING else 20) == 3:
             self._read_joints()
+        if self._ticks % _MODE_TICKS == 9:
+            machine.robot_fault = self._modes.step(self._mode_source.take(), _MODE_TICKS * DT)
 
     def between(self, count: int) -> None:
         self._passes = count
@@ -125,9 +132,7 @@ class Generator(LoopNode):
     def _read_joints(self) -> None:
         message = self._joint_source.slot.take()
         if message is not None and (joints := self._joint_source.joints(message)) is not None:
-            self._joints, self._joints_tick = joints, self._ticks
-        elif self._ticks - self._joints_tick > _JOINT_TIMEOUT:
-            self._joints = None
+            self.machine.arm.see_joints(joints.tolist())
 
     def _pose_fault(self) -> str:
         settings, topic = self.settings, self._poses.topic
@@ -136,7 +141,7 @@ class Generator(LoopNode):
                 f"The pose on {topic} is in the frame {self._frame}, but base_frame is {settings.base_frame}. "
                 "Publish it in the base frame, or set base_frame."
             )
-        if self.machine.pose_age > settings.pose.timeout:
+        if self.machine.arm.age > settings.pose.timeout:
             clock = " (nor perhaps /clock)" if self.sim_clock else ""
             return (
                 f"No valid pose is arriving on {topic}{clock}. Start the robot, or check the preset with gdmp doctor."
@@ -149,7 +154,7 @@ class Generator(LoopNode):
         return f"No valid wrench is arriving on {self._wrenches.topic}. Start the sensor, or check the preset."
 
     def _stop(self, request: Any, response: Any) -> str:
-        """Brake, and answer at rest."""
+        """Brake or give way, and answer at rest."""
         machine, deadline = self.machine, self._passes + _STOP_PATIENCE
 
         def rested() -> bool:
@@ -193,7 +198,7 @@ class Generator(LoopNode):
             under_way=machine.under_way,
             speed=machine.speed,
             s=motion.s if motion else 0.0,
-            s_dot=motion.v if motion else 0.0,
+            s_dot=machine.s_dot,
             progress=motion.progress if motion else 0.0,
             row=governor.row if governor else 0.0,
             pace=governor.pace if governor else 0.0,
@@ -201,12 +206,16 @@ class Generator(LoopNode):
             revised=motion.revised if motion else 0,
             error=machine.error,
             angle_error=machine.angle_error,
-            intended=list(motion.intended) if motion else [],
+            intended=list(machine.intended),
             force=list(machine.wrench.load[:3]),
-            pose=list(machine.measured or ()),
-            joints=[] if self._joints is None else self._joints.tolist(),
+            pose=list(machine.arm.pose or ()),
+            joints=list(machine.arm.joints or ()),
             pose_fault=self._pose_fault(),
             wrench_fault=self._wrench_fault(),
+            robot_mode=self._modes.mode,
+            robot_fault=machine.robot_fault,
+            reserved=self._reserved,
+            published=self._published,
         )
         response.result = json.dumps(vars(status))
         return ""
@@ -227,23 +236,28 @@ class Generator(LoopNode):
             raise GdmpError("The program did not arrive whole. Try again.")
         return decode(buffer)
 
-    def _start(self, _: Any, response: Any, run: str, stops: int, speed: float, log: bool) -> str:
-        program, topic = self._uploaded(), self._outputs.target_topic
+    def _start(
+        self, _: Any, response: Any, run: str, stops: int, speed: float, log: bool, controller: dict[str, Any]
+    ) -> str:
+        program = self._uploaded()
         if stops != self._stops or self.ending:
             raise GdmpError("Stopped before the motion began.")
-        if self._teaching:
-            raise GdmpError("The arm is in gravity compensation for teaching. Call stop_recording first.")
-        if self.count_publishers(topic) > 1:
-            raise GdmpError(f"{topic} has a second publisher. Stop it: only one source may command the arm.")
-        self.machine.start(program, speed)
+        if self._reserved:
+            raise GdmpError(self._reserved)
+        self._require_sole_publisher()
+        self.machine.start(program, speed, ControllerSettings(**controller))
         self._run, self._heard, self._trace = run, self._passes, array("d") if log else None
         # A posture that was not planned from the measured one would swing the elbow at once.
-        self._posed = self._joints is not None
+        self._posed = self.machine.arm.joints is not None
         if not self._posed:
             self.get_logger().warning("No joint states: no posture is sent, and the joint limits may not hold.")
         guide = self.machine.guide_settings(program)
         response.result = json.dumps({"guide": asdict(guide), "delay": self.settings.controller.delay})
         return self._check_margin(guide.mass, guide.damping) if program.rail else ""
+
+    def _require_sole_publisher(self) -> None:
+        if self.count_publishers(topic := self._outputs.target_topic) > 1:
+            raise GdmpError(f"{topic} has a second publisher. Stop it: only one source may command the arm.")
 
     def _revise(self, *_: Any) -> str:
         self.machine.revise(self._uploaded())
@@ -258,15 +272,24 @@ class Generator(LoopNode):
         self.machine.held = held
         return ""
 
-    def _teach(self, *_: Any, teaching: bool) -> str:
-        """Before and after a switch of controllers: a controller may go to its last target, so make that the pose."""
-        if self.machine.mode is not Mode.IDLE:
-            raise GdmpError(f"The generator is {self.machine.mode.value}. Call stop before teaching.")
-        if fault := self._pose_fault():
-            raise GdmpError(fault)
-        self._teaching = teaching
-        self._outputs.target(self._stamp, self.machine.hold_measured())
-        self._outputs.posture(self._stamp, [] if self._joints is None else self._joints.tolist())
+    def _reserve(self, *_: Any, reason: str) -> str:
+        """While the teacher switches controllers, or the arm floats, every motion is refused with `reason`."""
+        if reason and self.machine.mode is not Mode.IDLE:
+            raise GdmpError(f"The generator is {self.machine.mode.value}. Call stop before teaching or recovering.")
+        self._reserved = reason
+        return ""
+
+    def _anchor(self, _: Any, response: Any) -> str:
+        """Around a switch of controllers: a controller may go to its last target, so make that the measured pose."""
+        if self._frame != self.settings.base_frame:
+            raise GdmpError(self._pose_fault())
+        self._require_sole_publisher()
+        pose = self.machine.anchor()
+        if pose is not None:
+            self._outputs.target(self._stamp, pose)
+            self._outputs.posture(self._stamp, self.machine.arm.joints or ())
+            self._published += 1
+        response.result = json.dumps(pose is not None)
         return ""
 
 

@@ -127,11 +127,15 @@ def include(share: Path, name: str, arguments: Mapping[str, str]) -> IncludeLaun
     return IncludeLaunchDescription(PythonLaunchDescriptionSource(str(found[0])), launch_arguments=arguments.items())
 
 
-def controller_file(*files: str | Path) -> tuple[str, Action]:
-    """Merge files of config/controllers, or absolute ones, into one; and give the action that deletes it at the end."""
+def controller_file(*files: str | Path, hand: bool = True) -> tuple[str, Action]:
+    """Merge files of config/controllers, or absolute ones, into one; and give the action that deletes it at the end.
+
+    Without the `hand` its frame is not in the URDF, and the controllers get the flange in its place.
+    """
     merged: dict[str, Any] = {}
     for file in files:
-        _merge(merged, yaml.safe_load((bringup.config_directory() / "controllers" / file).read_text()))
+        text = (bringup.config_directory() / "controllers" / file).read_text()
+        _merge(merged, yaml.safe_load(text if hand else text.replace("_hand_tcp", "_link8")))
     with tempfile.NamedTemporaryFile("w", prefix="gdmp_controllers_", suffix=".yaml", delete=False) as output:
         yaml.safe_dump(merged, output)
     delete = OnShutdown(on_shutdown=lambda _event, _context: Path(output.name).unlink(missing_ok=True))

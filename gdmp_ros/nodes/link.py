@@ -1,10 +1,12 @@
 """The other nodes' side of the generator's internal service."""
 
 import json
+import time
 from array import array
 from dataclasses import dataclass
 from typing import Any
 
+from gdmp_ros.control.machine import LONGEST_STOP
 from gdmp_ros.control.program import Program, encode
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.nodes.base import GdmpNode, call
@@ -19,6 +21,7 @@ class Status:
     """`run` names the latest program, `stops` counts calls of stop, and `success` is None until the run has ended.
 
     `pose_fault` and `wrench_fault` say why those cannot be used. `row` and `pace` are a playback's.
+    `robot_fault` and `reserved` say why no motion may start. `published` counts the targets.
     """
 
     mode: str
@@ -43,6 +46,10 @@ class Status:
     joints: list[float]
     pose_fault: str
     wrench_fault: str
+    robot_mode: int | None
+    robot_fault: str
+    reserved: str
+    published: int
 
 
 class GeneratorLink:
@@ -70,3 +77,23 @@ class GeneratorLink:
         data = encode(program)
         for offset in range(0, len(data), _CHUNK):
             self.ask("upload", data[offset : offset + _CHUNK], offset=offset, total=len(data))
+
+    # For the teacher's switcher: the methods of gdmp_ros.stack.switching.Generator.
+
+    def reserve(self, reason: str) -> None:
+        deadline = time.monotonic() + LONGEST_STOP
+        while reason and self.poll()[0].mode == "stopping" and time.monotonic() < deadline:
+            time.sleep(0.02)
+        self.ask("reserve", reason=reason)
+
+    def anchor(self) -> bool:
+        return bool(json.loads(self.ask("anchor").result))
+
+    def robot_mode(self) -> int | None:
+        return self.poll()[0].robot_mode
+
+    def robot_fault(self) -> str:
+        return self.poll()[0].robot_fault
+
+    def wait(self, seconds: float) -> None:
+        time.sleep(seconds)

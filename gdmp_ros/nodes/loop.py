@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from rclpy import get_rmw_implementation_identifier
 
 from gdmp_ros.nodes.base import GdmpNode, Handler
 from gdmp_ros.nodes.desk import Desk
@@ -137,6 +138,10 @@ class LoopNode(GdmpNode):
     urgent: Any = None  # a service that is answered at once
     hurry = False  # look for its requests after every tick
 
+    def __init__(self, name: str, live: bool = False) -> None:
+        super().__init__(name, live)
+        self._built_in_services = list(self.services)  # rclpy's own, for parameters
+
     def serve(self, kind: Any, name: str, handler: Handler, slow: bool = False) -> Any:
         def callback(request: Any, response: Any) -> Any:
             if not slow:
@@ -160,7 +165,7 @@ class LoopNode(GdmpNode):
         return True
 
     def run(self) -> None:
-        self.desk = Desk(list(self.services), self.urgent)
+        self.desk = Desk(list(self.services), self._built_in_services, self.urgent)
         # With all that exists frozen, a collection sees only the last few ticks' objects and takes
         # microseconds. It runs when a tick is done, never by itself in the middle of one.
         gc.collect()
@@ -168,6 +173,7 @@ class LoopNode(GdmpNode):
         gc.disable()
         self.real_time_warnings = go_real_time(self.settings.realtime) + shared_memory_warnings()
         pacer = SimPacer(self) if self.sim_clock else Pacer()
+        cyclone = "cyclonedds" in get_rmw_implementation_identifier()
         count, stamp, linger = 0, 0, 200
         while linger > 0:
             due = pacer.wait()
@@ -178,7 +184,7 @@ class LoopNode(GdmpNode):
             count += 1
             self.between(count)
             if self.hurry or count % 2 == 0:
-                self.desk.attend(self.hurry)
+                self.desk.attend(self.hurry, wary=cyclone and not self.at_rest())
             if count % 100 == 2:
                 gc.collect()
             elif count % 1000 == 3:

@@ -1,4 +1,4 @@
-"""The mock Panda as a node, presenting the interface that its parameters describe."""
+"""The mock Panda as a node, on the topics that its parameters name."""
 
 import sys
 import time
@@ -7,25 +7,27 @@ from concurrent.futures import Future
 from typing import Any
 
 import numpy as np
-import pinocchio as pin
 from geometry_msgs.msg import PoseStamped, WrenchStamped
 from nav_msgs.msg import Path as PathMessage
 from sensor_msgs.msg import JointState
 from std_srvs.srv import SetBool
 
+from gdmp_ros.control.machine import LONGEST_STOP
+from gdmp_ros.control.settings import DT
 from gdmp_ros.errors import GdmpError, require_range
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.io.cdr import Packer, unpack
 from gdmp_ros.msg import State
 from gdmp_ros.nodes.base import run_node
-from gdmp_ros.nodes.feedback import foreign_type, franka_state
 from gdmp_ros.nodes.loop import LoopNode
+from gdmp_ros.nodes.mock_stack import StackServices, stack_of, state_publisher
 from gdmp_ros.nodes.outputs import set_stamp
 from gdmp_ros.nodes.slots import LATCHED, Slot, qos
 from gdmp_ros.sim import operator
 from gdmp_ros.sim.panda import MockPanda
 from gdmp_ros.sim.sensor import MockSensor
 from gdmp_ros.srv import MockOperator
+from gdmp_ros.stack.modes import RobotMode
 
 _NO_LOAD = np.zeros(6)
 _PATH_PATIENCE = 5.0  # DDS may not have connected the player and the mock yet [s]
@@ -35,8 +37,10 @@ class MockNode(LoopNode):
     def __init__(self) -> None:
         super().__init__("mock_panda")
         settings, topics = self.settings, self.settings.topics
-        self._arm = MockPanda(settings.load_robot(), settings.controller, settings.mock.mass_scale)
-        self._sensor = MockSensor(settings.wrench, settings.mock)
+        mock, stack = settings.mock, stack_of(settings)
+        self._arm = MockPanda(settings.load_robot(), stack, mock.mass_scale, state_rate=mock.state_rate)
+        convention = stack.wrench(settings.wrench, topics.wrench)
+        self._sensor, self._wrench_in_state = MockSensor(convention, mock), convention is not settings.wrench
         self._targets = Slot.on(self, PoseStamped, topics.target_pose, qos(settings.qos.reliable_target), raw=True)
         self._postures = Slot.on(self, JointState, topics.target_joint, qos(settings.qos.reliable_target))
         self._states, self._paths = (
@@ -46,24 +50,19 @@ class MockNode(LoopNode):
         sources = settings.pose.source, settings.wrench.source
         self._pose = self.create_publisher(PoseStamped, topics.pose, 10) if sources[0] == "topic" else None
         self._wrench = self.create_publisher(WrenchStamped, topics.wrench, 10) if sources[1] == "topic" else None
-        self._franka = (
-            self.create_publisher(franka_state(), topics.franka_state, 10) if "franka_state" in sources else None
-        )
+        self._franka = state_publisher(self, settings)
         self._joints = self.create_publisher(JointState, topics.joint_states, 10)
         self._joint_message = JointState(name=list(settings.joint_names))
-        self._pose_packer = Packer(settings.base_frame, 7)
-        self._wrench_packer = Packer(
-            settings.base_frame if settings.wrench.frame == "base" else settings.wrench.frame, 6
-        )
+        frame = stack.frame or settings.base_frame
+        self._pose_packer = Packer(frame, 7)
+        self._wrench_packer = Packer(frame if convention.frame == "base" else convention.frame, 6)
         self._job: tuple[operator.Task, Future[bool], float] | None = None
         self._path: Any = None
-        self._mode, self._progress = "idle", 0.0
+        self._mode, self._progress, self._stop_button = "idle", 0.0, False
         self._ticks = self._commanded = self._overtime = 0
         self.serve(MockOperator, "~/operator", self._operate, slow=True)
         self.serve(SetBool, "~/gravity_compensation", self._set_floating)
-        if manager := settings.teaching.controller_manager:
-            kind = foreign_type("controller_manager_msgs", "srv", "SwitchController", "Install ros2_control.")
-            self.create_service(kind, f"{manager}/switch_controller", self._switch)
+        StackServices(self, self._arm, settings)
         sys.setswitchinterval(0.0005)
 
     def tick(self, stamp: int) -> None:
@@ -75,27 +74,39 @@ class MockNode(LoopNode):
             arm.posture = np.array(posture.position)
         if self._ticks % 10 == 1 and (state := self._states.take()) is not None:
             self._mode, self._progress = state.mode, state.progress
+        if self._stop_button != (arm.mode is RobotMode.USER_STOPPED):
+            arm.press_stop_button(self._stop_button)
         load = self._hand()
         arm.step(load)
         reading = self._sensor.read(load, arm.pose)
-        if self._pose is not None:
+        if self._pose is not None and arm.publishes("pose"):
             self._pose.publish(self._pose_packer.pack(stamp, arm.pose))
-        if self._wrench is not None:
+        if self._wrench is not None and (arm.publishes("state") or not self._wrench_in_state):
             self._wrench.publish(self._wrench_packer.pack(stamp, reading))
-        if self._ticks % (2 if settings.pose.source == "joints" else 10) == 1:
+        if self._ticks % (2 if settings.pose.source == "joints" else 10) == 1 and arm.publishes("joints"):
             message = self._joint_message
             set_stamp(message, stamp)
             message.position, message.velocity = array("d", arm.q.tobytes()), array("d", arm.dq.tobytes())
             self._joints.publish(message)
-        if self._franka is not None and self._ticks % round(1000 / settings.mock.state_rate) == 0:
-            matrix = pin.XYZQUATToSE3(np.array(arm.pose)).homogeneous
-            message = self._franka.msg_type(o_t_ee=matrix.T.ravel(), k_f_ext_hat_k=np.array(reading), q=arm.q)
-            set_stamp(message, stamp)
-            self._franka.publish(message)
+        if self._franka is not None and arm.publishes("state"):
+            self._publish_state(stamp, reading)
+
+    def _publish_state(self, stamp: int, reading: list[float]) -> None:
+        """Of an FR3's state only the mode is filled in, and at a twentieth of its rate: the rest has its own topics."""
+        arm, kind = self._arm, self._franka.msg_type
+        if kind.__name__ == "FrankaState":
+            message = kind(o_t_ee=arm.placement.homogeneous.T.ravel(), k_f_ext_hat_k=np.array(reading), q=arm.q)
+        elif self._ticks % 20 == 0:
+            message = kind()
+        else:
+            return
+        message.robot_mode = int(arm.mode)
+        set_stamp(message, stamp)
+        self._franka.publish(message)
 
     def at_rest(self) -> bool:
         """The arm stays for as long as the generator brakes it."""
-        return self._job is None and (self._ticks - self._commanded > 50 or self._overtime > 3000)
+        return self._job is None and (self._ticks - self._commanded > 50 or self._overtime * DT > LONGEST_STOP)
 
     def wind_down(self) -> None:
         self._overtime += 1
@@ -115,16 +126,11 @@ class MockNode(LoopNode):
         self._arm.set_floating(request.data)
         return "The arm floats." if request.data else "The arm holds its pose."
 
-    def _switch(self, request: Any, response: Any) -> Any:
-        """Like the least forgiving real controller, it returns to whatever target it had last."""
-        gravity, motion = [self.settings.teaching.gravity_controller], [self.settings.teaching.motion_controller]
-        asked = [list(request.activate_controllers), list(request.deactivate_controllers)]
-        response.ok = asked == ([motion, gravity] if self._arm.floating else [gravity, motion])
-        self._arm.floating ^= response.ok
-        return response
-
     def _operate(self, request: Any, _: Any) -> str:
         name, arm = request.task or "demonstrate", self._arm
+        if name in ("press_stop", "release_stop"):
+            self._stop_button = name == "press_stop"
+            return f"The simulated operator is done: {name}."
         task, patience = self._task(name, list(request.force), request.duration or 1.0)
         if self._job is not None:
             raise GdmpError("The simulated operator is busy. Wait for its answer.")
@@ -155,7 +161,9 @@ class MockNode(LoopNode):
                 raise GdmpError(f"The force is {force}; give three numbers, up to 200 N.")
             return operator.Push(force, duration), np.inf
         if name not in ("forward", "back"):
-            raise GdmpError(f"Unknown task {name!r}; use demonstrate, forward, back, push or hold.")
+            raise GdmpError(
+                f"Unknown task {name!r}; use demonstrate, forward, back, push, hold, press_stop or release_stop."
+            )
         self._path = self._paths.take() or self._path
         deadline = time.monotonic() + _PATH_PATIENCE
         while self._path is None and self._mode != "idle" and time.monotonic() < deadline:

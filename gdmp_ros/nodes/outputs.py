@@ -9,7 +9,7 @@ from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import JointState
 
 from gdmp_ros.control.guidance import Guidance
-from gdmp_ros.control.machine import Machine, Mode
+from gdmp_ros.control.machine import Machine
 from gdmp_ros.control.poses import Vector
 from gdmp_ros.io.cdr import Packer
 from gdmp_ros.msg import State
@@ -58,8 +58,8 @@ class Outputs:
         force.x, force.y, force.z, torque.x, torque.y, torque.z = machine.wrench.load
         if motion is not None:
             message.s, message.progress, message.tracking_error = motion.s, motion.progress, machine.error
-            message.s_dot = 0.0 if machine.mode is Mode.IDLE else motion.v
-            set_pose(message.intended, motion.intended)
+            message.s_dot = machine.s_dot
+            set_pose(message.intended, machine.intended)
         figures = (0.0,) * 5
         if isinstance(motion, Guidance):
             added = motion.detector.damping if motion.detector else 0.0

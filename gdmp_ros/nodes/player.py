@@ -6,7 +6,8 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from rclpy.action import ActionServer, CancelResponse
@@ -27,11 +28,24 @@ from gdmp_ros.msg import Obstacles
 from gdmp_ros.nodes.base import GdmpNode, call, run_node
 from gdmp_ros.nodes.display import Display
 from gdmp_ros.nodes.link import GeneratorLink, Status
+from gdmp_ros.nodes.manager import RosManager
 from gdmp_ros.nodes.run import Run, Wishes
 from gdmp_ros.planning.mission import MODEL_ERROR, Cell, GuideMission, PlayMission, Request, Situation, asked_path
 from gdmp_ros.srv import GetSkill, Guide, SetGoal
+from gdmp_ros.stack import readiness
+from gdmp_ros.stack.modes import PASSING
 
 _DISCOVERY = 2.5  # how long a request waits for feedback that may only just have been started [s]
+
+
+class Prepared(NamedTuple):
+    """All that planning needs, and the `warnings` that asking the stack gave."""
+
+    skill: Skill
+    status: Status
+    cell: Cell
+    now: Situation
+    warnings: list[str]
 
 
 class Player(GdmpNode):
@@ -44,6 +58,11 @@ class Player(GdmpNode):
             raise GdmpError(f"{settings.robot} has no built-in limits; set limits_file.")
         self._cell = Cell(robot, limits & (robot.rated or limits), settings.controller, settings.approach_speed)
         self._link, self._display = GeneratorLink(self), Display(self, settings.base_frame)
+        self._manager: RosManager | None = None
+        try:
+            self._manager = RosManager(self, settings)
+        except GdmpError as error:
+            self.get_logger().warning(f"{error} {readiness.UNCHECKED}")
         self._skills = self.create_client(GetSkill, "get_skill", callback_group=self.group)
         self._busy, self._wishes = threading.Lock(), Wishes()
         self._playing: Any = None
@@ -99,18 +118,49 @@ class Player(GdmpNode):
             )
         return skill
 
-    def _prepare(self, name: str, speed: float = 0.0, guided: bool = False) -> tuple[Skill, Status, Situation]:
+    def _prepare(self, name: str, speed: float = 0.0, guided: bool = False) -> Prepared:
         """The status is the one from before the skill was fetched, so that a stop since then is noticed."""
         before, _ = self._link.poll()
         try:
             skill = self._skill(name)
         except GdmpError as error:
             raise GdmpError(f"{error} {before.pose_fault}".strip()) from error
-        return skill, before, self._situation(speed, guided)
+        if refusal := before.reserved or (before.robot_fault if before.robot_mode not in PASSING else ""):
+            raise GdmpError(refusal)
+        controller, warnings = self._ask_stack()
+        return Prepared(
+            skill, before, replace(self._cell, controller=controller), self._situation(speed, guided), warnings
+        )
+
+    def _ask_stack(self) -> readiness.Ready:
+        settings = self.settings
+        if self._manager is None:
+            return readiness.Ready(settings.controller, [])
+        if not self._manager.is_there():
+            absent = f"There is no controller manager at {settings.teaching.controller_manager}."
+            return readiness.Ready(settings.controller, [f"{absent} {readiness.UNCHECKED}"])
+        if readiness.revive_state_broadcaster(self._manager):
+            self.get_logger().warning("The robot's state broadcaster had died, and is active again.")
+            time.sleep(readiness.FIRST_STATE)
+        return readiness.ready_to_move(self._manager, settings.teaching, settings.controller)
+
+    def _diagnose(self, end: Status) -> str:
+        """Why a run failed. If the stack has gone wrong meanwhile, that and its remedy are likely the real cause."""
+        if self._manager is None or end.robot_fault or not self._manager.is_there(patience=0.0):
+            return end.message
+        try:
+            controllers = self._manager.controllers()
+            readiness.active_motion_controller(controllers, self.settings.teaching)
+        except GdmpError as error:
+            return f"{end.message} {error}"
+        return " ".join([end.message, *readiness.broadcaster_warnings(controllers, self.settings.teaching)])
 
     def _situation(self, speed: float, guided: bool = False) -> Situation:
         deadline = time.monotonic() + _DISCOVERY
-        while fault := (status := self._link.poll()[0]).pose_fault or (status.wrench_fault if guided else ""):
+        while True:
+            status, _ = self._link.poll()
+            if not (fault := status.pose_fault or status.robot_fault or (status.wrench_fault if guided else "")):
+                break
             if time.monotonic() > deadline:
                 raise GdmpError(fault)
             time.sleep(0.05)
@@ -155,8 +205,9 @@ class Player(GdmpNode):
             self._playing = handle
             try:
                 handle.publish_feedback(Play.Feedback(mode="planning"))
-                skill, status, now = self._prepare(goal.skill, goal.speed)
-                mission = PlayMission(self._cell, asked_path(skill, request, now.pose), skill.timing, request, now)
+                skill, status, cell, now, warnings = self._prepare(goal.skill, goal.speed)
+                mission = PlayMission(cell, asked_path(skill, request, now.pose), skill.timing, request, now)
+                warnings = self._warn(warnings + mission.warnings)
                 result.duration = mission.duration
                 run = self._perform(handle, mission, status, goal.speed, result)
                 result.s = run.status.s if run.status.under_way else mission.course.path.length * request.reverse
@@ -166,8 +217,13 @@ class Player(GdmpNode):
             finally:
                 self._playing = None
         if not run.status.success:
-            raise GdmpError(run.status.message)
-        return run.status.message
+            raise GdmpError(" ".join([self._diagnose(run.status), *warnings]))
+        return " ".join([run.status.message, *warnings])
+
+    def _warn(self, warnings: list[str]) -> list[str]:
+        for warning in warnings:
+            self.get_logger().warning(warning)
+        return warnings
 
     def _perform(self, handle: Any, mission: PlayMission, before: Status, speed: float, result: Any) -> Run:
         if handle.is_cancel_requested:
@@ -202,7 +258,7 @@ class Player(GdmpNode):
             try:
                 with self._turn(), ExitStack() as stack:
                     end = self._be_guided(message, request, ready, stack)
-                raise GdmpError(end.message)
+                raise GdmpError(self._diagnose(end))
             except Exception as error:  # the end of a guidance that began is nobody's failure
                 if not ready.done():
                     ready.set_exception(error)
@@ -211,8 +267,9 @@ class Player(GdmpNode):
         return ready.result()
 
     def _be_guided(self, message: Any, request: Request, ready: "Future[str]", stack: ExitStack) -> Status:
-        skill, status, now = self._prepare(message.skill, guided=True)
-        mission = GuideMission(self._cell, asked_path(skill, request, now.pose), request, now)
+        skill, status, cell, now, warnings = self._prepare(message.skill, guided=True)
+        mission = GuideMission(cell, asked_path(skill, request, now.pose), request, now)
+        warnings = self._warn(warnings + mission.warnings)
         log = None
         if message.log:
             file = self.settings.logs() / checked_name(message.log, "log")
@@ -224,7 +281,7 @@ class Player(GdmpNode):
             self._display.show(status, path)
             if status.mode == "guiding" and not ready.done():
                 notes = [f"Guiding from s = {status.s:.3f} m of {path.length:.3f} m; call stop to end.", run.warning]
-                ready.set_result(" ".join([*notes, f"Logging to {log.file}." if log else ""]).strip())
+                ready.set_result(" ".join(filter(None, [*notes, *warnings, f"Logging to {log.file}." if log else ""])))
 
         return run.follow(watch)
 

@@ -7,7 +7,7 @@ import time
 import uuid
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 
 import numpy as np
 
@@ -63,7 +63,14 @@ class Run:
         self._lost: GdmpError | None = None
         self.final_move: Path | None = None
         link.upload(mission.program)
-        started = link.ask("start", run=self._id, stops=before.stops, speed=speed, log=log is not None)
+        started = link.ask(
+            "start",
+            run=self._id,
+            stops=before.stops,
+            speed=speed,
+            log=log is not None,
+            controller=asdict(mission.cell.controller),
+        )
         self.warning: str = started.message
         if log is not None:
             log.begin(mission.program, json.loads(started.result))

@@ -2,13 +2,17 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from gdmp_ros.control.settings import ORIGIN, ControlSettings
 from gdmp_ros.errors import GdmpError
-from gdmp_ros.geometry.skill import BASE_FRAME, HAND_TOOL_POINT
-from gdmp_ros.robot.model import Robot, load_robot
+from gdmp_ros.frames import BASE_FRAME, HAND_TOOL_POINT
 from gdmp_ros.settings import Group, setting
 from gdmp_ros.sim.settings import MockSettings
+from gdmp_ros.stack.manager import Teaching
+
+if TYPE_CHECKING:
+    from gdmp_ros.robot.model import Robot
 
 
 @dataclass(frozen=True)
@@ -22,7 +26,7 @@ class Topics(Group):
     pose: str = setting("current_pose", "PoseStamped of the tool")
     wrench: str = setting("wrench", "WrenchStamped")
     joint_states: str = setting("joint_states", "JointState; optional when the pose has another source")
-    franka_state: str = setting("robot_state", "The Panda drivers' franka_msgs/FrankaState")
+    franka_state: str = setting("robot_state", "The driver's FrankaState or FrankaRobotState")
     target_pose: str = setting("target_pose", "The controller's PoseStamped target")
     target_joint: str = setting("target_joint", "The controller's JointState posture")
 
@@ -31,13 +35,6 @@ class Topics(Group):
 class Qos(Group):
     reliable_target: bool = setting(True, "Publish the targets reliably")
     reliable_feedback: bool = setting(False, "Subscribe to the robot reliably")
-
-
-@dataclass(frozen=True)
-class Teaching(Group):
-    controller_manager: str = setting("", "Its node; if given, recording switches to gravity compensation")
-    gravity_controller: str = setting("", "The controller that is active while recording")
-    motion_controller: str = setting("", "The controller that takes the target")
 
 
 @dataclass(frozen=True)
@@ -50,7 +47,7 @@ class RealTime(Group):
 @dataclass(frozen=True)
 class Settings(ControlSettings):
     robot: str = setting("panda", "panda, fr3, or a URDF file")
-    tip_link: str = setting("", "The link of a URDF that tool_point is in")
+    tip_link: str = setting("", "The link of a URDF that tool_point is in; flange for a Franka without its hand")
     tool_point: tuple[float, ...] = setting(HAND_TOOL_POINT, "In the hand's frame at the flange", "m", (-2, 2))
     limits_file: str = setting("", "Limits on top of the rated ones; a URDF needs them")
     joint_names: tuple[str, ...] = setting(tuple(f"panda_joint{n}" for n in range(1, 8)), "From the base on")
@@ -59,6 +56,11 @@ class Settings(ControlSettings):
     player_timeout: float = setting(0.5, "Silence of the player after which any motion stops", "s", (0.1, 10))
     skill_directory: str = setting("", "Empty: ~/.local/share/gdmp_ros/skills")
     log_directory: str = setting("", "For the logs of guided runs; empty: logs/ in the skill directory")
+    driver: str = setting(
+        "auto",
+        "Whose robot_mode and error recovery to use; auto: panda if FrankaState is read",
+        choices=("auto", "panda", "franka_ros2", "none"),
+    )
     payload: Payload = Payload()
     topics: Topics = Topics()
     qos: Qos = Qos()
@@ -72,7 +74,16 @@ class Settings(ControlSettings):
     def logs(self) -> Path:
         return Path(self.log_directory).expanduser() if self.log_directory else self.skills() / "logs"
 
-    def load_robot(self) -> Robot:
+    def robot_driver(self) -> str:
+        """`driver`, with auto resolved: only the Panda drivers send FrankaState."""
+        if self.driver != "auto":
+            return self.driver
+        return "panda" if "franka_state" in (self.pose.source, self.wrench.source) else "none"
+
+    def load_robot(self) -> "Robot":
+        # The launch files read these settings in the system's Python, which has no Pinocchio or SciPy.
+        from gdmp_ros.robot.model import load_robot
+
         robot = load_robot(
             self.robot,
             tool_point=self.tool_point,

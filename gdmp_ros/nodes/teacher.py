@@ -1,22 +1,30 @@
-"""The teacher: records, fits, and owns the skill directory."""
+"""The teacher: records, fits, and owns the skill directory. It alone switches controllers, so it also recovers."""
 
 import sys
 import threading
+import time
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
+
+from std_srvs.srv import Trigger
 
 from gdmp_ros.errors import GdmpError, RecordingError
 from gdmp_ros.geometry.fit import fit
 from gdmp_ros.geometry.path import RHO
 from gdmp_ros.io.recordings import READING_OPTIONS, read_recording
 from gdmp_ros.io.store import RawRecording, SkillStore
-from gdmp_ros.nodes.base import GdmpNode, call, run_node
-from gdmp_ros.nodes.feedback import PoseSource, foreign_type
+from gdmp_ros.nodes.base import GdmpNode, run_node
+from gdmp_ros.nodes.feedback import PoseSource
 from gdmp_ros.nodes.link import GeneratorLink
+from gdmp_ros.nodes.manager import RosManager
 from gdmp_ros.srv import DeleteSkill, Fit, GetSkill, ListSkills, StartRecording, StopRecording
+from gdmp_ros.stack.switching import Switcher, recover_by_hand
 
 _QUEUE = 2000  # poses that DDS holds while the teacher is busy
+_BATCH = 200  # are written between two looks at the requests, so that a slow disk cannot hold up stop_recording
 _MAX_SAMPLES = 3_600_000  # an hour at 1 kHz
+_WATCH_PERIOD = 0.25  # quicker than anyone moves the arm and activates a controller [s]
 _FITTING = ("tolerance", "angle_tolerance", "delta", "basis", "basis_count", "max_step", "frame")
 
 
@@ -28,14 +36,15 @@ class Teacher(GdmpNode):
         self._link = GeneratorLink(self)
         self._recording: RawRecording | None = None
         self._frame = self._fault = ""
-        self._nothing_came = self._floating = False
+        self._nothing_came = False
         self._file_lock, self._switch_lock = threading.Lock(), threading.Lock()
-        teaching = self.settings.teaching
-        self._switcher = None
-        if teaching.controller_manager:
-            remedy = "Install ros2_control, or leave teaching.controller_manager empty."
-            kind = foreign_type("controller_manager_msgs", "srv", "SwitchController", remedy)
-            self._switcher = self.create_client(kind, f"{teaching.controller_manager}/switch_controller")
+        settings = self.settings
+        self._switcher: Switcher | None = None
+        if settings.teaching.controller_manager:
+            manager, driver = RosManager(self, settings), settings.robot_driver()
+            switcher = self._switcher = Switcher(manager, self._link, settings.teaching, driver, settings.controller)
+            self.in_thread(lambda: self._drop_stale_targets(switcher))
+        self.serve(Trigger, "recover", self._recover, slow=True)
         self.serve(StartRecording, "start_recording", self._start, slow=True)
         self.serve(StopRecording, "stop_recording", self._stop, slow=True)
         self.serve(Fit, "fit", self._fit_in_field_names, slow=True)
@@ -50,13 +59,15 @@ class Teacher(GdmpNode):
     def wind_down(self) -> None:
         if (recording := self._close()) is not None and recording.samples:
             self.get_logger().info(f"Kept the recording {recording.file}.")
-        if self._floating:
+        if self._switcher is not None and self._switcher.floating:
             self.get_logger().warning("The arm stays in gravity compensation. Call stop_recording after a restart.")
 
-    def _write(self) -> None:
+    def _write(self, most: int = _BATCH) -> None:
         with self._file_lock:
             recording = self._recording
-            while recording is not None and not self._fault and (sample := self._poses.take()) is not None:
+            for _ in range(most):
+                if recording is None or self._fault or (sample := self._poses.take()) is None:
+                    return
                 stamp, pose, frame = sample
                 self._frame = self._frame or frame
                 if frame != self._frame:
@@ -70,7 +81,7 @@ class Teacher(GdmpNode):
                         self._fault = f"Writing failed ({error.strerror})."
 
     def _close(self) -> RawRecording | None:
-        self._write()
+        self._write(_QUEUE)
         with self._file_lock:
             recording, self._recording = self._recording, None
         if recording is not None:
@@ -80,19 +91,26 @@ class Teacher(GdmpNode):
 
     def _float(self, floating: bool) -> None:
         """Switch to or from gravity compensation, if that is configured."""
-        if self._switcher is None:
-            return
-        teaching, kind = self.settings.teaching, self._switcher.srv_type
-        controllers = [teaching.gravity_controller], [teaching.motion_controller]
-        on, off = controllers if floating else controllers[::-1]
-        request = kind.Request(activate_controllers=on, deactivate_controllers=off, strictness=kind.Request.STRICT)
-        self._link.ask("teach", teaching=True)
-        try:
-            if not call(self._switcher, request, 5.0, "Check teaching.controller_manager.").ok:
-                raise GdmpError(f"The controller manager did not switch from {off[0]} to {on[0]}. Check their states.")
-            self._floating = floating
-        finally:
-            self._link.ask("teach", teaching=self._floating)
+        if self._switcher is not None and self.settings.teaching.gravity_controller:
+            (self._switcher.start_teaching if floating else self._switcher.stop_teaching)()
+
+    def _recover(self, *_: Any) -> str:
+        with self._switch_lock:
+            if self._switcher is None:
+                raise GdmpError(recover_by_hand(self._link))
+            return self._switcher.recover()
+
+    def _drop_stale_targets(self, switcher: Switcher) -> None:
+        """Whenever the generator has fallen silent: an inactive controller must not keep what it heard last."""
+        checked = 0
+        while not self.ending:
+            with suppress(GdmpError):  # the requests that need a generator or a manager report its absence
+                status, _ = self._link.poll()
+                if status.published != checked and status.mode == "idle" and not status.reserved:
+                    checked = status.published
+                    with self._switch_lock:
+                        switcher.drop_stale_target()
+            time.sleep(_WATCH_PERIOD)
 
     def _start(self, request: Any, _: Any) -> str:
         with self._switch_lock:

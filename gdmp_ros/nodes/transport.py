@@ -22,7 +22,10 @@ _REMOTE = ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER")
 
 def avoid_shared_memory() -> None:
     """Call it before the process first starts ROS. It changes the environment, which Fast DDS reads once."""
-    os.environ.update(without_shared_memory(os.environ, get_rmw_implementation_identifier(), config_directory()))
+    changes = without_shared_memory(os.environ, get_rmw_implementation_identifier(), config_directory())
+    if b"/libfastdds.so" in Path("/proc/self/maps").read_bytes():
+        changes.pop(_PROFILES[0], None)  # Fast DDS 3 has a new name for it, and reports errors when given both
+    os.environ.update(changes)
 
 
 def without_shared_memory(environment: Mapping[str, str], rmw: str, config: Path) -> dict[str, str]:
@@ -32,7 +35,7 @@ def without_shared_memory(environment: Mapping[str, str], rmw: str, config: Path
         return {}
     if discovery != "LOCALHOST" and environment.get("ROS_LOCALHOST_ONLY") != "1":
         return {} if environment.get(_TRANSPORTS) else {_TRANSPORTS: "UDPv4"}
-    configured = any(map(environment.get, (*_PROFILES, *_REMOTE))) or Path("DEFAULT_FASTRTPS_PROFILES.xml").exists()
+    configured = any(map(environment.get, (*_PROFILES, *_REMOTE))) or any(Path().glob("DEFAULT_FAST*_PROFILES.xml"))
     if configured or not (config / PROFILE).is_file():
         return {}
     # ROS's own way of staying on this host always adds shared memory, so the profile does that job instead.
