@@ -22,6 +22,8 @@ OFFLINE = {
     "topics.target_pose": "target_pose",
     "topics.target_joint": "target_joint",
     "teaching.controller_manager": "",
+    "driver": "none",
+    "mock.stack": "described",
 }
 MOCK_FEEDBACK = {"pose.source": "topic", "topics.pose": "current_pose", "topics.joint_states": "joint_states"}
 

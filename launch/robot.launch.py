@@ -8,51 +8,51 @@ from pathlib import Path
 from launch.actions import DeclareLaunchArgument
 
 from gdmp_ros.errors import GdmpError
+from gdmp_ros.nodes import bringup
 from gdmp_ros.nodes.launching import Setup, controller_file, describe, include, share_directory, spawner
 from launch import Action, LaunchContext, LaunchDescription
 
 BRINGUP = "franka.launch.py"
 GRAVITY_CONTROLLER = "gravity_compensation_example_controller"
-# For each stack whose bring-up loads no impedance controller: that controller, its files, and the driver's arguments.
+# For each stack whose bring-up loads no impedance controller: that controller, and the driver's arguments.
 # franka_ros2 called robot_type arm_id before 2026.
 SPAWNED = {
-    "multipanda": ("custom_cartesian_impedance_controller", ["multipanda.yaml"], {"use_rviz": "false"}),
-    "mayr": ("CartesianImpedance_trajectory_controller", ["mayr.yaml"], {"use_rviz": "false"}),
-    "franka_ros2": (
-        "cartesian_impedance_controller",
-        ["crisp.yaml", "crisp_fr3.yaml"],
-        {"robot_type": "fr3", "arm_id": "fr3", "namespace": ""},
-    ),
+    "multipanda": ("custom_cartesian_impedance_controller", {"use_rviz": "false"}),
+    "mayr": ("CartesianImpedance_trajectory_controller", {"use_rviz": "false"}),
+    "franka_ros2": ("cartesian_impedance_controller", {"robot_type": "fr3", "arm_id": "fr3", "namespace": ""}),
 }
 STACKS = ["crisp", *SPAWNED]
 
 
-def start_crisp(share: Path, arguments: dict[str, str]) -> list[Action]:
+def start_crisp(share: Path, arguments: dict[str, str], hand: bool) -> list[Action]:
     """pixi_panda_ros2 loads its controllers itself, from one file."""
     stock = share / "config" / "controllers.yaml"
     if not stock.is_file() or "crisp_controllers" not in stock.read_text():
         raise GdmpError(f"{share} is not the franka_bringup of pixi_panda_ros2; source that, or choose another preset.")
-    file, delete = controller_file(stock, "crisp.yaml", "crisp_panda.yaml")
+    file, delete = controller_file(stock, *bringup.CONTROLLER_FILES["crisp"], hand=hand)
     return [delete, include(share, BRINGUP, {**arguments, "use_rviz": "false", "controllers_file": file})]
 
 
-def start_stack(stack: str, robot_ip: str) -> list[Action]:
+def start_stack(stack: str, robot_ip: str, hand: bool) -> list[Action]:
     if stack not in STACKS:
         raise GdmpError(f"There is no bring-up for '{stack}'; give stack:= one of {', '.join(STACKS)}, or no robot_ip.")
     share = share_directory("franka_bringup", "source the robot's driver, or leave out robot_ip to attach to it")
-    arguments = {"robot_ip": robot_ip, "load_gripper": "true"}
+    arguments = {"robot_ip": robot_ip, "load_gripper": str(hand).lower()}
     if stack == "crisp":
-        return start_crisp(share, arguments)
-    controller, files, driver_arguments = SPAWNED[stack]
+        return start_crisp(share, arguments, hand)
+    controller, driver_arguments = SPAWNED[stack]
     driver = include(share, BRINGUP, {**arguments, **driver_arguments})
-    file, delete = controller_file(*files)
+    file, delete = controller_file(*bringup.CONTROLLER_FILES[stack], hand=hand)
     return [delete, driver, spawner(controller, GRAVITY_CONTROLLER, "--inactive", "--param-file", file)]
 
 
 def start(context: LaunchContext) -> list[Action]:
     given = context.launch_configurations
-    nodes = Setup.read(context).nodes()
-    return nodes + (start_stack(given["stack"] or given["preset"], given["robot_ip"]) if given["robot_ip"] else [])
+    hand = given["load_gripper"] == "true"
+    nodes = Setup.read(context, overlay=None if hand else bringup.config_directory() / "no_hand.yaml").nodes()
+    if not given["robot_ip"]:
+        return nodes
+    return nodes + start_stack(given["stack"] or given["preset"], given["robot_ip"], hand)
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -62,6 +62,12 @@ def generate_launch_description() -> LaunchDescription:
         ),
         DeclareLaunchArgument(
             "stack", default_value="", description=f"What robot_ip starts: {', '.join(STACKS)}. Empty: as the preset."
+        ),
+        DeclareLaunchArgument(
+            "load_gripper",
+            default_value="true",
+            choices=["true", "false"],
+            description="Start the Franka Hand, which pixi_panda_ros2 opens at once. False: the tool is the flange.",
         ),
     ]
     return describe(start, "crisp", arguments)

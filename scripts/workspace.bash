@@ -139,7 +139,7 @@ install_requirements() {
 
 # Where the environment has newer libraries than the system, see that they are the ones in use.
 prefer_venv() {
-  local packages ros2
+  local packages
   # apt's mpl_toolkits would hide that of a newer Matplotlib, which then has no 3D axes. Imported here, it is
   # found before the system's directories are on the path.
   for packages in "$venv"/lib/python3*/site-packages; do
@@ -149,12 +149,6 @@ prefer_venv() {
       rm -f "$packages/gdmp_mpl_toolkits.pth"
     fi
   done
-  # apt's ros2 names the system's Python, and our launch files import the library.
-  rm -f "$venv/bin/ros2"
-  if ros2=$(type -P ros2) && [[ $(head -n 1 "$ros2") == '#!'*python* ]]; then
-    printf '#!/usr/bin/env bash\nexec %q %q "$@"\n' "$venv/bin/python" "$ros2" >"$venv/bin/ros2"
-    chmod +x "$venv/bin/ros2"
-  fi
 }
 
 # colcon_build NAME ARGUMENT...: build quietly, and show the output only on failure.
@@ -249,7 +243,7 @@ enter_workspace() {
     prepend CMAKE_PREFIX_PATH "$venv"
     [[ -n ${ROS_LOCALHOST_ONLY:-} ]] || export ROS_AUTOMATIC_DISCOVERY_RANGE=${ROS_AUTOMATIC_DISCOVERY_RANGE:-LOCALHOST}
   else
-    once "$venv/.stamps/preferred" "$(type -aP ros2 | grep -vF "$venv/"; cat "$venv/.stamps/library")" prefer_venv
+    once "$venv/.stamps/preferred" "$(cat "$venv/.stamps/library")" prefer_venv
   fi
   use_package
   for extra; do

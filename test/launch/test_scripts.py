@@ -105,27 +105,24 @@ def test_ros_env_refuses_wheels_that_it_cannot_use(tmp_path, variables, remedy):
 
 
 def test_on_a_sourced_ros_the_environment_wins_over_the_system(tmp_path):
-    """As with apt, `ros2` names another interpreter, and an older mpl_toolkits is a regular package."""
+    """As with apt, an older mpl_toolkits is a regular package."""
     shutil.copytree(ROOT / "scripts", tmp_path / "scripts")
     venv, system = tmp_path / ".venv-humble", tmp_path / "system"
     output(sys.executable, "-m", "venv", "--without-pip", "--system-site-packages", venv)
     packages = next(venv.glob("lib/python3*/site-packages"))
     older = system / packages.relative_to(venv) / "mpl_toolkits"
-    for folder in (packages / "mpl_toolkits", older, system / "bin"):
+    for folder in (packages / "mpl_toolkits", older):
         folder.mkdir(parents=True)
     (packages / "mpl_toolkits" / "mplot3d.py").touch()
     (older / "__init__.py").touch()
-    ros2 = system / "bin" / "ros2"
-    ros2.write_text("#!/another/python3\nimport sys, mpl_toolkits.mplot3d\nprint(sys.prefix, sys.argv[1:])\n")
-    ros2.chmod(0o755)
-    environment = {"PATH": f"{ros2.parent}:/usr/bin:/bin", "PYTHONUSERBASE": str(system)}
+    environment = {"PATH": "/usr/bin:/bin", "PYTHONUSERBASE": str(system)}
     environment |= {"ROS_VERSION": "2", "ROS_DISTRO": "humble"}
     script = """
         set -euo pipefail
         source scripts/workspace.bash
         create_venv() { :; }; install_requirements() { :; }; use_package() { :; }
         enter_workspace
-        ros2 launch 'a b'
+        python -c 'import sys, mpl_toolkits.mplot3d; print(sys.prefix)'
     """
     shutil.copytree(ROOT / "requirements", tmp_path / "requirements")
-    assert output("bash", "-c", script, cwd=tmp_path, env=environment) == f"{venv.resolve()} ['launch', 'a b']\n"
+    assert output("bash", "-c", script, cwd=tmp_path, env=environment) == f"{venv.resolve()}\n"

@@ -212,6 +212,19 @@ def test_other_stacks_get_an_inactive_controller(workspace, preset, launch_file,
     gains = controllers(records["spawner"])[motion]
     assert "type" in gains
     assert stiffness(gains) == ours["controller.stiffness"]
+    assert preset == "franka_ros2" or "type" in controllers(records["spawner"])[gravity]
+
+
+@pytest.mark.parametrize("preset", ["crisp", "mayr", "franka_ros2"])
+def test_without_the_gripper_the_controllers_and_the_nodes_both_take_the_flange(workspace, preset):
+    declared = {"crisp": PIXI, "mayr": PANDA, "franka_ros2": FRANKA_ROS2}[preset]
+    workspace.add_stack("franka_bringup", "franka.launch.py", declared)
+    stock = {"a": {"ros__parameters": {"type": "crisp_controllers/Any", "end_effector_frame": "panda_hand_tcp"}}}
+    workspace.write("share/franka_bringup/config/controllers.yaml", yaml.safe_dump(stock))
+    records = workspace.launch("robot", preset=preset, robot_ip=NO_ROBOT, load_gripper="false")
+    loaded, ours = str(controllers(records.get("spawner", records["stack"]))), records["generator"]["parameters"]
+    assert stack_arguments(records)["load_gripper"] == "false" and "_link8" in loaded and "hand" not in loaded
+    assert (ours["tip_link"], ours["tool_point"]) == ("flange", [0, 0, 0])
 
 
 def test_gazebo_starts_a_panda_outside_our_namespace_and_without_its_rviz(workspace):
@@ -246,7 +259,7 @@ def test_replay_of_a_real_robots_bag_addresses_no_real_controller(workspace):
     ours = records["generator"]["parameters"]
     assert ours["use_sim_time"]
     assert (ours["topics.target_pose"], ours["topics.target_joint"]) == ("target_pose", "target_joint")
-    assert ours["teaching.controller_manager"] == ""
+    assert (ours["teaching.controller_manager"], ours["driver"]) == ("", "none")
 
 
 def test_replay_prefers_rosbag2_and_gives_the_mock_only_the_wrench(workspace):
