@@ -155,7 +155,8 @@ class MockNode(LoopNode):
         if name == "demonstrate":
             return operator.demonstration(self._arm.pose), np.inf
         if name == "hold":
-            return operator.hold(self._arm.pose, duration), np.inf
+            grip = operator.CAREFUL_GRIP if self._arm.floating and self._arm.reflexes else operator.FIRM_GRIP
+            return operator.hold(self._arm.pose, duration, grip), np.inf
         if name == "push":
             if len(force) != 3 or not np.linalg.norm(force) <= 200:
                 raise GdmpError(f"The force is {force}; give three numbers, up to 200 N.")

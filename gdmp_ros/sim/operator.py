@@ -39,6 +39,7 @@ class Hand:
 
 
 FIRM_GRIP = Hand(1500.0, 150.0, 80.0)
+CAREFUL_GRIP = Hand(1500.0, 150.0, 15.0)  # stays below a Panda's reflex
 
 
 class Task(Protocol):
