@@ -36,7 +36,7 @@ function(install_entry_point name module)
 endfunction()
 
 foreach(node teacher player generator mock_panda)
-  install_entry_point(${node} ${PROJECT_NAME}.nodes.${node} lib/${PROJECT_NAME})
+  install_entry_point(${node} ${PROJECT_NAME}.nodes.${node}.node lib/${PROJECT_NAME})
 endforeach()
 install_entry_point(gdmp ${PROJECT_NAME}.cli.main lib/${PROJECT_NAME} bin)
 

@@ -25,7 +25,7 @@ setup:
 	@$(ROS_ENV) --with dev --with peers --with standins true
 
 demo:
-	@$(ROS_ENV) $(PRIVATE) python -m gdmp_ros.nodes.demo --out out/demo $${RECORDING:+"$$RECORDING"}
+	@$(ROS_ENV) $(PRIVATE) python -m gdmp_ros.nodes.tools.demo --out out/demo $${RECORDING:+"$$RECORDING"}
 
 test:
 ifdef TESTS

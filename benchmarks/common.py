@@ -4,9 +4,9 @@ import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from gdmp_ros.formats.settings_files import load_limits
 from gdmp_ros.geometry.recording import Recording
 from gdmp_ros.io.recordings import read_recording
-from gdmp_ros.io.settings_files import load_limits
 from gdmp_ros.robot.limits import Limits
 
 

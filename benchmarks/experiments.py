@@ -12,8 +12,8 @@ from gdmp_ros.analysis import plots
 from gdmp_ros.analysis.log import Log
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.settings import DT, ControllerSettings, ControlSettings, GuideSettings
+from gdmp_ros.fitting.fit import fit
 from gdmp_ros.geometry.adapt import ease
-from gdmp_ros.geometry.fit import fit
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.geometry.recording import Recording
 from gdmp_ros.planning.mission import Request

@@ -7,8 +7,8 @@ from benchmarks import common
 from gdmp_ros.analysis import plots
 from gdmp_ros.api import plan
 from gdmp_ros.geometry.skill import Skill
-from gdmp_ros.planning.trajectory import Trajectory
 from gdmp_ros.robot.limits import ORDERS
+from gdmp_ros.timing.trajectory import Trajectory
 
 _SATURATED = 0.95
 

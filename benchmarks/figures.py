@@ -7,7 +7,7 @@ from benchmarks.animation import teach_and_play, write_animation
 from benchmarks.figure_adaptation import adaptation_figure
 from benchmarks.figure_timing import scenario_table, scenarios, timing_figure
 from benchmarks.pictures import docs_images, publish
-from gdmp_ros.geometry.fit import fit
+from gdmp_ros.fitting.fit import fit
 
 
 def main() -> None:

@@ -14,8 +14,8 @@ from gdmp_ros.analysis.log import Log
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.poses import Vector, shaped
 from gdmp_ros.control.settings import DT
+from gdmp_ros.fitting.fit import fit
 from gdmp_ros.geometry.adapt import ease
-from gdmp_ros.geometry.fit import fit
 from gdmp_ros.geometry.recording import Recording
 from gdmp_ros.geometry.skill import Skill
 from gdmp_ros.planning.mission import Request, asked_path

@@ -5,9 +5,9 @@ import numpy as np
 import toppra
 
 from gdmp_ros.arrays import Array
-from gdmp_ros.planning.course import Course
-from gdmp_ros.planning.timing import Timing
 from gdmp_ros.robot.limits import ORDERS
+from gdmp_ros.timing.laws import Timing
+from gdmp_ros.timing.problem import Course
 
 
 def _bounds(course: Course) -> list[Array]:

@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- Fast DDS on this host alone, without shared memory. gdmp_ros/nodes/transport.py says when it applies, and why. -->
+<!-- Fast DDS on this host alone, without shared memory. gdmp_ros/nodes/common/transport.py says when it applies, and why. -->
 <profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
   <transport_descriptors>
     <transport_descriptor>

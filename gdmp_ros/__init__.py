@@ -20,37 +20,37 @@ if TYPE_CHECKING:
     from gdmp_ros.errors import InfeasibleError as InfeasibleError
     from gdmp_ros.errors import RecordingError as RecordingError
     from gdmp_ros.errors import SkillError as SkillError
+    from gdmp_ros.fitting.fit import fit as fit
+    from gdmp_ros.formats.exports import joint_trajectory as joint_trajectory
+    from gdmp_ros.formats.settings_files import load_limits as load_limits
+    from gdmp_ros.formats.skill_file import load_skill as load_skill
+    from gdmp_ros.formats.skill_file import save_skill as save_skill
     from gdmp_ros.geometry.adapt import adapt as adapt
-    from gdmp_ros.geometry.fit import fit as fit
     from gdmp_ros.geometry.obstacles import Sphere as Sphere
     from gdmp_ros.geometry.obstacles import avoid as avoid
     from gdmp_ros.geometry.path import Path as Path
     from gdmp_ros.geometry.recording import Recording as Recording
     from gdmp_ros.geometry.skill import Skill as Skill
-    from gdmp_ros.io.exports import joint_trajectory as joint_trajectory
     from gdmp_ros.io.recordings import read_recording as read_recording
-    from gdmp_ros.io.settings_files import load_limits as load_limits
-    from gdmp_ros.io.skill_file import load_skill as load_skill
-    from gdmp_ros.io.skill_file import save_skill as save_skill
-    from gdmp_ros.planning.trajectory import Trajectory as Trajectory
     from gdmp_ros.robot.limits import Limits as Limits
     from gdmp_ros.robot.model import load_robot as load_robot
+    from gdmp_ros.timing.trajectory import Trajectory as Trajectory
 
 # Imported on first use: a program that wants only our messages should not pay for Pinocchio and SciPy.
 _HOMES = {
     "api": ("GuidedRun", "guide", "plan"),
     "errors": ("GdmpError", "InfeasibleError", "RecordingError", "SkillError"),
     "geometry.adapt": ("adapt",),
-    "geometry.fit": ("fit",),
+    "fitting.fit": ("fit",),
     "geometry.obstacles": ("Sphere", "avoid"),
     "geometry.path": ("Path",),
     "geometry.recording": ("Recording",),
     "geometry.skill": ("Skill",),
-    "io.exports": ("joint_trajectory",),
+    "formats.exports": ("joint_trajectory",),
     "io.recordings": ("read_recording",),
-    "io.settings_files": ("load_limits",),
-    "io.skill_file": ("load_skill", "save_skill"),
-    "planning.trajectory": ("Trajectory",),
+    "formats.settings_files": ("load_limits",),
+    "formats.skill_file": ("load_skill", "save_skill"),
+    "timing.trajectory": ("Trajectory",),
     "robot.limits": ("Limits",),
     "robot.model": ("load_robot",),
 }

@@ -6,19 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from gdmp_ros.arrays import Array
-from gdmp_ros.control.guidance import Guidance
+from gdmp_ros.control.guiding.guidance import Guidance
 from gdmp_ros.control.settings import DT, GuideSettings, WrenchSettings
 from gdmp_ros.control.wrench import NO_LOAD, TARE_TICKS, WrenchInput
 from gdmp_ros.errors import GdmpError, require_range
 from gdmp_ros.frames import HAND_TOOL_POINT
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.geometry.skill import Skill
-from gdmp_ros.planning.course import Course
-from gdmp_ros.planning.planner import make_course, plan_course
 from gdmp_ros.planning.rail import make_rail
-from gdmp_ros.planning.trajectory import MAX_DURATION, Trajectory
 from gdmp_ros.robot.limits import Limits
 from gdmp_ros.robot.model import Robot, load_robot
+from gdmp_ros.timing.planner import make_course, plan_course
+from gdmp_ros.timing.problem import Course
+from gdmp_ros.timing.trajectory import MAX_DURATION, Trajectory
 
 _RAW = WrenchSettings(cutoff=0.0, dead_band=0.0, torque_dead_band=0.0, drift_time=0.0)
 

@@ -5,13 +5,13 @@ ros2 launch gdmp_ros gazebo.launch.py rviz:=true
 
 from launch.actions import DeclareLaunchArgument
 
-from gdmp_ros.nodes import bringup
-from gdmp_ros.nodes.launching import Setup, controller_file, describe, include, share_directory, spawner
+from gdmp_ros.nodes.bringup import presets
+from gdmp_ros.nodes.bringup.launching import Setup, controller_file, describe, include, share_directory, spawner
 from launch import Action, LaunchContext, LaunchDescription
 
 
 def start(context: LaunchContext) -> list[Action]:
-    nodes = Setup.read(context, overlay=bringup.config_directory() / "gazebo.yaml").nodes()
+    nodes = Setup.read(context, overlay=presets.config_directory() / "gazebo.yaml").nodes()
     remedy = "build the sources that franka.repos lists"
     share = share_directory("franka_gazebo_bringup", remedy)
     share_directory("crisp_controllers", remedy)

@@ -3,7 +3,7 @@
 ros2 launch gdmp_ros mock.launch.py rviz:=true
 """
 
-from gdmp_ros.nodes.launching import Setup, describe
+from gdmp_ros.nodes.bringup.launching import Setup, describe
 from launch import Action, LaunchContext, LaunchDescription
 
 

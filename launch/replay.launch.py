@@ -12,8 +12,8 @@ from launch.actions import DeclareLaunchArgument, ExecuteProcess, Shutdown
 from launch.events.process import ProcessExited
 
 from gdmp_ros.errors import GdmpError, require_range
-from gdmp_ros.nodes import bringup
-from gdmp_ros.nodes.launching import Setup, describe, flag
+from gdmp_ros.nodes.bringup import executables
+from gdmp_ros.nodes.bringup.launching import Setup, describe, flag
 from launch import Action, LaunchContext, LaunchDescription
 
 # Whatever the preset says, a replay addresses no real controller.
@@ -58,7 +58,7 @@ def play_command(context: LaunchContext, topics: list[str]) -> list[str]:
         # The generator steps on this clock, whose default rate is 40 Hz.
         command = ["ros2", "bag", "play", str(bag), "--clock", "1000", "--disable-keyboard-controls", "--rate"]
     else:
-        command = [str(bringup.install_prefix() / "bin" / "gdmp"), "replay", str(bag), "--speed"]
+        command = [str(executables.install_prefix() / "bin" / "gdmp"), "replay", str(bag), "--speed"]
     command.append(str(speed))
     if delay > 0:
         command += ["--delay", str(delay)]
@@ -78,7 +78,7 @@ def start(context: LaunchContext) -> list[Action]:
     command = play_command(context, input_topics(setup, mock))
     return [
         *setup.nodes(),
-        *([setup.node(bringup.MOCK, {"wrench.source": "none"})] if mock else []),
+        *([setup.node(executables.MOCK, {"wrench.source": "none"})] if mock else []),
         ExecuteProcess(cmd=command, name="bag", output="screen", on_exit=stop_on_failure),
     ]
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from launch.actions import DeclareLaunchArgument
 
 from gdmp_ros.errors import GdmpError
-from gdmp_ros.nodes import bringup
-from gdmp_ros.nodes.launching import Setup, controller_file, describe, include, share_directory, spawner
+from gdmp_ros.nodes.bringup import presets
+from gdmp_ros.nodes.bringup.launching import Setup, controller_file, describe, include, share_directory, spawner
 from launch import Action, LaunchContext, LaunchDescription
 
 BRINGUP = "franka.launch.py"
@@ -29,7 +29,7 @@ def start_crisp(share: Path, arguments: dict[str, str], hand: bool) -> list[Acti
     stock = share / "config" / "controllers.yaml"
     if not stock.is_file() or "crisp_controllers" not in stock.read_text():
         raise GdmpError(f"{share} is not the franka_bringup of pixi_panda_ros2; source that, or choose another preset.")
-    file, delete = controller_file(stock, *bringup.CONTROLLER_FILES["crisp"], hand=hand)
+    file, delete = controller_file(stock, *presets.CONTROLLER_FILES["crisp"], hand=hand)
     return [delete, include(share, BRINGUP, {**arguments, "use_rviz": "false", "controllers_file": file})]
 
 
@@ -42,14 +42,14 @@ def start_stack(stack: str, robot_ip: str, hand: bool) -> list[Action]:
         return start_crisp(share, arguments, hand)
     controller, driver_arguments = SPAWNED[stack]
     driver = include(share, BRINGUP, {**arguments, **driver_arguments})
-    file, delete = controller_file(*bringup.CONTROLLER_FILES[stack], hand=hand)
+    file, delete = controller_file(*presets.CONTROLLER_FILES[stack], hand=hand)
     return [delete, driver, spawner(controller, GRAVITY_CONTROLLER, "--inactive", "--param-file", file)]
 
 
 def start(context: LaunchContext) -> list[Action]:
     given = context.launch_configurations
     hand = given["load_gripper"] == "true"
-    nodes = Setup.read(context, overlay=None if hand else bringup.config_directory() / "no_hand.yaml").nodes()
+    nodes = Setup.read(context, overlay=None if hand else presets.config_directory() / "no_hand.yaml").nodes()
     if not given["robot_ip"]:
         return nodes
     return nodes + start_stack(given["stack"] or given["preset"], given["robot_ip"], hand)

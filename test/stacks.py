@@ -3,8 +3,8 @@
 from dataclasses import replace
 from pathlib import Path
 
-from gdmp_ros.nodes import bringup
-from gdmp_ros.nodes.settings import Settings
+from gdmp_ros.nodes.bringup import presets
+from gdmp_ros.nodes.common.settings import Settings
 from gdmp_ros.sim import stacks
 from gdmp_ros.sim.rig import Rig
 
@@ -14,7 +14,7 @@ PRESETS = ["mock", "default", *REAL]
 
 
 def settings_of(preset, **changes):
-    values = bringup.read_parameters([CONFIG / f"presets/{preset}.yaml"])
+    values = presets.read_parameters([CONFIG / f"presets/{preset}.yaml"])
     return Settings().changed(values | {name.replace("__", "."): value for name, value in changes.items()})
 
 
@@ -22,7 +22,7 @@ def rig_of(preset, stock=False, friction=None, reflexes=True, q=None, **changes)
     """`stock` leaves our controller files out. `changes` are parameters, with __ for the dot."""
     settings = settings_of(preset, **changes)
     if preset in REAL:
-        stack = stacks.real(preset, {} if stock else bringup.controller_parameters(preset, CONFIG))
+        stack = stacks.real(preset, {} if stock else presets.controller_parameters(preset, CONFIG))
     else:
         stack = stacks.described(settings.controller)
     if friction:

@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 import gdmp_ros
-from gdmp_ros.io.settings_files import load_obstacles
-from gdmp_ros.nodes.settings import Settings
+from gdmp_ros.formats.settings_files import load_obstacles
+from gdmp_ros.nodes.common.settings import Settings
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

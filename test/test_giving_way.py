@@ -9,7 +9,7 @@ from support import HOME, arc, line, polyline, pose_steps, skill_of
 
 import gdmp_ros as gdmp
 from gdmp_ros.control.machine import Mode
-from gdmp_ros.control.playback import Playback
+from gdmp_ros.control.playing.playback import Playback
 from gdmp_ros.planning.mission import Request
 from gdmp_ros.sim.operator import Hand, Push, hold
 from gdmp_ros.sim.table import Table

@@ -21,15 +21,15 @@ from support import (
 )
 
 import gdmp_ros as gdmp
-from gdmp_ros.control.guidance import Guidance
+from gdmp_ros.control.guiding.guidance import Guidance
+from gdmp_ros.control.guiding.transformation import Transformation
 from gdmp_ros.control.machine import Mode
 from gdmp_ros.control.settings import GuideSettings
-from gdmp_ros.control.transformation import Transformation
 from gdmp_ros.planning.mission import GuideMission, Request
-from gdmp_ros.planning.planner import make_course
 from gdmp_ros.planning.rail import make_rail
 from gdmp_ros.sim import operator
 from gdmp_ros.sim.rig import Rig
+from gdmp_ros.timing.planner import make_course
 
 STIFFNESS = GuideSettings.stiffness
 

@@ -13,16 +13,16 @@ ROOT = Path(gdmp_ros.__file__).parent
 FILES = [file for file in sorted(ROOT.rglob("*.py")) if file != ROOT / "__init__.py"]
 # Each may import those before it.
 LAYERS = [
-    *("errors", "arrays", "frames", "settings", "geometry", "robot", "control", "stack", "planning"),
-    *("io", "api", "analysis", "sim", "nodes", "cli"),
+    *("errors", "arrays", "frames", "settings", "geometry", "fitting", "robot", "control", "stack", "timing"),
+    *("planning", "supervision", "io", "formats", "api", "analysis", "sim", "nodes", "cli"),
 ]
 ROS_FREE = LAYERS[: LAYERS.index("nodes")] + ["cli"]
 LIBRARIES = {
     "pinocchio": {"robot", "sim"},
-    "casadi": {"planning"},
+    "casadi": {"timing"},
     "matplotlib": {"analysis"},
-    "rosbags": {"io"},
-    "yaml": {"io", "cli"},
+    "rosbags": {"io", "formats"},
+    "yaml": {"io", "formats", "cli"},
 }
 
 
@@ -62,9 +62,9 @@ def test_imports_keep_to_the_layout(file):
 
 def test_the_launch_files_need_none_of_our_heavy_dependencies():
     """apt's ros2 launch runs in the system's Python, whatever environment has the library."""
-    files = [ROOT / "nodes/launching.py", *(Path(__file__).parents[1] / "launch").glob("*.py")]
+    files = [ROOT / "nodes/bringup/launching.py", *(Path(__file__).parents[1] / "launch").glob("*.py")]
     ours = {".".join(name[:-1]) for file in files for name in imports(file) if name[0] == "gdmp_ros"}
-    modules = ", ".join(sorted(ours - {"gdmp_ros.nodes.launching"} | {"gdmp_ros.nodes.bringup"}))
+    modules = ", ".join(sorted(ours - {"gdmp_ros.nodes.bringup.launching"} | {"gdmp_ros.nodes.bringup.presets"}))
     code = f"import sys, {modules}; print(*sys.modules.keys() & {{'numpy', 'scipy', 'pinocchio'}})"
     assert "settings" in modules
     assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT.parent, text=True).split() == []

@@ -10,7 +10,7 @@ from scipy.signal import find_peaks
 
 from gdmp_ros import Recording, fit
 from gdmp_ros.analysis.stability import critical_delay
-from gdmp_ros.control.oscillation import OscillationDetector
+from gdmp_ros.control.guiding.oscillation import OscillationDetector
 from gdmp_ros.control.settings import DT, ControllerSettings, ControlSettings, GuideSettings
 from gdmp_ros.geometry.adapt import ease
 from gdmp_ros.planning.mission import Request

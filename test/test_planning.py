@@ -7,8 +7,8 @@ from scipy.spatial.transform import Rotation, Slerp
 from support import DOWN, MOVING, RATED, arc, line, polyline, random_recording, s_curve_time, skill_of, use_of
 
 import gdmp_ros as gdmp
-from gdmp_ros.io.exports import write_motion
-from gdmp_ros.planning.planner import make_course, plan_course, shortest
+from gdmp_ros.formats.exports import write_motion
+from gdmp_ros.timing.planner import make_course, plan_course, shortest
 
 LIMIT_SETS = ["panda_rated", "paper_joint", "paper_phase", "tight_jerk"]
 RATED_JOINTS = gdmp.Limits({"joints": {k: v for k, v in RATED["joints"].items() if k != "torque"}})
@@ -76,7 +76,7 @@ def test_durations_stand_up_to_the_peers(shared, taught, name):
 
 @pytest.mark.parametrize("name", LIMIT_SETS)
 def test_the_papers_solver_agrees(shared, name):
-    from gdmp_ros.planning.paper import paper_timing
+    from gdmp_ros.timing.paper import paper_timing
 
     limits = gdmp.load_limits(shared / f"limits/{name}.yaml")
     course = make_course(skill_of(arc()).path, gdmp.load_robot(), limits)

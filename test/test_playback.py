@@ -9,15 +9,15 @@ from support import CARTESIAN, HOME, MOVING, RATED, arc, distance_to, line, poly
 
 import gdmp_ros as gdmp
 from gdmp_ros.control.machine import Mode
-from gdmp_ros.control.playback import Playback
+from gdmp_ros.control.playing.playback import Playback
 from gdmp_ros.control.program import Program, decode, encode
 from gdmp_ros.control.settings import ControllerSettings, ControlSettings, PlaySettings
 from gdmp_ros.planning.mission import PlayMission, Request, Situation
-from gdmp_ros.planning.planner import make_course, plan_course
 from gdmp_ros.planning.track import make_track
 from gdmp_ros.sim import operator
 from gdmp_ros.sim.rig import SHAPED, Rig
 from gdmp_ros.sim.settings import MockSettings
+from gdmp_ros.timing.planner import make_course, plan_course
 
 
 def rows_of(playback, speeds):

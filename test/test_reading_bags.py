@@ -7,7 +7,7 @@ from rosbags.typesys import Stores, get_typestore
 
 from gdmp_ros.errors import RecordingError
 from gdmp_ros.geometry import rotations
-from gdmp_ros.io.bags import open_bag
+from gdmp_ros.io.readers.bags import open_bag
 from gdmp_ros.io.recordings import read_recording
 from gdmp_ros.io.wrenches import read_wrench
 from gdmp_ros.robot.model import load_robot

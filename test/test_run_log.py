@@ -10,10 +10,10 @@ from delayed import straight_rail
 from rosbags.rosbag2 import Writer
 
 from gdmp_ros import GdmpError
-from gdmp_ros.control.guidance import Guidance
+from gdmp_ros.control.guiding.guidance import Guidance
 from gdmp_ros.control.program import Program
 from gdmp_ros.control.settings import ControllerSettings, GuideSettings
-from gdmp_ros.io.run_log import RunLog, reproduce
+from gdmp_ros.formats.run_log import RunLog, reproduce
 
 
 def begun(file):

@@ -8,9 +8,9 @@ import pytest
 from support import arc, dense, distance_to, random_recording, skill_of
 
 import gdmp_ros as gdmp
-from gdmp_ros.io.run_log import reproduce
-from gdmp_ros.io.settings_files import load_obstacles
-from gdmp_ros.io.store import SkillStore
+from gdmp_ros.formats.run_log import reproduce
+from gdmp_ros.formats.settings_files import load_obstacles
+from gdmp_ros.formats.store import SkillStore
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -59,7 +59,7 @@ def test_a_writer_killed_half_way_leaves_the_old_file(tmp_path):
     file = tmp_path / "a.json"
     file.write_text("old")
     code = (
-        "import os, sys; from gdmp_ros.io.files import atomic\n"
+        "import os, sys; from gdmp_ros.formats.files import atomic\n"
         "with atomic(sys.argv[1]) as f: f.write('half'); f.flush(); os.kill(os.getpid(), 9)"
     )
     assert subprocess.run([sys.executable, "-c", code, file]).returncode == -9

@@ -10,7 +10,7 @@ from support import HOME, MOVING, arc, distance_to, line, polyline, skill_of
 
 import gdmp_ros as gdmp
 from gdmp_ros.control.machine import Mode
-from gdmp_ros.nodes import bringup
+from gdmp_ros.nodes.bringup import presets
 from gdmp_ros.planning.mission import Request
 from gdmp_ros.sim import stacks
 from gdmp_ros.sim.operator import Drag, Push, hold
@@ -469,6 +469,6 @@ def test_without_a_manager_recover_says_what_to_do_by_hand():
 
 @pytest.mark.parametrize("preset", REAL)
 def test_our_controller_files_name_only_controllers_that_the_stack_then_has(preset):
-    loaded, teaching = bringup.controller_parameters(preset, CONFIG), settings_of(preset).teaching
+    loaded, teaching = presets.controller_parameters(preset, CONFIG), settings_of(preset).teaching
     names = stacks.real(preset, loaded).plugins.keys()
     assert names >= {*loaded, teaching.motion_controller, teaching.gravity_controller}

@@ -17,8 +17,8 @@ from scipy.interpolate import BSpline
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.settings import DT, GuideSettings
+from gdmp_ros.fitting.rbf import fit_rbf
 from gdmp_ros.geometry.path import DEGREE, uniform_knots
-from gdmp_ros.geometry.rbf import fit_rbf
 from gdmp_ros.geometry.recording import Recording
 
 _GDMP = GuideSettings()

@@ -11,13 +11,13 @@ import numpy as np
 
 from benchmarks.baselines.timed import TimedTask
 from gdmp_ros.arrays import Array
+from gdmp_ros.fitting.rbf import fit_rbf
 from gdmp_ros.geometry.path import Path
-from gdmp_ros.geometry.rbf import fit_rbf
-from gdmp_ros.planning.course import Channel, Course
-from gdmp_ros.planning.planner import plan_course
-from gdmp_ros.planning.trajectory import Trajectory
 from gdmp_ros.robot.limits import ORDERS
 from gdmp_ros.robot.model import load_robot
+from gdmp_ros.timing.planner import plan_course
+from gdmp_ros.timing.problem import Channel, Course
+from gdmp_ros.timing.trajectory import Trajectory
 
 _SAMPLES = 3000
 

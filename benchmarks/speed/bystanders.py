@@ -8,7 +8,7 @@ import time
 
 def empty(seconds: float, priority: int) -> None:
     """Print the share of ticks on which a loop that only sleeps wakes over 1 ms late."""
-    from gdmp_ros.nodes.loop import Pacer
+    from gdmp_ros.nodes.common.loop import Pacer
 
     if priority:
         os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(priority))
@@ -25,7 +25,7 @@ def timer(seconds: float, _: int) -> None:
     from geometry_msgs.msg import PoseStamped, WrenchStamped
     from rclpy.qos import qos_profile_sensor_data
 
-    from gdmp_ros.nodes.transport import avoid_shared_memory
+    from gdmp_ros.nodes.common.transport import avoid_shared_memory
 
     avoid_shared_memory()  # as the generator does
     rclpy.init(args=[])

@@ -21,12 +21,12 @@ from benchmarks.common import recording, table
 from benchmarks.speed.meter import ten_times
 from benchmarks.speed.probe import START
 from gdmp_ros import Recording, fit, save_skill
-from gdmp_ros.io.cdr import unpack
-from gdmp_ros.nodes import bringup
-from gdmp_ros.nodes.client import Client, wait_until
-from gdmp_ros.nodes.loop import may_prioritise
-from gdmp_ros.nodes.settings import RealTime
-from gdmp_ros.nodes.up import Nodes
+from gdmp_ros.formats.cdr import unpack
+from gdmp_ros.nodes.bringup import executables, presets
+from gdmp_ros.nodes.bringup.up import Nodes
+from gdmp_ros.nodes.common.loop import may_prioritise
+from gdmp_ros.nodes.common.settings import RealTime
+from gdmp_ros.nodes.tools.client import Client, wait_until
 from gdmp_ros.srv import Fit, Guide
 
 _SECONDS = 60
@@ -58,8 +58,8 @@ def _probed(probe: "subprocess.Popen[str]", pid: int, seconds: float) -> dict[st
 @contextmanager
 def _nodes(preset: str, mock: bool, overrides: dict[str, Any]) -> Iterator[tuple[Nodes, Client, Path]]:
     with tempfile.TemporaryDirectory() as folder, Path(folder, "log").open("w") as log:
-        files, overrides = bringup.parameter_files(preset), {**overrides, "skill_directory": folder}
-        with Nodes(bringup.executables(mock), "bench", files, overrides, log) as nodes, Client("bench") as client:
+        files, overrides = presets.parameter_files(preset), {**overrides, "skill_directory": folder}
+        with Nodes(executables.node_names(mock), "bench", files, overrides, log) as nodes, Client("bench") as client:
             for kind, name in ((Fit, "fit"), (Guide, "guide"), (Trigger, "tare")):
                 wait_until(client.service(kind, name).service_is_ready, 60, "the nodes")
             yield nodes, client, Path(folder)

@@ -16,11 +16,11 @@ import numpy as np
 import rclpy
 from geometry_msgs.msg import PoseStamped, WrenchStamped
 
-from gdmp_ros.io.cdr import Packer, unpack
-from gdmp_ros.nodes.loop import Pacer, go_real_time
-from gdmp_ros.nodes.settings import RealTime
-from gdmp_ros.nodes.slots import qos
-from gdmp_ros.nodes.transport import avoid_shared_memory
+from gdmp_ros.formats.cdr import Packer, unpack
+from gdmp_ros.nodes.common.loop import Pacer, go_real_time
+from gdmp_ros.nodes.common.settings import RealTime
+from gdmp_ros.nodes.common.slots import qos
+from gdmp_ros.nodes.common.transport import avoid_shared_memory
 
 START = (0.45, 0.0, 0.35, 1.0, 0.0, 0.0, 0.0)
 _FLIP = 97  # ticks between flips of the sideways force

@@ -9,8 +9,8 @@ import casadi
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from gdmp_ros.planning.course import Course
-from gdmp_ros.planning.timing import Timing
+from gdmp_ros.timing.laws import Timing
+from gdmp_ros.timing.problem import Course
 
 _STEPS, _GAUSSIANS, _JERK = 358, 22, 100.0
 

@@ -1,8 +1,8 @@
 """The generator's memory over ten minutes of guidance."""
 
 from benchmarks.speed.loop import guided
-from gdmp_ros.nodes.loop import may_prioritise
-from gdmp_ros.nodes.settings import RealTime
+from gdmp_ros.nodes.common.loop import may_prioritise
+from gdmp_ros.nodes.common.settings import RealTime
 
 
 def measure() -> str:

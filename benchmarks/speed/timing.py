@@ -9,10 +9,10 @@ from benchmarks.peers import copp_timing, toppra_duration
 from benchmarks.speed.meter import best_times, peak_megabytes, ten_times
 from benchmarks.speed.published import published_timing
 from gdmp_ros import Limits, fit, load_robot, plan
-from gdmp_ros.planning.course import Course
-from gdmp_ros.planning.paper import paper_timing
-from gdmp_ros.planning.planner import make_course, plan_course, shortest
-from gdmp_ros.planning.timing import Timing
+from gdmp_ros.timing.laws import Timing
+from gdmp_ros.timing.paper import paper_timing
+from gdmp_ros.timing.planner import make_course, plan_course, shortest
+from gdmp_ros.timing.problem import Course
 
 
 def _rows(label: str, course: Course, peers: dict[str, Callable[[Course], Timing]]) -> list[list[str]]:

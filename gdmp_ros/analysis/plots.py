@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.errors import GdmpError
+from gdmp_ros.formats.files import FileName, atomic
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.geometry.skill import Skill
-from gdmp_ros.io.files import FileName, atomic
-from gdmp_ros.planning.trajectory import Trajectory
+from gdmp_ros.timing.trajectory import Trajectory
 
 _KINDS = ("png", "svg", "pdf", "jpg", "jpeg")
 

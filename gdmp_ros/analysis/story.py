@@ -10,9 +10,9 @@ import numpy as np
 from gdmp_ros.analysis import plots
 from gdmp_ros.analysis.log import Log
 from gdmp_ros.analysis.metrics import path_error
+from gdmp_ros.formats.files import atomic
 from gdmp_ros.geometry.skill import Skill
-from gdmp_ros.io.files import atomic
-from gdmp_ros.planning.trajectory import Trajectory
+from gdmp_ros.timing.trajectory import Trajectory
 
 GOAL_TOLERANCE = 0.002
 

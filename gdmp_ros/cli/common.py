@@ -11,11 +11,11 @@ from pathlib import Path as FilePath
 from typing import Any
 
 from gdmp_ros.errors import GdmpError
+from gdmp_ros.formats.settings_files import load_limits, load_obstacles
 from gdmp_ros.geometry.adapt import SCALINGS, adapt
 from gdmp_ros.geometry.obstacles import avoid
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.geometry.skill import Skill
-from gdmp_ros.io.settings_files import load_limits, load_obstacles
 from gdmp_ros.robot.model import load_robot
 
 Options = argparse.Namespace

@@ -12,10 +12,10 @@ import yaml
 
 from gdmp_ros.cli.common import Options, check_output, command
 from gdmp_ros.errors import GdmpError, require_range
-from gdmp_ros.io.exports import write_motion
-from gdmp_ros.nodes import bringup
-from gdmp_ros.nodes.settings import Settings
-from gdmp_ros.nodes.up import Nodes
+from gdmp_ros.formats.exports import write_motion
+from gdmp_ros.nodes.bringup import executables, presets
+from gdmp_ros.nodes.bringup.up import Nodes
+from gdmp_ros.nodes.common.settings import Settings
 
 
 def add_commands(commands: Any) -> None:
@@ -43,12 +43,12 @@ def _add_configuration(parser: argparse.ArgumentParser, default: str) -> None:
     parser.add_argument("--wrist-sensor", action="store_true", help="take the wrench from a sensor at the wrist")
     parser.add_argument("--params", action="append", default=[], metavar="FILE", help="a further parameter file")
     parser.add_argument("-p", "--param", action="append", default=[], metavar="NAME:=VALUE", help="one parameter")
-    parser.add_argument("--namespace", default=bringup.NAMESPACE, help=f"default: {bringup.NAMESPACE}")
+    parser.add_argument("--namespace", default=executables.NAMESPACE, help=f"default: {executables.NAMESPACE}")
 
 
 def _configuration(options: Options, preset: str) -> tuple[list[Path], dict[str, Any], Settings]:
     """The parameter files, the single parameters, and what they add up to."""
-    files = bringup.parameter_files(options.preset or preset, options.wrist_sensor, options.params)
+    files = presets.parameter_files(options.preset or preset, options.wrist_sensor, options.params)
     defaults = {name: value for name, _, value in Settings().items()} | {"use_sim_time": False}
     given = {}
     for text in options.param:
@@ -59,7 +59,7 @@ def _configuration(options: Options, preset: str) -> tuple[list[Path], dict[str,
             given[name] = value if isinstance(defaults[name], str) else yaml.safe_load(value)
         except yaml.YAMLError as error:
             raise GdmpError(f"{value!r} is no value for {name}; give one like {defaults[name]}.") from error
-    settings = Settings().changed(bringup.read_parameters(files) | given)
+    settings = Settings().changed(presets.read_parameters(files) | given)
     return files, given | {name: value for name, _, value in settings.items() if name in given}, settings
 
 
@@ -71,8 +71,10 @@ def run_up(options: Options) -> int:
     signalled: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda number, _: signalled.append(number))
-    with Nodes(bringup.executables(options.mock), options.namespace, files, overrides) as nodes:
-        print(f"Started {', '.join(nodes.processes)} in {bringup.absolute_namespace(options.namespace)}.", flush=True)
+    with Nodes(executables.node_names(options.mock), options.namespace, files, overrides) as nodes:
+        print(
+            f"Started {', '.join(nodes.processes)} in {executables.absolute_namespace(options.namespace)}.", flush=True
+        )
         ended: dict[str, int] = {}
         # A node that refuses its parameters ends all. After a crash the others stay: the generator has to brake.
         while not signalled and len(ended) < len(nodes.processes) and 2 not in ended.values():
@@ -86,9 +88,9 @@ def run_up(options: Options) -> int:
 def run_doctor(options: Options) -> int:
     """Check a live system before anything moves. Exits with status 1 if it finds a fault."""
     _, _, settings = _configuration(options, "default")
-    from gdmp_ros.nodes import doctor
-    from gdmp_ros.nodes.client import Client
-    from gdmp_ros.nodes.transport import avoid_shared_memory
+    from gdmp_ros.nodes.common.transport import avoid_shared_memory
+    from gdmp_ros.nodes.tools import doctor
+    from gdmp_ros.nodes.tools.client import Client
 
     avoid_shared_memory()
     with Client(options.namespace, "gdmp_doctor") as client:
@@ -103,7 +105,7 @@ def run_doctor(options: Options) -> int:
 def run_replay(options: Options) -> int:
     """Play a bag with its clock, or reproduce the log of a guided run without ROS."""
     if options.output:
-        from gdmp_ros.io.run_log import reproduce
+        from gdmp_ros.formats.run_log import reproduce
 
         check_output(options.output, options.bag)
         s, pose, deviation = reproduce(options.bag)
@@ -112,8 +114,8 @@ def run_replay(options: Options) -> int:
         return 0
     require_range("The speed", options.speed, 0.001, 1000)
     require_range("The delay", options.delay, 0, 3600, "s")
-    bringup.install_prefix()
-    from gdmp_ros.nodes.replay import replay
+    executables.install_prefix()
+    from gdmp_ros.nodes.tools.replay import replay
 
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)

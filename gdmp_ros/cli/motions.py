@@ -10,14 +10,14 @@ from gdmp_ros.cli import common
 from gdmp_ros.cli.common import Options
 from gdmp_ros.control.settings import GuideSettings
 from gdmp_ros.errors import GdmpError
+from gdmp_ros.formats.exports import joint_trajectory, write_motion
+from gdmp_ros.formats.files import atomic
+from gdmp_ros.formats.skill_file import load_skill
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.geometry.skill import Skill
-from gdmp_ros.io.exports import joint_trajectory, write_motion
-from gdmp_ros.io.files import atomic
-from gdmp_ros.io.skill_file import load_skill
 from gdmp_ros.io.wrenches import read_wrench
-from gdmp_ros.planning.planner import SOLVERS, TIMINGS
-from gdmp_ros.planning.trajectory import Trajectory
+from gdmp_ros.timing.planner import SOLVERS, TIMINGS
+from gdmp_ros.timing.trajectory import Trajectory
 
 
 def add_commands(commands: Any) -> None:

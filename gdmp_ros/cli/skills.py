@@ -9,13 +9,13 @@ import numpy as np
 
 from gdmp_ros.cli.common import Options, adapted, add_adaptation, add_output, check_output, command, progress, warn
 from gdmp_ros.errors import require_range
+from gdmp_ros.fitting.fit import BASES, fit
+from gdmp_ros.formats.exports import POSE_COLUMNS, write_table
+from gdmp_ros.formats.skill_file import load_skill, save_skill
 from gdmp_ros.frames import HAND_TOOL_POINT
-from gdmp_ros.geometry.fit import BASES, fit
 from gdmp_ros.geometry.path import RHO
 from gdmp_ros.geometry.skill import Skill
-from gdmp_ros.io.exports import POSE_COLUMNS, write_table
 from gdmp_ros.io.recordings import READING_OPTIONS, read_recording
-from gdmp_ros.io.skill_file import load_skill, save_skill
 from gdmp_ros.robot.model import load_robot
 
 _FITTING = ("tolerance", "angle_tolerance", "delta", "rho", "basis", "basis_count", "max_step", "frame")

@@ -1,1 +1,1 @@
-"""The cyclic step. Nothing here has a clock, does I/O or calls a solver."""
+"""The generator's cyclic step. Nothing here has a clock, does I/O or calls a solver."""

@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gdmp_ros.control import give_way
-from gdmp_ros.control.guards import wrap_fault
-from gdmp_ros.control.guidance import Guidance
+from gdmp_ros.control.guiding.guidance import Guidance
 from gdmp_ros.control.measured import RECENT, Measured
-from gdmp_ros.control.playback import Playback
+from gdmp_ros.control.playing.playback import Playback
 from gdmp_ros.control.poses import Vector, displaced, offset_between, separation
 from gdmp_ros.control.program import Program
 from gdmp_ros.control.settings import DT, ControllerSettings, ControlSettings, GuideSettings
-from gdmp_ros.control.watchdog import Watchdog
+from gdmp_ros.control.stopping import give_way
+from gdmp_ros.control.stopping.guards import wrap_fault
+from gdmp_ros.control.stopping.watchdog import Watchdog
 from gdmp_ros.control.wrench import NO_LOAD, TARE_TICKS, WrenchInput
 from gdmp_ros.errors import GdmpError, require_range
 from gdmp_ros.geometry.adapt import ease, ease_time

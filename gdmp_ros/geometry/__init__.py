@@ -1,1 +1,1 @@
-"""Where a motion goes: sampling, fitting, paths and their adaptation."""
+"""Where a motion goes: recordings, paths and their adaptation. Every process uses it."""

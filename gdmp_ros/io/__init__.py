@@ -1,1 +1,1 @@
-"""Recordings, skill files and exports."""
+"""Read other people's recordings and wrench files. The teacher runs it, and the commands."""

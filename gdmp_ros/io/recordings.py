@@ -11,14 +11,14 @@ import numpy as np
 from gdmp_ros.arrays import Array
 from gdmp_ros.errors import RecordingError
 from gdmp_ros.geometry.recording import Recording
-from gdmp_ros.io.array_files import load_arrays
-from gdmp_ros.io.array_tables import table_from_arrays
-from gdmp_ros.io.bag_poses import read_bag_table
 from gdmp_ros.io.column_names import LENGTH_UNITS
 from gdmp_ros.io.columns import UNORDERED_QUATERNION, XYZ, name_by_option, name_by_values
 from gdmp_ros.io.pose_tables import recording_from
+from gdmp_ros.io.readers.array_files import load_arrays
+from gdmp_ros.io.readers.array_tables import table_from_arrays
+from gdmp_ros.io.readers.bag_poses import read_bag_table
+from gdmp_ros.io.readers.text_tables import read_text_table
 from gdmp_ros.io.sources import BAG_KINDS, decoding, kind_of
-from gdmp_ros.io.text_tables import read_text_table
 
 READING_OPTIONS = ("rate", "units", "quaternion", "topic", "array", "columns")
 

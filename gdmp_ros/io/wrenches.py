@@ -11,12 +11,12 @@ import numpy as np
 from gdmp_ros.arrays import Array
 from gdmp_ros.errors import RecordingError
 from gdmp_ros.io import column_names as vocabulary
-from gdmp_ros.io.bags import choose_topic, open_bag, read_topic, topics_of
 from gdmp_ros.io.column_names import parse_name, words_of
 from gdmp_ros.io.columns import Vector, describe_columns, find_vectors
+from gdmp_ros.io.readers.bags import choose_topic, open_bag, read_topic, topics_of
+from gdmp_ros.io.readers.text_tables import read_text_table
 from gdmp_ros.io.sources import BAG_KINDS, Table, decoding, kind_of, listing
 from gdmp_ros.io.stamps import find_time, rows_with_data
-from gdmp_ros.io.text_tables import read_text_table
 
 _NAMES = ("fx", "fy", "fz", "tx", "ty", "tz")
 _EPOCH = 9e8  # s; later stamps are dates, not times within a run

@@ -1,1 +1,1 @@
-"""When a motion happens: timings, approach moves and the generator's tables."""
+"""From a request to the tables that the generator steps through. The player runs it."""

@@ -11,10 +11,10 @@ from gdmp_ros.geometry.adapt import ease
 from gdmp_ros.geometry.obstacles import Sphere, avoid, check_clear
 from gdmp_ros.geometry.path import DEGREE, RHO, Path, anchors, straight_path, uniform_knots
 from gdmp_ros.geometry.turns import displacement
-from gdmp_ros.planning.course import Course
 from gdmp_ros.robot import ik
 from gdmp_ros.robot.limits import Limits
 from gdmp_ros.robot.model import Robot
+from gdmp_ros.timing.problem import Course
 
 THERE = 0.002  # from this close the generator's own lead-in does it [m, with ρ for turns]
 _MAX_DIP = 0.03  # how far a move in joint space may sink below its lower end [m]

@@ -9,10 +9,10 @@ from scipy.interpolate import BSpline
 from scipy.ndimage import minimum_filter1d
 
 from gdmp_ros.arrays import Array
-from gdmp_ros.control.guards import WRAP_CLEARANCE
-from gdmp_ros.control.guidance import Guidance
+from gdmp_ros.control.guiding.guidance import Guidance
 from gdmp_ros.control.program import Program, Rail, Track
 from gdmp_ros.control.settings import ControllerSettings, GuideSettings
+from gdmp_ros.control.stopping.guards import WRAP_CLEARANCE
 from gdmp_ros.errors import GdmpError, InfeasibleError
 from gdmp_ros.geometry.adapt import PoseLike, adapt, branch, with_orientation
 from gdmp_ros.geometry.obstacles import Sphere, avoid, check_clear
@@ -20,15 +20,15 @@ from gdmp_ros.geometry.path import RHO, Path
 from gdmp_ros.geometry.skill import Skill
 from gdmp_ros.geometry.turns import displacement
 from gdmp_ros.planning import approach
-from gdmp_ros.planning.course import Course
-from gdmp_ros.planning.planner import plan_course
 from gdmp_ros.planning.rail import as_revision, make_rail
 from gdmp_ros.planning.shaping import REST_ROWS
 from gdmp_ros.planning.track import make_track
-from gdmp_ros.planning.trajectory import verify
 from gdmp_ros.robot import ik
 from gdmp_ros.robot.limits import ORDERS, Limits
 from gdmp_ros.robot.model import Robot
+from gdmp_ros.timing.planner import plan_course
+from gdmp_ros.timing.problem import Course
+from gdmp_ros.timing.trajectory import verify
 
 MAX_TRACK_DURATION = 300.0  # its tables take half a megabyte a second [s]
 MODEL_ERROR = 0.008, 0.05  # by which measured joints and the measured pose may disagree [m, rad]

@@ -7,14 +7,14 @@ from scipy.interpolate import CubicHermiteSpline
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from gdmp_ros.arrays import Array
-from gdmp_ros.control.phase import PASSIVE_FORCE
+from gdmp_ros.control.guiding.phase import PASSIVE_FORCE
 from gdmp_ros.control.program import Bounds, Rail
 from gdmp_ros.geometry.adapt import EASE_PEAKS, ease_time
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.geometry.turns import AIM, Turn, displacement, find_turns
-from gdmp_ros.planning.course import Course
-from gdmp_ros.planning.trajectory import pose_steps
 from gdmp_ros.robot.limits import ORDERS, Limits
+from gdmp_ros.timing.problem import Course
+from gdmp_ros.timing.trajectory import pose_steps
 
 _CELL = 0.00075  # [m]
 _REVERSAL = np.radians(125)

@@ -5,9 +5,9 @@ import numpy as np
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.program import Track
 from gdmp_ros.control.settings import DT, ControllerSettings
-from gdmp_ros.planning.course import Course
 from gdmp_ros.planning.shaping import REST_ROWS, least_smoothing, pace_within_clips, pace_within_rate, shaping_terms
-from gdmp_ros.planning.trajectory import Trajectory, pose_steps, row_rates
+from gdmp_ros.timing.problem import Course
+from gdmp_ros.timing.trajectory import Trajectory, pose_steps, row_rates
 
 
 def make_track(course: Course, trajectory: Trajectory, controller: ControllerSettings, smoothing: int = 0) -> Track:

@@ -11,14 +11,14 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import qos_profile_sensor_data
 
-from gdmp_ros.nodes import bringup
+from gdmp_ros.nodes.bringup import presets
 from launch import LaunchDescription
 
 PATIENCE = 60.0  # s; a loaded machine takes long to start four interpreters
 
 
 def description(name, **arguments):
-    file = bringup.config_directory().parent / "launch" / f"{name}.launch.py"
+    file = presets.config_directory().parent / "launch" / f"{name}.launch.py"
     arguments = {key: str(value) for key, value in arguments.items()}
     include = IncludeLaunchDescription(PythonLaunchDescriptionSource(str(file)), launch_arguments=arguments.items())
     return LaunchDescription([include, launch_testing.actions.ReadyToTest()])

@@ -3,7 +3,7 @@
 import pytest
 
 from gdmp_ros.errors import GdmpError
-from gdmp_ros.nodes import bringup
+from gdmp_ros.nodes.bringup import executables, presets
 
 pytest.importorskip("ament_index_python", reason="needs the built workspace")
 
@@ -11,12 +11,12 @@ REAL_ROBOTS = ["crisp", "franka_ros2", "mayr", "multipanda"]
 
 
 def test_presets_are_installed():
-    assert bringup.preset_names() == sorted(["default", "mock", *REAL_ROBOTS])
+    assert presets.preset_names() == sorted(["default", "mock", *REAL_ROBOTS])
 
 
 @pytest.mark.parametrize("preset", REAL_ROBOTS)
 def test_real_robots_start_slowly_and_read_frankas_wrench(preset):
-    values = bringup.read_parameters(bringup.parameter_files(preset))
+    values = presets.read_parameters(presets.parameter_files(preset))
     assert values["speed"] == 0.25
     assert (values["wrench.sign"], values["wrench.frame"], values["wrench.zero_is_missing"]) == (-1, "tool", True)
 
@@ -24,7 +24,7 @@ def test_real_robots_start_slowly_and_read_frankas_wrench(preset):
 @pytest.mark.parametrize("preset", REAL_ROBOTS)
 def test_wrist_sensor_reads_alike_on_every_preset(preset):
     def wrench(name):
-        values = bringup.read_parameters(bringup.parameter_files(name, wrist_sensor=True))
+        values = presets.read_parameters(presets.parameter_files(name, wrist_sensor=True))
         return {key: value for key, value in values.items() if "wrench" in key and key != "wrench.timeout"}
 
     assert wrench(preset) == wrench("default")
@@ -34,9 +34,9 @@ def test_later_files_win(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "a.yaml").write_text("/**:\n  ros__parameters:\n    speed: 0.5\n    pose: {timeout: 1.0}\n")
     (tmp_path / "b.yaml").write_text("/**:\n  ros__parameters:\n    pose.timeout: 2.0\n")
-    files = bringup.parameter_files("a.yaml", overlays=["b.yaml"])
+    files = presets.parameter_files("a.yaml", overlays=["b.yaml"])
     assert files == [tmp_path / "a.yaml", tmp_path / "b.yaml"]
-    assert bringup.read_parameters(files) == {"speed": 0.5, "pose.timeout": 2.0}
+    assert presets.read_parameters(files) == {"speed": 0.5, "pose.timeout": 2.0}
 
 
 @pytest.mark.parametrize(
@@ -45,24 +45,24 @@ def test_later_files_win(tmp_path, monkeypatch):
 )
 def test_bad_presets_are_refused(preset, words):
     with pytest.raises(GdmpError, match=words):
-        bringup.parameter_files(preset)
+        presets.parameter_files(preset)
 
 
 @pytest.mark.parametrize("text", ["", "speed: 0.5", "- 1", "/**: 3", "/**:\n  ros__parameters: {}", "a: [", "\0"])
 def test_files_that_ros_would_abort_on_are_refused(tmp_path, text):
     (tmp_path / "bad.yaml").write_text(text)
     with pytest.raises(GdmpError, match="bad.yaml"):
-        bringup.parameter_files("mock", overlays=[tmp_path / "bad.yaml"])
+        presets.parameter_files("mock", overlays=[tmp_path / "bad.yaml"])
 
 
 def test_namespaces():
-    assert [bringup.absolute_namespace(name) for name in ("", "/", "a", "/a/b_2/")] == ["/", "/", "/a", "/a/b_2"]
+    assert [executables.absolute_namespace(name) for name in ("", "/", "a", "/a/b_2/")] == ["/", "/", "/a", "/a/b_2"]
     for name in ("left arm", "2nd", "a//b"):
         with pytest.raises(GdmpError, match="not a ROS namespace"):
-            bringup.absolute_namespace(name)
+            executables.absolute_namespace(name)
 
 
 def test_an_unbuilt_workspace_is_named(monkeypatch):
     monkeypatch.delenv("AMENT_PREFIX_PATH")
     with pytest.raises(GdmpError, match="scripts/ros-env"):
-        bringup.parameter_files("mock")
+        presets.parameter_files("mock")

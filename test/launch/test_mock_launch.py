@@ -16,7 +16,7 @@ from rclpy.action import ActionClient
 
 from gdmp_ros.action import Play
 from gdmp_ros.msg import State
-from gdmp_ros.nodes import bringup
+from gdmp_ros.nodes.bringup import executables
 from gdmp_ros.srv import Fit, Guide, ListSkills
 
 NAMESPACE = "/launched_mock"
@@ -36,7 +36,7 @@ class TestRunning(ClientTestCase):
     namespace = NAMESPACE
 
     def test_four_nodes_run_in_the_namespace_and_are_idle(self):
-        expected = {(name, NAMESPACE) for name in bringup.executables(mock=True)}
+        expected = {(name, NAMESPACE) for name in executables.node_names(mock=True)}
         self.wait_for(lambda: expected <= set(self.node.get_node_names_and_namespaces()), "the four nodes")
         states = self.listen(State, "state")
         self.wait_for(lambda: states, "the generator's state")
@@ -78,4 +78,4 @@ class TestRunning(ClientTestCase):
 @launch_testing.post_shutdown_test()
 class TestShutDown(unittest.TestCase):
     def test_every_node_ends_cleanly_on_sigint(self, proc_info):
-        assert_clean_exits(proc_info, bringup.executables(mock=True))
+        assert_clean_exits(proc_info, executables.node_names(mock=True))

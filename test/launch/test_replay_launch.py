@@ -19,7 +19,7 @@ from rosbags.rosbag2 import Writer
 from rosbags.typesys import Stores, get_typestore
 from rosgraph_msgs.msg import Clock
 
-from gdmp_ros.nodes import bringup
+from gdmp_ros.nodes.bringup import executables
 from gdmp_ros.srv import Fit, StartRecording, StopRecording
 
 NAMESPACE = "/launched_replay"
@@ -75,7 +75,7 @@ class TestRunning(ClientTestCase):
         return seconds(clocks[-1].clock)
 
     def test_nodes_run_on_the_bags_clock(self, mock):
-        for name in bringup.executables(mock):
+        for name in executables.node_names(mock):
             response = self.call(GetParameters, f"{name}/get_parameters", names=["use_sim_time"])
             self.assertTrue(response.values[0].bool_value, name)
         self.assertTrue(START <= self.wait_bag_seconds(0.1) <= START + DURATION)
@@ -105,4 +105,4 @@ class TestRunning(ClientTestCase):
 @launch_testing.post_shutdown_test()
 class TestShutDown(unittest.TestCase):
     def test_every_node_ends_cleanly_on_sigint(self, proc_info, mock):
-        assert_clean_exits(proc_info, bringup.executables(mock))
+        assert_clean_exits(proc_info, executables.node_names(mock))

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from gdmp_ros.nodes import bringup
+from gdmp_ros.nodes.bringup import executables, presets
 
 pytestmark = pytest.mark.skipif(
     not (find_spec("ros2launch") and shutil.which("ros2")), reason="needs ros2 launch, which the ROS 2 wheels lack"
@@ -63,9 +63,9 @@ class Workspace:
 
     def __init__(self, root):
         self.root = root
-        self.add("gdmp_ros", *bringup.executables(mock=True))
+        self.add("gdmp_ros", *executables.node_names(mock=True))
         for name in ("config", "launch"):
-            shutil.copytree(bringup.config_directory().parent / name, root / "share/gdmp_ros" / name)
+            shutil.copytree(presets.config_directory().parent / name, root / "share/gdmp_ros" / name)
         self.add("controller_manager", "spawner")
         self.add("rviz2", "rviz2")
         self._recorder(root / "bin/gdmp")
@@ -134,7 +134,7 @@ def controllers(record):
 def test_robot_attaches_without_starting_a_stack(workspace):
     workspace.add_stack("franka_bringup", "franka.launch.py", PIXI)
     records = workspace.launch("robot")
-    assert set(records) == set(bringup.NODES)
+    assert set(records) == set(executables.NODES)
     for record in records.values():
         assert record["namespace"] == "/gdmp"
         assert record["parameters"]["speed"] == 0.25
@@ -157,12 +157,12 @@ def test_wrist_sensor_and_params_go_on_top_of_the_preset(workspace):
 
 def test_mock_launch_and_gdmp_up_give_the_same_parameters(workspace, tmp_path, monkeypatch):
     launched = workspace.launch("mock", skills=tmp_path / "é 1")
-    assert set(launched) == set(bringup.executables(mock=True))
+    assert set(launched) == set(executables.node_names(mock=True))
     overrides = {"skill_directory": str(tmp_path / "é 1")}
     monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path), prepend=":")
-    command = bringup.command(bringup.MOCK, bringup.NAMESPACE, bringup.parameter_files("mock"), overrides)
+    command = executables.command(executables.MOCK, executables.NAMESPACE, presets.parameter_files("mock"), overrides)
     subprocess.run(command, env=os.environ | {"RECORDS": str(tmp_path)}, check=True)
-    assert json.loads((tmp_path / f"{bringup.MOCK}.json").read_text()) == launched[bringup.MOCK]
+    assert json.loads((tmp_path / f"{executables.MOCK}.json").read_text()) == launched[executables.MOCK]
 
 
 def test_crisp_stack_gets_its_own_controllers_at_the_presets_gains(workspace):
@@ -174,7 +174,7 @@ def test_crisp_stack_gets_its_own_controllers_at_the_presets_gains(workspace):
     }
     workspace.write("share/franka_bringup/config/controllers.yaml", yaml.safe_dump(stock))
     records = workspace.launch("robot", robot_ip=NO_ROBOT)
-    assert set(records) == {*bringup.NODES, "stack"}
+    assert set(records) == {*executables.NODES, "stack"}
     assert stack_arguments(records)["robot_ip"] == NO_ROBOT
     loaded, ours = controllers(records["stack"]), records["generator"]["parameters"]
     assert loaded["controller_manager"] == stock["controller_manager"]["ros__parameters"]
@@ -253,7 +253,7 @@ def test_gazebo_starts_a_panda_outside_our_namespace_and_without_its_rviz(worksp
 def test_replay_of_a_real_robots_bag_addresses_no_real_controller(workspace):
     bag = workspace.write("ros1.bag")
     records = workspace.launch("replay", bag=bag, preset="crisp", speed=2, delay=0, loop="true")
-    assert set(records) == {*bringup.NODES, "gdmp"}
+    assert set(records) == {*executables.NODES, "gdmp"}
     topics = ["/current_pose", "/franka/joint_states", "/franka_robot_state_broadcaster/robot_state"]
     assert records["gdmp"]["arguments"] == ["replay", str(bag), "--speed", "2.0", "--loop", "--topics", *topics]
     ours = records["generator"]["parameters"]
@@ -268,7 +268,7 @@ def test_replay_prefers_rosbag2_and_gives_the_mock_only_the_wrench(workspace):
     arguments = records["ros2"]["arguments"]
     assert arguments[:5] == ["bag", "play", str(workspace.root / "pushes.mcap"), "--clock", "1000"]
     assert arguments[-2:] == ["--topics", "/left/wrench"]
-    assert records[bringup.MOCK]["parameters"]["wrench.source"] == "none"
+    assert records[executables.MOCK]["parameters"]["wrench.source"] == "none"
     assert "wrench.source" not in records["generator"]["parameters"]
 
 

@@ -11,13 +11,13 @@ from std_srvs.srv import Trigger
 from support import HOME, arc, polyline, skill_of
 
 import gdmp_ros as gdmp
-from gdmp_ros.io.cdr import unpack
+from gdmp_ros.formats.cdr import unpack
 from gdmp_ros.msg import State
-from gdmp_ros.nodes import bringup
-from gdmp_ros.nodes.client import Client, wait_until
-from gdmp_ros.nodes.settings import Settings
-from gdmp_ros.nodes.slots import Slot, qos
-from gdmp_ros.nodes.up import Nodes
+from gdmp_ros.nodes.bringup import executables, presets
+from gdmp_ros.nodes.bringup.up import Nodes
+from gdmp_ros.nodes.common.settings import Settings
+from gdmp_ros.nodes.common.slots import Slot, qos
+from gdmp_ros.nodes.tools.client import Client, wait_until
 from gdmp_ros.srv import Fit, Guide, MockOperator
 
 SHAPES = {"arc": arc(), "line": polyline(HOME - [0, 0.2, 0], HOME + [0, 0.2, 0])}
@@ -33,15 +33,17 @@ class System(ExitStack):
     def __init__(self, folder, preset="mock", mock=True, wrist_sensor=False, **overrides):
         super().__init__()
         self.folder, self.namespace = folder, f"/t{uuid.uuid4().hex[:8]}"
-        files = bringup.parameter_files(preset, wrist_sensor)
-        self.settings = Settings().changed(bringup.read_parameters(files) | overrides)
+        files = presets.parameter_files(preset, wrist_sensor)
+        self.settings = Settings().changed(presets.read_parameters(files) | overrides)
         for name, shape in SHAPES.items():
             gdmp.save_skill(skill_of(shape, frame=self.settings.base_frame), folder / f"{name}.json")
         self.output = folder / "nodes.log"
         overrides["skill_directory"] = str(folder)
         try:
             output = self.enter_context(self.output.open("w"))
-            self.nodes = self.enter_context(Nodes(bringup.executables(mock), self.namespace, files, overrides, output))
+            self.nodes = self.enter_context(
+                Nodes(executables.node_names(mock), self.namespace, files, overrides, output)
+            )
             self.client = self.enter_context(Client(self.namespace))
             self.targets = self.client.listen(PoseStamped, self.settings.topics.target_pose, raw=True)
             self.states = self.client.listen(State, "state")

@@ -15,9 +15,9 @@ from support import arc, skill_of
 from system import assert_smooth, until
 
 import gdmp_ros as gdmp
-from gdmp_ros.io.cdr import Packer
-from gdmp_ros.nodes import bringup
-from gdmp_ros.nodes.client import Client
+from gdmp_ros.formats.cdr import Packer
+from gdmp_ros.nodes.bringup import executables
+from gdmp_ros.nodes.tools.client import Client
 from gdmp_ros.srv import Fit, Guide, ListSkills, StartRecording, StopRecording
 
 
@@ -34,7 +34,7 @@ def test_a_frozen_generator_makes_no_step(start):
 def test_a_client_that_leaves_ends_its_playback(start):
     system = start()
     code = (
-        "import sys; from gdmp_ros.nodes.client import Client\n"
+        "import sys; from gdmp_ros.nodes.tools.client import Client\n"
         "with Client(sys.argv[1]) as client: client.send(skill='arc', speed=0.05); input()"
     )
     with subprocess.Popen([sys.executable, "-c", code, system.namespace], stdin=subprocess.PIPE) as client:
@@ -175,7 +175,7 @@ def test_whole_numbers_pass_for_floats(start):
 )
 def test_a_bad_parameter_ends_a_node_with_one_message(parameter, cause):
     ended = subprocess.run(
-        [*bringup.command("generator", "bad", [], {}), "-p", parameter], capture_output=True, text=True, timeout=60
+        [*executables.command("generator", "bad", [], {}), "-p", parameter], capture_output=True, text=True, timeout=60
     )
     assert ended.returncode == 2 and cause in ended.stderr and "Traceback" not in ended.stderr
 

@@ -17,7 +17,7 @@ from visualization_msgs.msg import MarkerArray
 
 import gdmp_ros as gdmp
 from gdmp_ros.msg import Obstacles, Sphere
-from gdmp_ros.nodes import bringup
+from gdmp_ros.nodes.bringup import executables
 from gdmp_ros.srv import Guide, MockOperator, SetGoal, SetSpeed
 
 
@@ -227,7 +227,7 @@ def test_the_interface_page_is_the_live_graph(system):
     }
     node, live = system.client.node, {"play": "Play"}
     listings = node.get_publisher_names_and_types_by_node, node.get_subscriber_names_and_types_by_node
-    for executable in bringup.executables(mock=True):
+    for executable in executables.node_names(mock=True):
         for listing in (*listings, node.get_service_names_and_types_by_node):
             for name, (kind,) in listing(executable, system.namespace):
                 if "/_" not in name and not kind.startswith(("rcl_interfaces", "type_description")):

@@ -7,19 +7,19 @@ from support import HOME
 from system import until
 
 from gdmp_ros.analysis.stability import margin_warning
-from gdmp_ros.io.run_log import reproduce
-from gdmp_ros.nodes import bringup
-from gdmp_ros.nodes.settings import Settings
+from gdmp_ros.formats.run_log import reproduce
+from gdmp_ros.nodes.bringup import presets
+from gdmp_ros.nodes.common.settings import Settings
 from gdmp_ros.srv import Guide, MockOperator, StartRecording, StopRecording
 
 STACKS = ["default", "crisp", "multipanda", "franka_ros2", "mayr"]
 
 
 @pytest.mark.parametrize(
-    "file", [*bringup.config_directory().glob("presets/*"), bringup.config_directory() / "gazebo.yaml"], ids=str
+    "file", [*presets.config_directory().glob("presets/*"), presets.config_directory() / "gazebo.yaml"], ids=str
 )
 def test_a_preset_sets_only_known_parameters_and_has_enough_margin(file):
-    values = bringup.read_parameters([file])
+    values = presets.read_parameters([file])
     assert values.keys() <= {name for name, _, _ in Settings().items()} | {"use_sim_time"}
     settings = Settings().changed(values)
     assert settings.speed == (0.25 if file.stem in (*STACKS[1:], "gazebo") else 1)

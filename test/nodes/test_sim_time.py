@@ -14,8 +14,8 @@ from std_srvs.srv import Trigger
 from support import HOME
 from system import until
 
-from gdmp_ros.io.cdr import Packer, unpack
-from gdmp_ros.nodes.client import Client
+from gdmp_ros.formats.cdr import Packer, unpack
+from gdmp_ros.nodes.tools.client import Client
 from gdmp_ros.srv import Guide
 
 

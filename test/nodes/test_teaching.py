@@ -7,7 +7,7 @@ from rclpy.serialization import deserialize_message, serialize_message
 from support import arc
 
 import gdmp_ros as gdmp
-from gdmp_ros.io.cdr import Packer, unpack
+from gdmp_ros.formats.cdr import Packer, unpack
 from gdmp_ros.srv import DeleteSkill, Fit, GetSkill, Guide, ListSkills, StartRecording, StopRecording
 
 

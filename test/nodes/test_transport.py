@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 from rclpy import get_rmw_implementation_identifier
 
-from gdmp_ros.nodes.bringup import config_directory
-from gdmp_ros.nodes.transport import without_shared_memory
+from gdmp_ros.nodes.bringup.presets import config_directory
+from gdmp_ros.nodes.common.transport import without_shared_memory
 
 FAST = "rmw_fastrtps_cpp"
 LOCAL = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
@@ -34,7 +34,7 @@ def test_the_running_nodes_use_no_shared_memory_and_only_loopback(start):
 @needs_fast_dds
 def test_a_process_that_does_use_shared_memory_is_warned():
     code = (
-        "import rclpy; from gdmp_ros.nodes.transport import shared_memory_warnings as warnings\n"
+        "import rclpy; from gdmp_ros.nodes.common.transport import shared_memory_warnings as warnings\n"
         "print(len(warnings())); rclpy.init(); node = rclpy.create_node('plain'); print(len(warnings()))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True, timeout=60).split() == ["0", "1"]

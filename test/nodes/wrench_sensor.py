@@ -6,10 +6,10 @@ import time
 
 from geometry_msgs.msg import WrenchStamped
 
-from gdmp_ros.io.cdr import Packer
-from gdmp_ros.nodes.client import Client
-from gdmp_ros.nodes.slots import qos
-from gdmp_ros.nodes.transport import avoid_shared_memory
+from gdmp_ros.formats.cdr import Packer
+from gdmp_ros.nodes.common.slots import qos
+from gdmp_ros.nodes.common.transport import avoid_shared_memory
+from gdmp_ros.nodes.tools.client import Client
 
 avoid_shared_memory()
 with Client(sys.argv[1], "sensor") as client:

@@ -1,0 +1,1 @@
+"""The step of guidance, and its watch for oscillations."""

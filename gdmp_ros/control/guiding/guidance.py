@@ -1,0 +1,152 @@
+"""One guided step: the hand's force drives the phase and deflects the transformation system."""
+
+import numpy as np
+
+from gdmp_ros.arrays import Array
+from gdmp_ros.control.guiding.oscillation import OscillationDetector
+from gdmp_ros.control.guiding.phase import GuidedPhase
+from gdmp_ros.control.guiding.rebound import TICKS, ReboundObserver
+from gdmp_ros.control.guiding.transformation import Transformation
+from gdmp_ros.control.poses import Vector, displaced, shaped
+from gdmp_ros.control.program import CUBIC, Bounds, Rail
+from gdmp_ros.control.settings import DT, ControllerSettings, GuideSettings
+from gdmp_ros.geometry.adapt import ease
+
+# While one rail fades into another, this share of the bounds is kept, and the rest is the fade's.
+_FADE_SHARE = np.array(
+    Bounds(0.7, 0.7, 0.7, 0.8, push_loss=1, jolt=0.8, hard_push=0.8, hard_jolt=0.8, swerve=0.8, inertia=1)
+)
+_LEAD_SMOOTHING = DT / 0.004  # keeps the phase's jerk out of the target's acceleration
+
+
+class Guidance:
+    """After `step`: the `intended` pose, the `target` after shaping, `joints`, `s`, and its rate `v`.
+
+    `mass` and `damping` may be set at any time. `work` is what the hand has put in, and `energy` is
+    what is stored. `revisions` counts the changes of rail that were begun, and `revised` the finished ones.
+    Without a `controller` there is no arm, and so no loop whose rebounds could be watched for.
+    """
+
+    def __init__(
+        self, rail: Rail, s: float, settings: GuideSettings, controller: ControllerSettings | None = None
+    ) -> None:
+        self.rail = rail
+        self.mass, self.damping = settings.mass, settings.damping
+        self.detector = OscillationDetector(settings.hand_stiffness) if settings.detect_oscillation else None
+        self._observer = ReboundObserver(settings, controller.delay, s) if controller else None
+        self.work = self.force = self.power = self.v = 0.0
+        self.s = s
+        self.revision: Rail | None = None
+        self.revisions = self.revised = self._ticks = 0
+        self._phase = GuidedPhase(rail, s, settings.mass, settings.damping)
+        self._system = Transformation(settings, rail.deflection)
+        controller = controller or ControllerSettings()
+        self._leads, self._max_offset = controller.leads(), controller.max_offset
+        self._cells = len(rail.bounds) - 1
+        self._width = rail.length / self._cells
+        self._fade = self._led = 0.0
+        self._fading = (0.0, 0.0)
+        self._slope = (0.0, 0.0, 0.0)
+        self._cell = -1
+        self._locate()
+
+    @property
+    def progress(self) -> float:
+        return self.s / self.rail.length
+
+    @property
+    def energy(self) -> float:
+        return 0.5 * self._phase.mass * self.v**2 + self._system.energy
+
+    @property
+    def resting(self) -> bool:
+        return abs(self.v) < 1e-5 and self._system.energy < 1e-7 and max(self._fading) < 1e-5
+
+    @property
+    def joints(self) -> list[float]:
+        x = self._x
+        return [a + x * (b + x * (c + x * d)) for a, b, c, d in self._polynomials[7:]]
+
+    def revise(self, rail: Rail) -> None:
+        """Fade into a rail with the same cells, once the speed suits both."""
+        self.revisions += 1
+        self.revision, self._fade, self._fading, self._cell = rail, 0.0, (0.0, 0.0), -1
+
+    def behind(self, measured: Vector) -> float:
+        """How far the position of a measured pose trails the intended one, along the rail."""
+        (x, y, z), here = self._slope, self.intended
+        return ((here[0] - measured[0]) * x + (here[1] - measured[1]) * y + (here[2] - measured[2]) * z) / self._width
+
+    def step(self, load: Vector, speed: float, behind: float = 0.0) -> None:
+        """Advance one tick under `load`, at up to `speed`, a share of the rated speed; 0 brakes."""
+        phase = self._phase
+        x = self._x
+        forward, backward, cruise = self._here[:3]
+        forward += x * (self._next[0] - forward)
+        backward += x * (self._next[1] - backward)
+        cruise *= speed
+        forward, backward = max(min(forward, cruise), 0.0), max(min(backward, cruise), 0.0)
+
+        # The tangent at the middle of the coming step makes F_τ·Δs the work that the load really does.
+        mid = x + 0.5 * self.v * DT / self._width
+        px, py, pz, dx, dy, dz, dw = [b + mid * (2 * c + 3 * mid * d) for _, b, c, d in self._pose_polynomials]
+        self._slope = px, py, pz
+        qx, qy, qz, qw = self._on_rail[3:]
+        rx = 2 * (dx * qw - dw * qx - dy * qz + dz * qy)
+        ry = 2 * (dy * qw - dw * qy - dz * qx + dx * qz)
+        rz = 2 * (dz * qw - dw * qz - dx * qy + dy * qx)
+        fx, fy, fz, tx, ty, tz = load
+        self.force = (fx * px + fy * py + fz * pz + tx * rx + ty * ry + tz * rz) / self._width
+
+        added = 0.0 if self.detector is None else self.detector.damping
+        if self.mass != phase.mass or self.damping != phase.damping:
+            added += phase.retune(self.mass, self.damping)
+        work = self.force * phase.step(self.force, added, forward, backward, self._here[3:])
+        work += self._system.step(load)
+        self.work, self.power = self.work + work, work / DT
+        self.s, self.v = min(max(phase.s, 0.0), self.rail.length), phase.v
+        if self.detector is not None:
+            self.detector.step(self.v)
+            self._ticks += 1
+            if self._observer is not None and self._ticks % TICKS == 0:
+                damping = self.damping + self.detector.damping
+                if stroke := self._observer.step(self.s, self.v, self.force, behind, self.mass, damping):
+                    self.detector.rebounded(stroke)
+        if self.revision is not None:
+            self._fade_on(self.revision, forward if self.v > 0 else backward, speed)
+        self._locate()
+        if self._leads[0]:
+            self._led += _LEAD_SMOOTHING * (self.v / self._width - self._led)
+            k, n = self._leads[0] * self._led, self._leads[1] * self._led
+            self.target = shaped(self.intended, (k * px, k * py, k * pz, n * rx, n * ry, n * rz), self._max_offset)
+
+    def _fade_on(self, rail: Rail, allowed: float, speed: float) -> None:
+        """The fade is a motion like any other: it slows with the set speed, and brakes when the phase does."""
+        wanted = min(5 * speed, 1.0) if self._fade or abs(self.v) <= 1.2 * allowed + 1e-3 else 0.0
+        (first, second), k = self._fading, DT / rail.fade_response
+        self._fading = first + k * (wanted - first), second + k * (first - second)
+        self._fade += second * DT / rail.fade_time
+        if self._fade >= 1:
+            self.rail, self.revision, self._fading = rail, None, (0.0, 0.0)
+            self.revised += 1
+        self._cell = -1
+
+    def _locate(self) -> None:
+        place = self._phase.s / self._width
+        cell = min(max(int(place), 0), self._cells - 1)
+        if cell != self._cell:
+            points, bounds = self._tables(cell)
+            self._cell, self._polynomials = cell, (CUBIC @ points).T.tolist()
+            self._pose_polynomials = self._polynomials[:7]
+            self._here, self._next = bounds.tolist()
+        x = self._x = place - cell
+        self._on_rail = [a + x * (b + x * (c + x * d)) for a, b, c, d in self._pose_polynomials]
+        self.target = self.intended = displaced(self._on_rail, self._system.error)
+
+    def _tables(self, cell: int) -> tuple[Array, Array]:
+        points, bounds = self.rail.points[cell : cell + 4], self.rail.bounds[cell : cell + 2]
+        if self.revision is None:
+            return points, bounds
+        other = self.revision.bounds[cell : cell + 2]
+        both = np.where(_FADE_SHARE < 1, _FADE_SHARE * np.minimum(bounds, other), np.maximum(bounds, other))
+        return points + ease(np.array(self._fade)) * (self.revision.points[cell : cell + 4] - points), both

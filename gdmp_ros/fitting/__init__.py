@@ -1,0 +1,1 @@
+"""From recordings to a skill. The teacher runs it, and `gdmp fit`."""

@@ -1,0 +1,1 @@
+"""Our own files and wire formats: skills, raw recordings, logs, limits and exports."""

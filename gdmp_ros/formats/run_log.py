@@ -1,0 +1,139 @@
+"""The log of a guided run, as an MCAP bag from which it can be reproduced. docs/formats.md describes it."""
+
+import json
+import struct
+from collections import deque
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gdmp_ros.arrays import Array
+from gdmp_ros.control.guiding.guidance import Guidance
+from gdmp_ros.control.program import Program, decode, encode
+from gdmp_ros.control.settings import ControllerSettings, GuideSettings
+from gdmp_ros.errors import GdmpError, RecordingError
+from gdmp_ros.formats.cdr import Packer
+from gdmp_ros.io.readers.bags import open_bag, read_messages
+
+VERSION = 1
+TICK = 20  # doubles: time; the load; speed, mass, damping, the rail's number, s, the tool's lag; the intended pose
+_TOPICS = {
+    "guide_setup": "std_msgs/msg/String",
+    "guide_rail": "std_msgs/msg/UInt8MultiArray",
+    "guide_input": "std_msgs/msg/Float64MultiArray",
+    "wrench": "geometry_msgs/msg/WrenchStamped",
+    "intended_pose": "geometry_msgs/msg/PoseStamped",
+}
+
+
+class RunLog:
+    """Use it in a `with` block. The bag is made when the first tick comes, and finished on leaving.
+
+    A thread of its own writes, so that a slow disk cannot hold up the heartbeat that brings the ticks.
+    """
+
+    def __init__(self, file: Path, namespace: str, frame: str) -> None:
+        if file.exists():
+            raise GdmpError(f"The log {file} exists. Choose another name.")
+        try:
+            file.parent.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise GdmpError(f"Cannot make {file.parent} ({error.strerror}). Set log_directory.") from error
+        from rosbags.rosbag2 import StoragePlugin, Writer
+        from rosbags.typesys import Stores, get_typestore
+
+        self.file, self._namespace = file, namespace.rstrip("/")
+        self._types = get_typestore(Stores.ROS2_HUMBLE)
+        self._writer = Writer(file, version=8, storage_plugin=StoragePlugin.MCAP)
+        self._poses, self._wrenches = Packer(frame, 7), Packer(frame, 6)
+        self._connections: dict[str, Any] = {}
+        self._waiting: list[tuple[str, bytes]] = []
+        self._scribe = ThreadPoolExecutor(1)
+        self._batches: deque[Future[None]] = deque()
+
+    def __enter__(self) -> "RunLog":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._scribe.shutdown()
+        if self._connections:
+            self._flush([])
+            self._writer.close()
+
+    def _serialised(self, topic: str, data: Any) -> tuple[str, bytes]:
+        kind, types = _TOPICS[topic], self._types.types
+        layout = {} if isinstance(data, str) else {"layout": types["std_msgs/msg/MultiArrayLayout"]([], 0)}
+        return topic, bytes(self._types.serialize_cdr(types[kind](data=data, **layout), kind))
+
+    def begin(self, program: Program, settings: dict[str, Any]) -> None:
+        setup = {"version": VERSION, "s": program.s, **settings}
+        self._waiting.append(self._serialised("guide_setup", json.dumps(setup)))
+        self.add_rail(program)
+
+    def add_rail(self, program: Program) -> None:
+        message = self._serialised("guide_rail", np.frombuffer(encode(Program(rail=program.rail)), "u1"))
+        self._scribe.submit(lambda: self._waiting.append(message))
+
+    def add(self, ticks: bytes) -> None:
+        """Queue ticks for writing. Raises what went wrong with earlier ones."""
+        while self._batches and self._batches[0].done():
+            self._batches.popleft().result()
+        self._batches.append(self._scribe.submit(self._write_all, ticks))
+
+    def _write_all(self, ticks: bytes) -> None:
+        try:
+            for tick in np.frombuffer(ticks).reshape(-1, TICK):
+                self._write(tick)
+        except OSError as error:
+            raise GdmpError(f"Writing {self.file} failed ({error.strerror}). Free some space.") from error
+
+    def _write(self, tick: Array) -> None:
+        if not self._connections:
+            self._writer.open()
+            for topic, kind in _TOPICS.items():
+                name = f"{self._namespace}/{topic}"
+                self._connections[topic] = self._writer.add_connection(name, kind, typestore=self._types)
+            self._stamp = round(tick[0] * 1e6) * 1000
+        # The log counts ticks, so it has no gap where the loop was late or the clock jumped.
+        self._stamp += 1_000_000
+        wrench = self._wrenches.pack(self._stamp, tick[1:7].tolist())
+        pose = self._poses.pack(self._stamp, tick[13:].tolist())
+        self._flush([self._serialised("guide_input", tick[7:13]), ("wrench", wrench), ("intended_pose", pose)])
+
+    def _flush(self, messages: list[tuple[str, bytes]]) -> None:
+        waiting, self._waiting = self._waiting, []
+        for topic, data in waiting + messages:
+            self._writer.write(self._connections[topic], self._stamp, data)
+
+
+def reproduce(file: Path) -> tuple[Array, Array, float]:
+    """Step the logged wrench through the guidance again: s, the poses, and their largest distance from the log's."""
+    with open_bag(file) as reader:
+        names = {connection.topic.rpartition("/")[2]: connection.topic for connection in reader.connections}
+        if not _TOPICS.keys() <= names.keys():
+            raise RecordingError(f"{file} is no log of a guided run. For its wrench, use gdmp guide --wrench.")
+        setups, rails, inputs, wrenches, poses = (
+            [m for _, m in read_messages(reader, file, names[t])] for t in _TOPICS
+        )
+    try:
+        setup = json.loads(setups[0].data)
+        if setup["version"] > VERSION:
+            raise RecordingError(f"{file} has format version {setup['version']}, which is newer. Upgrade gdmp_ros.")
+        tables: list[Any] = [decode(rail.data.tobytes()).rail for rail in rails]
+        settings = GuideSettings(**setup["guide"]), ControllerSettings(delay=setup["delay"])
+        guidance = Guidance(tables[0], setup["s"], *settings)
+        rows = []
+        for given, message in zip(inputs, wrenches, strict=False):
+            speed, guidance.mass, guidance.damping, revisions, _, behind = given.data.tolist()
+            if revisions > guidance.revisions:
+                guidance.revise(tables[int(revisions)])
+            f, m = message.wrench.force, message.wrench.torque
+            guidance.step((f.x, f.y, f.z, m.x, m.y, m.z), speed, behind)
+            rows.append((guidance.s, *guidance.intended))
+        table = np.array(rows)
+        logged = np.array([(p.pose.position.x, p.pose.position.y, p.pose.position.z) for p in poses])
+        return table[:, 0], table[:, 1:], float(np.linalg.norm(table[:, 1:4] - logged, axis=1).max())
+    except (ValueError, LookupError, TypeError, AttributeError, struct.error) as error:
+        raise RecordingError(f"The log {file} is damaged ({error}). Log the run again.") from error

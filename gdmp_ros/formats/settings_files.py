@@ -1,0 +1,59 @@
+"""The small YAML files: limits and obstacles."""
+
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from gdmp_ros.errors import GdmpError
+from gdmp_ros.formats.files import FileName
+from gdmp_ros.geometry.obstacles import Sphere
+from gdmp_ros.robot.limits import Limits
+
+_MAX_BYTES = 1_000_000
+
+
+class _StrictLoader(yaml.SafeLoader):
+    """YAML lets a repeated key replace the first in silence, which would drop a limit."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
+        keys = [str(key.value) for key, _ in node.value]
+        if repeated := [key for key in keys if keys.count(key) > 1]:
+            raise yaml.YAMLError(f"{repeated[0]} is given twice")
+        return super().construct_mapping(node, deep)
+
+
+def _document(file: FileName) -> Any:
+    try:
+        with Path(file).open("rb") as stream:
+            data = stream.read(_MAX_BYTES + 1)
+        if len(data) > _MAX_BYTES:
+            raise GdmpError(f"{file} is over 1 MB, too large for settings. Check its path.")
+        return yaml.load(data, _StrictLoader)
+    except OSError as error:
+        raise GdmpError(f"Cannot read {file} ({error.strerror}). Check its path.") from error
+    except (yaml.YAMLError, RecursionError, ValueError) as error:
+        raise GdmpError(f"{file} is not valid YAML in UTF-8; mend it: {' '.join(str(error).split())}") from error
+
+
+def load_limits(file: FileName) -> Limits:
+    """Read a limits file."""
+    document = _document(file)
+    try:
+        return Limits(document)
+    except GdmpError as error:
+        raise GdmpError(f"{file}: {error}") from error
+
+
+def load_obstacles(file: FileName) -> list[Sphere]:
+    """Read `spheres: [{center: [x, y, z], radius: r}, ...]`, or the list alone."""
+    document = _document(file)
+    try:
+        entries = document["spheres"] if isinstance(document, dict) else document
+        spheres = []
+        for entry in entries:
+            x, y, z = map(float, entry["center"])
+            spheres.append(Sphere((x, y, z), float(entry["radius"])))
+    except (KeyError, TypeError, ValueError) as error:
+        raise GdmpError(f"{file} lists no obstacles; write 'spheres: [{{center: [x, y, z], radius: r}}]'.") from error
+    return spheres

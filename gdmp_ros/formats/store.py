@@ -1,0 +1,102 @@
+"""The skill directory: NAME.json for each skill, and recordings/NAME.csv for what was taught."""
+
+import re
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from gdmp_ros.errors import GdmpError, RecordingError, SkillError
+from gdmp_ros.formats.skill_file import parse_skill, read_skill_bytes, save_skill, skill_text
+from gdmp_ros.geometry.skill import Skill
+
+_NAME = re.compile(r"\w[\w .+-]{0,59}")
+
+
+def checked_name(name: str, kind: str) -> str:
+    """A name that stays inside its directory."""
+    if not _NAME.fullmatch(name):
+        raise GdmpError(
+            f"{name!r} is not a {kind} name. Give up to 60 letters, digits, spaces and _ . + -, "
+            "beginning with a letter or a digit."
+        )
+    return name
+
+
+class RawRecording:
+    """A recording that goes to disk line by line, so that it outlives a crash."""
+
+    def __init__(self, file: Path) -> None:
+        self.file, self.samples, self.duration = file, 0, 0.0
+        self._stream = file.open("x", encoding="utf-8", buffering=1)
+        self._first = 0
+
+    def add(self, nanoseconds: int, pose: Sequence[float], frame: str) -> None:
+        if not self.samples:
+            self._first = nanoseconds
+            self._stream.write(f"# format: gdmp_ros recording 1\n# frame: {' '.join(frame.split())}\n")
+            self._stream.write("t,x,y,z,qx,qy,qz,qw\n")
+        t = (nanoseconds - self._first) / 1e9
+        self._stream.write(f"{t:.9f},{','.join(map(repr, pose))}\n")
+        self.samples, self.duration = self.samples + 1, max(self.duration, t)
+
+    def close(self) -> None:
+        """Finish the file, or remove it if nothing came."""
+        self._stream.close()
+        if not self.samples:
+            self.file.unlink()
+
+
+class SkillStore:
+    def __init__(self, directory: Path) -> None:
+        self.directory = directory
+        self._recordings = directory / "recordings"
+        try:
+            self._recordings.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise GdmpError(f"Cannot use {directory} for skills ({error.strerror}). Set skill_directory.") from error
+
+    def names(self) -> list[str]:
+        return sorted(file.stem for file in self.directory.glob("*.json") if _NAME.fullmatch(file.stem))
+
+    def file(self, name: str) -> Path:
+        return self.directory / f"{checked_name(name, 'skill')}.json"
+
+    def _existing(self, name: str) -> Path:
+        if not self.file(name).is_file():
+            known = ", ".join(self.names()[:30]) or "none"
+            raise SkillError(f"There is no skill {name!r} (stored: {known}). Fit it first.")
+        return self.file(name)
+
+    def text(self, name: str) -> str:
+        file = self._existing(name)
+        return skill_text(parse_skill(read_skill_bytes(file), str(file)))
+
+    def check_free(self, name: str) -> None:
+        if self.file(name).exists():
+            raise SkillError(f"The skill {name!r} exists. Choose another name, or set overwrite: true.")
+
+    def save(self, name: str, skill: Skill, overwrite: bool) -> None:
+        save_skill(skill, self.file(name), overwrite=overwrite)
+
+    def delete(self, name: str) -> None:
+        self._existing(name).unlink()
+
+    def new_recording(self, name: str) -> RawRecording:
+        stem = checked_name(name, "recording") if name else time.strftime("%Y%m%d-%H%M%S")
+        for suffix in [""] if name else ["", *(f"-{number}" for number in range(2, 100))]:
+            try:
+                return RawRecording(self._recordings / f"{stem}{suffix}.csv")
+            except FileExistsError:
+                continue
+        raise RecordingError(f"The recording {stem!r} exists. Choose another name, or none.")
+
+    def recording(self, name: str) -> Path:
+        """The file of a stored recording's name; anything else is taken for a path."""
+        stored = self._recordings / f"{name}.csv"
+        return stored if _NAME.fullmatch(name) and stored.is_file() else Path(name).expanduser()
+
+    def latest_recording(self) -> Path:
+        files = list(self._recordings.glob("*.csv"))
+        if not files:
+            raise RecordingError("Nothing has been recorded. Call start_recording first, or name a file in recordings.")
+        return max(files, key=lambda file: file.stat().st_mtime_ns)

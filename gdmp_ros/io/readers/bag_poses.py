@@ -1,0 +1,66 @@
+"""Take a demonstration from a bag: Pose, PoseStamped, or the JointState of a Franka arm."""
+
+import re
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import replace
+from functools import lru_cache
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from gdmp_ros.errors import RecordingError
+from gdmp_ros.io.columns import JOINTS, XYZ, XYZW
+from gdmp_ros.io.readers.bags import choose_topic, open_bag, read_messages, read_topic, topics_of
+from gdmp_ros.io.sources import Table, listing
+
+_ARM_JOINT = re.compile(r"(.*(?:panda|fer|fr3)(?:_?\w+)?_joint)([1-7])")
+_COMMAND = re.compile(r"target|goal|desired|command|equilibrium|initial")
+
+
+def read_bag_table(path: Path, topic: str | None, arm: str | None) -> Table:
+    """`arm` is part of the joint names of the wanted arm, where a JointState has several."""
+    with open_bag(path) as reader:
+        poses = topics_of(reader, ("Pose", "PoseStamped"))
+        joints = []
+        for name in topics_of(reader, ("JointState",)):
+            with closing(read_messages(reader, path, name)) as messages:
+                if name == topic or any(_arms(tuple(message.name)) for _, message in islice(messages, 1000)):
+                    joints.append(name)
+        warnings: tuple[str, ...] = ()
+        if topic is None and len(poses) == 1 and joints and not _COMMAND.search(poses[0]):
+            topic = poses[0]
+            warnings = (f"{path}: read {topic}; --topic can choose {listing(joints)} instead.",)
+        topic = choose_topic(reader, path, poses + joints, topic, "Pose, PoseStamped or Franka JointState")
+        if topic in poses:
+            return replace(read_topic(reader, path, topic, XYZ + XYZW, _pose), warnings=warnings)
+        seen: set[str] = set()
+        table = read_topic(reader, path, topic, JOINTS, lambda message: _angles(message, arm or "", seen))
+    if len(seen) > 1:
+        raise RecordingError(f"{path}: {topic} has several arms; choose with --columns from: {listing(sorted(seen))}.")
+    # Forward kinematics gives poses in the arm's base frame, whatever the header says.
+    return replace(table, frame="")
+
+
+def _pose(message: Any) -> Sequence[float]:
+    pose = getattr(message, "pose", message)
+    p, q = pose.position, pose.orientation
+    return p.x, p.y, p.z, q.x, q.y, q.z, q.w
+
+
+def _angles(message: Any, wanted: str, seen: set[str]) -> Sequence[float] | None:
+    """None for a message without the arm, as a gripper sends on the same topic."""
+    arms = {name: order for name, order in _arms(tuple(message.name)).items() if wanted in name}
+    seen.update(arms)
+    order = next(iter(arms.values()), None)
+    return message.position[order].tolist() if order and max(order) < len(message.position) else None
+
+
+@lru_cache(maxsize=64)
+def _arms(names: tuple[str, ...]) -> dict[str, list[int]]:
+    """For each complete arm, where its joints 1 to 7 are in the message."""
+    arms: dict[str, dict[int, int]] = {}
+    for index, name in enumerate(names):
+        if match := _ARM_JOINT.fullmatch(name):
+            arms.setdefault(match[1].removesuffix("_joint"), {})[int(match[2])] = index
+    return {arm: [found[joint] for joint in range(1, 8)] for arm, found in arms.items() if len(found) == 7}

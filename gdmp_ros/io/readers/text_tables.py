@@ -1,0 +1,179 @@
+"""Read a text file of numbers, a block of lines at a time."""
+
+import codecs
+import re
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gdmp_ros.arrays import Array
+from gdmp_ros.errors import RecordingError
+from gdmp_ros.io.readers.text_layout import TextLayout, find_layout, is_comment, number, split
+from gdmp_ros.io.sources import Table, require_size
+
+_BLOCK_LINES = 4096
+_HEAD_LINES = 300
+_HEAD_CHARACTERS = 500_000
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def read_text_table(path: Path, *, drop_cut_line: bool = True) -> Table:
+    """`drop_cut_line` leaves out a half-written last line, with a warning, where it would be refused."""
+    require_size(path, size=path.stat().st_size)
+    encoding = _encoding(path)
+    line_count = _count_lines(path)
+    require_size(path, rows=line_count)
+    with path.open(encoding=encoding, errors="replace") as file:
+        layout = find_layout(file.read(_HEAD_CHARACTERS).split("\n")[:_HEAD_LINES], str(path))
+        require_size(path, values=line_count * len(layout.first_row))
+        file.seek(0)
+        parser = _Parser(str(path), layout)
+        lines = islice(file, layout.start, None)
+        first = layout.start + 1
+        block = list(islice(lines, _BLOCK_LINES))
+        while block:
+            following = list(islice(lines, _BLOCK_LINES))
+            if drop_cut_line and not following and parser.is_cut_short(block[-1], first + len(block) - 1):
+                block.pop()
+            parser.add(block, first)
+            first += len(block)
+            block = following
+    return parser.table()
+
+
+def _encoding(path: Path) -> str:
+    """Digits are alike in all 8-bit encodings, so the choice among those can affect only names."""
+    with path.open("rb") as file:
+        start = file.read(4096)
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    for high, low, encoding in ((start[1::2], start[::2], "utf-16-le"), (start[::2], start[1::2], "utf-16-be")):
+        if 2 * high.count(0) > len(high) and 10 * low.count(0) < len(low):
+            return encoding
+    if re.search(rb"[\x00-\x08]", start.rstrip(b"\0")):
+        raise RecordingError(f"{path} is not in a known format; give a text table, .npy, .npz, .mat or a ROS bag.")
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def _count_lines(path: Path) -> int:
+    with path.open("rb") as file:
+        return sum(piece.count(b"\n") or piece.count(b"\r") for piece in iter(partial(file.read, 1 << 20), b""))
+
+
+@dataclass
+class _Parser:
+    source: str
+    layout: TextLayout
+    values: list[Array] = field(default_factory=list)
+    rows: list[Array] = field(default_factory=list)
+    unreadable: dict[int, tuple[int, str]] = field(default_factory=dict)
+    skipped: list[int] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def is_cut_short(self, line: str, row: int) -> bool:
+        """Whether the file's last line was left half written; if so, a warning is noted."""
+        cells = split(line, self.layout.separator)
+        if not any(cells) or is_comment(line):
+            return False
+        broken_off = self.layout.ends_every_line or re.search(r"(^|\d[eE])[-+]$|\d[eE]$|\0", cells[-1])
+        if len(cells) >= self._filled and (line.endswith("\n") or not broken_off):
+            return False
+        self.warnings.append(f"{self.source}: dropped the incomplete last line (row {row}).")
+        return True
+
+    def add(self, lines: list[str], first: int) -> None:
+        numbered = [(row, line) for row, line in enumerate(lines, first) if not line.isspace()]
+        if not numbered:
+            return
+        try:
+            self.values.append(self._all_at_once([line for _, line in numbered]))
+            self.rows.append(np.array([row for row, _ in numbered]))
+        except ValueError:
+            parsed = {row: values for row, line in numbered if (values := self._cell_by_cell(line, row))}
+            self.values.append(np.array(list(parsed.values())).reshape(-1, len(self.layout.first_row)))
+            self.rows.append(np.array(list(parsed), dtype=int))
+
+    def table(self) -> Table:
+        if not sum(map(len, self.rows)):
+            raise RecordingError(f"{self.source} has no complete row of numbers; record or export it again.")
+        if self.skipped:
+            self.warnings.append(
+                f"{self.source}: skipped {len(self.skipped)} of the rows as text (first at row {self.skipped[0]})."
+            )
+        cells = dict(zip(self.layout.names, self.layout.first_row, strict=False))
+        frames = {cell for name, cell in cells.items() if re.search(r"(^|header.)frame(_id)?$", name, re.IGNORECASE)}
+        frames = {frame for frame in frames if re.match(r"/?[A-Za-z]", frame)}
+        frame = self.layout.frame or (frames.pop().lstrip("/") if len(frames) == 1 else "")
+        # `rostopic echo -p` writes the name of the joint in position3 into the column name3.
+        joints = {
+            name.replace(".name", ".position"): cell for name, cell in cells.items() if name.startswith("field.name")
+        }
+        joints = {name: f"field.{joint}" for name, joint in joints.items()}
+        names = tuple(joints.get(name, name) for name in self.layout.names)
+        values, rows = np.concatenate(self.values), np.concatenate(self.rows)
+        if not names and np.isnan(values[:, self._filled :]).all():
+            values = values[:, : self._filled]
+        return Table(self.source, values, rows, names, frame, tuple(self.warnings), self.unreadable)
+
+    @cached_property
+    def _filled(self) -> int:
+        """The number of columns, less the empty ones that a trailing separator leaves."""
+        labels = self.layout.names or self.layout.first_row
+        return max(i for i, label in enumerate(labels) if label) + 1
+
+    def _all_at_once(self, lines: list[str]) -> Array:
+        layout = self.layout
+        if layout.decimal_comma and layout.separator != ",":
+            lines = [line.replace(",", ".") for line in lines]
+        words: Any = {i: number for i, cell in enumerate(layout.first_row) if not re.fullmatch(r"[-+\d.,eE]+", cell)}
+        values = np.loadtxt(
+            lines, delimiter=layout.separator, comments=None, quotechar='"', converters=words, ndmin=2, encoding=None
+        )
+        if values.shape != (len(lines), len(layout.first_row)):
+            raise ValueError("the rows differ from the first")
+        if np.isnan(values).all(axis=1).any():
+            raise ValueError("some rows may be empty")
+        return values
+
+    def _cell_by_cell(self, line: str, row: int) -> list[float]:
+        """The values of one line, or none if it is not data."""
+        cells = split(line, self.layout.separator)
+        width = len(self.layout.first_row)
+        if not any(cells) or is_comment(line):
+            return []
+        values = [np.nan] * max(width, len(cells))
+        malformed = {}
+        for column, cell in enumerate(cells):
+            if cell:
+                try:
+                    values[column] = float(cell)
+                except ValueError:
+                    try:
+                        values[column] = number(cell, self.layout.decimal_comma)
+                    except ValueError:
+                        malformed[column] = (row, cell)
+        if not malformed and all(value != value for value in values) and cells[0].lower() != "nan":
+            self.skipped.append(row)
+            return []
+        if len(cells) < self._filled or any(cells[width:]):
+            raise RecordingError(
+                f"{self.source}: row {row} has {len(cells)} columns where the table has {width}; mend or delete it."
+            )
+        for column, place in malformed.items():
+            self.unreadable.setdefault(column, place)
+        return values[:width]

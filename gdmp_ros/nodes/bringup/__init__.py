@@ -1,0 +1,1 @@
+"""Starting the nodes. This runs in `ros2 launch` and `gdmp up`."""

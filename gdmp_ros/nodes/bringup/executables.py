@@ -1,0 +1,53 @@
+"""Which executables run, and their command lines. The launch files and `gdmp up` both start from here."""
+
+import json
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from gdmp_ros.errors import GdmpError
+
+PACKAGE = "gdmp_ros"
+NAMESPACE = "gdmp"
+NODES = ("teacher", "player", "generator")
+MOCK = "mock_panda"
+BRAKING_TIME = 12.0
+"""Seconds that a node is given to brake and save after SIGINT, before any stronger signal."""
+
+
+def install_prefix() -> Path:
+    """Where colcon installed the package."""
+    try:
+        from ament_index_python.packages import get_package_prefix
+
+        return Path(get_package_prefix(PACKAGE))
+    except (ImportError, KeyError, OSError) as error:
+        raise GdmpError(
+            "The nodes need a built ROS 2 workspace. Source its install/setup.bash, or run this through "
+            "scripts/ros-env in a clone of gdmp_ros."
+        ) from error
+
+
+def absolute_namespace(namespace: str) -> str:
+    """A namespace with one slash in front and none behind."""
+    absolute = "/" + namespace.strip("/")
+    if not re.fullmatch(r"/|(/[A-Za-z_][A-Za-z0-9_]*)+", absolute):
+        raise GdmpError(f"'{namespace}' is not a ROS namespace; use letters, digits and underscores, as in left_arm.")
+    return absolute
+
+
+def node_names(mock: bool) -> tuple[str, ...]:
+    """The names of the nodes to start."""
+    return (*NODES, MOCK) if mock else NODES
+
+
+def command(executable: str, namespace: str, files: Iterable[Path], overrides: Mapping[str, Any]) -> list[str]:
+    """The command line of one node. `overrides` are parameters that win over the files."""
+    arguments = [str(install_prefix() / "lib" / PACKAGE / executable), "--ros-args"]
+    arguments += ["-r", f"__ns:={absolute_namespace(namespace)}"]
+    for file in files:
+        arguments += ["--params-file", str(file)]
+    for name, value in overrides.items():
+        arguments += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
+    return arguments

@@ -1,0 +1,59 @@
+"""Start and stop the nodes where `ros2 launch` is not installed."""
+
+import ctypes
+import signal
+import subprocess
+import time
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import IO, Any
+
+from gdmp_ros.nodes.bringup import executables
+
+_SET_PARENT_DEATH_SIGNAL = 1
+
+
+def _end_with_parent() -> None:
+    ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGTERM)
+
+
+class Nodes:
+    """The nodes' processes, by executable. They are interrupted on leaving the `with` block, or if we are killed."""
+
+    def __init__(
+        self,
+        executables: Iterable[str],
+        namespace: str,
+        files: Iterable[Path],
+        overrides: Mapping[str, Any],
+        output: IO[Any] | None = None,
+    ) -> None:
+        self.overrides = dict(overrides)
+        self._namespace, self._files, self._output = namespace, list(files), output
+        self.processes: dict[str, subprocess.Popen[bytes]] = {}
+        for executable in executables:
+            self.start(executable)
+
+    def start(self, executable: str) -> None:
+        command = executables.command(executable, self._namespace, self._files, self.overrides)
+        self.processes[executable] = subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stdout=self._output, stderr=self._output, preexec_fn=_end_with_parent
+        )
+
+    def ended(self) -> dict[str, int]:
+        """The exit status of each node that has ended."""
+        return {name: code for name, process in self.processes.items() if (code := process.poll()) is not None}
+
+    def __enter__(self) -> "Nodes":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for process in self.processes.values():
+            process.send_signal(signal.SIGTERM)
+        deadline = time.monotonic() + executables.BRAKING_TIME
+        for process in self.processes.values():
+            try:
+                process.wait(max(deadline - time.monotonic(), 0.1))
+            except subprocess.TimeoutExpired:
+                process.kill()
+                process.wait()

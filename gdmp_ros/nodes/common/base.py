@@ -1,0 +1,181 @@
+"""What the four nodes share: parameters, services that refuse rather than raise, and an orderly end."""
+
+import signal
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from typing import Any
+
+import rclpy
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
+
+from gdmp_ros.control.machine import LONGEST_STOP
+from gdmp_ros.errors import GdmpError
+from gdmp_ros.nodes.bringup.executables import NAMESPACE
+from gdmp_ros.nodes.common.settings import Settings
+from gdmp_ros.nodes.common.slots import Slot
+from gdmp_ros.nodes.common.transport import avoid_shared_memory
+
+Handler = Callable[[Any, Any], Any]
+
+
+class GdmpNode(Node):
+    """A node with checked `settings` and its own single-threaded executor.
+
+    Slow work runs in threads that a callback awaits, so that stop and cancel always get through.
+    """
+
+    def __init__(self, name: str, live: bool = False) -> None:
+        super().__init__(name, namespace=NAMESPACE, automatically_declare_parameters_from_overrides=True)
+        self.settings = self._declare(live)
+        self.ending = False
+        self.group = ReentrantCallbackGroup()
+        self.spinner = SingleThreadedExecutor()
+        self.spinner.add_node(self)
+        self._workers: list[threading.Thread] = []
+        # Through the executor, a 1 kHz clock would cost half a core.
+        self.sim_clock = next((Slot(sub) for sub in self.subscriptions if sub.topic_name == "/clock"), None)
+
+    def _declare(self, live: bool) -> Settings:
+        given = {name: parameter.value for name, parameter in self.get_parameters_by_prefix("").items()}
+        settings = Settings().changed(given)
+        for name, spec, value in settings.items():
+            if name in given:
+                self.undeclare_parameter(name)
+                del given[name]
+            # Dynamic typing lets a whole number pass for a float; `Spec.checked` does the checking.
+            descriptor = ParameterDescriptor(
+                description=spec.meaning + (". Set it on the generator" if spec.live and not live else ""),
+                additional_constraints=spec.allowed(),
+                dynamic_typing=True,
+                read_only=not (live and spec.live),
+            )
+            self.declare_parameter(name, list(value) if isinstance(value, tuple) else value, descriptor, True)
+        for name in sorted(given.keys() - {"use_sim_time", "start_type_description_service"}):
+            self.get_logger().warning(f"There is no parameter {name}, so it has no effect. Check its spelling.")
+        self.add_on_set_parameters_callback(self._change_settings)
+        return settings
+
+    def _change_settings(self, parameters: list[Any]) -> Any:
+        values = {parameter.name: parameter.value for parameter in parameters}
+        try:
+            if "use_sim_time" in values:
+                raise GdmpError("use_sim_time is read at the start. Restart the node with it.")
+            self.settings = self.settings.changed(values)
+        except GdmpError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        self.configured()
+        return SetParametersResult(successful=True)
+
+    def configured(self) -> None:
+        """Called when a live parameter has changed."""
+
+    def sync_clock(self) -> None:
+        """Bring the node's clock up to date with simulated time, if that is in use."""
+        if self.sim_clock is not None and (message := self.sim_clock.take()) is not None:
+            self.sim_clock.subscription.callback(message)
+
+    def answer(self, handler: Handler, request: Any, response: Any) -> Any:
+        """Run a handler, which returns its message or raises, and fill in `success` and `message`."""
+        try:
+            response.message, response.success = handler(request, response), True
+        except GdmpError as error:
+            response.message = str(error)
+            self.get_logger().warning(response.message)
+        except Exception as error:  # the node must outlive any one request
+            response.message = f"Failed with {type(error).__name__}: {error}"
+            self.get_logger().error(traceback.format_exc())
+        return response
+
+    def serve(self, kind: Any, name: str, handler: Handler, slow: bool = False) -> Any:
+        """Offer a service. A `slow` handler runs in a thread of its own."""
+
+        async def callback(request: Any, response: Any) -> Any:
+            if slow:
+                return await self.in_thread(lambda: self.answer(handler, request, response))
+            return self.answer(handler, request, response)
+
+        return self.create_service(kind, name, callback, callback_group=self.group)
+
+    def in_thread(self, work: Callable[[], Any]) -> Any:
+        """A future of what `work`, which must not raise, returns."""
+        future = Future(executor=self.spinner)
+
+        def run() -> None:
+            future.set_result(work())
+            self.spinner.wake()
+
+        thread = threading.Thread(target=run, daemon=True)
+        thread.start()
+        self._workers = [*filter(threading.Thread.is_alive, self._workers), thread]
+        return future
+
+    def run(self) -> None:
+        """Work until `ending` is set; then let the requests in hand finish."""
+        while not self.ending:
+            self.spin(0.02)
+        self.wind_down()
+        deadline = time.monotonic() + LONGEST_STOP + 1
+        while any(worker.is_alive() for worker in self._workers) and time.monotonic() < deadline:
+            self.spin(0.02)
+        for _ in range(10):
+            self.spin(0.02)
+
+    def spin(self, timeout: float) -> None:
+        self.sync_clock()
+        try:
+            self.spinner.spin_once(timeout_sec=timeout)
+        except RuntimeError as error:
+            if "failed to send response" not in str(error):  # a caller that has gone must not end the node
+                raise
+
+    def wind_down(self) -> None:
+        """Called when the node is to end, while it can still talk; by a loop, after each pass."""
+
+
+def run_node(make: Callable[[], GdmpNode]) -> int:
+    """The whole life of a node's process. rclpy's own signal handlers would shut ROS down before the arm brakes."""
+    signalled: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda number, _: signalled.append(number))
+    try:
+        avoid_shared_memory()
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        node = make()
+    except Exception as error:
+        if not isinstance(error, GdmpError) and "rclpy" not in type(error).__module__ + str(type(error)):
+            raise
+        print(f"gdmp_ros: {error}", file=sys.stderr)
+        return 2
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: setattr(node, "ending", True))
+    node.ending = node.ending or bool(signalled)
+    node.get_logger().info("Ready.")
+    node.run()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)
+    node.destroy_node()
+    rclpy.shutdown()
+    return 0
+
+
+def call(client: Any, request: Any, patience: float, remedy: str) -> Any:
+    """Call a service from a thread that is not the executor's."""
+    if not client.wait_for_service(min(patience, 3.0)):
+        raise GdmpError(f"The service {client.srv_name} is not there. {remedy}")
+    future, deadline = client.call_async(request), time.monotonic() + patience
+    done = threading.Event()
+    future.add_done_callback(lambda _: done.set())
+    while not future.done():
+        if time.monotonic() > deadline:
+            client.remove_pending_request(future)
+            raise GdmpError(f"The service {client.srv_name} gave no answer in {patience:g} s. {remedy}")
+        done.wait(0.01)
+    return future.result()

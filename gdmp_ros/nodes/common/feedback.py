@@ -1,0 +1,115 @@
+"""The robot's pose, wrench, joints and mode, from whichever topics the preset names."""
+
+import importlib
+import math
+from typing import Any
+
+import numpy as np
+import pinocchio as pin
+from geometry_msgs.msg import PoseStamped, WrenchStamped
+from sensor_msgs.msg import JointState
+
+from gdmp_ros.arrays import Array
+from gdmp_ros.control.poses import Vector
+from gdmp_ros.errors import GdmpError
+from gdmp_ros.formats.cdr import unpack
+from gdmp_ros.nodes.common.settings import Settings
+from gdmp_ros.nodes.common.slots import Slot, qos
+
+_NO_POSE = (math.nan,) * 7
+
+
+def foreign_type(package: str, kind: str, name: str, remedy: str) -> Any:
+    """An interface of the robot's own stack, on which this package does not depend."""
+    try:
+        return getattr(importlib.import_module(f"{package}.{kind}"), name)
+    except (ImportError, AttributeError) as error:
+        raise GdmpError(f"{package}/{kind}/{name} is not in the sourced workspaces. {remedy}") from error
+
+
+def franka_state() -> Any:
+    return foreign_type("franka_msgs", "msg", "FrankaState", "Source the Panda driver's, or use another preset.")
+
+
+def _nanoseconds(message: Any) -> int:
+    return message.header.stamp.sec * 10**9 + message.header.stamp.nanosec
+
+
+class JointSource:
+    def __init__(self, node: Any, settings: Settings, depth: int = 1) -> None:
+        self.slot = Slot.on(node, JointState, settings.topics.joint_states, qos(settings.qos.reliable_feedback, depth))
+        self._names = settings.joint_names
+
+    def joints(self, message: Any) -> Array | None:
+        """The arm's joints in order; None for a gripper's message, or for NaN from mock hardware."""
+        found = dict(zip(message.name, message.position, strict=False))
+        q = np.array([found.get(name, math.nan) for name in self._names])
+        return q if np.isfinite(q).all() else None
+
+
+class PoseSource:
+    def __init__(self, node: Any, settings: Settings, depth: int = 1) -> None:
+        self._source, self._base = settings.pose.source, settings.base_frame
+        profile = qos(settings.qos.reliable_feedback, depth)
+        if self._source == "joints":
+            self._joints, self._robot = JointSource(node, settings, depth), settings.load_robot()
+            self.slot = self._joints.slot
+        elif self._source == "franka_state":
+            self.slot = Slot.on(node, franka_state(), settings.topics.franka_state, profile)
+        else:
+            self.slot = Slot.on(node, PoseStamped, settings.topics.pose, profile, raw=True)
+        self.topic: str = self.slot.subscription.topic_name
+
+    def take(self) -> tuple[int, Vector, str] | None:
+        """The next stamp, pose and frame."""
+        while (message := self.slot.take()) is not None:
+            if self._source == "topic":
+                stamp, pose, frame = unpack(message, 7)
+                return stamp, pose, frame.lstrip("/") or self._base
+            if self._source == "franka_state":
+                matrix = np.reshape(message.o_t_ee, (4, 4)).T.copy()
+                pose = pin.SE3ToXYZQUAT(pin.SE3(matrix)).tolist() if matrix[3, 3] == 1 else _NO_POSE
+                return _nanoseconds(message), pose, self._base
+            if (q := self._joints.joints(message)) is not None:
+                return _nanoseconds(message), pin.SE3ToXYZQUAT(self._robot.frame(q)[0]).tolist(), self._base
+        return None
+
+
+class WrenchSource:
+    """`slot` is None if the preset has no wrench."""
+
+    def __init__(self, node: Any, settings: Settings, depth: int = 1) -> None:
+        profile = qos(settings.qos.reliable_feedback, depth)
+        self.slot: Slot | None = None
+        if settings.wrench.source == "franka_state":
+            self.slot = Slot.on(node, franka_state(), settings.topics.franka_state, profile)
+        elif settings.wrench.source == "topic":
+            self.slot = Slot.on(node, WrenchStamped, settings.topics.wrench, profile, raw=True)
+        self.topic: str = self.slot.subscription.topic_name if self.slot else "any topic, as wrench.source is none"
+
+    def take(self) -> Vector | None:
+        """The next reading, as the sensor gave it."""
+        if self.slot is None or (message := self.slot.take()) is None:
+            return None
+        return unpack(message, 6)[1] if isinstance(message, bytes) else message.k_f_ext_hat_k.tolist()
+
+
+class ModeSource:
+    """The robot's own mode. `slot` is None without a driver, or if `problem` says why it cannot be read."""
+
+    def __init__(self, node: Any, settings: Settings, depth: int = 1) -> None:
+        self.slot: Slot | None = None
+        self.problem = ""
+        if (driver := settings.robot_driver()) == "none":
+            return
+        try:
+            name = "FrankaState" if driver == "panda" else "FrankaRobotState"
+            kind = foreign_type("franka_msgs", "msg", name, "Source the driver's.")
+        except GdmpError as error:
+            self.problem = f"Nothing checks the robot's mode: {error}"
+        else:
+            self.slot = Slot.on(node, kind, settings.topics.franka_state, qos(settings.qos.reliable_feedback, depth))
+
+    def take(self) -> int | None:
+        message = None if self.slot is None else self.slot.take()
+        return None if message is None else int(message.robot_mode)

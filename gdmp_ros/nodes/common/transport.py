@@ -1,0 +1,58 @@
+"""Keep a process off Fast DDS's shared memory.
+
+On first sending to a process, that transport checks the other's port, and may sleep for 333 ms with
+all of the sender's publishers locked (eProsima/Fast-DDS issue 6535). Any `ros2 service call` could
+so freeze the target in mid-motion. UDP has no such check.
+"""
+
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+from rclpy import get_rmw_implementation_identifier
+
+from gdmp_ros.nodes.bringup.presets import config_directory
+
+PROFILE = "loopback_udp.xml"
+_TRANSPORTS = "FASTDDS_BUILTIN_TRANSPORTS"
+_PROFILES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
+_REMOTE = ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER")
+
+
+def avoid_shared_memory() -> None:
+    """Call it before the process first starts ROS. It changes the environment, which Fast DDS reads once."""
+    changes = without_shared_memory(os.environ, get_rmw_implementation_identifier(), config_directory())
+    if b"/libfastdds.so" in Path("/proc/self/maps").read_bytes():
+        changes.pop(_PROFILES[0], None)  # Fast DDS 3 has a new name for it, and reports errors when given both
+    os.environ.update(changes)
+
+
+def without_shared_memory(environment: Mapping[str, str], rmw: str, config: Path) -> dict[str, str]:
+    """The variables to set before ROS starts. Transports and peers that the user has configured stay as they are."""
+    discovery = environment.get("ROS_AUTOMATIC_DISCOVERY_RANGE", "")
+    if not rmw.startswith("rmw_fastrtps") or discovery == "OFF":
+        return {}
+    if discovery != "LOCALHOST" and environment.get("ROS_LOCALHOST_ONLY") != "1":
+        return {} if environment.get(_TRANSPORTS) else {_TRANSPORTS: "UDPv4"}
+    configured = any(map(environment.get, (*_PROFILES, *_REMOTE))) or any(Path().glob("DEFAULT_FAST*_PROFILES.xml"))
+    if configured or not (config / PROFILE).is_file():
+        return {}
+    # ROS's own way of staying on this host always adds shared memory, so the profile does that job instead.
+    # Should the profile not load, there is no transport at all, rather than the whole network.
+    return {
+        **dict.fromkeys(_PROFILES, str(config / PROFILE)),
+        _TRANSPORTS: "NONE",
+        "ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT",
+        "ROS_LOCALHOST_ONLY": "",
+    }
+
+
+def shared_memory_warnings() -> list[str]:
+    """A warning, if this process uses that transport all the same."""
+    if not re.search(rb"/dev/shm/fast(rtps|dds)_port", Path("/proc/self/maps").read_bytes()):
+        return []
+    return [
+        "Fast DDS uses shared memory, which can freeze the loop for 333 ms when a ROS process starts. "
+        "Configure it for UDP alone; see docs/real-robot.md."
+    ]

@@ -1,0 +1,93 @@
+"""What the generator publishes."""
+
+from array import array
+from collections.abc import Sequence
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from geometry_msgs.msg import PoseStamped
+from sensor_msgs.msg import JointState
+
+from gdmp_ros.control.guiding.guidance import Guidance
+from gdmp_ros.control.machine import Machine
+from gdmp_ros.control.poses import Vector
+from gdmp_ros.formats.cdr import Packer
+from gdmp_ros.msg import State
+from gdmp_ros.nodes.common.settings import Settings
+from gdmp_ros.nodes.common.slots import qos
+
+
+def set_stamp(message: Any, nanoseconds: int) -> None:
+    message.header.stamp.sec, message.header.stamp.nanosec = divmod(nanoseconds, 10**9)
+
+
+def set_pose(message: Any, pose: Vector) -> None:
+    p, q = message.position, message.orientation
+    p.x, p.y, p.z, q.x, q.y, q.z, q.w = pose
+
+
+class Outputs:
+    def __init__(self, node: Any, settings: Settings) -> None:
+        profile = qos(settings.qos.reliable_target, 100)
+        self._node = node
+        self._target = node.create_publisher(PoseStamped, settings.topics.target_pose, profile)
+        self._posture = node.create_publisher(JointState, settings.topics.target_joint, profile)
+        self._state = node.create_publisher(State, "state", 10)
+        self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._packer = Packer(settings.base_frame, 7)
+        self._posture_message, self._state_message = JointState(name=list(settings.joint_names)), State()
+        self._state_message.header.frame_id = settings.base_frame
+        self._missed = self._dropped = 0
+        self._said, self._warned = "", False
+        self.target_topic: str = self._target.topic_name
+
+    def target(self, stamp: int, pose: Vector) -> None:
+        self._target.publish(self._packer.pack(stamp, pose))
+
+    def posture(self, stamp: int, joints: Sequence[float]) -> None:
+        if joints:
+            set_stamp(self._posture_message, stamp)
+            self._posture_message.position = array("d", joints)
+            self._posture.publish(self._posture_message)
+
+    def state(self, stamp: int, machine: Machine) -> None:
+        message, motion = self._state_message, machine.motion
+        set_stamp(message, stamp)
+        message.mode, message.message, message.speed = machine.mode.value, machine.notice, machine.speed
+        force, torque = message.wrench.force, message.wrench.torque
+        force.x, force.y, force.z, torque.x, torque.y, torque.z = machine.wrench.load
+        if motion is not None:
+            message.s, message.progress, message.tracking_error = motion.s, motion.progress, machine.error
+            message.s_dot = machine.s_dot
+            set_pose(message.intended, machine.intended)
+        figures = (0.0,) * 5
+        if isinstance(motion, Guidance):
+            added = motion.detector.damping if motion.detector else 0.0
+            figures = (motion.force, motion.power, motion.work, motion.energy, added)
+        message.tangential_force, message.power, message.work, message.stored_energy, message.added_damping = figures
+        self._state.publish(message)
+        if machine.notice != self._said:
+            self._said = machine.notice
+            if self._said:
+                self._node.get_logger().info(self._said)
+
+    def diagnostics(self, stamp: int, figures: dict[str, float], machine: Machine, warnings: list[str]) -> None:
+        faults = []
+        if machine.wrench.dropped > self._dropped:
+            faults.append(f"Dropped {machine.wrench.dropped - self._dropped} wrench readings that are not finite.")
+        for warning in faults + ([] if self._warned else warnings):
+            self._node.get_logger().warning(warning)
+        if figures["missed_ticks"] > self._missed or figures["late_share"] > 0.02:
+            faults.append("The loop is running late. Lighten the load, or allow real-time priority.")
+        self._missed, self._dropped, self._warned = int(figures["missed_ticks"]), machine.wrench.dropped, True
+        values = {**figures, "dropped_wrenches": self._dropped}
+        status = DiagnosticStatus(
+            level=DiagnosticStatus.WARN if faults else DiagnosticStatus.OK,
+            name=self._node.get_fully_qualified_name(),
+            hardware_id=self._node.settings.robot,
+            message=" ".join([f"{machine.mode.value.capitalize()}.", *faults, *warnings]),
+            values=[KeyValue(key=key, value=f"{value:.6g}") for key, value in values.items()],
+        )
+        message = DiagnosticArray(status=[status])
+        set_stamp(message, stamp)
+        self._diagnostics.publish(message)

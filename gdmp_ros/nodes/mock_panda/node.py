@@ -1,0 +1,186 @@
+"""The mock Panda as a node, on the topics that its parameters name."""
+
+import sys
+import time
+from array import array
+from concurrent.futures import Future
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped, WrenchStamped
+from nav_msgs.msg import Path as PathMessage
+from sensor_msgs.msg import JointState
+from std_srvs.srv import SetBool
+
+from gdmp_ros.control.machine import LONGEST_STOP
+from gdmp_ros.control.settings import DT
+from gdmp_ros.errors import GdmpError, require_range
+from gdmp_ros.formats.cdr import Packer, unpack
+from gdmp_ros.geometry.path import Path
+from gdmp_ros.msg import State
+from gdmp_ros.nodes.common.base import run_node
+from gdmp_ros.nodes.common.loop import LoopNode
+from gdmp_ros.nodes.common.slots import LATCHED, Slot, qos
+from gdmp_ros.nodes.generator.outputs import set_stamp
+from gdmp_ros.nodes.mock_panda.stack import StackServices, stack_of, state_publisher
+from gdmp_ros.sim import operator
+from gdmp_ros.sim.panda import MockPanda
+from gdmp_ros.sim.sensor import MockSensor
+from gdmp_ros.srv import MockOperator
+from gdmp_ros.stack.modes import RobotMode
+
+_NO_LOAD = np.zeros(6)
+_PATH_PATIENCE = 5.0  # DDS may not have connected the player and the mock yet [s]
+
+
+class MockNode(LoopNode):
+    def __init__(self) -> None:
+        super().__init__("mock_panda")
+        settings, topics = self.settings, self.settings.topics
+        mock, stack = settings.mock, stack_of(settings)
+        self._arm = MockPanda(settings.load_robot(), stack, mock.mass_scale, state_rate=mock.state_rate)
+        convention = stack.wrench(settings.wrench, topics.wrench)
+        self._sensor, self._wrench_in_state = MockSensor(convention, mock), convention is not settings.wrench
+        self._targets = Slot.on(self, PoseStamped, topics.target_pose, qos(settings.qos.reliable_target), raw=True)
+        self._postures = Slot.on(self, JointState, topics.target_joint, qos(settings.qos.reliable_target))
+        self._states, self._paths = (
+            Slot.on(self, State, "state", qos(False)),
+            Slot.on(self, PathMessage, "path", LATCHED),
+        )
+        sources = settings.pose.source, settings.wrench.source
+        self._pose = self.create_publisher(PoseStamped, topics.pose, 10) if sources[0] == "topic" else None
+        self._wrench = self.create_publisher(WrenchStamped, topics.wrench, 10) if sources[1] == "topic" else None
+        self._franka = state_publisher(self, settings)
+        self._joints = self.create_publisher(JointState, topics.joint_states, 10)
+        self._joint_message = JointState(name=list(settings.joint_names))
+        frame = stack.frame or settings.base_frame
+        self._pose_packer = Packer(frame, 7)
+        self._wrench_packer = Packer(frame if convention.frame == "base" else convention.frame, 6)
+        self._job: tuple[operator.Task, Future[bool], float] | None = None
+        self._path: Any = None
+        self._mode, self._progress, self._stop_button = "idle", 0.0, False
+        self._ticks = self._commanded = self._overtime = 0
+        self.serve(MockOperator, "~/operator", self._operate, slow=True)
+        self.serve(SetBool, "~/gravity_compensation", self._set_floating)
+        StackServices(self, self._arm, settings)
+        sys.setswitchinterval(0.0005)
+
+    def tick(self, stamp: int) -> None:
+        arm, settings = self._arm, self.settings
+        self._ticks += 1
+        if (target := self._targets.take()) is not None:
+            arm.target, self._commanded = unpack(target, 7)[1], self._ticks
+        if self._ticks % 2 and (posture := self._postures.take()) is not None and len(posture.position) == len(arm.q):
+            arm.posture = np.array(posture.position)
+        if self._ticks % 10 == 1 and (state := self._states.take()) is not None:
+            self._mode, self._progress = state.mode, state.progress
+        if self._stop_button != (arm.mode is RobotMode.USER_STOPPED):
+            arm.press_stop_button(self._stop_button)
+        load = self._hand()
+        arm.step(load)
+        reading = self._sensor.read(load, arm.pose)
+        if self._pose is not None and arm.publishes("pose"):
+            self._pose.publish(self._pose_packer.pack(stamp, arm.pose))
+        if self._wrench is not None and (arm.publishes("state") or not self._wrench_in_state):
+            self._wrench.publish(self._wrench_packer.pack(stamp, reading))
+        if self._ticks % (2 if settings.pose.source == "joints" else 10) == 1 and arm.publishes("joints"):
+            message = self._joint_message
+            set_stamp(message, stamp)
+            message.position, message.velocity = array("d", arm.q.tobytes()), array("d", arm.dq.tobytes())
+            self._joints.publish(message)
+        if self._franka is not None and arm.publishes("state"):
+            self._publish_state(stamp, reading)
+
+    def _publish_state(self, stamp: int, reading: list[float]) -> None:
+        """Of an FR3's state only the mode is filled in, and at a twentieth of its rate: the rest has its own topics."""
+        arm, kind = self._arm, self._franka.msg_type
+        if kind.__name__ == "FrankaState":
+            message = kind(o_t_ee=arm.placement.homogeneous.T.ravel(), k_f_ext_hat_k=np.array(reading), q=arm.q)
+        elif self._ticks % 20 == 0:
+            message = kind()
+        else:
+            return
+        message.robot_mode = int(arm.mode)
+        set_stamp(message, stamp)
+        self._franka.publish(message)
+
+    def at_rest(self) -> bool:
+        """The arm stays for as long as the generator brakes it."""
+        return self._job is None and (self._ticks - self._commanded > 50 or self._overtime * DT > LONGEST_STOP)
+
+    def wind_down(self) -> None:
+        self._overtime += 1
+
+    def _hand(self) -> Any:
+        if self._job is None:
+            return _NO_LOAD
+        task, done, last_tick = self._job
+        given_up = self.ending or self._ticks > last_tick or (isinstance(task, operator.Steer) and self._mode == "idle")
+        load = None if given_up else task.load(self._arm.pose, self._arm.twist, self._progress)
+        if load is None:
+            self._job = None
+            done.set_result(not given_up)
+        return _NO_LOAD if load is None else load
+
+    def _set_floating(self, request: Any, _: Any) -> str:
+        self._arm.set_floating(request.data)
+        return "The arm floats." if request.data else "The arm holds its pose."
+
+    def _operate(self, request: Any, _: Any) -> str:
+        name, arm = request.task or "demonstrate", self._arm
+        if name in ("press_stop", "release_stop"):
+            self._stop_button = name == "press_stop"
+            return f"The simulated operator is done: {name}."
+        task, patience = self._task(name, list(request.force), request.duration or 1.0)
+        if self._job is not None:
+            raise GdmpError("The simulated operator is busy. Wait for its answer.")
+        # To demonstrate, the operator holds the arm's guiding button, unless the teacher has freed the arm.
+        button = name == "demonstrate" and not arm.floating
+        if button and self._mode != "idle":
+            raise GdmpError(f"The generator is {self._mode}. Call stop before a demonstration.")
+        if button:
+            arm.set_floating(True)
+        done: Future[bool] = Future()
+        self._job = task, done, self._ticks + 1000 * patience
+        finished = done.result()
+        if button:
+            arm.set_floating(False)
+        if not finished:
+            raise GdmpError(f"The simulated operator gave up: {name}. Check that guidance is still on.")
+        return f"The simulated operator is done: {name}."
+
+    def _task(self, name: str, force: list[float], duration: float) -> tuple[operator.Task, float]:
+        require_range("The duration", duration, 0.001, 600, "s")
+        mock = self.settings.mock
+        if name == "demonstrate":
+            return operator.demonstration(self._arm.pose), np.inf
+        if name == "hold":
+            grip = operator.CAREFUL_GRIP if self._arm.floating and self._arm.reflexes else operator.FIRM_GRIP
+            return operator.hold(self._arm.pose, duration, grip), np.inf
+        if name == "push":
+            if len(force) != 3 or not np.linalg.norm(force) <= 200:
+                raise GdmpError(f"The force is {force}; give three numbers, up to 200 N.")
+            return operator.Push(force, duration), np.inf
+        if name not in ("forward", "back"):
+            raise GdmpError(
+                f"Unknown task {name!r}; use demonstrate, forward, back, push, hold, press_stop or release_stop."
+            )
+        self._path = self._paths.take() or self._path
+        deadline = time.monotonic() + _PATH_PATIENCE
+        while self._path is None and self._mode != "idle" and time.monotonic() < deadline:
+            time.sleep(0.02)
+            self._path = self._paths.take()
+        if self._path is None or self._mode == "idle":
+            raise GdmpError("There is no rail to push along. Call guide first.")
+        poses = [(p.pose.position, p.pose.orientation) for p in self._path.poses]
+        path = Path(np.array([[p.x, p.y, p.z, q.x, q.y, q.z, q.w] for p, q in poses]))
+        hand = operator.Hand(mock.hand_stiffness, mock.hand_damping)
+        return operator.Steer(path, 1 if name == "forward" else -1, hand, mock.reaction_time), operator.patience(path)
+
+
+def main() -> int:
+    return run_node(MockNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

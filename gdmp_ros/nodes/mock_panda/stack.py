@@ -1,0 +1,142 @@
+"""The mock's side of a robot stack: the controller manager's services, the controllers' parameters, and recovery."""
+
+from functools import partial
+from typing import Any
+
+from action_msgs.msg import GoalStatus
+from rcl_interfaces.msg import SetParametersResult
+from rcl_interfaces.srv import GetParameters, ListParameters, SetParameters
+from rclpy.parameter import Parameter
+
+from gdmp_ros.errors import GdmpError
+from gdmp_ros.nodes.bringup import presets
+from gdmp_ros.nodes.common.feedback import foreign_type, franka_state
+from gdmp_ros.nodes.common.manager import manager_service, parameter_values
+from gdmp_ros.nodes.common.settings import Settings
+from gdmp_ros.nodes.common.slots import LATCHED
+from gdmp_ros.sim import stacks
+from gdmp_ros.sim.panda import MockPanda
+from gdmp_ros.stack.readiness import controller_node
+
+
+def stack_of(settings: Settings) -> stacks.Stack:
+    """A real stack is taken as robot.launch.py would start it."""
+    name, teaching = settings.mock.stack, settings.teaching
+    if name == "described":
+        motion, gravity = teaching.motion_controller or "motion", teaching.gravity_controller or "gravity"
+        return stacks.described(settings.controller, motion, gravity)
+    if len(settings.joint_names) != 7:
+        raise GdmpError(f"The mock of {name} has a Franka's seven joints. Set mock.stack to described.")
+    return stacks.real(name, presets.controller_parameters(name, presets.config_directory()))
+
+
+def state_publisher(node: Any, settings: Settings) -> Any:
+    """Of the driver's state; None if there is none, or if nothing needs it and its type is not installed."""
+    if "franka_state" in (settings.pose.source, settings.wrench.source):
+        return node.create_publisher(franka_state(), settings.topics.franka_state, 10)
+    name = {"panda": "FrankaState", "franka_ros2": "FrankaRobotState"}.get(settings.robot_driver())
+    kind = name and _installed("msg", name)
+    return node.create_publisher(kind, settings.topics.franka_state, 10) if kind else None
+
+
+def _installed(kind: str, name: str) -> Any:
+    try:
+        return foreign_type("franka_msgs", kind, name, "")
+    except GdmpError:
+        return None
+
+
+class StackServices:
+    """Offered if the preset names a controller manager, under the names that the real stacks give them."""
+
+    def __init__(self, node: Any, arm: MockPanda, settings: Settings) -> None:
+        self._arm, self._joint_names, teaching = arm, settings.joint_names, settings.teaching
+        if not (manager := teaching.controller_manager):
+            return
+        for name, kind, callback in (
+            ("list_controllers", "ListControllers", self._list),
+            ("switch_controller", "SwitchController", self._switch),
+            ("configure_controller", "ConfigureController", self._configure),
+            ("set_hardware_component_state", "SetHardwareComponentState", self._activate_hardware),
+        ):
+            node.create_service(manager_service(kind), f"{manager}/{name}", callback)
+        for name, plugin in arm.stack.plugins.items():
+            if plugin.law:
+                owner = controller_node(teaching, name)
+                node.create_service(ListParameters, f"{owner}/list_parameters", partial(self._names, name))
+                node.create_service(GetParameters, f"{owner}/get_parameters", partial(self._get, name))
+                node.create_service(SetParameters, f"{owner}/set_parameters", partial(self._set, name))
+        driver = settings.robot_driver()
+        if driver == "panda" and (kind := _installed("srv", "ErrorRecovery")):
+            name = controller_node(teaching, "panda_error_recovery_service_server/error_recovery")
+            node.create_service(kind, name, self._clear_error)
+        elif driver == "franka_ros2" and (kind := _installed("action", "ErrorRecovery")):
+            self._offer_recovery_action(node, kind, controller_node(teaching, "action_server/error_recovery"))
+
+    def _list(self, _: Any, response: Any) -> Any:
+        entry = foreign_type("controller_manager_msgs", "msg", "ControllerState", "")
+        efforts = [f"{joint}/effort" for joint in self._joint_names]
+        response.controller = [
+            entry(name=c.name, type=c.type, state=c.state, claimed_interfaces=efforts if c.commands else [])
+            for c in self._arm.controllers()
+        ]
+        return response
+
+    def _switch(self, request: Any, response: Any) -> Any:
+        response.ok = self._arm.switch(request.activate_controllers, request.deactivate_controllers)
+        return response
+
+    def _configure(self, request: Any, response: Any) -> Any:
+        response.ok = self._arm.configure(request.name)
+        return response
+
+    def _activate_hardware(self, request: Any, response: Any) -> Any:
+        asked = (request.name, request.target_state.label) == ("FrankaHardwareInterface", "active")
+        response.ok = asked and self._arm.activate_hardware()
+        return response
+
+    def _names(self, controller: str, _: Any, response: Any) -> Any:
+        response.result.names = list(self._arm.parameters(controller))
+        return response
+
+    def _get(self, controller: str, request: Any, response: Any) -> Any:
+        """Like rclcpp, it answers with nothing if one of the names is unknown."""
+        values = self._arm.parameters(controller)
+        if values.keys() >= set(request.names):
+            response.values = [Parameter(name, value=values[name]).get_parameter_value() for name in request.names]
+        return response
+
+    def _set(self, controller: str, request: Any, response: Any) -> Any:
+        known = self._arm.parameters(controller)
+        for parameter in request.parameters:
+            change = parameter_values([parameter.name], [parameter.value])
+            fits = parameter.name in known and type(change.get(parameter.name)) is type(known[parameter.name])
+            if fits:
+                self._arm.set_parameters(controller, change)
+            response.results.append(SetParametersResult(successful=fits, reason="" if fits else "Wrong name or type."))
+        return response
+
+    def _clear_error(self, _: Any, response: Any) -> Any:
+        response.error = self._arm.clear_error()
+        response.success = not response.error
+        return response
+
+    def _offer_recovery_action(self, node: Any, kind: Any, name: str) -> None:
+        """The loop serves no ActionServer, so this is the action as the services and topics that make it up."""
+        impl, status = kind.Impl, GoalStatus.STATUS_UNKNOWN
+
+        def send_goal(_: Any, response: Any) -> Any:
+            nonlocal status
+            status = GoalStatus.STATUS_ABORTED if self._arm.clear_error() else GoalStatus.STATUS_SUCCEEDED
+            response.accepted = True
+            return response
+
+        def get_result(_: Any, response: Any) -> Any:
+            response.status = status
+            return response
+
+        node.create_service(impl.SendGoalService, f"{name}/_action/send_goal", send_goal)
+        node.create_service(impl.GetResultService, f"{name}/_action/get_result", get_result)
+        node.create_service(impl.CancelGoalService, f"{name}/_action/cancel_goal", lambda _, response: response)
+        node.create_publisher(impl.FeedbackMessage, f"{name}/_action/feedback", 1)
+        node.create_publisher(impl.GoalStatusMessage, f"{name}/_action/status", LATCHED)

@@ -1,0 +1,212 @@
+"""The teacher: records, fits, and owns the skill directory. It alone switches controllers, so it also recovers."""
+
+import sys
+import threading
+import time
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from std_srvs.srv import Trigger
+
+from gdmp_ros.errors import GdmpError, RecordingError
+from gdmp_ros.fitting.fit import fit
+from gdmp_ros.formats.store import RawRecording, SkillStore
+from gdmp_ros.geometry.path import RHO
+from gdmp_ros.io.recordings import READING_OPTIONS, read_recording
+from gdmp_ros.nodes.common.base import GdmpNode, run_node
+from gdmp_ros.nodes.common.feedback import PoseSource
+from gdmp_ros.nodes.common.link import GeneratorLink
+from gdmp_ros.nodes.common.manager import RosManager
+from gdmp_ros.srv import DeleteSkill, Fit, GetSkill, ListSkills, StartRecording, StopRecording
+from gdmp_ros.stack.switching import Switcher, recover_by_hand
+
+_QUEUE = 2000  # poses that DDS holds while the teacher is busy
+_BATCH = 200  # are written between two looks at the requests, so that a slow disk cannot hold up stop_recording
+_MAX_SAMPLES = 3_600_000  # an hour at 1 kHz
+_WATCH_PERIOD = 0.25  # quicker than anyone moves the arm and activates a controller [s]
+_FITTING = ("tolerance", "angle_tolerance", "delta", "basis", "basis_count", "max_step", "frame")
+
+
+class Teacher(GdmpNode):
+    def __init__(self) -> None:
+        super().__init__("teacher")
+        self._store = SkillStore(self.settings.skills())
+        self._poses = PoseSource(self, self.settings, _QUEUE)
+        self._link = GeneratorLink(self)
+        self._recording: RawRecording | None = None
+        self._frame = self._fault = ""
+        self._nothing_came = False
+        self._file_lock, self._switch_lock = threading.Lock(), threading.Lock()
+        settings = self.settings
+        self._switcher: Switcher | None = None
+        if settings.teaching.controller_manager:
+            manager, driver = RosManager(self, settings), settings.robot_driver()
+            switcher = self._switcher = Switcher(manager, self._link, settings.teaching, driver, settings.controller)
+            self.in_thread(lambda: self._drop_stale_targets(switcher))
+        self.serve(Trigger, "recover", self._recover, slow=True)
+        self.serve(StartRecording, "start_recording", self._start, slow=True)
+        self.serve(StopRecording, "stop_recording", self._stop, slow=True)
+        self.serve(Fit, "fit", self._fit_in_field_names, slow=True)
+        self.serve(GetSkill, "get_skill", self._get, slow=True)
+        self.serve(ListSkills, "list_skills", self._list)
+        self.serve(DeleteSkill, "delete_skill", self._delete)
+
+    def spin(self, timeout: float) -> None:
+        super().spin(timeout)
+        self._write()
+
+    def wind_down(self) -> None:
+        if (recording := self._close()) is not None and recording.samples:
+            self.get_logger().info(f"Kept the recording {recording.file}.")
+        if self._switcher is not None and self._switcher.floating:
+            self.get_logger().warning("The arm stays in gravity compensation. Call stop_recording after a restart.")
+
+    def _write(self, most: int = _BATCH) -> None:
+        with self._file_lock:
+            recording = self._recording
+            for _ in range(most):
+                if recording is None or self._fault or (sample := self._poses.take()) is None:
+                    return
+                stamp, pose, frame = sample
+                self._frame = self._frame or frame
+                if frame != self._frame:
+                    self._fault = f"The pose changed its frame from {self._frame} to {frame}."
+                elif recording.samples >= _MAX_SAMPLES:
+                    self._fault = f"It reached the limit of {_MAX_SAMPLES:,} samples."
+                else:
+                    try:
+                        recording.add(stamp or self.get_clock().now().nanoseconds, pose, frame)
+                    except OSError as error:
+                        self._fault = f"Writing failed ({error.strerror})."
+
+    def _close(self) -> RawRecording | None:
+        self._write(_QUEUE)
+        with self._file_lock:
+            recording, self._recording = self._recording, None
+        if recording is not None:
+            recording.close()
+            self._nothing_came = not recording.samples
+        return recording
+
+    def _float(self, floating: bool) -> None:
+        """Switch to or from gravity compensation, if that is configured."""
+        if self._switcher is not None and self.settings.teaching.gravity_controller:
+            (self._switcher.start_teaching if floating else self._switcher.stop_teaching)()
+
+    def _recover(self, *_: Any) -> str:
+        with self._switch_lock:
+            if self._switcher is None:
+                raise GdmpError(recover_by_hand(self._link))
+            return self._switcher.recover()
+
+    def _drop_stale_targets(self, switcher: Switcher) -> None:
+        """Whenever the generator has fallen silent: an inactive controller must not keep what it heard last."""
+        checked = 0
+        while not self.ending:
+            with suppress(GdmpError):  # the requests that need a generator or a manager report its absence
+                status, _ = self._link.poll()
+                if status.published != checked and status.mode == "idle" and not status.reserved:
+                    checked = status.published
+                    with self._switch_lock:
+                        switcher.drop_stale_target()
+            time.sleep(_WATCH_PERIOD)
+
+    def _start(self, request: Any, _: Any) -> str:
+        with self._switch_lock:
+            if self._recording is not None:
+                raise RecordingError("A recording is running. Call stop_recording first.")
+            recording = self._store.new_recording(request.name)
+            try:
+                self._float(True)
+            except GdmpError:
+                recording.close()
+                raise
+            with self._file_lock:
+                while self._poses.slot.take() is not None:
+                    pass
+                self._recording, self._frame, self._fault = recording, "", ""
+        silent = "" if self.count_publishers(self._poses.topic) else ", which has no publisher yet"
+        return f"Recording {recording.file.stem} from {self._poses.topic}{silent}."
+
+    def _stop(self, _: Any, response: Any) -> str:
+        with self._switch_lock:
+            recording = self._close()
+            if recording is not None and recording.samples:
+                response.recording, response.samples = str(recording.file), recording.samples
+                response.duration = recording.duration
+                response.rate = (recording.samples - 1) / recording.duration if recording.duration else 0.0
+            try:
+                # Without a recording too: after a crash of the teacher, this is the way back.
+                self._float(False)
+            except GdmpError as error:
+                saved = f"Saved {response.recording}." if response.recording else "Nothing was recorded."
+                raise GdmpError(f"{saved} {error}") from error
+        if recording is None:
+            raise RecordingError("No recording is running. Call start_recording first.")
+        if not recording.samples:
+            raise RecordingError(f"The recording is empty: no pose came on {self._poses.topic}. Check the robot.")
+        saved = f"Saved {recording.samples} samples over {response.duration:.2f} s ({response.rate:.0f} Hz)"
+        if self._fault:
+            raise RecordingError(f"The recording ended early. {self._fault} {saved} in {recording.file}.")
+        return f"{saved} as {recording.file.stem}."
+
+    def _fit_in_field_names(self, request: Any, response: Any) -> str:
+        """The readers' remedies name the flags of gdmp fit; here those are fields."""
+        try:
+            return self._fit(request, response)
+        except GdmpError as error:
+            message = str(error).replace("--delta auto", "auto_delta")
+            for name in (*READING_OPTIONS, *_FITTING):
+                message = message.replace(f"--{name.replace('_', '-')}", f"the field {name}")
+            raise GdmpError(message) from error
+
+    def _fit(self, request: Any, response: Any) -> str:
+        settings, store = self.settings, self._store
+        store.file(request.skill)
+        if not request.overwrite:
+            store.check_free(request.skill)
+        if not request.recordings and self._recording is not None:
+            raise RecordingError("A recording is running. Call stop_recording first.")
+        if not request.recordings and self._nothing_came:
+            raise RecordingError("The latest recording is empty. Record again, or name an earlier one in recordings.")
+        files = [store.recording(name) for name in request.recordings] or [store.latest_recording()]
+        reading, fitting = (
+            {n: getattr(request, n) for n in names if getattr(request, n)} for names in (READING_OPTIONS, _FITTING)
+        )
+        poses = settings.load_robot().poses
+        recordings = [read_recording(file, **reading, forward_kinematics=poses) for file in files]
+        recordings = [replace(r, frame=r.frame or request.frame or settings.base_frame) for r in recordings]
+        if request.auto_delta:
+            fitting["delta"] = "auto"
+        rho = 0.0 if request.position_only else request.rho or RHO
+        skill = fit(recordings, rho=rho, tool_point=settings.tool_point, **fitting)
+        store.save(request.skill, skill, request.overwrite)
+        report = skill.report
+        response.length, response.sharp_turns = skill.path.length, list(report.sharp_turns)
+        response.warnings = list(report.warnings)
+        for name in ("max_error", "max_angle_error", "pause_time", "spread"):
+            setattr(response, name, float(getattr(report, name)))
+        return " ".join(
+            [f"Stored {request.skill}, from {', '.join(f.name for f in files)}: {skill.summary()}.", *report.warnings]
+        )
+
+    def _get(self, request: Any, response: Any) -> str:
+        response.json = self._store.text(request.skill)
+        return str(self._store.file(request.skill))
+
+    def _list(self, _: Any, response: Any) -> str:
+        response.skills = self._store.names()
+        return f"{len(response.skills)} in {self._store.directory}."
+
+    def _delete(self, request: Any, _: Any) -> str:
+        self._store.delete(request.skill)
+        return f"Deleted {request.skill}."
+
+
+def main() -> int:
+    return run_node(Teacher)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

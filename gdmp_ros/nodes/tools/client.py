@@ -1,0 +1,101 @@
+"""A blocking client of the nodes' public interface, for the demo, the doctor, the benchmarks and the tests."""
+
+import os
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+import rclpy
+from rclpy.action import ActionClient
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+
+from gdmp_ros.action import Play
+from gdmp_ros.errors import GdmpError
+from gdmp_ros.nodes.bringup.executables import absolute_namespace
+from gdmp_ros.nodes.common.base import call
+from gdmp_ros.nodes.common.slots import Slot, qos
+
+
+def wait_until(condition: Callable[[], Any], patience: float, what: str) -> None:
+    deadline = time.monotonic() + patience
+    while not condition():
+        if time.monotonic() > deadline:
+            raise GdmpError(f"Waited {patience:g} s for {what}. Check the nodes' output.")
+        time.sleep(0.005)
+
+
+class Client:
+    def __init__(self, namespace: str, name: str = "client") -> None:
+        self._context = rclpy.Context()
+        rclpy.init(args=[], context=self._context, signal_handler_options=SignalHandlerOptions.NO)
+        self.node = rclpy.create_node(
+            f"{name}_{os.getpid()}",
+            namespace=absolute_namespace(namespace),
+            context=self._context,
+            start_parameter_services=False,
+        )
+        self._executor = SingleThreadedExecutor(context=self._context)
+        self._executor.add_node(self.node)
+        self._clients: dict[str, Any] = {}
+        self._action: Any = None
+        self._listeners: list[tuple[Slot, list[Any]]] = []
+        self._open = True
+        self._thread = threading.Thread(target=self._spin, daemon=True)
+        self._thread.start()
+
+    def _spin(self) -> None:
+        while self._open:
+            self._executor.spin_once(timeout_sec=0.02)
+            for slot, messages in self._listeners:
+                messages.extend(iter(slot.take, None))
+
+    def __enter__(self) -> "Client":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._open = False
+        self._thread.join()
+        if self._action is not None:
+            self._action.destroy()
+        self.node.destroy_node()
+        self._context.try_shutdown()
+
+    def listen(self, kind: Any, topic: str, raw: bool = False, reliable: bool = True) -> list[Any]:
+        """A list that fills with the topic's messages."""
+        messages: list[Any] = []
+        self._listeners.append((Slot.on(self.node, kind, topic, qos(reliable, 2000), raw), messages))
+        return messages
+
+    def service(self, kind: Any, service: str) -> Any:
+        if service not in self._clients:
+            self._clients[service] = self.node.create_client(kind, service)
+        return self._clients[service]
+
+    def call(self, kind: Any, service: str, patience: float = 60.0, **fields: Any) -> Any:
+        return call(self.service(kind, service), kind.Request(**fields), patience, "Check that the nodes run.")
+
+    def demand(self, kind: Any, service: str, patience: float = 60.0, **fields: Any) -> Any:
+        """Call a service, and raise its message unless it succeeds."""
+        response = self.call(kind, service, patience, **fields)
+        if not response.success:
+            raise GdmpError(response.message)
+        return response
+
+    def action(self) -> Any:
+        if self._action is None:
+            self._action = ActionClient(self.node, Play, "play")
+        wait_until(self._action.server_is_ready, 30, "the play action")
+        return self._action
+
+    def send(self, feedback: Callable[[Any], None] | None = None, **fields: Any) -> Any:
+        """Send a goal to the play action, and return its handle."""
+        sent = self.action().send_goal_async(Play.Goal(**fields), feedback and (lambda m: feedback(m.feedback)))
+        wait_until(sent.done, 30, "the goal to be accepted")
+        return sent.result()
+
+    def result(self, handle: Any, patience: float = 120.0) -> Any:
+        ended = handle.get_result_async()
+        wait_until(ended.done, patience, "the end of the playback")
+        return ended.result().result

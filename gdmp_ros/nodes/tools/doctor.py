@@ -1,0 +1,235 @@
+"""Check a live system before anything moves. The doctor only listens and asks."""
+
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from rcl_interfaces.srv import GetParameters
+from rclpy.qos import ReliabilityPolicy
+
+from gdmp_ros.analysis.stability import margin_warning
+from gdmp_ros.control.poses import separation
+from gdmp_ros.control.wrench import WrenchInput
+from gdmp_ros.errors import GdmpError
+from gdmp_ros.nodes.bringup import executables
+from gdmp_ros.nodes.common.feedback import JointSource, ModeSource, PoseSource, WrenchSource
+from gdmp_ros.nodes.common.loop import may_lock_memory, may_prioritise
+from gdmp_ros.nodes.common.manager import RosManager, parameter_values
+from gdmp_ros.nodes.common.settings import Settings
+from gdmp_ros.nodes.common.slots import Slot
+from gdmp_ros.nodes.tools.client import Client
+from gdmp_ros.planning.mission import MODEL_ERROR
+from gdmp_ros.stack import readiness
+from gdmp_ros.stack.modes import mode_fault
+
+OK, WARNING, FAULT = "ok", "warning", "FAULT"
+_DISCOVERY, _LISTENING = 2.0, 1.0  # [s]
+_SECOND_CHANCE = 5.0  # a process whose first announcement was missed repeats it after 3 s [s]
+_SLOW = 100  # feedback below this rate adds a delay that a hand can feel [Hz]
+
+
+@dataclass(frozen=True)
+class Finding:
+    level: str
+    text: str
+    remedy: str = ""
+
+
+def _check(passed: bool, good: str, level: str, bad: str, remedy: str) -> Finding:
+    return Finding(OK, good) if passed else Finding(level, bad, remedy)
+
+
+def running_settings(client: Client) -> Settings | None:
+    """The parameters of the generator, if one runs."""
+    if not client.service(GetParameters, "generator/get_parameters").wait_for_service(_SECOND_CHANCE):
+        return None
+    names = [name for name, _, _ in Settings().items()]
+    values = client.call(GetParameters, "generator/get_parameters", 5.0, names=names).values
+    return Settings().changed(parameter_values(names, values))
+
+
+class _Heard(NamedTuple):
+    messages: list[Any]
+    rate: float  # [Hz]
+
+
+def _listen(takers: Sequence[Callable[[], Any]]) -> list[_Heard]:
+    """Each rate counts from one moment at which that queue was empty to the next, as emptying the others takes time."""
+    emptied = []
+    for take in takers:
+        list(iter(take, None))
+        emptied.append(time.monotonic())
+    time.sleep(_LISTENING)
+    heard = []
+    for take, since in zip(takers, emptied, strict=True):
+        messages = list(iter(take, None))
+        heard.append(_Heard(messages, len(messages) / (time.monotonic() - since)))
+    return heard
+
+
+def examine(client: Client, settings: Settings) -> Iterator[Finding]:
+    node, depth = client.node, 4000
+    sources = PoseSource(node, settings, depth), WrenchSource(node, settings, depth), JointSource(node, settings, depth)
+    modes = ModeSource(node, settings)
+    topics = [source.slot.subscription.topic_name for source in sources if source.slot is not None]
+    time.sleep(_DISCOVERY)
+    deadline = time.monotonic() + _SECOND_CHANCE
+    while time.monotonic() < deadline and (_missing_nodes(node) or not all(map(node.count_publishers, topics))):
+        time.sleep(0.1)
+    time.sleep(0.2)  # for the first messages of a publisher that has only just been found
+    heard = _listen([sources[0].take, sources[1].take, sources[2].slot.take])
+    poses, wrenches, joint_states = (stream.messages for stream in heard)
+
+    missing = ", ".join(_missing_nodes(node))
+    absent = f"Not running in {node.get_namespace()}: {missing}."
+    yield _check(not missing, "The nodes run.", WARNING, absent, "Start them, or check --namespace and ROS_DOMAIN_ID.")
+    yield _stream(node, sources[0].slot, "pose", heard[0].rate, FAULT, settings.pose.timeout)
+    if sources[1].slot is not None:
+        yield _stream(node, sources[1].slot, "wrench", heard[1].rate, FAULT, settings.wrench.timeout)
+    yield _stream(node, sources[2].slot, "joint state", heard[2].rate, WARNING, math.inf)
+    if poses:
+        _, pose, frame = poses[-1]
+        other = f"The pose is in the frame {frame}, but base_frame is {settings.base_frame}."
+        yield _check(frame == settings.base_frame, f"The pose is in {frame}.", FAULT, other, "Set base_frame.")
+        if joint_states:
+            yield _model(settings, sources[2], joint_states, pose)
+        if wrenches:
+            yield _bias(settings, wrenches, pose)
+    yield from _target(node, settings)
+    yield _robot_mode(modes, node.get_namespace())
+    yield from _stack(node, settings)
+    guide = settings.guide
+    warning = margin_warning(
+        guide.mass, guide.damping, settings.controller.delay, guide.hand_stiffness, guide.hand_damping
+    )
+    yield _check(not warning, "Guidance has enough phase margin.", WARNING, warning, "See gdmp tune.")
+    remedy = "Give your user {} in /etc/security/limits.conf, and log in again."
+    allowed, denied = may_prioritise(settings.realtime.priority), "Real-time priority is not permitted here."
+    yield _check(allowed, "Real-time priority is permitted.", WARNING, denied, remedy.format("rtprio 99"))
+    denied = "Locking memory is not permitted here."
+    yield _check(may_lock_memory(), "Locking memory is permitted.", WARNING, denied, remedy.format("memlock unlimited"))
+
+
+def _missing_nodes(node: Any) -> list[str]:
+    running = {name for name, space in node.get_node_names_and_namespaces() if space == node.get_namespace()}
+    return [name for name in executables.NODES if name not in running]
+
+
+def _reliable(endpoint: Any) -> bool:
+    return endpoint.qos_profile.reliability == ReliabilityPolicy.RELIABLE
+
+
+def _stream(node: Any, slot: Slot, what: str, rate: float, level: str, timeout: float) -> Finding:
+    subscription = slot.subscription
+    topic, kind = subscription.topic_name, subscription.msg_type.__name__
+    publishers = node.get_publishers_info_by_topic(topic)
+    if not publishers:
+        alike = [name for name, types in node.get_topic_names_and_types() if types[0].endswith(f"/{kind}")]
+        alike = [name for name in alike if node.count_publishers(name) and "target" not in name]
+        hint = f" These carry {kind}: {', '.join(alike)}." if alike else ""
+        return Finding(level, f"Nothing publishes the {what} on {topic}.", f"Start the robot, or set its topic.{hint}")
+    if not any(publisher.topic_type.endswith(f"/{kind}") for publisher in publishers):
+        return Finding(level, f"{topic} carries {publishers[0].topic_type}, not {kind}.", "Choose another preset.")
+    if _reliable(subscription) and not any(map(_reliable, publishers)):
+        return Finding(level, f"QoS mismatch: {topic} is best effort.", "Set qos.reliable_feedback to false.")
+    if not rate:
+        return Finding(level, f"{topic} has a publisher, but no usable {what} comes.", "Activate its broadcaster.")
+    text = f"The {what} comes on {topic} at {rate:.0f} Hz."
+    if rate * timeout < 2:
+        return Finding(FAULT, f"{text} That is too slow for its time-out of {timeout:g} s.", "Raise the rate.")
+    # The broadcaster of FrankaState dies at higher rates, and the presets allow for its delay.
+    enough = rate >= _SLOW or timeout == math.inf or kind == "FrankaState"
+    return _check(enough, text, WARNING, text, "Raise the rate: guidance feels the delay.")
+
+
+def _model(settings: Settings, source: JointSource, messages: list[Any], pose: Any) -> Finding:
+    joints = next((q for q in map(source.joints, reversed(messages)) if q is not None), None)
+    if joints is None:
+        names = ", ".join(messages[-1].name)
+        return Finding(WARNING, f"The joint states ({names}) lack a finite value for a joint.", "Set joint_names.")
+    distance, angle = separation(settings.load_robot().poses(joints[None])[0].tolist(), pose)
+    text = f"The joints and the pose differ by {distance * 1e3:.1f} mm and {angle:.3f} rad."
+    return _check(
+        distance <= MODEL_ERROR[0] and angle <= MODEL_ERROR[1], text, FAULT, text, "Check robot and tool_point."
+    )
+
+
+def _bias(settings: Settings, readings: list[Any], pose: Any) -> Finding:
+    if not any(map(any, readings)):
+        return Finding(WARNING, "The wrench is exactly zero: no measurement.", "Move the arm out of a singularity.")
+    sensor, forces = WrenchInput(settings.wrench), []
+    for reading in readings:
+        sensor.measure(reading, pose)
+        for _ in range(max(1000 // len(readings), 1)):
+            sensor.step(at_rest=False)
+        forces.append(sensor.load[:3])
+    if sensor.dropped:
+        return Finding(FAULT, f"{sensor.dropped} wrench readings are not finite.", "Check the sensor.")
+    bias = float(np.linalg.norm(np.median(forces, axis=0)))
+    text, limit = f"The wrench's bias is {bias:.1f} N.", settings.wrench.tare_limit
+    remedy = f"A tare takes up to {limit:g} N. Let go of the arm, and check the tool's weight and the wrench's frame."
+    return _check(bias <= limit, text, FAULT, text, remedy)
+
+
+def _target(node: Any, settings: Settings) -> Iterator[Finding]:
+    topic = node.resolve_topic_name(settings.topics.target_pose)
+    names = [f"{p.node_namespace.rstrip('/')}/{p.node_name}" for p in node.get_publishers_info_by_topic(topic)]
+    if (ours := f"{node.get_namespace().rstrip('/')}/generator") in names:
+        names.remove(ours)
+    second = f"{topic} has a second publisher: {', '.join(names)}."
+    yield _check(not names, f"No one else publishes {topic}.", FAULT, second, "Stop it; crisp ignores both.")
+    subscribers = [s for s in node.get_subscriptions_info_by_topic(topic) if not s.node_name.startswith("rviz")]
+    if not settings.qos.reliable_target and any(map(_reliable, subscribers)):
+        yield Finding(FAULT, f"QoS mismatch: {topic} has a reliable subscriber.", "Set qos.reliable_target to true.")
+    remedy = "Load the impedance controller, or set topics.target_pose."
+    yield _check(
+        bool(subscribers), f"{topic} has a subscriber.", FAULT, f"No controller subscribes to {topic}.", remedy
+    )
+
+
+def _robot_mode(source: ModeSource, namespace: str) -> Finding:
+    if source.slot is None:
+        text = source.problem or "Nothing checks the robot's mode, as the preset names no driver."
+        return Finding(WARNING, text, "After a reflex, the target gives way once the arm stays behind.")
+    if (mode := source.take()) is None:
+        topic = source.slot.subscription.topic_name
+        return Finding(
+            FAULT, f"The robot's mode does not come on {topic}.", "Activate its broadcaster, or call recover."
+        )
+    fault = mode_fault(mode, namespace)
+    return Finding(FAULT, fault) if fault else Finding(OK, "The robot is in its moving mode.")
+
+
+def _stack(node: Any, settings: Settings) -> Iterator[Finding]:
+    """What the player asks before a motion, and the teacher before a recording. A subscriber may well be inactive."""
+    teaching = settings.teaching
+    try:
+        manager = RosManager(node, settings)
+    except GdmpError as error:
+        yield Finding(FAULT if teaching.controller_manager else WARNING, str(error), readiness.UNCHECKED)
+        return
+    if not manager.is_there(_SECOND_CHANCE):
+        absent = f"There is no controller manager at {teaching.controller_manager}."
+        yield Finding(FAULT, absent, "Start the robot's stack, or set teaching.controller_manager.")
+        return
+    try:
+        controller, warnings = readiness.ready_to_move(manager, teaching, settings.controller)
+    except GdmpError as error:
+        yield Finding(FAULT, str(error))
+    else:
+        yield Finding(
+            OK,
+            f"{teaching.motion_controller} is active, at {controller.stiffness:g} N/m, "
+            f"{controller.rotational_stiffness:g} Nm/rad and {controller.torque_rate:g} Nm/s.",
+        )
+        yield from (Finding(WARNING, warning) for warning in warnings)
+    if teaching.gravity_controller:
+        try:
+            readiness.check_gravity_controller(manager, manager.controllers(), teaching)
+        except GdmpError as error:
+            yield Finding(FAULT, str(error))
+        else:
+            yield Finding(OK, f"{teaching.gravity_controller} is ready for teaching.")

@@ -1,0 +1,116 @@
+"""Plan a path: choose a timing, and verify it at every millisecond."""
+
+import numpy as np
+
+from gdmp_ros.arrays import Array
+from gdmp_ros.errors import GdmpError, InfeasibleError, require_range
+from gdmp_ros.geometry.path import Path
+from gdmp_ros.robot import ik
+from gdmp_ros.robot.limits import ORDERS, Limits
+from gdmp_ros.robot.model import Robot
+from gdmp_ros.timing.laws import Timing, demonstrated, s_curve
+from gdmp_ros.timing.optimal import minimum_time
+from gdmp_ros.timing.paper import paper_timing
+from gdmp_ros.timing.problem import Course
+from gdmp_ros.timing.trajectory import DT, MAX_DURATION, Trajectory, ticks, verify
+
+TIMINGS = ("optimal", "original")
+SOLVERS = ("banded", "paper")
+_ROUNDING = 1 + 1e-6
+_REFINE_ABOVE = 1.006  # a solve that needs this much stretching is repeated on a better grid
+
+
+def make_course(path: Path, robot: Robot, limits: Limits | None) -> Course:
+    """Solve the inverse kinematics. `limits` default to the rated ones."""
+    limits = limits or robot.rated
+    if limits is None:
+        raise GdmpError(f"{robot.name} has no built-in limits; give a limits file.")
+    try:
+        return Course(path, ik.follow(robot, path), robot, limits)
+    except InfeasibleError:
+        if limits.lists("joints"):
+            raise
+        return Course(path, None, robot, limits)
+
+
+def plan_course(
+    course: Course,
+    taught: Array | None = None,
+    *,
+    timing: str = "optimal",
+    duration: float | None = None,
+    reverse: bool = False,
+    solver: str = "banded",
+) -> Trajectory:
+    """A verified trajectory, or an InfeasibleError. `taught` is the skill's timing table."""
+    if timing not in TIMINGS:
+        raise GdmpError(f"Unknown timing {timing!r}; use {' or '.join(TIMINGS)}.")
+    if solver not in SOLVERS:
+        raise GdmpError(f"Unknown solver {solver!r}; use {' or '.join(SOLVERS)}.")
+    if duration is not None:
+        require_range("The duration", duration, DT, MAX_DURATION, "s")
+    if timing == "original":
+        if taught is None:
+            raise GdmpError("The skill has no demonstrated timing, as its recording had no time. Fit it with --rate.")
+        law = demonstrated(taught)
+        duration = duration or law.duration
+    else:
+        law, quickest = _optimal(course, solver, reverse)
+        if duration is None:
+            return quickest
+    trajectory = _sample(course, law, duration, reverse)
+    peak = trajectory.peak
+    if peak.stretch <= _ROUNDING:
+        return trajectory
+    quickest = shortest(course, law, trajectory, reverse) if timing == "original" else quickest
+    raise InfeasibleError(
+        f"In {duration:.3f} s the {timing} timing needs {peak.ratio:.3g} times the {peak.limit} limit at "
+        f"s = {peak.s:.3f} m. The shortest possible duration is {quickest.duration:.3f} s; ask for at least that.",
+        peak.limit,
+        peak.s,
+    )
+
+
+def _optimal(course: Course, solver: str, reverse: bool) -> tuple[Timing, Trajectory]:
+    phase_only = list(course.limits.as_dict()) == ["phase"]
+    if solver == "paper":
+        law = paper_timing(course)
+    elif phase_only:
+        law = s_curve(course.path, *(float(course.limits.bound("phase", name)[0]) for name in ORDERS))
+    else:
+        law = minimum_time(course)
+    trajectory = _sample(course, law, law.duration, reverse)
+    for refinement in (1, 2, 4) if solver == "banded" and not phase_only else ():
+        if trajectory.peak.stretch < _REFINE_ABOVE:
+            break
+        finer = minimum_time(course, law, refinement)
+        trial = _sample(course, finer, finer.duration, reverse)
+        if trial.duration * trial.peak.stretch < trajectory.duration * trajectory.peak.stretch:
+            law, trajectory = finer, trial
+    return law, shortest(course, law, trajectory, reverse)
+
+
+def _sample(course: Course, law: Timing, duration: float, reverse: bool) -> Trajectory:
+    """The law stretched to the next whole number of ticks.
+
+    Every limit is symmetric in time, so a law run backwards is as fast and as feasible.
+    """
+    u = law.parameter(np.linspace(0, law.duration, ticks(duration) + 1))
+    u[[0, -1]] = 0, 1
+    return verify(course, u[::-1] if reverse else u)
+
+
+def shortest(course: Course, law: Timing, trajectory: Trajectory | None = None, reverse: bool = False) -> Trajectory:
+    """Stretch a law uniformly until it passes, beginning with its `trajectory` if that is at hand."""
+    trajectory = trajectory or _sample(course, law, law.duration, reverse)
+    for attempt in range(40):
+        if trajectory.peak.stretch <= _ROUNDING:
+            return trajectory
+        longer = trajectory.duration * trajectory.peak.stretch * (1 + 1e-4 * attempt**2)
+        trajectory = _sample(course, law, max(longer, trajectory.duration + DT), reverse)
+    peak = trajectory.peak
+    raise InfeasibleError(
+        f"No timing keeps the {peak.limit} limit at s = {peak.s:.3f} m. Fit with a wider tolerance, or raise it.",
+        peak.limit,
+        peak.s,
+    )
