@@ -13,11 +13,11 @@ from PIL import Image
 
 from gdmp_ros.analysis.log import Log
 from gdmp_ros.arrays import Array
-from gdmp_ros.control.machine import Mode
 from gdmp_ros.control.settings import DT
+from gdmp_ros.control.states import Mode
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.fitting.fit import fit
-from gdmp_ros.planning.mission import Request
+from gdmp_ros.planning.request import Request
 from gdmp_ros.robot.model import Robot, load_robot
 from gdmp_ros.sim.operator import Task, demonstration
 from gdmp_ros.sim.rig import Rig

@@ -16,7 +16,7 @@ from gdmp_ros.fitting.fit import fit
 from gdmp_ros.geometry.adapt import ease
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.geometry.recording import Recording
-from gdmp_ros.planning.mission import Request
+from gdmp_ros.planning.request import Request
 from gdmp_ros.sim.operator import Drag, Hand, Steer
 from gdmp_ros.sim.rig import Rig
 from gdmp_ros.sim.settings import MockSettings
@@ -37,7 +37,7 @@ def on_arc(mock: str, mass: float, damping: float, detect: bool = False) -> tupl
     rig = Rig(ControlSettings(guide=guide, controller=controller), sensor)
     angle = np.linspace(0, np.pi / 2, 400)
     arc = rig.arm.pose[:3] + 0.3 * np.column_stack([1 - np.cos(angle), np.sin(angle), 0 * angle])
-    return rig, rig.guide(fit(Recording(arc)), Request()).course.path
+    return rig, rig.guide(fit(Recording(arc)), Request()).problem.path
 
 
 def there_and_back(mock: str, mass: float, damping: float) -> tuple[float, float, float]:

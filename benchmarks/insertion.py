@@ -18,7 +18,7 @@ from gdmp_ros.fitting.fit import fit
 from gdmp_ros.geometry.adapt import ease
 from gdmp_ros.geometry.recording import Recording
 from gdmp_ros.geometry.skill import Skill
-from gdmp_ros.planning.mission import Request, asked_path
+from gdmp_ros.planning.request import Request, asked_path
 from gdmp_ros.sim.operator import Drag, Hand, Steer, Task
 from gdmp_ros.sim.rig import Rig
 
@@ -162,7 +162,7 @@ class _Driver:
         self.intended: list[Vector] = []
 
     def load(self, pose: Vector, twist: Array, progress: float) -> Array | None:
-        self._dmp.step(np.array(self._rig.machine.wrench.push[:3]))
+        self._dmp.step(np.array(self._rig.machine.wrench.effective[:3]))
         self.intended.append((*self._dmp.position, *self._xyzw))
         lead = (*(self._controller.leads()[0] * self._dmp.velocity), 0.0, 0.0, 0.0)
         self._rig.arm.target = shaped(self.intended[-1], lead, self._controller.max_offset)

@@ -7,36 +7,36 @@ import toppra
 from gdmp_ros.arrays import Array
 from gdmp_ros.robot.limits import ORDERS
 from gdmp_ros.timing.laws import Timing
-from gdmp_ros.timing.problem import Course
+from gdmp_ros.timing.problem import TimingProblem
 
 
-def _bounds(course: Course) -> list[Array]:
-    return [np.array(course.limits.bound("joints", name, 7)) for name in ORDERS]
+def _bounds(problem: TimingProblem) -> list[Array]:
+    return [np.array(problem.limits.bound("joints", name, 7)) for name in ORDERS]
 
 
-def toppra_duration(course: Course, nodes: int = 4000) -> float:
+def toppra_duration(problem: TimingProblem, nodes: int = 4000) -> float:
     """The jerk-free optimum under the joints' velocity and acceleration limits."""
-    assert course.joints is not None
+    assert problem.joints is not None
     u = np.linspace(0, 1, nodes)
-    velocity, acceleration, _ = _bounds(course)
+    velocity, acceleration, _ = _bounds(problem)
     constraints = [
         toppra.constraint.JointVelocityConstraint(velocity),
         toppra.constraint.JointAccelerationConstraint(acceleration),
     ]
-    path = toppra.SplineInterpolator(u, course.joints(u))
+    path = toppra.SplineInterpolator(u, problem.joints(u))
     _, speed, _ = toppra.algorithm.TOPPRA(constraints, path, gridpoints=u).compute_parameterization(0, 0)
     return float(np.sum(2 * np.diff(u) / (speed[1:] + speed[:-1])))
 
 
-def copp_timing(course: Course, nodes: int = 1000) -> Timing:
+def copp_timing(problem: TimingProblem, nodes: int = 1000) -> Timing:
     """TOPP3-LP under the joints' limits, linearised about TOPP2-RA as copp-py's guide advises."""
-    assert course.joints is not None
+    assert problem.joints is not None
     u = np.linspace(0, 1, nodes)
     robot = copp.Robot(7, capacity=nodes)
     robot.append_s(u)
-    robot.set_q(course.joints(u), course.joints(u, 1), course.joints(u, 2), 0, dddq=course.joints(u, 3))
+    robot.set_q(problem.joints(u), problem.joints(u, 1), problem.joints(u, 2), 0, dddq=problem.joints(u, 3))
     adders = (robot.add_velocity_limits, robot.add_acceleration_limits, robot.add_jerk_limits)
-    for add, bound in zip(adders, _bounds(course), strict=True):
+    for add, bound in zip(adders, _bounds(problem), strict=True):
         add(bound, -bound, start_idx_s=0, length=nodes)
     second = copp.solver.topp2_ra
     squared = second.solve(second.Problem(robot.constraints, idx_s_interval=(0, nodes - 1)), second.Options())

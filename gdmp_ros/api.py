@@ -16,16 +16,16 @@ from gdmp_ros.geometry.skill import Skill
 from gdmp_ros.planning.rail import make_rail
 from gdmp_ros.robot.limits import Limits
 from gdmp_ros.robot.model import Robot, load_robot
-from gdmp_ros.timing.planner import make_course, plan_course
-from gdmp_ros.timing.problem import Course
+from gdmp_ros.timing.planner import make_problem, solve_timing
+from gdmp_ros.timing.problem import TimingProblem
 from gdmp_ros.timing.trajectory import MAX_DURATION, Trajectory
 
 _RAW = WrenchSettings(cutoff=0.0, dead_band=0.0, torque_dead_band=0.0, drift_time=0.0)
 
 
-def _course(skill: Skill | Path, path: Path | None, limits: Limits | None, robot: Robot | None) -> Course:
+def _problem(skill: Skill | Path, path: Path | None, limits: Limits | None, robot: Robot | None) -> TimingProblem:
     robot = robot or load_robot(tool_point=skill.tool_point if isinstance(skill, Skill) else HAND_TOOL_POINT)
-    return make_course(path or (skill.path if isinstance(skill, Skill) else skill), robot, limits)
+    return make_problem(path or (skill.path if isinstance(skill, Skill) else skill), robot, limits)
 
 
 def plan(
@@ -46,8 +46,8 @@ def plan(
     "paper" selects the paper's formulation. Raises InfeasibleError, naming the limit and the place.
     """
     taught = skill.timing if isinstance(skill, Skill) else None
-    course = _course(skill, path, limits, robot)
-    return plan_course(course, taught, timing=timing, duration=duration, reverse=reverse, solver=solver)
+    problem = _problem(skill, path, limits, robot)
+    return solve_timing(problem, taught, timing=timing, duration=duration, reverse=reverse, solver=solver)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +85,7 @@ def guide(
         raise GdmpError("Give two or more times that never decrease, and a force or a wrench for each.")
     require_range("The wrench's duration", t[-1] - t[0], DT, MAX_DURATION, "s")
     settings = GuideSettings(mass=mass, damping=damping, stiffness=stiffness)
-    rail = make_rail(_course(skill, None, limits, robot))
+    rail = make_rail(_problem(skill, None, limits, robot))
     require_range("The arc length to begin at", s, 0, rail.length + 1e-4, "m")
     guidance = Guidance(rail, min(s, rail.length), settings)
 
@@ -109,7 +109,7 @@ def guide(
         sensor.measure(reading.tolist(), guidance.intended)
         sensor.step(abs(guidance.v) < 1e-3)
         fault = sensor.fault(math.inf if raw else settings.max_force)
-        guidance.step(*((NO_LOAD, 0.0) if fault else (sensor.push, 1.0)))
+        guidance.step(*((NO_LOAD, 0.0) if fault else (sensor.effective, 1.0)))
         row[:] = guidance.s, *guidance.intended, guidance.work, guidance.energy
         if fault and fault not in warnings:
             warnings.append(fault)

@@ -11,7 +11,7 @@ from gdmp_ros.control.settings import DT, ControllerSettings, GuideSettings
 from gdmp_ros.geometry.path import straight_path
 from gdmp_ros.planning.rail import make_rail
 from gdmp_ros.sim.operator import Hand
-from gdmp_ros.timing.planner import make_course
+from gdmp_ros.timing.planner import make_problem
 
 HAND = Hand()
 
@@ -19,7 +19,7 @@ HAND = Hand()
 @cache
 def straight_rail():
     line = straight_path(np.array([0.45, -0.3, 0.4, 1, 0, 0, 0]), np.array([0.45, 0.3, 0.4, 1, 0, 0, 0]))
-    return make_rail(make_course(line, load_robot(), None))
+    return make_rail(make_problem(line, load_robot(), None))
 
 
 def delayed_loop(m, b, delay, seconds, reach=0.0, drift=0.0, hand=HAND, detect=True, known="stated"):

@@ -13,8 +13,8 @@ import pytest
 from stacks import REAL, rig_of
 from support import HOME, arc, skill_of
 
-from gdmp_ros.control.machine import Mode
-from gdmp_ros.planning.mission import Request
+from gdmp_ros.control.states import Mode
+from gdmp_ros.planning.request import Request
 
 FAULTS = ["frozen", "contact", "silent pose", "silent wrench", "pause", "speed", "stop"]
 STATES = ["approaching", "playing", "settling", "taring", "guiding", "paused", "stopping"]
@@ -54,7 +54,8 @@ class PointMass:
 def fork(rig):
     """A copy that shares the tables and the models."""
     program = rig.machine._program
-    shared = [program, program.approach, program.track, program.rail, rig.cell, rig.arm.stack, rig.switcher]
+    shared = [program, program.approach, program.track, program.rail, rig.workcell, rig.arm.stack, rig.switcher]
+    shared += [rig.preflight, rig.supervisor.plan]
     shared += [rig.machine.settings, rig.machine.controller, getattr(rig.arm, "robot", None)]
     recent = rig.machine.wrench._recent
     return copy.deepcopy(rig, {id(part): part for part in shared} | {id(recent): deque(recent, recent.maxlen)})

@@ -8,9 +8,9 @@ from stacks import PRESETS, REAL, rig_of
 from support import HOME, arc, line, polyline, pose_steps, skill_of
 
 import gdmp_ros as gdmp
-from gdmp_ros.control.machine import Mode
 from gdmp_ros.control.playing.playback import Playback
-from gdmp_ros.planning.mission import Request
+from gdmp_ros.control.states import Mode
+from gdmp_ros.planning.request import Request
 from gdmp_ros.sim.operator import Hand, Push, hold
 from gdmp_ros.sim.table import Table
 
@@ -159,7 +159,7 @@ def test_a_stop_from_a_crawl_comes_to_rest(pace):
 
 def test_a_stop_that_the_limits_would_drag_out_is_cut_short():
     rig = rig_of("mock")
-    rig.cell = replace(rig.cell, limits=rig.cell.limits & gdmp.Limits({"phase": {"acceleration": 0.01}}))
+    rig.workcell = replace(rig.workcell, limits=rig.workcell.limits & gdmp.Limits({"phase": {"acceleration": 0.01}}))
     rig.play(skill_of(arc()), Request())
     rig.run(6.8)
     rig.machine.stop("Enough.")

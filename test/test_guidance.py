@@ -23,19 +23,20 @@ from support import (
 import gdmp_ros as gdmp
 from gdmp_ros.control.guiding.guidance import Guidance
 from gdmp_ros.control.guiding.transformation import Transformation
-from gdmp_ros.control.machine import Mode
 from gdmp_ros.control.settings import GuideSettings
-from gdmp_ros.planning.mission import GuideMission, Request
+from gdmp_ros.control.states import Mode
+from gdmp_ros.planning.guide_plan import GuidePlan
 from gdmp_ros.planning.rail import make_rail
+from gdmp_ros.planning.request import Request
 from gdmp_ros.sim import operator
 from gdmp_ros.sim.rig import Rig
-from gdmp_ros.timing.planner import make_course
+from gdmp_ros.timing.planner import make_problem
 
 STIFFNESS = GuideSettings.stiffness
 
 
 def rail_of(skill):
-    return make_rail(make_course(skill.path, gdmp.load_robot(), None))
+    return make_rail(make_problem(skill.path, gdmp.load_robot(), None))
 
 
 def drive(guidance, force_at, ticks):
@@ -140,7 +141,7 @@ def test_tight_limits_hold_too():
 def test_the_operator_gets_there_and_back(taught, name):
     skill = taught(name) if name in MOVING else skill_of(polyline(HOME, HOME + [0.2, 0, 0], HOME + [0, name, 0]))
     rig = Rig()
-    path = rig.guide(skill, Request()).course.path
+    path = rig.guide(skill, Request()).problem.path
     for way, end in ((1, path.length), (-1, 0)):
         task = operator.Steer(path, way, operator.Hand())
         log = rig.run(operator.patience(path), task, until=lambda: rig.machine.motion.detector.damping > 0)
@@ -196,13 +197,13 @@ def test_mass_and_damping_change_in_mid_push_without_a_jolt():
 @pytest.mark.parametrize("start", [0.0, 1.0])
 def test_the_goal_moves_during_guidance_without_a_jolt(start):
     rig = Rig()
-    mission = rig.guide(skill_of(arc()), Request(reverse=start == 1))
+    plan = rig.guide(skill_of(arc()), Request(reverse=start == 1))
     goal = arc()[-1] + [0.05, -0.03, 0.06]
-    before = rig.run(1, operator.Steer(mission.course.path, 1, operator.Hand()))
-    course, program = mission.revised(goal, [], rig.machine.motion.s)
+    before = rig.run(1, operator.Steer(plan.problem.path, 1, operator.Hand()))
+    problem, program = plan.revised(goal, [], rig.machine.motion.s)
     rig.machine.revise(program)
     during = rig.run(3, operator.Push([0, 3, -1], 9))
-    after = rig.run(20, operator.Steer(course.path, 1, operator.Hand()))
+    after = rig.run(20, operator.Steer(problem.path, 1, operator.Hand()))
     assert (
         worst_use({"translation": {"acceleration": 3.0}}, np.vstack([before.intended, during.intended, after.intended]))
         < 1
@@ -213,9 +214,9 @@ def test_the_goal_moves_during_guidance_without_a_jolt(start):
 def fading(goal, limits=None, obstacles=()):
     """A rig that is at the goal of a line, and has begun to fade to a new one."""
     rig = Rig()
-    rig.cell = replace(rig.cell, limits=rig.cell.limits & gdmp.Limits(limits or RATED))
-    mission = rig.guide(skill_of(polyline(HOME - [0, 0.2, 0], HOME)), Request(reverse=True))
-    rig.machine.revise(mission.revised(goal, obstacles, 0.2)[1])
+    rig.workcell = replace(rig.workcell, limits=rig.workcell.limits & gdmp.Limits(limits or RATED))
+    plan = rig.guide(skill_of(polyline(HOME - [0, 0.2, 0], HOME)), Request(reverse=True))
+    rig.machine.revise(plan.revised(goal, obstacles, 0.2)[1])
     return rig
 
 
@@ -252,16 +253,16 @@ def test_a_fade_through_an_obstacle_is_refused():
 
 def test_an_obstacle_on_the_bridge_over_a_hook_is_refused(taught):
     rig, skill = Rig(), taught("guided_pick_place")
-    mission = GuideMission(rig.cell, skill.path, Request(), rig.situation())
-    rail, path = mission.program.rail.points[1:-1, :3], skill.path.pose(np.linspace(0, skill.path.length, 20000))[:, :3]
+    plan = GuidePlan(rig.workcell, skill.path, Request(), rig.start_state())
+    rail, path = plan.program.rail.stations()[0], skill.path.pose(np.linspace(0, skill.path.length, 20000))[:, :3]
     gaps, nearest = cKDTree(path).query(rail)
     bridge, gap = rail[gaps.argmax()], gaps.max()
     sphere = gdmp.Sphere(tuple(bridge + 0.002 * (bridge - path[nearest[gaps.argmax()]]) / gap), 0.002 + gap / 2)
     assert np.linalg.norm(path - sphere.center, axis=1).min() > sphere.radius
     with pytest.raises(gdmp.InfeasibleError, match="blocked"):
-        mission.check_ahead([sphere])
+        plan.check_rail([sphere])
     with pytest.raises(gdmp.InfeasibleError, match="blocked"):
-        GuideMission(rig.cell, skill.path, Request(), rig.situation([sphere]))
+        GuidePlan(rig.workcell, skill.path, Request(), rig.start_state([sphere]))
 
 
 def test_a_jerk_limit_alone_does_not_freeze_the_rail():

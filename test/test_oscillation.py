@@ -13,7 +13,7 @@ from gdmp_ros.analysis.stability import critical_delay
 from gdmp_ros.control.guiding.oscillation import OscillationDetector
 from gdmp_ros.control.settings import DT, ControllerSettings, ControlSettings, GuideSettings
 from gdmp_ros.geometry.adapt import ease
-from gdmp_ros.planning.mission import Request
+from gdmp_ros.planning.request import Request
 from gdmp_ros.sim.operator import FIRM_GRIP, Drag, Hand, Push, Steer, hold, patience
 from gdmp_ros.sim.rig import Rig
 from gdmp_ros.sim.settings import MockSettings
@@ -124,7 +124,7 @@ def quiet(rig, seconds, task):
 def test_steering_a_lagging_arm_is_let_be(taught, name, controller, sensor_delay, damping):
     settings = ControlSettings(guide=GuideSettings(damping=damping), controller=controller)
     rig = Rig(settings, MockSettings(delay=sensor_delay))
-    path = rig.guide(taught(name), Request()).course.path
+    path = rig.guide(taught(name), Request()).problem.path
     there, back = (quiet(rig, patience(path), Steer(path, way, HAND)) for way in (1, -1))
     assert there.s[-1] > path.length - 0.002 and back.s[-1] < 0.002
 

@@ -8,7 +8,7 @@ from support import DOWN, MOVING, RATED, arc, line, polyline, random_recording, 
 
 import gdmp_ros as gdmp
 from gdmp_ros.formats.exports import write_motion
-from gdmp_ros.timing.planner import make_course, plan_course, shortest
+from gdmp_ros.timing.planner import make_problem, shortest, solve_timing
 
 LIMIT_SETS = ["panda_rated", "paper_joint", "paper_phase", "tight_jerk"]
 RATED_JOINTS = gdmp.Limits({"joints": {k: v for k, v in RATED["joints"].items() if k != "torque"}})
@@ -68,10 +68,10 @@ def test_durations_stand_up_to_the_peers(shared, taught, name):
     pytest.importorskip("toppra"), pytest.importorskip("copp_py")
     from benchmarks.peers import copp_timing, toppra_duration
 
-    course = make_course(taught(name).path, gdmp.load_robot(), RATED_JOINTS)
-    assert plan_course(course).duration == pytest.approx(toppra_duration(course), rel=0.015)
-    tight = replace(course, limits=gdmp.load_limits(shared / "limits/tight_jerk.yaml"))
-    assert plan_course(tight).duration <= 1.01 * shortest(tight, copp_timing(tight)).duration
+    problem = make_problem(taught(name).path, gdmp.load_robot(), RATED_JOINTS)
+    assert solve_timing(problem).duration == pytest.approx(toppra_duration(problem), rel=0.015)
+    tight = replace(problem, limits=gdmp.load_limits(shared / "limits/tight_jerk.yaml"))
+    assert solve_timing(tight).duration <= 1.01 * shortest(tight, copp_timing(tight)).duration
 
 
 @pytest.mark.parametrize("name", LIMIT_SETS)
@@ -79,9 +79,9 @@ def test_the_papers_solver_agrees(shared, name):
     from gdmp_ros.timing.paper import paper_timing
 
     limits = gdmp.load_limits(shared / f"limits/{name}.yaml")
-    course = make_course(skill_of(arc()).path, gdmp.load_robot(), limits)
-    assert plan_course(course).duration == pytest.approx(paper_timing(course).duration, rel=0.02)
-    assert use_of(plan_course(course, solver="paper"), limits.as_dict()) <= 1.0001
+    problem = make_problem(skill_of(arc()).path, gdmp.load_robot(), limits)
+    assert solve_timing(problem).duration == pytest.approx(paper_timing(problem).duration, rel=0.02)
+    assert use_of(solve_timing(problem, solver="paper"), limits.as_dict()) <= 1.0001
 
 
 @pytest.mark.parametrize("group", ["phase", "translation"])

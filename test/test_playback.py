@@ -8,16 +8,17 @@ import pytest
 from support import CARTESIAN, HOME, MOVING, RATED, arc, distance_to, line, polyline, skill_of, worst_use
 
 import gdmp_ros as gdmp
-from gdmp_ros.control.machine import Mode
 from gdmp_ros.control.playing.playback import Playback
 from gdmp_ros.control.program import Program, decode, encode
 from gdmp_ros.control.settings import ControllerSettings, ControlSettings, PlaySettings
-from gdmp_ros.planning.mission import PlayMission, Request, Situation
+from gdmp_ros.control.states import Mode
+from gdmp_ros.planning.play_plan import PlayPlan
+from gdmp_ros.planning.request import Request, StartState
 from gdmp_ros.planning.track import make_track
 from gdmp_ros.sim import operator
 from gdmp_ros.sim.rig import SHAPED, Rig
 from gdmp_ros.sim.settings import MockSettings
-from gdmp_ros.timing.planner import make_course, plan_course
+from gdmp_ros.timing.planner import make_problem, solve_timing
 
 
 def rows_of(playback, speeds):
@@ -31,9 +32,9 @@ def rows_of(playback, speeds):
 @pytest.mark.parametrize(("name", "moments"), [("panda_rated", 200), ("tight_jerk", 40), ("paper_joint", 40)])
 def test_pause_resume_speed_and_cancel_keep_path_and_limits(shared, taught, name, moments):
     limits, rng = gdmp.load_limits(shared / f"limits/{name}.yaml"), np.random.default_rng(0)
-    course = make_course(taught("paper").path, gdmp.load_robot(), limits)
-    plan = plan_course(course)
-    track = make_track(course, plan, ControllerSettings())
+    problem = make_problem(taught("paper").path, gdmp.load_robot(), limits)
+    plan = solve_timing(problem)
+    track = make_track(problem, plan, ControllerSettings())
     undisturbed, history = Playback(track, 1.0, 0), []
     for moment in np.sort(rng.choice(np.arange(5, len(plan.t) + 80), moments, replace=False)):
         history += rows_of(undisturbed, [1.0] * (moment - len(history))).tolist()
@@ -44,15 +45,15 @@ def test_pause_resume_speed_and_cancel_keep_path_and_limits(shared, taught, name
         rows = np.vstack([history, rows_of(playback, np.repeat(speeds, ticks))])
         assert playback.resting or playback.progress == 1
         assert worst_use(limits.as_dict(), rows[:, :7], rows[:, 7], rows[:, 8:]) <= 1.01
-        assert np.abs(course.path.pose(rows[moment::7, 7]) - rows[moment::7, :7]).max() < 2e-5
+        assert np.abs(problem.path.pose(rows[moment::7, 7]) - rows[moment::7, :7]).max() < 2e-5
 
 
 @pytest.mark.parametrize(("jerk", "excess"), [(10.0, 2.5), (100.0, 1.5)])
 @pytest.mark.parametrize("group", ["phase", "translation"])
 def test_a_stop_under_a_tight_jerk_limit_is_within_the_documented_distance(group, jerk, excess):
     limits = {group: {"jerk": jerk}, "joints": {name: RATED["joints"][name] for name in ("velocity", "acceleration")}}
-    course = make_course(line().path, gdmp.load_robot(), gdmp.Limits(limits))
-    track = make_track(course, plan_course(course), ControllerSettings())
+    problem = make_problem(line().path, gdmp.load_robot(), gdmp.Limits(limits))
+    track = make_track(problem, solve_timing(problem), ControllerSettings())
     for moment in range(130, 500, 60):
         playback = Playback(track, 1.0, 0)
         rows = rows_of(playback, [1] * moment + [0] * 1500)
@@ -69,23 +70,23 @@ def test_a_stop_under_a_tight_jerk_limit_is_within_the_documented_distance(group
 
 def test_the_lead_in_keeps_tight_limits_and_the_quaternions_side():
     rig, limits = Rig(), {"translation": {"acceleration": 0.1, "jerk": 1.0}}
-    rig.cell = replace(rig.cell, limits=rig.cell.limits & gdmp.Limits(limits))
+    rig.workcell = replace(rig.workcell, limits=rig.workcell.limits & gdmp.Limits(limits))
     side = np.array(rig.arm.pose[3:])
     path = skill_of(arc(HOME + [0.0019, 0, 0]), np.tile(-side, (400, 1))).path
-    rig.machine.start(PlayMission(rig.cell, path, None, Request(), rig.situation()).program)
+    rig.machine.start(PlayPlan(rig.workcell, path, None, Request(), rig.start_state()).program)
     log = rig.run(1.5)
     assert worst_use(limits, log.intended, rests=False) <= 1.01 and (log.target[:, 3:] @ side).min() > 0.99
 
 
 def test_a_final_move_goes_on_from_the_last_target_and_waits_out_a_pause():
     rig, sag = Rig(replace(SHAPED, play=PlaySettings(goal_tolerance=0.005))), operator.Push([0, 0, -8], 99)
-    mission = rig.play(skill_of(arc()), Request())
+    plan = rig.play(skill_of(arc()), Request())
     rig.run(9, sag, until=lambda: rig.machine.mode is Mode.SETTLING)
     rig.machine.pause(True)
     rig.run(4, sag)
     rig.machine.pause(False)
     last = rig.finish(sag).target[-1]
-    rig.machine.start(mission.continued(mission.final_move(arc()[-1] + [0, 0, 0.05], []), 1.0, []).program)
+    rig.machine.start(plan.continued(plan.final_move(arc()[-1] + [0, 0, 0.05], []), 1.0, []).program)
     assert rig.finish(sag).target[0] == pytest.approx(last, abs=1e-9) and rig.machine.outcome.success
 
 
@@ -95,7 +96,7 @@ def test_a_new_run_goes_on_from_a_target_that_the_arm_still_holds(load):
     rig.play(skill_of(arc()), Request())
     first = rig.finish(sag)
     assert np.linalg.norm(first.target[-1, :3] - rig.arm.pose[:3]) == pytest.approx(load / 2000, rel=0.2)
-    rig.machine.start(PlayMission(rig.cell, line().path, None, Request(), rig.situation()).program)
+    rig.machine.start(PlayPlan(rig.workcell, line().path, None, Request(), rig.start_state()).program)
     targets = np.vstack([first.target[-5:], rig.run(1, sag).target])
     assert np.linalg.norm(np.diff(targets[:, :3], 2, axis=0), axis=1).max() < 1e-5
 
@@ -109,22 +110,22 @@ def test_a_new_run_starts_from_the_measured_pose_once_the_arm_has_left_the_targe
     if taught:
         rig.machine.anchor()
     measured = rig.arm.pose
-    rig.machine.start(PlayMission(rig.cell, line().path, None, Request(), rig.situation()).program)
+    rig.machine.start(PlayPlan(rig.workcell, line().path, None, Request(), rig.start_state()).program)
     assert rig.run(0.01).target[0, :3] == pytest.approx(measured[:3], abs=1e-9)
 
 
 def test_a_revision_of_another_track_is_refused():
     rig = Rig()
-    mission = rig.play(skill_of(arc()), Request())
-    mission.course, _ = mission.revised(arc()[-1] + [0, 0, 0.05], [], 200)
+    plan = rig.play(skill_of(arc()), Request())
+    plan.problem, _ = plan.revised(arc()[-1] + [0, 0, 0.05], [], 200)
     with pytest.raises(gdmp.GdmpError, match="does not branch"):
-        rig.machine.revise(mission.revised(arc()[-1], [], 600)[1])
+        rig.machine.revise(plan.revised(arc()[-1], [], 600)[1])
 
 
 def test_a_change_of_pace_keeps_the_torque_limits():
     robot, bounds = gdmp.load_robot(payload_mass=3), [20, 60, 20, 45, 6, 8, 3]
-    course = make_course(skill_of(arc()).path, robot, gdmp.Limits({"joints": {**RATED["joints"], "torque": bounds}}))
-    track = make_track(course, plan_course(course), ControllerSettings())
+    problem = make_problem(skill_of(arc()).path, robot, gdmp.Limits({"joints": {**RATED["joints"], "torque": bounds}}))
+    track = make_track(problem, solve_timing(problem), ControllerSettings())
     for moment in range(100, 900, 100):
         q = rows_of(Playback(track, 1.0, 0), [1] * moment + [0] * 300 + [1] * 400)[:, 8:]
         torque = robot.torques(q[1:-1], (q[2:] - q[:-2]) / 2e-3, np.diff(q, 2, axis=0) / 1e-6)
@@ -133,10 +134,10 @@ def test_a_change_of_pace_keeps_the_torque_limits():
 
 def off_path(skill, settings, mock=None):
     rig = Rig(settings, mock or MockSettings())
-    mission = rig.play(skill, Request())
+    plan = rig.play(skill, Request())
     log = rig.finish()
     assert rig.machine.outcome.success and log.tracking_error[-1] < 0.002
-    return distance_to(mission.course.path, log.measured).max()
+    return distance_to(plan.problem.path, log.measured).max()
 
 
 @pytest.mark.parametrize(("speed", "bound"), [(0.5, 0.003), (1.0, 0.012)])
@@ -169,8 +170,8 @@ def test_every_recording_is_approached_and_played_from_home(taught, name):
 
 @pytest.mark.parametrize("name", MOVING)
 def test_without_measured_joints_the_approach_still_begins_at_the_pose(taught, name):
-    cell, now = Rig().cell, Situation(np.array([*HOME, 1, 0, 0, 0]))
-    program = PlayMission(cell, taught(name).path, None, Request(), now).program
+    workcell, now = Rig().workcell, StartState(np.array([*HOME, 1, 0, 0, 0]))
+    program = PlayPlan(workcell, taught(name).path, None, Request(), now).program
     rows = np.vstack([program.approach.rows, program.track.rows])
     assert rows[0, :3] == pytest.approx(HOME, abs=1e-6)
     assert worst_use(CARTESIAN, rows[:, :7]) <= 1.001 and np.abs(np.diff(rows[:, 8:], axis=0)).max() < 0.0027
@@ -206,7 +207,7 @@ def test_after_a_cancel_and_a_move_the_first_target_is_the_measured_pose(away):
     )
     rig.run(1)
     pose = np.array(rig.arm.pose)
-    program = PlayMission(rig.cell, skill.path, None, Request(), rig.situation()).program
+    program = PlayPlan(rig.workcell, skill.path, None, Request(), rig.start_state()).program
     rig.machine.start(program)
     log = rig.run(9, until=lambda: rig.machine.mode is Mode.PLAYING and rig.machine.motion.s > 0)
     assert np.linalg.norm(log.target[0, :3] - pose[:3]) < 1e-9 and (program.approach is None) == (away < 0.01)
@@ -224,7 +225,7 @@ def test_an_arm_that_moved_during_planning_is_not_started():
 @pytest.mark.parametrize("moment", ["peak", "bend", "end"])
 def test_cancel_brakes_on_the_path_and_says_where(moment):
     rig, skill = Rig(), skill_of(polyline(HOME, HOME + [0, 0.4, 0], HOME + [0.15, 0.4, 0]))
-    path = rig.play(skill, Request()).course.path
+    path = rig.play(skill, Request()).problem.path
     at = {"peak": 0.2, "bend": 0.38, "end": path.length - 0.001}[moment]
     before = rig.run(9, until=lambda: rig.machine.motion.s >= at)
     rig.machine.stop("Cancelled.")
@@ -286,18 +287,18 @@ def test_a_requested_timing_has_to_fit_the_set_speed():
 @pytest.mark.parametrize("seed", range(8))
 def test_the_goal_moves_in_mid_motion_within_the_limits(taught, seed):
     rng, rig = np.random.default_rng(seed), Rig()
-    mission = rig.play(taught("paper"), Request(reverse=seed % 2 == 1))
+    plan = rig.play(taught("paper"), Request(reverse=seed % 2 == 1))
     logs, joints = [], []
 
     def note():
         joints.append(rig.machine.motion.joints)
         return rig.machine.mode is Mode.IDLE
 
-    end = mission.course.path.pose(99.0)[:3]
+    end = plan.problem.path.pose(99.0)[:3]
     for _ in range(2):
         logs.append(rig.run(rng.uniform(0.6, 0.9), until=note))
         goal = end + rng.uniform(-0.05, 0.05, 3)
-        mission.course, program = mission.revised(goal, [], rig.machine.motion.governor.row + 450)
+        plan.problem, program = plan.revised(goal, [], rig.machine.motion.governor.row + 450)
         rig.machine.revise(program)
     logs.append(rig.run(60, until=note))
     assert rig.machine.outcome.success and rig.machine.motion.revised == 2
@@ -308,8 +309,8 @@ def test_the_goal_moves_in_mid_motion_within_the_limits(taught, seed):
 
 def test_a_revision_that_comes_too_late_is_dropped():
     rig = Rig()
-    mission = rig.play(skill_of(arc()), Request())
-    _, program = mission.revised(arc()[-1] + [0, 0, 0.05], [], 100)
+    plan = rig.play(skill_of(arc()), Request())
+    _, program = plan.revised(arc()[-1] + [0, 0, 0.05], [], 100)
     rig.run(0.3)
     rig.machine.revise(program)
     assert np.linalg.norm(rig.finish().measured[-1, :3] - arc()[-1]) < 0.002 and rig.machine.motion.revised == 0

@@ -1,7 +1,6 @@
 """Writing the log of a guided run, apart from the nodes."""
 
 import threading
-import time
 from dataclasses import asdict
 
 import numpy as np
@@ -47,12 +46,27 @@ def test_a_slow_disk_holds_nobody_up_and_loses_nothing(tmp_path, monkeypatch):
     assert waits == [True] and np.array_equal(s, ticks[:, 11]) and distance == 0
 
 
-def test_a_failed_write_is_reported(tmp_path):
-    with begun(tmp_path / "folder/log") as log:
-        (tmp_path / "folder").rmdir()
-        (tmp_path / "folder").write_text("in the way")
+def blocked(folder):
+    log = begun(folder / "folder/log")
+    (folder / "folder").rmdir()
+    (folder / "folder").write_text("in the way")
+    return log
+
+
+def test_a_failed_write_is_reported_with_a_later_batch(tmp_path):
+    log = blocked(tmp_path)
+    log.add(ringing().tobytes())
+    log._scribe.submit(lambda: None).result()
+    with pytest.raises(GdmpError, match="Writing .* failed"):
+        log.add(b"")
+
+
+def test_a_failed_write_of_the_last_batch_is_reported_at_the_end(tmp_path):
+    with pytest.raises(GdmpError, match="Writing .* failed"), blocked(tmp_path) as log:
         log.add(ringing().tobytes())
-        with pytest.raises(GdmpError, match="Writing .* failed"):
-            for _ in range(1000):
-                time.sleep(0.01)
-                log.add(b"")
+
+
+def test_a_log_that_cannot_be_finished_is_reported(tmp_path):
+    with pytest.raises(GdmpError, match="Writing .* failed"), begun(tmp_path / "log") as log:
+        log.add(ringing().tobytes())
+        log._scribe.submit((tmp_path / "log/metadata.yaml").mkdir)

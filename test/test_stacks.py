@@ -9,9 +9,9 @@ from stacks import CONFIG, REAL, rig_of, settings_of
 from support import HOME, MOVING, arc, distance_to, line, polyline, skill_of
 
 import gdmp_ros as gdmp
-from gdmp_ros.control.machine import Mode
+from gdmp_ros.control.states import Mode
 from gdmp_ros.nodes.bringup import presets
-from gdmp_ros.planning.mission import Request
+from gdmp_ros.planning.request import Request
 from gdmp_ros.sim import stacks
 from gdmp_ros.sim.operator import Drag, Push, hold
 from gdmp_ros.sim.table import Table
@@ -38,10 +38,10 @@ def put(rig, joints):
 
 
 def succeeds(rig, skill):
-    mission = rig.play(skill, Request())
+    plan = rig.play(skill, Request())
     log = rig.finish()
     assert rig.machine.outcome.success, rig.machine.outcome.message
-    return mission, log
+    return plan, log
 
 
 # Asking the controller
@@ -61,7 +61,7 @@ def test_the_gains_that_are_read_are_those_that_the_arm_shows(preset, stock):
     if preset != "multipanda":  # the stock value drives the elbow
         rig.arm.set_parameters(CRISP, {"nullspace.damping": 3.0})
     rig.plan_play(line(), Request())
-    read, arm, start = rig.cell.controller, rig.arm, np.array(rig.arm.pose)
+    read, arm, start = rig.workcell.controller, rig.arm, np.array(rig.arm.pose)
     for _ in range(3000):
         arm.step(np.array([0, 0, 4.0, 0, 0, 0.6]))
     assert arm.pose[2] - start[2] == pytest.approx(4 / read.stiffness, rel=0.1)
@@ -157,30 +157,30 @@ def test_every_recording_plays_at_speed_1_or_is_slowed_with_the_reason(taught, p
     if preset not in REAL:
         rig.arm.set_parameters(CRISP, STOCK_RATE)
     # The approaches are tested elsewhere, and take most of the time.
-    rig.arm.q = rig.plan_play(taught(name), Request()).program.track.rows[0, 8:].copy()
+    rig.arm.q = rig.plan_play(taught(name), Request()).program.track.joints[0].copy()
     rig.arm._measure()
     rig.arm.set_floating(False)
     rig.run(0.1)
-    mission = rig.play(taught(name), Request())
+    plan = rig.play(taught(name), Request())
     log = rig.run(60, until=lambda: speeds.append(rig.arm.dq) or rig.machine.mode is Mode.IDLE)
     assert rig.machine.outcome.success, rig.machine.outcome.message
     # Diverging, the joints reach three times their limit. Keeping the limit itself takes a model of the rotors.
     assert (
         log.tracking_error.max() < 0.04
-        and (np.abs(speeds) / rig.cell.limits.bound("joints", "velocity", 7)).max() < 1.25
+        and (np.abs(speeds) / rig.workcell.limits.bound("joints", "velocity", 7)).max() < 1.25
     )
     moving = np.count_nonzero(np.abs(log.s_dot) > 1e-7) / 1000
-    assert moving == pytest.approx(mission.duration, abs=0.03)
-    assert (moving > mission.trajectory.duration + 0.03) <= any("Slowed" in warning for warning in mission.warnings)
+    assert moving == pytest.approx(plan.duration, abs=0.03)
+    assert (moving > plan.trajectory.duration + 0.03) <= any("Slowed" in warning for warning in plan.warnings)
 
 
 def test_the_torque_rate_is_what_keeps_a_fast_plan_from_diverging(taught):
     def top_joint_speed(**unasked):
         rig, speeds = rig_of("crisp", speed=1.0, **unasked), []
         rig.arm.set_parameters(CRISP, STOCK_RATE)
-        mission = rig.play(taught("guided_pick_place"), Request())
+        plan = rig.play(taught("guided_pick_place"), Request())
         rig.run(60, until=lambda: speeds.append(rig.arm.dq) or rig.machine.mode is Mode.IDLE)
-        return np.abs(speeds).max(), " ".join(mission.warnings)
+        return np.abs(speeds).max(), " ".join(plan.warnings)
 
     speed, warnings = top_joint_speed()
     assert speed < 2.61 and "torque rate of 250 Nm/s" in warnings
@@ -200,8 +200,8 @@ def test_coriolis_torques_that_the_controller_leaves_out_are_shaped_for():
     circle = skill_of(np.column_stack([0.55 * np.cos(turn), 0.55 * np.sin(turn), np.full(300, 0.4)]))
 
     def middle_error(coriolis):
-        mission, log = succeeds(rig_of("crisp", speed=1.0, controller__coriolis=coriolis), circle)
-        return distance_to(mission.course.path, log.measured[np.abs(log.s / log.s[-1] - 0.55) < 0.15]).mean()
+        plan, log = succeeds(rig_of("crisp", speed=1.0, controller__coriolis=coriolis), circle)
+        return distance_to(plan.problem.path, log.measured[np.abs(log.s / log.s[-1] - 0.55) < 0.15]).mean()
 
     assert middle_error(False) < 0.5 * middle_error(True)
 
@@ -222,8 +222,8 @@ def test_plans_keep_out_of_the_margin_in_which_crisp_pushes_back():
     skill, joints = turn_of_joint(7, 2.0, 3.35)
 
     def planned(preset):
-        mission = rig_of(preset, q=joints).plan_play(skill, Request())
-        return mission.cell.robot.room(mission.program.track.rows[:, 8:]).min(), mission.warnings
+        plan = rig_of(preset, q=joints).plan_play(skill, Request())
+        return plan.workcell.robot.room(plan.program.track.joints).min(), plan.warnings
 
     assert planned("mock")[0] < 0.1 <= planned("crisp")[0] and planned("crisp")[1] == []
 
@@ -242,9 +242,9 @@ def test_the_mock_of_mayrs_controller_does_jump_beyond_pi():
 
 def test_under_mayrs_controller_joint_6_is_never_planned_near_pi():
     skill, joints = turn_of_joint(6, 2.4, 3.6)
-    assert rig_of("multipanda", q=joints).plan_play(skill, Request()).program.track.rows[:, 13].max() > math.pi
+    assert rig_of("multipanda", q=joints).plan_play(skill, Request()).program.track.joints[:, 5].max() > math.pi
     program = rig_of("mayr", q=joints).plan_play(skill, Request()).program
-    assert max(track.rows[:, 13].max() for track in (program.approach, program.track) if track) < math.pi - 0.25
+    assert max(track.joints[:, 5].max() for track in (program.approach, program.track) if track) < math.pi - 0.25
 
 
 @pytest.mark.parametrize("speed", [0.25, 1.0])
@@ -298,14 +298,15 @@ def test_at_250_hz_it_dies_which_stops_playback_and_the_next_motion_brings_it_ba
     rig.finish()
     assert "wrench was lost" in rig.machine.outcome.message and rig.machine.wrench.stale
     rig.plan_play(line(), Request())
-    assert not rig.machine.wrench.stale and rig.warnings == []
+    assert not rig.machine.wrench.stale
+    assert rig.warnings == ["The robot's state broadcaster had died, and is active again."]
 
 
 def test_a_reflex_while_it_is_dead_is_still_recovered_from():
     rig = rig_of("crisp")
     rig.arm.switch([], [STATE])
     rig.run(0.3, Push([0, 0, 25], 1))
-    assert rig.robot_mode() is None and rig.arm.mode is RobotMode.REFLEX
+    assert rig.link.poll()[0].robot_mode is None and rig.arm.mode is RobotMode.REFLEX
     rig.switcher.recover()
     assert rig.arm.mode is RobotMode.MOVE and strayed(rig) < 1e-4
 
@@ -389,7 +390,7 @@ def test_recover_takes_the_arm_off_the_table_that_tripped_the_reflex():
     rig, table = rig_of("crisp"), Table(HOME[2] - 0.1)
     rig.play(skill_of(polyline(HOME, HOME - [0, 0, 0.2])), Request())
     assert rig.finish(table).load[-1, 2] > 15 and "reflex" in rig.machine.outcome.message
-    rig.wait = lambda seconds: rig.run(seconds, table)
+    rig.link.wait = lambda seconds: rig.run(seconds, table)
     rig.switcher.recover()
     assert rig.run(1, table).load[-1, 2] < 5 and rig.arm.mode is RobotMode.MOVE
 
@@ -462,7 +463,7 @@ def test_without_a_manager_recover_says_what_to_do_by_hand():
     rig = rig_of("default")
     rig.arm.frozen = True
     put(rig, rig.arm.q + 0.3)
-    assert "deactivate the impedance controller" in recover_by_hand(rig)
+    assert "deactivate the impedance controller" in recover_by_hand(rig.link)
     rig.arm.frozen = False
     assert strayed(rig) < 1e-4
 

@@ -7,10 +7,13 @@ import pytest
 from support import CARTESIAN, HOME, line, polyline, skill_of, worst_use
 
 import gdmp_ros as gdmp
-from gdmp_ros.control.machine import Machine, Mode
+from gdmp_ros.control.machine import Machine
 from gdmp_ros.control.settings import ControlSettings, WrenchSettings
+from gdmp_ros.control.states import Mode
 from gdmp_ros.control.wrench import WrenchInput
-from gdmp_ros.planning.mission import Cell, GuideMission, Request, Situation
+from gdmp_ros.planning.guide_plan import GuidePlan
+from gdmp_ros.planning.request import Request, StartState
+from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.sim import operator
 from gdmp_ros.sim.rig import SHAPED, Rig
 from gdmp_ros.sim.settings import MockSettings
@@ -23,10 +26,10 @@ class Bench:
 
     def __init__(self, bias=(0, 0, 0), **wrench):
         robot = gdmp.load_robot()
-        mission = GuideMission(Cell(robot, robot.rated), line().path, Request(nearest=True), Situation(np.array(POSE)))
+        plan = GuidePlan(Workcell(robot, robot.rated), line().path, Request(nearest=True), StartState(np.array(POSE)))
         self.machine, self.poses = Machine(ControlSettings(wrench=WrenchSettings(**wrench))), [POSE]
         self.machine.see(POSE)
-        self.machine.start(mission.program)
+        self.machine.start(plan.program)
         self.feed(bias, 0.8)
 
     def feed(self, force, seconds):
@@ -61,7 +64,7 @@ def test_the_dead_band_has_no_step():
     for force in np.linspace(0.001, 3, 3000):
         sensor.measure([0.6 * force, 0.8 * force, 0, 0, 0, 0], POSE)
         sensor.step(False)
-        pushes.append(np.linalg.norm(sensor.push))
+        pushes.append(np.linalg.norm(sensor.effective))
     assert pushes == pytest.approx(np.maximum(np.linspace(0.001, 3, 3000) - 1, 0))
 
 

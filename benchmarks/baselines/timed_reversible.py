@@ -15,15 +15,15 @@ from gdmp_ros.fitting.rbf import fit_rbf
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.robot.limits import ORDERS
 from gdmp_ros.robot.model import load_robot
-from gdmp_ros.timing.planner import plan_course
-from gdmp_ros.timing.problem import Channel, Course
+from gdmp_ros.timing.planner import solve_timing
+from gdmp_ros.timing.problem import Channel, TimingProblem
 from gdmp_ros.timing.trajectory import Trajectory
 
 _SAMPLES = 3000
 
 
 @dataclass(frozen=True, eq=False)
-class _BoundedPhase(Course):
+class _BoundedPhase(TimingProblem):
     """The phase, scaled to the path's length, is held to the translation's limits, as an arc length is."""
 
     def channels(self, u: Array) -> list[Channel]:
@@ -40,5 +40,7 @@ class ReversibleDmp:
 
     def fastest(self, *, bounded_phase: bool, reverse: bool = False) -> Trajectory:
         """The minimum-time motion; its `u` is the phase. An unbounded phase may race through a pause."""
-        course = (_BoundedPhase if bounded_phase else Course)(self._reference, None, load_robot(), self._task.limits)
-        return plan_course(course, reverse=reverse)
+        problem = (_BoundedPhase if bounded_phase else TimingProblem)(
+            self._reference, None, load_robot(), self._task.limits
+        )
+        return solve_timing(problem, reverse=reverse)

@@ -25,11 +25,9 @@ def timer(seconds: float, _: int) -> None:
     from geometry_msgs.msg import PoseStamped, WrenchStamped
     from rclpy.qos import qos_profile_sensor_data
 
-    from gdmp_ros.nodes.common.transport import avoid_shared_memory
+    from gdmp_ros.nodes.common.transport import start_node
 
-    avoid_shared_memory()  # as the generator does
-    rclpy.init(args=[])
-    node, pose = rclpy.create_node("timer", namespace="bench"), PoseStamped()
+    node, pose = start_node(lambda: rclpy.create_node("timer", namespace="bench"), []), PoseStamped()
     pose.pose.orientation.x, pose.pose.orientation.w = 1.0, 0.0
     publisher = node.create_publisher(PoseStamped, "target_pose", 100)
 

@@ -20,7 +20,7 @@ from gdmp_ros.formats.cdr import Packer, unpack
 from gdmp_ros.nodes.common.loop import Pacer, go_real_time
 from gdmp_ros.nodes.common.settings import RealTime
 from gdmp_ros.nodes.common.slots import qos
-from gdmp_ros.nodes.common.transport import avoid_shared_memory
+from gdmp_ros.nodes.common.transport import start_node
 
 START = (0.45, 0.0, 0.35, 1.0, 0.0, 0.0, 0.0)
 _FLIP = 97  # ticks between flips of the sideways force
@@ -39,9 +39,7 @@ def _figures(targets: "array[float]", flips: list[float]) -> dict[str, float]:
 
 
 def main() -> None:
-    avoid_shared_memory()
-    rclpy.init(args=[])
-    node = rclpy.create_node("probe", namespace="bench")
+    node = start_node(lambda: rclpy.create_node("probe", namespace="bench"), [])
     wrenches = node.create_publisher(WrenchStamped, "wrench", qos(False))
     poses = node.create_publisher(PoseStamped, "current_pose", qos(False))
     subscription = node.create_subscription(PoseStamped, "target_pose", lambda _: None, qos(True, 1000), raw=True)

@@ -8,8 +8,11 @@ from benchmarks.common import recording, table
 from benchmarks.speed.fit import imitated
 from benchmarks.speed.meter import best_times
 from gdmp_ros import Recording, fit, load_robot
-from gdmp_ros.control.machine import Machine, Mode
-from gdmp_ros.planning.mission import Cell, GuideMission, Request, Situation
+from gdmp_ros.control.machine import Machine
+from gdmp_ros.control.states import Mode
+from gdmp_ros.planning.guide_plan import GuidePlan
+from gdmp_ros.planning.request import Request, StartState
+from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.sim.rig import SHAPED
 
 _STEPS = 5000
@@ -22,7 +25,7 @@ def _guided(demonstration: Recording) -> Callable[[], None]:
     pose = path.pose(0.15)
     machine = Machine(SHAPED)
     machine.see(pose.tolist())
-    machine.start(GuideMission(Cell(robot, robot.rated), path, Request(nearest=True), Situation(pose)).program)
+    machine.start(GuidePlan(Workcell(robot, robot.rated), path, Request(nearest=True), StartState(pose)).program)
     push = np.append(5 * path.tangent(0.2)[:3], [0.1, 0.2, 0.4])
     readings = np.outer(np.sign(np.sin(np.arange(_STEPS) * np.pi / 625 + 0.001)), push).tolist()
     seen = [tuple(pose.tolist())]

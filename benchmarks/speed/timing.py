@@ -11,18 +11,18 @@ from benchmarks.speed.published import published_timing
 from gdmp_ros import Limits, fit, load_robot, plan
 from gdmp_ros.timing.laws import Timing
 from gdmp_ros.timing.paper import paper_timing
-from gdmp_ros.timing.planner import make_course, plan_course, shortest
-from gdmp_ros.timing.problem import Course
+from gdmp_ros.timing.planner import make_problem, shortest, solve_timing
+from gdmp_ros.timing.problem import TimingProblem
 
 
-def _rows(label: str, course: Course, peers: dict[str, Callable[[Course], Timing]]) -> list[list[str]]:
-    calls = [partial(solve, course) for solve in peers.values()]
-    ours, *times = best_times(partial(plan_course, course), *calls, rounds=3)
-    duration = plan_course(course).duration
+def _rows(label: str, problem: TimingProblem, peers: dict[str, Callable[[TimingProblem], Timing]]) -> list[list[str]]:
+    calls = [partial(solve, problem) for solve in peers.values()]
+    ours, *times = best_times(partial(solve_timing, problem), *calls, rounds=3)
+    duration = solve_timing(problem).duration
     rows = [[label, "Ours, with verification", f"{duration:.3f}", f"{duration:.3f}", f"{ours:.2f}", "1"]]
     for (name, solve), time in zip(peers.items(), times, strict=True):
-        law = solve(course)
-        passing = shortest(course, law).duration
+        law = solve(problem)
+        passing = shortest(problem, law).duration
         rows.append([label, name, f"{law.duration:.3f}", f"{passing:.3f}", f"{time:.2f}", f"{time / ours:.1f}"])
     return rows
 
@@ -31,16 +31,16 @@ def measure() -> str:
     paper = recording("paper")
     skill, long = fit(paper), fit(ten_times(paper))
     joints = {name: value for name, value in limits("panda_rated").as_dict()["joints"].items() if name != "torque"}
-    course = make_course(skill.path, load_robot(), Limits({"joints": joints}))
-    copp: dict[str, Callable[[Course], Timing]] = {"copp-py TOPP3-LP, 1000 nodes": copp_timing}
+    problem = make_problem(skill.path, load_robot(), Limits({"joints": joints}))
+    copp: dict[str, Callable[[TimingProblem], Timing]] = {"copp-py TOPP3-LP, 1000 nodes": copp_timing}
     rows = _rows(
-        "Rated", course, {**copp, "The paper's, as published": published_timing, "`--solver paper`": paper_timing}
+        "Rated", problem, {**copp, "The paper's, as published": published_timing, "`--solver paper`": paper_timing}
     )
-    ours, bound = best_times(partial(plan_course, course), partial(toppra_duration, course))
+    ours, bound = best_times(partial(solve_timing, problem), partial(toppra_duration, problem))
     rows.append(
-        ["No jerk", "toppra, 4000 nodes", f"{toppra_duration(course):.3f}", "", f"{bound:.2f}", f"{bound / ours:.1f}"]
+        ["No jerk", "toppra, 4000 nodes", f"{toppra_duration(problem):.3f}", "", f"{bound:.2f}", f"{bound / ours:.1f}"]
     )
-    rows += _rows("Tight jerk", replace(course, limits=limits("tight_jerk")), copp)
+    rows += _rows("Tight jerk", replace(problem, limits=limits("tight_jerk")), copp)
     header = ["Joint limits", "Solver", "Duration [s]", "Slowed until it passes [s]", "Solve [s]", "Over ours"]
 
     times = best_times(partial(plan, skill), partial(plan, long), rounds=3)

@@ -6,7 +6,7 @@ from benchmarks.common import recording, table
 from gdmp_ros import fit
 from gdmp_ros.analysis.metrics import path_error
 from gdmp_ros.control.settings import ControlSettings
-from gdmp_ros.planning.mission import Request
+from gdmp_ros.planning.request import Request
 from gdmp_ros.sim.rig import SHAPED, Rig
 from gdmp_ros.sim.settings import MockSettings
 
@@ -24,6 +24,6 @@ def measure() -> str:
         rows.append([name])
         for speed in (0.5, 1.0):
             rig = Rig(replace(settings, speed=speed), MockSettings(mass_scale=mass_scale))
-            path = rig.play(skill, Request()).course.path
+            path = rig.play(skill, Request()).problem.path
             rows[-1].append(f"{path_error(path, rig.finish().measured).max() * 1e3:.1f}")
     return table(["Largest distance from the path [mm]", "Half speed", "Full speed"], rows)

@@ -88,11 +88,9 @@ def run_up(options: Options) -> int:
 def run_doctor(options: Options) -> int:
     """Check a live system before anything moves. Exits with status 1 if it finds a fault."""
     _, _, settings = _configuration(options, "default")
-    from gdmp_ros.nodes.common.transport import avoid_shared_memory
     from gdmp_ros.nodes.tools import doctor
     from gdmp_ros.nodes.tools.client import Client
 
-    avoid_shared_memory()
     with Client(options.namespace, "gdmp_doctor") as client:
         if not (options.preset or options.wrist_sensor or options.params or options.param):
             settings = doctor.running_settings(client) or settings

@@ -1,8 +1,7 @@
-"""The generator's state machine. `step` is the whole of one tick, and never raises."""
+"""What the generator does in each of its states. `step` is the whole of one tick, and never raises."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +9,10 @@ import numpy as np
 from gdmp_ros.control.guiding.guidance import Guidance
 from gdmp_ros.control.measured import RECENT, Measured
 from gdmp_ros.control.playing.playback import Playback
-from gdmp_ros.control.poses import Vector, displaced, offset_between, separation
+from gdmp_ros.control.poses import Vector, displaced, distance, offset_between, separation
 from gdmp_ros.control.program import Program
 from gdmp_ros.control.settings import DT, ControllerSettings, ControlSettings, GuideSettings
+from gdmp_ros.control.states import BRAKING, MODES, MOVING, TRANSITIONS, Event, Mode, State
 from gdmp_ros.control.stopping import give_way
 from gdmp_ros.control.stopping.guards import wrap_fault
 from gdmp_ros.control.stopping.watchdog import Watchdog
@@ -29,45 +29,9 @@ _LONGEST_BRAKING = 6.0  # [s]
 LONGEST_STOP = _LONGEST_BRAKING + give_way.TIME_LIMIT  # from a stop or a fault to idle [s]
 # After a longer silence the stack may have been restarted, and the last target would be a jump to its controller.
 _SAME_CONTROLLER = 2.0  # [s]
+_WAITING = 0.05  # the phase counts as waiting for the arm below this share of its speed
+_OSCILLATION = "Damping an oscillation. Raise guide.mass or guide.damping; see gdmp tune."
 _NO_WRENCH = "No wrench is arriving, so no force can stop this motion."
-
-
-class Mode(Enum):
-    """idle → approaching → playing ⇄ paused → settling → idle, or approaching → taring → guiding ⇄ paused.
-
-    From any of them, stopping brakes on the path or gives way, and leads to idle. Idle is silent.
-    """
-
-    IDLE = "idle"
-    APPROACHING = "approaching"
-    PLAYING = "playing"
-    PAUSED = "paused"
-    SETTLING = "settling"
-    TARING = "taring"
-    GUIDING = "guiding"
-    STOPPING = "stopping"
-
-
-class _Stage(Enum):
-    IDLE = auto()
-    LEADING_IN = auto()  # from the last target to the program's first
-    APPROACHING = auto()
-    ARRIVING = auto()  # until the measured arm is at the start
-    PLAYING = auto()
-    SETTLING = auto()
-    TARING = auto()
-    GUIDING = auto()
-    GIVING_WAY = auto()
-
-
-_ON_THE_WAY_IN = (_Stage.LEADING_IN, _Stage.APPROACHING, _Stage.ARRIVING)
-_MODES = {
-    **dict.fromkeys(_ON_THE_WAY_IN, Mode.APPROACHING),
-    _Stage.PLAYING: Mode.PLAYING,
-    _Stage.SETTLING: Mode.SETTLING,
-    _Stage.TARING: Mode.TARING,
-    _Stage.GUIDING: Mode.GUIDING,
-}
 
 
 class Target(NamedTuple):
@@ -81,14 +45,17 @@ class Outcome:
     message: str
 
 
-def _distance(a: Vector, b: Vector) -> float:
-    distance, angle = separation(a, b)
-    return distance + RHO * angle
+class GuidedInput(NamedTuple):
+    """The arguments of a guided step: from them a run can be reproduced."""
+
+    load: Vector
+    speed: float
+    behind: float
 
 
 def _lead_in(origin: Vector, first: Vector, bounds: Vector) -> list[Vector]:
     """The offsets from `first` that ease the target there from `origin`, last tick first."""
-    shares = ease(np.linspace(0, 1, 5 + int(ease_time(_distance(origin, first), bounds) / DT)))
+    shares = ease(np.linspace(0, 1, 5 + int(ease_time(distance(origin, first), bounds) / DT)))
     return (shares[:, None] * np.array(offset_between(first, origin))).tolist()
 
 
@@ -111,38 +78,36 @@ class Machine:
         self.error = self.angle_error = 0.0
         self.notice = self.robot_fault = ""
         self.under_way = self.held = self._paused = False
-        # The arguments of this tick's guided step, if it had one: from them a run can be reproduced.
-        self.guided: tuple[Vector, float, float] | None = None
+        self.guided: GuidedInput | None = None  # if this tick had a guided step
+        self._behind = 0.0
         self._set_speed = settings.speed
-        self._stage = _Stage.IDLE
+        self._state = State.IDLE
         self._program = Program()
         self._watchdog = Watchdog(self.arm, self.wrench, self.controller)
         self._giving_way = give_way.GiveWay((), (), self.controller)
         self._unseen_for: float | None = None  # how long the pose has been silent, if the last run ended without it
-        self._ticks = self._counted = self._braking_ticks = 0
+        self._ticks = self._counted = 0  # both since the state was entered
         self._last: Vector | None = None
         self._posture: Vector = ()  # in place of the motion's
         self._lead_in: list[Vector] = []
-        self._stages: dict[_Stage, Callable[[], Target]] = {
-            _Stage.LEADING_IN: self._lead,
-            _Stage.APPROACHING: self._play,
-            _Stage.ARRIVING: self._arrive,
-            _Stage.PLAYING: self._play,
-            _Stage.SETTLING: self._settle,
-            _Stage.TARING: self._tare,
-            _Stage.GUIDING: self._guide,
-            _Stage.GIVING_WAY: self._give_way,
+        self._steps: dict[State, Callable[[], Target]] = {
+            State.LEADING_IN: self._lead,
+            State.APPROACHING: self._play,
+            State.ARRIVING: self._arrive,
+            State.PLAYING: self._play,
+            State.SETTLING: self._settle,
+            State.TARING: self._tare,
+            State.GUIDING: self._guide,
+            State.ENDING_LEAD_IN: self._end_lead_in,
+            State.BRAKING_ON_TRACK: self._brake_on_track,
+            State.BRAKING_ON_RAIL: self._brake_on_rail,
+            State.GIVING_WAY: self._give_way,
         }
 
     @property
     def mode(self) -> Mode:
-        if self._stage is _Stage.IDLE:
-            return Mode.IDLE
-        return Mode.STOPPING if self._stopping else Mode.PAUSED if self._paused else _MODES[self._stage]
-
-    @property
-    def _stopping(self) -> bool:
-        return bool(self._watchdog.reasons)
+        mode = MODES[self._state]
+        return Mode.PAUSED if self._paused and mode is not Mode.IDLE and mode is not Mode.STOPPING else mode
 
     @property
     def posture(self) -> Vector:
@@ -151,8 +116,7 @@ class Machine:
 
     @property
     def s_dot(self) -> float:
-        moving = self._stage in (_Stage.APPROACHING, _Stage.PLAYING, _Stage.GUIDING)
-        return self.motion.v if moving and self.motion else 0.0
+        return self.motion.v if self.motion and self._state in MOVING else 0.0
 
     def see(self, pose: Vector) -> None:
         self.arm.see(pose)
@@ -171,7 +135,7 @@ class Machine:
 
         None if the pose is stale, or if the target is still giving way.
         """
-        if self.arm.age > RECENT or self._stage is not _Stage.IDLE:
+        if self.arm.age > RECENT or self._state is not State.IDLE:
             return None
         if fault := wrap_fault(self.arm, self.controller.wrap_angle):
             raise GdmpError(fault)
@@ -183,47 +147,46 @@ class Machine:
 
         Its first target is the last one, if the arm still holds that, and otherwise the measured pose.
         """
-        self.require_idle()
+        if self._state is not State.IDLE:
+            raise GdmpError(f"The generator is {self.mode.value}. Call stop first.")
         measured, self.controller = self.fresh_pose(), controller or self.settings.controller
         if fault := self.robot_fault or wrap_fault(self.arm, self.controller.wrap_angle):
             raise GdmpError(fault)
         last = self._last or measured
         motion = self._motion_of(program, program.approach is not None, speed or self.speed)
-        moved = _distance(last if program.continues else measured, motion.intended)
+        moved = distance(last if program.continues else measured, motion.intended)
         if moved > _MAX_DRIFT:
             raise GdmpError(f"The arm moved {moved * 1e3:.0f} mm during planning. Let it rest, and try again.")
         # Friction, a load or a filter keeps the arm a little off its target. Starting from the arm would be a step.
-        holds = self._within_tolerance(*separation(last, measured)) and _distance(last, measured) <= _MAX_DRIFT
+        holds = self._within_tolerance(*separation(last, measured)) and distance(last, measured) <= _MAX_DRIFT
         self._last = self.intended = last if holds or program.continues else measured
         self._lead_in = _lead_in(self._last, motion.intended, program.lead_in)
         self._posture = self._posture if program.continues else ()
         self.motion, self.outcome, self._program, self.speed = motion, None, program, speed or self.speed
         self._watchdog = Watchdog(self.arm, self.wrench, self.controller)
-        self.notice, self._unseen_for, self._braking_ticks = "", None, 0
+        self.notice, self._unseen_for, self._behind = "", None, 0.0
         self.under_way = self.held = self._paused = False
-        self._enter(_Stage.LEADING_IN)
+        self._fire(Event.START)
 
     def revise(self, program: Program) -> None:
         """Hand over to a changed copy of the running track or rail; `motion.revised` counts those that took."""
         motion = self.motion
-        if self._stopping or motion is None or motion.revision is not None:
+        if self.mode is Mode.STOPPING or motion is None or motion.revision is not None:
             raise GdmpError("The generator cannot take a change now. Try again.")
-        if self._stage is _Stage.PLAYING and isinstance(motion, Playback) and program.track:
-            shared, rows = program.track.shared_rows, motion.governor.track.rows
-            same_shape = rows.shape == program.track.rows.shape
-            if not same_shape or np.abs(rows[shared, :7] - program.track.rows[shared, :7]).max() > 1e-9:
+        if self._state is State.PLAYING and isinstance(motion, Playback) and program.track:
+            shared, old, new = program.track.shared_rows, motion.governor.track, program.track
+            if old.rows.shape != new.rows.shape or np.abs(old.poses[shared] - new.poses[shared]).max() > 1e-9:
                 raise GdmpError("The change does not branch from the running motion. Try again.")
             motion.revision = program.track
-        elif self._stage is _Stage.GUIDING and isinstance(motion, Guidance) and program.rail:
+        elif self._state is State.GUIDING and isinstance(motion, Guidance) and program.rail:
             motion.revise(program.rail)
         else:
             raise GdmpError(f"The generator is {self.mode.value}, and has nothing to change.")
 
     def stop(self, reason: str) -> None:
         """Brake on the path, and then give way if the arm is elsewhere. Idle comes within `LONGEST_STOP`."""
-        if self._stage is not _Stage.IDLE and not self._stopping:
-            self._watchdog.abort("request", reason)
-            self.notice = reason
+        if self.mode not in (Mode.IDLE, Mode.STOPPING):
+            self._abort("request", reason)
 
     def pause(self, paused: bool) -> None:
         if self.mode in (Mode.IDLE, Mode.STOPPING):
@@ -250,27 +213,27 @@ class Machine:
         """Advance one tick. Returns what to publish, or None when idle."""
         self.arm.step()
         motion, self.guided = self.motion, None
-        self.wrench.step(self._stage is _Stage.GUIDING and motion is not None and abs(motion.v) < 1e-3)
+        self.wrench.step(self._state is State.GUIDING and motion is not None and abs(motion.v) < 1e-3)
         if self._unseen_for is not None:
             self._look_again(self._unseen_for)
-        if self._stage is _Stage.IDLE:
+        if self._state is State.IDLE:
             return None
         self._watch()
-        if self._stopping and self._stage is not _Stage.GIVING_WAY:
-            self._braking_ticks += 1
+        if self._state in BRAKING:
+            overdue = self._ticks * DT >= _LONGEST_BRAKING
+            self._watchdog.must_give_way |= overdue
             # Until a new pose shows where the arm is, there is nothing to give way to, and the braking goes on.
-            self._watchdog.must_give_way |= self._braking_ticks * DT > _LONGEST_BRAKING
-            if self._watchdog.must_give_way and (self.arm.new or self._braking_ticks * DT > _LONGEST_BRAKING):
-                self._begin_giving_way()
+            if overdue or (self._watchdog.must_give_way and self.arm.new):
+                self._fire(Event.ARM_ELSEWHERE)
         self._ticks += 1
-        return self._stages[self._stage]()
+        return self._steps[self._state]()
 
     def _watch(self) -> None:
         arm, settings, watchdog = self.arm, self.settings, self._watchdog
         assert arm.pose is not None
         self.error, self.angle_error = separation(self.intended, arm.pose)
         watchdog.check_robot(settings, self.robot_fault)
-        if self._stage is not _Stage.GIVING_WAY or not self._giving_way.retreated:
+        if self._state is not State.GIVING_WAY or not self._giving_way.retreated:
             by_hand = self.under_way and self._program.track is None  # guidance has its own answer to the wrench
             max_force = settings.guide.max_force if by_hand else settings.play.max_force
             if not by_hand:
@@ -279,47 +242,43 @@ class Machine:
             if arm.new:
                 watchdog.check_lag(settings, max_force, self.intended, self._lag())
         if watchdog.reasons:
-            self.notice = watchdog.message
+            self._heed_watchdog()
 
-    # The stages. Each returns this tick's target.
+    # The states. Each returns this tick's target.
 
     def _lead(self) -> Target:
         motion = self.motion
         assert motion is not None
-        pose = displaced(motion.intended, self._lead_in.pop()) if self._lead_in else motion.intended
+        target = self._step_lead_in()
         if self._posture:
             self._posture = give_way.towards(self._posture, motion.joints)
         if not self._lead_in and not give_way.posture_gap(self._posture, motion.joints):
             self._posture = ()
-            self._enter(_Stage.APPROACHING if self._program.approach else _Stage.ARRIVING)
-        return self._emit(pose, pose)
+            self._fire(Event.FAR_FROM_START if self._program.approach else Event.TARGET_THERE)
+        return target
 
     def _play(self) -> Target:
         motion, play = self.motion, self.settings.play
         assert isinstance(motion, Playback)
         keeping_up = min(max(2 - self._lag() / play.wait_error, 0.0), 1.0)
-        self._counted = self._counted + 1 if keeping_up < 0.05 and not self._paused else 0
+        self._counted = self._counted + 1 if keeping_up < _WAITING and not self._paused else 0
+        motion.step(0.0 if self._paused or self.held else self.speed * keeping_up)
+        target = self._emit(motion.target, motion.intended)
         if self._counted * DT > play.wait_time and self.arm.new:
             reason = f"The arm stayed {self._lag() * 1e3:.0f} mm behind. Check for contact, and the controller."
-            self._watchdog.abort("arm", reason, give_way=True)
-        motion.step(0.0 if self._stopping or self._paused or self.held else self.speed * keeping_up)
-        target = self._emit(motion.target, motion.intended)
-        if self._stopping and (motion.resting or motion.progress >= 1):
-            self._begin_giving_way()
+            self._abort("arm", reason, give_way=True)
         elif motion.progress >= 1:
-            self._enter(_Stage.SETTLING if self.under_way else _Stage.ARRIVING)
+            self._fire(Event.TARGET_THERE)
         return target
 
     def _arrive(self) -> Target:
-        if self._stopping:
-            self._begin_giving_way()
-        elif self._paused:
+        if self._paused:
             self._ticks = 0
         elif self.arm.new and self._within_tolerance(self.error / _ARRIVED, self.angle_error / _ARRIVED):
             if self._program.approach:
                 self.motion = self._motion_of(self._program, False, self.speed)
             self.under_way = True
-            self._enter(_Stage.PLAYING if self._program.track else _Stage.TARING)
+            self._fire(Event.ARM_AT_TRACK if self._program.track else Event.ARM_AT_RAIL)
         elif self._ticks * DT > self.settings.play.wait_time:
             self._abort_short_of("start")
         return self._hold()
@@ -327,9 +286,7 @@ class Machine:
     def _settle(self) -> Target:
         play, joints = self.settings.play, self.arm.joints
         self._counted = self._counted + 1 if self._within_tolerance(self.error, self.angle_error) else 0
-        if self._stopping:
-            self._begin_giving_way()
-        elif self._paused:
+        if self._paused:
             self._ticks = 0
         elif self._counted >= _SETTLE_TICKS and self.arm.age < _SETTLE_TICKS * DT / 2:
             # An elbow that is held back, or that the controller does not steer, gets the posture target on it first.
@@ -338,38 +295,53 @@ class Machine:
                 self._posture = give_way.towards(self.posture, joints)
             else:
                 self._end(True, f"Reached the goal within {self.error * 1e3:.2f} mm and {self.angle_error:.4f} rad.")
-        if self._stage is _Stage.SETTLING and self._ticks * DT > play.wait_time + _SETTLE_TICKS * DT:
+        if self._state is State.SETTLING and self._ticks * DT > play.wait_time + _SETTLE_TICKS * DT:
             self._abort_short_of("goal")
         return self._hold()
 
     def _tare(self) -> Target:
-        if self._stopping:
-            self._begin_giving_way()
-        elif self._ticks > 2 * TARE_TICKS:
+        if self._ticks > 2 * TARE_TICKS:  # the arm rings out first
             try:
                 self.wrench.tare()
             except GdmpError as error:
-                self._watchdog.abort("wrench", str(error))
+                self._abort("wrench", str(error))
             else:
-                self._enter(_Stage.GUIDING)
+                self._fire(Event.DONE)
         return self._hold()
 
     def _guide(self) -> Target:
         motion = self.motion
-        assert isinstance(motion, Guidance) and self.arm.pose is not None
+        assert isinstance(motion, Guidance)
         fault = self.wrench.fault(self.settings.guide.max_force)
-        braking = fault or self._stopping or self._paused
-        load = NO_LOAD if braking or self.held else self.wrench.push
-        self.guided = load, 0.0 if braking else self.speed, motion.behind(self.arm.pose)
-        motion.step(*self.guided)
-        target = self._emit(motion.target, motion.intended)
-        if self._stopping:
-            if motion.resting:
-                self._begin_giving_way()
-        elif not fault and motion.detector is not None and motion.detector.damping:
-            self.notice = "Damping an oscillation. Raise guide.mass or guide.damping; see gdmp tune."
+        if fault or self._paused:
+            target = self._step_guidance(motion, NO_LOAD, 0.0)
         else:
-            self.notice = fault
+            target = self._step_guidance(motion, NO_LOAD if self.held else self.wrench.effective, self.speed)
+        damped = motion.detector is not None and motion.detector.damping
+        self.notice = fault or (_OSCILLATION if damped else "")
+        return target
+
+    def _end_lead_in(self) -> Target:
+        target = self._step_lead_in()
+        if not self._lead_in:
+            self._fire(Event.DONE)
+        return target
+
+    def _brake_on_track(self) -> Target:
+        motion = self.motion
+        assert isinstance(motion, Playback)
+        motion.step(0.0)
+        target = self._emit(motion.target, motion.intended)
+        if motion.resting or motion.progress >= 1:
+            self._fire(Event.DONE)
+        return target
+
+    def _brake_on_rail(self) -> Target:
+        motion = self.motion
+        assert isinstance(motion, Guidance)
+        target = self._step_guidance(motion, NO_LOAD, 0.0)
+        if motion.resting:
+            self._fire(Event.DONE)
         return target
 
     def _give_way(self) -> Target:
@@ -385,20 +357,27 @@ class Machine:
 
     # The transitions.
 
-    def _enter(self, stage: _Stage) -> None:
-        self._stage, self._ticks, self._counted = stage, 0, 0
+    def _fire(self, event: Event) -> None:
+        self._state, self._ticks, self._counted = TRANSITIONS[self._state][event], 0, 0
+        if self._state is State.GIVING_WAY:
+            assert self._last is not None
+            self._giving_way = give_way.GiveWay(self._last, self.posture, self.controller)
+
+    def _abort(self, kind: str, reason: str, give_way: bool = False) -> None:
+        self._watchdog.abort(kind, reason, give_way)
+        self._heed_watchdog()
+
+    def _heed_watchdog(self) -> None:
+        self.notice = self._watchdog.message
+        if Event.STOP in TRANSITIONS[self._state]:
+            self._fire(Event.STOP)
 
     def _abort_short_of(self, end: str) -> None:
-        self._watchdog.abort(
+        self._abort(
             "arm",
             f"The arm stayed {self.error * 1e3:.1f} mm and {self.angle_error:.3f} rad from the {end}. Check for "
             "contact, and that the controller is active and stiff enough for play.goal_tolerance.",
         )
-
-    def _begin_giving_way(self) -> None:
-        assert self._last is not None
-        self._giving_way = give_way.GiveWay(self._last, self.posture, self.controller)
-        self._enter(_Stage.GIVING_WAY)
 
     def _look_again(self, unseen_for: float) -> None:
         """After a run that ended with the pose silent: give way to the first fresh one, if that is elsewhere."""
@@ -412,11 +391,11 @@ class Machine:
             self._last = self.intended = pose
             self._posture = self.arm.joints or self._posture
         self._watchdog.must_give_way = True
-        self._begin_giving_way()
+        self._fire(Event.ARM_ELSEWHERE)
 
     def _end(self, success: bool, message: str) -> None:
         self.outcome, self.notice, self.speed = Outcome(success, message), message, self._set_speed
-        self._enter(_Stage.IDLE)
+        self._fire(Event.DONE)
 
     def _place(self, gave_way: bool) -> str:
         motion = self.motion
@@ -425,6 +404,19 @@ class Machine:
         if gave_way and isinstance(motion, Playback) and self.arm.pose is not None:
             motion.s = motion.place_of(self.arm.pose)
         return f"{'near' if gave_way else 'at'} s = {motion.s:.4f} m"
+
+    def _step_lead_in(self) -> Target:
+        assert self.motion is not None
+        first = self.motion.intended
+        pose = displaced(first, self._lead_in.pop()) if self._lead_in else first
+        return self._emit(pose, pose)
+
+    def _step_guidance(self, motion: Guidance, load: Vector, speed: float) -> Target:
+        if motion.reads_behind and self.arm.pose is not None:
+            self._behind = motion.behind(self.arm.pose)
+        self.guided = GuidedInput(load, speed, self._behind)
+        motion.step(load, speed, self._behind)
+        return self._emit(motion.target, motion.intended)
 
     def _hold(self) -> Target:
         assert self._last is not None
@@ -444,10 +436,6 @@ class Machine:
         if program.rail is None:
             raise GdmpError("The program is empty.")
         return Guidance(program.rail, program.s, self.guide_settings(program), self.controller)
-
-    def require_idle(self) -> None:
-        if self._stage is not _Stage.IDLE:
-            raise GdmpError(f"The generator is {self.mode.value}. Call stop first.")
 
     def _lag(self) -> float:
         return max(self.error, RHO * self.angle_error)

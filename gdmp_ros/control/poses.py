@@ -3,6 +3,9 @@
 import math
 from collections.abc import Sequence
 
+from gdmp_ros.arrays import Array
+from gdmp_ros.geometry.path import RHO
+
 Vector = Sequence[float]
 
 
@@ -50,6 +53,12 @@ def separation(a: Vector, b: Vector) -> tuple[float, float]:
     """The distance and the angle between two poses."""
     cosine = abs(a[3] * b[3] + a[4] * b[4] + a[5] * b[5] + a[6] * b[6])
     return math.dist(a[:3], b[:3]), 2 * math.acos(min(cosine, 1.0))
+
+
+def distance(a: Vector | Array, b: Vector | Array) -> float:
+    """In the metric of s, in which a radian counts as ρ metres."""
+    dx, dy, dz, rx, ry, rz = offset_between(tuple(a), tuple(b))
+    return math.hypot(dx, dy, dz, RHO * rx, RHO * ry, RHO * rz)
 
 
 def shaped(pose: Vector, offset: Vector, bound: float) -> tuple[float, ...]:

@@ -13,6 +13,18 @@ from gdmp_ros.arrays import Array
 CUBIC = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
 
 
+class TrackColumns:
+    """Of a track's `rows`."""
+
+    POSE, S, JOINTS = slice(0, 7), 7, slice(8, None)
+
+
+class RailColumns:
+    """Of a rail's `points`."""
+
+    POSE, JOINTS = slice(0, 7), slice(7, None)
+
+
 @dataclass(frozen=True, eq=False)
 class Track:
     """A verified motion, with a row each millisecond and rows at rest at both ends.
@@ -42,6 +54,18 @@ class Track:
     shared_rows: int = 0
     slowed_by: str = ""
 
+    @property
+    def poses(self) -> Array:
+        return self.rows[:, TrackColumns.POSE]
+
+    @property
+    def s(self) -> Array:
+        return self.rows[:, TrackColumns.S]
+
+    @property
+    def joints(self) -> Array:
+        return self.rows[:, TrackColumns.JOINTS]
+
 
 @dataclass(frozen=True, eq=False)
 class Rail:
@@ -64,20 +88,32 @@ class Rail:
     fade_time: float = 0.0
     fade_response: float = 0.0
 
+    @property
+    def poses(self) -> Array:
+        return self.points[:, RailColumns.POSE]
+
+    @property
+    def joints(self) -> Array:
+        return self.points[:, RailColumns.JOINTS]
+
+    def stations(self) -> tuple[Array, Array]:
+        """The position and s at the ends of the cells."""
+        return self.poses[1:-1, :3], np.linspace(0, self.length, len(self.bounds))
+
 
 class Bounds(NamedTuple):
-    """The columns of a rail's `bounds`, in their order."""
+    """The columns of a rail's `bounds`, in their order, which logs store. All are bounds on the phase."""
 
-    forward: Any  # the highest speed each way from which all that lies ahead can be met
-    backward: Any
-    cruise: Any  # the speed that the velocity limits allow, to be scaled by the set speed
-    push: Any  # the acceleration that all limits allow at rest
-    push_loss: Any  # what it loses per squared speed
-    jolt: Any  # the jerk that all limits allow
-    hard_push: Any  # the same two under the Cartesian limits alone
-    hard_jolt: Any
-    swerve: Any  # the bound on speed times acceleration, which is jerk in a bend
-    inertia: Any  # the least mass that a full push cannot slow faster than `hard_push`
+    forward_speed: Any  # the highest each way from which all that lies ahead can be met
+    backward_speed: Any
+    cruise_speed: Any  # what the velocity limits allow, to be scaled by the set speed
+    acceleration: Any  # what all limits allow at rest
+    acceleration_loss: Any  # what that loses per squared speed
+    jerk: Any  # what all limits allow
+    cartesian_acceleration: Any  # the same two under the Cartesian limits alone
+    cartesian_jerk: Any
+    speed_times_acceleration: Any  # in a bend, that product is a jerk
+    least_passive_mass: Any  # the least that a full push cannot slow faster than `cartesian_acceleration`
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,7 +22,7 @@ def _turned(xyzw: Vector, wrench: Vector) -> tuple[float, ...]:
 class WrenchInput:
     """Call `measure` for each reading and `step` each tick.
 
-    `load` is then tared and filtered, and `push` is what is left of it beyond the dead band. The
+    `load` is then tared and filtered, and `effective` is what is left of it beyond the dead band. The
     bias is kept in the sensor's axes, since it turns with the sensor.
     """
 
@@ -35,7 +35,7 @@ class WrenchInput:
         self._recent: deque[Vector | None] = deque(maxlen=TARE_TICKS)
         self.bias: Vector = NO_LOAD
         self.load: Vector = NO_LOAD
-        self.push: Vector = NO_LOAD
+        self.effective: Vector = NO_LOAD
         self.age = math.inf
         self.dropped = 0
         self._overloaded = False
@@ -96,7 +96,7 @@ class WrenchInput:
         force, torque = math.hypot(a, b, c), math.hypot(d, e, f)
         k = 1 - settings.dead_band / force if force > settings.dead_band else 0.0
         n = 1 - settings.torque_dead_band / torque if torque > settings.torque_dead_band else 0.0
-        self.push = k * a, k * b, k * c, n * d, n * e, n * f
+        self.effective = k * a, k * b, k * c, n * d, n * e, n * f
         if at_rest and reading is not None and not (k or n):
             drifted = [bias + self._drift * value for bias, value in zip(self.bias, tared, strict=True)]
             if math.hypot(*drifted[:3]) <= settings.tare_limit:
@@ -122,5 +122,5 @@ class WrenchInput:
                 f"A bias of {force:.1f} N and {torque:.2f} Nm is implausible (wrench.tare_limit is {limit:g} N). "
                 "Let go of the arm, and check the tool's weight."
             )
-        self.bias, self.load, self.push = mean, NO_LOAD, NO_LOAD
+        self.bias, self.load, self.effective = mean, NO_LOAD, NO_LOAD
         return f"Tared a bias of {math.hypot(*mean[:3]):.2f} N and {torque:.3f} Nm."

@@ -3,7 +3,9 @@
 import json
 import struct
 from collections import deque
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ import numpy as np
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.guiding.guidance import Guidance
+from gdmp_ros.control.link import GUIDED_TICK
 from gdmp_ros.control.program import Program, decode, encode
 from gdmp_ros.control.settings import ControllerSettings, GuideSettings
 from gdmp_ros.errors import GdmpError, RecordingError
@@ -18,7 +21,7 @@ from gdmp_ros.formats.cdr import Packer
 from gdmp_ros.io.readers.bags import open_bag, read_messages
 
 VERSION = 1
-TICK = 20  # doubles: time; the load; speed, mass, damping, the rail's number, s, the tool's lag; the intended pose
+_INPUTS = ("speed", "mass", "damping", "rail", "s", "behind")  # of a guided tick, in the order of guide_input
 _TOPICS = {
     "guide_setup": "std_msgs/msg/String",
     "guide_rail": "std_msgs/msg/UInt8MultiArray",
@@ -49,18 +52,19 @@ class RunLog:
         self._writer = Writer(file, version=8, storage_plugin=StoragePlugin.MCAP)
         self._poses, self._wrenches = Packer(frame, 7), Packer(frame, 6)
         self._connections: dict[str, Any] = {}
-        self._waiting: list[tuple[str, bytes]] = []
+        self._header: list[tuple[str, bytes]] = []  # messages that wait for the first tick's time
         self._scribe = ThreadPoolExecutor(1)
-        self._batches: deque[Future[None]] = deque()
+        self._jobs: deque[Future[None]] = deque()
 
     def __enter__(self) -> "RunLog":
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, raised: type[BaseException] | None, *_: object) -> None:
+        """Raises what went wrong in writing, unless something else is being raised."""
+        self._submit(self._close)
         self._scribe.shutdown()
-        if self._connections:
-            self._flush([])
-            self._writer.close()
+        if raised is None:
+            self._raise_failures()
 
     def _serialised(self, topic: str, data: Any) -> tuple[str, bytes]:
         kind, types = _TOPICS[topic], self._types.types
@@ -68,44 +72,64 @@ class RunLog:
         return topic, bytes(self._types.serialize_cdr(types[kind](data=data, **layout), kind))
 
     def begin(self, program: Program, settings: dict[str, Any]) -> None:
-        setup = {"version": VERSION, "s": program.s, **settings}
-        self._waiting.append(self._serialised("guide_setup", json.dumps(setup)))
+        self._header.append(
+            self._serialised("guide_setup", json.dumps({"version": VERSION, "s": program.s, **settings}))
+        )
         self.add_rail(program)
 
     def add_rail(self, program: Program) -> None:
-        message = self._serialised("guide_rail", np.frombuffer(encode(Program(rail=program.rail)), "u1"))
-        self._scribe.submit(lambda: self._waiting.append(message))
+        self._submit(partial(self._write_rail, program))
 
     def add(self, ticks: bytes) -> None:
-        """Queue ticks for writing. Raises what went wrong with earlier ones."""
-        while self._batches and self._batches[0].done():
-            self._batches.popleft().result()
-        self._batches.append(self._scribe.submit(self._write_all, ticks))
+        """Queue `GUIDED_TICK`s for writing. Raises what went wrong with earlier ones."""
+        self._raise_failures()
+        self._submit(partial(self._write_ticks, ticks))
 
-    def _write_all(self, ticks: bytes) -> None:
+    def _submit(self, write: Callable[[], None]) -> None:
+        self._jobs.append(self._scribe.submit(write))
+
+    def _raise_failures(self) -> None:
         try:
-            for tick in np.frombuffer(ticks).reshape(-1, TICK):
-                self._write(tick)
+            while self._jobs and self._jobs[0].done():
+                self._jobs.popleft().result()
         except OSError as error:
             raise GdmpError(f"Writing {self.file} failed ({error.strerror}). Free some space.") from error
 
-    def _write(self, tick: Array) -> None:
-        if not self._connections:
-            self._writer.open()
-            for topic, kind in _TOPICS.items():
-                name = f"{self._namespace}/{topic}"
-                self._connections[topic] = self._writer.add_connection(name, kind, typestore=self._types)
-            self._stamp = round(tick[0] * 1e6) * 1000
-        # The log counts ticks, so it has no gap where the loop was late or the clock jumped.
-        self._stamp += 1_000_000
-        wrench = self._wrenches.pack(self._stamp, tick[1:7].tolist())
-        pose = self._poses.pack(self._stamp, tick[13:].tolist())
-        self._flush([self._serialised("guide_input", tick[7:13]), ("wrench", wrench), ("intended_pose", pose)])
+    # In the writing thread.
 
-    def _flush(self, messages: list[tuple[str, bytes]]) -> None:
-        waiting, self._waiting = self._waiting, []
-        for topic, data in waiting + messages:
+    def _write_rail(self, program: Program) -> None:
+        message = self._serialised("guide_rail", np.frombuffer(encode(Program(rail=program.rail)), "u1"))
+        if self._connections:
+            self._write([message])
+        else:
+            self._header.append(message)
+
+    def _write_ticks(self, ticks: bytes) -> None:
+        for tick in np.frombuffer(ticks, GUIDED_TICK):
+            if not self._connections:
+                self._open(float(tick["time"]))
+            # The log counts ticks, so it has no gap where the loop was late or the clock jumped.
+            self._stamp += 1_000_000
+            given = self._serialised("guide_input", np.array([tick[name] for name in _INPUTS]))
+            wrench = self._wrenches.pack(self._stamp, tick["load"].tolist())
+            pose = self._poses.pack(self._stamp, tick["intended"].tolist())
+            self._write([given, ("wrench", wrench), ("intended_pose", pose)])
+
+    def _open(self, time: float) -> None:
+        self._writer.open()
+        for topic, kind in _TOPICS.items():
+            name = f"{self._namespace}/{topic}"
+            self._connections[topic] = self._writer.add_connection(name, kind, typestore=self._types)
+        self._stamp = round(time * 1e6) * 1000
+        self._write(self._header)
+
+    def _write(self, messages: list[tuple[str, bytes]]) -> None:
+        for topic, data in messages:
             self._writer.write(self._connections[topic], self._stamp, data)
+
+    def _close(self) -> None:
+        if self._connections:
+            self._writer.close()
 
 
 def reproduce(file: Path) -> tuple[Array, Array, float]:

@@ -6,22 +6,18 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from gdmp_ros.arrays import Array
+from gdmp_ros.control.poses import distance
 from gdmp_ros.errors import InfeasibleError
 from gdmp_ros.geometry.adapt import ease
 from gdmp_ros.geometry.obstacles import Sphere, avoid, check_clear
-from gdmp_ros.geometry.path import DEGREE, RHO, Path, anchors, straight_path, uniform_knots
-from gdmp_ros.geometry.turns import displacement
+from gdmp_ros.geometry.path import DEGREE, Path, anchors, straight_path, uniform_knots
 from gdmp_ros.robot import ik
 from gdmp_ros.robot.limits import Limits
 from gdmp_ros.robot.model import Robot
-from gdmp_ros.timing.problem import Course
+from gdmp_ros.timing.problem import TimingProblem
 
 THERE = 0.002  # from this close the generator's own lead-in does it [m, with ρ for turns]
 _MAX_DIP = 0.03  # how far a move in joint space may sink below its lower end [m]
-
-
-def distance(a: Array, b: Array) -> float:
-    return float(np.linalg.norm(displacement(a, b, RHO)))
 
 
 def gentle(speed: float) -> Limits:
@@ -35,16 +31,16 @@ def line(start: Array, goal: Array, obstacles: Sequence[Sphere]) -> Path:
     return avoid(straight_path(start, goal, max(round(distance(start, goal) / 0.006), 24)), obstacles)
 
 
-def straight(path: Path, robot: Robot, limits: Limits, first: Array | None, last: Array) -> Course:
+def straight(path: Path, robot: Robot, limits: Limits, first: Array | None, last: Array) -> TimingProblem:
     """Along a `line`, from the joints `first` if they are known, to the joints `last`."""
     if first is None:
-        return Course(path, ik.follow(robot, path, last, at=1.0), robot, limits)
+        return TimingProblem(path, ik.follow(robot, path, last, at=1.0), robot, limits)
     joints, u = ik.follow(robot, path, first), np.linspace(0, 1, 40)
     guess = make_interp_spline(u, joints(u) + ease(u)[:, None] * (last - joints(1.0)), DEGREE)
-    return Course(path, ik.project(robot, path, guess), robot, limits)
+    return TimingProblem(path, ik.project(robot, path, guess), robot, limits)
 
 
-def swing(robot: Robot, limits: Limits, first: Array, last: Array, obstacles: Sequence[Sphere]) -> Course:
+def swing(robot: Robot, limits: Limits, first: Array, last: Array, obstacles: Sequence[Sphere]) -> TimingProblem:
     """A line in joint space, for where the straight way is out of reach, as through the base."""
     intervals = 120
     u = anchors(intervals)
@@ -59,4 +55,4 @@ def swing(robot: Robot, limits: Limits, first: Array, last: Array, obstacles: Se
             0.0,
         )
     check_clear(poses[:, :3], np.zeros(len(u)), obstacles)
-    return Course(path, make_interp_spline(u, joints, DEGREE), robot, limits)
+    return TimingProblem(path, make_interp_spline(u, joints, DEGREE), robot, limits)

@@ -8,6 +8,7 @@ from gdmp_ros.control.settings import DT, ControllerSettings
 from gdmp_ros.geometry.sampling import at_rows
 from gdmp_ros.robot.model import Robot
 
+TWIST, JOINT_RATES = slice(0, 6), slice(7, None)  # of a velocity or acceleration; the phase's is between them
 REST_ROWS = 80  # at each end of a track, so that the shaping begins and ends at zero
 _SMOOTHINGS = (6, 9, 13, 18, 24, 32, 45)  # standard deviations to try [ticks]
 _INERTIA_ROWS = 20  # the task-space inertia is evaluated this many rows apart
@@ -26,7 +27,7 @@ def shaping_terms(
     """
     knots = np.arange(0, len(joints) + _INERTIA_ROWS, _INERTIA_ROWS).clip(max=len(joints) - 1)
     gains, coriolis, rest = [], [], np.zeros((1, joints.shape[1]))
-    for q, dq in zip(joints[knots], velocity[knots, 7:], strict=True):
+    for q, dq in zip(joints[knots], velocity[knots, JOINT_RATES], strict=True):
         jacobian, inertia = robot.frame(q)[1], robot.inertia(q)
         mobility = jacobian @ np.linalg.solve(inertia, jacobian.T)
         gains.append(np.linalg.solve(mobility + 1e-3 * np.eye(6), jacobian))
@@ -38,15 +39,15 @@ def shaping_terms(
     stiffness = np.repeat([controller.stiffness, controller.rotational_stiffness or np.inf], 3)
 
     def inertial(rate: Array, more_force: Array | float = 0.0) -> Array:
-        force = (gain @ rate[:, 7:, None])[..., 0] + more_force
-        offset = force / stiffness + controller.filter * np.repeat(controller.lags(), 3) * rate[:, :6]
+        force = (gain @ rate[:, JOINT_RATES, None])[..., 0] + more_force
+        offset = force / stiffness + controller.filter * np.repeat(controller.lags(), 3) * rate[:, TWIST]
         return gaussian_filter1d(
             offset, sigma, axis=0, radius=min(4 * sigma, REST_ROWS - _INERTIA_ROWS * bool(coriolis) - 5)
         )
 
     lead = np.repeat(controller.leads(), 3)
     coriolis_force = at_rows(np.array(coriolis), between_knots) if coriolis else 0.0
-    return np.stack([lead * velocity[:, :6], inertial(acceleration, coriolis_force), inertial(velocity)], axis=1)
+    return np.stack([lead * velocity[:, TWIST], inertial(acceleration, coriolis_force), inertial(velocity)], axis=1)
 
 
 def least_smoothing(torque: Array, torque_rate: float) -> int:

@@ -141,6 +141,9 @@ class MockPanda(Arm):
 
     # What the stack offers as services: the methods of gdmp_ros.stack.manager.Manager.
 
+    def is_there(self, patience: float = 0.0) -> bool:
+        return True
+
     def controllers(self) -> list[Controller]:
         return [
             Controller(name, plugin.type, "active" if name in self._active else "inactive", name == self._commanding)

@@ -1,21 +1,27 @@
-"""The generator's step and the mock arm in one loop, faster than real time."""
+"""The generator, the player's supervisor and the mock arm in one loop, faster than real time."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from gdmp_ros.analysis.log import Log
 from gdmp_ros.arrays import Array
-from gdmp_ros.control.machine import Machine, Mode, Target
+from gdmp_ros.control.core import GeneratorCore, Sources
+from gdmp_ros.control.machine import Target
 from gdmp_ros.control.poses import Vector
 from gdmp_ros.control.settings import DT, ControlSettings
+from gdmp_ros.control.states import Mode
 from gdmp_ros.errors import GdmpError
+from gdmp_ros.frames import BASE_FRAME
 from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.recording import Recording
 from gdmp_ros.geometry.skill import Skill
-from gdmp_ros.planning.mission import Cell, GuideMission, PlayMission, Request, Situation, asked_path
+from gdmp_ros.planning.guide_plan import GuidePlan
+from gdmp_ros.planning.play_plan import PlayPlan
+from gdmp_ros.planning.request import Request, StartState
+from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.robot.model import load_robot
+from gdmp_ros.sim.link import DirectLink
 from gdmp_ros.sim.operator import Task
 from gdmp_ros.sim.panda import MockPanda
 from gdmp_ros.sim.sensor import MockSensor
@@ -23,19 +29,23 @@ from gdmp_ros.sim.settings import MockSettings
 from gdmp_ros.sim.stacks import GAINS, Stack, described
 from gdmp_ros.stack.manager import Teaching
 from gdmp_ros.stack.modes import ModeWatch
-from gdmp_ros.stack.readiness import FIRST_STATE, ready_to_move, revive_state_broadcaster
 from gdmp_ros.stack.switching import Switcher
+from gdmp_ros.supervision.preflight import Clearance, Preflight
+from gdmp_ros.supervision.requests import LiveRequests
+from gdmp_ros.supervision.supervisor import PERIOD, Supervisor, TickLog
 
 SHAPED = ControlSettings(controller=GAINS)
 _PLAIN_MOCK, _NO_MANAGER = MockSettings(), Teaching()
 _JOINT_TICKS = 10  # the generator reads the joints this often
+_SUPERVISOR_TICKS = round(PERIOD / DT)
 
 
 class Rig:
-    """`machine` is the generator's state machine, `arm` the mock, and `cell` what the player would know.
+    """`machine` is the generator's state machine, `arm` the mock, and `workcell` what the player would know.
 
-    With a `stack`, feedback comes as that sends it. If `teaching` names a manager, the rig asks the mock before each
-    motion as the player does, and `switcher` is the teacher's. Streams that are named in `silent` do not get through.
+    `requests`, `preflight` and `supervisor` are the player's, and `switcher` is the teacher's. With a `stack`, feedback
+    comes as that sends it; if `teaching` names a manager, the mock is asked before each motion. The streams "pose",
+    "joints", "wrench" and "mode" do not get through while they are named in `silent`.
     """
 
     def __init__(
@@ -51,21 +61,26 @@ class Rig:
     ) -> None:
         model, stack = load_robot(robot), stack or described(settings.controller)
         assert model.rated is not None
-        self.cell = Cell(model, model.rated, settings.controller)
-        self.machine = Machine(settings)
+        self.workcell = Workcell(model, model.rated, settings.controller)
+        self._core = GeneratorCore(settings, Sources("the mock's pose", "the mock's wrench", BASE_FRAME))
+        self.machine, self.link = self._core.machine, DirectLink(self._core, self.run, self._publish)
         self.arm = MockPanda(load_robot(robot), stack, mock.mass_scale, q, mock.state_rate)
-        self.switcher = Switcher(self.arm, self, teaching, stack.driver, settings.controller)
+        self.switcher = Switcher(self.arm, self.link, teaching, stack.driver, settings.controller)
+        self.requests, manager = LiveRequests(), self.arm if teaching.controller_manager else None
+        self.preflight = Preflight(self.link, self.requests, manager, teaching, settings.controller)
+        self.supervisor: Supervisor | None = None
         self.silent: set[str] = set()
         self.warnings: list[str] = []
-        self._teaching, self._reserved, self._modes, self._ticks = teaching, "", ModeWatch("/gdmp"), 0
+        self._modes, self._ticks, self._stops, self._supervising = ModeWatch("/gdmp"), 0, 0, False
         convention = stack.wrench(settings.wrench, wrench_topic)
         self._sensor = MockSensor(convention, mock, seed)
         self._pose_stream = {"topic": "pose", "joints": "joints", "franka_state": "state"}[settings.pose.source]
         self._wrench_in_state = convention is not settings.wrench or settings.wrench.source == "franka_state"
         self.machine.see(self.arm.pose)
+        self.machine.arm.see_joints(self.arm.q.tolist())
 
-    def situation(self, obstacles: Sequence[Sphere] = ()) -> Situation:
-        return Situation(np.array(self.arm.pose), self.arm.q.copy(), self.machine.speed, obstacles)
+    def start_state(self, obstacles: Sequence[Sphere] = ()) -> StartState:
+        return StartState(np.array(self.arm.pose), self.arm.q.copy(), self.machine.speed, obstacles)
 
     def tick(self, load: Array) -> Target | None:
         """One millisecond under `load`: the arm moves, its feedback comes, and the target goes out."""
@@ -83,8 +98,11 @@ class Rig:
             machine.feel(reading)
         if arm.stack.driver != "none":
             machine.robot_fault = self._modes.step(arm.mode if state and "mode" not in self.silent else None, DT)
-        if (target := machine.step()) is not None:
+            self._core.robot_mode = self._modes.mode
+        if (target := self._core.step(self._ticks * DT)) is not None:
             self._publish(target.pose)
+        if self._ticks % _SUPERVISOR_TICKS == 0 or machine.outcome is not None:
+            self._supervise()
         return target
 
     def run(self, seconds: float, task: Task | None = None, until: Callable[[], bool] | None = None) -> Log:
@@ -108,70 +126,55 @@ class Rig:
         self.arm.set_floating(False)
         return Recording(log.measured[:, :3], log.measured[:, 3:], log.t, source="the simulated demonstration")
 
-    def plan_play(self, skill: Skill, request: Request, obstacles: Sequence[Sphere] = ()) -> PlayMission:
-        now = self._prepare(obstacles)
-        return PlayMission(self.cell, asked_path(skill, request, now.pose), skill.timing, request, now)
+    def plan_play(self, skill: Skill, request: Request, obstacles: Sequence[Sphere] = ()) -> PlayPlan:
+        return self._check(obstacles, guided=False).plan_play(skill, request)
 
-    def plan_guide(self, skill: Skill, request: Request, obstacles: Sequence[Sphere] = ()) -> GuideMission:
-        now = self._prepare(obstacles)
-        return GuideMission(self.cell, asked_path(skill, request, now.pose), request, now)
+    def plan_guide(self, skill: Skill, request: Request, obstacles: Sequence[Sphere] = ()) -> GuidePlan:
+        return self._check(obstacles, guided=True).plan_guide(skill, request)
 
-    def start(self, mission: PlayMission | GuideMission) -> None:
-        self.machine.start(mission.program, controller=mission.cell.controller)
+    def start(self, plan: PlayPlan | GuidePlan, log: TickLog | None = None) -> None:
+        self.supervisor = Supervisor(self.link, plan, self.requests, self._stops, log=log)
 
-    def play(self, skill: Skill, request: Request, obstacles: Sequence[Sphere] = ()) -> PlayMission:
+    def play(self, skill: Skill, request: Request, obstacles: Sequence[Sphere] = ()) -> PlayPlan:
         """Plan, and run the approach. `finish` runs the rest."""
-        mission = self.plan_play(skill, request, obstacles)
-        self.start(mission)
+        plan = self.plan_play(skill, request, obstacles)
+        self.start(plan)
         self._reach(Mode.PLAYING)
-        return mission
+        return plan
 
-    def guide(self, skill: Skill, request: Request, obstacles: Sequence[Sphere] = ()) -> GuideMission:
+    def guide(self, skill: Skill, request: Request, obstacles: Sequence[Sphere] = ()) -> GuidePlan:
         """Plan, approach and tare: the arm can then be pushed."""
-        mission = self.plan_guide(skill, request, obstacles)
-        self.start(mission)
+        plan = self.plan_guide(skill, request, obstacles)
+        self.start(plan)
         self._reach(Mode.GUIDING)
-        return mission
+        return plan
 
     def finish(self, task: Task | None = None) -> Log:
         """Run until the generator is idle."""
         return self.run(3600, task, lambda: self.machine.mode is Mode.IDLE)
 
-    # The generator, as the switcher sees it: the methods of gdmp_ros.stack.switching.Generator.
-
-    def reserve(self, reason: str) -> None:
-        if reason:
-            self.machine.require_idle()
-        self._reserved = reason
-
-    def anchor(self) -> bool:
-        if (pose := self.machine.anchor()) is not None:
-            self._publish(pose)
-        return pose is not None
-
-    def robot_mode(self) -> int | None:
-        return self._modes.mode
-
-    def robot_fault(self) -> str:
-        return self.machine.robot_fault
-
-    def wait(self, seconds: float) -> None:
-        self.run(seconds)
+    def _supervise(self) -> None:
+        if self.supervisor is None or self.supervisor.done or self._supervising:  # a late revision runs ticks itself
+            return
+        self._supervising = True
+        try:
+            self.supervisor.step()
+        finally:
+            self._supervising = False
+        if self.supervisor.done:
+            self.requests.refuse_goals()
 
     def _publish(self, pose: Vector) -> None:
         self.arm.target = pose
         if posture := self.machine.posture:
             self.arm.posture = posture
 
-    def _prepare(self, obstacles: Sequence[Sphere]) -> Situation:
-        if refusal := self._reserved or self.machine.robot_fault:
-            raise GdmpError(refusal)
-        if self._teaching.controller_manager:
-            if revive_state_broadcaster(self.arm):
-                self.run(FIRST_STATE)
-            controller, self.warnings = ready_to_move(self.arm, self._teaching, self.machine.settings.controller)
-            self.cell = replace(self.cell, controller=controller)
-        return self.situation(obstacles)
+    def _check(self, obstacles: Sequence[Sphere], guided: bool) -> Clearance:
+        status, _ = self.link.poll()
+        self._stops, self.requests.obstacles = status.stops, obstacles
+        clearance = self.preflight.check(self.workcell, status, guided=guided)
+        self.workcell, self.warnings = clearance.workcell, clearance.warnings
+        return clearance
 
     def _reach(self, mode: Mode) -> None:
         self.run(600, until=lambda: self.machine.mode in (mode, Mode.IDLE))

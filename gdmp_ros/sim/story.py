@@ -8,7 +8,7 @@ from gdmp_ros.analysis.log import Log
 from gdmp_ros.analysis.story import Story
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.geometry.skill import Skill
-from gdmp_ros.planning.mission import Request
+from gdmp_ros.planning.request import Request
 from gdmp_ros.sim.operator import Hand, Steer, patience
 from gdmp_ros.sim.rig import Rig
 
@@ -20,7 +20,7 @@ def play_and_guide(rig: Rig, skill: Skill) -> Story:
     if rig.machine.outcome is None or not rig.machine.outcome.success:
         raise GdmpError(f"The playback failed. {rig.machine.notice}")
     print("Guiding it forward and back", flush=True)
-    path = rig.guide(skill, Request()).course.path
+    path = rig.guide(skill, Request()).problem.path
     there, back = (rig.run(patience(path), Steer(path, way, Hand())) for way in (1, -1))
     columns = [np.concatenate([getattr(there, f.name), getattr(back, f.name)]) for f in fields(Log)]
     columns[0][len(there.t) :] += there.t[-1]

@@ -28,6 +28,8 @@ class Controller(NamedTuple):
 class Manager(Protocol):
     """A controller manager and its driver. Each call waits for the answer, and raises GdmpError if none comes."""
 
+    def is_there(self, patience: float = ...) -> bool: ...
+
     def controllers(self) -> list[Controller]: ...
 
     def parameters(self, controller: str) -> dict[str, Any]:

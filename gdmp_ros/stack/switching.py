@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Protocol
 
+from gdmp_ros.control.link import GeneratorLink, Status
 from gdmp_ros.control.settings import ControllerSettings
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.stack import gains, readiness
@@ -24,28 +24,11 @@ _BY_HAND = (
 )
 
 
-class Generator(Protocol):
-    """What switching needs of the generator."""
-
-    def reserve(self, reason: str) -> None:
-        """Have it refuse every motion with `reason`; nothing releases it. Raises GdmpError during a motion."""
-
-    def anchor(self) -> bool:
-        """Have it publish the measured pose and joints as the target. False if it cannot just now."""
-
-    def robot_mode(self) -> int | None:
-        """None while the robot does not tell."""
-
-    def robot_fault(self) -> str: ...
-
-    def wait(self, seconds: float) -> None: ...
-
-
 class Switcher:
     """`driver` is "panda", "franka_ros2" or "none". One call at a time."""
 
     def __init__(
-        self, manager: Manager, generator: Generator, teaching: Teaching, driver: str, preset: ControllerSettings
+        self, manager: Manager, generator: GeneratorLink, teaching: Teaching, driver: str, preset: ControllerSettings
     ) -> None:
         self._manager, self._generator = manager, generator
         self._teaching, self._driver, self._preset = teaching, driver, preset
@@ -95,7 +78,7 @@ class Switcher:
             if motion.type in _KEEPS_TORQUE and not self._manager.configure(motion.name):
                 raise GdmpError(f"{motion.name} could not be cleared of its last torque. Restart the driver.")
             self._hand_to_motion_controller([])
-            self._wait_until(lambda: not self._generator.robot_fault())  # the old fault stands until new feedback comes
+            self._wait_until(lambda: not self._status().robot_fault)  # the old fault stands until new feedback comes
             self._require_moving_mode()
         return f"Recovered: {motion.name} holds the arm where it is."
 
@@ -120,7 +103,7 @@ class Switcher:
         Clearing the error may resume that controller's torque, and a switch before it can hang the driver. So a
         controller whose torque is harmless stays on for the clearing, and any other goes off first.
         """
-        mode = self._generator.robot_mode()
+        mode = self._status().robot_mode
         if mode is None and (self._driver == "panda" or (self._driver == "none" and motion.active)):
             self._anchor()
             raise GdmpError(f"The robot's mode is not known, so only the target was put on the arm. {_BY_HAND}")
@@ -141,8 +124,8 @@ class Switcher:
             raise GdmpError(f"The driver could not clear the error ({complaint}). Check the stop button and Desk.")
 
     def _require_buttons_released(self) -> None:
-        if self._generator.robot_mode() in (RobotMode.USER_STOPPED, RobotMode.GUIDING):
-            raise GdmpError(self._generator.robot_fault())
+        if (status := self._status()).robot_mode in (RobotMode.USER_STOPPED, RobotMode.GUIDING):
+            raise GdmpError(status.robot_fault)
 
     def _unwind(self, motion: Controller) -> None:
         """With its target on the arm, a controller that is still active runs its own torque down to nothing."""
@@ -171,6 +154,9 @@ class Switcher:
             ]
             raise GdmpError(f"The controller manager refused to {' and '.join(change)}. Its log says why.")
 
+    def _status(self) -> Status:
+        return self._generator.poll()[0]
+
     def _anchor(self) -> None:
         if not self._wait_until(self._generator.anchor):
             raise GdmpError("No pose is arriving. Check the robot with gdmp doctor.")
@@ -183,8 +169,8 @@ class Switcher:
         return False
 
     def _require_moving_mode(self) -> None:
-        self._wait_until(lambda: self._generator.robot_mode() not in PASSING)
-        if fault := self._generator.robot_fault():
+        self._wait_until(lambda: self._status().robot_mode not in PASSING)
+        if fault := self._status().robot_fault:
             raise GdmpError(fault)
 
     @contextmanager
@@ -196,7 +182,7 @@ class Switcher:
             self._generator.reserve(_TEACHING if self.floating else "")
 
 
-def recover_by_hand(generator: Generator) -> str:
+def recover_by_hand(generator: GeneratorLink) -> str:
     """Where there is no controller manager to ask: what is safe to do, and what is left for the user."""
     generator.reserve(_RECOVERING)
     try:

@@ -15,7 +15,7 @@ from gdmp_ros.arrays import Array
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.timing.interior_point import Rows, fastest
 from gdmp_ros.timing.laws import Timing, resting_spline
-from gdmp_ros.timing.problem import Channel, Course
+from gdmp_ros.timing.problem import Channel, TimingProblem
 
 _CELL = 0.006  # [s]
 _MIN_CELLS = 200
@@ -23,10 +23,10 @@ _MIN_CELLS = 200
 _ANY_ACCELERATION = 1e6
 
 
-def minimum_time(course: Course, guess: Timing | None = None, refinement: int = 1) -> Timing:
+def minimum_time(problem: TimingProblem, guess: Timing | None = None, refinement: int = 1) -> Timing:
     """The fastest law on a grid that follows `guess`, with `refinement` times the usual cells."""
-    rough, ramp = rough_timing(course) if guess is None else (guess, 0.0)
-    most = max(3 * len(course.path.control_points), 500)
+    rough, ramp = rough_timing(problem) if guess is None else (guess, 0.0)
+    most = max(3 * len(problem.path.control_points), 500)
     count = refinement * int(np.clip(rough.duration / _CELL, _MIN_CELLS, most))
     cell = rough.duration / count
     points = rough.parameter(np.linspace(0, rough.duration, count + 1))
@@ -35,33 +35,34 @@ def minimum_time(course: Course, guess: Timing | None = None, refinement: int = 
     points[[0, -1]] = 0, 1
     warp = resting_spline(points)
     cells = len(warp.c) - 3
-    return _timing(warp, fastest(_constraints(course, warp, cells, cell), cells), cell)
+    return _timing(warp, fastest(_constraints(problem, warp, cells, cell), cells), cell)
 
 
-def rough_timing(course: Course) -> tuple[Timing, float]:
+def rough_timing(problem: TimingProblem) -> tuple[Timing, float]:
     """A law within roughly the velocity and acceleration limits, and the time that jerk needs to ramp."""
-    u = course.path.grid
+    u = problem.path.grid
     if len(u) < 400:
         u = np.unique(np.concatenate([u, np.linspace(0, 1, 397)]))
-    ceiling, push, jolt = np.full(len(u), np.inf), np.full(len(u), _ANY_ACCELERATION), np.full(len(u), np.inf)
+    ceiling, acceleration, jerk = np.full(len(u), np.inf), np.full(len(u), _ANY_ACCELERATION), np.full(len(u), np.inf)
     with np.errstate(divide="ignore"):
-        for channel in course.channels(u):
+        for channel in problem.channels(u):
             size, bounds = [channel.size(order) for order in range(3)], channel.bounds
             for order in range(3):
                 ceiling = np.minimum(ceiling, (bounds[order] / size[order]).min(axis=1) ** (2 / (order + 1)))
-            push = np.minimum(push, (bounds[1] / size[0]).min(axis=1))
-            jolt = np.minimum(jolt, (bounds[2] / size[0]).min(axis=1))
-        if (torque := course.torque_terms(u)) is not None:
+            acceleration = np.minimum(acceleration, (bounds[1] / size[0]).min(axis=1))
+            jerk = np.minimum(jerk, (bounds[2] / size[0]).min(axis=1))
+        if (torque := problem.torque_terms(u)) is not None:
             spare = 1 - np.abs(torque[2])
             ceiling = np.minimum(ceiling, (spare / np.abs(torque[1])).min(axis=1))
-            push = np.minimum(push, (spare / np.abs(torque[0])).min(axis=1))
-    if np.isinf(ceiling).all() and push.min() == _ANY_ACCELERATION and np.isinf(jolt).all():
+            acceleration = np.minimum(acceleration, (spare / np.abs(torque[0])).min(axis=1))
+    if np.isinf(ceiling).all() and acceleration.min() == _ANY_ACCELERATION and np.isinf(jerk).all():
         raise GdmpError("None of the limits bounds this motion; add a limit on the phase or on the joints.")
-    peak = np.minimum(np.sqrt(ceiling), jolt ** (1 / 3))
-    push = np.minimum(push, np.sqrt(peak * jolt) + np.where(np.isinf(jolt), np.inf, 0))
-    push = minimum_filter1d(push, 9)
+    peak = np.minimum(np.sqrt(ceiling), jerk ** (1 / 3))
+    acceleration = np.minimum(acceleration, np.sqrt(peak * jerk) + np.where(np.isinf(jerk), np.inf, 0))
+    acceleration = minimum_filter1d(acceleration, 9)
     ceiling[[0, -1]] = 0
-    gained = np.concatenate([[0.0], np.cumsum(1.6 * push[1:] * np.diff(u))])
+    # u̇² gains 2·ü·Δu; at 80 % of the limit, to leave some for the bends.
+    gained = np.concatenate([[0.0], np.cumsum(1.6 * acceleration[1:] * np.diff(u))])
     forward = np.minimum.accumulate(ceiling - gained) + gained
     speed = np.sqrt(np.maximum(np.minimum.accumulate((forward + gained)[::-1])[::-1] - gained, 0))
     spans = 2 * np.diff(u) / (speed[1:] + speed[:-1])
@@ -72,7 +73,7 @@ def rough_timing(course: Course) -> tuple[Timing, float]:
         since = t - times[i]
         return u[i] + since * (speed[i] + since * (speed[i + 1] - speed[i]) / (2 * spans[i]))
 
-    return Timing(float(times[-1]), parameter), float(np.median(push / jolt))
+    return Timing(float(times[-1]), parameter), float(np.median(acceleration / jerk))
 
 
 class _Points:
@@ -81,7 +82,8 @@ class _Points:
     def __init__(self, warp: BSpline, cell: float, index: Array, offset: Array) -> None:
         self.index, tau = index, index + offset
         self.u = warp(tau).clip(0, 1)
-        self.rate, self.gain, self.jolt = warp(tau, 1) / cell, warp(tau, 2) / cell**2, warp(index + 0.5, 3) / cell**3
+        # The derivatives of u = φ(τ).
+        self.du, self.ddu, self.dddu = warp(tau, 1) / cell, warp(tau, 2) / cell**2, warp(index + 0.5, 3) / cell**3
         # x, x′ and x″ from the cell's three coefficients, shaped to multiply (components, points).
         self.x = np.array([(1 - offset) ** 2 / 2, 0.5 + offset - offset**2, offset**2 / 2])[:, None]
         self.dx = np.array([offset - 1, 1 - 2 * offset, offset])[:, None] / cell
@@ -89,13 +91,13 @@ class _Points:
 
     def acceleration(self, slope: Array, bend: Array) -> Array:
         """slope·ü + bend·u̇² as a matrix (3, components, points) on the coefficients."""
-        return (bend.T * self.rate**2 + slope.T * self.gain) * self.x + slope.T * self.rate * self.dx / 2
+        return (bend.T * self.du**2 + slope.T * self.ddu) * self.x + slope.T * self.du * self.dx / 2
 
     def jerk(self, channel: Channel) -> Array:
         """The channel's jerk over √x, likewise."""
         d1, d2, d3 = (slope.T for slope in channel.slopes)
-        first, second = d1 * self.rate, d2 * self.rate**2 + d1 * self.gain
-        third = d3 * self.rate**3 + 3 * d2 * self.rate * self.gain + d1 * self.jolt
+        first, second = d1 * self.du, d2 * self.du**2 + d1 * self.ddu
+        third = d3 * self.du**3 + 3 * d2 * self.du * self.ddu + d1 * self.dddu
         return third * self.x + 1.5 * second * self.dx + first * self.ddx / 2
 
     def linear(self, matrix: Array, is_jerk: bool = False) -> Rows:
@@ -113,7 +115,7 @@ class _Points:
         return [Rows(self.index, matrix, self.x[:, 0] if order == 2 else None)]
 
 
-def _constraints(course: Course, warp: BSpline, cells: int, cell: float) -> list[Rows]:
+def _constraints(problem: TimingProblem, warp: BSpline, cells: int, cell: float) -> list[Rows]:
     """The limits at the start, middle and end of each piece: a cell, or a quarter of one near the ends.
 
     Over a piece, velocity and acceleration are nearly parabolas, which stay below their Bézier
@@ -125,14 +127,14 @@ def _constraints(course: Course, warp: BSpline, cells: int, cell: float) -> list
     width = 1 / parts[index]
     offset = (np.arange(len(index)) - (np.cumsum(parts) - parts)[index]) * width
     places = [_Points(warp, cell, index, offset + share * width) for share in (0, 0.5, 1)]
-    channels = [course.channels(at.u) for at in places]
+    channels = [problem.channels(at.u) for at in places]
     first = places[0]
 
     def hull(start: Array, middle: Array, end: Array) -> list[Array]:
         return [start, 2 * middle - (start + end) / 2]
 
     speeds = [
-        at.x * (np.max([(c.size(0) / c.bounds[0]).max(axis=1) for c in here], axis=0) * at.rate) ** 2
+        at.x * (np.max([(c.size(0) / c.bounds[0]).max(axis=1) for c in here], axis=0) * at.du) ** 2
         for at, here in zip(places, channels, strict=True)
     ]
     blocks = [first.linear(matrix) for matrix in hull(*speeds)]
@@ -142,7 +144,7 @@ def _constraints(course: Course, warp: BSpline, cells: int, cell: float) -> list
         for at, channel in zip(places[::2], trio[::2], strict=True):
             blocks += at.bounded(at.jerk(channel), channel, 2)
     for at in places[:2]:
-        if (torque := course.torque_terms(at.u)) is not None:
+        if (torque := problem.torque_terms(at.u)) is not None:
             moving, gravity = at.acceleration(*torque[:2]), torque[2].T
             blocks += [at.linear(moving / (1 - gravity)), at.linear(-moving / (1 + gravity))]
     return _merged(blocks)
@@ -164,14 +166,16 @@ def _merged(blocks: list[Rows]) -> list[Rows]:
 
 def _timing(warp: BSpline, c: Array, cell: float) -> Timing:
     """Integrate τ̇ = √x. Within a cell τ̈ is linear in τ, so τ(t) is a series that is exact to rounding."""
-    speed, push, stiffness = np.sqrt((c[:-2] + c[1:-1]) / 2), np.diff(c[:-1]) / 2, np.diff(c, 2) / 2
+    speed, acceleration, stiffness = np.sqrt((c[:-2] + c[1:-1]) / 2), np.diff(c[:-1]) / 2, np.diff(c, 2) / 2
 
     def advance(i: Array, t: Array) -> tuple[Array, Array]:
         z = stiffness[i] * t**2
         odd = even = np.ones_like(z)
         for n in range(12, 0, -1):
             odd, even = 1 + z * odd / (2 * n * (2 * n + 1)), 1 + z * even / ((2 * n + 1) * (2 * n + 2))
-        return speed[i] * t * odd + push[i] * t**2 * even / 2, speed[i] * (1 + z * even / 2) + push[i] * t * odd
+        return speed[i] * t * odd + acceleration[i] * t**2 * even / 2, speed[i] * (1 + z * even / 2) + acceleration[
+            i
+        ] * t * odd
 
     index = np.arange(len(speed))
     spans = 2 / (speed + np.sqrt((c[1:-1] + c[2:]) / 2))

@@ -14,29 +14,29 @@ from gdmp_ros.arrays import Array
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.timing.laws import Timing
 from gdmp_ros.timing.optimal import rough_timing
-from gdmp_ros.timing.problem import Course
+from gdmp_ros.timing.problem import TimingProblem
 
 _SPACING = 0.006
 _MIN_CELLS = 80
 
 
-def paper_timing(course: Course) -> Timing:
+def paper_timing(problem: TimingProblem) -> Timing:
     import casadi
 
-    cells = max(round(course.path.length / _SPACING), _MIN_CELLS)
-    rough, _ = rough_timing(course)
-    grid = np.linspace(0, 1, 2 * len(course.path.control_points) + 100)
-    problem = casadi.Opti()
+    cells = max(round(problem.path.length / _SPACING), _MIN_CELLS)
+    rough, _ = rough_timing(problem)
+    grid = np.linspace(0, 1, 2 * len(problem.path.control_points) + 100)
+    opti = casadi.Opti()
     # The phase is counted in mean cell lengths and time in cells, which scales the problem.
-    phase, rate, gain = (problem.variable(1, cells + 1) for _ in range(3))
-    jerk, stretch = problem.variable(1, cells), problem.variable()
+    phase, rate, gain = (opti.variable(1, cells + 1) for _ in range(3))
+    jerk, stretch = opti.variable(1, cells), opti.variable()
     s, v, a = phase[:-1], rate[:-1], gain[:-1]
-    problem.subject_to(phase[1:] == s + v + a / 2 + jerk / 6)
-    problem.subject_to(rate[1:] == v + a + jerk / 2)
-    problem.subject_to(gain[1:] == a + jerk)
-    problem.subject_to(casadi.vertcat(phase[0], phase[-1] - cells, rate[0], rate[-1], gain[0], gain[-1]) == 0)
-    problem.subject_to(rate[1:-1] >= 0)
-    problem.subject_to(stretch >= 0.2)
+    opti.subject_to(phase[1:] == s + v + a / 2 + jerk / 6)
+    opti.subject_to(rate[1:] == v + a + jerk / 2)
+    opti.subject_to(gain[1:] == a + jerk)
+    opti.subject_to(casadi.vertcat(phase[0], phase[-1] - cells, rate[0], rate[-1], gain[0], gain[-1]) == 0)
+    opti.subject_to(rate[1:-1] >= 0)
+    opti.subject_to(stretch >= 0.2)
 
     def along(table: Array) -> Any:
         """A table over the grid, looked up at each node's phase: (components, nodes)."""
@@ -48,27 +48,27 @@ def paper_timing(course: Course) -> Timing:
 
     span = stretch * rough.duration / cells
     du, ddu, dddu = v / (cells * span), a / (cells * span**2), jerk / (cells * span**3)
-    for channel in course.channels(grid):
+    for channel in problem.channels(grid):
         for order, bound in enumerate(channel.bounds):
             if np.isfinite(bound).all():
                 factors = [[du], [ddu, du**2], [dddu, 3 * du * ddu, du**3]][order]
                 share = sum(times(along(slope / bound), f) for slope, f in zip(channel.slopes, factors, strict=False))
-                problem.subject_to(problem.bounded(-1, casadi.vec(share if channel.each else casadi.sum1(share**2)), 1))
-    if (torque := course.torque_terms(grid)) is not None:
+                opti.subject_to(opti.bounded(-1, casadi.vec(share if channel.each else casadi.sum1(share**2)), 1))
+    if (torque := problem.torque_terms(grid)) is not None:
         inertia, bend, gravity = map(along, torque)
-        problem.subject_to(problem.bounded(-1, casadi.vec(times(inertia, ddu) + times(bend, du**2) + gravity), 1))
+        opti.subject_to(opti.bounded(-1, casadi.vec(times(inertia, ddu) + times(bend, du**2) + gravity), 1))
 
     # From a uniform first guess IPOPT settles in local minima up to twice as long.
     guess = cells * rough.parameter(np.linspace(0, rough.duration, cells + 1))
-    problem.minimize(cells * stretch)
-    problem.set_initial(phase, guess)
-    problem.set_initial(rate, np.gradient(guess))
-    problem.set_initial(stretch, 1.3)
-    problem.solver("ipopt", {"print_time": False}, {"print_level": 0, "sb": "yes", "tol": 1e-4, "max_iter": 1000})
+    opti.minimize(cells * stretch)
+    opti.set_initial(phase, guess)
+    opti.set_initial(rate, np.gradient(guess))
+    opti.set_initial(stretch, 1.3)
+    opti.solver("ipopt", {"print_time": False}, {"print_level": 0, "sb": "yes", "tol": 1e-4, "max_iter": 1000})
     try:
-        solution = problem.solve()
+        solution = opti.solve()
     except RuntimeError as error:
-        status = problem.stats()["return_status"]
+        status = opti.stats()["return_status"]
         raise GdmpError(f"IPOPT found no timing ({status}). Use the default solver.") from error
     pieces = [solution.value(jerk) / 6, solution.value(a) / 2, solution.value(v), solution.value(s)]
     law, step = PPoly(np.array(pieces) / cells, np.arange(cells + 1.0)), float(solution.value(span))

@@ -11,7 +11,7 @@ from gdmp_ros.robot.model import Robot
 from gdmp_ros.timing.laws import Timing, demonstrated, s_curve
 from gdmp_ros.timing.optimal import minimum_time
 from gdmp_ros.timing.paper import paper_timing
-from gdmp_ros.timing.problem import Course
+from gdmp_ros.timing.problem import TimingProblem
 from gdmp_ros.timing.trajectory import DT, MAX_DURATION, Trajectory, ticks, verify
 
 TIMINGS = ("optimal", "original")
@@ -20,21 +20,21 @@ _ROUNDING = 1 + 1e-6
 _REFINE_ABOVE = 1.006  # a solve that needs this much stretching is repeated on a better grid
 
 
-def make_course(path: Path, robot: Robot, limits: Limits | None) -> Course:
+def make_problem(path: Path, robot: Robot, limits: Limits | None) -> TimingProblem:
     """Solve the inverse kinematics. `limits` default to the rated ones."""
     limits = limits or robot.rated
     if limits is None:
         raise GdmpError(f"{robot.name} has no built-in limits; give a limits file.")
     try:
-        return Course(path, ik.follow(robot, path), robot, limits)
+        return TimingProblem(path, ik.follow(robot, path), robot, limits)
     except InfeasibleError:
         if limits.lists("joints"):
             raise
-        return Course(path, None, robot, limits)
+        return TimingProblem(path, None, robot, limits)
 
 
-def plan_course(
-    course: Course,
+def solve_timing(
+    problem: TimingProblem,
     taught: Array | None = None,
     *,
     timing: str = "optimal",
@@ -55,14 +55,14 @@ def plan_course(
         law = demonstrated(taught)
         duration = duration or law.duration
     else:
-        law, quickest = _optimal(course, solver, reverse)
+        law, quickest = _optimal(problem, solver, reverse)
         if duration is None:
             return quickest
-    trajectory = _sample(course, law, duration, reverse)
+    trajectory = _sample(problem, law, duration, reverse)
     peak = trajectory.peak
     if peak.stretch <= _ROUNDING:
         return trajectory
-    quickest = shortest(course, law, trajectory, reverse) if timing == "original" else quickest
+    quickest = shortest(problem, law, trajectory, reverse) if timing == "original" else quickest
     raise InfeasibleError(
         f"In {duration:.3f} s the {timing} timing needs {peak.ratio:.3g} times the {peak.limit} limit at "
         f"s = {peak.s:.3f} m. The shortest possible duration is {quickest.duration:.3f} s; ask for at least that.",
@@ -71,43 +71,45 @@ def plan_course(
     )
 
 
-def _optimal(course: Course, solver: str, reverse: bool) -> tuple[Timing, Trajectory]:
-    phase_only = list(course.limits.as_dict()) == ["phase"]
+def _optimal(problem: TimingProblem, solver: str, reverse: bool) -> tuple[Timing, Trajectory]:
+    phase_only = list(problem.limits.as_dict()) == ["phase"]
     if solver == "paper":
-        law = paper_timing(course)
+        law = paper_timing(problem)
     elif phase_only:
-        law = s_curve(course.path, *(float(course.limits.bound("phase", name)[0]) for name in ORDERS))
+        law = s_curve(problem.path, *(float(problem.limits.bound("phase", name)[0]) for name in ORDERS))
     else:
-        law = minimum_time(course)
-    trajectory = _sample(course, law, law.duration, reverse)
+        law = minimum_time(problem)
+    trajectory = _sample(problem, law, law.duration, reverse)
     for refinement in (1, 2, 4) if solver == "banded" and not phase_only else ():
         if trajectory.peak.stretch < _REFINE_ABOVE:
             break
-        finer = minimum_time(course, law, refinement)
-        trial = _sample(course, finer, finer.duration, reverse)
+        finer = minimum_time(problem, law, refinement)
+        trial = _sample(problem, finer, finer.duration, reverse)
         if trial.duration * trial.peak.stretch < trajectory.duration * trajectory.peak.stretch:
             law, trajectory = finer, trial
-    return law, shortest(course, law, trajectory, reverse)
+    return law, shortest(problem, law, trajectory, reverse)
 
 
-def _sample(course: Course, law: Timing, duration: float, reverse: bool) -> Trajectory:
+def _sample(problem: TimingProblem, law: Timing, duration: float, reverse: bool) -> Trajectory:
     """The law stretched to the next whole number of ticks.
 
     Every limit is symmetric in time, so a law run backwards is as fast and as feasible.
     """
     u = law.parameter(np.linspace(0, law.duration, ticks(duration) + 1))
     u[[0, -1]] = 0, 1
-    return verify(course, u[::-1] if reverse else u)
+    return verify(problem, u[::-1] if reverse else u)
 
 
-def shortest(course: Course, law: Timing, trajectory: Trajectory | None = None, reverse: bool = False) -> Trajectory:
+def shortest(
+    problem: TimingProblem, law: Timing, trajectory: Trajectory | None = None, reverse: bool = False
+) -> Trajectory:
     """Stretch a law uniformly until it passes, beginning with its `trajectory` if that is at hand."""
-    trajectory = trajectory or _sample(course, law, law.duration, reverse)
+    trajectory = trajectory or _sample(problem, law, law.duration, reverse)
     for attempt in range(40):
         if trajectory.peak.stretch <= _ROUNDING:
             return trajectory
         longer = trajectory.duration * trajectory.peak.stretch * (1 + 1e-4 * attempt**2)
-        trajectory = _sample(course, law, max(longer, trajectory.duration + DT), reverse)
+        trajectory = _sample(problem, law, max(longer, trajectory.duration + DT), reverse)
     peak = trajectory.peak
     raise InfeasibleError(
         f"No timing keeps the {peak.limit} limit at s = {peak.s:.3f} m. Fit with a wider tolerance, or raise it.",

@@ -32,7 +32,7 @@ class Channel:
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class TimingProblem:
     """`joints` is q(u), or None where the limits say nothing of joints."""
 
     path: Path

@@ -9,7 +9,7 @@ from gdmp_ros.control.settings import DT
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.geometry import rotations
 from gdmp_ros.robot.limits import ORDERS
-from gdmp_ros.timing.problem import Course
+from gdmp_ros.timing.problem import TimingProblem
 
 MAX_DURATION = 1800.0
 
@@ -74,11 +74,11 @@ def ticks(duration: float) -> int:
     return max(int(np.ceil(duration / DT - 1e-6)), 2)
 
 
-def verify(course: Course, u: Array) -> Trajectory:
+def verify(problem: TimingProblem, u: Array) -> Trajectory:
     """The motion through the parameters `u`, one each millisecond, with its use of every limit."""
-    limits, robot = course.limits, course.robot
-    s, pose = course.path.arc_length(u), course.path.pose_at(u)
-    joints = None if course.joints is None else course.joints(u)
+    limits, robot = problem.limits, problem.robot
+    s, pose = problem.path.arc_length(u), problem.path.pose_at(u)
+    joints = None if problem.joints is None else problem.joints(u)
     moves = pose_steps(pose)
     steps = {"phase": np.diff(s)[:, None], "translation": moves[:, :3], "rotation": moves[:, 3:]}
     if joints is not None:
@@ -98,7 +98,7 @@ def verify(course: Course, u: Array) -> Trajectory:
             for column, ratio in enumerate((size / bound).T):
                 label = f"joint {column + 1} {name}" if group == "joints" else f"{group} {name}"
                 use[label], stretch[label] = ratio, ratio ** (1 / order)
-    if joints is not None and (terms := course.torque_terms(u)) is not None:
+    if joints is not None and (terms := problem.torque_terms(u)) is not None:
         total = robot.torques(joints, *row_rates(steps["joints"])) / limits.bound("joints", "torque", joints.shape[1])
         moving = total - terms[2]
         needed = np.sqrt(np.abs(moving) / (1 - np.sign(moving) * terms[2]))

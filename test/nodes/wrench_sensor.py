@@ -8,10 +8,8 @@ from geometry_msgs.msg import WrenchStamped
 
 from gdmp_ros.formats.cdr import Packer
 from gdmp_ros.nodes.common.slots import qos
-from gdmp_ros.nodes.common.transport import avoid_shared_memory
 from gdmp_ros.nodes.tools.client import Client
 
-avoid_shared_memory()
 with Client(sys.argv[1], "sensor") as client:
     publisher, packer = client.node.create_publisher(WrenchStamped, "ft", qos(False)), Packer("", 6)
     while not select.select([sys.stdin], [], [], 0.01)[0]:

@@ -8,14 +8,28 @@ from gdmp_ros.control.guiding.phase import GuidedPhase
 from gdmp_ros.control.guiding.rebound import TICKS, ReboundObserver
 from gdmp_ros.control.guiding.transformation import Transformation
 from gdmp_ros.control.poses import Vector, displaced, shaped
-from gdmp_ros.control.program import CUBIC, Bounds, Rail
+from gdmp_ros.control.program import CUBIC, Bounds, Rail, RailColumns
 from gdmp_ros.control.settings import DT, ControllerSettings, GuideSettings
 from gdmp_ros.geometry.adapt import ease
 
 # While one rail fades into another, this share of the bounds is kept, and the rest is the fade's.
+# Where the share is 1, more is stricter, and the larger of the two rails' values counts.
 _FADE_SHARE = np.array(
-    Bounds(0.7, 0.7, 0.7, 0.8, push_loss=1, jolt=0.8, hard_push=0.8, hard_jolt=0.8, swerve=0.8, inertia=1)
+    Bounds(
+        forward_speed=0.7,
+        backward_speed=0.7,
+        cruise_speed=0.7,
+        acceleration=0.8,
+        acceleration_loss=1,
+        jerk=0.8,
+        cartesian_acceleration=0.8,
+        cartesian_jerk=0.8,
+        speed_times_acceleration=0.8,
+        least_passive_mass=1,
+    )
 )
+_FULL_FADE_SPEED = 0.2  # the fade needs only a fifth of the limits, so only a set speed below this slows it
+_FADE_OVERSPEED = 1.2  # it begins once the phase is within this of the shared bound, which is 0.7 of the rail's own
 _LEAD_SMOOTHING = DT / 0.004  # keeps the phase's jerk out of the target's acceleration
 
 
@@ -33,7 +47,7 @@ class Guidance:
         self.rail = rail
         self.mass, self.damping = settings.mass, settings.damping
         self.detector = OscillationDetector(settings.hand_stiffness) if settings.detect_oscillation else None
-        self._observer = ReboundObserver(settings, controller.delay, s) if controller else None
+        self._observer = ReboundObserver(settings, controller.delay, s) if controller and self.detector else None
         self.work = self.force = self.power = self.v = 0.0
         self.s = s
         self.revision: Rail | None = None
@@ -65,7 +79,12 @@ class Guidance:
     @property
     def joints(self) -> list[float]:
         x = self._x
-        return [a + x * (b + x * (c + x * d)) for a, b, c, d in self._polynomials[7:]]
+        return [a + x * (b + x * (c + x * d)) for a, b, c, d in self._polynomials[RailColumns.JOINTS]]
+
+    @property
+    def reads_behind(self) -> bool:
+        """Whether the next `step` makes use of its argument `behind`."""
+        return self._observer is not None and (self._ticks + 1) % TICKS == 0
 
     def revise(self, rail: Rail) -> None:
         """Fade into a rail with the same cells, once the speed suits both."""
@@ -80,49 +99,66 @@ class Guidance:
     def step(self, load: Vector, speed: float, behind: float = 0.0) -> None:
         """Advance one tick under `load`, at up to `speed`, a share of the rated speed; 0 brakes."""
         phase = self._phase
-        x = self._x
-        forward, backward, cruise = self._here[:3]
-        forward += x * (self._next[0] - forward)
-        backward += x * (self._next[1] - backward)
-        cruise *= speed
-        forward, backward = max(min(forward, cruise), 0.0), max(min(backward, cruise), 0.0)
-
-        # The tangent at the middle of the coming step makes F_τ·Δs the work that the load really does.
-        mid = x + 0.5 * self.v * DT / self._width
-        px, py, pz, dx, dy, dz, dw = [b + mid * (2 * c + 3 * mid * d) for _, b, c, d in self._pose_polynomials]
+        forward, backward = self._speed_bounds(speed)
+        px, py, pz, rx, ry, rz = tangent = self._tangent()
         self._slope = px, py, pz
-        qx, qy, qz, qw = self._on_rail[3:]
-        rx = 2 * (dx * qw - dw * qx - dy * qz + dz * qy)
-        ry = 2 * (dy * qw - dw * qy - dz * qx + dx * qz)
-        rz = 2 * (dz * qw - dw * qz - dx * qy + dy * qx)
         fx, fy, fz, tx, ty, tz = load
-        self.force = (fx * px + fy * py + fz * pz + tx * rx + ty * ry + tz * rz) / self._width
+        self.force = (fx * px + fy * py + fz * pz + tx * rx + ty * ry + tz * rz) / self._width  # F_τ = y′·F
 
         added = 0.0 if self.detector is None else self.detector.damping
         if self.mass != phase.mass or self.damping != phase.damping:
             added += phase.retune(self.mass, self.damping)
-        work = self.force * phase.step(self.force, added, forward, backward, self._here[3:])
+        work = self.force * phase.step(self.force, added, forward, backward, self._here)
         work += self._system.step(load)
         self.work, self.power = self.work + work, work / DT
         self.s, self.v = min(max(phase.s, 0.0), self.rail.length), phase.v
         if self.detector is not None:
-            self.detector.step(self.v)
-            self._ticks += 1
-            if self._observer is not None and self._ticks % TICKS == 0:
-                damping = self.damping + self.detector.damping
-                if stroke := self._observer.step(self.s, self.v, self.force, behind, self.mass, damping):
-                    self.detector.rebounded(stroke)
+            self._detect_oscillation(self.detector, behind)
         if self.revision is not None:
             self._fade_on(self.revision, forward if self.v > 0 else backward, speed)
         self._locate()
         if self._leads[0]:
-            self._led += _LEAD_SMOOTHING * (self.v / self._width - self._led)
-            k, n = self._leads[0] * self._led, self._leads[1] * self._led
-            self.target = shaped(self.intended, (k * px, k * py, k * pz, n * rx, n * ry, n * rz), self._max_offset)
+            self._shape(tangent)
+
+    def _speed_bounds(self, speed: float) -> tuple[float, float]:
+        """Forward and backward, at this place in the cell."""
+        here, beyond, x = self._here, self._next, self._x
+        forward = here.forward_speed + x * (beyond.forward_speed - here.forward_speed)
+        backward = here.backward_speed + x * (beyond.backward_speed - here.backward_speed)
+        cruise = here.cruise_speed * speed
+        return max(min(forward, cruise), 0.0), max(min(backward, cruise), 0.0)
+
+    def _tangent(self) -> Vector:
+        """The move and the turn per cell. Taken at the middle of the coming step, it makes F_τ·Δs the real work."""
+        mid = self._x + 0.5 * self.v * DT / self._width
+        px, py, pz, dx, dy, dz, dw = [b + mid * (2 * c + 3 * mid * d) for _, b, c, d in self._pose_polynomials]
+        _, _, _, qx, qy, qz, qw = self._on_rail
+        # ω = 2·q′·q*
+        rx = 2 * (dx * qw - dw * qx - dy * qz + dz * qy)
+        ry = 2 * (dy * qw - dw * qy - dz * qx + dx * qz)
+        rz = 2 * (dz * qw - dw * qz - dx * qy + dy * qx)
+        return px, py, pz, rx, ry, rz
+
+    def _detect_oscillation(self, detector: OscillationDetector, behind: float) -> None:
+        detector.step(self.v)
+        self._ticks += 1
+        if self._observer is not None and self._ticks % TICKS == 0:
+            damping = self.damping + detector.damping
+            if stroke := self._observer.step(self.s, self.v, self.force, behind, self.mass, damping):
+                detector.rebounded(stroke)
+
+    def _shape(self, tangent: Vector) -> None:
+        """Lead the intended pose by the controller's lag."""
+        px, py, pz, rx, ry, rz = tangent
+        self._led += _LEAD_SMOOTHING * (self.v / self._width - self._led)
+        k, n = self._leads[0] * self._led, self._leads[1] * self._led
+        self.target = shaped(self.intended, (k * px, k * py, k * pz, n * rx, n * ry, n * rz), self._max_offset)
 
     def _fade_on(self, rail: Rail, allowed: float, speed: float) -> None:
         """The fade is a motion like any other: it slows with the set speed, and brakes when the phase does."""
-        wanted = min(5 * speed, 1.0) if self._fade or abs(self.v) <= 1.2 * allowed + 1e-3 else 0.0
+        wanted = (
+            min(speed / _FULL_FADE_SPEED, 1.0) if self._fade or abs(self.v) <= _FADE_OVERSPEED * allowed + 1e-3 else 0.0
+        )
         (first, second), k = self._fading, DT / rail.fade_response
         self._fading = first + k * (wanted - first), second + k * (first - second)
         self._fade += second * DT / rail.fade_time
@@ -137,8 +173,8 @@ class Guidance:
         if cell != self._cell:
             points, bounds = self._tables(cell)
             self._cell, self._polynomials = cell, (CUBIC @ points).T.tolist()
-            self._pose_polynomials = self._polynomials[:7]
-            self._here, self._next = bounds.tolist()
+            self._pose_polynomials = self._polynomials[RailColumns.POSE]
+            self._here, self._next = map(Bounds._make, bounds.tolist())
         x = self._x = place - cell
         self._on_rail = [a + x * (b + x * (c + x * d)) for a, b, c, d in self._pose_polynomials]
         self.target = self.intended = displaced(self._on_rail, self._system.error)

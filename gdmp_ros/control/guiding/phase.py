@@ -3,15 +3,21 @@
 import bisect
 import math
 
-from gdmp_ros.control.poses import Vector
-from gdmp_ros.control.program import Rail
+from gdmp_ros.control.program import Bounds, Rail
 from gdmp_ros.control.settings import DT
 
 PASSIVE_FORCE = 20.0  # up to this force the limits never cost passivity [N]
 _PASSIVE_MASS = 2.0  # for a lighter phase, that force is less in proportion [kg]
 _RETUNE = DT / 0.1  # mass and damping follow their settings with a time constant of 0.1 s
 _LATCH = 0.005  # how far past the tip of a reversal the phase cannot roll back [m]
-_MAX_RESERVE = 2.0  # [J]
+_MAX_RESERVE = 2.0  # so that a long run does not license a large breach of passivity later [J]
+# One slowing may draw this share of the reserve, of which there are two kinds, and a start from rest has this loan [J].
+_RESERVE_SHARE, _LOAN = 0.4, 0.0005
+_ROUGHNESS_MEMORY = 0.999  # the largest step of the force is remembered for about a second
+# A force's step is followed late by the ticks that the jerk limit takes. So many cost nothing, and so many are the
+# most that count. With these, the tests' random forces take out at most 1 mJ more than they put in.
+_FREE_TICKS, _MOST_TICKS = 1.3, 15
+_LEAST_ACCELERATION = 0.1  # of that at rest is left at any speed, or an arm that is too fast could not brake
 
 
 class GuidedPhase:
@@ -43,10 +49,9 @@ class GuidedPhase:
         self.damping = self.damping + change if abs(change) > 1e-9 * damping else damping
         return max(gained, 0.0) / (2 * DT)
 
-    def step(self, force: float, added_damping: float, forward: float, backward: float, bounds: Vector) -> float:
-        """Advance one tick under the speed bounds each way and the rest of a rail's `bounds`; returns Δs."""
-        push, push_loss, jolt, hard_push, hard_jolt, swerve, inertia = bounds
-        v, m, b, last = self.v, self.mass, self.damping + added_damping, self._acceleration
+    def step(self, force: float, added_damping: float, forward: float, backward: float, bounds: Bounds) -> float:
+        """Advance one tick under the speed bounds each way, and the rail's other `bounds` there; returns Δs."""
+        v, m = self.v, self.mass
         if self._latch_way > 0:
             backward = 0.0
         elif self._latch_way < 0:
@@ -54,33 +59,14 @@ class GuidedPhase:
         # All of the following is in the direction of travel.
         way = 1.0 if v > 0 or (v == 0 and force >= 0) else -1.0
         ahead, behind = (forward, backward) if way > 0 else (backward, forward)
-        speed, along, last = way * v, way * force, way * last
+        speed, along, last = way * v, way * force, way * self._acceleration
 
-        # Where the limits keep the phase from slowing as fast as a hand may demand, the hand takes out more
-        # than was stored. The speed stays low enough for the reserve to cover that.
-        self._roughness = max(self._roughness * 0.999, min(abs(force - self._force), 2 * PASSIVE_FORCE))
-        self._force = force
-        spare = 0.4 * (max(self.reserve, 0.0) + 0.0005)
-        inertia *= min(m / _PASSIVE_MASS, 1.0)
-        if inertia > m:
-            ahead = min(ahead, math.sqrt(2 * spare / (inertia - m)))
-        late = self._roughness / (m * hard_jolt * DT) - 1.3
-        if late > 0:
-            ahead = min(ahead, spare / (0.5 * self._roughness * min(late, 15) * DT))
-
-        gap = along / b - speed
-        a = gap * -math.expm1(-b * DT / m) / DT
-        if a * a > jolt * abs(gap):
-            a = math.copysign(math.sqrt(jolt * abs(gap)), gap)
-        push -= push_loss * speed * speed
-        push = max(push, 0.1 * bounds[0])
-        a = max(min(a, (ahead - speed) / self._response, push), -push)
-        a = min(max(a, last - jolt * DT), last + jolt * DT, along / m if speed else math.inf)
-        room = speed + behind
-        a = max(a, -room / DT, -math.sqrt(hard_jolt * room))
-        if hard_push * speed > swerve:
-            hard_push = swerve / speed
-        a = min(max(min(max(a, -hard_push), hard_push), last - hard_jolt * DT), last + hard_jolt * DT)
+        a = _free_law(speed, along, m, self.damping + added_damping, bounds.jerk)
+        a = self._braked(a, speed, min(ahead, self._passive_speed(force, bounds)), last, bounds)
+        if speed:  # m·a ≤ F, or the phase would gain more energy than the hand gives
+            a = min(a, along / m)
+        a = _without_rolling_back(a, speed + behind, bounds.cartesian_jerk)
+        a = _within_cartesian_limits(a, speed, last, bounds)
 
         self._acceleration = way * a
         self.v = v + way * a * DT
@@ -93,6 +79,30 @@ class GuidedPhase:
             self._pass_tips()
         return moved
 
+    def _passive_speed(self, force: float, bounds: Bounds) -> float:
+        """Where the limits keep the phase from slowing as fast as a hand may demand, the hand takes out more than
+        was stored. This is the speed up to which the reserve covers that.
+        """
+        self._roughness = max(self._roughness * _ROUGHNESS_MEMORY, min(abs(force - self._force), 2 * PASSIVE_FORCE))
+        self._force = force
+        m, spare, speed = self.mass, _RESERVE_SHARE * (max(self.reserve, 0.0) + _LOAN), math.inf
+        # Under the acceleration limit the phase slows as a heavier one would, and gives out ½·(that mass − m)·v² more.
+        heavier = bounds.least_passive_mass * min(m / _PASSIVE_MASS, 1.0)
+        if heavier > m:
+            speed = math.sqrt(2 * spare / (heavier - m))
+        # Under the jerk limit it follows a step ΔF late, and gives out ½·ΔF·v times that delay.
+        late = self._roughness / (m * bounds.cartesian_jerk * DT) - _FREE_TICKS
+        if late > 0:
+            speed = min(speed, spare / (0.5 * self._roughness * min(late, _MOST_TICKS) * DT))
+        return speed
+
+    def _braked(self, a: float, speed: float, ceiling: float, last: float, bounds: Bounds) -> float:
+        """Near the `ceiling` with the rail's time constant, within all limits on acceleration and jerk."""
+        most, change = bounds.acceleration, bounds.jerk * DT
+        most = max(most - bounds.acceleration_loss * speed * speed, _LEAST_ACCELERATION * most)
+        a = max(min(a, (ceiling - speed) / self._response, most), -most)
+        return min(max(a, last - change), last + change)
+
     def _pass_tips(self) -> None:
         """A push into a reversal would rock the phase about its tip, and a pull would then lead back the way
         it came as often as not. So once past the tip, the phase does not roll back until it is well clear.
@@ -102,3 +112,25 @@ class GuidedPhase:
                 self._latch_way, self._passed = 0, bisect.bisect(self._tips, self.s)
         elif (passed := bisect.bisect(self._tips, self.s)) != self._passed:
             self._latch, self._latch_way = self.s, 1 if passed > self._passed else -1
+
+
+def _free_law(speed: float, force: float, mass: float, damping: float, jerk: float) -> float:
+    """The tick's mean acceleration under m·v̇ + b·v = F, exactly.
+
+    It is held to a² ≤ jerk·|gap|, half of what the jerk limit could take away before the speed reaches F/b.
+    """
+    gap = force / damping - speed
+    a = gap * -math.expm1(-damping * DT / mass) / DT
+    return math.copysign(math.sqrt(jerk * abs(gap)), gap) if a * a > jerk * abs(gap) else a
+
+
+def _without_rolling_back(a: float, room: float, jerk: float) -> float:
+    """The speed may fall by `room`: not further in one tick, and not so fast that the jerk limit would overshoot."""
+    return max(a, -room / DT, -math.sqrt(jerk * room))
+
+
+def _within_cartesian_limits(a: float, speed: float, last: float, bounds: Bounds) -> float:
+    most, change = bounds.cartesian_acceleration, bounds.cartesian_jerk * DT
+    if most * speed > bounds.speed_times_acceleration:
+        most = bounds.speed_times_acceleration / speed
+    return min(max(min(max(a, -most), most), last - change), last + change)

@@ -16,6 +16,7 @@ _SLACK_HAND = 0.25  # a hand is taken to absorb at least this share of what the 
 _LEAST_STROKE = 0.004  # shorter ones are lost in the arm's friction [m]
 _STILL_SPEED, _STILL_TIME = 0.002, 0.05  # a rest, as against a passage through zero [m/s, s]
 _SAG_BLEND = _STEP / 0.2  # at rest, the tool's distance from the phase is learnt as an offset
+_NOTABLE = 0.02  # while added damping fades, the margin is worked out anew only after a change of this share
 _TREND_BLEND = _STEP / 0.5  # a ripple is what is left after taking away this running mean
 
 
@@ -81,12 +82,13 @@ class ReboundObserver:
         self._ripple: _Ledger | None = None
         self._sag: float | None = None
         self._trend = (0.0, 0.0, 0.0)
-        self._setting = (0.0, 0.0)
+        self._mass = self._damping = 0.0
 
     def step(self, s: float, speed: float, force: float, behind: float, mass: float, damping: float) -> float:
         """Call it every `TICKS` ticks, with all the damping. Returns how long a stroke took that rebounded, or 0."""
-        if self._setting != (mass, damping):
-            self._setting, marginal = (mass, damping), phase_margins(mass, damping, *self._loop) < MIN_MARGIN
+        if mass != self._mass or abs(damping - self._damping) > _NOTABLE * damping:
+            self._mass, self._damping = mass, damping
+            marginal = phase_margins(mass, damping, *self._loop) < MIN_MARGIN
             self._ripple = (self._ripple or _Ledger(self._absorption)) if marginal else None
         self._past.append(s)
         trail = s - self._past[0]

@@ -7,19 +7,32 @@ constant pace, and only after checking each of their ticks. Every few ticks it t
 bolder ones, and keeps the committed one if none passes.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.program import Track
 from gdmp_ros.control.settings import DT
 
-_SLACK = 1.003**2
-_MAX_RATE = 20.0  # of the pace [1/s]
+_SLACK = 1.003**2  # the tables sit on their limits, so with none no change of pace could begin; shares are squared
+_MAX_RATE = 20.0  # of the pace: from full speed to rest in 50 ms, which no limit in use allows [1/s]
 _BOTH_SIDES = np.array([0, 1])
+# Shares of the wanted change of ṙ that are tried at once. Where a limit is active, only a very small one passes.
 _BOLDNESS = np.array([1, 0.5, 0.25, 0.12, 0.05, 0.02, 0.006, 0.001])
 _RISE = 10  # a manoeuvre takes ṙ to its peak in this many ticks, and then back to zero over a ramp
 _SHORTEST_RAMP = 12  # [ticks]
 _NEGLIGIBLE = 1e-9  # a change of pace that is made at once: at 2 m/s it is a jerk of 0.002 m/s³
+
+
+class _Manoeuvres(NamedTuple):
+    """A row for each candidate and a column for each tick: σ, r and ṙ at the tick's end, and r̈ within it."""
+
+    row: Array
+    pace: Array
+    rate: Array
+    jerk: Array
+    start: tuple[Array, Array, Array]  # σ, r and ṙ at the tick's start
 
 
 class Governor:
@@ -54,31 +67,49 @@ class Governor:
 
     def _manoeuvre(self, wanted: float, ramp: int) -> None:
         """Commit to the boldest safe manoeuvre with this ramp, if any is bolder than the committed one."""
-        committed = self._committed[-_RISE][2] if len(self._committed) >= _RISE else 0.0
+        peaks = self._peak_rates(wanted, ramp)
+        if peaks is None:
+            return
+        tried = self._integrate(peaks, ramp)
+        passes = self._within_limits(*tried.start, tried.jerk)
+        passes &= (tried.pace.min(axis=1) > -1e-9) & (tried.pace.max(axis=1) < self.track.max_pace + 1e-9)
+        if not passes.any():
+            return
+        best = int(np.argmax(passes))
+        pace = tried.pace[best]
+        if abs(pace[-1] - wanted) < 1e-9:  # rounding must not leave a stop short of zero
+            pace[-1] = wanted
+        self._final_pace = float(pace[-1])
+        self._committed = np.column_stack([tried.row[best], pace, tried.rate[best]])[::-1].tolist()
+
+    def _peak_rates(self, wanted: float, ramp: int) -> Array | None:
+        """The peaks of ṙ to try, boldest first; None if the committed manoeuvre is as good.
+
+        ṙ goes in straight lines from its present value to the peak and on to zero. The area under them is the
+        change of pace, which gives the peak that ends exactly at `wanted`.
+        """
+        committed = 0.0
+        if len(self._committed) >= _RISE:
+            _, _, committed = self._committed[-_RISE]
         exact = (2 * (wanted - self.pace) / DT - self.rate * _RISE) / (_RISE + ramp)
         gain = min(max(exact, -_MAX_RATE), _MAX_RATE) - committed
         missing = wanted - self._final_pace
         if missing and ramp == self._ramps[-1] and gain * missing <= 0:
-            peaks = np.array([committed + gain])  # the last bit is gentler than what is committed
-        elif gain * (missing or wanted - self.pace) > 0 and abs(gain) > _NEGLIGIBLE:
-            peaks = committed + gain * _BOLDNESS
-        else:
-            return
+            return np.array([committed + gain])  # the last bit is gentler than what is committed
+        if gain * (missing or wanted - self.pace) > 0 and abs(gain) > _NEGLIGIBLE:
+            return committed + gain * _BOLDNESS
+        return None
+
+    def _integrate(self, peaks: Array, ramp: int) -> _Manoeuvres:
+        """r = ∫ṙ and σ = ∫r, exactly, as ṙ is linear within each tick."""
         ticks = np.arange(_RISE + ramp + 1)
-        bump = np.minimum(ticks / _RISE, (ticks[-1] - ticks) / ramp)
-        rate = self.rate * np.maximum(1 - ticks / _RISE, 0) + peaks[:, None] * bump
-        mid_rate, jolt = (rate[:, 1:] + rate[:, :-1]) / 2, np.diff(rate) / DT
+        triangle = np.minimum(ticks / _RISE, (ticks[-1] - ticks) / ramp)
+        rate = self.rate * np.maximum(1 - ticks / _RISE, 0) + peaks[:, None] * triangle
+        mid_rate, jerk = (rate[:, 1:] + rate[:, :-1]) / 2, np.diff(rate) / DT
         pace = self.pace + np.cumsum(mid_rate, axis=1) * DT
-        advance = pace - (mid_rate + rate[:, 1:]) * DT / 4 + jolt * DT**2 / 24
+        advance = pace - (mid_rate + rate[:, 1:]) * DT / 4 + jerk * DT**2 / 24  # the tick's mean pace
         row = self.row + np.cumsum(advance, axis=1)
-        passes = self._within_limits(row - advance, pace - mid_rate * DT, rate[:, :-1], jolt)
-        passes &= (pace.min(axis=1) > -1e-9) & (pace.max(axis=1) < self.track.max_pace + 1e-9)
-        if passes.any():
-            best = int(np.argmax(passes))
-            if abs(pace[best, -1] - wanted) < 1e-9:
-                pace[best, -1] = wanted
-            self._final_pace = float(pace[best, -1])
-            self._committed = np.column_stack([row[best], pace[best], rate[best, 1:]])[::-1].tolist()
+        return _Manoeuvres(row, pace, rate[:, 1:], jerk, (row - advance, pace - mid_rate * DT, rate[:, :-1]))
 
     def _within_limits(self, row: Array, *pace: Array) -> Array:
         """For each manoeuvre, from σ, r, ṙ and r̈ at the start of each of its ticks.

@@ -6,7 +6,7 @@ import numpy as np
 
 from gdmp_ros.control.playing.governor import Governor
 from gdmp_ros.control.poses import Vector, displaced, shaped
-from gdmp_ros.control.program import CUBIC, Track
+from gdmp_ros.control.program import CUBIC, Track, TrackColumns
 from gdmp_ros.control.settings import DT
 
 _NO_OFFSET = (0.0,) * 6
@@ -23,7 +23,7 @@ class Playback:
         self.revised = 0
         self._max_offset = max_offset
         self._filtered = (0.0, 0.0)
-        self.s = float(track.rows[0, 7])
+        self.s = float(track.s[0])
         self._read()
 
     @property
@@ -52,11 +52,13 @@ class Playback:
 
     def place_of(self, pose: Vector) -> float:
         """The s of the row nearest to a pose that has not kept up. Another pass of the same spot does not count."""
-        row, rows = int(self.governor.row), self.governor.track.rows
-        rows = rows[max(row - _NEARBY_ROWS, 0) : row + _NEARBY_ROWS]
-        reach = 2 * math.dist(pose[:3], self.intended[:3])
-        rows = rows[np.abs(rows[:, 7] - self.s) <= reach]
-        return float(rows[np.square(rows[:, :3] - pose[:3]).sum(axis=1).argmin(), 7]) if len(rows) else self.s
+        row, track = int(self.governor.row), self.governor.track
+        nearby = slice(max(row - _NEARBY_ROWS, 0), row + _NEARBY_ROWS)
+        s, positions = track.s[nearby], track.poses[nearby, :3]
+        this_pass = np.abs(s - self.s) <= 2 * math.dist(pose[:3], self.intended[:3])
+        if not this_pass.any():
+            return self.s
+        return float(s[this_pass][np.square(positions[this_pass] - pose[:3]).sum(axis=1).argmin()])
 
     def _read(self) -> None:
         track, pace = self.governor.track, self.governor.pace
@@ -65,8 +67,9 @@ class Playback:
         x = place - i
         blend = np.array([1.0, x, x * x, x * x * x]) @ CUBIC
         row = (blend @ track.rows[i - 1 : i + 3]).tolist()
-        self.target = self.intended = displaced(row, _NO_OFFSET)
-        self.s, self.v, self.joints = row[7], (row[7] - self.s) / DT, row[8:]
+        self.target = self.intended = displaced(row[TrackColumns.POSE], _NO_OFFSET)  # normalises the quaternion
+        self.v = (row[TrackColumns.S] - self.s) / DT
+        self.s, self.joints = row[TrackColumns.S], row[TrackColumns.JOINTS]
         if track.shaping.size:
             terms = (blend @ track.shaping[i - 1 : i + 3].reshape(4, 18)).reshape(3, 6)
             offset = np.array([pace, pace * pace, self._filtered[1]]) @ terms

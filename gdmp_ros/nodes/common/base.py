@@ -13,7 +13,6 @@ from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
-from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
 from gdmp_ros.control.machine import LONGEST_STOP
@@ -21,7 +20,7 @@ from gdmp_ros.errors import GdmpError
 from gdmp_ros.nodes.bringup.executables import NAMESPACE
 from gdmp_ros.nodes.common.settings import Settings
 from gdmp_ros.nodes.common.slots import Slot
-from gdmp_ros.nodes.common.transport import avoid_shared_memory
+from gdmp_ros.nodes.common.transport import start_node
 
 Handler = Callable[[Any, Any], Any]
 
@@ -141,14 +140,12 @@ class GdmpNode(Node):
 
 
 def run_node(make: Callable[[], GdmpNode]) -> int:
-    """The whole life of a node's process. rclpy's own signal handlers would shut ROS down before the arm brakes."""
+    """The whole life of a node's process."""
     signalled: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda number, _: signalled.append(number))
     try:
-        avoid_shared_memory()
-        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-        node = make()
+        node = start_node(make)
     except Exception as error:
         if not isinstance(error, GdmpError) and "rclpy" not in type(error).__module__ + str(type(error)):
             raise

@@ -14,7 +14,7 @@ import numpy as np
 from rclpy import get_rmw_implementation_identifier
 
 from gdmp_ros.nodes.common.base import GdmpNode, Handler
-from gdmp_ros.nodes.common.service_poller import Desk
+from gdmp_ros.nodes.common.service_poller import ServicePoller
 from gdmp_ros.nodes.common.settings import RealTime
 from gdmp_ros.nodes.common.transport import shared_memory_warnings
 
@@ -146,7 +146,7 @@ class LoopNode(GdmpNode):
         def callback(request: Any, response: Any) -> Any:
             if not slow:
                 return self.answer(handler, request, response)
-            self.desk.in_thread(lambda: self.answer(handler, request, response))
+            self.poller.in_thread(lambda: self.answer(handler, request, response))
             return response
 
         return self.create_service(kind, name, callback)
@@ -165,7 +165,7 @@ class LoopNode(GdmpNode):
         return True
 
     def run(self) -> None:
-        self.desk = Desk(list(self.services), self._built_in_services, self.urgent)
+        self.poller = ServicePoller(list(self.services), self._built_in_services, self.urgent)
         # With all that exists frozen, a collection sees only the last few ticks' objects and takes
         # microseconds. It runs when a tick is done, never by itself in the middle of one.
         gc.collect()
@@ -184,7 +184,7 @@ class LoopNode(GdmpNode):
             count += 1
             self.between(count)
             if self.hurry or count % 2 == 0:
-                self.desk.attend(self.hurry, wary=cyclone and not self.at_rest())
+                self.poller.poll(self.hurry, wary=cyclone and not self.at_rest())
             if count % 100 == 2:
                 gc.collect()
             elif count % 1000 == 3:

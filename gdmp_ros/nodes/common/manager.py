@@ -1,6 +1,5 @@
 """The robot's controller manager and driver, through their ROS services."""
 
-import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +11,7 @@ from gdmp_ros.errors import GdmpError
 from gdmp_ros.nodes.common.base import call
 from gdmp_ros.nodes.common.feedback import foreign_type
 from gdmp_ros.nodes.common.settings import Settings
+from gdmp_ros.nodes.common.waiting import holds_within
 from gdmp_ros.stack.manager import Controller
 from gdmp_ros.stack.readiness import controller_node
 
@@ -122,9 +122,6 @@ class RosManager:
 
 
 def _awaited(future: Any) -> Any:
-    deadline = time.monotonic() + _PATIENCE
-    while not future.done():
-        if time.monotonic() > deadline:
-            raise GdmpError(f"The action {FR3_RECOVERY} gave no answer in {_PATIENCE:g} s. Restart the driver.")
-        time.sleep(0.01)
+    if not holds_within(future.done, _PATIENCE):
+        raise GdmpError(f"The action {FR3_RECOVERY} gave no answer in {_PATIENCE:g} s. Restart the driver.")
     return future.result()

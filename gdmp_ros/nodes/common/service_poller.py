@@ -5,15 +5,23 @@ import threading
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 # A reply to a caller that DDS has not finished discovering blocks the sender, so replies wait this many turns.
-_COURTESY = 15
+_REPLY_DELAY = 15
 # Cyclone DDS blocks for up to 100 ms if a packet of that discovery was lost. Its repeat has come after this many.
-_LONG_COURTESY = 150
+_CYCLONE_REPLY_DELAY = 150
 
 
-class Desk:
+class _Reply(NamedTuple):
+    taken_at: int
+    ready: Callable[[], bool]
+    service: Any
+    response: Any
+    header: Any
+
+
+class ServicePoller:
     """Calls the callbacks of a node's `services`, and sends what they return.
 
     A callback may call `reply_when` to put its reply off. The `rare` ones are looked at less often.
@@ -24,7 +32,7 @@ class Desk:
         usual = [service for service in services if service not in rare]
         self._turns = itertools.cycle([service for other in rare for service in (*usual, other)])
         self._urgent = urgent
-        self._pending: deque[tuple[int, Callable[[], bool], Any, Any, Any]] = deque()
+        self._pending: deque[_Reply] = deque()
         self._ready: Callable[[], bool] = _always
         self._passes = 0
 
@@ -38,18 +46,18 @@ class Desk:
         thread.start()
         self.reply_when(lambda: not thread.is_alive())
 
-    def attend(self, hurry: bool, wary: bool) -> None:
+    def poll(self, hurry: bool, wary: bool) -> None:
         """`wary` puts replies off for longer. Requests take effect at once all the same."""
         self._passes += 1
         self._take(next(self._turns))
         if hurry:
             self._take(self._urgent)
         if self._pending:
-            entry = self._pending.popleft()
-            if self._passes >= entry[0] + (_LONG_COURTESY if wary else _COURTESY) and entry[1]():
-                _send(*entry[2:])
+            reply = self._pending.popleft()
+            if self._passes >= reply.taken_at + (_CYCLONE_REPLY_DELAY if wary else _REPLY_DELAY) and reply.ready():
+                _send(reply.service, reply.response, reply.header)
             else:
-                self._pending.append(entry)
+                self._pending.append(reply)
 
     def _take(self, service: Any) -> None:
         request, header = service.handle.service_take_request(service.srv_type.Request) or (None, None)
@@ -60,7 +68,7 @@ class Desk:
         if service is self._urgent:
             _send(service, response, header)
         else:
-            self._pending.append((self._passes, self._ready, service, response, header))
+            self._pending.append(_Reply(self._passes, self._ready, service, response, header))
 
 
 def _always() -> bool:

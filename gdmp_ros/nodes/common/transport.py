@@ -7,12 +7,16 @@ so freeze the target in mid-motion. UDP has no such check.
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any, TypeVar
 
-from rclpy import get_rmw_implementation_identifier
+import rclpy
+from rclpy.signals import SignalHandlerOptions
 
 from gdmp_ros.nodes.bringup.presets import config_directory
+
+NodeType = TypeVar("NodeType")
 
 PROFILE = "loopback_udp.xml"
 _TRANSPORTS = "FASTDDS_BUILTIN_TRANSPORTS"
@@ -20,12 +24,24 @@ _PROFILES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
 _REMOTE = ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER")
 
 
-def avoid_shared_memory() -> None:
-    """Call it before the process first starts ROS. It changes the environment, which Fast DDS reads once."""
-    changes = without_shared_memory(os.environ, get_rmw_implementation_identifier(), config_directory())
+def start_node(make: Callable[[], NodeType], arguments: list[str] | None = None, context: Any = None) -> NodeType:
+    """Start rclpy and make a node, as each of our processes does.
+
+    rclpy's signal handlers stay off: they would shut ROS down before the arm has braked. Fast DDS reads its settings
+    from the environment as the node is made, and processes that are started later must not inherit them.
+    """
+    changes = without_shared_memory(os.environ, rclpy.get_rmw_implementation_identifier(), config_directory())
     if b"/libfastdds.so" in Path("/proc/self/maps").read_bytes():
         changes.pop(_PROFILES[0], None)  # Fast DDS 3 has a new name for it, and reports errors when given both
+    before = {name: os.environ[name] for name in changes if name in os.environ}
     os.environ.update(changes)
+    try:
+        rclpy.init(args=arguments, context=context, signal_handler_options=SignalHandlerOptions.NO)
+        return make()
+    finally:
+        for name in changes:
+            del os.environ[name]
+        os.environ.update(before)
 
 
 def without_shared_memory(environment: Mapping[str, str], rmw: str, config: Path) -> dict[str, str]:

@@ -4,28 +4,29 @@ import json
 import sys
 from array import array
 from collections.abc import Callable
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 from std_srvs.srv import Trigger
 
 from gdmp_ros.analysis.stability import margin_warning
-from gdmp_ros.control.guiding.guidance import Guidance
-from gdmp_ros.control.machine import LONGEST_STOP, Machine, Mode
-from gdmp_ros.control.playing.playback import Playback
+from gdmp_ros.control.core import GeneratorCore, Sources
+from gdmp_ros.control.link import Order
+from gdmp_ros.control.machine import LONGEST_STOP
 from gdmp_ros.control.program import Program, decode
 from gdmp_ros.control.settings import DT, ControllerSettings
+from gdmp_ros.control.states import Mode
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.nodes.common.base import run_node
 from gdmp_ros.nodes.common.feedback import JointSource, ModeSource, PoseSource, WrenchSource
-from gdmp_ros.nodes.common.link import SERVICE, Status
+from gdmp_ros.nodes.common.link import SERVICE
 from gdmp_ros.nodes.common.loop import LoopNode
 from gdmp_ros.nodes.generator.outputs import Outputs
 from gdmp_ros.srv import Internal, SetSpeed
 from gdmp_ros.stack.modes import ModeWatch
 
 _STOP_PATIENCE = round((LONGEST_STOP + 1) / DT)  # [passes of the loop]
+_UPLOAD_PATIENCE = 200  # after this many passes with no further part, an upload has been given up
 _MODE_TICKS = 20  # a Franka's state is a large message, and is read only this often for its mode
 
 
@@ -33,19 +34,20 @@ class Generator(LoopNode):
     def __init__(self) -> None:
         super().__init__("generator", live=True)
         settings = self.settings
-        self.machine = Machine(settings)
         self._poses, self._wrenches = PoseSource(self, settings), WrenchSource(self, settings)
+        pose_source = self._poses.topic + (" (by /clock)" if self.sim_clock else "")
+        self._core = GeneratorCore(settings, Sources(pose_source, self._wrenches.topic, settings.base_frame))
+        self.machine = self._core.machine
+        # The loop makes a pass every millisecond, and about two with simulated time.
+        self._pass_time = DT / 2.2 if self.sim_clock else DT
         self._joint_source = JointSource(self, settings)
         self._mode_source, self._modes = ModeSource(self, settings), ModeWatch(self.get_namespace())
         if self._mode_source.problem:
             self.get_logger().warning(self._mode_source.problem)
         self._outputs = Outputs(self, settings)
-        self._frame, self._run, self._reserved = settings.base_frame, "", ""
         self._buffer = np.empty(0, np.uint8)
-        self._trace: array[float] | None = None
-        self._stamp = self._ticks = self._passes = self._heard = self._stops = self._filled = 0
+        self._stamp = self._ticks = self._ticks_seen = self._passes = self._last_upload = self._filled = 0
         self._posed = False
-        self._ticks_seen = self._published = 0
 
         self._verbs: dict[str, Callable[..., str]] = {
             "poll": self._poll,
@@ -68,24 +70,18 @@ class Generator(LoopNode):
         self.configured()
 
     def tick(self, stamp: int) -> None:
+        """The slower streams each have their own tick of ten or twenty, so that no tick does them all."""
         machine = self.machine
         self._stamp, self._ticks = stamp, self._ticks + 1
         if self._ticks % 2 and (seen := self._poses.take()) is not None:
-            self._frame = seen[2]
-            if self._frame == self.settings.base_frame:
-                machine.see(seen[1])
+            _, pose, frame = seen
+            self._core.see(pose, frame)
         if (reading := self._wrenches.take()) is not None:
             machine.feel(reading)
-        target = machine.step()
-        if target is not None and (motion := machine.motion) is not None:
+        if (target := self._core.step(stamp / 1e9)) is not None:
             self._outputs.target(stamp, target.pose)
-            self._published += 1
-            if self._posed and (self._ticks % 8 == 5 or machine.mode is Mode.IDLE):
+            if self._posed and (self._ticks % 8 == 5 or machine.outcome is not None):
                 self._outputs.posture(stamp, machine.posture)
-            if self._trace is not None and machine.guided is not None and isinstance(motion, Guidance):
-                load, speed, behind = machine.guided
-                self._trace.extend((stamp / 1e9, *load, speed, motion.mass, motion.damping, motion.revisions, motion.s))
-                self._trace.extend((behind, *motion.intended))
         if self._ticks % 10 == 7:
             self._outputs.state(stamp, machine)
         # While they matter to the step, the joints are read twice as often.
@@ -93,15 +89,12 @@ class Generator(LoopNode):
             self._read_joints()
         if self._ticks % _MODE_TICKS == 9:
             machine.robot_fault = self._modes.step(self._mode_source.take(), _MODE_TICKS * DT)
+            self._core.robot_mode = self._modes.mode
 
     def between(self, count: int) -> None:
         self._passes = count
-        silence = count - self._heard
-        self.hurry = self.hurry and silence < 200
-        # Counted in passes, not by a clock, so that a frozen generator does not blame the player.
-        if silence * DT > self.settings.player_timeout * (2.2 if self.sim_clock else 1):
-            self.machine.stop("The player went silent. Restart it.")
-            self._trace = None
+        self.hurry = self.hurry and count - self._last_upload < _UPLOAD_PATIENCE
+        self._core.mind_player(self._pass_time, self.settings.player_timeout)
         if count % 500 == 250:
             if self._ticks == self._ticks_seen:  # simulated time stands still
                 self._outputs.state(self._stamp, self.machine)
@@ -134,25 +127,6 @@ class Generator(LoopNode):
         if message is not None and (joints := self._joint_source.joints(message)) is not None:
             self.machine.arm.see_joints(joints.tolist())
 
-    def _pose_fault(self) -> str:
-        settings, topic = self.settings, self._poses.topic
-        if self._frame != settings.base_frame:
-            return (
-                f"The pose on {topic} is in the frame {self._frame}, but base_frame is {settings.base_frame}. "
-                "Publish it in the base frame, or set base_frame."
-            )
-        if self.machine.arm.age > settings.pose.timeout:
-            clock = " (nor perhaps /clock)" if self.sim_clock else ""
-            return (
-                f"No valid pose is arriving on {topic}{clock}. Start the robot, or check the preset with gdmp doctor."
-            )
-        return ""
-
-    def _wrench_fault(self) -> str:
-        if not self.machine.wrench.stale:
-            return ""
-        return f"No valid wrench is arriving on {self._wrenches.topic}. Start the sensor, or check the preset."
-
     def _stop(self, request: Any, response: Any) -> str:
         """Brake or give way, and answer at rest."""
         machine, deadline = self.machine, self._passes + _STOP_PATIENCE
@@ -163,7 +137,7 @@ class Generator(LoopNode):
             return response.success or self._passes > deadline
 
         if machine.mode is not Mode.IDLE:
-            self.desk.reply_when(rested)
+            self.poller.reply_when(rested)
         self._halt(request, response, "Stopped on request.")
         return "Nothing is moving."
 
@@ -174,7 +148,7 @@ class Generator(LoopNode):
     def _tare(self) -> str:
         if self.machine.mode not in (Mode.IDLE, Mode.GUIDING, Mode.PAUSED):
             raise GdmpError(f"The generator is {self.machine.mode.value}. Tare at rest.")
-        if fault := self._wrench_fault():
+        if fault := self._core.wrench_fault():
             raise GdmpError(fault)
         return self.machine.wrench.tare()
 
@@ -183,41 +157,8 @@ class Generator(LoopNode):
         return f"The speed is {self.machine.speed:g} of the rated one."
 
     def _poll(self, _: Any, response: Any, run: str) -> str:
-        machine, motion = self.machine, self.machine.motion
-        if run and run == self._run:
-            self._heard = self._passes
-            if self._trace:
-                response.data, self._trace = array("B", self._trace.tobytes()), array("d")
-        governor = motion.governor if isinstance(motion, Playback) else None
-        status = Status(
-            mode=machine.mode.value,
-            message=machine.notice,
-            run=self._run,
-            stops=self._stops,
-            success=machine.outcome.success if machine.outcome else None,
-            under_way=machine.under_way,
-            speed=machine.speed,
-            s=motion.s if motion else 0.0,
-            s_dot=machine.s_dot,
-            progress=motion.progress if motion else 0.0,
-            row=governor.row if governor else 0.0,
-            pace=governor.pace if governor else 0.0,
-            revising=motion is not None and motion.revision is not None,
-            revised=motion.revised if motion else 0,
-            error=machine.error,
-            angle_error=machine.angle_error,
-            intended=list(machine.intended),
-            force=list(machine.wrench.load[:3]),
-            pose=list(machine.arm.pose or ()),
-            joints=list(machine.arm.joints or ()),
-            pose_fault=self._pose_fault(),
-            wrench_fault=self._wrench_fault(),
-            robot_mode=self._modes.mode,
-            robot_fault=machine.robot_fault,
-            reserved=self._reserved,
-            published=self._published,
-        )
-        response.result = json.dumps(vars(status))
+        status, ticks = self._core.poll(run)
+        response.result, response.data = json.dumps(vars(status)), array("B", ticks)
         return ""
 
     def _upload(self, request: Any, _: Any, offset: int, total: int) -> str:
@@ -227,7 +168,8 @@ class Generator(LoopNode):
             raise GdmpError("Two programs were sent at once. Run one player in this namespace.")
         self._filled += len(request.data)
         self._buffer[offset : self._filled] = np.frombuffer(request.data, np.uint8)
-        self.hurry, self._heard = True, self._passes
+        self.hurry, self._last_upload = True, self._passes
+        self._core.hear_player()
         return ""
 
     def _uploaded(self) -> Program:
@@ -236,23 +178,19 @@ class Generator(LoopNode):
             raise GdmpError("The program did not arrive whole. Try again.")
         return decode(buffer)
 
-    def _start(
-        self, _: Any, response: Any, run: str, stops: int, speed: float, log: bool, controller: dict[str, Any]
-    ) -> str:
+    def _start(self, _: Any, response: Any, order: dict[str, Any]) -> str:
         program = self._uploaded()
-        if stops != self._stops or self.ending:
-            raise GdmpError("Stopped before the motion began.")
-        if self._reserved:
-            raise GdmpError(self._reserved)
+        if self.ending:
+            raise GdmpError("The generator is shutting down.")
         self._require_sole_publisher()
-        self.machine.start(program, speed, ControllerSettings(**controller))
-        self._run, self._heard, self._trace = run, self._passes, array("d") if log else None
+        order["controller"] = ControllerSettings(**order["controller"])
+        settings = self._core.start(program, Order(**order))
         # A posture that was not planned from the measured one would swing the elbow at once.
         self._posed = self.machine.arm.joints is not None
         if not self._posed:
             self.get_logger().warning("No joint states: no posture is sent, and the joint limits may not hold.")
         guide = self.machine.guide_settings(program)
-        response.result = json.dumps({"guide": asdict(guide), "delay": self.settings.controller.delay})
+        response.result = json.dumps(settings)
         return self._check_margin(guide.mass, guide.damping) if program.rail else ""
 
     def _require_sole_publisher(self) -> None:
@@ -264,8 +202,7 @@ class Generator(LoopNode):
         return ""
 
     def _halt(self, _request: Any, _response: Any, reason: str) -> str:
-        self._stops += 1
-        self.machine.stop(reason)
+        self._core.stop(reason)
         return ""
 
     def _hold(self, *_: Any, held: bool) -> str:
@@ -273,22 +210,14 @@ class Generator(LoopNode):
         return ""
 
     def _reserve(self, *_: Any, reason: str) -> str:
-        """While the teacher switches controllers, or the arm floats, every motion is refused with `reason`."""
-        if reason and self.machine.mode is not Mode.IDLE:
-            raise GdmpError(f"The generator is {self.machine.mode.value}. Call stop before teaching or recovering.")
-        self._reserved = reason
+        self._core.reserve(reason)
         return ""
 
     def _anchor(self, _: Any, response: Any) -> str:
-        """Around a switch of controllers: a controller may go to its last target, so make that the measured pose."""
-        if self._frame != self.settings.base_frame:
-            raise GdmpError(self._pose_fault())
         self._require_sole_publisher()
-        pose = self.machine.anchor()
-        if pose is not None:
+        if (pose := self._core.anchor()) is not None:
             self._outputs.target(self._stamp, pose)
-            self._outputs.posture(self._stamp, self.machine.arm.joints or ())
-            self._published += 1
+            self._outputs.posture(self._stamp, self.machine.posture)
         response.result = json.dumps(pose is not None)
         return ""
 

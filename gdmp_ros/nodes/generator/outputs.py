@@ -13,17 +13,9 @@ from gdmp_ros.control.machine import Machine
 from gdmp_ros.control.poses import Vector
 from gdmp_ros.formats.cdr import Packer
 from gdmp_ros.msg import State
+from gdmp_ros.nodes.common.messages import set_pose, set_stamp
 from gdmp_ros.nodes.common.settings import Settings
 from gdmp_ros.nodes.common.slots import qos
-
-
-def set_stamp(message: Any, nanoseconds: int) -> None:
-    message.header.stamp.sec, message.header.stamp.nanosec = divmod(nanoseconds, 10**9)
-
-
-def set_pose(message: Any, pose: Vector) -> None:
-    p, q = message.position, message.orientation
-    p.x, p.y, p.z, q.x, q.y, q.z, q.w = pose
 
 
 class Outputs:

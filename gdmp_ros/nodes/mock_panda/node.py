@@ -1,7 +1,6 @@
 """The mock Panda as a node, on the topics that its parameters name."""
 
 import sys
-import time
 from array import array
 from concurrent.futures import Future
 from typing import Any
@@ -20,8 +19,9 @@ from gdmp_ros.geometry.path import Path
 from gdmp_ros.msg import State
 from gdmp_ros.nodes.common.base import run_node
 from gdmp_ros.nodes.common.loop import LoopNode
+from gdmp_ros.nodes.common.messages import set_stamp
 from gdmp_ros.nodes.common.slots import LATCHED, Slot, qos
-from gdmp_ros.nodes.generator.outputs import set_stamp
+from gdmp_ros.nodes.common.waiting import holds_within
 from gdmp_ros.nodes.mock_panda.stack import StackServices, stack_of, state_publisher
 from gdmp_ros.sim import operator
 from gdmp_ros.sim.panda import MockPanda
@@ -149,6 +149,10 @@ class MockNode(LoopNode):
             raise GdmpError(f"The simulated operator gave up: {name}. Check that guidance is still on.")
         return f"The simulated operator is done: {name}."
 
+    def _take_path(self) -> bool:
+        self._path = self._paths.take() or self._path
+        return self._path is not None
+
     def _task(self, name: str, force: list[float], duration: float) -> tuple[operator.Task, float]:
         require_range("The duration", duration, 0.001, 600, "s")
         mock = self.settings.mock
@@ -165,11 +169,7 @@ class MockNode(LoopNode):
             raise GdmpError(
                 f"Unknown task {name!r}; use demonstrate, forward, back, push, hold, press_stop or release_stop."
             )
-        self._path = self._paths.take() or self._path
-        deadline = time.monotonic() + _PATH_PATIENCE
-        while self._path is None and self._mode != "idle" and time.monotonic() < deadline:
-            time.sleep(0.02)
-            self._path = self._paths.take()
+        holds_within(lambda: self._take_path() or self._mode == "idle", _PATH_PATIENCE)
         if self._path is None or self._mode == "idle":
             raise GdmpError("There is no rail to push along. Call guide first.")
         poses = [(p.pose.position, p.pose.orientation) for p in self._path.poses]

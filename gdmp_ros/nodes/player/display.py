@@ -8,10 +8,10 @@ from nav_msgs.msg import Path as PathMessage
 from std_msgs.msg import Header
 from visualization_msgs.msg import Marker, MarkerArray
 
+from gdmp_ros.control.link import Status
 from gdmp_ros.geometry.path import Path
-from gdmp_ros.nodes.common.link import Status
+from gdmp_ros.nodes.common.messages import set_pose
 from gdmp_ros.nodes.common.slots import LATCHED
-from gdmp_ros.nodes.generator.outputs import set_pose
 
 _SPACING = 0.002  # [m]
 _MAX_POSES = 4000

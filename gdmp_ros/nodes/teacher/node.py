@@ -16,7 +16,7 @@ from gdmp_ros.geometry.path import RHO
 from gdmp_ros.io.recordings import READING_OPTIONS, read_recording
 from gdmp_ros.nodes.common.base import GdmpNode, run_node
 from gdmp_ros.nodes.common.feedback import PoseSource
-from gdmp_ros.nodes.common.link import GeneratorLink
+from gdmp_ros.nodes.common.link import RosLink
 from gdmp_ros.nodes.common.manager import RosManager
 from gdmp_ros.srv import DeleteSkill, Fit, GetSkill, ListSkills, StartRecording, StopRecording
 from gdmp_ros.stack.switching import Switcher, recover_by_hand
@@ -33,7 +33,7 @@ class Teacher(GdmpNode):
         super().__init__("teacher")
         self._store = SkillStore(self.settings.skills())
         self._poses = PoseSource(self, self.settings, _QUEUE)
-        self._link = GeneratorLink(self)
+        self._link = RosLink(self)
         self._recording: RawRecording | None = None
         self._frame = self._fault = ""
         self._nothing_came = False

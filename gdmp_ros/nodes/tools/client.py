@@ -2,40 +2,34 @@
 
 import os
 import threading
-import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import rclpy
 from rclpy.action import ActionClient
 from rclpy.executors import SingleThreadedExecutor
-from rclpy.signals import SignalHandlerOptions
 
 from gdmp_ros.action import Play
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.nodes.bringup.executables import absolute_namespace
 from gdmp_ros.nodes.common.base import call
 from gdmp_ros.nodes.common.slots import Slot, qos
+from gdmp_ros.nodes.common.transport import start_node
+from gdmp_ros.nodes.common.waiting import holds_within
 
 
 def wait_until(condition: Callable[[], Any], patience: float, what: str) -> None:
-    deadline = time.monotonic() + patience
-    while not condition():
-        if time.monotonic() > deadline:
-            raise GdmpError(f"Waited {patience:g} s for {what}. Check the nodes' output.")
-        time.sleep(0.005)
+    if not holds_within(condition, patience, glance=0.005):
+        raise GdmpError(f"Waited {patience:g} s for {what}. Check the nodes' output.")
 
 
 class Client:
     def __init__(self, namespace: str, name: str = "client") -> None:
         self._context = rclpy.Context()
-        rclpy.init(args=[], context=self._context, signal_handler_options=SignalHandlerOptions.NO)
-        self.node = rclpy.create_node(
-            f"{name}_{os.getpid()}",
-            namespace=absolute_namespace(namespace),
-            context=self._context,
-            start_parameter_services=False,
-        )
+        options = {"namespace": absolute_namespace(namespace), "start_parameter_services": False}
+        make = partial(rclpy.create_node, f"{name}_{os.getpid()}", context=self._context, **options)
+        self.node = start_node(make, [], self._context)
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
         self._clients: dict[str, Any] = {}

@@ -11,7 +11,6 @@ from rcl_interfaces.srv import GetParameters
 from rclpy.qos import ReliabilityPolicy
 
 from gdmp_ros.analysis.stability import margin_warning
-from gdmp_ros.control.poses import separation
 from gdmp_ros.control.wrench import WrenchInput
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.nodes.bringup import executables
@@ -20,8 +19,9 @@ from gdmp_ros.nodes.common.loop import may_lock_memory, may_prioritise
 from gdmp_ros.nodes.common.manager import RosManager, parameter_values
 from gdmp_ros.nodes.common.settings import Settings
 from gdmp_ros.nodes.common.slots import Slot
+from gdmp_ros.nodes.common.waiting import holds_within
 from gdmp_ros.nodes.tools.client import Client
-from gdmp_ros.planning.mission import MODEL_ERROR
+from gdmp_ros.planning.workcell import Disagreement
 from gdmp_ros.stack import readiness
 from gdmp_ros.stack.modes import mode_fault
 
@@ -76,9 +76,7 @@ def examine(client: Client, settings: Settings) -> Iterator[Finding]:
     modes = ModeSource(node, settings)
     topics = [source.slot.subscription.topic_name for source in sources if source.slot is not None]
     time.sleep(_DISCOVERY)
-    deadline = time.monotonic() + _SECOND_CHANCE
-    while time.monotonic() < deadline and (_missing_nodes(node) or not all(map(node.count_publishers, topics))):
-        time.sleep(0.1)
+    holds_within(lambda: not _missing_nodes(node) and all(map(node.count_publishers, topics)), _SECOND_CHANCE)
     time.sleep(0.2)  # for the first messages of a publisher that has only just been found
     heard = _listen([sources[0].take, sources[1].take, sources[2].slot.take])
     poses, wrenches, joint_states = (stream.messages for stream in heard)
@@ -150,11 +148,9 @@ def _model(settings: Settings, source: JointSource, messages: list[Any], pose: A
     if joints is None:
         names = ", ".join(messages[-1].name)
         return Finding(WARNING, f"The joint states ({names}) lack a finite value for a joint.", "Set joint_names.")
-    distance, angle = separation(settings.load_robot().poses(joints[None])[0].tolist(), pose)
-    text = f"The joints and the pose differ by {distance * 1e3:.1f} mm and {angle:.3f} rad."
-    return _check(
-        distance <= MODEL_ERROR[0] and angle <= MODEL_ERROR[1], text, FAULT, text, "Check robot and tool_point."
-    )
+    apart = Disagreement.of(settings.load_robot(), joints, pose)
+    text = f"The joints and the pose differ by {apart.distance * 1e3:.1f} mm and {apart.angle:.3f} rad."
+    return _check(apart.tolerable, text, FAULT, text, "Check robot and tool_point.")
 
 
 def _bias(settings: Settings, readings: list[Any], pose: Any) -> Finding:

@@ -13,7 +13,6 @@ from gdmp_ros.io.readers.bags import open_bag
 from gdmp_ros.io.sources import decoding
 from gdmp_ros.nodes.common.feedback import foreign_type
 from gdmp_ros.nodes.common.loop import PERIOD
-from gdmp_ros.nodes.common.transport import avoid_shared_memory
 from gdmp_ros.nodes.tools.client import Client
 
 # A topic that ends in one of these commands a controller, and is played only when it is named.
@@ -29,7 +28,6 @@ def _wanted(connection: Any, topics: Sequence[str]) -> bool:
 
 def replay(bag: Path, topics: Sequence[str], speed: float, delay: float, loop: bool) -> None:
     """Publish `topics`, or else all feedback of a robot, under their recorded names, and /clock at 1 kHz."""
-    avoid_shared_memory()
     with open_bag(bag) as reader, Client("/", "gdmp_replay") as client:
         connections = [c for c in reader.connections if _wanted(c, topics) and c.msgcount]
         if not connections:

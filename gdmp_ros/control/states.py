@@ -1,0 +1,78 @@
+"""The generator's states, and every transition between them. `machine.py` has what each state does in a tick.
+
+A pause is no state of its own. It sets the speed to zero and stops the time-outs, in whichever state is running.
+"""
+
+from enum import Enum, auto
+
+
+class Mode(Enum):
+    """What users see of the state."""
+
+    IDLE = "idle"
+    APPROACHING = "approaching"
+    PLAYING = "playing"
+    PAUSED = "paused"
+    SETTLING = "settling"
+    TARING = "taring"
+    GUIDING = "guiding"
+    STOPPING = "stopping"
+
+
+class State(Enum):
+    IDLE = auto()  # publishes nothing
+    LEADING_IN = auto()  # eases from the last target to the program's first, a few millimetres at most
+    APPROACHING = auto()  # plays the track to the path's start
+    ARRIVING = auto()  # waits for the measured arm to be there
+    PLAYING = auto()
+    SETTLING = auto()  # waits for the measured arm to stay at the goal
+    TARING = auto()
+    GUIDING = auto()
+    ENDING_LEAD_IN = auto()
+    BRAKING_ON_TRACK = auto()
+    BRAKING_ON_RAIL = auto()
+    GIVING_WAY = auto()  # brings the target back to the arm, unless the arm comes to the target
+
+
+class Event(Enum):
+    START = auto()
+    FAR_FROM_START = auto()
+    TARGET_THERE = auto()
+    ARM_AT_TRACK = auto()
+    ARM_AT_RAIL = auto()
+    DONE = auto()
+    STOP = auto()  # a request, or any fault
+    ARM_ELSEWHERE = auto()  # a fresh pose shows that it does not follow, or braking takes too long
+
+
+_BRAKING = {Event.DONE: State.GIVING_WAY, Event.ARM_ELSEWHERE: State.GIVING_WAY}
+TRANSITIONS: dict[State, dict[Event, State]] = {
+    State.IDLE: {Event.START: State.LEADING_IN, Event.ARM_ELSEWHERE: State.GIVING_WAY},
+    State.LEADING_IN: {
+        Event.FAR_FROM_START: State.APPROACHING,
+        Event.TARGET_THERE: State.ARRIVING,
+        Event.STOP: State.ENDING_LEAD_IN,
+    },
+    State.APPROACHING: {Event.TARGET_THERE: State.ARRIVING, Event.STOP: State.BRAKING_ON_TRACK},
+    State.ARRIVING: {Event.ARM_AT_TRACK: State.PLAYING, Event.ARM_AT_RAIL: State.TARING, Event.STOP: State.GIVING_WAY},
+    State.PLAYING: {Event.TARGET_THERE: State.SETTLING, Event.STOP: State.BRAKING_ON_TRACK},
+    State.SETTLING: {Event.DONE: State.IDLE, Event.STOP: State.GIVING_WAY},
+    State.TARING: {Event.DONE: State.GUIDING, Event.STOP: State.GIVING_WAY},
+    State.GUIDING: {Event.STOP: State.BRAKING_ON_RAIL},
+    State.ENDING_LEAD_IN: _BRAKING,
+    State.BRAKING_ON_TRACK: _BRAKING,
+    State.BRAKING_ON_RAIL: _BRAKING,
+    State.GIVING_WAY: {Event.DONE: State.IDLE},
+}
+
+BRAKING = (State.ENDING_LEAD_IN, State.BRAKING_ON_TRACK, State.BRAKING_ON_RAIL)
+MOVING = (State.GUIDING, State.PLAYING, State.APPROACHING, State.BRAKING_ON_TRACK, State.BRAKING_ON_RAIL)
+MODES = {
+    State.IDLE: Mode.IDLE,
+    **dict.fromkeys((State.LEADING_IN, State.APPROACHING, State.ARRIVING), Mode.APPROACHING),
+    State.PLAYING: Mode.PLAYING,
+    State.SETTLING: Mode.SETTLING,
+    State.TARING: Mode.TARING,
+    State.GUIDING: Mode.GUIDING,
+    **dict.fromkeys((*BRAKING, State.GIVING_WAY), Mode.STOPPING),
+}

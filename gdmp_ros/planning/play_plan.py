@@ -1,0 +1,117 @@
+"""Plan a playback, and revise it while it runs."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gdmp_ros.arrays import Array
+from gdmp_ros.control.poses import distance
+from gdmp_ros.control.program import Program, Track
+from gdmp_ros.errors import GdmpError, InfeasibleError
+from gdmp_ros.geometry.adapt import PoseLike, branch
+from gdmp_ros.geometry.obstacles import Sphere, avoid, check_clear
+from gdmp_ros.geometry.path import Path
+from gdmp_ros.planning import approach
+from gdmp_ros.planning.motion_plan import MotionPlan
+from gdmp_ros.planning.request import Request, StartState
+from gdmp_ros.planning.shaping import REST_ROWS
+from gdmp_ros.planning.track import make_track
+from gdmp_ros.planning.workcell import Workcell
+from gdmp_ros.robot import ik
+from gdmp_ros.timing.planner import solve_timing
+from gdmp_ros.timing.problem import TimingProblem
+from gdmp_ros.timing.trajectory import verify
+
+MAX_TRACK_DURATION = 300.0  # its tables take half a megabyte a second [s]
+_MIN_PACE = 0.1  # a bend that would have to be played more slowly is no better than a straight move after the end
+_RESERVE = 1.1  # on the duration that the controller can deliver: a slower plan is smoothed less
+
+
+class PlayPlan(MotionPlan):
+    """A reversed run is planned on the mirrored path, so that "goal" here is where the motion ends."""
+
+    def __init__(self, workcell: Workcell, path: Path, taught: Array | None, request: Request, now: StartState) -> None:
+        if request.reverse:
+            path = Path(path.control_points[::-1], path.rho)
+            taught = None if taught is None else taught[-1] - taught[::-1]
+        super().__init__(workcell, path, request.scaling, now, nearest=False, backward=False)
+        # An optimal run is planned at the rated limits and slowed by the generator. A timing that was
+        # asked for is meant to be kept, so it has to fit the limits at the present speed.
+        self._speed = 1.0 if request.timing == "optimal" and request.duration is None else now.speed
+        problem = replace(self.problem, limits=workcell.limits.slowed(self._speed))
+        try:
+            self.trajectory = solve_timing(problem, taught, timing=request.timing, duration=request.duration)
+        except InfeasibleError as error:
+            slowed = f" The limits are those at the present speed of {self._speed:g}." if self._speed < 1 else ""
+            raise InfeasibleError(f"{error}{slowed}", error.limit, error.s) from error
+        if self.trajectory.duration > MAX_TRACK_DURATION:
+            raise GdmpError(f"The plan takes over {MAX_TRACK_DURATION:.0f} s. Ask for less time and a lower speed.")
+        self._mirror = self.problem.path.length if request.reverse else None
+        track = self._track(self.problem, 0)
+        pace = min(now.speed / self._speed, track.max_pace)
+        self.duration = self.trajectory.duration / pace
+        if pace < now.speed / self._speed:
+            if request.timing != "optimal" or request.duration is not None:
+                raise InfeasibleError(
+                    f"In {self.trajectory.duration:.3f} s the motion would exceed {track.slowed_by}. "
+                    f"Ask for a duration of at least {_RESERVE * self.duration:.3f} s.",
+                    "controller",
+                    0.0,
+                )
+            self.warnings.append(f"Slowed to a speed of {pace:.2f} by {track.slowed_by}.")
+        self.program = Program(self._approach(now, track.poses[0], track.joints[0]), track, lead_in=workcell.lead_in())
+
+    def revised(
+        self, goal: PoseLike | None, obstacles: Sequence[Sphere], row: float
+    ) -> tuple[TimingProblem, Program] | None:
+        """The rest of the run from `row` on, bent to a goal and around obstacles; None if too little is left."""
+        assert self.program.track is not None
+        shared = int(row) + 4
+        if shared >= len(self.trajectory.u) - 1:
+            return None
+        # Trajectory row n is track row n + REST_ROWS, which keeps the smoothed shaping of the shared rows as it is.
+        u = float(self.trajectory.u[shared])
+        target = self.aimed_at(goal)
+        path = branch(self.problem.path, target, u, 1.0)
+        if distance(path.pose_at(np.array(1.0)), target.pose_at(np.array(1.0))) > 1e-9:
+            return None
+        path = avoid(path, obstacles, beyond=max(u, 1e-9))
+        try:
+            problem = self._bent(path)
+        except InfeasibleError:  # too sharp a bend says nothing yet of the goal's reach
+            return None
+        track = self._track(problem, self.program.track.smoothing)
+        return (problem, Program(track=replace(track, shared_rows=shared))) if track.max_pace >= _MIN_PACE else None
+
+    def final_move(self, goal: PoseLike | None, obstacles: Sequence[Sphere]) -> Path | None:
+        """The straight way from the end of the path to `goal`, checked for reach; None if it ends there."""
+        assert self.problem.joints is not None
+        end, wanted = (path.pose_at(np.array(1.0)) for path in (self.problem.path, self.aimed_at(goal)))
+        if distance(end, wanted) < 1e-5:
+            return None
+        path = approach.line(end, wanted, obstacles)
+        ik.follow(self.workcell.robot, path, self.problem.joints(1.0))
+        return path
+
+    def continued(self, path: Path, speed: float, obstacles: Sequence[Sphere]) -> "PlayPlan":
+        """The plan that goes on along a `final_move`, as gently as an approach."""
+        assert self.problem.joints is not None
+        now = StartState(path.pose_at(np.array(0.0)), self.problem.joints(1.0), speed, obstacles)
+        workcell = replace(self.workcell, limits=self.workcell.limits & approach.gentle(self.workcell.approach_speed))
+        plan = PlayPlan(workcell, path, None, Request(), now)
+        plan.program = replace(plan.program, continues=True)
+        return plan
+
+    def check_ahead(self, obstacles: Sequence[Sphere], row: float) -> None:
+        """Refuse obstacles that lie on the path from track row `row` on."""
+        u = self.trajectory.u[min(max(int(row) - REST_ROWS, 0), len(self.trajectory.u) - 1) :]
+        check_clear(self.problem.path.pose_at(u)[:, :3], self.problem.path.arc_length(u), obstacles)
+
+    def _track(self, problem: TimingProblem, smoothing: int) -> Track:
+        trajectory = self.trajectory
+        if problem is not self.problem:
+            trajectory = verify(replace(problem, limits=self.workcell.limits.slowed(self._speed)), trajectory.u)
+        if self._mirror is not None:
+            trajectory = replace(trajectory, s=self._mirror - trajectory.s)
+        return replace(make_track(problem, trajectory, self.workcell.controller, smoothing), speed=self._speed)

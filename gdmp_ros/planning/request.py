@@ -1,0 +1,40 @@
+"""What a user asks for, and where the arm is at that moment."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from gdmp_ros.arrays import Array
+from gdmp_ros.geometry.adapt import PoseLike, adapt, with_orientation
+from gdmp_ros.geometry.obstacles import Sphere
+from gdmp_ros.geometry.path import Path
+from gdmp_ros.geometry.skill import Skill
+
+
+@dataclass(frozen=True, eq=False)
+class StartState:
+    """The measured pose, the joints if they are measured, the set speed, and the obstacles."""
+
+    pose: Array
+    joints: Array | None = None
+    speed: float = 1.0
+    obstacles: Sequence[Sphere] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """The fields of the `play` action and the `guide` service."""
+
+    start: PoseLike | None = None
+    goal: PoseLike | None = None
+    scaling: str = "blend"
+    reverse: bool = False
+    timing: str = "optimal"
+    duration: float | None = None
+    nearest: bool = False
+    mass: float = 0.0
+    damping: float = 0.0
+
+
+def asked_path(skill: Skill, request: Request, pose: Array) -> Path:
+    path = skill.path if skill.has_orientation else with_orientation(skill.path, pose[3:])
+    return adapt(path, start=request.start, goal=request.goal, scaling=request.scaling)

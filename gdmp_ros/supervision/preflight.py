@@ -1,0 +1,115 @@
+"""Before a motion is planned: may it start, from where, and under which controller?"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gdmp_ros.control.link import GeneratorLink, Status
+from gdmp_ros.control.settings import ControllerSettings
+from gdmp_ros.errors import GdmpError
+from gdmp_ros.geometry.skill import Skill
+from gdmp_ros.planning.guide_plan import GuidePlan
+from gdmp_ros.planning.play_plan import PlayPlan
+from gdmp_ros.planning.request import Request, StartState, asked_path
+from gdmp_ros.planning.workcell import Disagreement, Workcell
+from gdmp_ros.stack import readiness
+from gdmp_ros.stack.manager import Manager, Teaching
+from gdmp_ros.stack.modes import PASSING
+from gdmp_ros.supervision.requests import LiveRequests
+
+_DISCOVERY = 2.5  # how long a request waits for feedback that may only just have been started [s]
+_GLANCE = 0.05  # between two looks at it [s]
+
+
+class Clearance(NamedTuple):
+    """All that planning needs. `warnings` are those that asking the stack gave."""
+
+    workcell: Workcell
+    now: StartState
+    warnings: list[str]
+
+    def plan_play(self, skill: Skill, request: Request) -> PlayPlan:
+        return PlayPlan(self.workcell, asked_path(skill, request, self.now.pose), skill.timing, request, self.now)
+
+    def plan_guide(self, skill: Skill, request: Request) -> GuidePlan:
+        return GuidePlan(self.workcell, asked_path(skill, request, self.now.pose), request, self.now)
+
+
+class Preflight:
+    """`manager` is None where the preset cannot ask. `preset` is the controller that is then assumed."""
+
+    def __init__(
+        self,
+        generator: GeneratorLink,
+        requests: LiveRequests,
+        manager: Manager | None,
+        teaching: Teaching,
+        preset: ControllerSettings,
+    ) -> None:
+        self._generator, self._requests = generator, requests
+        self._manager, self._teaching, self._preset = manager, teaching, preset
+
+    def check(self, workcell: Workcell, status: Status, speed: float = 0.0, guided: bool = False) -> Clearance:
+        """Raises why nothing may move. A `speed` of 0 is the set one. Only guidance needs a wrench."""
+        if refusal := status.reserved or (status.robot_fault if status.robot_mode not in PASSING else ""):
+            raise GdmpError(refusal)
+        controller, warnings = self._ask_stack()
+        status = self._await_feedback(guided)
+        if status.mode != "idle":
+            raise GdmpError(f"The generator is {status.mode}. Call stop first.")
+        joints = np.array(status.joints) if status.joints else None
+        if joints is not None and not (apart := Disagreement.of(workcell.robot, joints, status.pose)).tolerable:
+            raise GdmpError(
+                f"The joints and the pose disagree by {apart.distance * 1e3:.0f} mm and {apart.angle:.2f} rad. "
+                "Let the arm rest, and check the robot and tool_point parameters."
+            )
+        now = StartState(np.array(status.pose), joints, speed or status.speed, self._requests.spheres())
+        return Clearance(replace(workcell, controller=controller), now, warnings)
+
+    def diagnose(self, end: Status) -> str:
+        """Why a run failed. If the stack has gone wrong meanwhile, that and its remedy are likely the real cause."""
+        if self._manager is None or end.robot_fault or not self._manager.is_there(patience=0.0):
+            return end.message
+        try:
+            controllers = self._manager.controllers()
+            readiness.active_motion_controller(controllers, self._teaching)
+        except GdmpError as error:
+            return f"{end.message} {error}"
+        return " ".join([end.message, *readiness.broadcaster_warnings(controllers, self._teaching)])
+
+    def _ask_stack(self) -> readiness.Ready:
+        if self._manager is None:
+            return readiness.Ready(self._preset, [])
+        if not self._manager.is_there():
+            absent = f"There is no controller manager at {self._teaching.controller_manager}."
+            return readiness.Ready(self._preset, [f"{absent} {readiness.UNCHECKED}"])
+        if revived := readiness.revive_state_broadcaster(self._manager):
+            self._generator.wait(readiness.FIRST_STATE)
+        ready = readiness.ready_to_move(self._manager, self._teaching, self._preset)
+        if revived:
+            ready.warnings.append("The robot's state broadcaster had died, and is active again.")
+        return ready
+
+    def _await_feedback(self, guided: bool) -> Status:
+        for _ in range(round(_DISCOVERY / _GLANCE)):
+            status, _ticks = self._generator.poll()
+            if not (fault := status.pose_fault or status.robot_fault or (status.wrench_fault if guided else "")):
+                return status
+            self._generator.wait(_GLANCE)
+        raise GdmpError(fault)
+
+
+def check_skill(skill: Skill, name: str, frame: str, tool_point: Sequence[float]) -> None:
+    """Refuse one that was taught in another frame, or with another tool."""
+    if skill.frame != frame:
+        raise GdmpError(
+            f"The skill {name!r} is in the frame {skill.frame}, but the robot's is {frame}. "
+            "Teach it here, or fit it with that frame."
+        )
+    if not np.allclose(skill.tool_point, tool_point, atol=1e-4):
+        raise GdmpError(
+            f"The skill {name!r} has the tool point {list(skill.tool_point)}, but the robot's is "
+            f"{list(tool_point)}. Teach it with this tool, or fit it with this tool point."
+        )
