@@ -1,34 +1,42 @@
-import functools
 import importlib.util
 import os
-from pathlib import Path
 
 import pytest
-
-import gdmp_ros
 
 # The matrices are small, and further BLAS threads only spin. numpy reads this as it is imported.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
+def _data():
+    from demonstrations import DATA
+
+    if DATA is None:
+        pytest.skip("set GDMP_DATA to the folder that holds the published recordings/, limits/ and tools/")
+    return DATA
+
+
 @pytest.fixture(scope="session")
 def shared():
-    folder = os.environ.get("GDMP_DATA", "")
-    if not folder or not Path(folder, "recordings").is_dir():
-        pytest.skip("set GDMP_DATA to the folder that holds recordings/, limits/ and tools/")
-    return Path(folder).resolve()
+    """The folder of published files. Only a test about one of those asks for it."""
+    return _data()
 
 
 @pytest.fixture(scope="session")
-def taught(shared):
-    """The skill of a recording in clean/, by name."""
-    return functools.cache(lambda name: gdmp_ros.fit(gdmp_ros.read_recording(shared / f"recordings/clean/{name}.csv")))
+def taught():
+    """The skill of a demonstration, by name. A published one that is not there skips the test."""
+    from demonstrations import SIMULATED, skill_named
+
+    return lambda name: skill_named(name) if name in SIMULATED or _data() else None
 
 
 @pytest.fixture(scope="session")
-def judge(shared):
-    """The independent judge of trajectories, as a module."""
-    spec = importlib.util.spec_from_file_location("check_trajectory", shared / "tools/check_trajectory.py")
+def second_judge():
+    """The data folder's judge of trajectories, as a module; None without that folder."""
+    from demonstrations import DATA
+
+    if DATA is None:
+        return None
+    spec = importlib.util.spec_from_file_location("check_trajectory", DATA / "tools/check_trajectory.py")
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module

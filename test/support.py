@@ -6,16 +6,6 @@ from scipy.spatial.transform import Rotation
 
 import gdmp_ros as gdmp
 
-MOVING = [
-    "paper",
-    *(f"symbol_{n}" for n in range(1, 7)),
-    "openbox",
-    "pouring",
-    "letter_o",
-    "sign_flips",
-    "guided_pick_place",
-    "zero_first_row",
-]
 DOWN = Rotation.from_quat([1, 0, 0, 0])
 HOME = np.array([0.30689, 0.0, 0.48688])
 RATED = gdmp.load_robot().rated.as_dict()

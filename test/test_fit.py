@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
+from demonstrations import MOVING, SYMBOLS, table_of
 from scipy.io import loadmat
 from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
-from support import DOWN, MOVING, arc, dense, distance_to, polyline, pose_steps, random_recording, skill_of
+from support import DOWN, arc, dense, distance_to, polyline, pose_steps, random_recording, skill_of
 
 import gdmp_ros as gdmp
 from gdmp_ros.geometry.sampling import at_rows, spatial_sample
@@ -49,10 +50,8 @@ def test_spatial_samples_are_delta_apart(seed):
 
 
 @pytest.mark.parametrize("name", MOVING)
-def test_real_recordings_are_fitted_within_tolerance(shared, taught, name):
-    table = np.loadtxt(shared / f"recordings/clean/{name}.csv", delimiter=",", skiprows=1)
-    table = table[table[:, 1:4].any(axis=1)]
-    skill = taught(name)
+def test_demonstrations_are_fitted_within_tolerance(taught, name):
+    table, skill = table_of(name), taught(name)
     assert_faithful(skill.path, table[:, 1:4], table[:, 4:8] if skill.has_orientation else None)
     assert_unit_tangent(skill)
     assert distance_to(skill.path, table[:, 1:4]).max() <= skill.report.max_error + 3e-5 <= 0.00203
@@ -202,7 +201,7 @@ def test_recordings_merge_by_arc_length():
 
 
 def test_six_tracings_of_a_symbol_merge_between_them(shared, taught):
-    names = MOVING[1:7]
+    names = SYMBOLS
     skill = gdmp.fit([gdmp.read_recording(shared / f"recordings/clean/{name}.csv") for name in names])
     farthest = max(distance_to(skill.path, dense(taught(name).path)).max() for name in names)
     assert 0.003 < farthest < skill.report.spread + 0.002 < 0.04

@@ -2,23 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from demonstrations import MOVING, at_hand
 from scipy.signal import lsim
 from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
-from support import (
-    CARTESIAN,
-    DOWN,
-    HOME,
-    MOVING,
-    RATED,
-    arc,
-    distance_to,
-    line,
-    polyline,
-    pose_steps,
-    skill_of,
-    worst_use,
-)
+from support import CARTESIAN, DOWN, HOME, RATED, arc, distance_to, line, polyline, pose_steps, skill_of, worst_use
 
 import gdmp_ros as gdmp
 from gdmp_ros.control.guiding.guidance import Guidance
@@ -120,7 +108,7 @@ def test_without_the_force_in_the_transformation_system_passivity_is_lost(monkey
     assert max(energy_excess(pose, speed, forces) for pose, _, speed, _, forces in random_runs(line(), 20)) > 1e-3
 
 
-@pytest.mark.parametrize("name", ["paper", "pouring", "sign_flips", "symbol_3"])
+@pytest.mark.parametrize("name", at_hand("paper", "pouring", "sign_flips", "symbol_3", "simulated_loops"))
 def test_speeding_up_and_braking_keep_the_joint_limits(taught, name):
     rail = rail_of(taught(name))
     guidance, ahead = Guidance(rail, 0, GuideSettings()), np.diff(rail.points[1:, :3], axis=0)

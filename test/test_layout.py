@@ -17,6 +17,14 @@ LAYERS = [
     *("planning", "supervision", "io", "formats", "api", "analysis", "sim", "nodes", "cli"),
 ]
 ROS_FREE = LAYERS[: LAYERS.index("nodes")] + ["cli"]
+MOST_MODULES = 12
+# The folders that each node's own code may import, beside the single modules at the top and nodes/common.
+PROCESSES = {
+    "generator": {"geometry", "robot", "control", "stack", "formats", "analysis"},
+    "player": {"geometry", "robot", "control", "stack", "timing", "planning", "supervision", "formats"},
+    "teacher": {"geometry", "fitting", "robot", "control", "stack", "io", "formats"},
+    "mock_panda": {"geometry", "robot", "control", "stack", "formats", "sim"},
+}
 LIBRARIES = {
     "pinocchio": {"robot", "sim"},
     "casadi": {"timing"},
@@ -48,6 +56,7 @@ def test_imports_keep_to_the_layout(file):
                 "numpy",
                 "scipy",
                 "bisect",
+                "array",
                 "collections",
                 "operator",
                 "dataclasses",
@@ -58,6 +67,43 @@ def test_imports_keep_to_the_layout(file):
             )
         elif layer in ROS_FREE and package not in (*sys.stdlib_module_names, "numpy", "scipy"):
             assert layer in LIBRARIES.get(package, ()), f"{package} does not belong in {layer}"
+
+
+def test_no_folder_is_crowded_and_each_says_what_it_is_for():
+    for folder in {file.parent for file in FILES}:
+        assert len(list(folder.glob("*.py"))) - 1 <= MOST_MODULES, folder
+        assert ast.get_docstring(ast.parse((folder / "__init__.py").read_text())), folder
+    assert [file.name for file in (ROOT / "nodes").glob("*.py")] == ["__init__.py"]
+
+
+def our_imports(*folders):
+    files = [file for folder in folders for file in (ROOT / folder).rglob("*.py")]
+    assert files
+    return [name[1:] for file in files for name in imports(file) if name[0] == "gdmp_ros"]
+
+
+@pytest.mark.parametrize("node", PROCESSES)
+def test_a_node_imports_only_the_folders_of_its_process(node):
+    used = our_imports(f"nodes/{node}")
+    assert {name[0] for name in used if (ROOT / name[0]).is_dir()} - {"nodes"} <= PROCESSES[node]
+    assert {name[1] for name in used if name[0] == "nodes"} <= {node, "common", "bringup"}
+
+
+def test_what_the_nodes_share_and_their_clients_import_no_node():
+    used = our_imports("nodes/common", "nodes/bringup", "nodes/tools", "cli")
+    assert not {name[1] for name in used if name[0] == "nodes"} & PROCESSES.keys()
+
+
+@pytest.mark.parametrize("folder", ["control", "stack", "planning", "supervision", "sim"])
+def test_whatever_decides_has_no_clock_and_no_thread(folder):
+    used = {name[0] for file in (ROOT / folder).rglob("*.py") for name in imports(file)}
+    assert used and not used & {"time", "threading", "datetime", "asyncio"}
+
+
+def test_the_architecture_page_names_every_folder():
+    page = (ROOT.parent / "docs/architecture.md").read_text()
+    folders = {str(file.parent.relative_to(ROOT)) for file in FILES} - {".", "nodes"}
+    assert [folder for folder in folders if f"`{folder}`" not in page] == []
 
 
 def test_the_launch_files_need_none_of_our_heavy_dependencies():

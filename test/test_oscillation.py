@@ -119,7 +119,12 @@ def quiet(rig, seconds, task):
 
 @pytest.mark.parametrize(
     ("name", "controller", "sensor_delay", "damping"),
-    [("letter_o", PLAIN, 0.004, 17), ("sign_flips", PLAIN, 0.004, 17), ("openbox", FILTERED, 0.033, 42)],
+    [
+        ("simulated_pick_place", PLAIN, 0.004, 17),
+        ("letter_o", PLAIN, 0.004, 17),
+        ("sign_flips", PLAIN, 0.004, 17),
+        ("openbox", FILTERED, 0.033, 42),
+    ],
 )
 def test_steering_a_lagging_arm_is_let_be(taught, name, controller, sensor_delay, damping):
     settings = ControlSettings(guide=GuideSettings(damping=damping), controller=controller)

@@ -3,37 +3,56 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from demonstrations import MOVING, table_of
+from judge import LIMIT_SETS, worst_ratio
 from scipy.spatial.transform import Rotation, Slerp
-from support import DOWN, MOVING, RATED, arc, line, polyline, random_recording, s_curve_time, skill_of, use_of
+from support import DOWN, RATED, arc, line, polyline, random_recording, s_curve_time, skill_of, use_of
 
 import gdmp_ros as gdmp
 from gdmp_ros.formats.exports import write_motion
 from gdmp_ros.timing.planner import make_problem, shortest, solve_timing
 
-LIMIT_SETS = ["panda_rated", "paper_joint", "paper_phase", "tight_jerk"]
 RATED_JOINTS = gdmp.Limits({"joints": {k: v for k, v in RATED["joints"].items() if k != "torque"}})
 
 
 @pytest.fixture
-def judged(shared, judge, tmp_path):
-    """Plans a path under a limit set, and gives the judge's worst ratio of the file that is written."""
+def judged(second_judge, tmp_path):
+    """Plans a path under a limit set, and gives the judges' worst ratio of the file that is written."""
 
     def run(path, name, **options):
-        limits = gdmp.load_limits(shared / f"limits/{name}.yaml")
+        limits = gdmp.Limits(LIMIT_SETS[name])
         plan = gdmp.plan(path, limits=limits, **options)
         write_motion(tmp_path / "plan.csv", plan.s, plan.pose, plan.joints)
         names = (tmp_path / "plan.csv").read_text().partition("\n")[0].split(",")
         table = dict(zip(names, np.loadtxt(tmp_path / "plan.csv", delimiter=",", skiprows=1).T, strict=True))
         ends = path.pose(np.array([0, path.length]))
         assert plan.pose[[0, -1]] == pytest.approx(ends[::-1] if options.get("reverse") else ends, abs=1e-12)
-        return max(judge.ratios(table, limits.as_dict()).values())
+        theirs = second_judge.ratios(table, LIMIT_SETS[name]).values() if second_judge else []
+        return max([worst_ratio(table, LIMIT_SETS[name]), *theirs])
 
     return run
 
 
+def test_the_sweeps_have_the_published_recordings_and_their_limit_sets(shared):
+    """Without them this skips, and the sweeps run on the simulated operator's demonstrations alone."""
+    assert len(MOVING) == 15
+    for name, limits in LIMIT_SETS.items():
+        assert gdmp.load_limits(shared / f"limits/{name}.yaml").as_dict() == gdmp.Limits(limits).as_dict()
+
+
+def test_the_judge_finds_a_step_and_joints_that_are_not_the_poses():
+    plan = gdmp.plan(line(), duration=2.0)
+    names = ["t", "s", "x", "y", "z", "qx", "qy", "qz", "qw", *(f"q{n}" for n in range(1, 8))]
+    table = dict(zip(names, np.column_stack([plan.t, plan.s, plan.pose, plan.joints]).T, strict=True))
+    limits = LIMIT_SETS["panda_rated"]
+    assert worst_ratio(table, limits) < 0.6 < 1 < worst_ratio(table | {"x": table["x"] + 2e-5 * (plan.t > 1)}, limits)
+    with pytest.raises(AssertionError):
+        worst_ratio(table | {"q1": table["q1"] + 0.001}, limits)
+
+
 @pytest.mark.parametrize("limits", LIMIT_SETS)
 @pytest.mark.parametrize("name", MOVING)
-def test_real_recordings_pass_the_judge(taught, judged, name, limits):
+def test_demonstrations_pass_the_judge(taught, judged, name, limits):
     path = taught(name).path
     goal = path.pose(path.length)[:3]
     moved = gdmp.adapt(path, goal=goal * [0.93, 0.93, 1] + [0, 0, 0.03])  # inwards: openbox ends at the edge of reach
@@ -43,7 +62,7 @@ def test_real_recordings_pass_the_judge(taught, judged, name, limits):
 
 @pytest.mark.parametrize("seed", range(24))
 def test_random_paths_pass_the_judge(judged, seed):
-    assert 0.98 < judged(gdmp.fit(random_recording(seed)).path, LIMIT_SETS[seed % 4]) <= 1.0001
+    assert 0.98 < judged(gdmp.fit(random_recording(seed)).path, list(LIMIT_SETS)[seed % 4]) <= 1.0001
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -58,27 +77,27 @@ def test_any_mix_of_limits_holds(seed):
 
 
 @pytest.mark.parametrize("name", MOVING)
-def test_phase_limits_give_the_s_curve(shared, taught, name):
-    plan = gdmp.plan(taught(name), limits=gdmp.load_limits(shared / "limits/paper_phase.yaml"))
+def test_phase_limits_give_the_s_curve(taught, name):
+    plan = gdmp.plan(taught(name), limits=gdmp.Limits(LIMIT_SETS["paper_phase"]))
     assert plan.duration == pytest.approx(s_curve_time(taught(name).path.length, 0.5, 10, 100), rel=0.002)
 
 
 @pytest.mark.parametrize("name", MOVING)
-def test_durations_stand_up_to_the_peers(shared, taught, name):
+def test_durations_stand_up_to_the_peers(taught, name):
     pytest.importorskip("toppra"), pytest.importorskip("copp_py")
     from benchmarks.peers import copp_timing, toppra_duration
 
     problem = make_problem(taught(name).path, gdmp.load_robot(), RATED_JOINTS)
     assert solve_timing(problem).duration == pytest.approx(toppra_duration(problem), rel=0.015)
-    tight = replace(problem, limits=gdmp.load_limits(shared / "limits/tight_jerk.yaml"))
+    tight = replace(problem, limits=gdmp.Limits(LIMIT_SETS["tight_jerk"]))
     assert solve_timing(tight).duration <= 1.01 * shortest(tight, copp_timing(tight)).duration
 
 
 @pytest.mark.parametrize("name", LIMIT_SETS)
-def test_the_papers_solver_agrees(shared, name):
+def test_the_papers_solver_agrees(name):
     from gdmp_ros.timing.paper import paper_timing
 
-    limits = gdmp.load_limits(shared / f"limits/{name}.yaml")
+    limits = gdmp.Limits(LIMIT_SETS[name])
     problem = make_problem(skill_of(arc()).path, gdmp.load_robot(), limits)
     assert solve_timing(problem).duration == pytest.approx(paper_timing(problem).duration, rel=0.02)
     assert use_of(solve_timing(problem, solver="paper"), limits.as_dict()) <= 1.0001
@@ -148,17 +167,13 @@ def test_a_forbidden_duration_is_refused_with_the_shortest(timing):
 
 
 @pytest.mark.parametrize("name", MOVING)
-def test_the_original_timing_follows_the_demonstration(shared, taught, name):
-    recording, plan = (
-        gdmp.read_recording(shared / f"recordings/clean/{name}.csv"),
-        gdmp.plan(taught(name), timing="original"),
-    )
-    valid = recording.position.any(axis=1)
-    t = recording.time[valid] - recording.time[valid][0]
+def test_the_original_timing_follows_the_demonstration(taught, name):
+    table, plan = table_of(name), gdmp.plan(taught(name), timing="original")
+    t = table[:, 0] - table[0, 0]
     assert plan.duration == pytest.approx(t[-1], abs=0.0011) and use_of(plan) <= 1.0001
     played = plan.pose[np.rint(t * 1000).astype(int).clip(0, len(plan.t) - 1), :3]
     eased = (t < 1) | (t > t[-1] - 1)
-    assert np.linalg.norm(played - recording.position[valid], axis=1)[~eased].max() < 0.02
+    assert np.linalg.norm(played - table[:, 1:4], axis=1)[~eased].max() < 0.02
 
 
 def test_every_run_has_the_same_orientation_at_the_same_s():

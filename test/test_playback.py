@@ -5,7 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import CARTESIAN, HOME, MOVING, RATED, arc, distance_to, line, polyline, skill_of, worst_use
+from demonstrations import MOVING, at_hand
+from judge import LIMIT_SETS
+from support import CARTESIAN, HOME, RATED, arc, distance_to, line, polyline, skill_of, worst_use
 
 import gdmp_ros as gdmp
 from gdmp_ros.control.playing.playback import Playback
@@ -29,10 +31,16 @@ def rows_of(playback, speeds):
     return np.array(rows)
 
 
-@pytest.mark.parametrize(("name", "moments"), [("panda_rated", 200), ("tight_jerk", 40), ("paper_joint", 40)])
-def test_pause_resume_speed_and_cancel_keep_path_and_limits(shared, taught, name, moments):
-    limits, rng = gdmp.load_limits(shared / f"limits/{name}.yaml"), np.random.default_rng(0)
-    problem = make_problem(taught("paper").path, gdmp.load_robot(), limits)
+@pytest.mark.parametrize(
+    ("demonstration", "name", "moments"),
+    [
+        *(("paper", *case) for case in [("panda_rated", 200), ("tight_jerk", 40), ("paper_joint", 40)]),
+        *(("simulated_loops", name, 15) for name in ("panda_rated", "tight_jerk", "paper_joint")),
+    ],
+)
+def test_pause_resume_speed_and_cancel_keep_path_and_limits(taught, demonstration, name, moments):
+    limits, rng = gdmp.Limits(LIMIT_SETS[name]), np.random.default_rng(0)
+    problem = make_problem(taught(demonstration).path, gdmp.load_robot(), limits)
     plan = solve_timing(problem)
     track = make_track(problem, plan, ControllerSettings())
     undisturbed, history = Playback(track, 1.0, 0), []
@@ -140,10 +148,11 @@ def off_path(skill, settings, mock=None):
     return distance_to(plan.problem.path, log.measured).max()
 
 
+@pytest.mark.parametrize("name", at_hand("paper", "simulated_loops"))
 @pytest.mark.parametrize(("speed", "bound"), [(0.5, 0.003), (1.0, 0.012)])
-def test_shaping_keeps_the_mock_on_the_path(taught, speed, bound):
-    assert off_path(taught("paper"), replace(SHAPED, speed=speed)) < bound
-    assert off_path(taught("paper"), ControlSettings(speed=speed)) > bound
+def test_shaping_keeps_the_mock_on_the_path(taught, name, speed, bound):
+    assert off_path(taught(name), replace(SHAPED, speed=speed)) < bound
+    assert off_path(taught(name), ControlSettings(speed=speed)) > bound
 
 
 def test_shaping_undoes_a_controllers_filter():
@@ -151,9 +160,10 @@ def test_shaping_undoes_a_controllers_filter():
     assert off_path(skill_of(arc()), filtered) < 0.002
 
 
-def test_the_offset_is_bounded_and_within_the_torque_rate(taught):
+@pytest.mark.parametrize("name", at_hand("paper", "simulated_loops"))
+def test_the_offset_is_bounded_and_within_the_torque_rate(taught, name):
     rig, torques = Rig(), []
-    rig.play(taught("paper"), Request())
+    rig.play(taught(name), Request())
     log = rig.run(5, until=lambda: torques.append(rig.arm.torque))
     assert 0.03 < np.linalg.norm(log.target[:, :3] - log.intended[:, :3], axis=1).max() < SHAPED.controller.max_offset
     assert np.abs(np.diff(torques, axis=0)).max() < 0.99
@@ -284,10 +294,10 @@ def test_a_requested_timing_has_to_fit_the_set_speed():
     assert np.count_nonzero(rig.finish().s_dot) == pytest.approx(6000, abs=10)
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_the_goal_moves_in_mid_motion_within_the_limits(taught, seed):
+@pytest.mark.parametrize(("seed", "name"), list(enumerate(at_hand(*["paper"] * 8, *["simulated_loops"] * 2))))
+def test_the_goal_moves_in_mid_motion_within_the_limits(taught, seed, name):
     rng, rig = np.random.default_rng(seed), Rig()
-    plan = rig.play(taught("paper"), Request(reverse=seed % 2 == 1))
+    plan = rig.play(taught(name), Request(reverse=seed % 2 == 1))
     logs, joints = [], []
 
     def note():

@@ -1,8 +1,11 @@
 import numpy as np
 import pinocchio as pin
 import pytest
+from demonstrations import MOVING
+from judge import tool_poses
 from scipy.interpolate import PchipInterpolator
-from support import MOVING, RATED, arc, line, skill_of, use_of
+from scipy.spatial.transform import Rotation
+from support import RATED, arc, line, skill_of, use_of
 
 import gdmp_ros as gdmp
 from gdmp_ros.robot import ik
@@ -22,12 +25,12 @@ def six_axis_urdf():
     return text + "</robot>"
 
 
-def test_kinematics_match_the_judge(judge):
+def test_kinematics_match_the_judge():
     robot = gdmp.load_robot()
     joints = np.random.default_rng(0).uniform(robot.lower, robot.upper, (50, 7))
-    poses, theirs = robot.poses(joints), judge.hand_pose(joints, judge.HAND_TCP)
-    assert poses[:, :3] == pytest.approx(theirs[:, :3, 3], abs=1e-12)
-    assert judge.rotation_matrices(poses[:, 3:]) == pytest.approx(theirs[:, :3, :3], abs=1e-12)
+    poses, (position, orientation) = robot.poses(joints), tool_poses(joints)
+    assert poses[:, :3] == pytest.approx(position, abs=1e-12)
+    assert Rotation.from_quat(poses[:, 3:]).as_matrix() == pytest.approx(orientation.as_matrix(), abs=1e-12)
 
 
 def test_the_inertia_is_whole_and_agrees_with_the_torques():
@@ -85,7 +88,7 @@ def test_ik_starts_from_the_given_joints():
 
 def test_the_fr3_has_its_own_limits(taught):
     fr3 = gdmp.load_robot("fr3")
-    plan = gdmp.plan(taught("paper"), robot=fr3)
+    plan = gdmp.plan(taught("simulated_loops"), robot=fr3)
     limits = {"joints": {"velocity": [2.62] * 4 + [5.26, 4.18, 5.26], "acceleration": 10, "jerk": 5000}}
     assert 0.99 < use_of(plan, limits) <= 1.0001 and use_of(plan) > 1.1
     near_stop = fr3.home.copy()

@@ -5,8 +5,9 @@ import re
 
 import numpy as np
 import pytest
+from demonstrations import MOVING
 from stacks import CONFIG, REAL, rig_of, settings_of
-from support import HOME, MOVING, arc, distance_to, line, polyline, skill_of
+from support import HOME, arc, distance_to, line, polyline, skill_of
 
 import gdmp_ros as gdmp
 from gdmp_ros.control.states import Mode

@@ -1,5 +1,7 @@
 """From a preset's name to parameter files and command lines."""
 
+import os
+
 import pytest
 
 from gdmp_ros.errors import GdmpError
@@ -53,6 +55,11 @@ def test_files_that_ros_would_abort_on_are_refused(tmp_path, text):
     (tmp_path / "bad.yaml").write_text(text)
     with pytest.raises(GdmpError, match="bad.yaml"):
         presets.parameter_files("mock", overlays=[tmp_path / "bad.yaml"])
+
+
+@pytest.mark.parametrize("name", ["teacher", "player", "generator", "mock_panda", "gdmp"])
+def test_the_executables_are_installed(name):
+    assert os.access(executables.install_prefix() / "lib/gdmp_ros" / name, os.X_OK)
 
 
 def test_namespaces():

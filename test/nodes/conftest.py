@@ -30,10 +30,11 @@ def start(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def shared_system(tmp_path_factory):
+def shared_system(request, tmp_path_factory):
+    """Of the module's PRESET, or else the plain mock."""
     from system import System
 
-    with System(tmp_path_factory.mktemp("skills")) as system:
+    with System(tmp_path_factory.mktemp("skills"), getattr(request.module, "PRESET", "mock")) as system:
         yield system
 
 
@@ -46,6 +47,8 @@ def system(shared_system):
 
     shared_system.do(Trigger, "stop")
     shared_system.do(SetSpeed, "set_speed")
-    shared_system.published()
+    shared_system.catch_up()
     shared_system.targets.clear()
-    return shared_system
+    shown = len(shared_system.output.read_text())
+    yield shared_system
+    print(shared_system.output.read_text()[shown:])

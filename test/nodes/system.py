@@ -1,12 +1,14 @@
 """The real nodes as processes on real DDS, with a client."""
 
 import math
-import time
+import signal
+import subprocess
 import uuid
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped
+from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 from support import HOME, arc, polyline, skill_of
 
@@ -52,7 +54,6 @@ class System(ExitStack):
             if mock:
                 self.wait_for(MockOperator, "mock_panda/operator")
                 until(lambda: self.call(Trigger, "tare").success or self.settings.wrench.source == "none")
-            time.sleep(0.5)
         except BaseException:
             self.close()
             print(self.output.read_text())
@@ -76,6 +77,7 @@ class System(ExitStack):
 
     def begin(self, past=0.1, **fields):
         """Start a playback, and return its handle once it is `past` metres along."""
+        self.catch_up()
         until(lambda: self.state.mode == "idle")
         handle = self.client.send(**{"skill": "arc", "speed": 0.25, **fields})
         until(lambda: self.state.mode == "playing" and self.state.s > past)
@@ -85,22 +87,77 @@ class System(ExitStack):
     def state(self):
         return self.states[-1]
 
-    def pose(self):
-        """The mock's position now."""
-        slot = Slot.on(self.client.node, PoseStamped, "current_pose", qos(False), raw=True)
-        seen = []
+    def position(self):
+        """The mock's, from joints that came after this was called."""
+        slot, seen = Slot.on(self.client.node, JointState, self.settings.topics.joint_states, qos(False)), []
         until(lambda: seen.extend(iter(slot.take, None)) or seen)
         self.client.node.destroy_subscription(slot.subscription)
-        return np.array(unpack(seen[-1], 7)[1][:3])
+        return self.settings.load_robot().poses(np.array([seen[-1].position]))[0, :3]
+
+    def catch_up(self):
+        """Wait until all that the generator has published so far has been taken: a later state has come, twice."""
+        for _ in range(2):
+            seen = len(self.states)
+            until(lambda seen=seen: len(self.states) > seen or "generator" in self.nodes.ended())
+
+    @contextmanager
+    def frozen(self, node):
+        self.nodes.processes[node].send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self.nodes.processes[node].send_signal(signal.SIGCONT)
+
+    def doctor(self, *arguments):
+        """Starts one. `finding` waits for it, so that several can listen at once."""
+        command = ["gdmp", "doctor", "--namespace", self.namespace, *arguments]
+        return subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
 
     def published(self):
         """The targets so far, a row each."""
-        time.sleep(0.15)
+        self.catch_up()
         return np.array([unpack(target, 7)[1] for target in self.targets]).reshape(-1, 7)
 
     def assert_smooth_and_at_rest(self, speed=1.7):
         until(lambda: self.state.mode == "idle")
         assert_smooth(self.published(), speed)
+
+    def assert_guides_and_plays(self):
+        self.do(Guide, "guide", skill="line", nearest=True)
+        for force in (4.0, -4.0):
+            self.catch_up()
+            before = self.state.intended.position.y
+            self.operate("push", force=[0.0, force, 0.0], duration=0.5)
+            self.catch_up()
+            until(lambda: abs(self.state.s_dot) < 0.002 and self.state.tracking_error < 0.005)
+            # What is left of the push beyond the dead band, 3 N for 0.5 s, carries the phase 1.5 N s / b.
+            assert (self.state.intended.position.y - before) * np.sign(force) * self.settings.guide.damping > 0.85
+        self.do(Trigger, "stop")
+        result = self.play(skill="arc")
+        assert result.success and result.final_error < 0.002, result.message
+        self.assert_smooth_and_at_rest()
+
+    def assert_recovers(self):
+        """From a reflex, and from the stop button."""
+        handle = self.begin(0.01, skill="line", speed=0.25)
+        self.operate("push", force=[0.0, 0.0, 30.0], duration=0.05)
+        for answer in (self.client.result(handle), self.play(skill="arc")):
+            assert not answer.success and "recover" in answer.message, answer.message
+        assert "Recovered" in self.do(Trigger, "recover").message
+
+        before = self.position()
+        self.operate("press_stop")
+        until(lambda: "stop button" in self.call(Trigger, "recover").message)
+        self.operate("release_stop")
+        until(lambda: self.call(Trigger, "recover").success)
+        assert np.linalg.norm(self.position() - before) < 0.001
+        self.do(Guide, "guide", skill="line", nearest=True)
+
+
+def finding(doctor):
+    """Its exit status and its text."""
+    text = doctor.communicate(timeout=120)[0]
+    return doctor.returncode, text
 
 
 def assert_smooth(targets, speed=1.7):

@@ -1,37 +1,28 @@
-"""Signals, crashes, freezes and load."""
+"""Start-up, signals and crashes. Each test has nodes of its own."""
 
 import os
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
 import pytest
 from geometry_msgs.msg import PoseStamped
+from rclpy.duration import Duration
 from std_srvs.srv import Trigger
-from support import arc, skill_of
+from support import arc
 from system import assert_smooth, until
 
 import gdmp_ros as gdmp
 from gdmp_ros.formats.cdr import Packer
 from gdmp_ros.nodes.bringup import executables
+from gdmp_ros.nodes.common.waiting import holds_within
 from gdmp_ros.nodes.tools.client import Client
 from gdmp_ros.srv import Fit, Guide, ListSkills, StartRecording, StopRecording
 
 
-def test_a_frozen_generator_makes_no_step(start):
-    system = start()
-    handle, generator = system.begin(), system.nodes.processes["generator"]
-    generator.send_signal(signal.SIGSTOP)
-    time.sleep(0.05)
-    generator.send_signal(signal.SIGCONT)
-    assert system.client.result(handle).success
-    system.assert_smooth_and_at_rest(speed=0.5)
-
-
-def test_a_client_that_leaves_ends_its_playback(start):
+def test_a_client_that_leaves_ends_its_playback_and_so_does_a_silent_pose(start):
     system = start()
     code = (
         "import sys; from gdmp_ros.nodes.tools.client import Client\n"
@@ -43,37 +34,31 @@ def test_a_client_that_leaves_ends_its_playback(start):
     system.assert_smooth_and_at_rest()
     assert "client" in system.state.message and system.state.s < 0.3
 
-
-def test_a_large_fit_neither_slows_the_loop_nor_holds_up_a_cancel(start, tmp_path):
-    system = start()
-    a = np.linspace(0, 200, 300_000)
-    np.save(tmp_path / "long.npy", 0.4 + 0.1 * np.column_stack([np.sin(a), np.sin(1.3 * a), np.sin(0.7 * a)]))
-    handle = system.begin(0.01, speed=0.05)
-    fitted = system.client.service(Fit, "fit").call_async(
-        Fit.Request(skill="long", recordings=[str(tmp_path / "long.npy")])
-    )
-    time.sleep(0.5)
-    handle.cancel_goal_async()
-    assert "Cancelled" in system.client.result(handle).message and not fitted.done()
-    system.assert_smooth_and_at_rest()
-    until(fitted.done, 120)
-    assert fitted.result().success
-
-
-def test_sigkill_of_the_player_brakes_on_the_path(start):
-    system = start()
-    system.begin(0.03)
-    system.nodes.processes["player"].kill()
-    system.assert_smooth_and_at_rest()
-    assert "player went silent" in system.state.message and system.state.s < 0.4
-
-
-def test_a_pose_that_goes_silent_ends_the_goal(start):
-    system = start()
     handle = system.begin(0.03, speed=0.1)
     system.nodes.processes["mock_panda"].kill()
     assert "pose went silent" in system.client.result(handle).message
     system.assert_smooth_and_at_rest()
+
+
+def test_sigkill_of_the_player_brakes_on_the_path_and_a_killed_teacher_can_be_restarted(start):
+    system = start()
+    system.begin(0.03, speed=0.05)
+    system.nodes.processes["player"].kill()
+    system.assert_smooth_and_at_rest()
+    assert "player went silent" in system.state.message and system.state.s < 0.4
+
+    system.nodes.processes["teacher"].kill()
+    system.nodes.processes["teacher"].wait()
+    system.nodes.start("teacher")
+    # DDS lists the dead teacher for 20 s more, and a request is lost until the new one has connected.
+    service, asked = system.client.service(ListSkills, "list_skills"), []
+
+    def answered():
+        asked.append(service.call_async(ListSkills.Request()))
+        return holds_within(lambda: any(answer.done() for answer in asked), 0.5)
+
+    until(answered, 60)
+    assert next(answer for answer in asked if answer.done()).result().skills == ["arc", "line"]
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
@@ -90,31 +75,10 @@ def test_a_signal_brakes_first_and_keeps_the_recording(start, number):
     assert np.ptp(gdmp.read_recording(system.folder / "recordings/cut.csv").position[:, 0]) > 0.1
 
 
-def test_sigkill_of_the_teacher_in_mid_save_loses_no_skill(start, tmp_path):
-    system, a = start("default", mock=False), np.linspace(0, 100, 50_000)
-    before = (system.folder / "arc.json").read_bytes()
-    np.save(tmp_path / "long.npy", 0.4 + 0.1 * np.column_stack([np.sin(a), np.sin(1.3 * a), np.sin(0.7 * a)]))
-    request = Fit.Request(skill="arc", recordings=[str(tmp_path / "long.npy")], overwrite=True, tolerance=0.0005)
-    system.client.service(Fit, "fit").call_async(request)
-    deadline = time.monotonic() + 60
-    while not any(name.endswith(".part") for name in os.listdir(system.folder)):  # noqa: PTH208
-        assert time.monotonic() < deadline
-    system.nodes.processes["teacher"].kill()
-    system.nodes.processes["teacher"].wait()
-    assert (system.folder / "arc.json").read_bytes() == before
-    system.nodes.start("teacher")
-    # DDS lists the dead teacher for 20 s more, and a request is lost until the new one has connected.
-    service, asked = system.client.service(ListSkills, "list_skills"), []
-    while not any(answer.done() for answer in asked):
-        assert len(asked) < 120
-        asked.append(service.call_async(ListSkills.Request()))
-        time.sleep(0.5)
-    assert next(answer for answer in asked if answer.done()).result().skills == ["arc", "line"]
-    assert gdmp.load_skill(system.folder / "arc.json").path.length == skill_of(arc()).path.length
-
-
 def test_a_best_effort_wrench_is_received_and_its_silence_brakes(start):
-    system = start(**{"wrench.source": "none"})
+    """On the way: whole numbers pass for floats, and an unknown parameter gets a warning."""
+    system = start(**{"wrench.source": "none", "rate": 500, "guide.mass": 2, "payload.com": [0, 0, 1], "speed": 1})
+    assert "no parameter rate" in system.output.read_text()
     assert "wrench.source is none" in system.call(Guide, "guide", skill="line").message
     generator = system.nodes.processes["generator"]
     generator.terminate(), generator.wait()
@@ -142,13 +106,12 @@ def test_without_a_robot_everything_is_refused_by_name(start):
 
     publisher = system.client.node.create_publisher(PoseStamped, "current_pose", 2000)
     until(lambda: publisher.get_subscription_count() == 2)
-    time.sleep(0.3)
-    system.do(StartRecording, "start_recording")
+    while "no publisher" in system.do(StartRecording, "start_recording").message:
+        system.call(StopRecording, "stop_recording")
     kept = np.flatnonzero(np.random.default_rng(0).random(400) > 0.35)
     for row in kept:
         publisher.publish(Packer("world", 7).pack(10**9 + int(row) * 10**7, [*arc()[row], 1, 0, 0, 0]))
-        time.sleep(0.002)
-    time.sleep(0.1)
+    assert publisher.wait_for_all_acked(Duration(seconds=30))
     stopped = system.do(StopRecording, "stop_recording")
     assert stopped.duration == pytest.approx(np.ptp(kept) / 100) and stopped.rate == pytest.approx(65, abs=5)
 
@@ -157,11 +120,6 @@ def test_without_a_robot_everything_is_refused_by_name(start):
     assert gdmp.load_skill(system.folder / "x.json").timing[-1, 0] == pytest.approx(np.ptp(kept) / 100)
     message = system.play(skill="arc").message
     assert "world" in message and "panda_link0" in message
-
-
-def test_whole_numbers_pass_for_floats(start):
-    system = start(**{"rate": 500, "guide.mass": 3, "payload.com": [0, 0, 1], "speed": 1})
-    assert system.play(skill="arc").success and "no parameter rate" in system.output.read_text()
 
 
 @pytest.mark.parametrize(

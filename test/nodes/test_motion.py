@@ -1,6 +1,8 @@
+"""One set of nodes, and each way into it. test/test_supervision.py has the logic behind these requests."""
+
 import re
 import subprocess
-import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -8,24 +10,27 @@ import pytest
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Point, PoseStamped
 from rcl_interfaces.srv import SetParameters
+from rclpy import get_rmw_implementation_identifier
 from rclpy.parameter import Parameter
 from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 from support import HOME, arc, distance_to, skill_of
-from system import distance, until
+from system import System, distance, finding, until
 from visualization_msgs.msg import MarkerArray
 
 import gdmp_ros as gdmp
 from gdmp_ros.msg import Obstacles, Sphere
 from gdmp_ros.nodes.bringup import executables
-from gdmp_ros.srv import Guide, MockOperator, SetGoal, SetSpeed
+from gdmp_ros.srv import Fit, Guide, SetGoal, SetSpeed
 
 
 def test_play_reports_progress_and_publishes_the_posture(system):
     feedback, postures = [], system.client.listen(JointState, "target_joint")
-    markers, here = system.client.listen(MarkerArray, "markers"), system.pose()
+    markers, here = system.client.listen(MarkerArray, "markers"), system.position()
     result = system.client.result(system.client.send(feedback.append, skill="arc", reverse=True, speed=0.5))
-    assert result.success and result.s == pytest.approx(0, abs=1e-9) and np.linalg.norm(system.pose() - HOME) < 0.002
+    assert (
+        result.success and result.s == pytest.approx(0, abs=1e-9) and np.linalg.norm(system.position() - HOME) < 0.002
+    )
     progress = [f.progress for f in feedback]
     assert progress == sorted(progress) and len(set(progress)) > 20 and markers
     assert np.linalg.norm(system.published()[0, :3] - here) < 1e-4
@@ -35,7 +40,7 @@ def test_play_reports_progress_and_publishes_the_posture(system):
 
 
 def test_pause_resume_speed_and_cancel(system):
-    handle = system.begin(0.05)
+    handle = system.begin(0.05, speed=0.15)
     system.do(Trigger, "pause")
     until(lambda: system.state.mode == "paused" and system.state.s_dot == 0)
     paused_at = system.state.s
@@ -53,9 +58,11 @@ def test_pause_resume_speed_and_cancel(system):
 
 
 def test_stop_during_planning_keeps_the_arm_still(system):
-    handle = system.client.send(skill="arc", duration=200.0)
-    time.sleep(0.3)
-    system.do(Trigger, "stop")
+    feedback = []
+    with system.frozen("teacher"):  # the player waits for the skill
+        handle = system.client.send(feedback.append, skill="arc")
+        until(lambda: feedback)
+        system.do(Trigger, "stop")
     assert "before the motion" in system.client.result(handle).message and not system.targets
 
 
@@ -66,63 +73,103 @@ def test_an_infeasible_request_is_refused_before_any_motion(system):
     assert not system.targets
 
 
-@pytest.mark.parametrize("past", [0.02, 0.44])
-def test_the_goal_moves_during_playback(system, past):
-    goal = arc()[-1] + [0.03, -0.04, 0.05]
-    handle = system.begin(past)
-    answer = system.do(SetGoal, "set_goal", goal=goal.tolist())
-    assert ("straight on" in answer.message) == (past > 0.4)
-    result = system.client.result(handle)
-    assert result.success and result.final_error < 0.002 and np.linalg.norm(system.pose() - goal) < 0.002
-
-
-def test_an_unreachable_goal_leaves_the_playback_as_it_was(system):
-    handle = system.begin(0.02, speed=0.15)
+def test_a_moved_goal_or_its_refusal_gets_through(system):
+    goal, handle = arc()[-1] + [0.03, -0.04, 0.05], system.begin(0.01, speed=0.02)
     assert "reach" in system.call(SetGoal, "set_goal", goal=[1.5, 0.0, 0.3]).message
-    assert system.client.result(handle).success and np.linalg.norm(system.pose() - arc()[-1]) < 0.002
+    system.do(SetGoal, "set_goal", goal=goal.tolist())
+    system.do(SetSpeed, "set_speed", speed=0.5)
+    result = system.client.result(handle)
+    assert result.success and result.final_error < 0.002 and np.linalg.norm(system.position() - goal) < 0.002
 
 
-@pytest.mark.parametrize(("row", "passes"), [(280, True), (399, False)])
-def test_an_obstacle_on_the_topic_is_passed_or_blocks_the_way(system, row, passes):
-    publisher, (x, y, z) = system.client.node.create_publisher(Obstacles, "obstacles", 1), arc()[row]
-    handle = system.begin(0.02)
+def test_an_obstacle_on_the_topic_gets_through(system):
+    publisher, (x, y, z) = system.client.node.create_publisher(Obstacles, "obstacles", 1), arc()[-1]
+    until(publisher.get_subscription_count)
+    handle = system.begin(0.01, speed=0.02)
     publisher.publish(Obstacles(spheres=[Sphere(center=Point(x=x, y=y, z=z), radius=0.03)]))
-    seen, result = len(system.states), system.client.result(handle)
-    publisher.publish(Obstacles())
-    assert result.success == passes and ("blocked" in result.message) != passes
-    assert min(distance(state.intended.position, (x, y, z)) for state in system.states[seen:]) > 0.03
+    assert "blocked" in system.client.result(handle).message
     system.assert_smooth_and_at_rest()
-
-
-def test_an_obstacle_bends_the_rail_and_a_paused_rail_keeps_its_goal(system):
-    publisher, (x, y, z) = system.client.node.create_publisher(Obstacles, "obstacles", 1), HOME.tolist()
-    system.do(Guide, "guide", skill="line")
-    system.do(Trigger, "pause")
-    until(lambda: system.state.mode == "paused")
-    time.sleep(0.1)
-    assert "resume" in system.call(SetGoal, "set_goal", goal=[0.35, 0.2, 0.45]).message
-    system.do(Trigger, "resume")
-    seen = len(system.states)
-    publisher.publish(Obstacles(spheres=[Sphere(center=Point(x=x, y=y, z=z), radius=0.02)]))
-    time.sleep(0.3)
-    system.operate("forward")
     publisher.publish(Obstacles())
-    assert min(distance(state.intended.position, HOME) for state in system.states[seen:]) > 0.02
+    until(lambda: "shortest possible" in system.play(skill="arc", duration=0.2).message)
 
 
 def test_a_push_stops_the_playback(system):
-    handle = system.begin()
+    handle = system.begin(0.01, speed=0.02)
     system.operate("push", force=[0.0, 0.0, 30.0], duration=0.2)
     assert "force" in system.client.result(handle).message
 
 
-def test_a_second_publisher_on_the_target_is_refused(system):
+def test_a_frozen_generator_makes_no_step(system):
+    poses, handle = system.client.listen(PoseStamped, "current_pose", raw=True), system.begin()
+    with system.frozen("generator"):
+        seen = len(poses)
+        until(lambda: len(poses) > seen + 50)
+    result = system.client.result(handle)
+    assert result.success, result.message
+    system.assert_smooth_and_at_rest(speed=0.5)
+
+
+def test_a_large_fit_neither_slows_the_loop_nor_holds_up_a_cancel(system, tmp_path):
+    a = np.linspace(0, 200, 300_000)
+    np.save(tmp_path / "long.npy", 0.4 + 0.1 * np.column_stack([np.sin(a), np.sin(1.3 * a), np.sin(0.7 * a)]))
+    handle = system.begin(0.01, speed=0.5)
+    system.do(SetSpeed, "set_speed", speed=0.05)
+    request = Fit.Request(skill="long", recordings=[str(tmp_path / "long.npy")])
+    fitted, there = system.client.service(Fit, "fit").call_async(request), system.state.s
+    until(lambda: system.state.s > there + 0.02)
+    handle.cancel_goal_async()
+    assert "Cancelled" in system.client.result(handle).message and not fitted.done()
+    system.assert_smooth_and_at_rest()
+    until(fitted.done, 120)
+    assert fitted.result().success
+
+
+def test_another_namespace_is_neither_heard_nor_obeyed(system, tmp_path):
+    with System(tmp_path, "default", mock=False) as other:
+        handle = system.begin(0.01, speed=0.1)
+        other.do(Trigger, "stop")
+        system.do(SetSpeed, "set_speed", speed=0.5)
+        assert system.client.result(handle).success
+        assert "No valid pose" in other.play(skill="arc").message and not other.targets
+
+
+@pytest.mark.skipif("fastrtps" not in get_rmw_implementation_identifier(), reason="needs Fast DDS")
+def test_the_running_nodes_use_no_shared_memory_and_only_loopback(system):
+    for process in system.nodes.processes.values():
+        assert "/dev/shm/fast" not in Path(f"/proc/{process.pid}/maps").read_text()
+        assert udp_addresses(process.pid) == {"0100007F"}
+
+
+def udp_addresses(pid):
+    """The addresses to which a process's UDP sockets are bound, as the kernel writes them."""
+    sockets = {str(fd.readlink()) for fd in Path(f"/proc/{pid}/fd").iterdir()}
+    tables = [table for table in (Path("/proc/net/udp"), Path("/proc/net/udp6")) if table.exists()]
+    rows = [line.split() for table in tables for line in table.read_text().splitlines()[1:]]
+    return {row[1].partition(":")[0] for row in rows if f"socket:[{row[9]}]" in sockets}
+
+
+@contextmanager
+def rival_publisher(system):
+    """From when the generator knows of it, until it has forgotten it. `recover` tells, and moves nothing."""
     rival = system.client.node.create_publisher(PoseStamped, "target_pose", 1)
-    time.sleep(0.5)
-    message = system.play(skill="arc").message
-    system.client.node.destroy_publisher(rival)
-    time.sleep(0.5)
-    assert "second publisher" in message and not system.targets
+    try:
+        until(lambda: "second publisher" in system.call(Trigger, "recover").message)
+        yield
+    finally:
+        system.client.node.destroy_publisher(rival)
+        until(lambda: "second publisher" not in system.call(Trigger, "recover").message)
+
+
+def test_a_second_publisher_on_the_target_is_refused(system):
+    with rival_publisher(system):
+        before = len(system.published())
+        assert "second publisher" in system.play(skill="arc").message and len(system.published()) == before
+
+
+def test_a_preset_that_cannot_ask_says_so(system):
+    answer = system.call(Trigger, "recover")
+    assert not answer.success and "names no controller manager" in answer.message
+    assert "nothing checks that the controller is active" in system.output.read_text()
 
 
 def set_parameter(system, name, value):
@@ -133,13 +180,14 @@ def set_parameter(system, name, value):
 def test_a_guided_run_with_changes_is_logged_and_reproduced(system, tmp_path):
     answer = system.do(Guide, "guide", skill="line", log="run")
     system.operate("push", force=[0.0, 4.0, 0.0], duration=0.6)
-    assert system.state.s > 0.05 and 0 < system.state.stored_energy < system.state.work
+    until(lambda: system.state.s > 0.05)
+    assert 0 < system.state.stored_energy < system.state.work
     assert set_parameter(system, "guide.damping", 30).successful
     system.do(SetGoal, "set_goal", goal=(HOME + [0.04, 0.2, 0]).tolist())
     system.operate("forward")
     system.do(Trigger, "stop")
     assert set_parameter(system, "guide.damping", 17.0).successful and "Logging" in answer.message
-    assert np.linalg.norm(system.pose() - HOME - [0.04, 0.2, 0]) < 0.002
+    assert np.linalg.norm(system.position() - HOME - [0.04, 0.2, 0]) < 0.002
     system.assert_smooth_and_at_rest()
 
     log = system.folder / "logs/run"
@@ -159,7 +207,7 @@ def test_a_guided_run_with_changes_is_logged_and_reproduced(system, tmp_path):
 def test_a_logged_wrench_reproduces_the_run_with_gdmp_guide(system, tmp_path):
     system.do(Guide, "guide", skill="line", log="plain")
     system.operate("push", force=[1.0, 3.0, 0.0])
-    time.sleep(1)
+    until(lambda: abs(system.state.s_dot) < 1e-4 and system.state.s > 0.1)
     system.do(Trigger, "stop")
     until((system.folder / "logs/plain/metadata.yaml").exists)
     files = [system.folder / "line.json", "--wrench", system.folder / "logs/plain", "-o", tmp_path / "out.csv"]
@@ -178,14 +226,6 @@ def test_bad_parameters_are_refused_and_a_light_setting_is_warned_of(system):
     assert "unstable" in system.do(Guide, "guide", skill="line", mass=0.2, damping=2.0, nearest=True).message
 
 
-def test_a_tare_under_a_push_is_refused(system):
-    request = MockOperator.Request(task="push", force=[10.0, 0.0, 0.0], duration=1.0)
-    pushed = system.client.service(MockOperator, "mock_panda/operator").call_async(request)
-    time.sleep(0.5)
-    assert "implausible" in system.call(Trigger, "tare").message
-    until(pushed.done)
-
-
 def test_diagnostics_report_the_loop(system):
     arrays = system.client.listen(DiagnosticArray, "/diagnostics")
     until(lambda: arrays)
@@ -195,29 +235,16 @@ def test_diagnostics_report_the_loop(system):
 
 
 def test_doctor_passes_a_healthy_system_and_names_faults(system):
-    def doctor(*arguments):
-        return subprocess.run(
-            ["gdmp", "doctor", "--namespace", system.namespace, *arguments], capture_output=True, text=True
-        )
-
-    healthy = doctor()
-    assert healthy.returncode == 0 and "FAULT" not in healthy.stdout and "bias is 1.9 N" in healthy.stdout, (
-        healthy.stdout
-    )
-    rival = system.client.node.create_publisher(PoseStamped, "target_pose", 1)
+    healthy, elsewhere = system.doctor(), system.doctor("-p", "topics.wrench:=ft")
+    status, text = finding(healthy)
+    assert status == 0 and "FAULT" not in text and "bias is 1.9 N" in text, text
     faults = ["base_frame:=base", "wrench.tare_limit:=1", "tool_point:=[0,0,0]", "qos.reliable_target:=false"]
-    wrong = doctor(*(f"--param={fault}" for fault in faults))
-    system.client.node.destroy_publisher(rival)
-    for finding in (
-        "second publisher",
-        "base_frame is base",
-        "FAULT   The wrench's bias",
-        "tool_point",
-        "QoS mismatch",
-    ):
-        assert finding in wrong.stdout
-    assert wrong.returncode == 1 and wrong.stdout.count("→") >= 5
-    assert f"These carry WrenchStamped: {system.namespace}/wrench" in doctor("-p", "topics.wrench:=ft").stdout
+    with rival_publisher(system):
+        status, text = finding(system.doctor(*(f"--param={fault}" for fault in faults)))
+    for words in ("second publisher", "base_frame is base", "FAULT   The wrench's bias", "tool_point", "QoS mismatch"):
+        assert words in text
+    assert status == 1 and text.count("→") >= 5
+    assert f"These carry WrenchStamped: {system.namespace}/wrench" in finding(elsewhere)[1]
 
 
 def test_the_interface_page_is_the_live_graph(system):

@@ -16,7 +16,7 @@ from system import until
 
 from gdmp_ros.formats.cdr import Packer, unpack
 from gdmp_ros.nodes.tools.client import Client
-from gdmp_ros.srv import Guide
+from gdmp_ros.srv import Guide, SetSpeed
 
 
 class Timekeeper:
@@ -46,39 +46,61 @@ def clock():
             thread.join()
 
 
+def stands_still(system):
+    """Wait until the generator repeats its state's stamp, as it does while the clock does not advance."""
+    seen = len(system.states)
+    until(lambda: len(system.states) > seen + 1 and system.states[-1].header.stamp == system.states[-2].header.stamp)
+
+
 def test_playback_follows_a_clock_that_pauses_crawls_and_jumps_back(start):
     with clock() as keeper:
         system = start(use_sim_time=True)
-        handle = system.begin(0.02)
+        handle = system.begin(0.02, speed=0.1)
         keeper.speed = 0
-        count = len(system.published())
-        time.sleep(1)
+        stands_still(system)
+        count, before = len(system.targets), keeper.now
+        system.catch_up()
         assert len(system.targets) == count
-        keeper.speed, before = 0.2, keeper.now
-        time.sleep(1)
+        keeper.speed = 0.2
+        until(lambda: keeper.now > before + 0.2)
         keeper.speed = 0
-        assert len(system.published()) - count == pytest.approx((keeper.now - before) * 1000, abs=3)
+        stands_still(system)
+        assert len(system.targets) - count == pytest.approx((keeper.now - before) * 1000, abs=3)
+        system.do(SetSpeed, "set_speed", speed=0.25)
         keeper.now, keeper.speed = 5.0, 1.0
         assert system.client.result(handle).success
         system.assert_smooth_and_at_rest(speed=0.5)
         assert unpack(system.targets[-1], 7)[0] < 50e9
 
 
-def test_a_bag_supplies_clock_pose_and_wrench_but_never_the_target(start, tmp_path):
-    system, types = start("default", mock=False, use_sim_time=True), get_typestore(Stores.ROS2_HUMBLE)
+def write_bag(file, namespace, seconds, push=(0, 0)):
+    """An arm at rest, a stray target, and a push of 3 N between the two times of `push`."""
+    types = get_typestore(Stores.ROS2_HUMBLE)
     kinds = {"current_pose": "PoseStamped", "target_pose": "PoseStamped", "wrench": "WrenchStamped"}
-    with Writer(tmp_path / "bag", version=8, storage_plugin=StoragePlugin.MCAP) as writer:
+    with Writer(file, version=8, storage_plugin=StoragePlugin.MCAP) as writer:
         pose, target, wrench = (
-            writer.add_connection(f"{system.namespace}/{topic}", f"geometry_msgs/msg/{kind}", typestore=types)
+            writer.add_connection(f"{namespace}/{topic}", f"geometry_msgs/msg/{kind}", typestore=types)
             for topic, kind in kinds.items()
         )
-        for stamp in range(10**9, 8 * 10**9, 2 * 10**6):
+        for t in np.arange(0, seconds, 0.002):
+            stamp = round((1 + t) * 1e9)
             writer.write(pose, stamp, Packer("panda_link0", 7).pack(stamp, [*HOME, 1, 0, 0, 0]))
             writer.write(target, stamp, Packer("panda_link0", 7).pack(stamp, [9, 9, 9, 1, 0, 0, 0]))
-            writer.write(wrench, stamp, Packer("", 6).pack(stamp, [0.5, 3 * (5e9 <= stamp < 5.5e9), 0, 0, 0, 0]))
-    with subprocess.Popen(["gdmp", "replay", tmp_path / "bag"]) as player:
-        until(lambda: system.call(Trigger, "tare").success)
-        system.do(Guide, "guide", skill="line", nearest=True)
+            writer.write(wrench, stamp, Packer("", 6).pack(stamp, [0.5, 3.0 * (push[0] <= t < push[1]), 0, 0, 0, 0]))
+    return file
+
+
+def test_a_bag_supplies_clock_pose_and_wrench_but_never_the_target(start, tmp_path):
+    system = start("default", mock=False, use_sim_time=True)
+    rest = write_bag(tmp_path / "rest", system.namespace, 1)
+    with subprocess.Popen(["gdmp", "replay", rest, "--loop", "--delay", "0"]) as player:
+        try:
+            until(lambda: system.call(Trigger, "tare").success)
+            system.do(Guide, "guide", skill="line", nearest=True)
+        finally:
+            player.terminate()
+    push = write_bag(tmp_path / "push", system.namespace, 1.3, (0.1, 0.6))
+    subprocess.run(["gdmp", "replay", push, "--speed", "0.5"], check=True)
     assert player.returncode == 0 and system.published()[:, 0].max() < 1
     assert system.state.s - 0.2 == pytest.approx((3 - 1) * 0.5 / 17, abs=0.003)
 

@@ -24,7 +24,7 @@ def test_a_dragged_motion_is_recorded_fitted_and_played(system):
     system.do(StartRecording, "start_recording", name="wave")
     assert not system.call(StartRecording, "start_recording").success
     system.operate("demonstrate")
-    stopped, goal = system.do(StopRecording, "stop_recording"), system.pose()
+    stopped, goal = system.do(StopRecording, "stop_recording"), system.position()
     assert stopped.rate > 950 and len(gdmp.read_recording(stopped.recording).time) == stopped.samples
     assert not system.targets, "the generator is silent while teaching"
 
@@ -35,7 +35,7 @@ def test_a_dragged_motion_is_recorded_fitted_and_played(system):
 
     began, result = time.monotonic(), system.play(skill="wave")
     elapsed = time.monotonic() - began
-    assert result.success and np.linalg.norm(system.pose() - goal) < 0.002 and result.final_error < 0.002
+    assert result.success and np.linalg.norm(system.position() - goal) < 0.002 and result.final_error < 0.002
     assert result.duration < elapsed and len(system.published()) > 950 * result.duration
     system.do(DeleteSkill, "delete_skill", skill="wave")
     assert "no skill 'wave'" in system.call(GetSkill, "get_skill", skill="wave").message

@@ -15,22 +15,6 @@ LOCAL = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
 needs_fast_dds = pytest.mark.skipif("fastrtps" not in get_rmw_implementation_identifier(), reason="needs Fast DDS")
 
 
-def udp_addresses(pid):
-    """The addresses to which a process's UDP sockets are bound, as the kernel writes them."""
-    sockets = {str(fd.readlink()) for fd in Path(f"/proc/{pid}/fd").iterdir()}
-    tables = [table for table in (Path("/proc/net/udp"), Path("/proc/net/udp6")) if table.exists()]
-    rows = [line.split() for table in tables for line in table.read_text().splitlines()[1:]]
-    return {row[1].partition(":")[0] for row in rows if f"socket:[{row[9]}]" in sockets}
-
-
-@needs_fast_dds
-def test_the_running_nodes_use_no_shared_memory_and_only_loopback(start):
-    system = start()
-    for process in system.nodes.processes.values():
-        assert "/dev/shm/fast" not in Path(f"/proc/{process.pid}/maps").read_text()
-        assert udp_addresses(process.pid) == {"0100007F"}
-
-
 @needs_fast_dds
 def test_a_process_that_does_use_shared_memory_is_warned():
     code = (
