@@ -2,7 +2,8 @@
 
 ROS_ENV := scripts/ros-env
 PRIVATE := scripts/private-domain
-PYTEST := $(ROS_ENV) --with dev --with peers --with standins $(PRIVATE) python -m pytest
+# The tests start a hundred processes, and each would compile the package anew without cached bytecode.
+PYTEST := env -u PYTHONDONTWRITEBYTECODE $(ROS_ENV) --with dev --with peers --with standins $(PRIVATE) python -m pytest
 # These run nodes at 1 kHz, and get the machine to themselves.
 LIVE_TESTS := test/nodes test/launch
 STUDIES := compare-timing compare-insertion figures experiments

@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 import pinocchio as pin
+from scipy.linalg.lapack import dposv
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.poses import Vector
@@ -24,6 +25,11 @@ _STICKING_PASSES = 3  # each tick starts from the last one's friction, so these 
 def fitted_friction(dq: Array) -> Array:
     """The torque that each of a Panda's joints loses at these speeds. It fades towards rest."""
     return _HEIGHT / 2 * (np.tanh(_SLOPE * (dq + _SHIFT) / 2) - _AT_REST)
+
+
+def solve_symmetric(matrix: Array, vector: Array) -> Array:
+    """For a positive definite matrix. At this size numpy's own solver spends most of its time on checks."""
+    return dposv(matrix, vector)[1]
 
 
 @dataclass(frozen=True)
@@ -63,7 +69,7 @@ class Arm:
         if joints.dry_friction == "fading":
             net -= fitted_friction(dq)
         inertia = robot.inertia(q) + self._rotors
-        self.dq = dq + DT * np.linalg.solve(inertia, net)
+        self.dq = dq + DT * solve_symmetric(inertia, net)
         if joints.dry_friction == "sticking":
             self.dq = self._stick(self.dq, DT * np.linalg.inv(inertia))
         self.q = q + DT * self.dq

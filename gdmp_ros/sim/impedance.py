@@ -8,7 +8,7 @@ import pinocchio as pin
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.poses import Vector
-from gdmp_ros.sim.arm import Arm, fitted_friction
+from gdmp_ros.sim.arm import Arm, fitted_friction, solve_symmetric
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +112,7 @@ class Impedance:
         wanted = law.posture_stiffness * (self.posture - arm.q) - law.posture_damping * arm.dq
         gram = jacobian @ jacobian.T
         gram.flat[::7] += law.regularisation
-        return (wanted - np.linalg.solve(gram, jacobian @ wanted) @ jacobian).clip(-law.posture_clip, law.posture_clip)
+        return (wanted - solve_symmetric(gram, jacobian @ wanted) @ jacobian).clip(-law.posture_clip, law.posture_clip)
 
 
 def _rooms(arm: Arm) -> tuple[Array, Array]:

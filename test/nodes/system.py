@@ -23,6 +23,7 @@ from gdmp_ros.nodes.tools.client import Client, wait_until
 from gdmp_ros.srv import Fit, Guide, MockOperator
 
 SHAPES = {"arc": arc(), "line": polyline(HOME - [0, 0.2, 0], HOME + [0, 0.2, 0])}
+SHAPES["home"] = polyline(HOME + [0.01, 0, 0], HOME)
 
 
 def until(condition, patience=30):
@@ -30,7 +31,7 @@ def until(condition, patience=30):
 
 
 class System(ExitStack):
-    """The skills "arc" and "line" are stored. `targets` and `states` fill with what the generator publishes."""
+    """The skills of `SHAPES` are stored. `targets` and `states` fill with what the generator publishes."""
 
     def __init__(self, folder, preset="mock", mock=True, wrist_sensor=False, **overrides):
         super().__init__()
@@ -74,6 +75,14 @@ class System(ExitStack):
 
     def play(self, **fields):
         return self.client.result(self.client.send(**fields))
+
+    def home(self):
+        """Go to the arc's start, which a slow run's own approach would take long over, and forget those targets."""
+        if np.linalg.norm(self.position() - HOME) > 0.002:
+            assert self.play(skill="home").success
+        self.catch_up()
+        self.targets.clear()
+        return self
 
     def begin(self, past=0.1, **fields):
         """Start a playback, and return its handle once it is `past` metres along."""

@@ -58,7 +58,7 @@ def test_sigkill_of_the_player_brakes_on_the_path_and_a_killed_teacher_can_be_re
         return holds_within(lambda: any(answer.done() for answer in asked), 0.5)
 
     until(answered, 60)
-    assert next(answer for answer in asked if answer.done()).result().skills == ["arc", "line"]
+    assert next(answer for answer in asked if answer.done()).result().skills == ["arc", "home", "line"]
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

@@ -40,7 +40,7 @@ def test_play_reports_progress_and_publishes_the_posture(system):
 
 
 def test_pause_resume_speed_and_cancel(system):
-    handle = system.begin(0.05, speed=0.15)
+    handle = system.home().begin(0.05, speed=0.15)
     system.do(Trigger, "pause")
     until(lambda: system.state.mode == "paused" and system.state.s_dot == 0)
     paused_at = system.state.s
@@ -74,7 +74,7 @@ def test_an_infeasible_request_is_refused_before_any_motion(system):
 
 
 def test_a_moved_goal_or_its_refusal_gets_through(system):
-    goal, handle = arc()[-1] + [0.03, -0.04, 0.05], system.begin(0.01, speed=0.02)
+    goal, handle = arc()[-1] + [0.03, -0.04, 0.05], system.home().begin(0.005, speed=0.04)
     assert "reach" in system.call(SetGoal, "set_goal", goal=[1.5, 0.0, 0.3]).message
     system.do(SetGoal, "set_goal", goal=goal.tolist())
     system.do(SetSpeed, "set_speed", speed=0.5)
@@ -85,7 +85,7 @@ def test_a_moved_goal_or_its_refusal_gets_through(system):
 def test_an_obstacle_on_the_topic_gets_through(system):
     publisher, (x, y, z) = system.client.node.create_publisher(Obstacles, "obstacles", 1), arc()[-1]
     until(publisher.get_subscription_count)
-    handle = system.begin(0.01, speed=0.02)
+    handle = system.home().begin(0.005, speed=0.04)
     publisher.publish(Obstacles(spheres=[Sphere(center=Point(x=x, y=y, z=z), radius=0.03)]))
     assert "blocked" in system.client.result(handle).message
     system.assert_smooth_and_at_rest()
@@ -94,13 +94,13 @@ def test_an_obstacle_on_the_topic_gets_through(system):
 
 
 def test_a_push_stops_the_playback(system):
-    handle = system.begin(0.01, speed=0.02)
+    handle = system.home().begin(0.005, speed=0.04)
     system.operate("push", force=[0.0, 0.0, 30.0], duration=0.2)
     assert "force" in system.client.result(handle).message
 
 
 def test_a_frozen_generator_makes_no_step(system):
-    poses, handle = system.client.listen(PoseStamped, "current_pose", raw=True), system.begin()
+    poses, handle = system.client.listen(PoseStamped, "current_pose", raw=True), system.home().begin()
     with system.frozen("generator"):
         seen = len(poses)
         until(lambda: len(poses) > seen + 50)
@@ -112,8 +112,7 @@ def test_a_frozen_generator_makes_no_step(system):
 def test_a_large_fit_neither_slows_the_loop_nor_holds_up_a_cancel(system, tmp_path):
     a = np.linspace(0, 200, 300_000)
     np.save(tmp_path / "long.npy", 0.4 + 0.1 * np.column_stack([np.sin(a), np.sin(1.3 * a), np.sin(0.7 * a)]))
-    handle = system.begin(0.01, speed=0.5)
-    system.do(SetSpeed, "set_speed", speed=0.05)
+    handle = system.home().begin(0.01, speed=0.05)
     request = Fit.Request(skill="long", recordings=[str(tmp_path / "long.npy")])
     fitted, there = system.client.service(Fit, "fit").call_async(request), system.state.s
     until(lambda: system.state.s > there + 0.02)
@@ -126,11 +125,12 @@ def test_a_large_fit_neither_slows_the_loop_nor_holds_up_a_cancel(system, tmp_pa
 
 def test_another_namespace_is_neither_heard_nor_obeyed(system, tmp_path):
     with System(tmp_path, "default", mock=False) as other:
-        handle = system.begin(0.01, speed=0.1)
+        handle = system.home().begin(0.01, speed=0.1)
+        assert other.state.mode == "idle"
         other.do(Trigger, "stop")
         system.do(SetSpeed, "set_speed", speed=0.5)
         assert system.client.result(handle).success
-        assert "No valid pose" in other.play(skill="arc").message and not other.targets
+        assert "No valid wrench" in other.call(Trigger, "tare").message and not other.targets
 
 
 @pytest.mark.skipif("fastrtps" not in get_rmw_implementation_identifier(), reason="needs Fast DDS")

@@ -16,7 +16,7 @@ from system import until
 
 from gdmp_ros.formats.cdr import Packer, unpack
 from gdmp_ros.nodes.tools.client import Client
-from gdmp_ros.srv import Guide, SetSpeed
+from gdmp_ros.srv import Guide
 
 
 class Timekeeper:
@@ -55,7 +55,7 @@ def stands_still(system):
 def test_playback_follows_a_clock_that_pauses_crawls_and_jumps_back(start):
     with clock() as keeper:
         system = start(use_sim_time=True)
-        handle = system.begin(0.02, speed=0.1)
+        handle = system.begin(0.02, speed=0.2)
         keeper.speed = 0
         stands_still(system)
         count, before = len(system.targets), keeper.now
@@ -66,7 +66,6 @@ def test_playback_follows_a_clock_that_pauses_crawls_and_jumps_back(start):
         keeper.speed = 0
         stands_still(system)
         assert len(system.targets) - count == pytest.approx((keeper.now - before) * 1000, abs=3)
-        system.do(SetSpeed, "set_speed", speed=0.25)
         keeper.now, keeper.speed = 5.0, 1.0
         assert system.client.result(handle).success
         system.assert_smooth_and_at_rest(speed=0.5)
