@@ -17,9 +17,10 @@ DATA = Path(_FOLDER).resolve() if _FOLDER and Path(_FOLDER, "recordings").is_dir
 SYMBOLS = [f"symbol_{n}" for n in range(1, 7)]
 PUBLISHED = ["paper", *SYMBOLS, "openbox", "pouring", "letter_o", "sign_flips", "guided_pick_place", "zero_first_row"]
 _RATE = 200  # of the simulated recordings [Hz]
+_FROM_HOME = [0.1, 0.05, 0, 0.05, 0, 0, 0.1]  # where they begin, so that a playback has an approach [rad]
 _NOISE = 3e-5  # of their positions, about a Franka's [m]
 
-# Seconds; the move from home in x, y and z [m]; and the turn about y and z [rad].
+# Seconds; the move in x, y and z [m]; and the turn about y and z [rad].
 _WAYPOINTS = {
     "simulated_loops": [
         (t, 0.14 * (1 - np.cos(a)), 0.2 * np.sin(2 * a) * (a / 6) ** 0.5, -0.025 * a, 0, 0)
@@ -53,7 +54,7 @@ def table_of(name):
     if name not in SIMULATED:
         table = np.loadtxt(DATA / f"recordings/clean/{name}.csv", delimiter=",", skiprows=1)
         return table[table[:, 1:4].any(axis=1), :8]
-    rig, waypoints = Rig(), np.array(_WAYPOINTS[name], dtype=float)
+    rig, waypoints = Rig(q=gdmp.load_robot().home + _FROM_HOME), np.array(_WAYPOINTS[name], dtype=float)
     moves = PchipInterpolator(waypoints[:, 0], waypoints[:, 1:])(np.arange(0, waypoints[-1, 0], 0.001))
     turns = Rotation.from_euler("yz", moves[:, 3:]) * Rotation.from_quat(rig.arm.pose[3:])
     recording = rig.demonstrate(operator.Drag(np.hstack([rig.arm.pose[:3] + moves[:, :3], turns.as_quat()])))

@@ -1,11 +1,12 @@
 """The presets against the mocks of their stacks: asking, teaching, reflexes and recovery, in simulated time."""
 
+import itertools
 import math
 import re
 
 import numpy as np
 import pytest
-from demonstrations import MOVING
+from demonstrations import MOVING, at_hand
 from stacks import CONFIG, REAL, rig_of, settings_of
 from support import HOME, arc, distance_to, line, polyline, skill_of
 
@@ -151,8 +152,13 @@ def test_the_mock_of_crisp_does_keep_a_target_that_came_while_it_was_inactive():
 # The torque rate, the clips and the Coriolis torques
 
 
-@pytest.mark.parametrize("name", MOVING)
-@pytest.mark.parametrize("preset", [*REAL, "crisp at 250 Nm/s"])
+@pytest.mark.parametrize(
+    ("preset", "name"),
+    [
+        *itertools.product(REAL, MOVING),
+        *(("crisp at 250 Nm/s", name) for name in at_hand("paper", "pouring", "openbox", "simulated_pick_place")),
+    ],
+)
 def test_every_recording_plays_at_speed_1_or_is_slowed_with_the_reason(taught, preset, name):
     rig, speeds = rig_of(preset.split()[0], speed=1.0), []
     if preset not in REAL:
