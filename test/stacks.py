@@ -3,12 +3,16 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from gdmp_ros.nodes.bringup import presets
 from gdmp_ros.nodes.common.settings import Settings
+from gdmp_ros.planning.request import Request
 from gdmp_ros.sim import stacks
 from gdmp_ros.sim.rig import Rig
 
 CONFIG = Path(__file__).parents[1] / "config"
+CRISP, STATE = "cartesian_impedance_controller", "franka_robot_state_broadcaster"
 REAL = ["crisp", "multipanda", "mayr", "franka_ros2"]
 PRESETS = ["mock", "default", *REAL]
 
@@ -31,3 +35,23 @@ def rig_of(preset, stock=False, friction=None, reflexes=True, q=None, **changes)
     rig.arm.reflexes &= reflexes
     rig.run(0.1)
     return rig
+
+
+def strayed(rig, seconds=1.0):
+    """How far the arm moves when it is left alone."""
+    pose = np.array(rig.arm.pose[:3])
+    return np.linalg.norm(rig.run(seconds).measured[:, :3] - pose, axis=1).max()
+
+
+def put(rig, joints):
+    """Move the arm as a person in the robot's own guiding mode, or another controller, would."""
+    rig.arm.q = np.array(joints, dtype=float)
+    rig.arm._measure()
+    rig.run(0.5)
+
+
+def succeeds(rig, skill):
+    plan = rig.play(skill, Request())
+    log = rig.finish()
+    assert rig.machine.outcome.success, rig.machine.outcome.message
+    return plan, log

@@ -1,4 +1,4 @@
-"""Asking, switching and recovering through the services of the mock's stack. test/test_stacks.py has the logic."""
+"""Asking, switching and recovering through the services of the mock's stack. test/test_switching.py has the logic."""
 
 import re
 
