@@ -1,12 +1,14 @@
 """A rig for each shipped preset, whose mock is the preset's real stack with our controller files loaded."""
 
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from gdmp_ros.nodes.bringup import presets
 from gdmp_ros.nodes.common.settings import Settings
+from gdmp_ros.planning.motion_plan import MotionPlan
 from gdmp_ros.planning.request import Request
 from gdmp_ros.sim import stacks
 from gdmp_ros.sim.rig import Rig
@@ -17,6 +19,7 @@ REAL = ["crisp", "multipanda", "mayr", "franka_ros2"]
 PRESETS = ["mock", "default", *REAL]
 
 
+@cache
 def settings_of(preset, **changes):
     values = presets.read_parameters([CONFIG / f"presets/{preset}.yaml"])
     return Settings().changed(values | {name.replace("__", "."): value for name, value in changes.items()})
@@ -35,6 +38,14 @@ def rig_of(preset, stock=False, friction=None, reflexes=True, q=None, **changes)
     rig.arm.reflexes &= reflexes
     rig.run(0.1)
     return rig
+
+
+@cache
+def start_of(skill, preset="mock"):
+    """The joints in which an approach from home would end. A test that is not about that begins there."""
+    rig = rig_of(preset)
+    plan = MotionPlan(rig.workcell, skill.path, "blend", rig.start_state(), nearest=False, backward=False)
+    return plan.problem.joints(0.0)
 
 
 def strayed(rig, seconds=1.0):

@@ -1,5 +1,7 @@
 """Shapes and judges that several test files use. The judges share no code with the product."""
 
+from functools import cache
+
 import numpy as np
 from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
@@ -23,6 +25,7 @@ def skill_of(position, xyzw=None, **options):
     return gdmp.fit(gdmp.Recording(np.asarray(position), xyzw, np.arange(len(position)) * 0.01), **options)
 
 
+@cache
 def line(length=0.6):
     return skill_of(polyline([0.45, -length / 2, 0.35], [0.45, length / 2, 0.35]))
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from stacks import PRESETS, REAL, rig_of
+from stacks import PRESETS, REAL, rig_of, start_of
 from support import HOME, arc, line, polyline, pose_steps, skill_of
 
 import gdmp_ros as gdmp
@@ -95,7 +95,7 @@ def test_a_frozen_arm_ends_the_run_and_gets_both_targets(preset, speed):
 
 @pytest.mark.parametrize("rate", [250.0, 1000.0])
 def test_the_target_comes_straight_back_as_fast_as_the_torque_rate_allows(rate):
-    rig, torques = rig_of("mock", speed=0.5, controller__torque_rate=rate), []
+    rig, torques = rig_of("mock", speed=0.5, controller__torque_rate=rate, q=start_of(line())), []
     rig.play(line(), Request())
     rig.run(9, until=lambda: rig.machine.motion.s > 0.2)
     rig.arm.frozen = True
@@ -110,7 +110,7 @@ def test_the_target_comes_straight_back_as_fast_as_the_torque_rate_allows(rate):
 
 @pytest.mark.parametrize("preset", ["mock", "crisp"])
 def test_stop_ends_guidance_of_a_frozen_arm(preset):
-    rig = rig_of(preset)
+    rig = rig_of(preset, q=start_of(line()))
     rig.guide(line(), Request())
     rig.run(0.3, Push([0, 6, 0], 1))
     rig.arm.frozen = True
@@ -133,7 +133,7 @@ def test_a_hand_that_holds_the_arm_is_not_pulled_at_afterwards():
 
 @pytest.mark.parametrize("kilograms", [0.2, 0.35, 0.6, 1.0, 1.6])
 def test_a_payload_keeps_the_offset_that_holds_it(kilograms):
-    rig, weight = rig_of("mock", speed=0.25), Push([0, 0, -9.81 * kilograms], 99)
+    rig, weight = rig_of("mock", speed=0.25, q=start_of(line())), Push([0, 0, -9.81 * kilograms], 99)
     rig.play(line(), Request())
     height = rig.run(1.2, weight).measured[-1, 2]
     rig.machine.stop("Enough.")
@@ -142,7 +142,7 @@ def test_a_payload_keeps_the_offset_that_holds_it(kilograms):
 
 
 def test_a_push_cannot_tow_the_target_away():
-    rig, push = rig_of("mock", speed=0.25), Push([0, 0, 30], 99)
+    rig, push = rig_of("mock", speed=0.25, q=start_of(line())), Push([0, 0, 30], 99)
     rig.play(line(), Request())
     height = rig.run(1).measured[-1, 2]
     finish(rig, push)
@@ -168,7 +168,7 @@ def test_a_stop_that_the_limits_would_drag_out_is_cut_short():
 
 def test_the_target_never_goes_back_to_a_stale_pose():
     """At full speed a silent pose seems to lag by far more than play.abort_error before it times out."""
-    rig = rig_of("mock")
+    rig = rig_of("mock", q=start_of(line()))
     rig.play(line(), Request())
     rig.run(9, until=lambda: rig.machine.motion.s > 0.05)
     rig.silent.add("pose")
@@ -182,7 +182,7 @@ def test_the_target_never_goes_back_to_a_stale_pose():
 
 @pytest.mark.parametrize("silence", [0.5, 5.0])
 def test_it_gives_way_when_the_pose_comes_back_elsewhere(silence):
-    rig = rig_of("mock", speed=0.25)
+    rig = rig_of("mock", speed=0.25, q=start_of(line()))
     rig.play(line(), Request())
     rig.run(1)
     rig.arm.frozen, rig.silent = True, {"pose", "joints"}
@@ -199,7 +199,7 @@ def test_it_gives_way_when_the_pose_comes_back_elsewhere(silence):
 
 
 def test_a_force_while_the_pose_is_stale_brakes_on_the_path():
-    rig = rig_of("mock", speed=0.5)
+    rig = rig_of("mock", speed=0.5, q=start_of(line()))
     rig.play(line(), Request())
     rig.run(9, until=lambda: rig.machine.motion.s > 0.1)
     rig.silent.add("pose")
@@ -217,6 +217,7 @@ def test_a_wrench_that_is_lost_stops_playback_but_one_that_never_came_does_not(p
     assert "wrench was lost" in rig.machine.outcome.message and rig.machine.motion.s < 0.3
     rig.play(skill, Request())
     assert "No wrench" in rig.machine.notice
+    rig.machine.set_speed(1.0)
     rig.finish()
     assert rig.machine.outcome.success
 
@@ -244,7 +245,7 @@ def test_an_elbow_that_is_held_back_gets_the_posture_target_before_success():
 
 
 def test_an_arm_at_full_speed_that_is_brushed_stops_without_ringing():
-    rig = rig_of("crisp", reflexes=False, speed=1.0)
+    rig = rig_of("crisp", reflexes=False, speed=1.0, q=start_of(line()))
     rig.arm.set_parameters("cartesian_impedance_controller", {"max_delta_tau": 0.5, "filter.output_torque": 0.5})
     rig.play(line(), Request())
     rig.run(9, until=lambda: rig.machine.motion.s > 0.2)

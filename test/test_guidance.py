@@ -6,6 +6,7 @@ from demonstrations import MOVING, at_hand
 from scipy.signal import lsim
 from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
+from stacks import start_of
 from support import CARTESIAN, DOWN, HOME, RATED, arc, distance_to, line, polyline, pose_steps, skill_of, worst_use
 
 import gdmp_ros as gdmp
@@ -128,7 +129,7 @@ def test_tight_limits_hold_too():
 @pytest.mark.parametrize("name", [*MOVING, 0, 1e-4])
 def test_the_operator_gets_there_and_back(taught, name):
     skill = taught(name) if name in MOVING else skill_of(polyline(HOME, HOME + [0.2, 0, 0], HOME + [0, name, 0]))
-    rig = Rig()
+    rig = Rig(q=start_of(skill))
     path = rig.guide(skill, Request()).problem.path
     for way, end in ((1, path.length), (-1, 0)):
         task = operator.Steer(path, way, operator.Hand())

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from delayed import HAND, delayed_loop
 from scipy.signal import find_peaks
+from stacks import start_of
 
 from gdmp_ros import Recording, fit
 from gdmp_ros.analysis.stability import critical_delay
@@ -128,7 +129,7 @@ def quiet(rig, seconds, task):
 )
 def test_steering_a_lagging_arm_is_let_be(taught, name, controller, sensor_delay, damping):
     settings = ControlSettings(guide=GuideSettings(damping=damping), controller=controller)
-    rig = Rig(settings, MockSettings(delay=sensor_delay))
+    rig = Rig(settings, MockSettings(delay=sensor_delay), start_of(taught(name)))
     path = rig.guide(taught(name), Request()).problem.path
     there, back = (quiet(rig, patience(path), Steer(path, way, HAND)) for way in (1, -1))
     assert there.s[-1] > path.length - 0.002 and back.s[-1] < 0.002

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from demonstrations import MOVING, at_hand
 from judge import LIMIT_SETS
+from stacks import start_of
 from support import CARTESIAN, HOME, RATED, arc, distance_to, line, polyline, skill_of, worst_use
 
 import gdmp_ros as gdmp
@@ -141,7 +142,7 @@ def test_a_change_of_pace_keeps_the_torque_limits():
 
 
 def off_path(skill, settings, mock=None):
-    rig = Rig(settings, mock or MockSettings())
+    rig = Rig(settings, mock or MockSettings(), start_of(skill))
     plan = rig.play(skill, Request())
     log = rig.finish()
     assert rig.machine.outcome.success and log.tracking_error[-1] < 0.002
@@ -162,7 +163,7 @@ def test_shaping_undoes_a_controllers_filter():
 
 @pytest.mark.parametrize("name", at_hand("paper", "simulated_loops"))
 def test_the_offset_is_bounded_and_within_the_torque_rate(taught, name):
-    rig, torques = Rig(), []
+    rig, torques = Rig(q=start_of(taught(name))), []
     rig.play(taught(name), Request())
     log = rig.run(5, until=lambda: torques.append(rig.arm.torque))
     assert 0.03 < np.linalg.norm(log.target[:, :3] - log.intended[:, :3], axis=1).max() < SHAPED.controller.max_offset

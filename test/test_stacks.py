@@ -7,7 +7,7 @@ import re
 import numpy as np
 import pytest
 from demonstrations import MOVING, at_hand
-from stacks import CONFIG, CRISP, REAL, STATE, put, rig_of, settings_of, strayed, succeeds
+from stacks import CONFIG, CRISP, REAL, STATE, put, rig_of, settings_of, start_of, strayed, succeeds
 from support import HOME, arc, distance_to, line, polyline, skill_of
 
 import gdmp_ros as gdmp
@@ -54,7 +54,7 @@ def test_the_gains_that_are_read_are_those_that_the_arm_shows(preset, stock):
 
 def test_other_gains_than_the_presets_are_named_and_shaped_for():
     def lag(manager):
-        rig = rig_of("crisp", speed=0.5, teaching__controller_manager=manager)
+        rig = rig_of("crisp", speed=0.5, q=start_of(line()), teaching__controller_manager=manager)
         rig.arm.set_parameters(CRISP, {f"task.k_pos_{axis}": 900.0 for axis in "xyz"})
         log = succeeds(rig, line())[1]
         middle = np.argmax(log.s > 0.35)
@@ -98,7 +98,7 @@ def test_a_controller_that_cannot_follow_is_refused_by_its_parameter(preset, val
 @pytest.mark.parametrize("begin", ["play", "guide"])
 @pytest.mark.parametrize("preset", REAL)
 def test_an_inactive_controller_is_refused_with_the_command_that_mends_it(preset, begin):
-    rig = rig_of(preset)
+    rig = rig_of(preset, q=start_of(line()))
     rig.arm.switch(["joint_trajectory_controller"] if preset == "crisp" else [], [rig.arm.stack.motion])
     with pytest.raises(gdmp.GdmpError, match="ros2 control switch_controllers") as refusal:
         getattr(rig, begin)(line(), Request())
@@ -137,14 +137,9 @@ def test_the_mock_of_crisp_does_keep_a_target_that_came_while_it_was_inactive():
     ],
 )
 def test_every_recording_plays_at_speed_1_or_is_slowed_with_the_reason(taught, preset, name):
-    rig, speeds = rig_of(preset.split()[0], speed=1.0), []
+    rig, speeds = rig_of(preset.split()[0], speed=1.0, q=start_of(taught(name), preset.split()[0])), []
     if preset not in REAL:
         rig.arm.set_parameters(CRISP, STOCK_RATE)
-    # The approaches are tested elsewhere, and take most of the time.
-    rig.arm.q = rig.plan_play(taught(name), Request()).program.track.joints[0].copy()
-    rig.arm._measure()
-    rig.arm.set_floating(False)
-    rig.run(0.1)
     plan = rig.play(taught(name), Request())
     log = rig.run(60, until=lambda: speeds.append(rig.arm.dq) or rig.machine.mode is Mode.IDLE)
     assert rig.machine.outcome.success, rig.machine.outcome.message
@@ -172,7 +167,7 @@ def test_the_torque_rate_is_what_keeps_a_fast_plan_from_diverging(taught):
 
 
 def test_a_duration_that_the_controller_cannot_deliver_is_refused_with_one_that_it_can():
-    rig = rig_of("multipanda", speed=1.0)
+    rig = rig_of("multipanda", speed=1.0, q=start_of(line()))
     with pytest.raises(gdmp.InfeasibleError, match="controller") as refusal:
         rig.play(line(), Request(duration=1.0))
     duration = float(re.search(r"at least ([\d.]+) s", str(refusal.value))[1])
@@ -184,7 +179,7 @@ def test_coriolis_torques_that_the_controller_leaves_out_are_shaped_for():
     circle = skill_of(np.column_stack([0.55 * np.cos(turn), 0.55 * np.sin(turn), np.full(300, 0.4)]))
 
     def middle_error(coriolis):
-        plan, log = succeeds(rig_of("crisp", speed=1.0, controller__coriolis=coriolis), circle)
+        plan, log = succeeds(rig_of("crisp", speed=1.0, q=start_of(circle), controller__coriolis=coriolis), circle)
         return distance_to(plan.problem.path, log.measured[np.abs(log.s / log.s[-1] - 0.55) < 0.15]).mean()
 
     assert middle_error(False) < 0.5 * middle_error(True)

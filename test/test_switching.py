@@ -42,7 +42,7 @@ def test_without_our_file_the_gravity_controller_is_missing_and_named(preset):
 
 @pytest.mark.parametrize("preset", REAL)
 def test_teaching_ends_without_a_jump_though_a_switch_outlasts_the_poses_time_out(preset):
-    rig = rig_of(preset)
+    rig = rig_of(preset, speed=1.0)
     succeeds(rig, skill_of(arc()))
     rig.switcher.start_teaching()
     with pytest.raises(gdmp.GdmpError, match="stop_recording"):
@@ -129,7 +129,7 @@ def test_the_mock_does_jump_after_the_drivers_own_recovery(restart):
 
 
 def test_a_plain_switch_after_the_stop_button_shows_the_moving_mode_but_still_needs_recover():
-    rig = rig_of("crisp")
+    rig = rig_of("crisp", speed=1.0)
     rig.arm.press_stop_button(True), rig.arm.press_stop_button(False)
     assert rig.arm.switch([], [CRISP]) and rig.arm.switch([CRISP], [])
     rig.run(0.5)
@@ -141,7 +141,7 @@ def test_a_plain_switch_after_the_stop_button_shows_the_moving_mode_but_still_ne
 
 @pytest.mark.parametrize("preset", REAL)
 def test_a_reflex_in_teaching_is_recovered_to_a_stiff_arm(preset):
-    rig = rig_of(preset)
+    rig = rig_of(preset, speed=1.0)
     rig.switcher.start_teaching()
     rig.run(0.01, Push([0, 0, 25], 1))
     rig.run(0.5)

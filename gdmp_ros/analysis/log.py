@@ -22,7 +22,7 @@ class Log:
     load: Array
 
     @classmethod
-    def of(cls, rows: Sequence[Sequence[float]]) -> "Log":
+    def of(cls, rows: Sequence[Sequence[float]] | Array) -> "Log":
         """From rows that hold the fields side by side."""
         table = np.reshape(rows, (-1, 31))
         return cls(*table[:, :4].T, *np.split(table[:, 4:], [7, 14, 21], axis=1))

@@ -19,17 +19,23 @@ _HEIGHT = np.array([0.54615, 0.87224, 0.64068, 1.2794, 0.83904, 0.30301, 0.56489
 _SLOPE = np.array([5.1181, 9.0657, 10.136, 5.5903, 8.3469, 17.133, 10.336])
 _SHIFT = np.array([0.039533, 0.025882, -0.04607, 0.036194, 0.026226, -0.021047, 0.0035526])
 _AT_REST = np.tanh(_SLOPE * _SHIFT / 2)
+_COULOMB = _HEIGHT / 2
 _STICKING_PASSES = 3  # each tick starts from the last one's friction, so these few hold a joint still
 
 
 def fitted_friction(dq: Array) -> Array:
     """The torque that each of a Panda's joints loses at these speeds. It fades towards rest."""
-    return _HEIGHT / 2 * (np.tanh(_SLOPE * (dq + _SHIFT) / 2) - _AT_REST)
+    return _COULOMB * (np.tanh(_SLOPE * (dq + _SHIFT) / 2) - _AT_REST)
 
 
 def solve_symmetric(matrix: Array, vector: Array) -> Array:
     """For a positive definite matrix. At this size numpy's own solver spends most of its time on checks."""
     return dposv(matrix, vector)[1]
+
+
+def clipped(values: Array, low: Array | float, high: Array | float) -> Array:
+    """As numpy's clip, which at this size also spends most of its time on checks."""
+    return np.minimum(np.maximum(values, low), high)
 
 
 @dataclass(frozen=True)
@@ -44,7 +50,7 @@ class Joints:
 class Arm:
     """Call `move` or `stand` each tick, and read `pose`, `twist`, `q`, `dq` and the `torque` that was applied.
 
-    `robot` becomes the arm's own: its masses are changed.
+    `room` is how far the joint nearest to a stop is from it. `robot` becomes the arm's own: its masses are changed.
     """
 
     def __init__(self, robot: Robot, joints: Joints, mass_scale: float = 1.0, q: Array | None = None) -> None:
@@ -54,24 +60,26 @@ class Arm:
         self.q = np.array(robot.home if q is None else q, dtype=float)
         self.dq, self.torque, self._stiction = (np.zeros_like(self.q) for _ in range(3))
         self._rotors = joints.rotor_inertia * np.eye(len(self.q))
-        self._max_torque = np.array(TORQUE) if len(self.q) == len(TORQUE) else np.full(len(self.q), max(TORQUE))
+        self._unit_impulses = DT * np.eye(len(self.q))  # of 1 Nm on each joint in turn, for one tick
+        most = np.array(TORQUE) if len(self.q) == len(TORQUE) else np.full(len(self.q), max(TORQUE))
+        self._torque_range = -most, most
         self._measure()
 
     def move(self, command: Array, load: Vector | Array) -> None:
         """Advance one tick under a commanded torque, and `load`: the wrench on the tool, in base axes."""
         robot, q, dq, joints = self.robot, self.q, self.dq, self._joints
-        change = (command - self.torque).clip(-TORQUE_RATE * DT, TORQUE_RATE * DT)
-        self.torque = (self.torque + change + self._gravity).clip(-self._max_torque, self._max_torque) - self._gravity
-        net = self.torque - self.coriolis - joints.viscous_friction * dq + np.asarray(load) @ self.jacobian
-        beyond = q - q.clip(robot.lower, robot.upper)
-        if beyond.any():
+        change = clipped(command - self.torque, -TORQUE_RATE * DT, TORQUE_RATE * DT)
+        self.torque = clipped(self.torque + change + self._gravity, *self._torque_range) - self._gravity
+        net = self.torque - self.coriolis - joints.viscous_friction * dq + np.dot(load, self.jacobian)
+        if self.room < 0:
+            beyond = q - clipped(q, robot.lower, robot.upper)
             net -= _STOP_STIFFNESS * beyond + _STOP_DAMPING * dq * (beyond != 0)
         if joints.dry_friction == "fading":
             net -= fitted_friction(dq)
         inertia = robot.inertia(q) + self._rotors
         self.dq = dq + DT * solve_symmetric(inertia, net)
         if joints.dry_friction == "sticking":
-            self.dq = self._stick(self.dq, DT * np.linalg.inv(inertia))
+            self.dq = self._stick(self.dq, solve_symmetric(inertia, self._unit_impulses))
         self.q = q + DT * self.dq
         self._measure()
 
@@ -86,15 +94,16 @@ class Arm:
         """The speeds after Coulomb friction: the torques within its bound that come nearest to stopping each joint."""
         step = 1 / np.abs(mobility).sum(axis=1)
         for _ in range(_STICKING_PASSES):
-            speeds = free - mobility @ self._stiction
-            self._stiction = (self._stiction + step * speeds).clip(-_HEIGHT / 2, _HEIGHT / 2)
-        return free - mobility @ self._stiction
+            speeds = free - mobility.dot(self._stiction)
+            self._stiction = clipped(self._stiction + step * speeds, -_COULOMB, _COULOMB)
+        return free - mobility.dot(self._stiction)
 
     def _measure(self) -> None:
         model, data = self.robot.model, self.robot.data
         placement, self.jacobian = self.robot.frame(self.q)
         self.placement = placement.copy()
         self.pose: Vector = pin.SE3ToXYZQUAT(placement).tolist()
-        self.twist = self.jacobian @ self.dq
+        self.twist = self.jacobian.dot(self.dq)
+        self.room: float = min(self.robot.room(self.q).tolist())
         self._gravity = pin.computeGeneralizedGravity(model, data, self.q).copy()
         self.coriolis = pin.nonLinearEffects(model, data, self.q, self.dq) - self._gravity

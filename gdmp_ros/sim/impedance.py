@@ -8,7 +8,9 @@ import pinocchio as pin
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.poses import Vector
-from gdmp_ros.sim.arm import Arm, fitted_friction, solve_symmetric
+from gdmp_ros.sim.arm import Arm, clipped, fitted_friction, solve_symmetric
+
+_IDENTITY = np.eye(6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,17 +76,17 @@ class Impedance:
     def update(self, arm: Arm) -> Array:
         """This tick's torque."""
         law, (placement, jacobian) = self.law, self._believed(arm)
-        torque = self._task_force(placement, jacobian @ arm.dq) @ jacobian + self._posture_torque(arm, jacobian)
+        torque = self._task_force(placement, jacobian.dot(arm.dq)).dot(jacobian) + self._posture_torque(arm, jacobian)
         if law.joint_damping:
             torque -= law.joint_damping * arm.dq
         if law.cancels_coriolis:
             torque += arm.coriolis
         if law.cancels_friction:
             torque += fitted_friction(arm.dq)
-        if law.stop_torque and arm.robot.room(arm.q).min() < law.stop_margin:
+        if law.stop_torque and arm.room < law.stop_margin:
             low, high = ((1 - room / law.stop_margin).clip(0, 1) for room in _rooms(arm))
             torque += law.stop_torque * (low - high)
-        self._torque = self._torque + law.torque_share * (torque - self._torque).clip(-law.max_change, law.max_change)
+        self._torque = self._torque + law.torque_share * _within(law.max_change, torque - self._torque)
         return self._torque
 
     def _believed(self, arm: Arm) -> tuple[pin.SE3, Array]:
@@ -98,21 +100,26 @@ class Impedance:
         if law.target_share < 1:
             wanted = self._filtered = pin.SE3.Interpolate(self._filtered, wanted, law.target_share)
         axes = placement.rotation
-        turn = pin.log3(wanted.rotation @ axes.T)
+        turn = pin.log3(wanted.rotation.dot(axes.T))
         if law.half_angle:
-            turn = turn / 2 * np.sinc(np.linalg.norm(turn) / math.tau)
+            angle = math.hypot(*turn.tolist())
+            turn = turn * (math.sin(angle / 2) / angle if angle else 0.5)
         error = np.concatenate([wanted.translation - placement.translation, turn])
         if law.in_tool_axes:
-            error, twist = (error.reshape(2, 3) @ axes).ravel(), (twist.reshape(2, 3) @ axes).ravel()
-        force = law.stiffness * error.clip(-law.error_clip, law.error_clip) - law.damping * twist
-        return (force.reshape(2, 3) @ axes.T).ravel() if law.in_tool_axes else force
+            error, twist = error.reshape(2, 3).dot(axes).ravel(), twist.reshape(2, 3).dot(axes).ravel()
+        force = law.stiffness * _within(law.error_clip, error) - law.damping * twist
+        return force.reshape(2, 3).dot(axes.T).ravel() if law.in_tool_axes else force
 
     def _posture_torque(self, arm: Arm, jacobian: Array) -> Array:
         law = self.law
         wanted = law.posture_stiffness * (self.posture - arm.q) - law.posture_damping * arm.dq
-        gram = jacobian @ jacobian.T
-        gram.flat[::7] += law.regularisation
-        return (wanted - solve_symmetric(gram, jacobian @ wanted) @ jacobian).clip(-law.posture_clip, law.posture_clip)
+        gram = jacobian.dot(jacobian.T) + law.regularisation * _IDENTITY
+        return _within(law.posture_clip, wanted - solve_symmetric(gram, jacobian.dot(wanted)).dot(jacobian))
+
+
+def _within(bound: Array | float, values: Array) -> Array:
+    """Most laws lack most bounds, and the tick has no time to spare."""
+    return values if bound is math.inf else clipped(values, -bound, bound)
 
 
 def _rooms(arm: Arm) -> tuple[Array, Array]:

@@ -1,15 +1,15 @@
 """The simulated operator: a spring-damper hand, and the things that it can be asked to do."""
 
+import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-import pinocchio as pin
 
 from gdmp_ros.arrays import Array
-from gdmp_ros.control.poses import Vector, compose
+from gdmp_ros.control.poses import Vector, offset_between
 from gdmp_ros.control.settings import DT, GuideSettings
 from gdmp_ros.geometry import rotations
 from gdmp_ros.geometry.adapt import ease
@@ -18,6 +18,7 @@ from gdmp_ros.geometry.turns import AIM, displacement, find_turns
 
 _GLANCE = 10  # the operator takes aim every this many ticks
 _MUSCLE = 0.06  # the time constant with which the hand follows a new aim [s]
+_LEVERS = np.repeat([1.0, RHO], 3)  # a turn moves the hand by ρ a radian, and a force there gives ρ times its torque
 
 
 @dataclass(frozen=True)
@@ -29,13 +30,8 @@ class Hand:
     max_force: float = 15.0
 
     def load(self, aim: Vector, pose: Vector, twist: Array) -> Array:
-        turn = compose(aim[3:], (-pose[3], -pose[4], -pose[5], pose[6]))
-        error = np.concatenate([np.subtract(aim[:3], pose[:3]), pin.log3(pin.Quaternion(np.array(turn)).matrix())])
-        load = self.stiffness * error - self.damping * twist
-        load[3:] *= RHO
-        load *= self.max_force / max(np.sqrt(load @ load), self.max_force)
-        load[3:] *= RHO
-        return load
+        forces = (self.stiffness * np.array(offset_between(pose, aim)) - self.damping * twist) * _LEVERS
+        return forces * _LEVERS * (self.max_force / max(math.sqrt(forces.dot(forces)), self.max_force))
 
 
 FIRM_GRIP = Hand(1500.0, 150.0, 80.0)
@@ -122,7 +118,7 @@ class Steer:
             wish, aim = self._aim_from(s, self._stops[self._next]), np.array(self._aim or pose)
             wish = np.append(wish[:3], wish[3:] * np.sign(wish[3:] @ aim[3:]))
             aim += (wish - aim) * _GLANCE * DT / _MUSCLE
-            self._aim = [*aim[:3], *rotations.unit(aim[3:])]
+            self._aim = aim[:3].tolist() + rotations.unit(aim[3:]).tolist()
         self._ticks += 1
         return self._hand.load(self._aim, pose, twist)
 

@@ -17,6 +17,7 @@ from gdmp_ros.stack.manager import Controller
 from gdmp_ros.stack.modes import RobotMode
 
 REFLEX = np.array([20.0, 20.0, 20.0, 25.0, 25.0, 25.0])  # the Panda drivers' thresholds, in the tool's axes [N, Nm]
+_LOWEST_REFLEX = float(REFLEX.min())
 # A switch restarts libfranka inside the control loop, and all feedback pauses. The sources do not say for how
 # long, so this outlasts pose.timeout.
 _SWITCH_TICKS = 300
@@ -108,11 +109,16 @@ class MockPanda(Arm):
             self.stand()
         else:
             self.move(command, load)
-            if self.reflexes and (np.abs(np.reshape(load, (2, 3)) @ self.placement.rotation).ravel() > REFLEX).any():
+            if self.reflexes and self._trips_reflex(load):
                 self._reflex = True
                 self._fail()
         if self.stack.driver == "panda" and self._state_ticks <= _STALL_TICKS and self._ticks % _STALL_EVERY == 0:
             self._active.discard(stacks.STATE_BROADCASTER)
+
+    def _trips_reflex(self, load: Vector | Array) -> bool:
+        if np.dot(load, load) <= _LOWEST_REFLEX**2:  # then no component is over, in any axes
+            return False
+        return bool((np.abs(np.reshape(load, (2, 3)) @ self.placement.rotation).ravel() > REFLEX).any())
 
     def publishes(self, stream: str) -> bool:
         """Whether a message of the stream "pose", "joints" or "state" goes out this tick."""

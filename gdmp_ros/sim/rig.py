@@ -1,5 +1,6 @@
 """The generator, the player's supervisor and the mock arm in one loop, faster than real time."""
 
+from array import array
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -36,6 +37,7 @@ from gdmp_ros.supervision.supervisor import PERIOD, Supervisor, TickLog
 
 SHAPED = ControlSettings(controller=GAINS)
 _PLAIN_MOCK, _NO_MANAGER = MockSettings(), Teaching()
+_NO_LOAD = np.zeros(6)
 _JOINT_TICKS = 10  # the generator reads the joints this often
 _SUPERVISOR_TICKS = round(PERIOD / DT)
 
@@ -107,17 +109,18 @@ class Rig:
 
     def run(self, seconds: float, task: Task | None = None, until: Callable[[], bool] | None = None) -> Log:
         """Run until the time is up, the operator's `task` is done, or `until` holds."""
-        arm, machine, rows = self.arm, self.machine, []
+        arm, machine, rows = self.arm, self.machine, array("d")
         for tick in range(round(seconds / DT)):
             motion = machine.motion
-            load = np.zeros(6) if task is None else task.load(arm.pose, arm.twist, motion.progress if motion else 0.0)
+            load = _NO_LOAD if task is None else task.load(arm.pose, arm.twist, motion.progress if motion else 0.0)
             if load is None or (until is not None and until()):
                 break
             target, motion = self.tick(load), machine.motion
             s, v = (motion.s, machine.s_dot) if motion else (0.0, 0.0)
             intended = target.intended if target else arm.target
-            rows.append([tick * DT, s, v, getattr(motion, "force", 0.0), *intended, *arm.target, *arm.pose, *load])
-        return Log.of(rows)
+            force = getattr(motion, "force", 0.0)
+            rows.fromlist([tick * DT, s, v, force, *intended, *arm.target, *arm.pose, *load.tolist()])
+        return Log.of(np.array(rows))
 
     def demonstrate(self, task: Task) -> Recording:
         """Record while the operator drags the arm in gravity compensation."""

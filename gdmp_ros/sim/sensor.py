@@ -11,12 +11,15 @@ from gdmp_ros.control.settings import DT, WrenchSettings
 from gdmp_ros.control.wrench import GRAVITY
 from gdmp_ros.sim.settings import MockSettings
 
+_BATCH = 100  # readings whose noise is drawn at once, which costs little more than that of one
+
 
 class MockSensor:
     def __init__(self, wrench: WrenchSettings, mock: MockSettings, seed: int = 0) -> None:
         self._wrench, self._bias = wrench, np.array(mock.bias)
         self._noise = mock.noise * np.repeat([1, 0.05], 3)
         self._random = np.random.default_rng(seed)
+        self._errors, self._errors_used = np.empty((0, 6)), 0
         self._line: deque[Array] = deque(maxlen=round(mock.delay / DT) + 1)
         self._mount = pin.XYZQUATToSE3(np.array([*wrench.sensor_position, *wrench.sensor_xyzw]))
         self._at_the_tool = wrench.frame != "sensor" and wrench.reference == "tool" and not wrench.tool_mass
@@ -24,7 +27,10 @@ class MockSensor:
     def read(self, load: Array, pose: Vector) -> list[float]:
         """This tick's reading, given the true load on the tool point in base axes."""
         reading = self._turned(load, pose) if self._at_the_tool else self._converted(load, pose)
-        self._line.append(self._wrench.sign * reading + self._bias + self._noise * self._random.standard_normal(6))
+        if self._errors_used == len(self._errors):
+            self._errors, self._errors_used = self._bias + self._noise * self._random.standard_normal((_BATCH, 6)), 0
+        self._line.append(self._wrench.sign * reading + self._errors[self._errors_used])
+        self._errors_used += 1
         return self._line[0].tolist()
 
     def _turned(self, load: Array, pose: Vector) -> Array:
