@@ -4,8 +4,6 @@ ROS_ENV := scripts/ros-env
 PRIVATE := scripts/private-domain
 # The tests start a hundred processes, and each would compile the package anew without cached bytecode.
 PYTEST := env -u PYTHONDONTWRITEBYTECODE $(ROS_ENV) --with dev --with peers --with standins $(PRIVATE) python -m pytest
-# These run nodes at 1 kHz, and get the machine to themselves.
-LIVE_TESTS := test/nodes test/launch
 STUDIES := compare-timing compare-insertion figures experiments
 
 # A file name is text: neither make nor the shell may expand it.
@@ -32,8 +30,7 @@ test:
 ifdef TESTS
 	$(PYTEST) $(TESTS)
 else
-	$(PYTEST) -q -n 2 --dist worksteal test $(addprefix --ignore=,$(LIVE_TESTS))
-	$(PYTEST) -q $(LIVE_TESTS)
+	$(PYTEST) -q -n 2 --dist loadgroup test
 endif
 
 lint:

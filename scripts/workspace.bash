@@ -58,6 +58,12 @@ require_build_tools() {
     fail "building the ROS interfaces needs CMake 3.20 or later. Install it: sudo apt install cmake"
 }
 
+has_venv() { "$1" -c 'import ensurepip' 2>/dev/null; }
+
+has_headers() { [[ -f $("$1" -c 'import sysconfig; print(sysconfig.get_path("include"))')/Python.h ]]; }
+
+can_build_with() { has_venv "$1" && has_headers "$1"; }
+
 # Set $python to an interpreter that the environment can be made from.
 choose_python() {
   local candidates=(python3 python3.{12,11,13,10})
@@ -65,6 +71,9 @@ choose_python() {
     candidates=("$PYTHON")
   elif [[ $ros != wheels ]]; then
     candidates=(python3 /usr/bin/python3)
+  elif [[ :$PATH: == *:/usr/bin:* ]] && can_build_with /usr/bin/python3; then
+    # A distribution's Python is built with profile-guided optimisation, and pyenv's is not. A tick costs an eighth less.
+    candidates=(/usr/bin/python3 "${candidates[@]}")
   fi
   for python in "${candidates[@]}"; do
     if [[ $ros == wheels ]]; then
@@ -95,9 +104,9 @@ create_venv() {
   choose_python
   local name
   name=$("$python" -c 'import sys; print("python%d.%d" % sys.version_info[:2])')
-  "$python" -c 'import ensurepip' 2>/dev/null ||
+  has_venv "$python" ||
     fail "$python cannot make virtual environments. Install that part: sudo apt install $name-venv"
-  [[ -f $("$python" -c 'import sysconfig; print(sysconfig.get_path("include"))')/Python.h ]] ||
+  has_headers "$python" ||
     fail "building the ROS interfaces needs the Python headers. Install them: sudo apt install $name-dev"
   say "creating $venv with $name"
   "$python" -m venv "${options[@]}" "$venv"

@@ -7,6 +7,14 @@ import pytest
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """The live tests share a ROS domain, so one worker takes them in turn while the other begins on the library."""
+    for item in items:
+        if item.path.parent.name in ("nodes", "launch"):
+            item.add_marker(pytest.mark.xdist_group("live"))
+
+
 def _data():
     from demonstrations import DATA
 

@@ -12,7 +12,12 @@ from support import arc, use_of
 import gdmp_ros as gdmp
 from gdmp_ros.cli.main import build_parser, main
 
-WITHOUT_ROS = "import sys; sys.modules['rclpy'] = None; from gdmp_ros.cli.main import main; sys.exit(main())"
+WITHOUT_ROS = """
+import sys
+sys.modules["rclpy"] = None
+from gdmp_ros.cli.main import main
+sys.exit(any(main(line.split()) for line in sys.argv[1:]))
+"""
 
 
 def read(file):
@@ -29,15 +34,15 @@ def folder(tmp_path, monkeypatch):
 
 
 def test_the_offline_commands_work_without_rclpy(folder):
-    for line in (
+    lines = [
         "fit arc.csv -o again.json --delta auto --basis rbf",
         "sample again.json -o path.csv --step 0.01",
         "plan arc.json -o plan.csv --reverse --joint-trajectory plan.yaml",
         "guide arc.json --wrench push.csv -o guided.csv --from 0.05",
         "simulate arc.csv -o story",
-    ):
-        environment = {**os.environ, "PYTHONPATH": str(Path(gdmp.__file__).parents[1])}
-        subprocess.run([sys.executable, "-c", WITHOUT_ROS, *line.split()], check=True, env=environment)
+    ]
+    environment = {**os.environ, "PYTHONPATH": str(Path(gdmp.__file__).parents[1])}
+    subprocess.run([sys.executable, "-c", WITHOUT_ROS, *lines], check=True, env=environment)
 
     header, path = read(folder / "path.csv")
     assert header == "s,x,y,z,qx,qy,qz,qw" and np.diff(path[:-1, 0]) == pytest.approx(0.01)

@@ -7,6 +7,7 @@ import pytest
 from support import CARTESIAN, HOME, arc, polyline, skill_of, worst_use
 
 import gdmp_ros as gdmp
+from gdmp_ros.cli.main import main
 from gdmp_ros.control.states import TRANSITIONS, Event, Mode, State
 from gdmp_ros.formats.run_log import RunLog, reproduce
 from gdmp_ros.planning.request import Request
@@ -211,6 +212,20 @@ def test_a_guided_run_with_changes_is_logged_and_reproduced(tmp_path):
         rig.finish()
     s, poses, distance = reproduce(tmp_path / "log")
     assert distance == 0 and np.array_equal(s[:600], pushed.s) and np.linalg.norm(poses[-1, :3] - goal) < 0.002
+
+
+def test_a_logged_wrench_reproduces_the_run_with_gdmp_guide(tmp_path):
+    rig, (log_file, skill, out) = Rig(), (str(tmp_path / name) for name in ("log", "line.json", "out.csv"))
+    with RunLog(tmp_path / "log", "/gdmp", "panda_link0") as log:
+        rig.start(rig.plan_guide(LINE, Request()), log)
+        rig.run(9, until=lambda: rig.machine.mode is Mode.GUIDING)
+        rig.run(1, Push([1, 3, 0], 1))
+        rig.run(1)
+        rig.link.stop("Enough.")
+        rig.finish()
+    gdmp.save_skill(LINE, skill)
+    assert main(["guide", "--raw", skill, "--wrench", log_file, "-o", out]) == 0
+    assert 0.1 < rig.machine.motion.s == pytest.approx(np.loadtxt(out, delimiter=",", skiprows=1)[-1, 1], abs=2e-4)
 
 
 def test_a_log_that_cannot_be_written_ends_the_guidance(tmp_path):

@@ -20,7 +20,7 @@ from gdmp_ros.nodes.bringup.up import Nodes
 from gdmp_ros.nodes.common.settings import Settings
 from gdmp_ros.nodes.common.slots import Slot, qos
 from gdmp_ros.nodes.tools.client import Client, wait_until
-from gdmp_ros.srv import Fit, Guide, MockOperator
+from gdmp_ros.srv import Fit, Guide, MockOperator, SetSpeed, StartRecording, StopRecording
 
 SHAPES = {"arc": arc(), "line": polyline(HOME - [0, 0.2, 0], HOME + [0, 0.2, 0])}
 SHAPES["home"] = polyline(HOME + [0.01, 0, 0], HOME)
@@ -52,6 +52,8 @@ class System(ExitStack):
             self.states = self.client.listen(State, "state")
             self.wait_for(Fit, "fit"), self.wait_for(Guide, "guide"), self.wait_for(Trigger, "stop")
             until(lambda: self.states)
+            # This refusal is the teacher's, and comes through a player that has heard from the generator.
+            until(lambda: "no skill" in self.call(Guide, "guide", skill="absent").message)
             if mock:
                 self.wait_for(MockOperator, "mock_panda/operator")
                 until(lambda: self.call(Trigger, "tare").success or self.settings.wrench.source == "none")
@@ -76,6 +78,17 @@ class System(ExitStack):
     def play(self, **fields):
         return self.client.result(self.client.send(**fields))
 
+    def record(self, name):
+        """Start a recording, once the teacher has found who publishes the pose."""
+
+        def hears():
+            if "no publisher" not in self.do(StartRecording, "start_recording", name=name).message:
+                return True
+            self.call(StopRecording, "stop_recording")
+            (self.folder / "recordings" / f"{name}.csv").unlink(missing_ok=True)  # if it was found meanwhile
+
+        until(hears)
+
     def home(self):
         """Go to the arc's start, which a slow run's own approach would take long over, and forget those targets."""
         if np.linalg.norm(self.position() - HOME) > 0.002:
@@ -90,6 +103,12 @@ class System(ExitStack):
         until(lambda: self.state.mode == "idle")
         handle = self.client.send(**{"skill": "arc", "speed": 0.25, **fields})
         until(lambda: self.state.mode == "playing" and self.state.s > past)
+        return handle
+
+    def crawl(self):
+        """Begin the arc, and slow it until it would last half a minute. Begun so slowly, it would take long to move."""
+        handle = self.begin(0.0005, speed=0.15)
+        self.do(SetSpeed, "set_speed", speed=0.04)
         return handle
 
     @property
@@ -142,7 +161,7 @@ class System(ExitStack):
             # What is left of the push beyond the dead band, 3 N for 0.5 s, carries the phase 1.5 N s / b.
             assert (self.state.intended.position.y - before) * np.sign(force) * self.settings.guide.damping > 0.85
         self.do(Trigger, "stop")
-        result = self.play(skill="arc")
+        result = self.play(skill="arc", speed=0.5)
         assert result.success and result.final_error < 0.002, result.message
         self.assert_smooth_and_at_rest()
 

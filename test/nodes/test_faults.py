@@ -22,27 +22,15 @@ from gdmp_ros.nodes.tools.client import Client
 from gdmp_ros.srv import Fit, Guide, ListSkills, StartRecording, StopRecording
 
 
-def test_a_client_that_leaves_ends_its_playback_and_so_does_a_silent_pose(start):
+def test_a_client_that_leaves_brakes_so_does_a_killed_player_and_a_killed_teacher_can_be_restarted(start):
     system = start()
-    code = (
-        "import sys; from gdmp_ros.nodes.tools.client import Client\n"
-        "with Client(sys.argv[1]) as client: client.send(skill='arc', speed=0.05); input()"
-    )
-    with subprocess.Popen([sys.executable, "-c", code, system.namespace], stdin=subprocess.PIPE) as client:
-        until(lambda: system.state.mode == "playing" and system.state.s > 0.01)
-        client.communicate(b"\n")
+    with Client(system.namespace, "leaving") as client:  # the action's only one so far
+        client.send(skill="arc", speed=0.1)
+        until(lambda: system.state.mode == "playing" and system.state.s > 0.002)
     system.assert_smooth_and_at_rest()
     assert "client" in system.state.message and system.state.s < 0.3
 
-    handle = system.begin(0.03, speed=0.1)
-    system.nodes.processes["mock_panda"].kill()
-    assert "pose went silent" in system.client.result(handle).message
-    system.assert_smooth_and_at_rest()
-
-
-def test_sigkill_of_the_player_brakes_on_the_path_and_a_killed_teacher_can_be_restarted(start):
-    system = start()
-    system.begin(0.03, speed=0.05)
+    system.crawl()
     system.nodes.processes["player"].kill()
     system.assert_smooth_and_at_rest()
     assert "player went silent" in system.state.message and system.state.s < 0.4
@@ -64,7 +52,7 @@ def test_sigkill_of_the_player_brakes_on_the_path_and_a_killed_teacher_can_be_re
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_brakes_first_and_keeps_the_recording(start, number):
     system = start()
-    system.do(StartRecording, "start_recording", name="cut")
+    system.record("cut")
     handle = system.begin(0.12, speed=0.5)
     for process in system.nodes.processes.values():
         process.send_signal(number)
@@ -99,15 +87,14 @@ def test_a_best_effort_wrench_is_received_and_its_silence_brakes(start):
 def test_without_a_robot_everything_is_refused_by_name(start):
     system = start("default", mock=False)
     assert "current_pose" in system.play(skill="arc").message
-    assert "current_pose" in system.call(Guide, "guide", skill="arc").message
+    assert "current_pose" in system.call(Guide, "guide", skill="absent").message
     system.do(StartRecording, "start_recording")
     assert "empty" in system.call(StopRecording, "stop_recording").message
     assert "empty" in system.call(Fit, "fit", skill="x").message and not system.targets
 
     publisher = system.client.node.create_publisher(PoseStamped, "current_pose", 2000)
     until(lambda: publisher.get_subscription_count() == 2)
-    while "no publisher" in system.do(StartRecording, "start_recording").message:
-        system.call(StopRecording, "stop_recording")
+    system.record("gaps")
     kept = np.flatnonzero(np.random.default_rng(0).random(400) > 0.35)
     for row in kept:
         publisher.publish(Packer("world", 7).pack(10**9 + int(row) * 10**7, [*arc()[row], 1, 0, 0, 0]))

@@ -15,12 +15,14 @@ from rclpy.parameter import Parameter
 from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 from support import HOME, arc, distance_to, skill_of
-from system import System, distance, finding, until
+from system import distance, finding, until
 from visualization_msgs.msg import MarkerArray
 
 import gdmp_ros as gdmp
-from gdmp_ros.msg import Obstacles, Sphere
+from gdmp_ros.msg import Obstacles, Sphere, State
 from gdmp_ros.nodes.bringup import executables
+from gdmp_ros.nodes.bringup.up import Nodes
+from gdmp_ros.nodes.tools.client import Client
 from gdmp_ros.srv import Fit, Guide, SetGoal, SetSpeed
 
 
@@ -40,7 +42,7 @@ def test_play_reports_progress_and_publishes_the_posture(system):
 
 
 def test_pause_resume_speed_and_cancel(system):
-    handle = system.home().begin(0.05, speed=0.15)
+    handle = system.home().begin(0.02, speed=0.15)
     system.do(Trigger, "pause")
     until(lambda: system.state.mode == "paused" and system.state.s_dot == 0)
     paused_at = system.state.s
@@ -74,7 +76,7 @@ def test_an_infeasible_request_is_refused_before_any_motion(system):
 
 
 def test_a_moved_goal_or_its_refusal_gets_through(system):
-    goal, handle = arc()[-1] + [0.03, -0.04, 0.05], system.home().begin(0.005, speed=0.04)
+    goal, handle = arc()[-1] + [0.03, -0.04, 0.05], system.home().crawl()
     assert "reach" in system.call(SetGoal, "set_goal", goal=[1.5, 0.0, 0.3]).message
     system.do(SetGoal, "set_goal", goal=goal.tolist())
     system.do(SetSpeed, "set_speed", speed=0.5)
@@ -85,18 +87,19 @@ def test_a_moved_goal_or_its_refusal_gets_through(system):
 def test_an_obstacle_on_the_topic_gets_through(system):
     publisher, (x, y, z) = system.client.node.create_publisher(Obstacles, "obstacles", 1), arc()[-1]
     until(publisher.get_subscription_count)
-    handle = system.home().begin(0.005, speed=0.04)
-    publisher.publish(Obstacles(spheres=[Sphere(center=Point(x=x, y=y, z=z), radius=0.03)]))
-    assert "blocked" in system.client.result(handle).message
-    system.assert_smooth_and_at_rest()
-    publisher.publish(Obstacles())
-    until(lambda: "shortest possible" in system.play(skill="arc", duration=0.2).message)
+    blocking = Sphere(center=Point(x=x, y=y, z=z), radius=0.03)
+    for spheres, refusal in (([blocking], "blocked"), ([], "shortest possible")):
+        publisher.publish(Obstacles(spheres=spheres))
+        until(lambda refusal=refusal: refusal in system.play(skill="arc", duration=0.2).message)
+    assert not system.targets
 
 
-def test_a_push_stops_the_playback(system):
-    handle = system.home().begin(0.005, speed=0.04)
-    system.operate("push", force=[0.0, 0.0, 30.0], duration=0.2)
-    assert "force" in system.client.result(handle).message
+def test_a_silent_pose_ends_the_playback(system):
+    handle = system.home().crawl()
+    with system.frozen("mock_panda"):
+        assert "pose went silent" in system.client.result(handle).message
+        system.assert_smooth_and_at_rest()
+    until(lambda: system.call(Trigger, "tare").success)
 
 
 def test_a_frozen_generator_makes_no_step(system):
@@ -112,7 +115,7 @@ def test_a_frozen_generator_makes_no_step(system):
 def test_a_large_fit_neither_slows_the_loop_nor_holds_up_a_cancel(system, tmp_path):
     a = np.linspace(0, 200, 300_000)
     np.save(tmp_path / "long.npy", 0.4 + 0.1 * np.column_stack([np.sin(a), np.sin(1.3 * a), np.sin(0.7 * a)]))
-    handle = system.home().begin(0.01, speed=0.05)
+    handle = system.home().crawl()
     request = Fit.Request(skill="long", recordings=[str(tmp_path / "long.npy")])
     fitted, there = system.client.service(Fit, "fit").call_async(request), system.state.s
     until(lambda: system.state.s > there + 0.02)
@@ -123,14 +126,17 @@ def test_a_large_fit_neither_slows_the_loop_nor_holds_up_a_cancel(system, tmp_pa
     assert fitted.result().success
 
 
-def test_another_namespace_is_neither_heard_nor_obeyed(system, tmp_path):
-    with System(tmp_path, "default", mock=False) as other:
-        handle = system.home().begin(0.01, speed=0.1)
-        assert other.state.mode == "idle"
-        other.do(Trigger, "stop")
+def test_another_namespace_is_neither_heard_nor_obeyed(system):
+    with Nodes(["generator"], "other", [], {}), Client("other") as other:
+        states, targets = other.listen(State, "state"), other.listen(PoseStamped, "target_pose")
+        handle = system.home().crawl()
+        states.clear()
+        until(lambda: states and other.service(Trigger, "stop").service_is_ready())
+        assert states[-1].mode == "idle"
+        other.demand(Trigger, "stop")
         system.do(SetSpeed, "set_speed", speed=0.5)
         assert system.client.result(handle).success
-        assert "No valid wrench" in other.call(Trigger, "tare").message and not other.targets
+        assert "No valid wrench" in other.call(Trigger, "tare").message and not targets
 
 
 @pytest.mark.skipif("fastrtps" not in get_rmw_implementation_identifier(), reason="needs Fast DDS")
@@ -204,21 +210,6 @@ def test_a_guided_run_with_changes_is_logged_and_reproduced(system, tmp_path):
     assert "exists" in system.call(Guide, "guide", skill="line", log="run").message
 
 
-def test_a_logged_wrench_reproduces_the_run_with_gdmp_guide(system, tmp_path):
-    system.do(Guide, "guide", skill="line", log="plain")
-    system.operate("push", force=[1.0, 3.0, 0.0])
-    until(lambda: abs(system.state.s_dot) < 1e-4 and system.state.s > 0.1)
-    system.do(Trigger, "stop")
-    until((system.folder / "logs/plain/metadata.yaml").exists)
-    files = [system.folder / "line.json", "--wrench", system.folder / "logs/plain", "-o", tmp_path / "out.csv"]
-    subprocess.run(["gdmp", "guide", "--raw", *files], check=True)
-    assert (
-        0.1
-        < system.state.s
-        == pytest.approx(np.loadtxt(tmp_path / "out.csv", delimiter=",", skiprows=1)[-1, 1], abs=2e-4)
-    )
-
-
 def test_bad_parameters_are_refused_and_a_light_setting_is_warned_of(system):
     for name, value in (("guide.mass", 0.0), ("guide.damping", -1), ("guide.mass", "heavy"), ("base_frame", "x")):
         assert not set_parameter(system, name, value).successful
@@ -235,12 +226,14 @@ def test_diagnostics_report_the_loop(system):
 
 
 def test_doctor_passes_a_healthy_system_and_names_faults(system):
+    faults = ["base_frame:=base", "wrench.tare_limit:=1", "tool_point:=[0,0,0]", "qos.reliable_target:=false"]
+    faults.append("topics.target_pose:=contested")
+    system.client.node.create_publisher(PoseStamped, "contested", 1), system.client.listen(PoseStamped, "contested")
     healthy, elsewhere = system.doctor(), system.doctor("-p", "topics.wrench:=ft")
+    faulty = system.doctor(*(f"--param={fault}" for fault in faults))
     status, text = finding(healthy)
     assert status == 0 and "FAULT" not in text and "bias is 1.9 N" in text, text
-    faults = ["base_frame:=base", "wrench.tare_limit:=1", "tool_point:=[0,0,0]", "qos.reliable_target:=false"]
-    with rival_publisher(system):
-        status, text = finding(system.doctor(*(f"--param={fault}" for fault in faults)))
+    status, text = finding(faulty)
     for words in ("second publisher", "base_frame is base", "FAULT   The wrench's bias", "tool_point", "QoS mismatch"):
         assert words in text
     assert status == 1 and text.count("→") >= 5

@@ -1,3 +1,4 @@
+import itertools
 import subprocess
 import threading
 import time
@@ -89,19 +90,36 @@ def write_bag(file, namespace, seconds, push=(0, 0)):
     return file
 
 
+@contextmanager
+def replaying(bag, *options):
+    with subprocess.Popen(["gdmp", "replay", bag, "--loop", "--delay", "0", *options]) as player:
+        try:
+            yield
+        finally:
+            player.terminate()
+    assert player.returncode == 0
+
+
+def round_ends(states):
+    """s at each moment at which the bag began again."""
+    pairs = itertools.pairwise(list(states))
+    return [before.s for before, after in pairs if after.header.stamp.sec < before.header.stamp.sec]
+
+
 def test_a_bag_supplies_clock_pose_and_wrench_but_never_the_target(start, tmp_path):
     system = start("default", mock=False, use_sim_time=True)
     rest = write_bag(tmp_path / "rest", system.namespace, 1)
-    with subprocess.Popen(["gdmp", "replay", rest, "--loop", "--delay", "0"]) as player:
-        try:
-            until(lambda: system.call(Trigger, "tare").success)
-            system.do(Guide, "guide", skill="line", nearest=True)
-        finally:
-            player.terminate()
+    with replaying(rest):
+        until(lambda: system.call(Trigger, "tare").success)
+        system.do(Guide, "guide", skill="line", nearest=True)
     push = write_bag(tmp_path / "push", system.namespace, 1.3, (0.1, 0.6))
-    subprocess.run(["gdmp", "replay", push, "--speed", "0.5"], check=True)
-    assert player.returncode == 0 and system.published()[:, 0].max() < 1
-    assert system.state.s - 0.2 == pytest.approx((3 - 1) * 0.5 / 17, abs=0.003)
+    with replaying(push, "--speed", "0.5"):
+        until(lambda: system.state.s > 0.201)
+        system.states[:-1] = []
+        until(lambda: len(round_ends(system.states)) > 1)
+    # DDS may have connected during the first round, but the next is whole.
+    first, second = round_ends(system.states)[:2]
+    assert second - first == pytest.approx((3 - 1) * 0.5 / 17, abs=0.003) and system.published()[:, 0].max() < 1
 
 
 def test_a_ros_1_bag_is_played_too(tmp_path):
@@ -116,11 +134,8 @@ def test_a_ros_1_bag_is_played_too(tmp_path):
             writer.write(connection, 10**9 + n * 10**7, types.serialize_ros1(message, kind))
     with Client("old") as client:
         wrenches, poses = client.listen(WrenchStamped, "wrench"), client.listen(PoseStamped, "current_pose")
-        with subprocess.Popen(["gdmp", "replay", tmp_path / "old.bag", "--loop"]) as player:
-            try:
-                until(lambda: len(wrenches) >= 200)
-            finally:
-                player.terminate()
+        with replaying(tmp_path / "old.bag"):
+            until(lambda: len(wrenches) >= 200)
     # However late DDS connects the two, a whole round is among the first 200.
     forces = [w.wrench.force.x for w in wrenches]
     assert np.array_equal(forces[forces.index(0) :][:100], np.arange(100)) and not poses

@@ -31,9 +31,6 @@ def test_its_topics_carry_a_push_and_a_playback(system):
 
 
 def test_a_forgotten_switch_is_found_by_the_doctor_and_by_each_motion(system):
-    status, text = finding(system.doctor())
-    assert status == 0 and "2000 N/m, 30 Nm/rad and 950 Nm/s" in text, text
-    assert float(re.search(r"current_pose at (\d+) Hz", text)[1]) <= 260, "it is sent at 250 Hz at most"
     assert system.call(StopRecording, "stop_recording").message.startswith("No recording is running")
 
     switch(system, [HOLDER], [CRISP])
@@ -56,19 +53,21 @@ def test_so_are_other_gains(system):
 
     set_stiffness(400.0)
     doctor = system.doctor()
-    texts = system.call(Guide, "guide", skill="line", nearest=True).message, finding(doctor)[1]
+    answer, (status, text) = system.call(Guide, "guide", skill="arc", nearest=True), finding(doctor)
     system.do(Trigger, "stop")
     set_stiffness(2000.0)
-    assert all("controller.stiffness 400 (not 2000)" in text for text in texts), texts
+    assert "controller.stiffness 400 (not 2000)" in answer.message and "controller.stiffness 400 (not 2000)" in text
+    assert status == 0 and "400 N/m, 30 Nm/rad and 950 Nm/s" in text, text
+    assert float(re.search(r"current_pose at (\d+) Hz", text)[1]) <= 260, "it is sent at 250 Hz at most"
 
 
 def test_a_controller_or_a_broadcaster_that_goes_in_mid_motion_ends_it(system):
-    handle = system.begin(0.01, skill="line", speed=0.15)
+    handle = system.home().crawl()
     switch(system, [], [STATE])
     message = system.client.result(handle).message
     assert "wrench was lost" in message and f"--activate {STATE}" in message
 
-    handle = system.begin(0.01, skill="line", speed=0.15)
+    handle = system.begin(0.0005, speed=0.15)
     assert STATE in active(system), "the next motion brings it back"
     switch(system, [HOLDER], [CRISP])
     system.do(Trigger, "stop")

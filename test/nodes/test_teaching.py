@@ -21,11 +21,13 @@ def test_the_wire_format_is_rclpys(frame):
 
 
 def test_a_dragged_motion_is_recorded_fitted_and_played(system):
-    system.do(StartRecording, "start_recording", name="wave")
+    system.record("wave")
     assert not system.call(StartRecording, "start_recording").success
     system.operate("demonstrate")
     stopped, goal = system.do(StopRecording, "stop_recording"), system.position()
-    assert stopped.rate > 950 and len(gdmp.read_recording(stopped.recording).time) == stopped.samples
+    stamps = gdmp.read_recording(stopped.recording).time
+    # The demonstration takes 8,500 ticks of the mock, however long a busy machine takes over them.
+    assert len(stamps) == stopped.samples > 0.95 * 8500 and np.median(np.diff(stamps)) == pytest.approx(0.001, rel=1e-3)
     assert not system.targets, "the generator is silent while teaching"
 
     fitted = system.do(Fit, "fit", skill="wave")

@@ -3,11 +3,13 @@
 import os
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import rclpy
 from rclpy.action import ActionClient
+from rclpy.exceptions import InvalidHandle
 from rclpy.executors import SingleThreadedExecutor
 
 from gdmp_ros.action import Play
@@ -41,7 +43,8 @@ class Client:
 
     def _spin(self) -> None:
         while self._open:
-            self._executor.spin_once(timeout_sec=0.02)
+            with suppress(InvalidHandle):  # the caller's thread has just destroyed a publisher or a subscription
+                self._executor.spin_once(timeout_sec=0.02)
             for slot, messages in self._listeners:
                 messages.extend(iter(slot.take, None))
 
