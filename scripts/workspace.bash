@@ -72,7 +72,7 @@ choose_python() {
   elif [[ $ros != wheels ]]; then
     candidates=(python3 /usr/bin/python3)
   elif [[ :$PATH: == *:/usr/bin:* ]] && can_build_with /usr/bin/python3; then
-    # A distribution's Python is built with profile-guided optimisation, and pyenv's is not. A tick costs an eighth less.
+    # A distribution's Python is built with profile-guided optimisation, and pyenv's is not. A tick costs a tenth less.
     candidates=(/usr/bin/python3 "${candidates[@]}")
   fi
   for python in "${candidates[@]}"; do

@@ -23,7 +23,7 @@ from gdmp_ros.nodes.tools.client import Client, wait_until
 from gdmp_ros.srv import Fit, Guide, MockOperator, SetSpeed, StartRecording, StopRecording
 
 SHAPES = {"arc": arc(), "line": polyline(HOME - [0, 0.2, 0], HOME + [0, 0.2, 0])}
-SHAPES["home"] = polyline(HOME + [0.01, 0, 0], HOME)
+SHAPES |= {"home": polyline(HOME + [0.01, 0, 0], HOME), "hop": arc()[:100]}
 
 
 def until(condition, patience=30):
@@ -86,6 +86,7 @@ class System(ExitStack):
                 return True
             self.call(StopRecording, "stop_recording")
             (self.folder / "recordings" / f"{name}.csv").unlink(missing_ok=True)  # if it was found meanwhile
+            return False
 
         until(hears)
 
@@ -161,7 +162,7 @@ class System(ExitStack):
             # What is left of the push beyond the dead band, 3 N for 0.5 s, carries the phase 1.5 N s / b.
             assert (self.state.intended.position.y - before) * np.sign(force) * self.settings.guide.damping > 0.85
         self.do(Trigger, "stop")
-        result = self.play(skill="arc", speed=0.5)
+        result = self.play(skill="hop")
         assert result.success and result.final_error < 0.002, result.message
         self.assert_smooth_and_at_rest()
 

@@ -19,14 +19,16 @@ from gdmp_ros.formats.cdr import Packer
 from gdmp_ros.nodes.bringup import executables
 from gdmp_ros.nodes.common.waiting import holds_within
 from gdmp_ros.nodes.tools.client import Client
-from gdmp_ros.srv import Fit, Guide, ListSkills, StartRecording, StopRecording
+from gdmp_ros.srv import Fit, Guide, ListSkills, SetSpeed, StartRecording, StopRecording
 
 
 def test_a_client_that_leaves_brakes_so_does_a_killed_player_and_a_killed_teacher_can_be_restarted(start):
     system = start()
     with Client(system.namespace, "leaving") as client:  # the action's only one so far
-        client.send(skill="arc", speed=0.1)
-        until(lambda: system.state.mode == "playing" and system.state.s > 0.002)
+        feedback = []
+        client.send(feedback.append, skill="arc", speed=0.1)
+        until(lambda: sum(entry.s > 0.001 for entry in feedback) > 1)
+        system.do(SetSpeed, "set_speed", speed=0.01)  # if its goodbye is lost, DDS takes 20 s to miss it
     system.assert_smooth_and_at_rest()
     assert "client" in system.state.message and system.state.s < 0.3
 
@@ -46,15 +48,15 @@ def test_a_client_that_leaves_brakes_so_does_a_killed_player_and_a_killed_teache
         return holds_within(lambda: any(answer.done() for answer in asked), 0.5)
 
     until(answered, 60)
-    assert next(answer for answer in asked if answer.done()).result().skills == ["arc", "home", "line"]
+    assert next(answer for answer in asked if answer.done()).result().skills == ["arc", "home", "hop", "line"]
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_brakes_first_and_keeps_the_recording(start, number):
+def test_a_signal_brakes_first_and_keeps_the_recording(start):
+    """All nodes share one handler, so half of them get each signal."""
     system = start()
     system.record("cut")
     handle = system.begin(0.12, speed=0.5)
-    for process in system.nodes.processes.values():
+    for process, number in zip(system.nodes.processes.values(), [signal.SIGTERM, signal.SIGINT] * 2, strict=True):
         process.send_signal(number)
     assert "shutting down" in system.client.result(handle).message
     assert [process.wait(20) for process in system.nodes.processes.values()] == [0] * 4

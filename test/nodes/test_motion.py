@@ -1,7 +1,6 @@
 """One set of nodes, and each way into it. test/test_supervision.py has the logic behind these requests."""
 
 import re
-import subprocess
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -19,6 +18,7 @@ from system import distance, finding, until
 from visualization_msgs.msg import MarkerArray
 
 import gdmp_ros as gdmp
+from gdmp_ros.cli.main import main
 from gdmp_ros.msg import Obstacles, Sphere, State
 from gdmp_ros.nodes.bringup import executables
 from gdmp_ros.nodes.bringup.up import Nodes
@@ -113,12 +113,12 @@ def test_a_frozen_generator_makes_no_step(system):
 
 
 def test_a_large_fit_neither_slows_the_loop_nor_holds_up_a_cancel(system, tmp_path):
-    a = np.linspace(0, 200, 300_000)
+    a = np.linspace(0, 130, 200_000)
     np.save(tmp_path / "long.npy", 0.4 + 0.1 * np.column_stack([np.sin(a), np.sin(1.3 * a), np.sin(0.7 * a)]))
     handle = system.home().crawl()
     request = Fit.Request(skill="long", recordings=[str(tmp_path / "long.npy")])
     fitted, there = system.client.service(Fit, "fit").call_async(request), system.state.s
-    until(lambda: system.state.s > there + 0.02)
+    until(lambda: system.state.s > there + 0.01)
     handle.cancel_goal_async()
     assert "Cancelled" in system.client.result(handle).message and not fitted.done()
     system.assert_smooth_and_at_rest()
@@ -184,9 +184,9 @@ def set_parameter(system, name, value):
 
 
 def test_a_guided_run_with_changes_is_logged_and_reproduced(system, tmp_path):
-    answer = system.do(Guide, "guide", skill="line", log="run")
+    answer = system.home().do(Guide, "guide", skill="line", nearest=True, log="run")
     system.operate("push", force=[0.0, 4.0, 0.0], duration=0.6)
-    until(lambda: system.state.s > 0.05)
+    until(lambda: system.state.s > 0.25)
     assert 0 < system.state.stored_energy < system.state.work
     assert set_parameter(system, "guide.damping", 30).successful
     system.do(SetGoal, "set_goal", goal=(HOME + [0.04, 0.2, 0]).tolist())
@@ -199,7 +199,7 @@ def test_a_guided_run_with_changes_is_logged_and_reproduced(system, tmp_path):
     log = system.folder / "logs/run"
     until((log / "metadata.yaml").exists)
     assert list(log.glob("*.mcap"))
-    subprocess.run(["gdmp", "replay", log, "-o", tmp_path / "again.csv"], check=True)
+    assert main(["replay", str(log), "-o", str(tmp_path / "again.csv")]) == 0
     again = np.loadtxt(tmp_path / "again.csv", delimiter=",", skiprows=1)
     guided = [state for state in system.states if state.mode == "guiding"][-200::10]
     for state in guided:

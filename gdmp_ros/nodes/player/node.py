@@ -172,9 +172,12 @@ class Player(GdmpNode):
         supervisor = Supervisor(self._link, plan, self._requests, before.stops, handle.request.speed)
 
         def report(status: Status) -> None:
+            nonlocal attended
             on_path = {"progress": status.progress, "s": status.s} if status.under_way else {}
             handle.publish_feedback(Play.Feedback(mode=status.mode, tracking_error=status.error, **on_path))
-            if attended and not self.count_subscribers(feedback_topic):
+            if self.count_subscribers(feedback_topic):
+                attended = True  # DDS may find the client's subscription only after its goal
+            elif attended:
                 supervisor.abort("The client of the play action is gone.")
 
         try:
