@@ -54,6 +54,7 @@ class Client:
     def __exit__(self, *_: object) -> None:
         self._open = False
         self._thread.join()
+        self._executor.shutdown()  # its last wait set would keep our subscriptions alive for the other nodes
         if self._action is not None:
             self._action.destroy()
         self.node.destroy_node()
