@@ -7,10 +7,10 @@ import uuid
 from contextlib import ExitStack, contextmanager
 
 import numpy as np
-from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 from support import HOME, arc, polyline, skill_of
+from targets import assert_smooth, listen_to_targets
 
 import gdmp_ros as gdmp
 from gdmp_ros.formats.cdr import unpack
@@ -48,7 +48,7 @@ class System(ExitStack):
                 Nodes(executables.node_names(mock), self.namespace, files, overrides, output)
             )
             self.client = self.enter_context(Client(self.namespace))
-            self.targets = self.client.listen(PoseStamped, self.settings.topics.target_pose, raw=True)
+            self.targets = listen_to_targets(self.client, self.settings.topics.target_pose)
             self.states = self.client.listen(State, "state")
             self.wait_for(Fit, "fit"), self.wait_for(Guide, "guide"), self.wait_for(Trigger, "stop")
             until(lambda: self.states)
@@ -143,9 +143,9 @@ class System(ExitStack):
         return subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
 
     def published(self):
-        """The targets so far, a row each."""
+        """The targets so far, a row each: the pose, and its number."""
         self.catch_up()
-        return np.array([unpack(target, 7)[1] for target in self.targets]).reshape(-1, 7)
+        return np.array([[*unpack(data, 7)[1], number] for data, number in self.targets]).reshape(-1, 8)
 
     def assert_smooth_and_at_rest(self, speed=1.7):
         until(lambda: self.state.mode == "idle")
@@ -187,13 +187,6 @@ def finding(doctor):
     """Its exit status and its text."""
     text = doctor.communicate(timeout=120)[0]
     return doctor.returncode, text
-
-
-def assert_smooth(targets, speed=1.7):
-    """No step, and no step in velocity: a lost or doubled tick at 0.1 m/s would show."""
-    steps = np.diff(np.pad(targets[:, :3], ((2, 2), (0, 0)), "edge"), axis=0)
-    assert np.linalg.norm(steps, axis=1).max() <= speed * 1e-3
-    assert np.linalg.norm(np.diff(steps, axis=0), axis=1).max() < 8e-5
 
 
 def distance(message, position):

@@ -12,7 +12,8 @@ from geometry_msgs.msg import PoseStamped
 from rclpy.duration import Duration
 from std_srvs.srv import Trigger
 from support import arc
-from system import assert_smooth, until
+from system import until
+from targets import assert_smooth
 
 import gdmp_ros as gdmp
 from gdmp_ros.formats.cdr import Packer

@@ -15,6 +15,7 @@ from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 from support import HOME, arc, distance_to, skill_of
 from system import distance, finding, until
+from targets import assert_smooth
 from visualization_msgs.msg import MarkerArray
 
 import gdmp_ros as gdmp
@@ -39,6 +40,19 @@ def test_play_reports_progress_and_publishes_the_posture(system):
     assert gdmp.load_robot().poses(np.array([postures[-1].position]))[0, :3] == pytest.approx(HOME, abs=1e-5)
     system.assert_smooth_and_at_rest()
     assert system.state.speed == 1, "a goal's speed is for that goal alone"
+
+
+def test_the_judge_of_targets_tells_a_jump_from_a_gap_in_what_it_heard(system):
+    assert system.home().play(skill="hop").success
+    targets = system.published()
+    if not targets[:, 7].any():
+        pytest.skip("this rclpy or DDS does not number its messages")
+    fastest = np.linalg.norm(np.diff(targets[:, :3], axis=0), axis=1).argmax()
+    heard = np.delete(targets, np.s_[fastest : fastest + 20], axis=0)
+    assert_smooth(heard)
+    heard[:, 7] = np.arange(len(heard))
+    with pytest.raises(AssertionError):
+        assert_smooth(heard)
 
 
 def test_pause_resume_speed_and_cancel(system):

@@ -70,7 +70,7 @@ def test_playback_follows_a_clock_that_pauses_crawls_and_jumps_back(start):
         keeper.now, keeper.speed = 5.0, 1.0
         assert system.client.result(handle).success
         system.assert_smooth_and_at_rest(speed=0.5)
-        assert unpack(system.targets[-1], 7)[0] < 50e9
+        assert unpack(system.targets[-1][0], 7)[0] < 50e9
 
 
 def write_bag(file, namespace, seconds, push=(0, 0)):
