@@ -1,7 +1,7 @@
 """Listening to the generator's targets, and judging whether they jump.
 
-The generator keeps only its last target, so that a stale one is never sent again. A listener that a busy machine
-stalls therefore misses some. DDS numbers them, which tells such a gap from a jump.
+The generator keeps a tenth of a second of them to send again, so a listener that a busy machine stalls can miss some.
+DDS numbers them, which tells such a gap from a jump.
 """
 
 import numpy as np
