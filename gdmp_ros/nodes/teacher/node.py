@@ -18,6 +18,7 @@ from gdmp_ros.nodes.common.base import GdmpNode, run_node
 from gdmp_ros.nodes.common.feedback import PoseSource
 from gdmp_ros.nodes.common.link import RosLink
 from gdmp_ros.nodes.common.manager import RosManager
+from gdmp_ros.nodes.common.waiting import holds_within
 from gdmp_ros.srv import DeleteSkill, Fit, GetSkill, ListSkills, StartRecording, StopRecording
 from gdmp_ros.stack.switching import Switcher, recover_by_hand
 
@@ -26,6 +27,9 @@ _BATCH = 200  # are written between two looks at the requests, so that a slow di
 _MAX_SAMPLES = 3_600_000  # an hour at 1 kHz
 _WATCH_PERIOD = 0.25  # quicker than anyone moves the arm and activates a controller [s]
 _FITTING = ("tolerance", "angle_tolerance", "delta", "basis", "basis_count", "max_step", "frame")
+# Just after a start, DDS may not have found the pose's publisher: a missed announcement is repeated after 3 s.
+# A recording that did not wait for that would lack its beginning.
+_DISCOVERY = 3.5  # [s]
 
 
 class Teacher(GdmpNode):
@@ -113,6 +117,7 @@ class Teacher(GdmpNode):
             time.sleep(_WATCH_PERIOD)
 
     def _start(self, request: Any, _: Any) -> str:
+        holds_within(lambda: self.count_publishers(self._poses.topic), _DISCOVERY)
         with self._switch_lock:
             if self._recording is not None:
                 raise RecordingError("A recording is running. Call stop_recording first.")
