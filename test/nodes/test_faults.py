@@ -90,7 +90,7 @@ def test_a_best_effort_wrench_is_received_and_its_silence_brakes(start):
 def test_without_a_robot_everything_is_refused_by_name(start):
     system = start("default", mock=False)
     assert "current_pose" in system.play(skill="arc").message
-    assert "current_pose" in system.call(Guide, "guide", skill="absent").message
+    assert "current_pose" in system.call(Guide, "guide", skill="arc").message
     system.do(StartRecording, "start_recording")
     assert "empty" in system.call(StopRecording, "stop_recording").message
     assert "empty" in system.call(Fit, "fit", skill="x").message and not system.targets
