@@ -1,4 +1,4 @@
-"""The insertion task on the mock: teach it once, and let the simulated operator guide any method to a hole."""
+"""The insertion task on the mock: teach it once, and let the simulated operator guide any method into a hole."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -10,25 +10,33 @@ from scipy.spatial import cKDTree
 
 from benchmarks.baselines.guided import GuidedDmp, scaled
 from benchmarks.guiding import Ruler, Watching
+from benchmarks.holes import world_with_hole
+from benchmarks.rigs import preset_rig, settings_of
 from gdmp_ros.analysis.log import Log
 from gdmp_ros.arrays import Array
-from gdmp_ros.control.poses import Vector, shaped
+from gdmp_ros.calibration.record import Calibration
+from gdmp_ros.control.poses import Vector, displaced, offset_between, shaped
 from gdmp_ros.control.settings import DT
 from gdmp_ros.fitting.fit import fit
 from gdmp_ros.geometry.adapt import ease
 from gdmp_ros.geometry.recording import Recording
 from gdmp_ros.geometry.skill import Skill
+from gdmp_ros.nodes.common.settings import Settings
 from gdmp_ros.planning.request import Request, asked_path
-from gdmp_ros.sim.operator import Drag, Hand, Steer, Task
+from gdmp_ros.sim.operator import FIRM_GRIP, Hand, Steer, Task
 from gdmp_ros.sim.rig import Rig
+from gdmp_ros.stack.modes import RobotMode
 
-TOLERANCE = 0.001  # of an insertion [m]
+TOLERANCE = 0.002  # a peg that is this near to its full depth of 25 mm is in [m]
+PEG_TIP = (0.0, 0.0, 0.15)  # the tool point [m]
 PAUSE = 3.0  # [s]
 PATIENCE = 12.0  # [s]
 LOOK = 0.05  # how far ahead the operator aims [m]
 _ACROSS, _DOWN = np.array([0.2, 0.2, 0.0]), np.array([0.0, 0.0, -0.12])
 _HOLES = 0.05 * np.array([[0, 0, 0], [1, 0, 0], [1, -1, 0], [0, -1, 0]])  # from the taught one
 _TREMOR = 0.0002  # the standard deviation of the teaching hand's aim on each axis [m]
+_CORRECTION = 3.0  # how fast the teaching operator, who watches the peg, takes out its error [1/s]
+_TWO_HANDS = np.repeat([2.0, 8.0], 3)  # to keep the peg upright, it holds with both: twice as firm, twice as wide
 _PAST_PAUSE = 0.02  # how far down the tool must get to have passed the pause [m]
 _RETURNED, _ASTRAY = 0.003, 0.02  # [m]
 
@@ -38,29 +46,54 @@ Method = Callable[[Recording, Array], GuidedDmp] | None
 
 @dataclass(frozen=True, eq=False)
 class Lesson:
+    """What was taught, and the robot that it was taught on."""
+
     recording: Recording
     skill: Skill
     holes: Array
+    settings: Settings
+    calibration: Calibration | None = None
+
+    def rig(self, hole: Array, seed: int = 0) -> Rig:
+        rig = preset_rig(self.settings, world=world_with_hole(hole), seed=seed)
+        rig.memory.calibration = self.calibration
+        return rig
 
 
-def teach(pause: float = PAUSE) -> Lesson:
+def teach(pause: float = PAUSE, settings: Settings | None = None) -> Lesson:
     """In gravity compensation: across to above the first hole in 3 s, a pause, and down into it in 2 s.
 
-    A negative pause overlaps the two moves. Only positions are kept.
+    A negative pause overlaps the two moves. Only positions are kept. By default the robot has a force sensor.
     """
-    rig = Rig()
+    settings = settings or settings_of("mock", tool_point=PEG_TIP)
+    start = preset_rig(settings).arm.pose
+    holes = start[:3] + _ACROSS + _DOWN + _HOLES
     t = np.arange(0, 6 + pause, DT)
     tremor = gaussian_filter1d(np.random.default_rng(0).standard_normal((len(t), 3)), 30, axis=0)
-    aims = np.tile(rig.arm.pose, (len(t), 1))
+    aims = np.tile(start, (len(t), 1))
     aims[:, :3] += np.outer(ease(t / 3), _ACROSS) + np.outer(ease((t - 3 - pause) / 2), _DOWN)
     aims[:, :3] += _TREMOR * tremor / tremor.std()
-    recording = replace(rig.demonstrate(Drag(aims)), xyzw=None)
-    return Lesson(recording, fit(recording), recording.position[-1] + _HOLES)
+    rig = preset_rig(settings, world=world_with_hole(holes[0]))
+    recording = replace(rig.demonstrate(_Aiming(aims)), xyzw=None)
+    return Lesson(recording, fit(recording), holes, settings)
+
+
+class _Aiming:
+    """Pull the tool through `aims`, and lean further the longer that friction keeps it off them."""
+
+    def __init__(self, aims: Array) -> None:
+        self._aims, self._lean = iter(aims.tolist()), np.zeros(6)
+
+    def load(self, pose: Vector, twist: Array, progress: float) -> Array | None:
+        if (aim := next(self._aims, None)) is None:
+            return None
+        self._lean += _CORRECTION * DT * np.array(offset_between(pose, aim))
+        return _TWO_HANDS * FIRM_GRIP.load(displaced(aim, self._lean.tolist()), pose, twist)
 
 
 @dataclass(frozen=True, eq=False)
 class Insertion:
-    """`miss` is the tool's largest distance from the hole between 0.5 and 1 s after the operator lets go.
+    """`miss` is the tool's largest distance from its place in the hole between 0.5 and 1 s after the operator lets go.
 
     `off_path` is the generated position's largest distance from the demonstration, scaled to that hole.
     `error` (‖e‖), `force` (‖F_h‖) and `wasted` (‖F_h‖ − |F_τ|) are means over `log`, the time with a hand on.
@@ -73,10 +106,11 @@ class Insertion:
     error: float
     force: float
     wasted: float
+    reflex: bool
 
     @property
     def complete(self) -> bool:
-        return self.miss <= TOLERANCE
+        return self.miss <= TOLERANCE and not self.reflex
 
 
 @dataclass(frozen=True)
@@ -95,7 +129,7 @@ class Trial:
     """One method, one hole, and a fresh mock. Every method gets the generator's wrench input and target shaping."""
 
     def __init__(self, lesson: Lesson, method: Method, hole: Array, look: float = LOOK, seed: int = 0) -> None:
-        self._rig, self._hole, self._look = Rig(seed=seed), hole, look
+        self._rig, self._hole, self._look = lesson.rig(hole, seed), hole, look
         request = Request(goal=hole, scaling="axis")
         self._ruler = Ruler(asked_path(lesson.skill, request, np.array(self._rig.arm.pose)))
         self._taught = cKDTree(scaled(lesson.recording, hole))
@@ -118,6 +152,7 @@ class Trial:
             error=float(log.tracking_error.mean()),
             force=float(whole.mean()),
             wasted=float(np.mean(whole - np.abs(tangential))),
+            reflex=self._rig.arm.mode is RobotMode.REFLEX,
         )
 
     def turn_back(self, share: float) -> Return | None:
@@ -151,6 +186,19 @@ def trials(lesson: Lesson, method: Method) -> list[Insertion]:
     """Every hole three times, with the operator aiming 40, 50 and 60 mm ahead and fresh sensor noise."""
     cases = product((LOOK - 0.01, LOOK, LOOK + 0.01), lesson.holes)
     return [Trial(lesson, method, hole, look, seed).insert() for seed, (look, hole) in enumerate(cases)]
+
+
+def played(lesson: Lesson) -> list[bool]:
+    """Whether playback puts the peg in: every hole at a quarter, half and full speed."""
+    results = []
+    for seed, (speed, hole) in enumerate(product((0.25, 0.5, 1.0), lesson.holes)):
+        rig = lesson.rig(hole, seed)
+        rig.machine.set_speed(speed)
+        rig.play(lesson.skill, Request(goal=hole, scaling="axis"))
+        rig.finish()
+        succeeded = rig.machine.outcome is not None and rig.machine.outcome.success
+        results.append(succeeded and bool(np.linalg.norm(rig.arm.pose[:3] - hole) <= TOLERANCE))
+    return results
 
 
 class _Driver:

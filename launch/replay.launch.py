@@ -74,7 +74,9 @@ def stop_on_failure(event: ProcessExited, context: LaunchContext) -> list[Action
 def start(context: LaunchContext) -> list[Action]:
     mock = context.launch_configurations["mock"] == "true"
     setup = Setup.read(context)
-    setup = replace(setup, overrides={**setup.overrides, **OFFLINE, **(MOCK_FEEDBACK if mock else {})})
+    setup = replace(
+        setup, overrides={**setup.overrides, **OFFLINE, **(MOCK_FEEDBACK | executables.WITH_MOCK if mock else {})}
+    )
     command = play_command(context, input_topics(setup, mock))
     return [
         *setup.nodes(),

@@ -1,42 +1,26 @@
 """A rig for each shipped preset, whose mock is the preset's real stack with our controller files loaded."""
 
-from dataclasses import replace
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 
-from gdmp_ros.nodes.bringup import presets
-from gdmp_ros.nodes.common.settings import Settings
+from benchmarks import rigs
 from gdmp_ros.planning.motion_plan import MotionPlan
 from gdmp_ros.planning.request import Request
-from gdmp_ros.sim import stacks
-from gdmp_ros.sim.rig import Rig
+from gdmp_ros.sim.world import EMPTY_WORLD
 
-CONFIG = Path(__file__).parents[1] / "config"
+CONFIG = rigs.CONFIG
 CRISP, STATE = "cartesian_impedance_controller", "franka_robot_state_broadcaster"
 REAL = ["crisp", "multipanda", "mayr", "franka_ros2"]
 PRESETS = ["mock", "default", *REAL]
 
-
-@cache
-def settings_of(preset, **changes):
-    values = presets.read_parameters([CONFIG / f"presets/{preset}.yaml"])
-    return Settings().changed(values | {name.replace("__", "."): value for name, value in changes.items()})
+settings_of = cache(rigs.settings_of)
 
 
-def rig_of(preset, stock=False, friction=None, reflexes=True, q=None, **changes):
+def rig_of(preset, stock=False, reflexes=True, q=None, world=EMPTY_WORLD, **changes):
     """`stock` leaves our controller files out. `changes` are parameters, with __ for the dot."""
-    settings = settings_of(preset, **changes)
-    if preset in REAL:
-        stack = stacks.real(preset, {} if stock else presets.controller_parameters(preset, CONFIG))
-    else:
-        stack = stacks.described(settings.controller)
-    if friction:
-        stack = replace(stack, joints=replace(stack.joints, dry_friction=friction))
-    rig = Rig(settings, settings.mock, q, 0, stack, settings.teaching, settings.robot, settings.topics.wrench)
+    rig = rigs.preset_rig(settings_of(preset, **changes), q, world, stock=stock)
     rig.arm.reflexes &= reflexes
-    rig.run(0.1)
     return rig
 
 
@@ -56,8 +40,7 @@ def strayed(rig, seconds=1.0):
 
 def put(rig, joints):
     """Move the arm as a person in the robot's own guiding mode, or another controller, would."""
-    rig.arm.q = np.array(joints, dtype=float)
-    rig.arm._measure()
+    rig.arm.place(joints)
     rig.run(0.5)
 
 

@@ -9,11 +9,16 @@ cartesian_impedance_controller:
       k_rot_x: 30.0
       k_rot_y: 30.0
       k_rot_z: 30.0
+      # About critical for the wrist. With the default, 2 sqrt(k), the target would have to lead a turn at the rated
+      # speed by 0.9 rad, which the controller clips.
+      d_rot_x: 4.0
+      d_rot_y: 4.0
+      d_rot_z: 4.0
     variable_max_stiffness:
       translational: 2000.0  # versions that have this clamp the gains above to it, and its default is 900
     nullspace:
-      stiffness: 10.0
-      damping: 6.3  # 2 sqrt(stiffness); older versions would use the default, -1, as it stands
+      stiffness: 40.0  # friction then holds the elbow about 0.02 rad off, and the posture target leads it by little
+      damping: 8.0  # about critical; older versions would use the default, -1, as it stands
     # The torque rate is max_delta_tau times output_torque each millisecond: 950 Nm/s, where the robot allows 1000.
     # The defaults give 250 Nm/s, at which fast motions have to be slowed.
     max_delta_tau: 0.95

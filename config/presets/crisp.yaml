@@ -15,10 +15,16 @@
       sign: -1.0  # Franka reports what the robot exerts
       frame: tool
       zero_is_missing: true
+      friction: 1.0  # the robot's own estimate contains it
       timeout: 0.15  # the state comes at 30 Hz
     controller:
       stiffness: 2000.0
       rotational_stiffness: 30.0
+      rotational_damping: 4.0
+      nullspace_stiffness: 40.0
+      nullspace_damping: 8.0
+      nullspace_clip: 5.0
+      max_offset: 0.1
       torque_rate: 950.0
       error_clip: 0.1
       rotational_error_clip: 0.5

@@ -15,6 +15,7 @@
       sign: -1.0  # Franka reports what the robot exerts
       frame: tool
       zero_is_missing: true
+      friction: 1.0  # the robot's own estimate contains it
       timeout: 0.15  # the state may come at 30 Hz
     controller:
       stiffness: 2000.0

@@ -4,3 +4,4 @@
     controller:
       stiffness: 2000.0
       rotational_stiffness: 100.0
+      nullspace_stiffness: 20.0

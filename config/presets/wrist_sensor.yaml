@@ -6,10 +6,11 @@
     topics:
       wrench: /force_torque_sensor_broadcaster/wrench
     wrench:
-      # These three are the defaults, which the preset underneath may have changed.
+      # These four are the defaults, which the preset underneath may have changed.
       source: topic
       sign: 1.0
       zero_is_missing: false
+      friction: 0.0
       frame: sensor
       reference: sensor
       sensor_position: [0.0, 0.0, -0.1034]

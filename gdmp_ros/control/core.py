@@ -10,8 +10,9 @@ from gdmp_ros.control.machine import Machine, Target
 from gdmp_ros.control.playing.playback import Playback
 from gdmp_ros.control.poses import Vector
 from gdmp_ros.control.program import Program
-from gdmp_ros.control.settings import ControlSettings
+from gdmp_ros.control.settings import POSTURE_TICKS, ControlSettings
 from gdmp_ros.control.states import Mode
+from gdmp_ros.control.trace import Tracer
 from gdmp_ros.errors import GdmpError
 
 
@@ -24,7 +25,10 @@ class Sources(NamedTuple):
 
 
 class GeneratorCore:
-    """Its owner feeds it, calls `step` each tick, and publishes the target. `robot_mode` is the owner's to set."""
+    """Its owner feeds it, calls `step` each tick, and publishes the target, and `posture` unless that is empty.
+
+    `robot_mode` is the owner's to set. Times are the samples' stamps [s].
+    """
 
     def __init__(self, settings: ControlSettings, sources: Sources) -> None:
         self.machine, self._sources = Machine(settings), sources
@@ -32,19 +36,36 @@ class GeneratorCore:
         self._frame, self._run, self._reserved = sources.frame, "", ""
         self._stops = self._published = 0
         self._player_silence = 0.0
-        self._trace: array[float] | None = None
+        self._guided_ticks: array[float] | None = None
+        self._tracer: Tracer | None = None
+        self.posture: Vector = ()
+        self._last_posture: Vector = ()
+        self.sends_posture, self._traces_targets = True, False
 
-    def see(self, pose: Vector, frame: str) -> None:
-        self._frame = frame
+    def see(self, pose: Vector, frame: str, time: float) -> None:
+        self._frame, machine = frame, self.machine
         if frame == self._sources.frame:
-            self.machine.see(pose)
+            machine.see(pose)
+            if self._tracer and machine.under_way and machine.outcome is None and not machine.arm.age:
+                self._tracer.add_pose(time, pose)
+
+    def see_joints(self, joints: Vector, speeds: Vector, time: float) -> None:
+        """`speeds` are empty if the robot gave none."""
+        self.machine.arm.see_joints(joints)
+        if self._tracer and self.machine.outcome is None:
+            self._tracer.add_joints(time, joints, speeds)
 
     def step(self, time: float) -> Target | None:
-        target = self.machine.step()
-        if target is not None:
-            self._published += 1
-            if self._trace is not None:
-                self._add_to_trace(self._trace, time)
+        machine, self.posture = self.machine, ()
+        if (target := machine.step()) is None:
+            return None
+        self._published += 1
+        if self.sends_posture and (self._published % POSTURE_TICKS == 0 or machine.outcome is not None):
+            self.posture = self._last_posture = machine.posture
+        if self._guided_ticks is not None:
+            self._add_guided_tick(self._guided_ticks, time)
+        elif self._tracer and self._traces_targets:
+            self._tracer.add_target(time, target.pose, self._last_posture)
         return target
 
     def mind_player(self, elapsed: float, timeout: float) -> None:
@@ -52,7 +73,7 @@ class GeneratorCore:
         self._player_silence += elapsed
         if self._player_silence > timeout:
             self.machine.stop("The player went silent. Restart it.")
-            self._trace = None
+            self._guided_ticks = self._tracer = None
 
     def hear_player(self) -> None:
         self._player_silence = 0.0
@@ -77,8 +98,10 @@ class GeneratorCore:
         machine, motion, ticks = self.machine, self.machine.motion, b""
         if run and run == self._run:
             self.hear_player()
-            if self._trace:
-                ticks, self._trace = self._trace.tobytes(), array("d")
+            if self._guided_ticks:
+                ticks, self._guided_ticks = self._guided_ticks.tobytes(), array("d")
+            elif self._tracer:
+                ticks = self._tracer.take()
         governor = motion.governor if isinstance(motion, Playback) else None
         status = Status(
             mode=machine.mode.value,
@@ -86,6 +109,7 @@ class GeneratorCore:
             run=self._run,
             stops=self._stops,
             success=machine.outcome.success if machine.outcome else None,
+            played=machine.outcome is not None and machine.outcome.played,
             under_way=machine.under_way,
             speed=machine.speed,
             s=motion.s if motion else 0.0,
@@ -117,7 +141,11 @@ class GeneratorCore:
         if self._reserved:
             raise GdmpError(self._reserved)
         self.machine.start(program, order.speed, order.controller)
-        self._run, self._trace = order.run, array("d") if order.log else None
+        # A posture that was not planned from the measured one would swing the elbow at once.
+        self._run, self.sends_posture = order.run, self.machine.arm.joints is not None
+        self._last_posture, self._traces_targets = self.machine.posture, order.log
+        self._tracer = None if program.track is None else Tracer(program.track.joints.shape[1])
+        self._guided_ticks = array("d") if order.log and program.track is None else None
         self.hear_player()
         return {"guide": asdict(self.machine.guide_settings(program)), "delay": self.machine.settings.controller.delay}
 
@@ -138,7 +166,7 @@ class GeneratorCore:
         self._published += pose is not None
         return pose
 
-    def _add_to_trace(self, trace: "array[float]", time: float) -> None:
+    def _add_guided_tick(self, trace: "array[float]", time: float) -> None:
         """In the order of `GUIDED_TICK`."""
         given, motion = self.machine.guided, self.machine.motion
         if given is not None and isinstance(motion, Guidance):

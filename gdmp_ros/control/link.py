@@ -23,7 +23,7 @@ GUIDED_TICK = np.dtype(
 class Status:
     """`run` names the latest program, `stops` counts calls of stop, and `success` is None until the run has ended.
 
-    `pose_fault` and `wrench_fault` say why those cannot be used. `row` and `pace` are a playback's.
+    `pose_fault` and `wrench_fault` say why those cannot be used. `played`, `row` and `pace` are a playback's.
     `robot_fault` and `reserved` say why no motion may start. `published` counts the targets.
     """
 
@@ -32,6 +32,7 @@ class Status:
     run: str
     stops: int
     success: bool | None
+    played: bool
     under_way: bool
     speed: float
     s: float
@@ -61,7 +62,7 @@ class Order(NamedTuple):
     run: str
     stops: int
     speed: float  # 0 for the set one
-    log: bool
+    log: bool  # a guidance's ticks, or a playback's targets, are wanted
     controller: ControllerSettings  # that it was planned for
 
 
@@ -74,7 +75,10 @@ class GeneratorLink(Protocol):
     """Each call waits for the answer, and raises GdmpError if it is a refusal, or if none comes."""
 
     def poll(self, run: str = "") -> tuple[Status, bytes]:
-        """The status. Naming the `run` keeps it alive, and brings its `GUIDED_TICK`s since the last such poll."""
+        """The status. Naming the `run` keeps it alive, and brings what happened since the last such poll.
+
+        That is a playback's `Trace`, or the `GUIDED_TICK`s of a guidance with a log.
+        """
 
     def start(self, program: Program, order: Order) -> Started: ...
 

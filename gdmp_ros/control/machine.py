@@ -1,15 +1,18 @@
 """What the generator does in each of its states. `step` is the whole of one tick, and never raises."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from gdmp_ros.control.guiding.friction import FrictionRefund
 from gdmp_ros.control.guiding.guidance import Guidance
 from gdmp_ros.control.measured import RECENT, Measured
 from gdmp_ros.control.playing.playback import Playback
-from gdmp_ros.control.poses import Vector, displaced, distance, offset_between, separation
+from gdmp_ros.control.playing.trim import Trim
+from gdmp_ros.control.poses import NO_OFFSET, Vector, displaced, distance, offset_between, separation
 from gdmp_ros.control.program import Program
 from gdmp_ros.control.settings import DT, ControllerSettings, ControlSettings, GuideSettings
 from gdmp_ros.control.states import BRAKING, MODES, MOVING, TRANSITIONS, Event, Mode, State
@@ -41,8 +44,11 @@ class Target(NamedTuple):
 
 @dataclass(frozen=True)
 class Outcome:
+    """`played` tells whether the whole track ran undisturbed, even if the arm then stayed short of the goal."""
+
     success: bool
     message: str
+    played: bool = False
 
 
 class GuidedInput(NamedTuple):
@@ -88,8 +94,11 @@ class Machine:
         self._unseen_for: float | None = None  # how long the pose has been silent, if the last run ended without it
         self._ticks = self._counted = 0  # both since the state was entered
         self._last: Vector | None = None
+        self._shaping: Vector = NO_OFFSET  # from the last target to where it holds the arm, if the run succeeded
         self._posture: Vector = ()  # in place of the motion's
         self._lead_in: list[Vector] = []
+        self._trim = Trim((), self.controller, settings.play, kept=False)
+        self._refund = FrictionRefund(settings.wrench)
         self._steps: dict[State, Callable[[], Target]] = {
             State.LEADING_IN: self._lead,
             State.APPROACHING: self._play,
@@ -112,7 +121,7 @@ class Machine:
     @property
     def posture(self) -> Vector:
         """The joints that go with the last target; empty if they are not known."""
-        return self._posture or (self.motion.joints if self.motion else ())
+        return self._posture or (self.motion.posture if self.motion else ())
 
     @property
     def s_dot(self) -> float:
@@ -140,6 +149,7 @@ class Machine:
         if fault := wrap_fault(self.arm, self.controller.wrap_angle):
             raise GdmpError(fault)
         self._last, self._posture, self._unseen_for = self.arm.pose, self.arm.joints or (), None
+        self._shaping = NO_OFFSET
         return self._last
 
     def start(self, program: Program, speed: float = 0.0, controller: ControllerSettings | None = None) -> None:
@@ -154,13 +164,15 @@ class Machine:
             raise GdmpError(fault)
         last = self._last or measured
         motion = self._motion_of(program, program.approach is not None, speed or self.speed)
-        moved = distance(last if program.continues else measured, motion.intended)
+        held_at = displaced(last, self._shaping)
+        moved = distance(held_at if program.continues else measured, motion.intended)
         if moved > _MAX_DRIFT:
             raise GdmpError(f"The arm moved {moved * 1e3:.0f} mm during planning. Let it rest, and try again.")
         # Friction, a load or a filter keeps the arm a little off its target. Starting from the arm would be a step.
-        holds = self._within_tolerance(*separation(last, measured)) and distance(last, measured) <= _MAX_DRIFT
-        self._last = self.intended = last if holds or program.continues else measured
-        self._lead_in = _lead_in(self._last, motion.intended, program.lead_in)
+        holds = distance(held_at, measured) <= _MAX_DRIFT and self._within_tolerance(*separation(held_at, measured))
+        self._last, self._shaping = last if holds or program.continues else measured, NO_OFFSET
+        self._lead_in = _lead_in(self._last, motion.target, program.lead_in)
+        self.intended = displaced(motion.intended, self._lead_in[-1])
         self._posture = self._posture if program.continues else ()
         self.motion, self.outcome, self._program, self.speed = motion, None, program, speed or self.speed
         self._watchdog = Watchdog(self.arm, self.wrench, self.controller)
@@ -237,7 +249,8 @@ class Machine:
             by_hand = self.under_way and self._program.track is None  # guidance has its own answer to the wrench
             max_force = settings.guide.max_force if by_hand else settings.play.max_force
             if not by_hand:
-                watchdog.check_wrench(max_force)
+                in_wrench = settings.wrench.friction and isinstance(self.motion, Playback) and self.motion.friction
+                watchdog.check_wrench(max_force, settings.wrench.friction * in_wrench)
                 self.notice = _NO_WRENCH if self.wrench.stale and settings.wrench.source != "none" else ""
             if arm.new:
                 watchdog.check_lag(settings, max_force, self.intended, self._lag())
@@ -288,18 +301,25 @@ class Machine:
         self._counted = self._counted + 1 if self._within_tolerance(self.error, self.angle_error) else 0
         if self._paused:
             self._ticks = 0
+        elif not self._trim.done:
+            return self._step_trim()
         elif self._counted >= _SETTLE_TICKS and self.arm.age < _SETTLE_TICKS * DT / 2:
             # An elbow that is held back, or that the controller does not steer, gets the posture target on it first.
             gap = give_way.posture_gap(self.posture, joints)
             if joints and gap > (give_way.POSTURE_STEP if self._posture else give_way.POSTURE_ON_THE_ARM):
                 self._posture = give_way.towards(self.posture, joints)
             else:
+                self._shaping = offset_between(self._hold().pose, self.intended)
                 self._end(True, f"Reached the goal within {self.error * 1e3:.2f} mm and {self.angle_error:.4f} rad.")
         if self._state is State.SETTLING and self._ticks * DT > play.wait_time + _SETTLE_TICKS * DT:
             self._abort_short_of("goal")
         return self._hold()
 
     def _tare(self) -> Target:
+        """Friction that holds the arm off its target is in a Franka's estimate, and would be taken for a bias."""
+        if self.settings.wrench.friction and not self._trim.done:
+            self._ticks = TARE_TICKS // 2
+            return self._step_trim()
         if self._ticks > 2 * TARE_TICKS:  # the arm rings out first
             try:
                 self.wrench.tare()
@@ -316,7 +336,9 @@ class Machine:
         if fault or self._paused:
             target = self._step_guidance(motion, NO_LOAD, 0.0)
         else:
-            target = self._step_guidance(motion, NO_LOAD if self.held else self.wrench.effective, self.speed)
+            target = self._step_guidance(
+                motion, NO_LOAD if self.held else self._refund.step(motion, self.wrench), self.speed
+            )
         damped = motion.detector is not None and motion.detector.damping
         self.notice = fault or (_OSCILLATION if damped else "")
         return target
@@ -360,8 +382,9 @@ class Machine:
     def _fire(self, event: Event) -> None:
         self._state, self._ticks, self._counted = TRANSITIONS[self._state][event], 0, 0
         if self._state is State.GIVING_WAY:
-            assert self._last is not None
-            self._giving_way = give_way.GiveWay(self._last, self.posture, self.controller)
+            self._giving_way = give_way.GiveWay(self._hold().pose, self.posture, self.controller)
+        elif self._state in (State.SETTLING, State.TARING):
+            self._trim = Trim(self._hold().pose, self.controller, self.settings.play, self._state is State.SETTLING)
 
     def _abort(self, kind: str, reason: str, give_way: bool = False) -> None:
         self._watchdog.abort(kind, reason, give_way)
@@ -374,7 +397,7 @@ class Machine:
 
     def _abort_short_of(self, end: str) -> None:
         self._abort(
-            "arm",
+            end,
             f"The arm stayed {self.error * 1e3:.1f} mm and {self.angle_error:.3f} rad from the {end}. Check for "
             "contact, and that the controller is active and stiff enough for play.goal_tolerance.",
         )
@@ -394,7 +417,8 @@ class Machine:
         self._fire(Event.ARM_ELSEWHERE)
 
     def _end(self, success: bool, message: str) -> None:
-        self.outcome, self.notice, self.speed = Outcome(success, message), message, self._set_speed
+        self.outcome = Outcome(success, message, played=self._watchdog.reasons.keys() <= {"goal"})
+        self.notice, self.speed = message, self._set_speed
         self._fire(Event.DONE)
 
     def _place(self, gave_way: bool) -> str:
@@ -407,9 +431,12 @@ class Machine:
 
     def _step_lead_in(self) -> Target:
         assert self.motion is not None
-        first = self.motion.intended
-        pose = displaced(first, self._lead_in.pop()) if self._lead_in else first
-        return self._emit(pose, pose)
+        offset = self._lead_in.pop() if self._lead_in else NO_OFFSET
+        return self._emit(displaced(self.motion.target, offset), displaced(self.motion.intended, offset))
+
+    def _step_trim(self) -> Target:
+        measured, force = self.arm.pose if self.arm.age <= RECENT else None, math.hypot(*self.wrench.load[:3])
+        return self._emit(self._trim.step(self.intended, measured, force), self.intended)
 
     def _step_guidance(self, motion: Guidance, load: Vector, speed: float) -> Target:
         if motion.reads_behind and self.arm.pose is not None:

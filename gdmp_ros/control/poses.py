@@ -7,6 +7,7 @@ from gdmp_ros.arrays import Array
 from gdmp_ros.geometry.path import RHO
 
 Vector = Sequence[float]
+NO_OFFSET = (0.0,) * 6
 
 
 def rotate(xyzw: Vector, v: Vector) -> tuple[float, float, float]:
@@ -69,3 +70,11 @@ def shaped(pose: Vector, offset: Vector, bound: float) -> tuple[float, ...]:
     move = (1 + (math.hypot(dx, dy, dz) / bound) ** 8) ** -0.125
     turn = (1 + (math.hypot(rx, ry, rz) / (5 * bound)) ** 8) ** -0.125
     return displaced(pose, (move * dx, move * dy, move * dz, turn * rx, turn * ry, turn * rz))
+
+
+def clamped(offset: Vector, bound: float, turn_bound: float) -> tuple[float, ...]:
+    """`offset` with its translation and its rotation each cut to a length."""
+    dx, dy, dz, rx, ry, rz = offset
+    distance, angle = math.hypot(dx, dy, dz), math.hypot(rx, ry, rz)
+    move, turn = bound / distance if distance > bound else 1.0, turn_bound / angle if angle > turn_bound else 1.0
+    return move * dx, move * dy, move * dz, turn * rx, turn * ry, turn * rz

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,18 @@ from gdmp_ros.arrays import Array
 
 # The cubic B-spline's coefficients of 1, x, x², x³ from four control points.
 CUBIC = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
+SHAPING_STRIDE = 4  # a track's shaping has a row for every so many of its own
+FRICTION_SPEEDS = (0.0, 0.005, 0.015, 0.04, 0.1, 0.3, 2.0)  # close together where friction sets in [m/s]
+
+
+class ShapingTerms(IntEnum):
+    """What each offset in a row of a track's `shaping` is multiplied by."""
+
+    PACE = 0
+    PACE_SQUARED = 1
+    PACE_RATE = 2
+    FRICTION = 3  # one in motion, and zero at rest
+    HOLDING = 4  # always one
 
 
 class TrackColumns:
@@ -35,11 +48,13 @@ class Track:
     `rates` (rows, 3, columns) hold velocity, acceleration and jerk of every limited component. The
     last columns are torques, which also take `gravity`. `weights` (2, columns, limits) turn squared
     accelerations and jerks into squared shares of each limit. `ramp` is the most ticks that a change
-    of pace needs to fade. `shaping` (rows, 3, 6) multiplies pace, pace² and the pace's rate,
-    and was smoothed over `smoothing` rows.
+    of pace needs to fade. `shaping` (rows, terms, columns) holds the control points of the pose's offset, and of the
+    posture's if that is shaped. It was smoothed over `smoothing` rows, and made for the pace `shaped_pace`.
+    For each of its rows, `friction` is the most force for which a Franka's estimate may then take the joints' friction.
 
     `speed` is the share of the rated speed at which the rows run, and `max_pace` how fast they may
-    be played; below 1, `slowed_by` says why. A revision equals the track that it replaces up to `shared_rows`.
+    be played. `slowed_by` names the bound that sets it, or a controller's that holds the rows back.
+    A revision equals the track that it replaces up to `shared_rows`.
     """
 
     rows: Array
@@ -53,6 +68,8 @@ class Track:
     max_pace: float = 1.0
     shared_rows: int = 0
     slowed_by: str = ""
+    shaped_pace: float = 1.0
+    friction: Array | None = None
 
     @property
     def poses(self) -> Array:
@@ -77,6 +94,9 @@ class Rail:
     `deflection` holds the velocity, acceleration and jerk that are left to the transformation
     system, for translation and for rotation. A revision takes `fade_time` to replace the rail before
     it, and that fade starts and stops with the time constant `fade_response`.
+
+    `holding` and `friction` have a row for each cell, if they are needed. One is the offset that carries a payload, and
+    the other the force along the rail that the joints' friction takes at each of the `FRICTION_SPEEDS`.
     """
 
     points: Array
@@ -87,6 +107,8 @@ class Rail:
     response: float
     fade_time: float = 0.0
     fade_response: float = 0.0
+    holding: Array | None = None
+    friction: Array | None = None
 
     @property
     def poses(self) -> Array:

@@ -1,12 +1,13 @@
 """The settings of the cyclic step."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.settings import Group, setting
 
 DT = 0.001
+POSTURE_TICKS = 4  # from one posture target to the next; the elbow is slow, and a message costs as much as the step
 ORIGIN = (0.0, 0.0, 0.0)
 
 
@@ -26,6 +27,7 @@ class WrenchSettings(Group):
     cutoff: float = setting(30.0, "Corner of the first-order filter; 0 for none", "Hz", (0, 500))
     dead_band: float = setting(1.0, "Force that is ignored", "N", (0, 50))
     torque_dead_band: float = setting(0.3, "Torque that is ignored", "Nm", (0, 10))
+    friction: float = setting(0.0, "Share of the joints' friction that is in the readings, to allow for", "", (0, 1))
     drift_time: float = setting(5.0, "How fast the tare follows a drift at rest; 0 for never", "s", (0, 1000))
 
     def __post_init__(self) -> None:
@@ -55,6 +57,7 @@ class PlaySettings(Group):
     wait_time: float = setting(3.0, "How long a run waits for the arm, also at its start and goal", "s", (0.1, 600))
     goal_tolerance: float = setting(0.002, "Measured distance from the goal for success", "m", (1e-5, 1), live=True)
     goal_angle_tolerance: float = setting(0.02, "Likewise for the orientation", "rad", (1e-4, 4), live=True)
+    max_joint_speed: float = setting(1.05, "Measured share of a joint's speed limit that fails a run", "", (1, 100))
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,18 @@ class ControllerSettings(Group):
     coriolis: bool = setting(True, "It compensates the Coriolis torques")
     stop_margin: float = setting(0.0, "From a joint's stop, within which it pushes the joint back", "rad", (0, 1))
     wrap_angle: float = setting(0.0, "Joint angle beyond which its kinematics are wrong; 0 for none", "rad", (0, 10))
+    nullspace_stiffness: float = setting(0.0, "Towards target_joint; 0: that target is not shaped", "Nm/rad", (0, 1e4))
+    nullspace_damping: float = setting(0.0, "The controller's; 0 for 2√k", "Nm s/rad", (0, 1e4))
+    nullspace_clip: float = setting(0.0, "The largest null-space torque that it applies; 0 for any", "Nm", (0, 1e3))
+
+    def explicit(self) -> "ControllerSettings":
+        """With each damping written out."""
+        return replace(
+            self,
+            damping=self.damping or 2 * math.sqrt(self.stiffness),
+            rotational_damping=self.rotational_damping or 2 * math.sqrt(self.rotational_stiffness),
+            nullspace_damping=self.nullspace_damping or 2 * math.sqrt(self.nullspace_stiffness),
+        )
 
     def lags(self) -> tuple[float, ...]:
         """D/K: how long the arm lags the filtered target in steady translation and rotation [s]; 0 where unknown."""

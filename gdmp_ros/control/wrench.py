@@ -29,7 +29,8 @@ class WrenchInput:
     def __init__(self, settings: WrenchSettings) -> None:
         self._settings = settings
         self._blend = 1 - math.exp(-2 * math.pi * settings.cutoff * DT) if settings.cutoff else 1.0
-        self._drift = DT / max(settings.drift_time, DT) if settings.drift_time else 0.0
+        # With friction in the readings, a load at rest may be a joint that sticks, and following that would add up.
+        self._drift = DT / max(settings.drift_time, DT) if settings.drift_time and not settings.friction else 0.0
         self._axes: Vector = _UPRIGHT
         self._reading: Vector | None = None
         self._recent: deque[Vector | None] = deque(maxlen=TARE_TICKS)

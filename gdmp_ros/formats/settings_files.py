@@ -23,7 +23,7 @@ class _StrictLoader(yaml.SafeLoader):
         return super().construct_mapping(node, deep)
 
 
-def _document(file: FileName) -> Any:
+def read_yaml(file: FileName) -> Any:
     try:
         with Path(file).open("rb") as stream:
             data = stream.read(_MAX_BYTES + 1)
@@ -38,7 +38,7 @@ def _document(file: FileName) -> Any:
 
 def load_limits(file: FileName) -> Limits:
     """Read a limits file."""
-    document = _document(file)
+    document = read_yaml(file)
     try:
         return Limits(document)
     except GdmpError as error:
@@ -47,7 +47,7 @@ def load_limits(file: FileName) -> Limits:
 
 def load_obstacles(file: FileName) -> list[Sphere]:
     """Read `spheres: [{center: [x, y, z], radius: r}, ...]`, or the list alone."""
-    document = _document(file)
+    document = read_yaml(file)
     try:
         entries = document["spheres"] if isinstance(document, dict) else document
         spheres = []

@@ -16,7 +16,6 @@ from gdmp_ros.robot.limits import Limits
 from gdmp_ros.robot.model import Robot
 from gdmp_ros.timing.problem import TimingProblem
 
-THERE = 0.002  # from this close the generator's own lead-in does it [m, with ρ for turns]
 _MAX_DIP = 0.03  # how far a move in joint space may sink below its lower end [m]
 
 

@@ -12,7 +12,7 @@ from gdmp_ros.geometry.adapt import PoseLike
 from gdmp_ros.geometry.obstacles import Sphere, avoid, check_clear
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.planning.motion_plan import MotionPlan
-from gdmp_ros.planning.rail import as_revision, make_rail
+from gdmp_ros.planning.rail import as_revision, for_real_arm, make_rail
 from gdmp_ros.planning.request import Request, StartState
 from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.timing.problem import TimingProblem
@@ -29,7 +29,8 @@ class GuidePlan(MotionPlan):
     def __init__(self, workcell: Workcell, path: Path, request: Request, now: StartState) -> None:
         super().__init__(workcell, path, request.scaling, now, request.nearest, request.reverse)
         self._phase = self.problem.path
-        self._rail, s = make_rail(self.problem), float(self._phase.arc_length(np.array(self._entry)))
+        self._rail = for_real_arm(make_rail(self.problem), self.workcell)
+        s = float(self._phase.arc_length(np.array(self._entry)))
         check_clear(*self._rail.stations(), now.obstacles)
         entry = Guidance(self._rail, s, GuideSettings())
         way_in = self._approach(now, np.array(entry.intended), np.array(entry.joints))
@@ -38,7 +39,8 @@ class GuidePlan(MotionPlan):
     def revised(self, goal: PoseLike | None, obstacles: Sequence[Sphere], s: float) -> tuple[TimingProblem, Program]:
         """The rail bent to a goal and around obstacles, while the tool is at `s`."""
         problem = self._bent(avoid(self.aimed_at(goal), obstacles))
-        program = Program(rail=as_revision(make_rail(problem, self._phase), self._rail, self.workcell.limits))
+        rail = for_real_arm(make_rail(problem, self._phase), self.workcell)
+        program = Program(rail=as_revision(rail, self._rail, self.workcell.limits))
         self.check_fade(program, obstacles, s)
         return problem, program
 

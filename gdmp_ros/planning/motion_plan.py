@@ -38,12 +38,10 @@ class MotionPlan:
     def __init__(
         self, workcell: Workcell, path: Path, scaling: str, now: StartState, nearest: bool, backward: bool
     ) -> None:
-        self.workcell, self._asked, self._scaling, self.swings = (
-            workcell.below_wrap_angle(now.joints),
-            path,
-            scaling,
-            False,
-        )
+        if now.joints is None:  # then no posture is sent
+            workcell = replace(workcell, controller=replace(workcell.controller, nullspace_stiffness=0.0))
+        self.workcell = workcell = workcell.below_wrap_angle(now.joints)
+        self._asked, self._scaling, self.swings = path, scaling, False
         self.obstacles = now.obstacles
         self.warnings: list[str] = []
         path = avoid(path, now.obstacles)
@@ -53,7 +51,7 @@ class MotionPlan:
             # Where the path passes twice, as a loop does at its ends, the first pass in the asked direction wins.
             best = (gaps < gaps.min() + 1e-4) & (gaps == minimum_filter1d(gaps, 3))
             self._entry = float(path.grid[best][-1 if backward else 0])
-        self.problem = TimingProblem(path, self._clear_of_stops(path, now), self.workcell.robot, self.workcell.limits)
+        self.problem = TimingProblem(path, self._clear_of_stops(path, now), workcell.real_robot, workcell.limits)
 
     def _clear_of_stops(self, path: Path, now: StartState) -> BSpline:
         """The joints, if possible outside the margin in which the controller pushes them back from their stops."""
@@ -80,7 +78,7 @@ class MotionPlan:
         gap = distance(now.pose, entry)
         try:
             joints = now.joints
-            if joints is not None and gap > approach.THERE:
+            if joints is not None and gap > self.workcell.there:
                 joints = ik.follow(robot, approach.line(now.pose, entry, now.obstacles), joints)(1.0)
             return ik.follow(robot, path, joints, self._entry), False
         except InfeasibleError as error:
@@ -89,24 +87,23 @@ class MotionPlan:
         return ik.follow(robot, path, None, self._entry), True
 
     def _approach(self, now: StartState, pose: Array, joints: Array) -> Track | None:
-        if distance(now.pose, pose) <= approach.THERE:
+        if distance(now.pose, pose) <= self.workcell.there:
             return None
         workcell = self.workcell
-        limits = workcell.limits.slowed(now.speed) & approach.gentle(workcell.approach_speed)
+        limits = workcell.planned_limits().slowed(now.speed) & approach.gentle(workcell.approach_speed)
         first = now.joints
         if not self.swings:
             path = approach.line(now.pose, pose, now.obstacles)
             try:
-                problem = approach.straight(path, workcell.robot, limits, first, joints)
+                problem = approach.straight(path, workcell.real_robot, limits, first, joints)
             except InfeasibleError:
                 self.swings = True
         if self.swings:
             first = next(ik.postures(workcell.robot, now.pose), None) if first is None else first
             if first is None:
                 raise GdmpError(f"The measured pose is out of the {workcell.robot.name}'s reach. Check its frame.")
-            problem = approach.swing(workcell.robot, limits, first, joints, now.obstacles)
-        track = make_track(replace(problem, limits=workcell.limits), solve_timing(problem), workcell.controller)
-        return replace(track, speed=now.speed)
+            problem = approach.swing(workcell.real_robot, limits, first, joints, now.obstacles)
+        return replace(make_track(problem, solve_timing(problem), workcell), speed=now.speed)
 
     def aimed_at(self, goal: PoseLike | None) -> Path:
         """The path as it was asked for, ending at `goal` instead."""

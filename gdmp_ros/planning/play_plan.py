@@ -12,7 +12,8 @@ from gdmp_ros.errors import GdmpError, InfeasibleError
 from gdmp_ros.geometry.adapt import PoseLike, branch
 from gdmp_ros.geometry.obstacles import Sphere, avoid, check_clear
 from gdmp_ros.geometry.path import Path
-from gdmp_ros.planning import approach
+from gdmp_ros.planning import approach, deliverable
+from gdmp_ros.planning.feedforward import Feedforward
 from gdmp_ros.planning.motion_plan import MotionPlan
 from gdmp_ros.planning.request import Request, StartState
 from gdmp_ros.planning.shaping import REST_ROWS
@@ -21,7 +22,7 @@ from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.robot import ik
 from gdmp_ros.timing.planner import solve_timing
 from gdmp_ros.timing.problem import TimingProblem
-from gdmp_ros.timing.trajectory import verify
+from gdmp_ros.timing.trajectory import Trajectory, verify
 
 MAX_TRACK_DURATION = 300.0  # its tables take half a megabyte a second [s]
 _MIN_PACE = 0.1  # a bend that would have to be played more slowly is no better than a straight move after the end
@@ -39,19 +40,18 @@ class PlayPlan(MotionPlan):
         # An optimal run is planned at the rated limits and slowed by the generator. A timing that was
         # asked for is meant to be kept, so it has to fit the limits at the present speed.
         self._speed = 1.0 if request.timing == "optimal" and request.duration is None else now.speed
-        problem = replace(self.problem, limits=workcell.limits.slowed(self._speed))
-        try:
-            self.trajectory = solve_timing(problem, taught, timing=request.timing, duration=request.duration)
-        except InfeasibleError as error:
-            slowed = f" The limits are those at the present speed of {self._speed:g}." if self._speed < 1 else ""
-            raise InfeasibleError(f"{error}{slowed}", error.limit, error.s) from error
+        self._pace = now.speed / self._speed
+        workcell = self.workcell
+        self.problem = replace(self.problem, limits=workcell.planned_limits().slowed(self._speed))
+        feedforward = Feedforward(self.problem, workcell) if workcell.shapes else None
+        self.trajectory = self._timed(taught, request, feedforward)
         if self.trajectory.duration > MAX_TRACK_DURATION:
             raise GdmpError(f"The plan takes over {MAX_TRACK_DURATION:.0f} s. Ask for less time and a lower speed.")
         self._mirror = self.problem.path.length if request.reverse else None
-        track = self._track(self.problem, 0)
-        pace = min(now.speed / self._speed, track.max_pace)
+        track = self._track(self.problem, self.trajectory, 0, feedforward)
+        pace = min(self._pace, track.max_pace)
         self.duration = self.trajectory.duration / pace
-        if pace < now.speed / self._speed:
+        if pace < self._pace:
             if request.timing != "optimal" or request.duration is not None:
                 raise InfeasibleError(
                     f"In {self.trajectory.duration:.3f} s the motion would exceed {track.slowed_by}. "
@@ -60,6 +60,8 @@ class PlayPlan(MotionPlan):
                     0.0,
                 )
             self.warnings.append(f"Slowed to a speed of {pace:.2f} by {track.slowed_by}.")
+        elif track.slowed_by and pace == 1 and request.duration is None:
+            self.warnings.append(f"Slowed in places by {track.slowed_by}.")
         self.program = Program(self._approach(now, track.poses[0], track.joints[0]), track, lead_in=workcell.lead_in())
 
     def revised(
@@ -81,7 +83,7 @@ class PlayPlan(MotionPlan):
             problem = self._bent(path)
         except InfeasibleError:  # too sharp a bend says nothing yet of the goal's reach
             return None
-        track = self._track(problem, self.program.track.smoothing)
+        track = self._track(problem, verify(problem, self.trajectory.u), self.program.track.smoothing)
         return (problem, Program(track=replace(track, shared_rows=shared))) if track.max_pace >= _MIN_PACE else None
 
     def final_move(self, goal: PoseLike | None, obstacles: Sequence[Sphere]) -> Path | None:
@@ -108,10 +110,26 @@ class PlayPlan(MotionPlan):
         u = self.trajectory.u[min(max(int(row) - REST_ROWS, 0), len(self.trajectory.u) - 1) :]
         check_clear(self.problem.path.pose_at(u)[:, :3], self.problem.path.arc_length(u), obstacles)
 
-    def _track(self, problem: TimingProblem, smoothing: int) -> Track:
-        trajectory = self.trajectory
-        if problem is not self.problem:
-            trajectory = verify(replace(problem, limits=self.workcell.limits.slowed(self._speed)), trajectory.u)
+    def _timed(self, taught: Array | None, request: Request, feedforward: Feedforward | None) -> Trajectory:
+        """As the controller can deliver it. A timing that was asked for may also use the reserve in the limits."""
+        if request.timing == "optimal":
+            demands = deliverable.demands(self.workcell, feedforward)
+            try:
+                return solve_timing(self.problem, duration=request.duration, demands=demands)
+            except InfeasibleError:
+                if request.duration is None:
+                    raise
+        self.problem = replace(self.problem, limits=self.workcell.limits.slowed(self._speed))
+        try:
+            return solve_timing(self.problem, taught, timing=request.timing, duration=request.duration)
+        except InfeasibleError as error:
+            slowed = f" The limits are those at the present speed of {self._speed:g}." if self._speed < 1 else ""
+            raise InfeasibleError(f"{error}{slowed}", error.limit, error.s) from error
+
+    def _track(
+        self, problem: TimingProblem, trajectory: Trajectory, smoothing: int, feedforward: Feedforward | None = None
+    ) -> Track:
         if self._mirror is not None:
             trajectory = replace(trajectory, s=self._mirror - trajectory.s)
-        return replace(make_track(problem, trajectory, self.workcell.controller, smoothing), speed=self._speed)
+        track = make_track(problem, trajectory, self.workcell, self._pace, smoothing, feedforward)
+        return replace(track, speed=self._speed)

@@ -6,11 +6,13 @@ import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
 from gdmp_ros.arrays import Array
-from gdmp_ros.control.program import Rail, RailColumns
+from gdmp_ros.control.program import FRICTION_SPEEDS, Rail, RailColumns
 from gdmp_ros.geometry.adapt import EASE_PEAKS, ease_time
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.geometry.turns import AIM, Turn, displacement, find_turns
+from gdmp_ros.planning.feedforward import holding_offset
 from gdmp_ros.planning.rail_bounds import DEFLECTION, UNLIMITED, phase_bounds
+from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.robot.limits import ORDERS, Limits
 from gdmp_ros.timing.problem import TimingProblem
 
@@ -39,6 +41,16 @@ def make_rail(problem: TimingProblem, phase: Path | None = None) -> Rail:
     budget = [[problem.limits.bound(group, name)[0] for name in ORDERS] for group in ("translation", "rotation")]
     tips = np.array([turn.apex for turn in turns if not turn.hook and turn.angle > _REVERSAL])
     return Rail(padded, bounds, tips, np.minimum(budget, 100 * UNLIMITED) * DEFLECTION, phase.length, response)
+
+
+def for_real_arm(rail: Rail, workcell: Workcell) -> Rail:
+    """`rail` with the tables of the arm's payload and friction."""
+    model, slopes = workcell.model, np.diff(rail.joints[1:-1], axis=0) * (len(rail.bounds) - 1) / rail.length
+    speeds = slopes * np.reshape(FRICTION_SPEEDS, (-1, 1, 1))
+    friction = np.sum(slopes * (model.dry_torque(speeds) + model.viscous_friction * speeds), axis=2).T
+    carries = workcell.shapes and model.payload.any()
+    holding = holding_offset(workcell, rail.poses[1:-2]) if carries else None
+    return replace(rail, holding=holding, friction=friction.astype(np.float32))
 
 
 def as_revision(rail: Rail, old: Rail, limits: Limits) -> Rail:

@@ -1,72 +1,91 @@
 """From a trajectory to the tables that the generator plays, with the shaping of the target."""
 
+from dataclasses import replace
+
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from gdmp_ros.arrays import Array
-from gdmp_ros.control.program import Track, TrackColumns
-from gdmp_ros.control.settings import DT, ControllerSettings
-from gdmp_ros.planning.shaping import (
-    JOINT_RATES,
-    REST_ROWS,
-    least_smoothing,
-    pace_within_clips,
-    pace_within_rate,
-    shaping_terms,
-)
+from gdmp_ros.control.program import SHAPING_STRIDE, Track, TrackColumns
+from gdmp_ros.control.settings import DT
+from gdmp_ros.planning import deliverable
+from gdmp_ros.planning.deliverable import Pace
+from gdmp_ros.planning.feedforward import Feedforward
+from gdmp_ros.planning.shaping import REST_ROWS, Samples, shaping_table
+from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.robot.limits import Limits
 from gdmp_ros.timing.problem import TimingProblem
 from gdmp_ros.timing.trajectory import Trajectory, pose_steps, row_rates
 
 _LONGEST_RAMP = 300  # bounds the governor's work in one tick [ticks]
+_WRENCH_AGE = 31  # a wrench that comes at 30 Hz and is filtered may be 60 ms old: that each way [rows of the shaping]
 
 
 def make_track(
-    problem: TimingProblem, trajectory: Trajectory, controller: ControllerSettings, smoothing: int = 0
+    problem: TimingProblem,
+    trajectory: Trajectory,
+    workcell: Workcell,
+    pace: float = 1.0,
+    smoothing: int = 0,
+    feedforward: Feedforward | None = None,
 ) -> Track:
-    """The tables of `trajectory`. Their `max_pace` keeps every limit, and what the controller can deliver.
+    """The tables of `trajectory`, to be played at about `pace`.
 
-    `smoothing` is that of a track which this one must match; 0 picks the least that the torque rate allows.
+    Their `max_pace` keeps every limit, and what the controller can deliver. `smoothing` is that of a track which this
+    one must match; 0 picks the least that the torque rate allows. Give the problem's `feedforward` if it is at hand.
     """
-    limits, robot = problem.limits, problem.robot
     joints = np.empty((len(trajectory.t), 0)) if trajectory.joints is None else trajectory.joints
-    rows = np.pad(np.column_stack([trajectory.pose, trajectory.s, joints]), ((REST_ROWS, REST_ROWS), (0, 0)), "edge")
-    joints = rows[:, TrackColumns.JOINTS]
-    count = joints.shape[1]
-    steps = [
-        pose_steps(rows[:, TrackColumns.POSE]),
-        np.diff(rows[:, [TrackColumns.S]], axis=0),
-        np.diff(joints, axis=0),
-    ]
+    rows, count = _resting(np.column_stack([trajectory.pose, trajectory.s, joints])), joints.shape[1]
+    steps = [pose_steps(rows[:, TrackColumns.POSE]), np.diff(rows[:, TrackColumns.S :], axis=0)]
     velocity, acceleration = row_rates(np.hstack(steps))
-    bounds, limit_of_column = _bounds(limits, count)
+    bounds, limit_of_column = _bounds(workcell.limits, count)
     ramp = _ramp(velocity, bounds)
 
-    motion = [velocity, acceleration]
     gravity: Array = np.empty((len(rows), 0))
-    shaping: Array = np.empty((0, 3, 6))
-    max_pace = 1.0 if trajectory.peak.stretch < 1 + 1e-5 else 1 / trajectory.peak.stretch
-    paces = [(max_pace, f"the {trajectory.peak.limit} limit" if max_pace < 1 else "")]
+    shaping: Array = np.empty((0, 0, 0))
+    friction = None
+    peak, controller, bound_by = trajectory.peak, workcell.controller, ""
+    paces = [Pace(1.0) if peak.stretch < 1 + 1e-5 else Pace(1 / peak.stretch, f"the {peak.limit} limit")]
     if count:
-        rest, dq, ddq = np.zeros_like(joints), velocity[:, JOINT_RATES], acceleration[:, JOINT_RATES]
-        holding = robot.torques(joints, rest, rest)
-        moving = robot.torques(joints, dq, ddq) - holding
-        if limits.lists("joints", "torque"):  # a torque changes with the pace as an acceleration does, M·q̇ being its v
-            momentum = robot.torques(joints, rest, dq) - holding
-            motion, gravity = [np.hstack([velocity, momentum]), np.hstack([acceleration, moving])], holding
-            bounds = np.hstack([bounds, [limits.bound("joints", "torque", count), np.full(count, np.inf)]])
+        u = _resting(trajectory.u[:, None])
+        du, ddu = row_rates(np.diff(u, axis=0))
+        inertial, bend, holding = problem.dynamics(u[:, 0])
+        moving = inertial * ddu + bend * du**2
+        # A torque changes with the pace as an acceleration does, M·q̇ being its velocity.
+        if workcell.limits.lists("joints", "torque"):
+            velocity, acceleration = np.hstack([velocity, inertial * du]), np.hstack([acceleration, moving])
+            bounds = np.hstack([bounds, [workcell.limits.bound("joints", "torque", count), np.full(count, np.inf)]])
             limit_of_column = np.concatenate([limit_of_column, limit_of_column[-1] + 1 + np.arange(count)])
-        smoothing = smoothing or least_smoothing(moving, controller.torque_rate)
-        paces.append(pace_within_rate(moving, smoothing, controller.torque_rate))
-        if controller.stiffness and controller.max_offset:
-            shaping = shaping_terms(robot, joints, velocity, acceleration, smoothing, controller)
-            paces.append(pace_within_clips(shaping, velocity, controller))
+            gravity = holding
+        smoothing = smoothing or deliverable.least_smoothing(moving, controller.torque_rate)
+        paces.append(deliverable.pace_within_rate(moving, smoothing, controller.torque_rate))
+        uses = {}
+        if workcell.shapes:
+            feedforward, picked = feedforward or Feedforward(problem, workcell), slice(None, None, SHAPING_STRIDE)
+            samples = Samples(u[picked, 0], du[picked, 0], _stride_mean(ddu[:, 0])[picked], smoothing)
+            uses = deliverable.clip_uses(feedforward, controller, samples)
+            paces.append(deliverable.pace_within_clips(uses))
+            shaping = shaping_table(feedforward, workcell, samples, rows[picked, TrackColumns.POSE], pace)
+            friction = maximum_filter1d(feedforward.friction_force(samples.u, pace * samples.du), _WRENCH_AGE)
+        bound_by = deliverable.binding_constraint(moving, uses, controller.torque_rate)
 
-    jerk = np.diff(motion[1], axis=0, append=motion[1][-1:]) / DT
+    jerk = np.diff(acceleration, axis=0, append=acceleration[-1:]) / DT
     weights = (limit_of_column[:, None] == np.arange(limit_of_column[-1] + 1)) / bounds[..., None] ** 2
-    tables = (np.stack([*motion, jerk], axis=1), gravity, weights, shaping)
+    tables = (np.stack([velocity, acceleration, jerk], axis=1), gravity, weights, shaping)
     rates, gravity, weights, shaping = (table.astype(np.float32) for table in tables)
     max_pace, slowed_by = min(paces)
-    return Track(rows, rates, gravity, weights, shaping, ramp, smoothing, max_pace=max_pace, slowed_by=slowed_by)
+    track = Track(rows, rates, gravity, weights, shaping, ramp, smoothing, shaped_pace=pace, friction=friction)
+    return replace(track, max_pace=max_pace, slowed_by=slowed_by or bound_by)
+
+
+def _resting(rows: Array) -> Array:
+    return np.pad(rows, ((REST_ROWS, REST_ROWS), (0, 0)), "edge")
+
+
+def _stride_mean(values: Array) -> Array:
+    """Over one stride about each row, so that a brief pulse counts wherever it falls between the picked rows."""
+    window = np.convolve(np.ones(SHAPING_STRIDE), [0.5, 0.5]) / SHAPING_STRIDE
+    return np.convolve(values, window, "same")
 
 
 def _bounds(limits: Limits, joints: int) -> tuple[Array, Array]:

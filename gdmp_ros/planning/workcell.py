@@ -1,6 +1,7 @@
 """The robot, its limits and its controller: all that a plan has to respect."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,20 +13,57 @@ from gdmp_ros.control.stopping.guards import WRAP_CLEARANCE
 from gdmp_ros.geometry.path import RHO
 from gdmp_ros.planning import approach
 from gdmp_ros.robot import ik
+from gdmp_ros.robot.dynamics import ArmModel, published_model
 from gdmp_ros.robot.limits import ORDERS, Limits
 from gdmp_ros.robot.model import Robot
 
 _MODEL_ERROR = 0.008, 0.05  # by which measured joints and the measured pose may disagree [m, rad]
+# The shares of the joints' limits that plans use, so that the measured joints keep them. The less is known of the arm,
+# the more it overshoots. These cover the nominal mock at full speed, with its masses 15 % off.
+_CALIBRATED = {"velocity": 0.99, "torque": 0.95}
+_UNCALIBRATED = {"velocity": 0.92, "acceleration": 0.75, "torque": 0.95}
+_UNSHAPED = {"velocity": 0.75, "acceleration": 0.5, "torque": 0.95}
+# From this near a program's start no approach is planned, and the generator's lead-in does it. Friction may then leave
+# the arm where it is, which a calibrated one could not afford [m, with ρ for turns].
+_THERE, _THERE_CALIBRATED = 0.002, 0.0006
 
 
 @dataclass(frozen=True, eq=False)
 class Workcell:
-    """What the player knows of the robot, and of its controller as that last answered."""
+    """What the player knows of the robot, and of its controller as that last answered.
+
+    `robot` is the arm as described, and `calibrated` what was identified of the real one.
+    """
 
     robot: Robot
     limits: Limits
     controller: ControllerSettings = ControllerSettings()
     approach_speed: float = 0.25
+    calibrated: ArmModel | None = None
+
+    @cached_property
+    def model(self) -> ArmModel:
+        return self.calibrated or published_model(self.robot)
+
+    @cached_property
+    def real_robot(self) -> Robot:
+        return self.model.applied_to(self.robot)
+
+    @property
+    def shapes(self) -> bool:
+        return bool(self.controller.stiffness and self.controller.max_offset)
+
+    @property
+    def there(self) -> float:
+        return _THERE if self.calibrated is None else _THERE_CALIBRATED
+
+    def planned_limits(self) -> Limits:
+        """The limits, less what the arm needs in reserve to keep them itself."""
+        shares = (_UNCALIBRATED if self.calibrated is None else _CALIBRATED) if self.shapes else _UNSHAPED
+        groups = self.limits.as_dict()
+        for name, bound in groups.get("joints", {}).items():
+            groups["joints"][name] = np.multiply(bound, shares.get(name, 1.0))
+        return Limits(groups)
 
     def lead_in(self) -> list[float]:
         """Velocity, acceleration and jerk in the metric of s that are well within every limit."""

@@ -33,6 +33,13 @@ BODIES = [
 TORQUE = [87.0] * 4 + [12.0] * 3
 TORQUE_RATE = 1000.0
 
+# A Panda's joints, after Gaz et al. (2019). The viscous friction and the rotors are round figures for all seven.
+COULOMB_FRICTION = np.array([0.27, 0.44, 0.32, 0.64, 0.42, 0.15, 0.28])  # [Nm]
+VISCOUS_FRICTION = 0.1  # [Nm s/rad]
+ROTOR_INERTIA = 0.1  # [kg m²]
+# No source gives these. They assume a tick or two for a message, and that much again for the torque loop [s].
+TARGET_DELAY, TORQUE_DELAY = 0.001, 0.003
+
 RANGES = {
     "panda": (
         [-2.8973, -1.7628, -2.8973, -3.0718, -2.8973, -0.0175, -2.8973],

@@ -21,15 +21,18 @@ class Robot:
     """A serial arm with a tool point. Get one from `load_robot`. Not to be shared between threads.
 
     Poses are x y z qx qy qz qw in the base frame. Jacobians and twists are (linear, angular) at the
-    tool point, in base axes.
+    tool point, in base axes. `hand` is where the Franka Hand is on the last link, if there is one.
+    `rotor_inertia` is each joint's; the links' description has none.
     """
 
-    def __init__(self, name: str, model: Any, home: Array, rated: Limits | None) -> None:
+    def __init__(self, name: str, model: Any, home: Array, rated: Limits | None, hand: Any = None) -> None:
         self.name = name
         self.model = model
         self.data = model.createData()
         self.home = home
         self.rated = rated
+        self.hand = hand
+        self.rotor_inertia = np.zeros(len(home))
         self.lower = np.array(model.lowerPositionLimit)
         self.upper = np.array(model.upperPositionLimit)
         self.joint_names = list(model.names)[1:]
@@ -52,10 +55,11 @@ class Robot:
     def torques(self, joints: Array, velocity: Array, acceleration: Array) -> Array:
         """Inverse dynamics of each row, gravity included."""
         rows = zip(*(np.ascontiguousarray(a) for a in (joints, velocity, acceleration)), strict=True)
-        return np.array([pin.rnea(self.model, self.data, q, v, a).copy() for q, v, a in rows])
+        links = np.array([pin.rnea(self.model, self.data, q, v, a).copy() for q, v, a in rows])
+        return links + self.rotor_inertia * acceleration
 
     def inertia(self, q: Array) -> Array:
-        return pin.crba(self.model, self.data, q).copy()
+        return pin.crba(self.model, self.data, q) + np.diag(self.rotor_inertia)
 
     def within(self, lower: Array, upper: Array) -> "Robot":
         """The same arm, with no more of its joints' range than this."""
@@ -102,7 +106,7 @@ def load_robot(
         payload = pin.Inertia(float(payload_mass), np.array(payload_com, dtype=float), np.zeros((3, 3)))
         model.appendBodyToJoint(joint, payload, tool)
     home = franka.HOME if built_in else (model.lowerPositionLimit + model.upperPositionLimit) / 2
-    return Robot(name, model, home, franka.RATED.get(name))
+    return Robot(name, model, home, franka.RATED.get(name), tip if with_hand else None)
 
 
 def _franka(name: str, with_hand: bool) -> tuple[Any, int, Any]:

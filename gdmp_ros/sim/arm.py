@@ -1,31 +1,23 @@
-"""A rigid-body arm that is driven by joint torques. Like a Franka, it carries its own weight."""
+"""An arm in MuJoCo that is driven by joint torques. Like a Franka, it carries its own weight."""
 
-from dataclasses import dataclass
-from typing import Literal
+import math
 
+import mujoco
 import numpy as np
-import pinocchio as pin
 from scipy.linalg.lapack import dposv
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.poses import Vector
 from gdmp_ros.control.settings import DT
+from gdmp_ros.control.wrench import GRAVITY
 from gdmp_ros.robot.franka import TORQUE, TORQUE_RATE
 from gdmp_ros.robot.model import Robot
+from gdmp_ros.sim.joints import joints_of
+from gdmp_ros.sim.settings import MockSettings
+from gdmp_ros.sim.world import FINGER_TRAVEL, GRIP_FORCE, World, build
 
-_STOP_STIFFNESS, _STOP_DAMPING = 3000.0, 10.0  # [Nm/rad, Nm s/rad]
-# The Panda's friction as fitted by Gaz et al. (2019): a sigmoid of this height [Nm], slope [s/rad] and shift [rad/s].
-_HEIGHT = np.array([0.54615, 0.87224, 0.64068, 1.2794, 0.83904, 0.30301, 0.56489])
-_SLOPE = np.array([5.1181, 9.0657, 10.136, 5.5903, 8.3469, 17.133, 10.336])
-_SHIFT = np.array([0.039533, 0.025882, -0.04607, 0.036194, 0.026226, -0.021047, 0.0035526])
-_AT_REST = np.tanh(_SLOPE * _SHIFT / 2)
-_COULOMB = _HEIGHT / 2
-_STICKING_PASSES = 3  # each tick starts from the last one's friction, so these few hold a joint still
-
-
-def fitted_friction(dq: Array) -> Array:
-    """The torque that each of a Panda's joints loses at these speeds. It fades towards rest."""
-    return _COULOMB * (np.tanh(_SLOPE * (dq + _SHIFT) / 2) - _AT_REST)
+NO_WRENCH = np.zeros(6)
+_SINGULAR = 1e-4 * np.eye(6)  # added to J·Jᵀ, so that a wrench stays finite at a singularity
 
 
 def solve_symmetric(matrix: Array, vector: Array) -> Array:
@@ -38,72 +30,98 @@ def clipped(values: Array, low: Array | float, high: Array | float) -> Array:
     return np.minimum(np.maximum(values, low), high)
 
 
-@dataclass(frozen=True)
-class Joints:
-    """What the planner's model does not know of each joint. Dry friction needs the Panda's seven."""
-
-    rotor_inertia: float = 0.03  # [kg m²]
-    viscous_friction: float = 0.1  # [Nm s/rad]
-    dry_friction: Literal["none", "fading", "sticking"] = "none"
-
-
 class Arm:
-    """Call `move` or `stand` each tick, and read `pose`, `twist`, `q`, `dq` and the `torque` that was applied.
+    """Call `move` or `stand` each tick, and read `pose`, `twist`, `q`, `dq` and the `torque` that was commanded.
 
-    `room` is how far the joint nearest to a stop is from it. `robot` becomes the arm's own: its masses are changed.
+    `load` is all that acts on the tool, in base axes: what `move` was given, contact, and the hidden payload's weight.
     """
 
-    def __init__(self, robot: Robot, joints: Joints, mass_scale: float = 1.0, q: Array | None = None) -> None:
-        self.robot, self._joints = robot, joints
-        for joint, body in enumerate(robot.model.inertias):
-            robot.model.inertias[joint] = pin.Inertia(body.mass * mass_scale, body.lever, body.inertia * mass_scale)
-        self.q = np.array(robot.home if q is None else q, dtype=float)
-        self.dq, self.torque, self._stiction = (np.zeros_like(self.q) for _ in range(3))
-        self._rotors = joints.rotor_inertia * np.eye(len(self.q))
-        self._unit_impulses = DT * np.eye(len(self.q))  # of 1 Nm on each joint in turn, for one tick
-        most = np.array(TORQUE) if len(self.q) == len(TORQUE) else np.full(len(self.q), max(TORQUE))
+    def __init__(self, robot: Robot, mock: MockSettings, world: World, q: Array | None = None) -> None:
+        self.robot, self._count = robot, len(robot.home)
+        self._joints = joints = joints_of(mock.joints, mock.friction, self._count)
+        self._model = build(robot, joints, mock.mass_scale, mock.hidden_payload, world)
+        self._data, self._tool = mujoco.MjData(self._model), self._model.body("tool").id
+        self._weight = np.array([0, 0, -GRAVITY * mock.hidden_payload, 0, 0, 0])
+        self._lag_share = -math.expm1(-DT / joints.torque_lag) if joints.torque_lag else 1.0
+        most = np.array(TORQUE) if self._count == len(TORQUE) else np.full(self._count, max(TORQUE))
         self._torque_range = -most, most
+        self._data.qpos[self._count :] = self._data.ctrl[:] = FINGER_TRAVEL
+        self.torque = self._delivered = self._friction = np.zeros(self._count)
+        self.load = NO_WRENCH
+        self.place(robot.home if q is None else q)
+
+    @property
+    def jacobian(self) -> Array:
+        jacobian = np.empty((6, self._model.nv))
+        mujoco.mj_jacSite(self._model, self._data, jacobian[:3], jacobian[3:], 0)
+        return jacobian[:, : self._count]
+
+    @property
+    def coriolis(self) -> Array:
+        return (self._data.qfrc_bias - self._data.qfrc_gravcomp)[: self._count]
+
+    @property
+    def opening(self) -> float:
+        """Between the fingers [m]."""
+        return float(self._data.qpos[self._count :].sum())
+
+    def homogeneous(self) -> Array:
+        """The pose as a 4×4 transform."""
+        matrix = np.eye(4)
+        matrix[:3, :3], matrix[:3, 3] = self._data.site_xmat[0].reshape(3, 3), self.pose[:3]
+        return matrix
+
+    def friction_wrench(self) -> Array:
+        """The load on the tool for which a Franka's estimate takes the joints' friction."""
+        return self._as_wrench(self._friction - self._joints.viscous * self.dq)
+
+    def grip(self, width: float, force: float = GRIP_FORCE) -> None:
+        """Drive the fingers to an opening [m], each with at most this force [N]."""
+        self._data.ctrl[0] = min(max(width / 2, 0.0), FINGER_TRAVEL)
+        self._model.actuator_forcerange[0] = -2 * force, 2 * force
+
+    def place(self, q: Array) -> None:
+        """Put it there, at rest."""
+        self._data.qpos[: self._count], self._data.qvel[:] = q, 0
         self._measure()
 
     def move(self, command: Array, load: Vector | Array) -> None:
         """Advance one tick under a commanded torque, and `load`: the wrench on the tool, in base axes."""
-        robot, q, dq, joints = self.robot, self.q, self.dq, self._joints
+        model, data, joints, count = self._model, self._data, self._joints, self._count
+        gravity = data.qfrc_gravcomp[:count]
         change = clipped(command - self.torque, -TORQUE_RATE * DT, TORQUE_RATE * DT)
-        self.torque = clipped(self.torque + change + self._gravity, *self._torque_range) - self._gravity
-        net = self.torque - self.coriolis - joints.viscous_friction * dq + np.dot(load, self.jacobian)
-        if self.room < 0:
-            beyond = q - clipped(q, robot.lower, robot.upper)
-            net -= _STOP_STIFFNESS * beyond + _STOP_DAMPING * dq * (beyond != 0)
-        if joints.dry_friction == "fading":
-            net -= fitted_friction(dq)
-        inertia = robot.inertia(q) + self._rotors
-        self.dq = dq + DT * solve_symmetric(inertia, net)
-        if joints.dry_friction == "sticking":
-            self.dq = self._stick(self.dq, solve_symmetric(inertia, self._unit_impulses))
-        self.q = q + DT * self.dq
+        self.torque = clipped(self.torque + change + gravity, *self._torque_range) - gravity
+        applied = self._delivered = self._delivered + self._lag_share * (self.torque - self._delivered)
+        if not joints.sticks:
+            self._friction = -joints.fading_friction(self.dq)
+            applied = applied + self._friction
+        elif joints.breakaway != 1:
+            model.dof_frictionloss[:count] = joints.sticking_friction(self.dq)
+        data.qfrc_applied[:count] = applied
+        data.xfrc_applied[self._tool] = self.load = load + self._weight
+        mujoco.mj_step2(model, data)
+        if data.nf:  # MuJoCo lists its constraints by kind: equalities, then friction
+            self._friction = data.efc_force[data.ne : data.ne + count].copy()
+        if data.ncon:
+            self.load = self.load + self._as_wrench(data.qfrc_constraint[:count] - self._friction * joints.sticks)
         self._measure()
 
-    def stand(self) -> None:
+    def stand(self, load: Vector | Array) -> None:
         """Spend one tick held rigid, as by the firmware or the brakes."""
-        self.torque = np.zeros_like(self.q)
+        self.torque = self._delivered = self._friction = np.zeros(self._count)
+        self.load = load + self._weight
         if self.dq.any():
-            self.dq = np.zeros_like(self.q)
-            self._measure()
+            self.place(self.q)
 
-    def _stick(self, free: Array, mobility: Array) -> Array:
-        """The speeds after Coulomb friction: the torques within its bound that come nearest to stopping each joint."""
-        step = 1 / np.abs(mobility).sum(axis=1)
-        for _ in range(_STICKING_PASSES):
-            speeds = free - mobility.dot(self._stiction)
-            self._stiction = clipped(self._stiction + step * speeds, -_COULOMB, _COULOMB)
-        return free - mobility.dot(self._stiction)
+    def _as_wrench(self, torque: Array) -> Array:
+        jacobian = self.jacobian
+        return solve_symmetric(jacobian.dot(jacobian.T) + _SINGULAR, jacobian.dot(torque))
 
     def _measure(self) -> None:
-        model, data = self.robot.model, self.robot.data
-        placement, self.jacobian = self.robot.frame(self.q)
-        self.placement = placement.copy()
-        self.pose: Vector = pin.SE3ToXYZQUAT(placement).tolist()
-        self.twist = self.jacobian.dot(self.dq)
-        self.room: float = min(self.robot.room(self.q).tolist())
-        self._gravity = pin.computeGeneralizedGravity(model, data, self.q).copy()
-        self.coriolis = pin.nonLinearEffects(model, data, self.q, self.dq) - self._gravity
+        """The first half of MuJoCo's step: all that follows from the positions and speeds."""
+        data = self._data
+        mujoco.mj_step1(self._model, data)
+        self.q, self.dq = data.qpos[: self._count].copy(), data.qvel[: self._count].copy()
+        x, y, z, qw, qx, qy, qz = data.sensordata[:7].tolist()
+        self.pose: Vector = [x, y, z, qx, qy, qz, qw]
+        self.twist = data.sensordata[7:].copy()

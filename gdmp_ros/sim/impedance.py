@@ -8,7 +8,8 @@ import pinocchio as pin
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.poses import Vector
-from gdmp_ros.sim.arm import Arm, clipped, fitted_friction, solve_symmetric
+from gdmp_ros.sim.arm import Arm, clipped, solve_symmetric
+from gdmp_ros.sim.joints import fitted_friction
 
 _IDENTITY = np.eye(6)
 
@@ -23,6 +24,9 @@ class Law:
     in_tool_axes: bool = False  # where K, D and the clip apply; otherwise in base axes
     half_angle: bool = False  # a turn's error is the vector part of its quaternion
     target_share: float = 1.0  # of the way to the target, which the filtered target goes each tick
+    joint_share: float = 1.0  # likewise for the measured joints that it works with,
+    speed_share: float = 1.0  # for their speeds,
+    posture_share: float = 1.0  # and for the posture target
     posture_stiffness: Array | float = 0.0  # k
     posture_damping: Array | float = 0.0  # d
     posture_clip: float = math.inf  # on the null-space torque [Nm]
@@ -46,15 +50,16 @@ class Impedance:
     def __init__(self, law: Law, arm: Arm) -> None:
         self.law, self.active = law, False
         self.target: Vector = arm.pose
-        self.posture: Vector | Array = arm.q
-        self._filtered = arm.placement
+        self.posture = arm.q
+        self._robot, self._q, self._dq, self._posture = arm.robot, arm.q, arm.dq, arm.q
+        self._filtered = self._believed()[0].copy()
         self._torque = np.zeros_like(arm.q)
         self._target_waits = self._posture_waits = False
 
     def take_target(self, pose: Vector) -> None:
         self.target, self._target_waits = pose, not self.active
 
-    def take_posture(self, joints: Vector | Array) -> None:
+    def take_posture(self, joints: Array) -> None:
         if self.law.takes_posture:
             self.posture, self._posture_waits = joints, not self.active
 
@@ -64,7 +69,8 @@ class Impedance:
         self._torque = np.zeros_like(self._torque)
 
     def activate(self, arm: Arm) -> None:
-        self.active, self._filtered = True, self._believed(arm)[0].copy()
+        self._q, self._dq, self._posture = arm.q, arm.dq, arm.q
+        self.active, self._filtered = True, self._believed()[0].copy()
         if not (self.law.keeps_target and self._target_waits):
             self.target = pin.SE3ToXYZQUAT(self._filtered).tolist()
         if not (self.law.keeps_target and self._posture_waits):
@@ -75,25 +81,31 @@ class Impedance:
 
     def update(self, arm: Arm) -> Array:
         """This tick's torque."""
-        law, (placement, jacobian) = self.law, self._believed(arm)
-        torque = self._task_force(placement, jacobian.dot(arm.dq)).dot(jacobian) + self._posture_torque(arm, jacobian)
+        law, robot = self.law, self._robot
+        self._q, self._dq = _filtered(self._q, arm.q, law.joint_share), _filtered(self._dq, arm.dq, law.speed_share)
+        self._posture = _filtered(self._posture, self.posture, law.posture_share)
+        q, dq, (placement, jacobian) = self._q, self._dq, self._believed()
+        torque = self._task_force(placement, jacobian.dot(dq)).dot(jacobian) + self._posture_torque(jacobian)
         if law.joint_damping:
-            torque -= law.joint_damping * arm.dq
+            torque -= law.joint_damping * dq
         if law.cancels_coriolis:
             torque += arm.coriolis
         if law.cancels_friction:
-            torque += fitted_friction(arm.dq)
-        if law.stop_torque and arm.room < law.stop_margin:
-            low, high = ((1 - room / law.stop_margin).clip(0, 1) for room in _rooms(arm))
+            torque += fitted_friction(dq)
+        if law.stop_torque and min(robot.room(q).tolist()) < law.stop_margin:
+            low, high = ((1 - room / law.stop_margin).clip(0, 1) for room in (q - robot.lower, robot.upper - q))
             torque += law.stop_torque * (low - high)
-        self._torque = self._torque + law.torque_share * _within(law.max_change, torque - self._torque)
+        if law.max_change is not math.inf:
+            torque = self._torque + _within(law.max_change, torque - self._torque)
+        self._torque = _filtered(self._torque, torque, law.torque_share)
         return self._torque
 
-    def _believed(self, arm: Arm) -> tuple[pin.SE3, Array]:
+    def _believed(self) -> tuple[pin.SE3, Array]:
         """The tool's placement and Jacobian by the controller's own kinematics."""
-        if self.law.wraps_joints and np.abs(arm.q).max() > math.pi:
-            return arm.robot.frame(((arm.q + math.pi) % math.tau - math.pi).clip(arm.robot.lower, arm.robot.upper))
-        return arm.placement, arm.jacobian
+        robot, q = self._robot, self._q
+        if self.law.wraps_joints and np.abs(q).max() > math.pi:
+            q = ((q + math.pi) % math.tau - math.pi).clip(robot.lower, robot.upper)
+        return robot.frame(q)
 
     def _task_force(self, placement: pin.SE3, twist: Array) -> Array:
         law, wanted = self.law, pin.XYZQUATToSE3(np.array(self.target))
@@ -110,9 +122,9 @@ class Impedance:
         force = law.stiffness * _within(law.error_clip, error) - law.damping * twist
         return force.reshape(2, 3).dot(axes.T).ravel() if law.in_tool_axes else force
 
-    def _posture_torque(self, arm: Arm, jacobian: Array) -> Array:
+    def _posture_torque(self, jacobian: Array) -> Array:
         law = self.law
-        wanted = law.posture_stiffness * (self.posture - arm.q) - law.posture_damping * arm.dq
+        wanted = law.posture_stiffness * (self._posture - self._q) - law.posture_damping * self._dq
         gram = jacobian.dot(jacobian.T) + law.regularisation * _IDENTITY
         return _within(law.posture_clip, wanted - solve_symmetric(gram, jacobian.dot(wanted)).dot(jacobian))
 
@@ -122,5 +134,5 @@ def _within(bound: Array | float, values: Array) -> Array:
     return values if bound is math.inf else clipped(values, -bound, bound)
 
 
-def _rooms(arm: Arm) -> tuple[Array, Array]:
-    return arm.q - arm.robot.lower, arm.robot.upper - arm.q
+def _filtered(last: Array, new: Array, share: float) -> Array:
+    return new if share == 1 else last + share * (new - last)

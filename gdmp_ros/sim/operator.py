@@ -85,7 +85,7 @@ class Steer:
 
     The operator aims `look` ahead of where the tool was a `reaction_time` ago, less in a bend but
     never under 10 mm, and is blind to hooks. Making no headway, it looks closer and leans in.
-    It knows the real corners and the ends: it pushes on into them, still aiming 10 mm ahead, and turns
+    It knows the real corners and the ends: it pushes on into them, aiming 10 mm beyond, or more if it stalls, and turns
     or lets go when the tool has arrived.
     """
 
@@ -135,7 +135,7 @@ class Steer:
         aim, before, beyond = at(place), s, self._lean * (self._look - (place - s))
         if place >= stop:
             before = max(stop - (3 if stop == self._length else 1) * AIM, [0.0, *self._stops][self._next])
-            beyond = min(s + self._look - stop, AIM)
+            beyond = min(s + self._look - stop, AIM + self._lean * (self._look - AIM))
         move = beyond * rotations.unit(displacement(at(before), aim, self._rho))
         return np.append(aim[:3] + move[:3], rotations.multiply(rotations.exp(move[3:] / self._rho), aim[3:]))
 

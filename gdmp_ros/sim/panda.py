@@ -1,18 +1,20 @@
 """The mock Panda: an arm, its firmware, and the controller manager of a stack."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from gdmp_ros.arrays import Array
-from gdmp_ros.control.poses import Vector
+from gdmp_ros.control.poses import Vector, rotate
 from gdmp_ros.control.settings import DT
 from gdmp_ros.robot.model import Robot
 from gdmp_ros.sim import stacks
-from gdmp_ros.sim.arm import Arm
+from gdmp_ros.sim.arm import NO_WRENCH, Arm
 from gdmp_ros.sim.impedance import Impedance
-from gdmp_ros.sim.settings import MockSettings
+from gdmp_ros.sim.settings import PLAIN_MOCK, MockSettings
+from gdmp_ros.sim.world import EMPTY_WORLD, World
 from gdmp_ros.stack.manager import Controller
 from gdmp_ros.stack.modes import RobotMode
 
@@ -24,6 +26,7 @@ _SWITCH_TICKS = 300
 # The Panda drivers' state broadcaster fails if its last message is still being sent when the next is due. A sender
 # that stalls for this long, this often, gives what was seen: it dies at 250 Hz and 100 Hz, and hardly at 30 Hz.
 _STALL_TICKS, _STALL_EVERY = 12, 5000
+_ESTIMATE_TICKS = 5  # the friction in the wrench estimate is worked out this often, which costs as much as the physics
 
 
 class MockPanda(Arm):
@@ -36,12 +39,12 @@ class MockPanda(Arm):
         self,
         robot: Robot,
         stack: stacks.Stack | None = None,
-        mass_scale: float = 1.0,
+        mock: MockSettings = PLAIN_MOCK,
         q: Array | None = None,
-        state_rate: float = MockSettings.state_rate,
+        world: World = EMPTY_WORLD,
     ) -> None:
         self.stack = stack = stack or stacks.described()
-        super().__init__(robot, stack.joints, mass_scale, q)
+        super().__init__(robot, mock, world, q)
         self.frozen, self.reflexes = False, stack.driver != "none"
         self._parameters = {name: dict(plugin.parameters) for name, plugin in stack.plugins.items()}
         self._laws = {name: Impedance(p.law(p.parameters), self) for name, p in stack.plugins.items() if p.law}
@@ -53,7 +56,8 @@ class MockPanda(Arm):
         self._last_torque = self.torque  # that the driver was given before its error
         self._restarted_in_error = False
         self._ticks = self._silent_until = 0
-        if state_rate == MockSettings.state_rate:
+        self._friction_wrench, self._estimated_at = NO_WRENCH, 0
+        if (state_rate := mock.state_rate) == MockSettings.state_rate:
             state_rate = self._parameters.get(stacks.STATE_BROADCASTER, {}).get("frequency", state_rate)
         self._state_ticks = 1 if stack.driver == "franka_ros2" else round(1 / (state_rate * DT))
 
@@ -72,8 +76,16 @@ class MockPanda(Arm):
 
     @posture.setter
     def posture(self, joints: Vector | Array) -> None:
+        posture = np.array(joints)
         for controller in self._laws.values():
-            controller.take_posture(joints)
+            controller.take_posture(posture)
+
+    @property
+    def estimate(self) -> Array:
+        """The load on the tool as the robot itself estimates it: with the joints' friction in it."""
+        if self._ticks - self._estimated_at >= _ESTIMATE_TICKS:
+            self._friction_wrench, self._estimated_at = self.friction_wrench(), self._ticks
+        return self.load + self._friction_wrench
 
     @property
     def floating(self) -> bool:
@@ -106,19 +118,21 @@ class MockPanda(Arm):
         if self._error:  # the Panda drivers then pass no new torque on, even if a switch has restarted the robot
             command = self._last_torque if self.mode is RobotMode.MOVE else None
         if command is None or self.frozen:
-            self.stand()
+            self.stand(load)
         else:
             self.move(command, load)
-            if self.reflexes and self._trips_reflex(load):
+            if self.reflexes and self._trips_reflex(self.estimate.tolist()):
                 self._reflex = True
                 self._fail()
         if self.stack.driver == "panda" and self._state_ticks <= _STALL_TICKS and self._ticks % _STALL_EVERY == 0:
             self._active.discard(stacks.STATE_BROADCASTER)
 
-    def _trips_reflex(self, load: Vector | Array) -> bool:
-        if np.dot(load, load) <= _LOWEST_REFLEX**2:  # then no component is over, in any axes
+    def _trips_reflex(self, load: Vector) -> bool:
+        if math.hypot(*load) <= _LOWEST_REFLEX:  # then no component is over, in any axes
             return False
-        return bool((np.abs(np.reshape(load, (2, 3)) @ self.placement.rotation).ravel() > REFLEX).any())
+        x, y, z, w = self.pose[3:]
+        in_tool_axes = rotate((-x, -y, -z, w), load[:3]) + rotate((-x, -y, -z, w), load[3:])
+        return bool((np.abs(in_tool_axes) > REFLEX).any())
 
     def publishes(self, stream: str) -> bool:
         """Whether a message of the stream "pose", "joints" or "state" goes out this tick."""

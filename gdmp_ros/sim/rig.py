@@ -1,12 +1,17 @@
 """The generator, the player's supervisor and the mock arm in one loop, faster than real time."""
 
 from array import array
+from collections import deque
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from gdmp_ros.analysis.log import Log
 from gdmp_ros.arrays import Array
+from gdmp_ros.calibration.identify import Verdict
+from gdmp_ros.calibration.record import Calibration
 from gdmp_ros.control.core import GeneratorCore, Sources
 from gdmp_ros.control.machine import Target
 from gdmp_ros.control.poses import Vector
@@ -21,25 +26,40 @@ from gdmp_ros.planning.guide_plan import GuidePlan
 from gdmp_ros.planning.play_plan import PlayPlan
 from gdmp_ros.planning.request import Request, StartState
 from gdmp_ros.planning.workcell import Workcell
-from gdmp_ros.robot.model import load_robot
+from gdmp_ros.robot.model import Robot, load_robot
+from gdmp_ros.sim.arm import NO_WRENCH
 from gdmp_ros.sim.link import DirectLink
 from gdmp_ros.sim.operator import Task
 from gdmp_ros.sim.panda import MockPanda
 from gdmp_ros.sim.sensor import MockSensor
-from gdmp_ros.sim.settings import MockSettings
+from gdmp_ros.sim.settings import PLAIN_MOCK, MockSettings
 from gdmp_ros.sim.stacks import GAINS, Stack, described
+from gdmp_ros.sim.world import EMPTY_WORLD, World
 from gdmp_ros.stack.manager import Teaching
 from gdmp_ros.stack.modes import ModeWatch
 from gdmp_ros.stack.switching import Switcher
+from gdmp_ros.supervision.calibrating import conclude, plan_calibration
 from gdmp_ros.supervision.preflight import Clearance, Preflight
 from gdmp_ros.supervision.requests import LiveRequests
-from gdmp_ros.supervision.supervisor import PERIOD, Supervisor, TickLog
+from gdmp_ros.supervision.supervisor import PERIOD, Plan, Supervisor, TickLog
 
 SHAPED = ControlSettings(controller=GAINS)
-_PLAIN_MOCK, _NO_MANAGER = MockSettings(), Teaching()
-_NO_LOAD = np.zeros(6)
+_NO_MANAGER = Teaching()
 _JOINT_TICKS = 10  # the generator reads the joints this often
 _SUPERVISOR_TICKS = round(PERIOD / DT)
+
+
+@dataclass
+class Memory:
+    """The rig's store of a calibration."""
+
+    calibration: Calibration | None = None
+
+    def load(self) -> Calibration | None:
+        return self.calibration
+
+    def save(self, calibration: Calibration) -> None:
+        self.calibration = calibration
 
 
 class Rig:
@@ -47,35 +67,39 @@ class Rig:
 
     `requests`, `preflight` and `supervisor` are the player's, and `switcher` is the teacher's. With a `stack`, feedback
     comes as that sends it; if `teaching` names a manager, the mock is asked before each motion. The streams "pose",
-    "joints", "wrench" and "mode" do not get through while they are named in `silent`.
+    "joints", "wrench" and "mode" do not get through while they are named in `silent`. Targets, poses and joints
+    arrive `latency` ticks late. `memory` holds the calibration.
     """
 
     def __init__(
         self,
         settings: ControlSettings = SHAPED,
-        mock: MockSettings = _PLAIN_MOCK,
+        mock: MockSettings = PLAIN_MOCK,
         q: Array | None = None,
         seed: int = 0,
         stack: Stack | None = None,
         teaching: Teaching = _NO_MANAGER,
-        robot: str = "panda",
+        robot: Callable[[], Robot] = load_robot,
         wrench_topic: str = "",
+        world: World = EMPTY_WORLD,
     ) -> None:
-        model, stack = load_robot(robot), stack or described(settings.controller)
+        model, stack = robot(), stack or described(settings.controller)
         assert model.rated is not None
         self.workcell = Workcell(model, model.rated, settings.controller)
         self._core = GeneratorCore(settings, Sources("the mock's pose", "the mock's wrench", BASE_FRAME))
         self.machine, self.link = self._core.machine, DirectLink(self._core, self.run, self._publish)
-        self.arm = MockPanda(load_robot(robot), stack, mock.mass_scale, q, mock.state_rate)
+        self.arm = MockPanda(robot(), stack, mock, q, world)
+        self.memory, self.latency = Memory(), 0
+        self._in_transit: deque[tuple[int, Callable[..., None], tuple[Any, ...]]] = deque()
         self.switcher = Switcher(self.arm, self.link, teaching, stack.driver, settings.controller)
         self.requests, manager = LiveRequests(), self.arm if teaching.controller_manager else None
-        self.preflight = Preflight(self.link, self.requests, manager, teaching, settings.controller)
+        self.preflight = Preflight(self.link, self.requests, manager, teaching, settings.controller, self.memory)
         self.supervisor: Supervisor | None = None
         self.silent: set[str] = set()
         self.warnings: list[str] = []
         self._modes, self._ticks, self._stops, self._supervising = ModeWatch("/gdmp"), 0, 0, False
         convention = stack.wrench(settings.wrench, wrench_topic)
-        self._sensor = MockSensor(convention, mock, seed)
+        self._sensor, self._estimated = MockSensor(convention, mock, seed), bool(convention.friction)
         self._pose_stream = {"topic": "pose", "joints": "joints", "franka_state": "state"}[settings.pose.source]
         self._wrench_in_state = convention is not settings.wrench or settings.wrench.source == "franka_state"
         self.machine.see(self.arm.pose)
@@ -86,23 +110,26 @@ class Rig:
 
     def tick(self, load: Array) -> Target | None:
         """One millisecond under `load`: the arm moves, its feedback comes, and the target goes out."""
-        arm, machine = self.arm, self.machine
+        arm, machine, core = self.arm, self.machine, self._core
+        while self._in_transit and self._in_transit[0][0] <= self._ticks:
+            _, deliver, message = self._in_transit.popleft()
+            deliver(*message)
         self._ticks += 1
         arm.step(load)
-        state = arm.publishes("state")
+        state, time = arm.publishes("state"), self._ticks * DT
         if "pose" not in self.silent and arm.publishes(self._pose_stream):
-            machine.see(arm.pose)
+            self._send(core.see, arm.pose, BASE_FRAME, time)
         if self._ticks % _JOINT_TICKS == 0 and "joints" not in self.silent and arm.publishes("joints"):
-            machine.arm.see_joints(arm.q.tolist())
-        reading = self._sensor.read(load, arm.pose)
+            self._send(core.see_joints, arm.q.tolist(), arm.dq.tolist(), time)
+        reading = self._sensor.read(arm.estimate if self._estimated else arm.load, arm.pose)
         read = "wrench" not in self.silent and machine.settings.wrench.source != "none"
         if read and (state or not self._wrench_in_state):
             machine.feel(reading)
         if arm.stack.driver != "none":
             machine.robot_fault = self._modes.step(arm.mode if state and "mode" not in self.silent else None, DT)
             self._core.robot_mode = self._modes.mode
-        if (target := self._core.step(self._ticks * DT)) is not None:
-            self._publish(target.pose)
+        if (target := core.step(time)) is not None:
+            self._send(self._command, target.pose, core.posture)
         if self._ticks % _SUPERVISOR_TICKS == 0 or machine.outcome is not None:
             self._supervise()
         return target
@@ -112,7 +139,7 @@ class Rig:
         arm, machine, rows = self.arm, self.machine, array("d")
         for tick in range(round(seconds / DT)):
             motion = machine.motion
-            load = _NO_LOAD if task is None else task.load(arm.pose, arm.twist, motion.progress if motion else 0.0)
+            load = NO_WRENCH if task is None else task.load(arm.pose, arm.twist, motion.progress if motion else 0.0)
             if load is None or (until is not None and until()):
                 break
             target, motion = self.tick(load), machine.motion
@@ -135,8 +162,9 @@ class Rig:
     def plan_guide(self, skill: Skill, request: Request, obstacles: Sequence[Sphere] = ()) -> GuidePlan:
         return self._check(obstacles, guided=True).plan_guide(skill, request)
 
-    def start(self, plan: PlayPlan | GuidePlan, log: TickLog | None = None) -> None:
-        self.supervisor = Supervisor(self.link, plan, self.requests, self._stops, log=log)
+    def start(self, plan: Plan, log: TickLog | None = None, learnt: bool = False) -> Supervisor:
+        self.supervisor = Supervisor(self.link, plan, self.requests, self._stops, log=log, learnt=learnt)
+        return self.supervisor
 
     def play(self, skill: Skill, request: Request, obstacles: Sequence[Sphere] = ()) -> PlayPlan:
         """Plan, and run the approach. `finish` runs the rest."""
@@ -151,6 +179,14 @@ class Rig:
         self.start(plan)
         self._reach(Mode.GUIDING)
         return plan
+
+    def calibrate(self, skill: Skill | None = None, task: Task | None = None) -> Verdict:
+        """As the service does. `task` is what the operator does meanwhile."""
+        clearance = self._check((), guided=False)
+        supervisor = self.start(plan_calibration(clearance, skill), learnt=True)
+        self.finish(task)
+        self.finish()
+        return conclude(supervisor, self.preflight, clearance, self.memory)
 
     def finish(self, task: Task | None = None) -> Log:
         """Run until the generator is idle."""
@@ -167,16 +203,25 @@ class Rig:
         if self.supervisor.done:
             self.requests.refuse_goals()
 
+    def _send(self, deliver: Callable[..., None], *message: Any) -> None:
+        if self.latency:
+            self._in_transit.append((self._ticks + self.latency, deliver, message))
+        else:
+            deliver(*message)
+
     def _publish(self, pose: Vector) -> None:
+        self._command(pose, self.machine.posture)
+
+    def _command(self, pose: Vector, posture: Vector) -> None:
         self.arm.target = pose
-        if posture := self.machine.posture:
+        if posture:
             self.arm.posture = posture
 
     def _check(self, obstacles: Sequence[Sphere], guided: bool) -> Clearance:
         status, _ = self.link.poll()
         self._stops, self.requests.obstacles = status.stops, obstacles
         clearance = self.preflight.check(self.workcell, status, guided=guided)
-        self.workcell, self.warnings = clearance.workcell, clearance.warnings
+        self.workcell, self.warnings = clearance.stated, clearance.warnings
         return clearance
 
     def _reach(self, mode: Mode) -> None:

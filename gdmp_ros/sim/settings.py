@@ -8,7 +8,11 @@ from gdmp_ros.settings import Group, setting
 
 @dataclass(frozen=True)
 class MockSettings(Group):
+    active: bool = setting(False, "The arm is the mock, which has its own calibration; set when it is launched")
     mass_scale: float = setting(1.0, "The mock's masses over the model's", "", (0.1, 10))
+    joints: str = setting("nominal", "Their friction, rotors and torque lag", choices=("ideal", "nominal", "worn"))
+    friction: str = setting("sticking", "What dry friction does towards rest", choices=("sticking", "fading"))
+    hidden_payload: float = setting(0.0, "At the tool point; neither the robot nor the nodes know it", "kg", (0, 10))
     bias: tuple[float, ...] = setting((1.2, -0.8, 1.3, 0.05, -0.1, 0.04), "The sensor's", "N, Nm", (-1000, 1000))
     noise: float = setting(0.1, "The sensor's standard deviation; a twentieth of it in Nm", "N", (0, 100))
     delay: float = setting(0.004, "The sensor's", "s", (0, 1))
@@ -21,3 +25,6 @@ class MockSettings(Group):
         "The stack whose controllers, signs and faults it has; described: as these parameters say",
         choices=("described", "crisp", "multipanda", "mayr", "franka_ros2"),
     )
+
+
+PLAIN_MOCK = MockSettings()

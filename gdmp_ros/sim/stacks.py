@@ -13,18 +13,16 @@ import numpy as np
 
 from gdmp_ros.control.settings import DT, ControllerSettings, WrenchSettings
 from gdmp_ros.robot.franka import TORQUE_RATE
-from gdmp_ros.sim.arm import Joints
 from gdmp_ros.sim.impedance import Law
 
 Parameters = Mapping[str, Any]
 
-GAINS = ControllerSettings(stiffness=2000.0, rotational_stiffness=100.0)
+GAINS = ControllerSettings(stiffness=2000.0, rotational_stiffness=100.0, nullspace_stiffness=20.0)
 FLOATING = Law(joint_damping=1.0, cancels_coriolis=True)  # without that damping nothing would stop the elbow
 STATE_BROADCASTER = "franka_robot_state_broadcaster"
 JOINT_BROADCASTER = "joint_state_broadcaster"
 POSE_BROADCASTER = "pose_broadcaster"
 _ZERO_TORQUE = "franka_example_controllers/GravityCompensationExampleController"
-_PANDA_JOINTS = Joints(rotor_inertia=0.1, dry_friction="fading")
 _AXES = ("x", "y", "z")
 
 
@@ -45,18 +43,20 @@ class Stack:
     plugins: Mapping[str, Plugin]
     motion: str
     driver: str = "none"
-    joints: Joints = Joints()
     frame: str = ""  # the label of its poses; empty: whatever is asked for
     pose_ticks: int = 1  # from one pose to the next
 
     def wrench(self, asked: WrenchSettings, topic: str) -> WrenchSettings:
-        """The convention of the wrench that is read. A sensor that is not the robot's is as the user describes it."""
+        """The convention of the wrench that is read. A sensor that is not the robot's is as the user describes it.
+
+        The robot's own estimate contains the joints' friction.
+        """
         if self.driver == "none":
             return asked
         if asked.source == "franka_state" or topic.endswith("external_wrench_in_stiffness_frame"):
-            return WrenchSettings(source=asked.source, sign=-1.0, frame="tool")
+            return WrenchSettings(source=asked.source, sign=-1.0, frame="tool", friction=1.0)
         if topic.endswith("external_wrench_in_base_frame"):
-            return WrenchSettings(sign=-1.0, frame="base", reference="base")
+            return WrenchSettings(sign=-1.0, frame="base", reference="base", friction=1.0)
         return asked
 
 
@@ -66,13 +66,15 @@ def described(gains: ControllerSettings = GAINS, motion: str = "motion", gravity
         [gains.stiffness or GAINS.stiffness, gains.rotational_stiffness or GAINS.rotational_stiffness], 3
     )
     damping = np.repeat([gains.damping, gains.rotational_damping], 3)
+    posture_stiffness = gains.nullspace_stiffness or GAINS.nullspace_stiffness
     law = Law(
         stiffness,
         np.where(damping > 0, damping, 2 * np.sqrt(stiffness)),
         np.repeat([gains.error_clip or math.inf, gains.rotational_error_clip or math.inf], 3),
         target_share=1 - math.exp(-DT / gains.filter) if gains.filter else 1.0,
-        posture_stiffness=20.0,
-        posture_damping=2 * math.sqrt(20.0),
+        posture_stiffness=posture_stiffness,
+        posture_damping=gains.nullspace_damping or 2 * math.sqrt(posture_stiffness),
+        posture_clip=gains.nullspace_clip or math.inf,
         takes_posture=True,
         cancels_coriolis=gains.coriolis,
         max_change=gains.torque_rate * DT if gains.torque_rate < TORQUE_RATE else math.inf,  # the arm has its own
@@ -111,7 +113,7 @@ def _pixi() -> Stack:
         "cartesian_impedance_controller": crisp({**_each("task.k_pos_", 400.0), "nullspace.stiffness": 2.0}),
         "gravity_compensation": crisp({**_each("task.k_pos_", 0.0), "nullspace.stiffness": 0.0, "use_friction": True}),
     }
-    return Stack(plugins, "cartesian_impedance_controller", "panda", _PANDA_JOINTS, "base", pose_ticks=4)
+    return Stack(plugins, "cartesian_impedance_controller", "panda", "base", pose_ticks=4)
 
 
 def _franka_ros2() -> Stack:
@@ -121,7 +123,7 @@ def _franka_ros2() -> Stack:
         "gravity_compensation_example_controller": _GRAVITY_EXAMPLE,
         "cartesian_impedance_controller": _crisp({}, _crisp_law),
     }
-    return Stack(plugins, "cartesian_impedance_controller", "franka_ros2", _PANDA_JOINTS, "base")
+    return Stack(plugins, "cartesian_impedance_controller", "franka_ros2", "base")
 
 
 def _multipanda() -> Stack:
@@ -129,7 +131,7 @@ def _multipanda() -> Stack:
     defaults = {"pos_stiff": 1500.0, "rot_stiff": 100.0, "translational_clip": 0.05, "rotational_clip": 0.8}
     defaults |= {"ns_stiff_q1_to_4": 2.0, "ns_stiff_q5_to_7": 0.001}
     controller = Plugin(f"franka_example_controllers/{kind}", defaults, _multipanda_law, commands=True)
-    return Stack({**_panda_broadcasters(), name: controller}, name, "panda", _PANDA_JOINTS)
+    return Stack({**_panda_broadcasters(), name: controller}, name, "panda")
 
 
 def _mayr() -> Stack:
@@ -139,7 +141,7 @@ def _mayr() -> Stack:
     defaults |= {"stiffness.nullspace_stiffness": 10.0, "damping.nullspace_damping": 1.0}
     defaults |= {"filtering.pose": 0.1, "update_frequency": 500.0, "delta_tau_max": 1.0}
     controller = Plugin(f"cartesian_impedance_controller/{kind}", defaults, _mayr_law, commands=True)
-    return Stack({**_panda_broadcasters(), name: controller}, name, "panda", _PANDA_JOINTS)
+    return Stack({**_panda_broadcasters(), name: controller}, name, "panda")
 
 
 def _panda_broadcasters() -> dict[str, Plugin]:
@@ -164,6 +166,7 @@ def _crisp(stock: Parameters, law: Callable[[Parameters], Law]) -> Plugin:
     defaults |= {"nullspace.stiffness": 1.0, "nullspace.damping": -1.0, "nullspace.max_tau": 5.0}
     defaults |= {"joint_limit_repulsion.safe_range": 0.1, "joint_limit_repulsion.max_torque": 5.0}
     defaults |= {"filter.target_pose": 0.1, "filter.output_torque": 0.5, "max_delta_tau": 0.5}
+    defaults |= dict.fromkeys(("filter.q", "filter.dq", "filter.q_ref"), 0.5)
     defaults |= dict.fromkeys(("limit_error", "limit_torques"), True)
     defaults |= dict.fromkeys(("use_friction", "use_coriolis_compensation", "use_local_jacobian"), False)
     return Plugin("crisp_controllers/CartesianController", defaults | dict(stock), law, commands=True)
@@ -177,6 +180,9 @@ def _crisp_law(values: Parameters) -> Law:
         _six(values, "task.error_clip.", "task.error_clip.r") if values["limit_error"] else math.inf,
         in_tool_axes=values["use_local_jacobian"],
         target_share=1 - values["filter.target_pose"],
+        joint_share=1 - values["filter.q"],
+        speed_share=1 - values["filter.dq"],
+        posture_share=1 - values["filter.q_ref"],
         posture_stiffness=values["nullspace.stiffness"],
         # Only an exact zero is replaced, so the default of -1 drives the elbow instead of damping it.
         posture_damping=values["nullspace.damping"] or 2 * math.sqrt(values["nullspace.stiffness"]),

@@ -42,17 +42,12 @@ def real_gains(name: str, kind: str, values: Parameters, preset: ControllerSetti
 
 def differences(preset: ControllerSettings, real: ControllerSettings) -> list[str]:
     """Each setting that the controller has otherwise, with both values."""
-    preset, real = _explicit(preset), _explicit(real)
+    preset, real = preset.explicit(), real.explicit()
     return [
         f"controller.{name} {value:.4g} (not {stated:.4g})"
         for (name, _, stated), (_, _, value) in zip(preset.items(), real.items(), strict=True)
         if name != "max_offset" and abs(value - stated) > _SAME * abs(stated)
     ]
-
-
-def _explicit(gains: ControllerSettings) -> ControllerSettings:
-    lag, rotational_lag = gains.lags()
-    return replace(gains, damping=lag * gains.stiffness, rotational_damping=rotational_lag * gains.rotational_stiffness)
 
 
 def _stiffest(values: Parameters, prefix: str) -> str:
@@ -98,6 +93,19 @@ def _crisp(values: Parameters, preset: ControllerSettings) -> dict[str, Any]:
         # Turned on, it still does nothing with a URDF that has no inertias. Only the preset knows that.
         "coriolis": preset.coriolis and values["use_coriolis_compensation"],
         "stop_margin": values["joint_limit_repulsion.safe_range"] if repels else 0.0,
+        **_crisp_nullspace(values),
+    }
+
+
+def _crisp_nullspace(values: Parameters) -> dict[str, float]:
+    """The posture is shaped for the default projector and equal weights. A negative damping is no law to rely on."""
+    weights = {value for name, value in values.items() if name.startswith("nullspace.weights.")}
+    plain = values.get("nullspace.projector_type", "kinematic") == "kinematic" and weights <= {1.0}
+    known = plain and values["nullspace.damping"] >= 0
+    return {
+        "nullspace_stiffness": values["nullspace.stiffness"] if known else 0.0,
+        "nullspace_damping": values["nullspace.damping"] if known else 0.0,
+        "nullspace_clip": values["nullspace.max_tau"],
     }
 
 

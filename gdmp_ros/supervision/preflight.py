@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gdmp_ros.calibration.identify import implausible
+from gdmp_ros.calibration.record import Calibration, Store, assumed, mismatch
 from gdmp_ros.control.link import GeneratorLink, Status
 from gdmp_ros.control.settings import ControllerSettings
 from gdmp_ros.errors import GdmpError
@@ -24,11 +26,16 @@ _GLANCE = 0.05  # between two looks at it [s]
 
 
 class Clearance(NamedTuple):
-    """All that planning needs. `warnings` are those that asking the stack gave."""
+    """All that planning needs. `warnings` are those that asking the stack and reading the calibration gave."""
 
-    workcell: Workcell
+    stated: Workcell
+    calibration: Calibration | None  # if one applies
     now: StartState
     warnings: list[str]
+
+    @property
+    def workcell(self) -> Workcell:
+        return self.stated if self.calibration is None else self.calibration.applied_to(self.stated)
 
     def plan_play(self, skill: Skill, request: Request) -> PlayPlan:
         return PlayPlan(self.workcell, asked_path(skill, request, self.now.pose), skill.timing, request, self.now)
@@ -47,7 +54,9 @@ class Preflight:
         manager: Manager | None,
         teaching: Teaching,
         preset: ControllerSettings,
+        calibrations: Store,
     ) -> None:
+        self._calibrations = calibrations
         self._generator, self._requests = generator, requests
         self._manager, self._teaching, self._preset = manager, teaching, preset
 
@@ -66,7 +75,9 @@ class Preflight:
                 "Let the arm rest, and check the robot and tool_point parameters."
             )
         now = StartState(np.array(status.pose), joints, speed or status.speed, self._requests.spheres())
-        return Clearance(replace(workcell, controller=controller), now, warnings)
+        stated = replace(workcell, controller=controller)
+        calibration, unused = calibration_in_force(self._calibrations, stated)
+        return Clearance(stated, calibration, now, warnings + unused)
 
     def diagnose(self, end: Status) -> str:
         """Why a run failed. If the stack has gone wrong meanwhile, that and its remedy are likely the real cause."""
@@ -99,6 +110,19 @@ class Preflight:
                 return status
             self._generator.wait(_GLANCE)
         raise GdmpError(fault)
+
+
+def calibration_in_force(store: Store, stated: Workcell) -> tuple[Calibration | None, list[str]]:
+    """The stored one if it applies; otherwise a warning, unless there is none."""
+    try:
+        if (stored := store.load()) is None:
+            return None, []
+        fault = mismatch(stored, stated) or implausible(stored, assumed(stated).gains)
+    except GdmpError as error:
+        fault = str(error)
+    if fault:
+        return None, [f"{fault} The calibration is not used, and the published figures apply. Call calibrate."]
+    return stored, []
 
 
 def check_skill(skill: Skill, name: str, frame: str, tool_point: Sequence[float]) -> None:

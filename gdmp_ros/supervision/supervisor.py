@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from gdmp_ros.calibration.motion import CalibrationPlan
 from gdmp_ros.control.link import GeneratorLink, Order
 from gdmp_ros.control.program import Program
 from gdmp_ros.control.settings import DT
@@ -23,6 +24,7 @@ from gdmp_ros.geometry.obstacles import Sphere, check_clear
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.planning.guide_plan import GuidePlan
 from gdmp_ros.planning.play_plan import PlayPlan
+from gdmp_ros.supervision.measurement import Meter
 from gdmp_ros.supervision.requests import GoalRequest, LiveRequests
 from gdmp_ros.timing.problem import TimingProblem
 
@@ -31,6 +33,8 @@ _SLOWING_TIME = 0.4  # allowed for sending a revision and slowing to its pace [s
 _PLANNING_TIME = 0.06  # and for working it out, per second of the plan
 _ATTEMPTS = 2  # each allows that time once more
 _AT_REST = 1e-3  # [m/s]
+
+Plan = PlayPlan | GuidePlan | CalibrationPlan
 
 
 class TickLog(Protocol):
@@ -63,17 +67,20 @@ class Supervisor:
 
     `status` is the generator's last. `plan` is the running one, which a final move replaces. `s` is the arm's place on
     the path that was asked for, and None until it has reached that. `stops` and `speed` are those of an `Order`.
+    `meter` measures a playback; for one that is to be `learnt` from, it keeps the whole trace.
     """
 
     def __init__(
         self,
         generator: GeneratorLink,
-        plan: PlayPlan | GuidePlan,
+        plan: Plan,
         requests: LiveRequests,
         stops: int,
         speed: float = 0.0,
         log: TickLog | None = None,
+        learnt: bool = False,
     ) -> None:
+        self.meter, self._learnt = Meter(plan.workcell, keeps=learnt), learnt
         self._generator, self._requests, self._stops, self._speed, self._log = generator, requests, stops, speed, log
         self._asked_for = plan
         self._change: _Change | None = None
@@ -96,6 +103,13 @@ class Supervisor:
         if self.status.success is not None and self._change is None:
             self._finish()
 
+    def fault(self, max_joint_speed: float) -> str:
+        """Once a playback is done: why it failed though the arm reached the goal, or nothing."""
+        figures = self.meter.figures()
+        if figures.joint_speed <= max_joint_speed:
+            return ""
+        return f"The arm is at the goal, but the run failed by play.max_joint_speed. {figures.summary()}"
+
     def abort(self, reason: str) -> None:
         """Stop the arm. The steps go on until it is at rest."""
         if not self._aborted:
@@ -108,12 +122,22 @@ class Supervisor:
         if self._change is not None:
             self._fail(error)
 
-    def _start(self, plan: PlayPlan | GuidePlan) -> None:
+    @property
+    def _revisable(self) -> PlayPlan | GuidePlan:
+        assert not isinstance(self.plan, CalibrationPlan)
+        return self.plan
+
+    def _start(self, plan: Plan) -> None:
         self.plan, self._run = plan, uuid.uuid4().hex
         self._goal: PoseLike | None = None
         self._final_move: Path | None = None
         self._checked, self._aborted = plan.obstacles, False
-        order = Order(self._run, self._stops, self._speed, self._log is not None, plan.workcell.controller)
+        order = Order(
+            self._run, self._stops, self._speed, self._learnt or self._log is not None, plan.workcell.controller
+        )
+        if plan.program.track is not None:
+            self.meter.figures()  # of the run before a final move, by that run's path
+            self.meter.follow(plan.program.track)
         self.warning, settings = self._generator.start(plan.program, order)
         if self._log is not None:
             self._log.begin(plan.program, settings)
@@ -128,6 +152,8 @@ class Supervisor:
             self._speed = status.speed
         if status.under_way and self.plan is self._asked_for:
             self.s = status.s
+        if self.plan.program.track is not None:
+            self.meter.add(ticks)
         try:
             if self._log is not None:
                 self._log.add(ticks)
@@ -156,7 +182,9 @@ class Supervisor:
         if self._aborted or status.success is not None:
             return
         spheres = self._requests.spheres()
-        if spheres != self._checked and (blocked := self._blocked_by(spheres)):
+        if isinstance(self.plan, CalibrationPlan):
+            self._mind_calibration(self.plan, spheres)
+        elif spheres != self._checked and (blocked := self._blocked_by(spheres)):
             self._change = _Change(self._goal, spheres, blocked)
             self._generator.hold(True)
         elif status.mode not in ("approaching", "taring") and (request := self._requests.next_goal()):
@@ -165,9 +193,17 @@ class Supervisor:
                 raise GdmpError("The goal cannot move while this is paused. Call resume first.")
             self._offer(self._change)
 
+    def _mind_calibration(self, plan: CalibrationPlan, spheres: Sequence[Sphere]) -> None:
+        """Its motion cannot be changed: it has no goal, and an obstacle ends it."""
+        if request := self._requests.next_goal():
+            request.answer.set_exception(GdmpError("The arm is calibrating, and has no goal to move."))
+        if spheres != self._checked:
+            self._checked = spheres
+            plan.check_clear(spheres)
+
     def _blocked_by(self, spheres: Sequence[Sphere]) -> InfeasibleError | None:
         """Why the path ahead needs a detour, if it does. An approach gets none, so there the error is raised."""
-        plan, status = self.plan, self.status
+        plan, status = self._revisable, self.status
         if not status.under_way and plan.program.approach is not None:
             ahead = plan.program.approach.poses[int(status.row) :]
             check_clear(ahead[:, :3], np.zeros(len(ahead)), spheres)
@@ -205,7 +241,7 @@ class Supervisor:
             self._log.add_rail(program)
 
     def _revision(self, change: _Change) -> tuple[TimingProblem, Program] | None:
-        plan, status = self.plan, self.status
+        plan, status = self._revisable, self.status
         if not status.under_way or status.mode not in ("playing", "guiding", "paused") or change.attempts > _ATTEMPTS:
             return None
         if isinstance(plan, GuidePlan):
@@ -231,7 +267,9 @@ class Supervisor:
             self.abort(str(error))
 
     def _adopt(self, change: _Change, offer: _Offer) -> None:
-        self.plan.adopt(offer.problem, offer.program)
+        self._revisable.adopt(offer.problem, offer.program)
+        if offer.program.track is not None:
+            self.meter.follow(offer.program.track)
         self._change = None
         if isinstance(change.cause, GoalRequest):
             self._goal, self._final_move = change.goal, None
@@ -242,7 +280,7 @@ class Supervisor:
     def _give_up(self, change: _Change) -> None:
         if not isinstance(change.cause, GoalRequest):
             raise change.cause
-        if isinstance(self.plan, GuidePlan) or self.status.success is not None or self.status.mode == "stopping":
+        if not isinstance(self.plan, PlayPlan) or self.status.success is not None or self.status.mode == "stopping":
             raise GdmpError("The motion ended before the goal could be moved.")
         self._final_move, self._change = self.plan.final_move(change.goal, change.spheres), None
         change.cause.answer.set_result(

@@ -24,19 +24,26 @@ class Rows:
 
     `matrix` is (3, n), or (3, components, n) to bound the norm of v. For a jerk, `point` (3, n)
     gives x from z, and the bound is x^(-1/2); elsewhere `point` is None and the bound is one.
+    A `constant` (components, n), whose norm is below one, is added to v.
     """
 
     cell: Array
     matrix: Array
     point: Array | None = None
+    constant: Array | None = None
 
     def value(self, z: Array) -> tuple[Array, Array | float]:
         """v and its bound."""
         v = self.matrix[0] * z[0] + self.matrix[1] * z[1] + self.matrix[2] * z[2]
+        if self.constant is not None:
+            v += self.constant
         return v, 1.0 if self.point is None else 1 / np.sqrt(np.einsum("kn,kn->n", self.point, z))
 
     def use(self, coefficients: Array) -> Array:
+        """At most 1 where the constraints hold. It shrinks at least in proportion to the coefficients."""
         v, bound = self.value(_local(coefficients, self.cell))
+        if self.constant is not None:
+            v, bound = v - self.constant, 1 - np.linalg.norm(self.constant, axis=0)
         return (np.linalg.norm(v, axis=0) if v.ndim > 1 else v) / bound
 
     def linearise(self, z: Array) -> tuple[Array, Array]:
@@ -63,9 +70,9 @@ class _Chunk:
     """
 
     def __init__(self, rows: Rows, part: Array) -> None:
-        point = None if rows.point is None else rows.point.take(part, axis=-1)
+        point, constant = (None if x is None else x.take(part, axis=-1) for x in (rows.point, rows.constant))
         self._first = int(rows.cell[part[0]])
-        self._rows = Rows(rows.cell[part] - self._first, rows.matrix.take(part, axis=-1), point)
+        self._rows = Rows(rows.cell[part] - self._first, rows.matrix.take(part, axis=-1), point, constant)
         self._starts = np.flatnonzero(np.diff(self._rows.cell, prepend=-1))
         matrix = self._rows.matrix
         self._curvature = [np.einsum("cn,cn->n", matrix[i], matrix[j]) for i, j in _PAIRS] if matrix.ndim > 2 else None

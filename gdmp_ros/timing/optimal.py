@@ -15,17 +15,20 @@ from gdmp_ros.arrays import Array
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.timing.interior_point import Rows, fastest
 from gdmp_ros.timing.laws import Timing, resting_spline
-from gdmp_ros.timing.problem import Channel, TimingProblem
+from gdmp_ros.timing.problem import Channel, Demands, Effort, TimingProblem
 
 _CELL = 0.006  # [s]
 _MIN_CELLS = 200
 # Where a channel has no acceleration limit, this one [1/s² of u] still gives the grid a rest-to-rest shape.
 _ANY_ACCELERATION = 1e6
+_IDLE_SHARE = 0.5  # an effort that the rough law uses less of is left out of the problem, which saves solving time
 
 
-def minimum_time(problem: TimingProblem, guess: Timing | None = None, refinement: int = 1) -> Timing:
+def minimum_time(
+    problem: TimingProblem, guess: Timing | None = None, refinement: int = 1, demands: Demands | None = None
+) -> Timing:
     """The fastest law on a grid that follows `guess`, with `refinement` times the usual cells."""
-    rough, ramp = rough_timing(problem) if guess is None else (guess, 0.0)
+    rough, ramp = rough_timing(problem, demands) if guess is None else (guess, 0.0)
     most = max(3 * len(problem.path.control_points), 500)
     count = refinement * int(np.clip(rough.duration / _CELL, _MIN_CELLS, most))
     cell = rough.duration / count
@@ -35,17 +38,17 @@ def minimum_time(problem: TimingProblem, guess: Timing | None = None, refinement
     points[[0, -1]] = 0, 1
     warp = resting_spline(points)
     cells = len(warp.c) - 3
-    return _timing(warp, fastest(_constraints(problem, warp, cells, cell), cells), cell)
+    return _timing(warp, fastest(_constraints(problem, demands, warp, cells, cell), cells), cell)
 
 
-def rough_timing(problem: TimingProblem) -> tuple[Timing, float]:
+def rough_timing(problem: TimingProblem, demands: Demands | None = None) -> tuple[Timing, float]:
     """A law within roughly the velocity and acceleration limits, and the time that jerk needs to ramp."""
     u = problem.path.grid
     if len(u) < 400:
         u = np.unique(np.concatenate([u, np.linspace(0, 1, 397)]))
     ceiling, acceleration, jerk = np.full(len(u), np.inf), np.full(len(u), _ANY_ACCELERATION), np.full(len(u), np.inf)
     with np.errstate(divide="ignore"):
-        for channel in problem.channels(u):
+        for channel in _channels(problem, demands, u):
             size, bounds = [channel.size(order) for order in range(3)], channel.bounds
             for order in range(3):
                 ceiling = np.minimum(ceiling, (bounds[order] / size[order]).min(axis=1) ** (2 / (order + 1)))
@@ -55,6 +58,10 @@ def rough_timing(problem: TimingProblem) -> tuple[Timing, float]:
             spare = 1 - np.abs(torque[2])
             ceiling = np.minimum(ceiling, (spare / np.abs(torque[1])).min(axis=1))
             acceleration = np.minimum(acceleration, (spare / np.abs(torque[0])).min(axis=1))
+        for effort in demands.efforts(u) if demands else ():
+            by_speed, by_acceleration, by_bend = (1 / np.linalg.norm(part, axis=1) for part in effort)
+            ceiling = np.minimum(ceiling, np.minimum(by_speed**2, by_bend))
+            acceleration = np.minimum(acceleration, by_acceleration)
     if np.isinf(ceiling).all() and acceleration.min() == _ANY_ACCELERATION and np.isinf(jerk).all():
         raise GdmpError("None of the limits bounds this motion; add a limit on the phase or on the joints.")
     peak = np.minimum(np.sqrt(ceiling), jerk ** (1 / 3))
@@ -74,6 +81,12 @@ def rough_timing(problem: TimingProblem) -> tuple[Timing, float]:
         return u[i] + since * (speed[i] + since * (speed[i + 1] - speed[i]) / (2 * spans[i]))
 
     return Timing(float(times[-1]), parameter), float(np.median(acceleration / jerk))
+
+
+def _channels(problem: TimingProblem, demands: Demands | None, u: Array) -> list[Channel]:
+    if demands is None:
+        return problem.channels(u)
+    return [*problem.channels(u, demands.joint_jerk), problem.torque_rate(u, demands.torque_rate)]
 
 
 class _Points:
@@ -100,6 +113,12 @@ class _Points:
         third = d3 * self.du**3 + 3 * d2 * self.du * self.ddu + d1 * self.dddu
         return third * self.x + 1.5 * second * self.dx + first * self.ddx / 2
 
+    def effort(self, effort: Effort) -> Rows:
+        """Its u̇ = φ′·√x is replaced by the tangent φ′·(1 + x)/2, which is never less, and 2 % more at x = 1.5."""
+        half = effort.speed.T * self.du / 2
+        half /= np.maximum(np.linalg.norm(half, axis=0) / 0.9, 1)  # a guess that is far too fast must leave a solution
+        return Rows(self.index, self.acceleration(effort.acceleration, effort.bend) + half * self.x, constant=half)
+
     def linear(self, matrix: Array, is_jerk: bool = False) -> Rows:
         count = matrix.shape[1]
         return Rows(
@@ -115,7 +134,7 @@ class _Points:
         return [Rows(self.index, matrix, self.x[:, 0] if order == 2 else None)]
 
 
-def _constraints(problem: TimingProblem, warp: BSpline, cells: int, cell: float) -> list[Rows]:
+def _constraints(problem: TimingProblem, demands: Demands | None, warp: BSpline, cells: int, cell: float) -> list[Rows]:
     """The limits at the start, middle and end of each piece: a cell, or a quarter of one near the ends.
 
     Over a piece, velocity and acceleration are nearly parabolas, which stay below their Bézier
@@ -127,7 +146,7 @@ def _constraints(problem: TimingProblem, warp: BSpline, cells: int, cell: float)
     width = 1 / parts[index]
     offset = (np.arange(len(index)) - (np.cumsum(parts) - parts)[index]) * width
     places = [_Points(warp, cell, index, offset + share * width) for share in (0, 0.5, 1)]
-    channels = [problem.channels(at.u) for at in places]
+    channels = [_channels(problem, demands, at.u) for at in places]
     first = places[0]
 
     def hull(start: Array, middle: Array, end: Array) -> list[Array]:
@@ -147,7 +166,8 @@ def _constraints(problem: TimingProblem, warp: BSpline, cells: int, cell: float)
         if (torque := problem.torque_terms(at.u)) is not None:
             moving, gravity = at.acceleration(*torque[:2]), torque[2].T
             blocks += [at.linear(moving / (1 - gravity)), at.linear(-moving / (1 + gravity))]
-    return _merged(blocks)
+    efforts = [places[1].effort(effort) for effort in demands.efforts(places[1].u)] if demands else []
+    return _merged(blocks) + [rows for rows in efforts if rows.use(np.ones(cells + 2)).max() > _IDLE_SHARE]
 
 
 def _merged(blocks: list[Rows]) -> list[Rows]:

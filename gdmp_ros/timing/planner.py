@@ -11,7 +11,7 @@ from gdmp_ros.robot.model import Robot
 from gdmp_ros.timing.laws import Timing, demonstrated, s_curve
 from gdmp_ros.timing.optimal import minimum_time
 from gdmp_ros.timing.paper import paper_timing
-from gdmp_ros.timing.problem import TimingProblem
+from gdmp_ros.timing.problem import Demands, TimingProblem
 from gdmp_ros.timing.trajectory import DT, MAX_DURATION, Trajectory, ticks, verify
 
 TIMINGS = ("optimal", "original")
@@ -41,8 +41,12 @@ def solve_timing(
     duration: float | None = None,
     reverse: bool = False,
     solver: str = "banded",
+    demands: Demands | None = None,
 ) -> Trajectory:
-    """A verified trajectory, or an InfeasibleError. `taught` is the skill's timing table."""
+    """A verified trajectory, or an InfeasibleError. `taught` is the skill's timing table.
+
+    `demands` bind only the optimal timing of the banded solver.
+    """
     if timing not in TIMINGS:
         raise GdmpError(f"Unknown timing {timing!r}; use {' or '.join(TIMINGS)}.")
     if solver not in SOLVERS:
@@ -55,7 +59,7 @@ def solve_timing(
         law = demonstrated(taught)
         duration = duration or law.duration
     else:
-        law, quickest = _optimal(problem, solver, reverse)
+        law, quickest = _optimal(problem, solver, reverse, demands)
         if duration is None:
             return quickest
     trajectory = _sample(problem, law, duration, reverse)
@@ -71,19 +75,19 @@ def solve_timing(
     )
 
 
-def _optimal(problem: TimingProblem, solver: str, reverse: bool) -> tuple[Timing, Trajectory]:
-    phase_only = list(problem.limits.as_dict()) == ["phase"]
+def _optimal(problem: TimingProblem, solver: str, reverse: bool, demands: Demands | None) -> tuple[Timing, Trajectory]:
+    phase_only = list(problem.limits.as_dict()) == ["phase"] and demands is None
     if solver == "paper":
         law = paper_timing(problem)
     elif phase_only:
         law = s_curve(problem.path, *(float(problem.limits.bound("phase", name)[0]) for name in ORDERS))
     else:
-        law = minimum_time(problem)
+        law = minimum_time(problem, demands=demands)
     trajectory = _sample(problem, law, law.duration, reverse)
     for refinement in (1, 2, 4) if solver == "banded" and not phase_only else ():
         if trajectory.peak.stretch < _REFINE_ABOVE:
             break
-        finer = minimum_time(problem, law, refinement)
+        finer = minimum_time(problem, law, refinement, demands)
         trial = _sample(problem, finer, finer.duration, reverse)
         if trial.duration * trial.peak.stretch < trajectory.duration * trajectory.peak.stretch:
             law, trajectory = finer, trial

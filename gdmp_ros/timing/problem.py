@@ -1,7 +1,9 @@
 """A path together with everything that limits its timing."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
@@ -31,6 +33,25 @@ class Channel:
         return np.abs(slope) if self.each else np.linalg.norm(slope, axis=1, keepdims=True)
 
 
+class Effort(NamedTuple):
+    """The quantity speed·u̇ + acceleration·ü + bend·u̇², with a row for each of some parameters."""
+
+    speed: Array
+    acceleration: Array
+    bend: Array
+
+
+class Demands(NamedTuple):
+    """What a controller adds to the limits. They bind the minimum-time solver, but are not verified.
+
+    `efforts` gives, at any parameters, the quantities whose norms must not exceed one.
+    """
+
+    joint_jerk: Array
+    torque_rate: float  # of each joint, gravity aside
+    efforts: Callable[[Array], list[Effort]] = lambda _: []
+
+
 @dataclass(frozen=True, eq=False)
 class TimingProblem:
     """`joints` is q(u), or None where the limits say nothing of joints."""
@@ -40,7 +61,7 @@ class TimingProblem:
     robot: Robot
     limits: Limits
 
-    def channels(self, u: Array) -> list[Channel]:
+    def channels(self, u: Array, joint_jerk: Array | float = np.inf) -> list[Channel]:
         slopes = {}
         if self.limits.lists("phase"):
             slopes["phase"] = [self.path.arc_length(u, order)[:, None] for order in (1, 2, 3)]
@@ -55,14 +76,25 @@ class TimingProblem:
         if self.joints is not None and self.limits.lists("joints"):
             bounds = [self.limits.bound("joints", name, len(self.robot.home)) for name in ORDERS]
             bounds[0] = self.robot.velocity_bounds(self.joints(u), self.limits)
+            bounds[2] = np.minimum(bounds[2], joint_jerk)
             channels.append(Channel([self.joints(u, order) for order in (1, 2, 3)], bounds, True))
         return channels
 
+    def dynamics(self, u: Array, order: int = 0) -> list[Array]:
+        """a, b and g of the joints' torque τ = a·ü + b·u̇² + g, or their derivatives of that order."""
+        return list(np.moveaxis(self._torque_spline(u, order), 1, 0))
+
     def torque_terms(self, u: Array) -> list[Array] | None:
-        """a, b and g of τ/limit = a·ü + b·u̇² + g; None without a torque limit."""
+        """Those as shares of the torque limits; None without any."""
         if self.joints is None or not self.limits.lists("joints", "torque"):
             return None
-        return list(np.moveaxis(self._torque_spline(u), 1, 0))
+        return [term / self.limits.bound("joints", "torque", term.shape[1]) for term in self.dynamics(u)]
+
+    def torque_rate(self, u: Array, bound: float) -> Channel:
+        """τ̇ = a·u⃛ + (a′ + 2·b)·u̇·ü + b′·u̇³ without gravity, which has the form of a jerk."""
+        (a, b, _), (a_slope, b_slope, _) = self.dynamics(u), self.dynamics(u, 1)
+        bounds = [np.full(a.shape[1], value) for value in (np.inf, np.inf, bound)]
+        return Channel([a, (a_slope + 2 * b) / 3, b_slope], bounds, True)
 
     @cached_property
     def _still(self) -> list[str]:
@@ -87,4 +119,4 @@ class TimingProblem:
                 s,
             )
         moving = [self.robot.torques(q, rest, slope) - gravity, self.robot.torques(q, slope, bend) - gravity]
-        return make_interp_spline(u, np.stack([*moving, gravity], axis=1) / limit, 3)
+        return make_interp_spline(u, np.stack([*moving, gravity], axis=1), 3)

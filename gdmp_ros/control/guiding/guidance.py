@@ -1,5 +1,8 @@
 """One guided step: the hand's force drives the phase and deflects the transformation system."""
 
+from bisect import bisect
+from operator import add
+
 import numpy as np
 
 from gdmp_ros.arrays import Array
@@ -8,7 +11,7 @@ from gdmp_ros.control.guiding.phase import GuidedPhase
 from gdmp_ros.control.guiding.rebound import TICKS, ReboundObserver
 from gdmp_ros.control.guiding.transformation import Transformation
 from gdmp_ros.control.poses import Vector, displaced, shaped
-from gdmp_ros.control.program import CUBIC, Bounds, Rail, RailColumns
+from gdmp_ros.control.program import CUBIC, FRICTION_SPEEDS, Bounds, Rail, RailColumns
 from gdmp_ros.control.settings import DT, ControllerSettings, GuideSettings
 from gdmp_ros.geometry.adapt import ease
 
@@ -60,9 +63,12 @@ class Guidance:
         self._width = rail.length / self._cells
         self._fade = self._led = 0.0
         self._fading = (0.0, 0.0)
-        self._slope = (0.0, 0.0, 0.0)
+        self._slope: Vector = (0.0,) * 6  # the move and the turn per cell
         self._cell = -1
         self._locate()
+        if self._leads[0]:
+            self._shape(self._slope)
+        self._slope = self._tangent()
 
     @property
     def progress(self) -> float:
@@ -81,6 +87,13 @@ class Guidance:
         x = self._x
         return [a + x * (b + x * (c + x * d)) for a, b, c, d in self._polynomials[RailColumns.JOINTS]]
 
+    posture = joints  # it is not shaped
+
+    @property
+    def tangent(self) -> list[float]:
+        """y′, at the last step."""
+        return [value / self._width for value in self._slope]
+
     @property
     def reads_behind(self) -> bool:
         """Whether the next `step` makes use of its argument `behind`."""
@@ -93,15 +106,23 @@ class Guidance:
 
     def behind(self, measured: Vector) -> float:
         """How far the position of a measured pose trails the intended one, along the rail."""
-        (x, y, z), here = self._slope, self.intended
+        (x, y, z), here = self._slope[:3], self.intended
         return ((here[0] - measured[0]) * x + (here[1] - measured[1]) * y + (here[2] - measured[2]) * z) / self._width
+
+    def friction(self, speed: float) -> float:
+        """The force along the rail that the joints' friction takes here, at this speed."""
+        if self.rail.friction is None:
+            return 0.0
+        above = min(bisect(FRICTION_SPEEDS, speed), len(FRICTION_SPEEDS) - 1)
+        low, high = self.rail.friction[self._cell, above - 1 : above + 1].tolist()
+        slow, fast = FRICTION_SPEEDS[above - 1 : above + 1]
+        return low + (high - low) * (speed - slow) / (fast - slow)
 
     def step(self, load: Vector, speed: float, behind: float = 0.0) -> None:
         """Advance one tick under `load`, at up to `speed`, a share of the rated speed; 0 brakes."""
         phase = self._phase
         forward, backward = self._speed_bounds(speed)
-        px, py, pz, rx, ry, rz = tangent = self._tangent()
-        self._slope = px, py, pz
+        px, py, pz, rx, ry, rz = tangent = self._slope = self._tangent()
         fx, fy, fz, tx, ty, tz = load
         self.force = (fx * px + fy * py + fz * pz + tx * rx + ty * ry + tz * rz) / self._width  # F_τ = y′·F
 
@@ -148,11 +169,14 @@ class Guidance:
                 detector.rebounded(stroke)
 
     def _shape(self, tangent: Vector) -> None:
-        """Lead the intended pose by the controller's lag."""
+        """Lead the intended pose by the controller's lag, and carry the payload."""
         px, py, pz, rx, ry, rz = tangent
         self._led += _LEAD_SMOOTHING * (self.v / self._width - self._led)
         k, n = self._leads[0] * self._led, self._leads[1] * self._led
-        self.target = shaped(self.intended, (k * px, k * py, k * pz, n * rx, n * ry, n * rz), self._max_offset)
+        offset: Vector = k * px, k * py, k * pz, n * rx, n * ry, n * rz
+        if self._holding:
+            offset = tuple(map(add, offset, self._holding))
+        self.target = shaped(self.intended, offset, self._max_offset)
 
     def _fade_on(self, rail: Rail, allowed: float, speed: float) -> None:
         """The fade is a motion like any other: it slows with the set speed, and brakes when the phase does."""
@@ -175,9 +199,16 @@ class Guidance:
             self._cell, self._polynomials = cell, (CUBIC @ points).T.tolist()
             self._pose_polynomials = self._polynomials[RailColumns.POSE]
             self._here, self._next = map(Bounds._make, bounds.tolist())
+            self._holding = self._holding_in(cell)
         x = self._x = place - cell
         self._on_rail = [a + x * (b + x * (c + x * d)) for a, b, c, d in self._pose_polynomials]
         self.target = self.intended = displaced(self._on_rail, self._system.error)
+
+    def _holding_in(self, cell: int) -> list[float]:
+        holding, other = self.rail.holding, self.revision and self.revision.holding
+        if holding is None:
+            return []
+        return (holding[cell] if other is None else holding[cell] + self._fade * (other[cell] - holding[cell])).tolist()
 
     def _tables(self, cell: int) -> tuple[Array, Array]:
         points, bounds = self.rail.points[cell : cell + 4], self.rail.bounds[cell : cell + 2]

@@ -1,21 +1,23 @@
 """Play a track at a governed pace."""
 
 import math
+from operator import add
 
 import numpy as np
 
+from gdmp_ros.arrays import Array
 from gdmp_ros.control.playing.governor import Governor
-from gdmp_ros.control.poses import Vector, displaced, shaped
-from gdmp_ros.control.program import CUBIC, Track, TrackColumns
+from gdmp_ros.control.poses import NO_OFFSET, Vector, clamped, displaced
+from gdmp_ros.control.program import CUBIC, SHAPING_STRIDE, Track, TrackColumns
 from gdmp_ros.control.settings import DT
 
-_NO_OFFSET = (0.0,) * 6
 _SMOOTHING = DT / 0.012  # of each of two filters on the pace's rate, for the torque-rate limit
+_FULL_FRICTION = 0.5  # below this share of the pace that it was made for, the offset against friction fades
 _NEARBY_ROWS = 3000  # are searched each way, which is well within a tick
 
 
 class Playback:
-    """After `step`: the `intended` pose, the `target` after shaping, `joints`, `s` and its rate `v`."""
+    """After `step`: the `intended` pose, `joints`, their shaped `target` and `posture`, `s` and its rate `v`."""
 
     def __init__(self, track: Track, speed: float, max_offset: float) -> None:
         self.governor = Governor(track, min(speed / track.speed, track.max_pace))
@@ -33,6 +35,14 @@ class Playback:
     @property
     def resting(self) -> bool:
         return self.governor.pace == 0 and self.governor.steady and abs(self._filtered[1]) < 1e-3
+
+    @property
+    def friction(self) -> float:
+        """The force that a Franka's estimate may show just now for the joints' friction."""
+        table = self.governor.track.friction
+        if table is None or not self.governor.pace:
+            return 0.0
+        return float(table[min(int(self.governor.row) // SHAPING_STRIDE, len(table) - 1)])
 
     def step(self, speed: float) -> None:
         """Advance one tick towards `speed`, a share of the rated speed."""
@@ -61,16 +71,30 @@ class Playback:
         return float(s[this_pass][np.square(positions[this_pass] - pose[:3]).sum(axis=1).argmin()])
 
     def _read(self) -> None:
-        track, pace = self.governor.track, self.governor.pace
-        place = min(max(self.governor.row, 1.0), len(track.rows) - 3.0)
-        i = int(place)
-        x = place - i
-        blend = np.array([1.0, x, x * x, x * x * x]) @ CUBIC
-        row = (blend @ track.rows[i - 1 : i + 3]).tolist()
-        self.target = self.intended = displaced(row[TrackColumns.POSE], _NO_OFFSET)  # normalises the quaternion
+        track = self.governor.track
+        rows, blend = _around(track.rows, self.governor.row)
+        row = blend.dot(rows).tolist()
+        self.target = self.intended = displaced(row[TrackColumns.POSE], NO_OFFSET)  # normalises the quaternion
         self.v = (row[TrackColumns.S] - self.s) / DT
-        self.s, self.joints = row[TrackColumns.S], row[TrackColumns.JOINTS]
+        self.s = row[TrackColumns.S]
+        self.posture = self.joints = row[TrackColumns.JOINTS]
         if track.shaping.size:
-            terms = (blend @ track.shaping[i - 1 : i + 3].reshape(4, 18)).reshape(3, 6)
-            offset = np.array([pace, pace * pace, self._filtered[1]]) @ terms
-            self.target = shaped(self.intended, offset.tolist(), self._max_offset)
+            self._shape(track)
+
+    def _shape(self, track: Track) -> None:
+        pace = self.governor.pace
+        moving = min(pace / (_FULL_FRICTION * track.shaped_pace), 1.0)
+        factors = np.array([pace, pace * pace, self._filtered[1], moving * (2 - moving), 1.0])  # see ShapingTerms
+        rows, blend = _around(track.shaping, self.governor.row / SHAPING_STRIDE)
+        offset = blend.dot(factors @ rows).tolist()
+        self.target = displaced(self.intended, clamped(offset[:6], self._max_offset, 5 * self._max_offset))
+        if len(offset) > 6:
+            self.posture = list(map(add, self.joints, offset[6:]))
+
+
+def _around(table: Array, place: float) -> tuple[Array, Array]:
+    """The four control points that count at a place in the table, and their weights."""
+    place = min(max(place, 1.0), len(table) - 3.0)
+    row = int(place)
+    x = place - row
+    return table[row - 1 : row + 3], np.array([1.0, x, x * x, x * x * x]).dot(CUBIC)

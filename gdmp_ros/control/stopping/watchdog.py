@@ -8,6 +8,8 @@ from gdmp_ros.control.settings import ControllerSettings, ControlSettings
 from gdmp_ros.control.stopping.guards import Blockage, wrap_fault
 from gdmp_ros.control.wrench import WrenchInput
 
+_BEYOND_FRICTION = 0.4  # of the force limit: 6 N of 15, for an untared bias and a payload
+
 
 class Watchdog:
     """One for each run. `reasons` holds the first of each kind, in the order in which they came.
@@ -37,9 +39,12 @@ class Watchdog:
         if fault := wrap_fault(self._arm, self._controller.wrap_angle):
             self.abort("joint", fault, give_way=True)
 
-    def check_wrench(self, max_force: float) -> None:
-        """For a motion that no hand guides. One that has had no wrench from its start goes on without."""
-        if math.hypot(*self._wrench.load[:3]) > max_force:
+    def check_wrench(self, max_force: float, friction: float) -> None:
+        """For a motion that no hand guides. One that has had no wrench from its start goes on without.
+
+        Where the `friction` in the wrench alone comes near `max_force`, the limit lies a little above that.
+        """
+        if math.hypot(*self._wrench.load[:3]) > max(max_force, friction + _BEYOND_FRICTION * max_force):
             reason = f"A force of over {max_force:g} N (play.max_force) stopped it. Clear the way, or tare."
             self.abort("arm", reason, give_way=True)
         elif not self._wrench.stale:

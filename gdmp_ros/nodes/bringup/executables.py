@@ -12,6 +12,7 @@ PACKAGE = "gdmp_ros"
 NAMESPACE = "gdmp"
 NODES = ("teacher", "player", "generator")
 MOCK = "mock_panda"
+WITH_MOCK = {"mock.active": True}  # the parameters that tell the other nodes of it
 BRAKING_TIME = 12.0
 """Seconds that a node is given to brake and save after SIGINT, before any stronger signal."""
 

@@ -95,7 +95,8 @@ class Setup:
 
     def nodes(self, mock: bool = False) -> list[Action]:
         """Our nodes, and RViz if it was asked for."""
-        return [*map(self.node, executables.node_names(mock)), *([self._rviz()] if self.rviz else [])]
+        nodes = [self.node(name, executables.WITH_MOCK if mock else None) for name in executables.node_names(mock)]
+        return [*nodes, *([self._rviz()] if self.rviz else [])]
 
     def _rviz(self) -> Node:
         share_directory("rviz2", "install it, or leave out rviz:=true")

@@ -4,7 +4,7 @@ import ctypes
 import signal
 import subprocess
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -22,16 +22,16 @@ class Nodes:
 
     def __init__(
         self,
-        executables: Iterable[str],
+        names: Sequence[str],
         namespace: str,
         files: Iterable[Path],
         overrides: Mapping[str, Any],
         output: IO[Any] | None = None,
     ) -> None:
-        self.overrides = dict(overrides)
+        self.overrides = {**overrides, **(executables.WITH_MOCK if executables.MOCK in names else {})}
         self._namespace, self._files, self._output = namespace, list(files), output
         self.processes: dict[str, subprocess.Popen[bytes]] = {}
-        for executable in executables:
+        for executable in names:
             self.start(executable)
 
     def start(self, executable: str) -> None:

@@ -2,6 +2,7 @@
 
 import importlib
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -42,9 +43,19 @@ class JointSource:
 
     def joints(self, message: Any) -> Array | None:
         """The arm's joints in order; None for a gripper's message, or for NaN from mock hardware."""
-        found = dict(zip(message.name, message.position, strict=False))
-        q = np.array([found.get(name, math.nan) for name in self._names])
-        return q if np.isfinite(q).all() else None
+        q = self._ours(message.name, message.position)
+        return np.array(q) if q else None
+
+    def take(self) -> tuple[int, list[float], list[float]] | None:
+        """The next stamp, joints and speeds. The speeds are empty if the message has none."""
+        if (message := self.slot.take()) is None or not (q := self._ours(message.name, message.position)):
+            return None
+        return _nanoseconds(message), q, self._ours(message.name, message.velocity)
+
+    def _ours(self, names: Sequence[str], values: Sequence[float]) -> list[float]:
+        found = dict(zip(names, values, strict=False))
+        ours = [found.get(name, math.nan) for name in self._names]
+        return ours if math.isfinite(sum(ours)) else []
 
 
 class PoseSource:

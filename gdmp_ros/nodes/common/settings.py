@@ -74,6 +74,10 @@ class Settings(ControlSettings):
     def logs(self) -> Path:
         return Path(self.log_directory).expanduser() if self.log_directory else self.skills() / "logs"
 
+    def calibration_file(self) -> Path:
+        """The mock has its own, since a rehearsal shares the robot's skills."""
+        return self.skills() / ("calibration.mock.yaml" if self.mock.active else "calibration.yaml")
+
     def robot_driver(self) -> str:
         """`driver`, with auto resolved: only the Panda drivers send FrankaState."""
         if self.driver != "auto":

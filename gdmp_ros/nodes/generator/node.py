@@ -28,6 +28,7 @@ from gdmp_ros.stack.modes import ModeWatch
 _STOP_PATIENCE = round((LONGEST_STOP + 1) / DT)  # [passes of the loop]
 _UPLOAD_PATIENCE = 200  # after this many passes with no further part, an upload has been given up
 _MODE_TICKS = 20  # a Franka's state is a large message, and is read only this often for its mode
+_SAME_CLOCK = 250_000_000  # no sample of use is older [ns]
 
 
 class Generator(LoopNode):
@@ -47,7 +48,6 @@ class Generator(LoopNode):
         self._outputs = Outputs(self, settings)
         self._buffer = np.empty(0, np.uint8)
         self._stamp = self._ticks = self._ticks_seen = self._passes = self._last_upload = self._filled = 0
-        self._posed = False
 
         self._verbs: dict[str, Callable[..., str]] = {
             "poll": self._poll,
@@ -74,18 +74,17 @@ class Generator(LoopNode):
         machine = self.machine
         self._stamp, self._ticks = stamp, self._ticks + 1
         if self._ticks % 2 and (seen := self._poses.take()) is not None:
-            _, pose, frame = seen
-            self._core.see(pose, frame)
+            sampled, pose, frame = seen
+            self._core.see(pose, frame, self._time_of(sampled))
         if (reading := self._wrenches.take()) is not None:
             machine.feel(reading)
         if (target := self._core.step(stamp / 1e9)) is not None:
             self._outputs.target(stamp, target.pose)
-            if self._posed and (self._ticks % 8 == 5 or machine.outcome is not None):
-                self._outputs.posture(stamp, machine.posture)
+            self._outputs.posture(stamp, self._core.posture)
         if self._ticks % 10 == 7:
             self._outputs.state(stamp, machine)
-        # While they matter to the step, the joints are read twice as often.
-        if self._ticks % (10 if machine.controller.wrap_angle or machine.mode is Mode.STOPPING else 20) == 3:
+        # A playback measures the joints, and a stop or a wrap angle needs them. Otherwise half as often will do.
+        if self._ticks % 10 == 3 and (self._ticks % 20 == 3 or self._needs_joints()):
             self._read_joints()
         if self._ticks % _MODE_TICKS == 9:
             machine.robot_fault = self._modes.step(self._mode_source.take(), _MODE_TICKS * DT)
@@ -122,10 +121,17 @@ class Generator(LoopNode):
             self.get_logger().warning(warning)
         return warning
 
+    def _needs_joints(self) -> bool:
+        return bool(self.machine.controller.wrap_angle) or self.machine.mode not in (Mode.IDLE, Mode.GUIDING)
+
     def _read_joints(self) -> None:
-        message = self._joint_source.slot.take()
-        if message is not None and (joints := self._joint_source.joints(message)) is not None:
-            self.machine.arm.see_joints(joints.tolist())
+        if (seen := self._joint_source.take()) is not None:
+            sampled, joints, speeds = seen
+            self._core.see_joints(joints, speeds, self._time_of(sampled))
+
+    def _time_of(self, sampled: int) -> float:
+        """A sample's stamp [s]; the present time if it has none, or one by another clock."""
+        return (sampled if abs(sampled - self._stamp) < _SAME_CLOCK else self._stamp) / 1e9
 
     def _stop(self, request: Any, response: Any) -> str:
         """Brake or give way, and answer at rest."""
@@ -185,9 +191,7 @@ class Generator(LoopNode):
         self._require_sole_publisher()
         order["controller"] = ControllerSettings(**order["controller"])
         settings = self._core.start(program, Order(**order))
-        # A posture that was not planned from the measured one would swing the elbow at once.
-        self._posed = self.machine.arm.joints is not None
-        if not self._posed:
+        if not self._core.sends_posture:
             self.get_logger().warning("No joint states: no posture is sent, and the joint limits may not hold.")
         guide = self.machine.guide_settings(program)
         response.result = json.dumps(settings)

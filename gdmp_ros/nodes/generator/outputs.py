@@ -1,6 +1,5 @@
 """What the generator publishes."""
 
-from array import array
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,7 +10,7 @@ from sensor_msgs.msg import JointState
 from gdmp_ros.control.guiding.guidance import Guidance
 from gdmp_ros.control.machine import Machine
 from gdmp_ros.control.poses import Vector
-from gdmp_ros.formats.cdr import Packer
+from gdmp_ros.formats.cdr import JointPacker, Packer
 from gdmp_ros.msg import State
 from gdmp_ros.nodes.common.messages import set_pose, set_stamp
 from gdmp_ros.nodes.common.settings import Settings
@@ -27,7 +26,7 @@ class Outputs:
         self._state = node.create_publisher(State, "state", 10)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._packer = Packer(settings.base_frame, 7)
-        self._posture_message, self._state_message = JointState(name=list(settings.joint_names)), State()
+        self._joint_packer, self._state_message = JointPacker(settings.joint_names), State()
         self._state_message.header.frame_id = settings.base_frame
         self._missed = self._dropped = 0
         self._said, self._warned = "", False
@@ -38,9 +37,7 @@ class Outputs:
 
     def posture(self, stamp: int, joints: Sequence[float]) -> None:
         if joints:
-            set_stamp(self._posture_message, stamp)
-            self._posture_message.position = array("d", joints)
-            self._posture.publish(self._posture_message)
+            self._posture.publish(self._joint_packer.pack(stamp, joints))
 
     def state(self, stamp: int, machine: Machine) -> None:
         message, motion = self._state_message, machine.motion

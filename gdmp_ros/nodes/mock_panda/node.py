@@ -24,12 +24,12 @@ from gdmp_ros.nodes.common.slots import LATCHED, Slot, qos
 from gdmp_ros.nodes.common.waiting import holds_within
 from gdmp_ros.nodes.mock_panda.stack import StackServices, stack_of, state_publisher
 from gdmp_ros.sim import operator
+from gdmp_ros.sim.arm import NO_WRENCH
 from gdmp_ros.sim.panda import MockPanda
 from gdmp_ros.sim.sensor import MockSensor
 from gdmp_ros.srv import MockOperator
 from gdmp_ros.stack.modes import RobotMode
 
-_NO_LOAD = np.zeros(6)
 _PATH_PATIENCE = 5.0  # DDS may not have connected the player and the mock yet [s]
 
 
@@ -38,9 +38,10 @@ class MockNode(LoopNode):
         super().__init__("mock_panda")
         settings, topics = self.settings, self.settings.topics
         mock, stack = settings.mock, stack_of(settings)
-        self._arm = MockPanda(settings.load_robot(), stack, mock.mass_scale, state_rate=mock.state_rate)
+        self._arm = MockPanda(settings.load_robot(), stack, mock)
         convention = stack.wrench(settings.wrench, topics.wrench)
         self._sensor, self._wrench_in_state = MockSensor(convention, mock), convention is not settings.wrench
+        self._estimated = bool(convention.friction)
         self._targets = Slot.on(self, PoseStamped, topics.target_pose, qos(settings.qos.reliable_target), raw=True)
         self._postures = Slot.on(self, JointState, topics.target_joint, qos(settings.qos.reliable_target))
         self._states, self._paths = (
@@ -70,15 +71,14 @@ class MockNode(LoopNode):
         self._ticks += 1
         if (target := self._targets.take()) is not None:
             arm.target, self._commanded = unpack(target, 7)[1], self._ticks
-        if self._ticks % 2 and (posture := self._postures.take()) is not None and len(posture.position) == len(arm.q):
-            arm.posture = np.array(posture.position)
+        if (posture := self._postures.take()) is not None and len(posture.position) == len(arm.q):
+            arm.posture = posture.position
         if self._ticks % 10 == 1 and (state := self._states.take()) is not None:
             self._mode, self._progress = state.mode, state.progress
         if self._stop_button != (arm.mode is RobotMode.USER_STOPPED):
             arm.press_stop_button(self._stop_button)
-        load = self._hand()
-        arm.step(load)
-        reading = self._sensor.read(load, arm.pose)
+        arm.step(self._hand())
+        reading = self._sensor.read(arm.estimate if self._estimated else arm.load, arm.pose)
         if self._pose is not None and arm.publishes("pose"):
             self._pose.publish(self._pose_packer.pack(stamp, arm.pose))
         if self._wrench is not None and (arm.publishes("state") or not self._wrench_in_state):
@@ -95,7 +95,7 @@ class MockNode(LoopNode):
         """Of an FR3's state only the mode is filled in, and at a twentieth of its rate: the rest has its own topics."""
         arm, kind = self._arm, self._franka.msg_type
         if kind.__name__ == "FrankaState":
-            message = kind(o_t_ee=arm.placement.homogeneous.T.ravel(), k_f_ext_hat_k=np.array(reading), q=arm.q)
+            message = kind(o_t_ee=arm.homogeneous().T.ravel(), k_f_ext_hat_k=np.array(reading), q=arm.q)
         elif self._ticks % 20 == 0:
             message = kind()
         else:
@@ -113,14 +113,14 @@ class MockNode(LoopNode):
 
     def _hand(self) -> Any:
         if self._job is None:
-            return _NO_LOAD
+            return NO_WRENCH
         task, done, last_tick = self._job
         given_up = self.ending or self._ticks > last_tick or (isinstance(task, operator.Steer) and self._mode == "idle")
         load = None if given_up else task.load(self._arm.pose, self._arm.twist, self._progress)
         if load is None:
             self._job = None
             done.set_result(not given_up)
-        return _NO_LOAD if load is None else load
+        return NO_WRENCH if load is None else load
 
     def _set_floating(self, request: Any, _: Any) -> str:
         self._arm.set_floating(request.data)

@@ -1,4 +1,4 @@
-"""The player: the play action and the guide service. It carries messages for gdmp_ros.supervision."""
+"""The player: the play action, and the guide and calibrate services. It carries messages for gdmp_ros.supervision."""
 
 import sys
 import threading
@@ -16,6 +16,7 @@ from gdmp_ros.control.link import Status
 from gdmp_ros.control.poses import separation
 from gdmp_ros.control.settings import GuideSettings
 from gdmp_ros.errors import GdmpError, require_range
+from gdmp_ros.formats.calibration_file import CalibrationFile
 from gdmp_ros.formats.run_log import RunLog
 from gdmp_ros.formats.settings_files import load_limits
 from gdmp_ros.formats.skill_file import parse_skill
@@ -31,8 +32,9 @@ from gdmp_ros.planning.guide_plan import GuidePlan
 from gdmp_ros.planning.play_plan import PlayPlan
 from gdmp_ros.planning.request import Request
 from gdmp_ros.planning.workcell import Workcell
-from gdmp_ros.srv import GetSkill, Guide, SetGoal
+from gdmp_ros.srv import Calibrate, GetSkill, Guide, SetGoal
 from gdmp_ros.stack import readiness
+from gdmp_ros.supervision.calibrating import conclude, plan_calibration
 from gdmp_ros.supervision.preflight import Clearance, Preflight, check_skill
 from gdmp_ros.supervision.requests import LiveRequests
 from gdmp_ros.supervision.supervisor import PERIOD, Supervisor
@@ -55,10 +57,14 @@ class Player(GdmpNode):
             self.get_logger().warning(f"{error} {readiness.UNCHECKED}")
         self._skills = self.create_client(GetSkill, "get_skill", callback_group=self.group)
         self._busy, self._requests = threading.Lock(), LiveRequests()
-        self._preflight = Preflight(self._link, self._requests, manager, settings.teaching, settings.controller)
+        self._calibrations = CalibrationFile(settings.calibration_file())
+        self._preflight = Preflight(
+            self._link, self._requests, manager, settings.teaching, settings.controller, self._calibrations
+        )
         self._playing: Any = None
         self.create_subscription(Obstacles, "obstacles", self._see_obstacles, 1)
         self.serve(Guide, "guide", self._guide, slow=True)
+        self.serve(Calibrate, "calibrate", self._calibrate, slow=True)
         self.serve(SetGoal, "set_goal", self._set_goal, slow=True)
         self._server = ActionServer(
             self, Play, "play", self._execute, cancel_callback=self._cancel, callback_group=self.group
@@ -186,9 +192,32 @@ class Player(GdmpNode):
             result.s = plan.problem.path.length * request.reverse if supervisor.s is None else supervisor.s
             goal = supervisor.plan.problem.path.pose_at(np.array(1.0)).tolist()
             result.final_error, result.final_angle_error = separation(supervisor.status.pose, goal)
+            figures = supervisor.meter.figures()
+            result.max_path_error, result.max_path_angle_error, result.max_joint_speed, _ = figures
         if not end.success:
-            raise GdmpError(" ".join([self._preflight.diagnose(end), *warnings]))
-        return " ".join([end.message, *warnings])
+            raise GdmpError(" ".join(filter(None, [self._preflight.diagnose(end), figures.overspeed(), *warnings])))
+        if fault := supervisor.fault(self.settings.play.max_joint_speed):
+            raise GdmpError(" ".join([fault, *warnings]))
+        return " ".join([end.message, figures.summary(), *warnings])
+
+    def _calibrate(self, request: Any, response: Any) -> str:
+        if request.speed:
+            require_range("The speed", request.speed, 0.01, 1)
+        with self._turn():
+            before, _ = self._link.poll()
+            skill = self._skill(request.skill) if request.skill else None
+            clearance = self._preflight.check(self._workcell, before, request.speed)
+            plan = plan_calibration(clearance, skill)
+            supervisor = Supervisor(self._link, plan, self._requests, before.stops, request.speed, learnt=True)
+            self._supervise(supervisor, lambda _: None)
+            verdict = conclude(supervisor, self._preflight, clearance, self._calibrations)
+        response.stored, response.previous_residual = verdict.better, verdict.previous_residual
+        response.residual = verdict.calibration.residual
+        stored = f"Stored in {self._calibrations.file}." if verdict.better else ""
+        message = " ".join(filter(None, [verdict.summary(), stored, supervisor.meter.figures().overspeed()]))
+        if verdict.fault:
+            raise GdmpError(message)
+        return message
 
     def _guide(self, message: Any, _: Any) -> str:
         GuideSettings(mass=message.mass or 1.0, damping=message.damping or 1.0)

@@ -11,8 +11,10 @@ from rcl_interfaces.srv import GetParameters
 from rclpy.qos import ReliabilityPolicy
 
 from gdmp_ros.analysis.stability import margin_warning
+from gdmp_ros.control.settings import ControllerSettings
 from gdmp_ros.control.wrench import WrenchInput
 from gdmp_ros.errors import GdmpError
+from gdmp_ros.formats.calibration_file import CalibrationFile
 from gdmp_ros.nodes.bringup import executables
 from gdmp_ros.nodes.common.feedback import JointSource, ModeSource, PoseSource, WrenchSource
 from gdmp_ros.nodes.common.loop import may_lock_memory, may_prioritise
@@ -21,9 +23,11 @@ from gdmp_ros.nodes.common.settings import Settings
 from gdmp_ros.nodes.common.slots import Slot
 from gdmp_ros.nodes.common.waiting import holds_within
 from gdmp_ros.nodes.tools.client import Client
-from gdmp_ros.planning.workcell import Disagreement
+from gdmp_ros.planning.approach import gentle
+from gdmp_ros.planning.workcell import Disagreement, Workcell
 from gdmp_ros.stack import readiness
 from gdmp_ros.stack.modes import mode_fault
+from gdmp_ros.supervision.preflight import calibration_in_force
 
 OK, WARNING, FAULT = "ok", "warning", "FAULT"
 _DISCOVERY, _LISTENING = 2.0, 1.0  # [s]
@@ -199,6 +203,18 @@ def _robot_mode(source: ModeSource, namespace: str) -> Finding:
     return Finding(FAULT, fault) if fault else Finding(OK, "The robot is in its moving mode.")
 
 
+def _calibration(settings: Settings, controller: ControllerSettings) -> Finding:
+    store = CalibrationFile(settings.calibration_file())
+    # Whether a calibration applies does not depend on the limits.
+    workcell = Workcell(settings.load_robot(), gentle(settings.approach_speed), controller)
+    calibration, warnings = calibration_in_force(store, workcell)
+    if warnings:
+        return Finding(WARNING, warnings[0])
+    if calibration is None:
+        return Finding(OK, "The arm is not calibrated, so the published figures apply. It follows closer if it is.")
+    return Finding(OK, f"The calibration in {store.file} applies; it fitted within {calibration.residual:.3f} Nm.")
+
+
 def _stack(node: Any, settings: Settings) -> Iterator[Finding]:
     """What the player asks before a motion, and the teacher before a recording. A subscriber may well be inactive."""
     teaching = settings.teaching
@@ -206,6 +222,7 @@ def _stack(node: Any, settings: Settings) -> Iterator[Finding]:
         manager = RosManager(node, settings)
     except GdmpError as error:
         yield Finding(FAULT if teaching.controller_manager else WARNING, str(error), readiness.UNCHECKED)
+        yield _calibration(settings, settings.controller)
         return
     if not manager.is_there(_SECOND_CHANCE):
         absent = f"There is no controller manager at {teaching.controller_manager}."
@@ -222,6 +239,7 @@ def _stack(node: Any, settings: Settings) -> Iterator[Finding]:
             f"{controller.rotational_stiffness:g} Nm/rad and {controller.torque_rate:g} Nm/s.",
         )
         yield from (Finding(WARNING, warning) for warning in warnings)
+        yield _calibration(settings, controller)
     if teaching.gravity_controller:
         try:
             readiness.check_gravity_controller(manager, manager.controllers(), teaching)

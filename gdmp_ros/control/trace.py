@@ -1,0 +1,63 @@
+"""What the generator saw and sent during a playback, on its way to the player. Each sample has its own stamp."""
+
+from array import array
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from gdmp_ros.arrays import Array
+from gdmp_ros.control.poses import Vector
+
+
+class Tracer:
+    """The generator's side. `poses` are for the time on the path, and `targets` for a run that asks for them."""
+
+    def __init__(self, joint_count: int) -> None:
+        self._joint_count = joint_count
+        self._poses, self._joints, self._targets = array("d"), array("d"), array("d")
+
+    def add_pose(self, time: float, pose: Vector) -> None:
+        self._poses.extend((time, *pose))
+
+    def add_joints(self, time: float, joints: Vector, speeds: Vector) -> None:
+        """`speeds` are empty if the robot gave none."""
+        self._joints.extend((time, *joints, *(speeds or [np.nan] * len(joints))))
+
+    def add_target(self, time: float, pose: Vector, posture: Vector) -> None:
+        self._targets.extend((time, *pose, *posture))
+
+    def take(self) -> bytes:
+        """All since the last call."""
+        data = array("d", (self._joint_count, len(self._poses), len(self._joints)))
+        for part in (self._poses, self._joints, self._targets):
+            data.extend(part)
+            del part[:]
+        return data.tobytes()
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """The player's side: three streams, each with its times [s]. `joint_speeds` are NaN if the robot gave none."""
+
+    pose_times: Array
+    poses: Array
+    joint_times: Array
+    joints: Array
+    joint_speeds: Array
+    target_times: Array
+    targets: Array
+    postures: Array
+
+    @classmethod
+    def of(cls, data: bytes) -> "Trace":
+        values = np.frombuffer(data)
+        count, pose_values, joint_values = values[:3].astype(int)
+        poses, joints, targets = np.split(values[3:], [pose_values, pose_values + joint_values])
+        poses, joints, targets = poses.reshape(-1, 8), joints.reshape(-1, 1 + 2 * count), targets.reshape(-1, 8 + count)
+        measured = poses[:, 0], poses[:, 1:], joints[:, 0], joints[:, 1 : 1 + count], joints[:, 1 + count :]
+        return cls(*measured, targets[:, 0], targets[:, 1:8], targets[:, 8:])
+
+    @classmethod
+    def joined(cls, parts: Sequence["Trace"]) -> "Trace":
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))

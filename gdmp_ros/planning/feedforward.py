@@ -1,0 +1,108 @@
+"""The offsets of the two targets at which an impedance controller applies the torque that a motion needs.
+
+Its law is τ = Jᵀ·(K·e − D·ẏ) + N·(k·Δq − d·q̇), with N = I − J⁺·J. So for a torque τ
+
+    e = K⁻¹·(D·ẏ + J⁺ᵀ·τ)        Δq = N·(τ + d·q̇) / k.
+
+If it takes no posture, the elbow goes its own way. J⁺ᵀ is then Λ·J·M⁻¹, which keeps the tool on course all the same.
+"""
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+from scipy.spatial.transform import Rotation
+
+from gdmp_ros.arrays import Array
+from gdmp_ros.control.settings import DT, POSTURE_TICKS
+from gdmp_ros.planning.workcell import Workcell
+from gdmp_ros.robot.dynamics import payload_weight
+from gdmp_ros.timing.problem import Effort, TimingProblem
+
+MOVE, TURN, POSE, POSTURE = slice(0, 3), slice(3, 6), slice(0, 6), slice(6, None)  # the columns of an offset
+_KNOT_STRIDE = 4  # the kinematics are worked out at every so many knots of the joints, about 12 mm apart
+_NEAR_SINGULAR = 0.04  # a direction in which the Jacobian is weaker than this gets less than the force that it asks for
+
+
+class Feedforward:
+    """Along the problem's path. An offset has the pose's six columns, and the joints' if the posture is shaped."""
+
+    def __init__(self, problem: TimingProblem, workcell: Workcell) -> None:
+        assert problem.joints is not None
+        self._path, self._joints, self._dynamics = problem.path, problem.joints, problem.dynamics
+        self._workcell, self._controller = workcell, workcell.controller.explicit()
+        u = np.linspace(0, 1, len(problem.joints.c) // _KNOT_STRIDE + 1)
+        joints = problem.joints(u)
+        self._gain = make_interp_spline(u, self._gains(joints), 3)
+        self._coriolis = None
+        if self._controller.coriolis:
+            robot, slope, rest = workcell.robot, problem.joints(u, 1), np.zeros_like(joints)
+            torque = robot.torques(joints, slope, rest) - robot.torques(joints, rest, rest)
+            self._coriolis = make_interp_spline(u, torque, 3)
+
+    def errors(self, u: Array) -> Effort:
+        """What the controller acts on, and may clip: e, and its null-space torque over k. Without dry friction."""
+        gain, (inertial, bend, _) = self._gain(u), self._dynamics(u)
+        if self._coriolis is not None:  # the controller adds those itself, by the arm's description
+            bend = bend - self._coriolis(u)
+        speed = _applied(gain, self._workcell.model.viscous_friction * self._joints(u, 1))
+        speed[:, POSE] += np.repeat(self._controller.lags(), 3) * self._path.twists_at(u)[0]
+        return Effort(speed, _applied(gain, inertial), _applied(gain, bend))
+
+    def offsets(self, u: Array) -> Effort:
+        """What has to be published for those.
+
+        A delay δ and a filter T on the target are undone by y + (δ + T)·ẏ + δ·(T + δ/2)·ÿ, with y + D/K·ẏ for y.
+        """
+        (speed, acceleration, bend), controller = self.errors(u), self._controller
+        delay, lag = self._workcell.model.target_delay, np.repeat(controller.lags(), 3)
+        early = (delay + controller.filter) * (lag > 0)
+        earlier = early * lag + delay * (controller.filter + delay / 2) * (lag > 0)
+        twist, twist_slope = self._path.twists_at(u, 2)
+        speed[:, POSE] += early * twist
+        acceleration[:, POSE] += earlier * twist
+        bend[:, POSE] += earlier * twist_slope
+        # The same for the posture, which is also held between its messages.
+        gain, early = self._gain(u)[:, POSTURE], delay + POSTURE_TICKS * DT / 2
+        slope, curvature = (_applied(gain, self._joints(u, order)) for order in (1, 2))
+        speed[:, POSTURE] += (controller.nullspace_damping + early * controller.nullspace_stiffness) * slope
+        acceleration[:, POSTURE] += early * controller.nullspace_damping * slope
+        bend[:, POSTURE] += early * controller.nullspace_damping * curvature
+        return Effort(speed, acceleration, bend)
+
+    def dry_friction(self, u: Array, du: Array) -> Array:
+        """The offset against it, at the rate `du` of u."""
+        return _applied(self._gain(u), self._workcell.model.dry_torque(self._joints(u, 1) * du[:, None]))
+
+    def friction_force(self, u: Array, du: Array) -> Array:
+        """The size of the force on the tool that all of the joints' friction amounts to."""
+        model, dq = self._workcell.model, self._joints(u, 1) * du[:, None]
+        offset = _applied(self._gain(u)[:, MOVE], model.dry_torque(dq) + model.viscous_friction * dq)
+        return self._controller.stiffness * np.linalg.norm(offset, axis=1)
+
+    def _gains(self, joints: Array) -> Array:
+        """For each posture, the matrix from a joint torque to the offset that applies it."""
+        robot, posture_stiffness = self._workcell.real_robot, self._controller.nullspace_stiffness
+        jacobian, compliance = np.array([robot.frame(q)[1] for q in joints]), _compliance(self._workcell)[:, None]
+        if not posture_stiffness:
+            response = np.linalg.solve(np.array([robot.inertia(q) for q in joints]), jacobian.transpose(0, 2, 1))
+            mobility = jacobian @ response + _NEAR_SINGULAR**2 * np.eye(6)
+            return compliance * np.linalg.solve(mobility, response.transpose(0, 2, 1))
+        left, sizes, right = np.linalg.svd(jacobian, full_matrices=False)
+        force = left * (sizes / np.maximum(sizes, _NEAR_SINGULAR) ** 2)[:, None] @ right
+        null = np.eye(joints.shape[1]) - right.transpose(0, 2, 1) @ right
+        return np.concatenate([compliance * force, null / posture_stiffness], axis=1)
+
+
+def _applied(matrices: Array, vectors: Array) -> Array:
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+def holding_offset(workcell: Workcell, poses: Array) -> Array:
+    """At each pose, the offset that carries a payload which the robot was not told of."""
+    rotation = Rotation.from_quat(poses[:, 3:]).as_matrix()
+    return -payload_weight(workcell.model.payload, rotation) * _compliance(workcell)
+
+
+def _compliance(workcell: Workcell) -> Array:
+    """K⁻¹; nothing where the stiffness is unknown."""
+    controller = workcell.controller
+    return 1 / np.repeat([controller.stiffness or np.inf, controller.rotational_stiffness or np.inf], 3)

@@ -1,0 +1,137 @@
+"""The MuJoCo model of an arm and of what it can touch. Only figures come from the planner's model, and no code."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+import mujoco
+import numpy as np
+import pinocchio as pin
+
+from gdmp_ros.control.settings import DT
+from gdmp_ros.robot.model import Robot
+from gdmp_ros.sim.joints import Joints
+
+FINGER_TRAVEL = 0.04  # of each [m]
+GRIP_FORCE = 70.0  # the Franka Hand's most [N]
+_FINGER_SPEED = 0.05  # of each, which its damping sets under that force [m/s]
+_FINGER_STIFFNESS = 50_000.0  # of the servo, which so has its full force within 1.4 mm [N/m]
+# Boxes round the Franka Hand and one finger: centre and half sizes. A finger starts 58.4 mm from the flange [m].
+_HAND_BOX = (0, 0, 0.033), (0.032, 0.102, 0.033)
+_FINGER_BOX, _FINGER_BASE, _FINGER_MASS = ((0, 0.007, 0.027), (0.009, 0.007, 0.027)), 0.0584, 0.015
+# MuJoCo's constraints are soft: by default a joint that should stick creeps to its target within a second or two.
+# These are the hardest values that it takes, and leave about a microradian a second.
+_STICKING = {"solreffriction": (2 * DT, 1), "solimpfriction": (0.9999, 0.9999, 0.001)}
+_CONTACT = {"solref": (4 * DT, 1), "friction": (0.3, 0.005, 0.0001)}  # hard, and as slippery as dry metal
+_TINY = 1e-6  # MuJoCo takes no body without mass or inertia [kg, kg m²]
+
+
+@dataclass(frozen=True)
+class Box:
+    """A fixed solid in the base frame. `size` holds the lengths of its edges."""
+
+    center: Sequence[float]
+    size: Sequence[float]
+    xyzw: Sequence[float] = (0.0, 0.0, 0.0, 1.0)
+
+
+@dataclass(frozen=True)
+class World:
+    """The hand, the fingers and a `peg` can touch the `solids`; the links cannot.
+
+    `peg` is the diameter and length of a cylinder along the tool's z, whose tip is the tool point [m].
+    """
+
+    solids: Sequence[Box] = ()
+    peg: tuple[float, float] | None = None
+
+
+EMPTY_WORLD = World()
+
+
+def build(robot: Robot, joints: Joints, mass_scale: float, payload: float, world: World) -> Any:
+    """The arm's joints come first. The body "tool" is at the tool point, and has the mass `payload` [kg].
+
+    Its sensors are the tool's position, quaternion (wxyz), velocity and angular velocity.
+    """
+    root = Element("mujoco")
+    _add(root, "compiler", angle="radian", balanceinertia="true", inertiafromgeom="false")
+    _add(root, "size", memory="1M")
+    _add(_add(root, "option", timestep=DT), "flag", contact="enable" if world.solids else "disable")
+    # The arm's shapes meet the solids, and not each other.
+    _add(_add(root, "default"), "geom", contype=0, conaffinity=1, **_CONTACT)
+    body = _add(root, "worldbody")
+    for box in world.solids:
+        size, quat = np.divide(box.size, 2), np.roll(box.xyzw, 1)
+        _add(body, "geom", type="box", pos=box.center, size=size, quat=quat, contype=1, conaffinity=0)
+    for index in range(len(robot.home)):
+        body = _add_link(body, robot, joints, index, mass_scale)
+    tool = _add_body(body, robot.model.frames[robot.tool].placement, max(payload, _TINY), name="tool")
+    _add(tool, "site", name="tool")
+    if world.peg is not None:
+        diameter, length = world.peg
+        _add(tool, "geom", type="cylinder", size=(diameter / 2, length / 2), pos=(0, 0, -length / 2))
+    if robot.hand is not None:
+        _add_hand(root, body, robot.hand)
+    sensors = _add(root, "sensor")
+    for kind in ("framepos", "framequat", "framelinvel", "frameangvel"):
+        _add(sensors, kind, objtype="site", objname="tool")
+    return mujoco.MjModel.from_xml_string(tostring(root, encoding="unicode"))
+
+
+def _add_link(parent: Element, robot: Robot, joints: Joints, index: int, mass_scale: float) -> Element:
+    model = robot.model
+    link, motion = model.inertias[index + 1], pin.computeJointJacobian(model, robot.data, robot.home, index + 1)
+    body = _add(parent, "body", gravcomp=1, **_placed(model.jointPlacements[index + 1]))
+    tensor = mass_scale * link.inertia + _TINY * np.eye(3)
+    entries = tensor[[0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]]
+    _add(body, "inertial", pos=link.lever, mass=max(mass_scale * link.mass, _TINY), fullinertia=entries)
+    slide, turn = motion[:3, index], motion[3:, index]
+    _add(
+        body,
+        "joint",
+        type="hinge" if turn.any() else "slide",
+        axis=turn if turn.any() else slide,
+        range=(robot.lower[index], robot.upper[index]),
+        limited="true",
+        armature=joints.rotor_inertia[index],
+        damping=joints.viscous[index],
+        frictionloss=joints.coulomb[index] * joints.sticks,
+        **_STICKING,
+    )
+    return body
+
+
+def _add_hand(root: Element, link: Element, hand: pin.SE3) -> None:
+    """Two fingers that a belt keeps symmetric, and one servo. The hand's own mass is in the last link's."""
+    centre, size = _HAND_BOX
+    _add(link, "geom", type="box", size=size, **_placed(hand * pin.SE3(np.eye(3), np.array(centre, dtype=float))))
+    for name, turn in (("left", 0.0), ("right", np.pi)):
+        base = pin.SE3(pin.exp3(np.array([0, 0, turn])), np.array([0, 0, _FINGER_BASE]))
+        finger = _add_body(link, hand * base, _FINGER_MASS)
+        damping = GRIP_FORCE / _FINGER_SPEED
+        _add(finger, "joint", name=name, type="slide", axis=(0, 1, 0), damping=damping, armature=damping * DT * 2)
+        _add(finger, "geom", type="box", pos=_FINGER_BOX[0], size=_FINGER_BOX[1])
+    _add(_add(root, "equality"), "joint", joint1="left", joint2="right", solref=_CONTACT["solref"])
+    # The one servo drives both fingers, so it needs twice the force of each.
+    forces = {"forcelimited": "true", "forcerange": (-2 * GRIP_FORCE, 2 * GRIP_FORCE)}
+    _add(_add(root, "actuator"), "position", joint="left", kp=2 * _FINGER_STIFFNESS, **forces)
+
+
+def _add_body(parent: Element, placement: pin.SE3, mass: float, **more: str) -> Element:
+    body = _add(parent, "body", gravcomp=1, **_placed(placement), **more)
+    _add(body, "inertial", pos=(0, 0, 0), mass=mass, diaginertia=(_TINY,) * 3)
+    return body
+
+
+def _placed(placement: pin.SE3) -> dict[str, Any]:
+    pose = pin.SE3ToXYZQUAT(placement)
+    return {"pos": pose[:3], "quat": np.roll(pose[3:], 1)}
+
+
+def _add(parent: Element, tag: str, **attributes: Any) -> Element:
+    def text(value: Any) -> str:
+        return " ".join(map(str, value)) if isinstance(value, Iterable) and not isinstance(value, str) else str(value)
+
+    return SubElement(parent, tag, {name: text(value) for name, value in attributes.items()})

@@ -1,0 +1,119 @@
+"""How the measured arm did in a playback: how far it left the path, and how near its joints came to their limits."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from gdmp_ros.arrays import Array
+from gdmp_ros.control.program import Track
+from gdmp_ros.control.trace import Trace
+from gdmp_ros.geometry import rotations
+from gdmp_ros.geometry.path import RHO
+from gdmp_ros.planning.workcell import Workcell
+
+_BATCH = 30  # polls that are looked at together, which costs little more than one
+_SPAN = 0.04  # a speed that the robot does not give is taken over this long, as stamps jitter [s]
+_WORTH_SAYING = 1.02  # a smaller share of a speed limit is within what the measurement can tell
+
+
+class Figures(NamedTuple):
+    """The largest of each [m, rad, share of the limit], and the number of that joint; 0 if none was measured."""
+
+    distance: float = 0.0
+    angle: float = 0.0
+    joint_speed: float = 0.0
+    joint: int = 0
+
+    def summary(self) -> str:
+        said = f"It kept within {self.distance * 1e3:.1f} mm and {self.angle:.3f} rad of the path."
+        return f"{said} {self.overspeed()}".strip()
+
+    def overspeed(self) -> str:
+        if self.joint_speed <= _WORTH_SAYING:
+            return ""
+        return (
+            f"Joint {self.joint} broke its speed limit: it ran at {self.joint_speed:.2f} times that. "
+            "Lower the speed, or call calibrate."
+        )
+
+
+class Meter:
+    """`add` what each poll brings, and tell it each track that takes over. If it `keeps` the trace, `whole` has it."""
+
+    def __init__(self, workcell: Workcell, keeps: bool = False) -> None:
+        self._workcell, self._keeps = workcell, keeps
+        self._figures = Figures()
+        self._path: _Polyline | None = None
+        self._waiting: list[Trace] = []
+        self._kept: list[Trace] = []
+
+    def follow(self, track: Track) -> None:
+        """A revision shares the rows that have been played, so the samples that wait are judged by it too."""
+        self._path = _Polyline(track.poses)
+
+    def add(self, data: bytes) -> None:
+        if data:
+            self._waiting.append(Trace.of(data))
+        if len(self._waiting) >= _BATCH:
+            self._judge()
+
+    def figures(self) -> Figures:
+        self._judge()
+        return self._figures
+
+    def whole(self) -> Trace:
+        self._judge()
+        return Trace.joined(self._kept)
+
+    def _judge(self) -> None:
+        if not self._waiting:
+            return
+        trace, self._waiting, figures = Trace.joined(self._waiting), [], self._figures
+        if self._keeps:
+            self._kept.append(trace)
+        if len(trace.poses) and self._path is not None:
+            distance, angle = self._path.farthest(trace.poses)
+            figures = figures._replace(distance=max(figures.distance, distance), angle=max(figures.angle, angle))
+        if len(trace.joints):
+            bounds = self._workcell.robot.velocity_bounds(trace.joints, self._workcell.limits)
+            shares = (np.abs(_speeds(trace)) / bounds).max(axis=0)
+            if shares.max() > figures.joint_speed:
+                figures = figures._replace(joint_speed=float(shares.max()), joint=int(shares.argmax()) + 1)
+        self._figures = figures
+
+
+def _speeds(trace: Trace) -> Array:
+    if np.isfinite(trace.joint_speeds).all():
+        return trace.joint_speeds
+    times = trace.joint_times
+    later = np.minimum(np.searchsorted(times, times + _SPAN), len(times) - 1)
+    spans = times[later] - times
+    return (trace.joints[later] - trace.joints) / np.where(spans >= _SPAN / 2, spans, np.inf)[:, None]
+
+
+class _Polyline:
+    def __init__(self, poses: Array) -> None:
+        moves = np.abs(np.diff(poses, axis=0, prepend=np.inf)).max(axis=1) > 0
+        self._poses = poses[moves]
+
+    def farthest(self, measured: Array) -> tuple[float, float]:
+        """The distance is from the nearest position, and the angle from the nearest pose in the metric of s."""
+        poses = self._poses
+        distance = np.linalg.norm(measured[:, :3] - _nearest(poses[:, :3], measured[:, :3]), axis=1)
+        scale = np.repeat([1, 2 * RHO], [3, 4])  # a quaternion moves by half the angle
+        both_signs = np.stack([measured, measured * np.repeat([1, -1], [3, 4])]) * scale
+        nearest = _nearest(poses * scale, both_signs.reshape(-1, 7)).reshape(both_signs.shape)
+        sign = np.linalg.norm(nearest - both_signs, axis=2).argmin(axis=0)
+        turns = rotations.between(rotations.unit(nearest[sign, np.arange(len(sign)), 3:]), measured[:, 3:])
+        return float(distance.max()), float(np.linalg.norm(turns, axis=1).max())
+
+
+def _nearest(corners: Array, points: Array) -> Array:
+    """The nearest place on the polyline: on one of the two segments at the nearest corner."""
+    corner = cKDTree(corners, balanced_tree=False).query(points)[1]
+    start = corners[corner]
+    ways = corners[np.clip([corner - 1, corner + 1], 0, len(corners) - 1)] - start
+    shares = np.sum((points - start) * ways, axis=2) / np.maximum(np.sum(ways * ways, axis=2), 1e-30)
+    places = start + shares.clip(0, 1)[..., None] * ways
+    return places[np.linalg.norm(places - points, axis=2).argmin(axis=0), np.arange(len(points))]
