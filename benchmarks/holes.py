@@ -21,7 +21,7 @@ def world_with_hole(goal: Array) -> World:
     solids = [Box(tuple(goal - [0, 0, _PLAY + _WALL / 2]), (2 * radius, 2 * radius, _WALL))]
     for angle in np.arange(_SIDES) * 2 * np.pi / _SIDES:
         turn = Rotation.from_euler("z", angle)
-        # Each side: the wall below the chamfer, the rim behind it, and a square bar on its edge whose face is the chamfer.
+        # The wall below the chamfer, the rim behind it, and a square bar on its edge whose face is the chamfer.
         parts = (
             (radius + _WALL / 2, DEPTH - (height + CHAMFER) / 2, (_WALL, width, height - CHAMFER), 0.0),
             (radius + CHAMFER + _WALL / 2, DEPTH - CHAMFER, (_WALL, width, 2 * CHAMFER), 0.0),

@@ -29,13 +29,14 @@ class PointMass:
     def __init__(self, mock, pose_ticks, state_ticks):
         self.stack, self.frozen, self.ticks = mock.stack, False, 0
         self.pose, self.target, self.q, self.posture = list(mock.pose), mock.pose, mock.q.copy(), mock.q.copy()
+        self.dq, self.load = np.zeros(7), NO_LOAD
         self.twist, self._force, self._every = [0.0] * 3, [0.0] * 3, {"pose": pose_ticks, "state": state_ticks}
 
     def publishes(self, stream):
         return self.ticks % self._every.get(stream, 1) == 0
 
     def step(self, load):
-        self.ticks += 1
+        self.ticks, self.load = self.ticks + 1, load
         pose, target, load = list(self.pose), self.target, load.tolist()
         for axis, speed in enumerate(self.twist):
             wanted = 2000 * (target[axis] - pose[axis]) - 2 * math.sqrt(2000) * speed

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from stacks import PRESETS, REAL, rig_of, start_of
 from support import HOME, arc, line, polyline, pose_steps, skill_of
+from table import Table
 
 import gdmp_ros as gdmp
 from gdmp_ros.control.playing.playback import Playback
 from gdmp_ros.control.states import Mode
 from gdmp_ros.planning.request import Request
 from gdmp_ros.sim.operator import Hand, Push, hold
-from gdmp_ros.sim.table import Table
 
 TABLE = Table(0.2)
 INTO_THE_TABLE = {
@@ -50,7 +50,7 @@ def hit_the_table(rig, way):
 @pytest.mark.parametrize("speed", [0.25, 0.5, 1.0])
 @pytest.mark.parametrize(("preset", "way"), [*((preset, "down") for preset in PRESETS), ("crisp", "slanting")])
 def test_a_second_after_touching_a_table_the_arm_presses_with_under_5_n(preset, way, speed):
-    rig = rig_of(preset, friction="sticking" if preset in REAL else None, reflexes=False, speed=speed)
+    rig = rig_of(preset, reflexes=False, speed=speed)
     hit_the_table(rig, way)
     assert "force" in rig.machine.outcome.message
 

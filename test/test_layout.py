@@ -14,19 +14,20 @@ FILES = [file for file in sorted(ROOT.rglob("*.py")) if file != ROOT / "__init__
 # Each may import those before it.
 LAYERS = [
     *("errors", "arrays", "frames", "settings", "geometry", "fitting", "robot", "control", "stack", "timing"),
-    *("planning", "supervision", "io", "formats", "api", "analysis", "sim", "nodes", "cli"),
+    *("planning", "calibration", "supervision", "io", "formats", "api", "analysis", "sim", "nodes", "cli"),
 ]
 ROS_FREE = LAYERS[: LAYERS.index("nodes")] + ["cli"]
 MOST_MODULES = 12
 # The folders that each node's own code may import, beside the single modules at the top and nodes/common.
 PROCESSES = {
     "generator": {"geometry", "robot", "control", "stack", "formats", "analysis"},
-    "player": {"geometry", "robot", "control", "stack", "timing", "planning", "supervision", "formats"},
+    "player": {"geometry", "robot", "control", "stack", "timing", "planning", "calibration", "supervision", "formats"},
     "teacher": {"geometry", "fitting", "robot", "control", "stack", "io", "formats"},
     "mock_panda": {"geometry", "robot", "control", "stack", "formats", "sim"},
 }
 LIBRARIES = {
-    "pinocchio": {"robot", "sim"},
+    "pinocchio": {"robot", "calibration", "sim"},
+    "mujoco": {"sim"},
     "casadi": {"timing"},
     "matplotlib": {"analysis"},
     "rosbags": {"io", "formats"},
@@ -94,7 +95,7 @@ def test_what_the_nodes_share_and_their_clients_import_no_node():
     assert not {name[1] for name in used if name[0] == "nodes"} & PROCESSES.keys()
 
 
-@pytest.mark.parametrize("folder", ["control", "stack", "planning", "supervision", "sim"])
+@pytest.mark.parametrize("folder", ["control", "stack", "planning", "calibration", "supervision", "sim"])
 def test_whatever_decides_has_no_clock_and_no_thread(folder):
     used = {name[0] for file in (ROOT / folder).rglob("*.py") for name in imports(file)}
     assert used and not used & {"time", "threading", "datetime", "asyncio"}

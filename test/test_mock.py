@@ -43,7 +43,7 @@ def test_a_jump_of_the_target_meets_the_torque_and_rate_limits():
 
 @pytest.mark.parametrize("scale", [1.0, 2.0])
 def test_floating_it_takes_momentum_by_its_mass(scale):
-    model, arm = gdmp.load_robot(), MockPanda(gdmp.load_robot(), mass_scale=scale)
+    model, arm = gdmp.load_robot(), MockPanda(gdmp.load_robot(), mock=MockSettings(mass_scale=scale, joints="ideal"))
     arm.set_floating(True)
     start = np.array(arm.pose[:3])
     assert run(arm, 200) == pytest.approx(start, abs=1e-9)

@@ -13,11 +13,12 @@ from support import CARTESIAN, HOME, RATED, arc, distance_to, line, polyline, sk
 import gdmp_ros as gdmp
 from gdmp_ros.control.playing.playback import Playback
 from gdmp_ros.control.program import Program, decode, encode
-from gdmp_ros.control.settings import ControllerSettings, ControlSettings, PlaySettings
+from gdmp_ros.control.settings import ControlSettings, PlaySettings
 from gdmp_ros.control.states import Mode
 from gdmp_ros.planning.play_plan import PlayPlan
 from gdmp_ros.planning.request import Request, StartState
 from gdmp_ros.planning.track import make_track
+from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.sim import operator
 from gdmp_ros.sim.rig import SHAPED, Rig
 from gdmp_ros.sim.settings import MockSettings
@@ -43,7 +44,7 @@ def test_pause_resume_speed_and_cancel_keep_path_and_limits(taught, demonstratio
     limits, rng = gdmp.Limits(LIMIT_SETS[name]), np.random.default_rng(0)
     problem = make_problem(taught(demonstration).path, gdmp.load_robot(), limits)
     plan = solve_timing(problem)
-    track = make_track(problem, plan, ControllerSettings())
+    track = make_track(problem, plan, Workcell(problem.robot, problem.limits))
     undisturbed, history = Playback(track, 1.0, 0), []
     for moment in np.sort(rng.choice(np.arange(5, len(plan.t) + 80), moments, replace=False)):
         history += rows_of(undisturbed, [1.0] * (moment - len(history))).tolist()
@@ -62,7 +63,7 @@ def test_pause_resume_speed_and_cancel_keep_path_and_limits(taught, demonstratio
 def test_a_stop_under_a_tight_jerk_limit_is_within_the_documented_distance(group, jerk, excess):
     limits = {group: {"jerk": jerk}, "joints": {name: RATED["joints"][name] for name in ("velocity", "acceleration")}}
     problem = make_problem(line().path, gdmp.load_robot(), gdmp.Limits(limits))
-    track = make_track(problem, solve_timing(problem), ControllerSettings())
+    track = make_track(problem, solve_timing(problem), Workcell(problem.robot, problem.limits))
     for moment in range(130, 500, 60):
         playback = Playback(track, 1.0, 0)
         rows = rows_of(playback, [1] * moment + [0] * 1500)
@@ -134,7 +135,7 @@ def test_a_revision_of_another_track_is_refused():
 def test_a_change_of_pace_keeps_the_torque_limits():
     robot, bounds = gdmp.load_robot(payload_mass=3), [20, 60, 20, 45, 6, 8, 3]
     problem = make_problem(skill_of(arc()).path, robot, gdmp.Limits({"joints": {**RATED["joints"], "torque": bounds}}))
-    track = make_track(problem, solve_timing(problem), ControllerSettings())
+    track = make_track(problem, solve_timing(problem), Workcell(problem.robot, problem.limits))
     for moment in range(100, 900, 100):
         q = rows_of(Playback(track, 1.0, 0), [1] * moment + [0] * 300 + [1] * 400)[:, 8:]
         torque = robot.torques(q[1:-1], (q[2:] - q[:-2]) / 2e-3, np.diff(q, 2, axis=0) / 1e-6)

@@ -36,7 +36,7 @@ def test_a_preset_states_what_its_controller_answers(preset):
 @pytest.mark.parametrize("stock", [False, True], ids=["our gains", "stock"])
 @pytest.mark.parametrize("preset", ["crisp", "multipanda", "franka_ros2"])
 def test_the_gains_that_are_read_are_those_that_the_arm_shows(preset, stock):
-    rig = rig_of(preset, stock=stock, reflexes=False, friction="none")
+    rig = rig_of(preset, stock=stock, reflexes=False, mock__joints="ideal")
     if preset != "multipanda":  # the stock value drives the elbow
         rig.arm.set_parameters(CRISP, {"nullspace.damping": 3.0})
     rig.plan_play(line(), Request())

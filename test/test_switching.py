@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from stacks import CRISP, REAL, put, rig_of, strayed, succeeds
 from support import HOME, arc, line, polyline, skill_of
+from table import Table
 
 import gdmp_ros as gdmp
 from gdmp_ros.planning.request import Request
 from gdmp_ros.sim.operator import Drag, Push, hold
-from gdmp_ros.sim.table import Table
 from gdmp_ros.stack.modes import RobotMode
 from gdmp_ros.stack.switching import recover_by_hand
 
@@ -18,7 +18,7 @@ from gdmp_ros.stack.switching import recover_by_hand
 @pytest.mark.parametrize("friction", ["fading", "sticking"])
 @pytest.mark.parametrize("preset", REAL)
 def test_in_teaching_a_nudged_arm_comes_to_rest(preset, friction):
-    rig = rig_of(preset, friction=friction)
+    rig = rig_of(preset, mock__friction=friction)
     rig.switcher.start_teaching()
     rig.run(0.3, Push([0, 4, 0], 1))
     assert rig.arm.floating and 0.001 < strayed(rig, 4) < 0.3 and np.abs(rig.arm.dq).max() < 0.02

@@ -24,8 +24,8 @@ DURATION = 14.0  # [s]
 REACH = 0.15  # the farthest that the tool goes from where it is [m]
 _TOP_SPEED = 0.4  # of the tool [m/s]
 _INTERVALS = 250
-# Each joint has a slow sine that shows friction, and a quick one that shows inertia. No two share a number of cycles, so
-# their effects can be told apart.
+# Each joint has a slow sine that shows friction, and a quick one that shows inertia. No two share a number of cycles,
+# so their effects can be told apart.
 _SLOW_CYCLES, _QUICK_CYCLES, _QUICK_SHARE = 7, 17, 0.2
 _SWING = 0.25  # the most that a joint moves each way [rad]
 # All joints at full swing would move the tool too fast. So each has its turn, and keeps this share for the rest.
