@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
 
@@ -9,6 +10,7 @@ import mujoco
 import numpy as np
 import pinocchio as pin
 
+from gdmp_ros.arrays import Array
 from gdmp_ros.control.settings import DT
 from gdmp_ros.robot.model import Robot
 from gdmp_ros.sim.joints import Joints
@@ -23,27 +25,26 @@ _FINGER_BOX, _FINGER_BASE, _FINGER_MASS = ((0, 0.007, 0.027), (0.009, 0.007, 0.0
 # MuJoCo's constraints are soft: by default a joint that should stick creeps to its target within a second or two.
 # These are the hardest values that it takes, and leave about a microradian a second.
 _STICKING = {"solreffriction": (2 * DT, 1), "solimpfriction": (0.9999, 0.9999, 0.001)}
-_CONTACT = {"solref": (4 * DT, 1), "friction": (0.3, 0.005, 0.0001)}  # hard, and as slippery as dry metal
+# The links are rigid here, so a contact stands in for the real arm's elasticity too. An impact meets about 20 kN/m for
+# 4 kg at the tool, and a steady load over ten times that. MuJoCo takes stiffness and damping per kilogram, negated.
+_CONTACT = {"solref": (-5000, -35), "friction": (0.3, 0.005, 0.0001)}  # as slippery as dry metal
 _TINY = 1e-6  # MuJoCo takes no body without mass or inertia [kg, kg m²]
 
 
-@dataclass(frozen=True)
-class Box:
-    """A fixed solid in the base frame. `size` holds the lengths of its edges."""
-
-    center: Sequence[float]
-    size: Sequence[float]
-    xyzw: Sequence[float] = (0.0, 0.0, 0.0, 1.0)
+def box(center: Sequence[float], size: Sequence[float]) -> Array:
+    """A solid along the base's axes. `size` holds the lengths of its edges."""
+    return np.add(center, np.multiply(size, list(product((-0.5, 0.5), repeat=3))))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class World:
     """The hand, the fingers and a `peg` can touch the `solids`; the links cannot.
 
+    A solid is fixed and convex, and given by its corners in the base frame.
     `peg` is the diameter and length of a cylinder along the tool's z, whose tip is the tool point [m].
     """
 
-    solids: Sequence[Box] = ()
+    solids: Sequence[Array] = ()
     peg: tuple[float, float] | None = None
 
 
@@ -62,9 +63,10 @@ def build(robot: Robot, joints: Joints, mass_scale: float, payload: float, world
     # The arm's shapes meet the solids, and not each other.
     _add(_add(root, "default"), "geom", contype=0, conaffinity=1, **_CONTACT)
     body = _add(root, "worldbody")
-    for box in world.solids:
-        size, quat = np.divide(box.size, 2), np.roll(box.xyzw, 1)
-        _add(body, "geom", type="box", pos=box.center, size=size, quat=quat, contype=1, conaffinity=0)
+    for number, corners in enumerate(world.solids):
+        middle = corners.mean(axis=0)  # a mesh is kept in single precision
+        _add(_add(root, "asset"), "mesh", name=f"solid{number}", vertex=(corners - middle).ravel())
+        _add(body, "geom", type="mesh", mesh=f"solid{number}", pos=middle, contype=1, conaffinity=0)
     for index in range(len(robot.home)):
         body = _add_link(body, robot, joints, index, mass_scale)
     tool = _add_body(body, robot.model.frames[robot.tool].placement, max(payload, _TINY), name="tool")
@@ -113,7 +115,7 @@ def _add_hand(root: Element, link: Element, hand: pin.SE3) -> None:
         damping = GRIP_FORCE / _FINGER_SPEED
         _add(finger, "joint", name=name, type="slide", axis=(0, 1, 0), damping=damping, armature=damping * DT * 2)
         _add(finger, "geom", type="box", pos=_FINGER_BOX[0], size=_FINGER_BOX[1])
-    _add(_add(root, "equality"), "joint", joint1="left", joint2="right", solref=_CONTACT["solref"])
+    _add(_add(root, "equality"), "joint", joint1="left", joint2="right", solref=(4 * DT, 1))
     # The one servo drives both fingers, so it needs twice the force of each.
     forces = {"forcelimited": "true", "forcerange": (-2 * GRIP_FORCE, 2 * GRIP_FORCE)}
     _add(_add(root, "actuator"), "position", joint="left", kp=2 * _FINGER_STIFFNESS, **forces)
