@@ -95,8 +95,9 @@ class Rail:
     system, for translation and for rotation. A revision takes `fade_time` to replace the rail before
     it, and that fade starts and stops with the time constant `fade_response`.
 
-    `holding` and `friction` have a row for each cell, if they are needed. One is the offset that carries a payload, and
-    the other the force along the rail that the joints' friction takes at each of the `FRICTION_SPEEDS`.
+    The last three have a row for each cell, if they are needed. `holding` is the offset that carries a payload. At each
+    of the `FRICTION_SPEEDS`, `friction` is the force along the rail that the joints' friction takes, and
+    `sideways_friction` the offset against what it does across the rail.
     """
 
     points: Array
@@ -109,6 +110,7 @@ class Rail:
     fade_response: float = 0.0
     holding: Array | None = None
     friction: Array | None = None
+    sideways_friction: Array | None = None
 
     @property
     def poses(self) -> Array:

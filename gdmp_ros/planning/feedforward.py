@@ -31,7 +31,7 @@ class Feedforward:
         self._workcell, self._controller = workcell, workcell.controller.explicit()
         u = np.linspace(0, 1, len(problem.joints.c) // _KNOT_STRIDE + 1)
         joints = problem.joints(u)
-        self._gain = make_interp_spline(u, self._gains(joints), 3)
+        self._gain = make_interp_spline(u, offset_gains(workcell, joints), 3)
         self._coriolis = None
         if self._controller.coriolis:
             robot, slope, rest = workcell.robot, problem.joints(u, 1), np.zeros_like(joints)
@@ -78,18 +78,19 @@ class Feedforward:
         offset = _applied(self._gain(u)[:, MOVE], model.dry_torque(dq) + model.viscous_friction * dq)
         return self._controller.stiffness * np.linalg.norm(offset, axis=1)
 
-    def _gains(self, joints: Array) -> Array:
-        """For each posture, the matrix from a joint torque to the offset that applies it."""
-        robot, posture_stiffness = self._workcell.real_robot, self._controller.nullspace_stiffness
-        jacobian, compliance = np.array([robot.frame(q)[1] for q in joints]), _compliance(self._workcell)[:, None]
-        if not posture_stiffness:
-            response = np.linalg.solve(np.array([robot.inertia(q) for q in joints]), jacobian.transpose(0, 2, 1))
-            mobility = jacobian @ response + _NEAR_SINGULAR**2 * np.eye(6)
-            return compliance * np.linalg.solve(mobility, response.transpose(0, 2, 1))
-        left, sizes, right = np.linalg.svd(jacobian, full_matrices=False)
-        force = left * (sizes / np.maximum(sizes, _NEAR_SINGULAR) ** 2)[:, None] @ right
-        null = np.eye(joints.shape[1]) - right.transpose(0, 2, 1) @ right
-        return np.concatenate([compliance * force, null / posture_stiffness], axis=1)
+
+def offset_gains(workcell: Workcell, joints: Array) -> Array:
+    """For each posture, the matrix from a joint torque to the offset that applies it."""
+    robot, posture_stiffness = workcell.real_robot, workcell.controller.nullspace_stiffness
+    jacobian, compliance = np.array([robot.frame(q)[1] for q in joints]), _compliance(workcell)[:, None]
+    if not posture_stiffness:
+        response = np.linalg.solve(np.array([robot.inertia(q) for q in joints]), jacobian.transpose(0, 2, 1))
+        mobility = jacobian @ response + _NEAR_SINGULAR**2 * np.eye(6)
+        return compliance * np.linalg.solve(mobility, response.transpose(0, 2, 1))
+    left, sizes, right = np.linalg.svd(jacobian, full_matrices=False)
+    force = left * (sizes / np.maximum(sizes, _NEAR_SINGULAR) ** 2)[:, None] @ right
+    null = np.eye(joints.shape[1]) - right.transpose(0, 2, 1) @ right
+    return np.concatenate([compliance * force, null / posture_stiffness], axis=1)
 
 
 def _applied(matrices: Array, vectors: Array) -> Array:

@@ -7,16 +7,18 @@ from scipy.interpolate import CubicHermiteSpline
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.program import FRICTION_SPEEDS, Rail, RailColumns
+from gdmp_ros.geometry import rotations
 from gdmp_ros.geometry.adapt import EASE_PEAKS, ease_time
-from gdmp_ros.geometry.path import Path
+from gdmp_ros.geometry.path import RHO, Path
 from gdmp_ros.geometry.turns import AIM, Turn, displacement, find_turns
-from gdmp_ros.planning.feedforward import holding_offset
+from gdmp_ros.planning.feedforward import POSE, holding_offset, offset_gains
 from gdmp_ros.planning.rail_bounds import DEFLECTION, UNLIMITED, phase_bounds
 from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.robot.limits import ORDERS, Limits
 from gdmp_ros.timing.problem import TimingProblem
 
 _CELL = 0.00075  # under half the fit's tolerance, so that the tip of a reversal is resolved [m]
+_GAIN_CELLS = 8  # the arm's kinematics are worked out once for so many cells
 _REVERSAL = np.radians(125)  # round a gentler corner, one steady push leads on
 # Shares of the limits for a fade between rails. Braking it may add `_FADE_BRAKING` times the last two.
 _FADE, _FADE_BRAKING = (0.2, 0.06, 0.04), 1.9
@@ -47,10 +49,24 @@ def for_real_arm(rail: Rail, workcell: Workcell) -> Rail:
     """`rail` with the tables of the arm's payload and friction."""
     model, slopes = workcell.model, np.diff(rail.joints[1:-1], axis=0) * (len(rail.bounds) - 1) / rail.length
     speeds = slopes * np.reshape(FRICTION_SPEEDS, (-1, 1, 1))
-    friction = np.sum(slopes * (model.dry_torque(speeds) + model.viscous_friction * speeds), axis=2).T
-    carries = workcell.shapes and model.payload.any()
-    holding = holding_offset(workcell, rail.poses[1:-2]) if carries else None
-    return replace(rail, holding=holding, friction=friction.astype(np.float32))
+    torques = model.dry_torque(speeds) + model.viscous_friction * speeds
+    rail = replace(rail, friction=np.sum(slopes * torques, axis=2).T.astype(np.float32))
+    if not workcell.shapes:
+        return rail
+    holding = holding_offset(workcell, rail.poses[1:-2]) if model.payload.any() else None
+    return replace(rail, holding=holding, sideways_friction=_sideways_offsets(rail, workcell, torques))
+
+
+def _sideways_offsets(rail: Rail, workcell: Workcell, torques: Array) -> Array:
+    """The offsets that apply `torques` (speeds, cells, joints), less their part along the rail.
+
+    That part would push the arm on, and is left to the hand.
+    """
+    gains = offset_gains(workcell, rail.joints[1:-2:_GAIN_CELLS])[:, POSE].repeat(_GAIN_CELLS, axis=0)
+    metric = np.repeat([1, RHO], 3)
+    offsets = metric * np.einsum("cij,scj->csi", gains[: torques.shape[1]], torques)
+    way = rotations.unit(displacement(rail.poses[1:-2], rail.poses[2:-1], RHO))[:, None]
+    return ((offsets - way * np.sum(way * offsets, axis=2, keepdims=True)) / metric).astype(np.float32)
 
 
 def as_revision(rail: Rail, old: Rail, limits: Limits) -> Rail:

@@ -10,7 +10,7 @@ from gdmp_ros.control.guiding.oscillation import OscillationDetector
 from gdmp_ros.control.guiding.phase import GuidedPhase
 from gdmp_ros.control.guiding.rebound import TICKS, ReboundObserver
 from gdmp_ros.control.guiding.transformation import Transformation
-from gdmp_ros.control.poses import Vector, displaced, shaped
+from gdmp_ros.control.poses import NO_OFFSET, Vector, displaced, shaped
 from gdmp_ros.control.program import CUBIC, FRICTION_SPEEDS, Bounds, Rail, RailColumns
 from gdmp_ros.control.settings import DT, ControllerSettings, GuideSettings
 from gdmp_ros.geometry.adapt import ease
@@ -34,6 +34,17 @@ _FADE_SHARE = np.array(
 _FULL_FADE_SPEED = 0.2  # the fade needs only a fifth of the limits, so only a set speed below this slows it
 _FADE_OVERSPEED = 1.2  # it begins once the phase is within this of the shared bound, which is 0.7 of the rail's own
 _LEAD_SMOOTHING = DT / 0.004  # keeps the phase's jerk out of the target's acceleration
+
+# The offset against friction is looked up this often, and followed with this time constant: it steps where a joint
+# turns round [ticks, s].
+_SIDEWAYS_TICKS, _SIDEWAYS_TIME = 8, 0.04
+
+
+def _at_speed(table: Array, speed: float) -> Array:
+    """From a table with an entry for each of the `FRICTION_SPEEDS`."""
+    above = min(bisect(FRICTION_SPEEDS, speed), len(FRICTION_SPEEDS) - 1)
+    slow, fast = FRICTION_SPEEDS[above - 1 : above + 1]
+    return table[above - 1] + (table[above] - table[above - 1]) * ((speed - slow) / (fast - slow))
 
 
 class Guidance:
@@ -64,6 +75,8 @@ class Guidance:
         self._fade = self._led = 0.0
         self._fading = (0.0, 0.0)
         self._slope: Vector = (0.0,) * 6  # the move and the turn per cell
+        self._sideways: Vector = NO_OFFSET
+        self._sideways_step: Vector = NO_OFFSET
         self._cell = -1
         self._locate()
         if self._leads[0]:
@@ -111,12 +124,7 @@ class Guidance:
 
     def friction(self, speed: float) -> float:
         """The force along the rail that the joints' friction takes here, at this speed."""
-        if self.rail.friction is None:
-            return 0.0
-        above = min(bisect(FRICTION_SPEEDS, speed), len(FRICTION_SPEEDS) - 1)
-        low, high = self.rail.friction[self._cell, above - 1 : above + 1].tolist()
-        slow, fast = FRICTION_SPEEDS[above - 1 : above + 1]
-        return low + (high - low) * (speed - slow) / (fast - slow)
+        return 0.0 if self.rail.friction is None else float(_at_speed(self.rail.friction[self._cell], speed))
 
     def step(self, load: Vector, speed: float, behind: float = 0.0) -> None:
         """Advance one tick under `load`, at up to `speed`, a share of the rated speed; 0 brakes."""
@@ -133,6 +141,7 @@ class Guidance:
         work += self._system.step(load)
         self.work, self.power = self.work + work, work / DT
         self.s, self.v = min(max(phase.s, 0.0), self.rail.length), phase.v
+        self._ticks += 1
         if self.detector is not None:
             self._detect_oscillation(self.detector, behind)
         if self.revision is not None:
@@ -162,21 +171,30 @@ class Guidance:
 
     def _detect_oscillation(self, detector: OscillationDetector, behind: float) -> None:
         detector.step(self.v)
-        self._ticks += 1
         if self._observer is not None and self._ticks % TICKS == 0:
             damping = self.damping + detector.damping
             if stroke := self._observer.step(self.s, self.v, self.force, behind, self.mass, damping):
                 detector.rebounded(stroke)
 
     def _shape(self, tangent: Vector) -> None:
-        """Lead the intended pose by the controller's lag, and carry the payload."""
+        """Lead the intended pose by the controller's lag, carry the payload, and keep friction from pulling aside."""
         px, py, pz, rx, ry, rz = tangent
         self._led += _LEAD_SMOOTHING * (self.v / self._width - self._led)
         k, n = self._leads[0] * self._led, self._leads[1] * self._led
         offset: Vector = k * px, k * py, k * pz, n * rx, n * ry, n * rz
         if self._holding:
             offset = tuple(map(add, offset, self._holding))
+        if self.rail.sideways_friction is not None:
+            offset = tuple(map(add, offset, self._step_sideways(self.rail.sideways_friction)))
         self.target = shaped(self.intended, offset, self._max_offset)
+
+    def _step_sideways(self, table: Array) -> Vector:
+        if self._ticks % _SIDEWAYS_TICKS == 0:
+            wanted = _at_speed(table[self._cell], abs(self.v)).tolist()
+            way, share = 1.0 if self.v > 0 else -1.0, DT / _SIDEWAYS_TIME
+            self._sideways_step = [share * (way * new - old) for new, old in zip(wanted, self._sideways, strict=True)]
+        self._sideways = tuple(map(add, self._sideways, self._sideways_step))
+        return self._sideways
 
     def _fade_on(self, rail: Rail, allowed: float, speed: float) -> None:
         """The fade is a motion like any other: it slows with the set speed, and brakes when the phase does."""
