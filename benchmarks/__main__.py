@@ -5,7 +5,7 @@ import sys
 
 from benchmarks.common import output_folder
 
-DEFAULT = ("fit", "timing", "tracking", "step", "loop")
+DEFAULT = ("fit", "timing", "tracking", "guidance", "insertion", "step", "loop")
 NAMES = (*DEFAULT, "soak")
 
 

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from gdmp_ros.arrays import Array
+from gdmp_ros.calibration.record import Calibration
 from gdmp_ros.nodes.bringup import presets
 from gdmp_ros.nodes.common.settings import Settings
 from gdmp_ros.sim import stacks
@@ -32,3 +33,12 @@ def preset_rig(
     )
     rig.run(0.1)
     return rig
+
+
+def calibration_of(settings: Settings, latency: int = 0) -> Calibration:
+    """What `calibrate` stores when it is called at the home posture."""
+    rig = preset_rig(settings)
+    rig.latency = latency
+    verdict = rig.calibrate()
+    assert verdict.better, verdict.summary()
+    return verdict.calibration

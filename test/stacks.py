@@ -32,6 +32,18 @@ def start_of(skill, preset="mock"):
     return plan.problem.joints(0.0)
 
 
+@cache
+def calibration_of(**changes):
+    """For the crisp preset with these changes."""
+    return rigs.calibration_of(settings_of("crisp", **changes))
+
+
+def calibrated_rig(q=None, speed=1.0, **changes):
+    rig = rig_of("crisp", q=q, speed=speed, **changes)
+    rig.memory.calibration = calibration_of(**changes)
+    return rig
+
+
 def strayed(rig, seconds=1.0):
     """How far the arm moves when it is left alone."""
     pose = np.array(rig.arm.pose[:3])

@@ -46,6 +46,20 @@ def random_recording(seed):
     return gdmp.Recording(position, (Rotation.from_rotvec(0.12 * waves[:, 3:]) * DOWN).as_quat(), 10 * t)
 
 
+def six_axis_urdf():
+    """An elbow arm with a spherical wrist, and a finger off to the side of the chain."""
+    joints = [("0 0 1", 0.2), ("0 1 0", 0.1), ("0 1 0", 0.45), ("0 0 1", 0.2), ("0 1 0", 0.25), ("0 0 1", 0.08)]
+    body = '<inertial><mass value="1"/><inertia ixx=".01" iyy=".01" izz=".01" ixy="0" ixz="0" iyz="0"/></inertial>'
+    limit = '<limit lower="-3" upper="3" effort="99" velocity="9"/>'
+    text = '<robot name="elbow"><link name="l0"/>' + "".join(f'<link name="l{n}">{body}</link>' for n in range(1, 8))
+    for n, (axis, height) in enumerate([*joints, ("1 0 0", 0.05)], 1):
+        text += (
+            f'<joint name="j{n}" type="revolute"><parent link="l{n - 1}"/><child link="l{n}"/>'
+            f'<origin xyz="0 0 {height}"/><axis xyz="{axis}"/>{limit}</joint>'
+        )
+    return text + "</robot>"
+
+
 def dense(path, step=1e-4):
     return path.pose(np.append(np.arange(0, path.length, step), path.length))
 

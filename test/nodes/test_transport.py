@@ -6,7 +6,10 @@ from pathlib import Path
 
 import pytest
 from rclpy import get_rmw_implementation_identifier
+from rclpy.serialization import deserialize_message
+from sensor_msgs.msg import JointState
 
+from gdmp_ros.formats.cdr import JointPacker
 from gdmp_ros.nodes.bringup.presets import config_directory
 from gdmp_ros.nodes.common.transport import without_shared_memory
 
@@ -22,6 +25,19 @@ def test_a_process_that_does_use_shared_memory_is_warned():
         "print(len(warnings())); rclpy.init(); node = rclpy.create_node('plain'); print(len(warnings()))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True, timeout=60).split() == ["0", "1"]
+
+
+@pytest.mark.parametrize("names", [["a"], ["four", "joint"], [f"panda_joint{n}" for n in range(1, 8)]])
+def test_rclpy_reads_the_posture_that_we_pack(names):
+    positions = [0.1 * n - 0.2 for n in range(len(names))]
+    message = deserialize_message(JointPacker(names).pack(3 * 10**9 + 7, positions), JointState)
+    assert (message.name, list(message.position), len(message.velocity), len(message.effort)) == (
+        names,
+        positions,
+        0,
+        0,
+    )
+    assert (message.header.stamp.sec, message.header.stamp.nanosec) == (3, 7)
 
 
 def test_on_a_network_only_the_transport_changes():
