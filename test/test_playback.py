@@ -102,7 +102,7 @@ def test_a_final_move_goes_on_from_the_last_target_and_waits_out_a_pause():
 
 @pytest.mark.parametrize("load", [1.0, 3.0])
 def test_a_new_run_goes_on_from_a_target_that_the_arm_still_holds(load):
-    rig, sag = Rig(), operator.Push([0, 0, -load], 99)
+    rig, sag = Rig(mock=MockSettings(joints="ideal")), operator.Push([0, 0, -load], 99)
     rig.play(skill_of(arc()), Request())
     first = rig.finish(sag)
     assert np.linalg.norm(first.target[-1, :3] - rig.arm.pose[:3]) == pytest.approx(load / 2000, rel=0.2)
@@ -208,7 +208,7 @@ def test_the_machine_starts_silent_and_needs_a_pose():
 
 @pytest.mark.parametrize("away", [0.2, 0.001])
 def test_after_a_cancel_and_a_move_the_first_target_is_the_measured_pose(away):
-    rig, skill = Rig(), skill_of(arc())
+    rig, skill = Rig(mock=MockSettings(joints="ideal")), skill_of(arc())  # so that a hand can place it exactly
     rig.play(skill, Request())
     rig.run(0.4)
     rig.machine.stop("Cancelled.")

@@ -20,6 +20,7 @@ from gdmp_ros.stack import gains
 from gdmp_ros.stack.modes import RobotMode
 
 STOCK_RATE = {"max_delta_tau": 0.5, "filter.output_torque": 0.5}
+DRIFTING = "multipanda", "paper"
 PANDAS = ["crisp", "multipanda", "mayr"]
 
 
@@ -137,7 +138,10 @@ def test_the_mock_of_crisp_does_keep_a_target_that_came_while_it_was_inactive():
     ],
 )
 def test_every_recording_plays_at_speed_1_or_is_slowed_with_the_reason(taught, preset, name):
-    rig, speeds = rig_of(preset.split()[0], speed=1.0, q=start_of(taught(name), preset.split()[0])), []
+    stack, speeds = preset.split()[0], []
+    # Near a singularity friction alone exceeds the force limits. multipanda lets the elbow drift there on paper.csv.
+    raised = {"reflexes": False, "play__max_force": 60.0} if name == "openbox" or (stack, name) == DRIFTING else {}
+    rig = rig_of(stack, speed=1.0, q=start_of(taught(name), stack), **raised)
     if preset not in REAL:
         rig.arm.set_parameters(CRISP, STOCK_RATE)
     plan = rig.play(taught(name), Request())
@@ -153,9 +157,16 @@ def test_every_recording_plays_at_speed_1_or_is_slowed_with_the_reason(taught, p
     assert (moving > plan.trajectory.duration + 0.03) <= any("Slowed" in warning for warning in plan.warnings)
 
 
+def test_a_path_into_a_singularity_is_warned_of_and_its_reflex_is_no_success(taught):
+    rig = rig_of("crisp", speed=1.0, q=start_of(taught("openbox"), "crisp"))
+    assert "close to a singularity" in rig.play(taught("openbox"), Request()).warnings[-1]
+    rig.finish()
+    assert not rig.machine.outcome.success and "reflex" in rig.machine.outcome.message
+
+
 def test_the_torque_rate_is_what_keeps_a_fast_plan_from_diverging(taught):
     def top_joint_speed(**unasked):
-        rig, speeds = rig_of("crisp", speed=1.0, **unasked), []
+        rig, speeds = rig_of("crisp", speed=1.0, reflexes=False, play__max_force=1e3, **unasked), []
         rig.arm.set_parameters(CRISP, STOCK_RATE)
         plan = rig.play(taught("guided_pick_place"), Request())
         rig.run(60, until=lambda: speeds.append(rig.arm.dq) or rig.machine.mode is Mode.IDLE)

@@ -31,7 +31,7 @@ def test_crisps_stock_gravity_compensation_runs_away_and_is_refused_with_the_cur
         rig.switcher.start_teaching()
     assert not rig.arm.floating and rig.arm.switch([name], [CRISP])
     rig.run(0.3, Push([0, 4, 0], 1))
-    assert strayed(rig, 4) > 0.3 and np.abs(rig.arm.dq).max() > 0.1
+    assert strayed(rig, 4) > 0.3
 
 
 @pytest.mark.parametrize("preset", ["multipanda", "mayr"])

@@ -13,6 +13,7 @@ from gdmp_ros.arrays import Array
 # The cubic B-spline's coefficients of 1, x, x², x³ from four control points.
 CUBIC = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
 SHAPING_STRIDE = 4  # a track's shaping has a row for every so many of its own
+FRICTION_STRIDE = 16  # and so has its friction
 FRICTION_SPEEDS = (0.0, 0.005, 0.015, 0.04, 0.1, 0.3, 2.0)  # close together where friction sets in [m/s]
 
 
@@ -50,7 +51,7 @@ class Track:
     accelerations and jerks into squared shares of each limit. `ramp` is the most ticks that a change
     of pace needs to fade. `shaping` (rows, terms, columns) holds the control points of the pose's offset, and of the
     posture's if that is shaped. It was smoothed over `smoothing` rows, and made for the pace `shaped_pace`.
-    For each of its rows, `friction` is the most force for which a Franka's estimate may then take the joints' friction.
+    `friction` is the most force for which a Franka's estimate may then take the joints' friction.
 
     `speed` is the share of the rated speed at which the rows run, and `max_pace` how fast they may
     be played. `slowed_by` names the bound that sets it, or a controller's that holds the rows back.

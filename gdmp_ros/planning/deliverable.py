@@ -3,7 +3,6 @@
 A controller at its torque-rate limit lags, and then diverges. An offset that it clips leaves the arm off the path.
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +47,12 @@ def demands(workcell: Workcell, feedforward: Feedforward | None) -> Demands:
     rate = _AIM * _RATE_SHARE * controller.torque_rate
     if feedforward is None:
         return Demands(jerk, rate)
-    return Demands(jerk, rate, partial(_efforts, feedforward, controller, _AIM))
+
+    def efforts(u: Array) -> list[Effort]:
+        doubt = feedforward.doubt(u)[:, None]
+        return [Effort(*(doubt * part for part in effort)) for effort in _efforts(feedforward, controller, _AIM, u)]
+
+    return Demands(jerk, rate, efforts)
 
 
 def least_smoothing(torque: Array, torque_rate: float) -> int:

@@ -15,11 +15,13 @@ from gdmp_ros.arrays import Array
 from gdmp_ros.control.settings import DT, POSTURE_TICKS
 from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.robot.dynamics import payload_weight
+from gdmp_ros.robot.self_motion import SINGULAR
 from gdmp_ros.timing.problem import Effort, TimingProblem
 
 MOVE, TURN, POSE, POSTURE = slice(0, 3), slice(3, 6), slice(0, 6), slice(6, None)  # the columns of an offset
 _KNOT_STRIDE = 4  # the kinematics are worked out at every so many knots of the joints, about 12 mm apart
-_NEAR_SINGULAR = 0.04  # a direction in which the Jacobian is weaker than this gets less than the force that it asks for
+# Of the Jacobian's weakest direction, which has about 0.2 at the Panda's home. Below this a plan is slowed.
+_WELL_CONDITIONED = 0.08
 
 
 class Feedforward:
@@ -31,6 +33,8 @@ class Feedforward:
         self._workcell, self._controller = workcell, workcell.controller.explicit()
         u = np.linspace(0, 1, len(problem.joints.c) // _KNOT_STRIDE + 1)
         joints = problem.joints(u)
+        jacobians = np.array([workcell.robot.frame(q)[1] for q in joints])
+        self._weakest = make_interp_spline(u, np.linalg.svd(jacobians, compute_uv=False)[:, -1], 1)
         self._gain = make_interp_spline(u, offset_gains(workcell, joints), 3)
         self._coriolis = None
         if self._controller.coriolis:
@@ -68,15 +72,13 @@ class Feedforward:
         bend[:, POSTURE] += early * controller.nullspace_damping * curvature
         return Effort(speed, acceleration, bend)
 
+    def doubt(self, u: Array) -> Array:
+        """At least 1. Near a singularity an arm that lags gets less torque from the same offset, and lags further."""
+        return np.maximum(_WELL_CONDITIONED / np.maximum(self._weakest(u), SINGULAR), 1.0)
+
     def dry_friction(self, u: Array, du: Array) -> Array:
         """The offset against it, at the rate `du` of u."""
         return _applied(self._gain(u), self._workcell.model.dry_torque(self._joints(u, 1) * du[:, None]))
-
-    def friction_force(self, u: Array, du: Array) -> Array:
-        """The size of the force on the tool that all of the joints' friction amounts to."""
-        model, dq = self._workcell.model, self._joints(u, 1) * du[:, None]
-        offset = _applied(self._gain(u)[:, MOVE], model.dry_torque(dq) + model.viscous_friction * dq)
-        return self._controller.stiffness * np.linalg.norm(offset, axis=1)
 
 
 def offset_gains(workcell: Workcell, joints: Array) -> Array:
@@ -85,16 +87,24 @@ def offset_gains(workcell: Workcell, joints: Array) -> Array:
     jacobian, compliance = np.array([robot.frame(q)[1] for q in joints]), _compliance(workcell)[:, None]
     if not posture_stiffness:
         response = np.linalg.solve(np.array([robot.inertia(q) for q in joints]), jacobian.transpose(0, 2, 1))
-        mobility = jacobian @ response + _NEAR_SINGULAR**2 * np.eye(6)
+        mobility = jacobian @ response + SINGULAR**2 * np.eye(6)
         return compliance * np.linalg.solve(mobility, response.transpose(0, 2, 1))
     left, sizes, right = np.linalg.svd(jacobian, full_matrices=False)
-    force = left * (sizes / np.maximum(sizes, _NEAR_SINGULAR) ** 2)[:, None] @ right
+    force = left * (sizes / np.maximum(sizes, SINGULAR) ** 2)[:, None] @ right
     null = np.eye(joints.shape[1]) - right.transpose(0, 2, 1) @ right
     return np.concatenate([compliance * force, null / posture_stiffness], axis=1)
 
 
 def _applied(matrices: Array, vectors: Array) -> Array:
     return (matrices @ vectors[..., None])[..., 0]
+
+
+def friction_force(workcell: Workcell, joints: Array, speeds: Array) -> Array:
+    """The size of the force on the tool that the joints' friction amounts to. It grows towards a singularity."""
+    model, jacobian = workcell.model, np.array([workcell.robot.frame(q)[1] for q in joints])
+    torque = _applied(jacobian, model.dry_torque(speeds) + model.viscous_friction * speeds)
+    wrench = np.linalg.solve(jacobian @ jacobian.transpose(0, 2, 1) + SINGULAR**2 * np.eye(6), torque[..., None])
+    return np.linalg.norm(wrench[:, :3, 0], axis=1)
 
 
 def holding_offset(workcell: Workcell, poses: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.poses import distance
-from gdmp_ros.control.program import Program, Track
+from gdmp_ros.control.program import FRICTION_STRIDE, Program, Track
 from gdmp_ros.errors import GdmpError, InfeasibleError
 from gdmp_ros.geometry.adapt import PoseLike, branch
 from gdmp_ros.geometry.obstacles import Sphere, avoid, check_clear
@@ -26,6 +26,7 @@ from gdmp_ros.timing.trajectory import Trajectory, verify
 
 MAX_TRACK_DURATION = 300.0  # its tables take half a megabyte a second [s]
 _MIN_PACE = 0.1  # a bend that would have to be played more slowly is no better than a straight move after the end
+_MUCH_FRICTION = 20.0  # the Panda drivers' collision threshold [N]
 _RESERVE = 1.1  # on the duration that the controller can deliver: a slower plan is smoothed less
 
 
@@ -62,6 +63,7 @@ class PlayPlan(MotionPlan):
             self.warnings.append(f"Slowed to a speed of {pace:.2f} by {track.slowed_by}.")
         elif track.slowed_by and pace == 1 and request.duration is None:
             self.warnings.append(f"Slowed in places by {track.slowed_by}.")
+        self._warn_of_friction(track)
         self.program = Program(self._approach(now, track.poses[0], track.joints[0]), track, lead_in=workcell.lead_in())
 
     def revised(
@@ -109,6 +111,14 @@ class PlayPlan(MotionPlan):
         """Refuse obstacles that lie on the path from track row `row` on."""
         u = self.trajectory.u[min(max(int(row) - REST_ROWS, 0), len(self.trajectory.u) - 1) :]
         check_clear(self.problem.path.pose_at(u)[:, :3], self.problem.path.arc_length(u), obstacles)
+
+    def _warn_of_friction(self, track: Track) -> None:
+        if track.friction is not None and track.friction.max() > _MUCH_FRICTION:
+            self.warnings.append(
+                f"Near s = {track.s[track.friction.argmax() * FRICTION_STRIDE]:.2f} m the arm is close to a "
+                f"singularity, and its joints' friction amounts to {track.friction.max():.0f} N at the tool. It may "
+                "stick there, or the robot may take that for a collision."
+            )
 
     def _timed(self, taught: Array | None, request: Request, feedforward: Feedforward | None) -> Trajectory:
         """As the controller can deliver it. A timing that was asked for may also use the reserve in the limits."""

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from gdmp_ros.arrays import Array
-from gdmp_ros.control.program import SHAPING_STRIDE, Track, TrackColumns
+from gdmp_ros.control.program import FRICTION_STRIDE, SHAPING_STRIDE, Track, TrackColumns
 from gdmp_ros.control.settings import DT
 from gdmp_ros.planning import deliverable
 from gdmp_ros.planning.deliverable import Pace
-from gdmp_ros.planning.feedforward import Feedforward
+from gdmp_ros.planning.feedforward import Feedforward, friction_force
 from gdmp_ros.planning.shaping import REST_ROWS, Samples, shaping_table
 from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.robot.limits import Limits
@@ -18,7 +18,7 @@ from gdmp_ros.timing.problem import TimingProblem
 from gdmp_ros.timing.trajectory import Trajectory, pose_steps, row_rates
 
 _LONGEST_RAMP = 300  # bounds the governor's work in one tick [ticks]
-_WRENCH_AGE = 31  # a wrench that comes at 30 Hz and is filtered may be 60 ms old: that each way [rows of the shaping]
+_WRENCH_AGE = 0.064  # a wrench that comes at 30 Hz and is filtered may be this old [s]
 
 
 def make_track(
@@ -66,7 +66,7 @@ def make_track(
             uses = deliverable.clip_uses(feedforward, controller, samples)
             paces.append(deliverable.pace_within_clips(uses))
             shaping = shaping_table(feedforward, workcell, samples, rows[picked, TrackColumns.POSE], pace)
-            friction = maximum_filter1d(feedforward.friction_force(samples.u, pace * samples.du), _WRENCH_AGE)
+        friction = _friction(rows[:, TrackColumns.JOINTS], pace, workcell)
         bound_by = deliverable.binding_constraint(moving, uses, controller.torque_rate)
 
     jerk = np.diff(acceleration, axis=0, append=acceleration[-1:]) / DT
@@ -80,6 +80,13 @@ def make_track(
 
 def _resting(rows: Array) -> Array:
     return np.pad(rows, ((REST_ROWS, REST_ROWS), (0, 0)), "edge")
+
+
+def _friction(joints: Array, pace: float, workcell: Workcell) -> Array:
+    """The most within the wrench's age, either way."""
+    speeds = pace * np.gradient(joints, DT, axis=0)
+    force = friction_force(workcell, joints[::FRICTION_STRIDE], speeds[::FRICTION_STRIDE])
+    return maximum_filter1d(force, 2 * round(_WRENCH_AGE / (FRICTION_STRIDE * DT)) + 1)
 
 
 def _stride_mean(values: Array) -> Array:

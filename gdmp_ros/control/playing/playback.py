@@ -8,7 +8,7 @@ import numpy as np
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.playing.governor import Governor
 from gdmp_ros.control.poses import NO_OFFSET, Vector, clamped, displaced
-from gdmp_ros.control.program import CUBIC, SHAPING_STRIDE, Track, TrackColumns
+from gdmp_ros.control.program import CUBIC, FRICTION_STRIDE, SHAPING_STRIDE, Track, TrackColumns
 from gdmp_ros.control.settings import DT
 
 _SMOOTHING = DT / 0.012  # of each of two filters on the pace's rate, for the torque-rate limit
@@ -42,7 +42,7 @@ class Playback:
         table = self.governor.track.friction
         if table is None or not self.governor.pace:
             return 0.0
-        return float(table[min(int(self.governor.row) // SHAPING_STRIDE, len(table) - 1)])
+        return float(table[min(int(self.governor.row) // FRICTION_STRIDE, len(table) - 1)])
 
     def step(self, speed: float) -> None:
         """Advance one tick towards `speed`, a share of the rated speed."""
