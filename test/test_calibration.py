@@ -49,7 +49,7 @@ def test_it_finds_the_mocks_masses_rotors_friction_and_gains():
 def test_it_finds_a_hidden_payload_a_delay_and_a_stiffness_that_the_controller_does_not_own_up_to():
     rig = rig_of("crisp", mock__hidden_payload=0.3, mock__friction="fading")
     rig.latency, law = 3, rig.arm._laws[CRISP]
-    law.law = replace(law.law, stiffness=900.0)
+    law.law = replace(law.law, stiffness=np.minimum(law.law.stiffness, 900.0))
     verdict = rig.calibrate()
     model, without = verdict.calibration.model, calibration_of(**HEAVY).model
     assert verdict.better and rig.memory.calibration is verdict.calibration

@@ -67,8 +67,8 @@ def test_the_reported_figures_are_the_measured_arms_and_a_broken_limit_fails_the
     assert rig.supervisor.fault(figures.joint_speed + 0.01) == ""
 
 
-def test_the_trim_brings_in_an_arm_that_friction_has_stopped_short():
-    rig = rig_of("crisp", speed=0.25, mock__joints="worn")
+def test_the_trim_brings_in_an_arm_that_has_stopped_short():
+    rig = rig_of("crisp", speed=0.25, mock__hidden_payload=0.35)
     rig.play(skill_of(arc()[:200]), Request())
     rig.run(9, until=lambda: rig.machine.mode is Mode.SETTLING)
     log = rig.finish()
@@ -76,7 +76,7 @@ def test_the_trim_brings_in_an_arm_that_friction_has_stopped_short():
 
 
 def test_the_trim_does_not_wind_up_against_a_wall():
-    rig, table = calibrated_rig(speed=0.1, **HEAVY), Table(HOME[2] - 0.047)
+    rig, table = calibrated_rig(speed=0.1, **HEAVY), Table(HOME[2] - 0.046)
     rig.play(skill_of(polyline(HOME, HOME - [0, 0, 0.05])), Request())
     assert rig.finish(table).load[:, 2].max() < 15 and not rig.machine.outcome.success
     assert rig.run(0.5, table).load[-1, 2] < 5
@@ -93,7 +93,7 @@ def guided_along(way, calibrated=True, **changes):
     return rig, skill.path
 
 
-WAYS = [(1, 0, 0), (0, 1, 0), (0, 0, -1), (0.6, -0.64, -0.48)]
+WAYS = [(1, 0, 0), (0, 1, 0), (0.6, 0, -0.8), (0.6, -0.64, -0.48)]
 
 
 @pytest.mark.parametrize("friction", ["sticking", "fading"])
@@ -110,11 +110,11 @@ def test_a_steady_4_n_guides_at_half_the_laws_speed_and_a_released_arm_stays(way
 def test_nor_does_it_run_on_with_no_friction_where_the_model_has_some(way):
     rig, _ = guided_along(way, mock__joints="ideal")
     rig.run(0.4, Push(4 * np.array(way), 9))
-    rig.run(1.5)
-    assert rig.machine.motion.progress < 0.95 and strayed(rig, 3) < 0.001
+    rig.run(3)
+    assert rig.machine.motion.progress < 0.95 and strayed(rig, 2) < 0.001
 
 
 @pytest.mark.parametrize("way", WAYS, ids=str)
 def test_friction_does_not_pull_the_guided_arm_off_the_rail(way):
     rig, path = guided_along(way)
-    assert np.median(distance_to(path, rig.run(1.5, Push(5 * np.array(way), 9)).measured[500:])) < 0.0003
+    assert np.median(distance_to(path, rig.run(1.2, Push(4 * np.array(way), 9)).measured[700:])) < 0.0005

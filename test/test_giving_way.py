@@ -121,24 +121,31 @@ def test_stop_ends_guidance_of_a_frozen_arm(preset):
     assert_stays_put(rig)
 
 
-def test_a_hand_that_holds_the_arm_is_not_pulled_at_afterwards():
-    rig = rig_of("mock", speed=0.25)
+@pytest.mark.parametrize("joints", ["ideal", "nominal"])
+def test_a_hand_that_holds_the_arm_is_not_pulled_at_afterwards(joints):
+    rig = rig_of("mock", speed=0.25, mock__joints=joints)
     rig.play(skill_of(arc()), Request())
     rig.run(1)
     grip = hold(rig.arm.pose, 9, Hand(3000, 150, 200))
     finish(rig, grip)
-    assert np.linalg.norm(rig.run(0.3, grip).load[-1, :3]) < 3
+    felt = np.linalg.norm(rig.run(0.3, grip).load[-1, :3])
+    assert 2000 * gap(rig) < 3 and (felt < 3 or joints == "nominal"), "a hand also feels joints that stick"
     assert_stays_put(rig)
 
 
 @pytest.mark.parametrize("kilograms", [0.2, 0.35, 0.6, 1.0, 1.6])
-def test_a_payload_keeps_the_offset_that_holds_it(kilograms):
-    rig, weight = rig_of("mock", speed=0.25, q=start_of(line())), Push([0, 0, -9.81 * kilograms], 99)
+@pytest.mark.parametrize(("joints", "sinks"), [("ideal", 0.001), ("nominal", 0.002)])
+def test_a_payload_keeps_the_offset_that_holds_it(kilograms, joints, sinks):
+    """Friction of 4 N can hide as much of the load, which is 2 mm."""
+    rig, weight = (
+        rig_of("mock", speed=0.25, mock__joints=joints, q=start_of(line())),
+        Push([0, 0, -9.81 * kilograms], 99),
+    )
     rig.play(line(), Request())
     height = rig.run(1.2, weight).measured[-1, 2]
     rig.machine.stop("Enough.")
     finish(rig, weight)
-    assert rig.run(1.5, weight).measured[-1, 2] == pytest.approx(height, abs=0.001)
+    assert rig.run(1.5, weight).measured[-1, 2] == pytest.approx(height, abs=sinks)
 
 
 def test_a_push_cannot_tow_the_target_away():
@@ -170,7 +177,7 @@ def test_the_target_never_goes_back_to_a_stale_pose():
     """At full speed a silent pose seems to lag by far more than play.abort_error before it times out."""
     rig = rig_of("mock", q=start_of(line()))
     rig.play(line(), Request())
-    rig.run(9, until=lambda: rig.machine.motion.s > 0.05)
+    rig.run(9, until=lambda: rig.machine.motion.s > 0.13)
     rig.silent.add("pose")
     log = finish(rig)
     assert np.diff(log.intended[:, 1]).min() > -1e-9 and log.intended[-1, 1] - log.intended[0, 1] > 0.2

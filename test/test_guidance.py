@@ -19,9 +19,11 @@ from gdmp_ros.planning.rail import make_rail
 from gdmp_ros.planning.request import Request
 from gdmp_ros.sim import operator
 from gdmp_ros.sim.rig import Rig
+from gdmp_ros.sim.settings import MockSettings
 from gdmp_ros.timing.planner import make_problem
 
 STIFFNESS = GuideSettings.stiffness
+FRICTIONLESS = MockSettings(joints="ideal")  # friction leaves a guided arm up to 2 mm from its target
 
 
 def rail_of(skill):
@@ -185,7 +187,7 @@ def test_mass_and_damping_change_in_mid_push_without_a_jolt():
 
 @pytest.mark.parametrize("start", [0.0, 1.0])
 def test_the_goal_moves_during_guidance_without_a_jolt(start):
-    rig = Rig()
+    rig = Rig(mock=FRICTIONLESS)
     plan = rig.guide(skill_of(arc()), Request(reverse=start == 1))
     goal = arc()[-1] + [0.05, -0.03, 0.06]
     before = rig.run(1, operator.Steer(plan.problem.path, 1, operator.Hand()))
@@ -202,7 +204,7 @@ def test_the_goal_moves_during_guidance_without_a_jolt(start):
 
 def fading(goal, limits=None, obstacles=()):
     """A rig that is at the goal of a line, and has begun to fade to a new one."""
-    rig = Rig()
+    rig = Rig(mock=FRICTIONLESS)
     rig.workcell = replace(rig.workcell, limits=rig.workcell.limits & gdmp.Limits(limits or RATED))
     plan = rig.guide(skill_of(polyline(HOME - [0, 0.2, 0], HOME)), Request(reverse=True))
     rig.machine.revise(plan.revised(goal, obstacles, 0.2)[1])

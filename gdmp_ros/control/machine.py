@@ -337,7 +337,7 @@ class Machine:
             target = self._step_guidance(motion, NO_LOAD, 0.0)
         else:
             target = self._step_guidance(
-                motion, NO_LOAD if self.held else self._refund.step(motion, self.wrench), self.speed
+                motion, NO_LOAD if self.held else self._refund.step(motion, self.wrench, self.arm.joints), self.speed
             )
         damped = motion.detector is not None and motion.detector.damping
         self.notice = fault or (_OSCILLATION if damped else "")

@@ -19,6 +19,8 @@ from gdmp_ros.timing.problem import TimingProblem
 
 _CELL = 0.00075  # under half the fit's tolerance, so that the tip of a reversal is resolved [m]
 _GAIN_CELLS = 8  # the arm's kinematics are worked out once for so many cells
+_LEAST_SIDEWAYS_SPEED = 0.02  # at a crawl an offset against friction could keep a released arm creeping [m/s]
+_MOST_SIDEWAYS = 0.005  # more would only be asked for near a singularity [m, with ρ for turns]
 _REVERSAL = np.radians(125)  # round a gentler corner, one steady push leads on
 # Shares of the limits for a fade between rails. Braking it may add `_FADE_BRAKING` times the last two.
 _FADE, _FADE_BRAKING = (0.2, 0.06, 0.04), 1.9
@@ -66,7 +68,10 @@ def _sideways_offsets(rail: Rail, workcell: Workcell, torques: Array) -> Array:
     metric = np.repeat([1, RHO], 3)
     offsets = metric * np.einsum("cij,scj->csi", gains[: torques.shape[1]], torques)
     way = rotations.unit(displacement(rail.poses[1:-2], rail.poses[2:-1], RHO))[:, None]
-    return ((offsets - way * np.sum(way * offsets, axis=2, keepdims=True)) / metric).astype(np.float32)
+    offsets -= way * np.sum(way * offsets, axis=2, keepdims=True)
+    offsets[:, np.less(FRICTION_SPEEDS, _LEAST_SIDEWAYS_SPEED)] = 0
+    offsets /= np.maximum(np.linalg.norm(offsets, axis=2, keepdims=True) / _MOST_SIDEWAYS, 1)
+    return (offsets / metric).astype(np.float32)
 
 
 def as_revision(rail: Rail, old: Rail, limits: Limits) -> Rail:

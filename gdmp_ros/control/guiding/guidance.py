@@ -108,6 +108,12 @@ class Guidance:
         return [value / self._width for value in self._slope]
 
     @property
+    def joint_tangent(self) -> list[float]:
+        """q′, likewise."""
+        x = self._x
+        return [(b + x * (2 * c + 3 * x * d)) / self._width for _, b, c, d in self._polynomials[RailColumns.JOINTS]]
+
+    @property
     def reads_behind(self) -> bool:
         """Whether the next `step` makes use of its argument `behind`."""
         return self._observer is not None and (self._ticks + 1) % TICKS == 0
