@@ -145,7 +145,7 @@ class Trial:
             self._rig.machine.wrench.tare()
 
     def insert(self) -> Insertion:
-        log = self._run(PATIENCE, self._steer(1))
+        log = self._run(PATIENCE, self._steer(1), lambda: self._rig.arm.mode is RobotMode.REFLEX)
         rest = self._run(1.0, None).measured[-500:, :3]
         whole, tangential = self._ruler.forces(log)
         return Insertion(

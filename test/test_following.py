@@ -76,7 +76,7 @@ def test_the_trim_brings_in_an_arm_that_has_stopped_short():
 
 
 def test_the_trim_does_not_wind_up_against_a_wall():
-    rig, table = calibrated_rig(speed=0.1, **HEAVY), Table(HOME[2] - 0.046)
+    rig, table = calibrated_rig(speed=0.1, **HEAVY), Table(HOME[2] - 0.044)
     rig.play(skill_of(polyline(HOME, HOME - [0, 0, 0.05])), Request())
     assert rig.finish(table).load[:, 2].max() < 15 and not rig.machine.outcome.success
     assert rig.run(0.5, table).load[-1, 2] < 5

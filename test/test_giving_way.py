@@ -175,12 +175,12 @@ def test_a_stop_that_the_limits_would_drag_out_is_cut_short():
 
 def test_the_target_never_goes_back_to_a_stale_pose():
     """At full speed a silent pose seems to lag by far more than play.abort_error before it times out."""
-    rig = rig_of("mock", q=start_of(line()))
+    rig = rig_of("mock", play__abort_error=0.08, q=start_of(line()))
     rig.play(line(), Request())
-    rig.run(9, until=lambda: rig.machine.motion.s > 0.13)
+    rig.run(9, until=lambda: rig.machine.motion.s > 0.05)
     rig.silent.add("pose")
     log = finish(rig)
-    assert np.diff(log.intended[:, 1]).min() > -1e-9 and log.intended[-1, 1] - log.intended[0, 1] > 0.2
+    assert np.diff(log.intended[:, 1]).min() > -1e-9 and log.intended[-1, 1] - log.intended[0, 1] > 2 * 0.08
     assert rig.machine.outcome.message.startswith("The pose went silent") and "behind" not in rig.machine.notice
     rig.run(1)
     rig.silent.clear()

@@ -107,7 +107,7 @@ def test_a_new_run_goes_on_from_a_target_that_the_arm_still_holds(load):
     first = rig.finish(sag)
     assert np.linalg.norm(first.target[-1, :3] - rig.arm.pose[:3]) == pytest.approx(load / 2000, rel=0.2)
     rig.machine.start(PlayPlan(rig.workcell, line().path, None, Request(), rig.start_state()).program)
-    targets = np.vstack([first.target[-5:], rig.run(1, sag).target])
+    targets = np.vstack([first.target[-5:], rig.run(1, sag, until=lambda: rig.machine.s_dot > 0).target])
     assert np.linalg.norm(np.diff(targets[:, :3], 2, axis=0), axis=1).max() < 1e-5
 
 

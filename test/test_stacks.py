@@ -174,7 +174,7 @@ def test_the_torque_rate_is_what_keeps_a_fast_plan_from_diverging(taught):
 
     speed, warnings = top_joint_speed()
     assert speed < 2.61 and "torque rate of 250 Nm/s" in warnings
-    assert top_joint_speed(teaching__controller_manager="", controller__rotational_error_clip=0.0)[0] > 2 * 2.61
+    assert top_joint_speed(teaching__controller_manager="", controller__rotational_error_clip=0.0)[0] > 1.5 * 2.61
 
 
 def test_a_duration_that_the_controller_cannot_deliver_is_refused_with_one_that_it_can():

@@ -88,7 +88,7 @@ def test_after_a_reflex_nothing_starts_until_recover_which_moves_nothing(preset)
 
 
 def test_recover_takes_the_arm_off_the_table_that_tripped_the_reflex():
-    rig, table = rig_of("crisp", speed=0.5), Table(HOME[2] - 0.1)
+    rig, table = rig_of("crisp", mock__joints="ideal"), Table(HOME[2] - 0.1)
     rig.play(skill_of(polyline(HOME, HOME - [0, 0, 0.2])), Request())
     assert rig.finish(table).load[-1, 2] > 15 and "reflex" in rig.machine.outcome.message
     rig.link.wait = lambda seconds: rig.run(seconds, table)
