@@ -10,7 +10,7 @@ from scipy.spatial import cKDTree
 
 from benchmarks.baselines.guided import GuidedDmp, scaled
 from benchmarks.guiding import Ruler, Watching
-from benchmarks.holes import DEPTH, world_with_hole
+from benchmarks.holes import world_with_hole
 from benchmarks.rigs import preset_rig, settings_of
 from gdmp_ros.analysis.log import Log
 from gdmp_ros.arrays import Array
@@ -33,7 +33,7 @@ PAUSE = 3.0  # [s]
 PATIENCE = 12.0  # [s]
 LOOK = 0.05  # how far ahead the operator aims [m]
 _ACROSS, _DOWN = np.array([0.2, 0.2, 0.0]), np.array([0.0, 0.0, -0.12])
-_INTO = np.array([0.0, 0.0, -DEPTH - 0.002])  # the end of the way down, for which the operator slows
+_SLOWLY = np.array([0.0, 0.0, -0.06])  # of the way down. The peg so meets the rim at a steady 35 mm/s
 _HOLES = 0.05 * np.array([[0, 0, 0], [1, 0, 0], [1, -1, 0], [0, -1, 0]])  # from the taught one
 _TREMOR = 0.0002  # the standard deviation of the teaching hand's aim on each axis [m]
 _CORRECTION = 3.0  # how fast the teaching operator, who watches the peg, takes out its error [1/s]
@@ -62,37 +62,37 @@ class Lesson:
 
 
 def teach(pause: float = PAUSE, settings: Settings | None = None) -> Lesson:
-    """In gravity compensation: across to above the first hole in 3 s, a pause, down to it in 2 s, and in.
+    """In gravity compensation: across to above the first hole in 3 s, a pause, and down into it in 4 s.
 
     A negative pause overlaps the two moves. Only positions are kept. By default the robot has a force sensor.
     """
     settings = settings or settings_of("mock", tool_point=PEG_TIP)
     start = preset_rig(settings).arm.pose
     holes = start[:3] + _ACROSS + _DOWN + _HOLES
-    t = np.arange(0, 7 + pause, DT)
+    t = np.arange(0, 7.5 + pause, DT)
     tremor = gaussian_filter1d(np.random.default_rng(0).standard_normal((len(t), 3)), 30, axis=0)
     aims = np.tile(start, (len(t), 1))
-    aims[:, :3] += np.outer(ease(t / 3), _ACROSS) + np.outer(ease((t - 3 - pause) / 2), _DOWN - _INTO)
-    aims[:, :3] += np.outer(ease((t - 4.7 - pause) / 1.5), _INTO)
-    aims[:, :3] += _TREMOR * tremor / tremor.std()
+    aims[:, :3] += np.outer(ease(t / 3), _ACROSS) + np.outer(ease((t - 3 - pause) / 2), _DOWN - _SLOWLY)
+    aims[:, :3] += np.outer(ease((t - 3.5 - pause) / 3.5), _SLOWLY)
     rig = preset_rig(settings, world=world_with_hole(holes[0]))
-    recording = replace(rig.demonstrate(_Aiming(aims)), xyzw=None)
+    recording = replace(rig.demonstrate(_Aiming(aims, _TREMOR * tremor / tremor.std())), xyzw=None)
     return Lesson(recording, fit(recording), holes, settings)
 
 
 class _Aiming:
-    """Pull the tool through `aims`, and lean further the longer that friction keeps it off them."""
+    """Pull the tool through `aims`. On the move, lean further the longer that friction keeps it off them."""
 
-    def __init__(self, aims: Array) -> None:
-        twists = np.pad(np.gradient(aims[:, :3], DT, axis=0), ((0, 0), (0, 3)))
-        self._aims, self._lean = zip(aims.tolist(), twists, strict=True), np.zeros(6)
+    def __init__(self, aims: Array, tremor: Array) -> None:
+        twists, tremor = (np.pad(moves, ((0, 0), (0, 3))) for moves in (np.gradient(aims[:, :3], DT, axis=0), tremor))
+        self._ticks, self._lean = zip(aims.tolist(), twists, tremor, strict=True), np.zeros(6)
 
     def load(self, pose: Vector, twist: Array, progress: float) -> Array | None:
-        if (wish := next(self._aims, None)) is None:
+        if (tick := next(self._ticks, None)) is None:
             return None
-        aim, aimed_twist = wish
-        self._lean += _CORRECTION * DT * np.array(offset_between(pose, aim))
-        return _TWO_HANDS * FIRM_GRIP.load(displaced(aim, self._lean.tolist()), pose, twist - aimed_twist)
+        aim, aimed_twist, tremor = tick
+        if aimed_twist.any():
+            self._lean += _CORRECTION * DT * np.array(offset_between(pose, aim))
+        return _TWO_HANDS * FIRM_GRIP.load(displaced(aim, (self._lean + tremor).tolist()), pose, twist - aimed_twist)
 
 
 @dataclass(frozen=True, eq=False)

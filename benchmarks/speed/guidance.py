@@ -1,6 +1,5 @@
 """How light guidance is on a Franka's own wrench estimate, and whether a released arm stays: the crisp preset."""
 
-
 import numpy as np
 
 from benchmarks.common import recording, table
