@@ -11,7 +11,9 @@ from gdmp_ros.control.settings import DT, WrenchSettings
 from gdmp_ros.geometry import rotations
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.sim.operator import Task
+from gdmp_ros.sim.stacks import GAINS
 
+_YIELDING = 0.1  # about how long the arm takes to yield to a force [s]
 _AVERAGE = 0.5  # the window of ṡ's moving average, which the paper leaves open [s]
 
 
@@ -36,13 +38,19 @@ class Ruler:
 
 
 class Watching:
-    """`task`, told how far along the path the tool is, whatever the generator's phase may be."""
+    """`task`, told how far along the path the tool is, whatever the generator's phase may be.
+
+    The operator allows for the arm's yielding. Pressed down just before a corner, the tool would seem past it.
+    """
 
     def __init__(self, task: Task, ruler: Ruler) -> None:
-        self._task, self._ruler = task, ruler
+        self._task, self._ruler, self._yielded = task, ruler, np.zeros(3)
 
     def load(self, pose: Vector, twist: Array, progress: float) -> Array | None:
-        return self._task.load(pose, twist, float(self._ruler.along(np.array(pose))) / self._ruler.path.length)
+        s = float(self._ruler.along(pose[:3] - self._yielded))
+        if (load := self._task.load(pose, twist, s / self._ruler.path.length)) is not None:
+            self._yielded += (load[:3] / GAINS.stiffness - self._yielded) * DT / _YIELDING
+        return load
 
 
 def cos_theta_rms(whole: Array, tangential: Array) -> float:

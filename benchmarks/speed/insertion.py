@@ -8,10 +8,11 @@ from benchmarks.rigs import calibration_of, settings_of
 from gdmp_ros import fit
 
 _TOLERANCES = (0.002, 0.001, 0.0005)  # [m]
+_GUIDED_SPEED = 0.1  # of the rated one. Above about 0.1 m/s, a peg that meets the chamfer trips the reflex
 
 
 def measure() -> str:
-    settings = settings_of("crisp", speed=1.0, tool_point=PEG_TIP, mock__mass_scale=1.15)
+    settings = settings_of("crisp", speed=_GUIDED_SPEED, tool_point=PEG_TIP, mock__mass_scale=1.15)
     taught, rows = replace(teach(settings=settings), calibration=calibration_of(settings)), []
     for tolerance in _TOLERANCES:
         lesson = replace(taught, skill=fit(taught.recording, tolerance=tolerance))

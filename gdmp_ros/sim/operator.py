@@ -18,6 +18,7 @@ from gdmp_ros.geometry.turns import AIM, displacement, find_turns
 
 _GLANCE = 10  # the operator takes aim every this many ticks
 _MUSCLE = 0.06  # the time constant with which the hand follows a new aim [s]
+_FEEL = 0.002  # a stalled operator also pushes on the way that the tool has come over this distance [m]
 _LEVERS = np.repeat([1.0, RHO], 3)  # a turn moves the hand by ρ a radian, and a force there gives ρ times its torque
 
 
@@ -137,6 +138,10 @@ class Steer:
             before = max(stop - (3 if stop == self._length else 1) * AIM, [0.0, *self._stops][self._next])
             beyond = min(s + self._look - stop, AIM + self._lean * (self._look - AIM))
         move = beyond * rotations.unit(displacement(at(before), aim, self._rho))
+        # Just before a corner, too little of a push across it is along the rail to overcome the joints' friction.
+        local = rotations.unit(displacement(at(s - _FEEL), at(s), self._rho))
+        if local @ chords[nearest] > 0:
+            move = move + self._lean * AIM * local
         return np.append(aim[:3] + move[:3], rotations.multiply(rotations.exp(move[3:] / self._rho), aim[3:]))
 
 
