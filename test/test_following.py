@@ -10,6 +10,7 @@ from table import Table
 
 import gdmp_ros as gdmp
 from gdmp_ros.control.states import Mode
+from gdmp_ros.control.trace import Trace, Tracer
 from gdmp_ros.planning.request import Request
 from gdmp_ros.sim.operator import Push
 
@@ -65,6 +66,17 @@ def test_the_reported_figures_are_the_measured_arms_and_a_broken_limit_fails_the
     assert figures.joint_speed == pytest.approx(run.joint_speeds.max(), rel=0.01) and figures.joint_speed > 1.05
     assert f"Joint {run.joint_speeds.argmax() + 1} broke its speed limit" in rig.supervisor.fault(1.05)
     assert rig.supervisor.fault(figures.joint_speed + 0.01) == ""
+
+
+def test_a_trace_that_was_collected_in_several_polls_reads_as_one():
+    tracer, data = Tracer(2), b""
+    for time in (1.0, 2.0):
+        tracer.add_pose(time, [0.1 * time] * 7)
+        tracer.add_joints(time, [0.3, 0.4], [])
+        data += tracer.take() + tracer.take()
+    trace = Trace.of(data)
+    assert trace.pose_times.tolist() == [1, 2] and trace.poses[:, 6].tolist() == [0.1, 0.2]
+    assert trace.joints.tolist() == [[0.3, 0.4]] * 2 and np.isnan(trace.joint_speeds).all() and not len(trace.targets)
 
 
 def test_the_trim_brings_in_an_arm_that_has_stopped_short():

@@ -55,7 +55,7 @@ class Track:
 
     `speed` is the share of the rated speed at which the rows run, and `max_pace` how fast they may
     be played. `slowed_by` names the bound that sets it, or a controller's that holds the rows back.
-    A revision equals the track that it replaces up to `shared_rows`.
+    A revision equals the track that it replaces up to `shared_rows`. Nothing happens before `first_row`.
     """
 
     rows: Array
@@ -71,6 +71,7 @@ class Track:
     slowed_by: str = ""
     shaped_pace: float = 1.0
     friction: Array | None = None
+    first_row: int = 0
 
     @property
     def poses(self) -> Array:

@@ -28,8 +28,8 @@ class Tracer:
         self._targets.extend((time, *pose, *posture))
 
     def take(self) -> bytes:
-        """All since the last call."""
-        data = array("d", (self._joint_count, len(self._poses), len(self._joints)))
+        """All since the last call: the number of joints, the three streams' lengths, and the streams."""
+        data = array("d", (self._joint_count, len(self._poses), len(self._joints), len(self._targets)))
         for part in (self._poses, self._joints, self._targets):
             data.extend(part)
             del part[:]
@@ -51,9 +51,13 @@ class Trace:
 
     @classmethod
     def of(cls, data: bytes) -> "Trace":
-        values = np.frombuffer(data)
-        count, pose_values, joint_values = values[:3].astype(int)
-        poses, joints, targets = np.split(values[3:], [pose_values, pose_values + joint_values])
+        """From what one or more calls of `Tracer.take` gave, one after the other."""
+        values, chunks = np.frombuffer(data), []
+        while len(values):
+            count, *lengths = values[:4].astype(int)
+            *streams, values = np.split(values[4:], np.cumsum(lengths))
+            chunks.append(streams)
+        poses, joints, targets = map(np.concatenate, zip(*chunks, strict=True))
         poses, joints, targets = poses.reshape(-1, 8), joints.reshape(-1, 1 + 2 * count), targets.reshape(-1, 8 + count)
         measured = poses[:, 0], poses[:, 1:], joints[:, 0], joints[:, 1 : 1 + count], joints[:, 1 + count :]
         return cls(*measured, targets[:, 0], targets[:, 1:8], targets[:, 8:])

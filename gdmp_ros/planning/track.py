@@ -75,11 +75,18 @@ def make_track(
     rates, gravity, weights, shaping = (table.astype(np.float32) for table in tables)
     max_pace, slowed_by = min(paces)
     track = Track(rows, rates, gravity, weights, shaping, ramp, smoothing, shaped_pace=pace, friction=friction)
-    return replace(track, max_pace=max_pace, slowed_by=slowed_by or bound_by)
+    return replace(track, max_pace=max_pace, slowed_by=slowed_by or bound_by, first_row=_first_row(shaping))
 
 
 def _resting(rows: Array) -> Array:
     return np.pad(rows, ((REST_ROWS, REST_ROWS), (0, 0)), "edge")
+
+
+def _first_row(shaping: Array) -> int:
+    """The rows at rest suffice for the most smoothing. Those that a track does not need would delay its start."""
+    moves = np.flatnonzero(np.abs(shaping - shaping[:1]).max(axis=(1, 2), initial=0) > 1e-9)
+    reach = 3 * SHAPING_STRIDE  # of the tables' B-splines
+    return int(max(min([REST_ROWS, *moves[:1] * SHAPING_STRIDE]) - reach, 0))
 
 
 def _friction(joints: Array, pace: float, workcell: Workcell) -> Array:

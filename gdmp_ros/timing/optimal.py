@@ -18,6 +18,7 @@ from gdmp_ros.timing.laws import Timing, resting_spline
 from gdmp_ros.timing.problem import Channel, Demands, Effort, TimingProblem
 
 _CELL = 0.006  # [s]
+_CELL_WITH_DEMANDS = 0.012  # an acceleration then takes 40 ms to build up, and an arm is waiting for the plan [s]
 _MIN_CELLS = 200
 # Where a channel has no acceleration limit, this one [1/s² of u] still gives the grid a rest-to-rest shape.
 _ANY_ACCELERATION = 1e6
@@ -30,7 +31,9 @@ def minimum_time(
     """The fastest law on a grid that follows `guess`, with `refinement` times the usual cells."""
     rough, ramp = rough_timing(problem, demands) if guess is None else (guess, 0.0)
     most = max(3 * len(problem.path.control_points), 500)
-    count = refinement * int(np.clip(rough.duration / _CELL, _MIN_CELLS, most))
+    count = refinement * int(
+        np.clip(rough.duration / (_CELL if demands is None else _CELL_WITH_DEMANDS), _MIN_CELLS, most)
+    )
     cell = rough.duration / count
     points = rough.parameter(np.linspace(0, rough.duration, count + 1))
     for width in (int(np.clip(ramp / cell, 2, count)), 2):

@@ -38,7 +38,7 @@ class _Manoeuvres(NamedTuple):
 class Governor:
     def __init__(self, track: Track, pace: float) -> None:
         self.track = track
-        self.row, self.pace, self.rate = 0.0, pace, 0.0
+        self.row, self.pace, self.rate = float(track.first_row), pace, 0.0
         self._committed: list[list[float]] = []
         self._final_pace = pace
         self._ticks = 0
