@@ -50,6 +50,36 @@ def nearest(log, center):
     return np.linalg.norm(log.intended[:, :3] - center, axis=1).min()
 
 
+def approaching_unfinished(late):
+    rig = Rig()
+    plan = rig.plan_play(LINE, Request(), staged=True)
+    assert plan.unfinished
+    rig.link.revision_delays = [late]
+    rig.start(plan)
+    return rig, plan
+
+
+@pytest.mark.parametrize("late", [0.4, 6.0])
+def test_the_path_is_timed_during_the_approach_and_the_arm_waits_for_that(late):
+    rig, plan = approaching_unfinished(late)
+    rig.finish()
+    assert_arrives(rig, HOME + [0, 0.2, 0])
+    assert np.array_equal(plan.program.track.rows, Rig().plan_play(LINE, Request()).program.track.rows)
+    assert 0 < rig.supervisor.meter.figures().distance < 0.002
+
+
+def test_a_stop_before_that_timing_arrives_ends_the_run_on_the_approach():
+    rig, _ = approaching_unfinished(2.0)
+    rig.link.wait = lambda seconds: (rig.run(0.3), rig.link.stop("Enough."), rig.run(seconds))
+    rig.finish()
+    assert rig.machine.outcome.message == "Enough. At rest on the approach." and rig.arm.pose[1] > -0.1
+    assert rig.supervisor.done and rig.run(0.5).s_dot.max() == 0
+
+
+def test_a_timing_that_could_be_refused_is_planned_before_any_motion():
+    assert not Rig().plan_play(LINE, Request(duration=3.0), staged=True).unfinished
+
+
 @pytest.mark.parametrize(("past", "bends"), [(0.02, True), (0.44, False)])
 def test_the_goal_moves_during_playback(past, bends):
     rig, before = playing(past)

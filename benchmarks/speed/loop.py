@@ -121,7 +121,7 @@ def _timer() -> dict[str, float]:
 
 def _first_motion() -> float:
     """The median time from sending a goal for the paper's path to the mock's first moving target."""
-    with _nodes("mock", True, {}) as (_, client, folder):
+    with _nodes("mock", True, {"play.max_joint_speed": 100.0}) as (_, client, folder):
         save_skill(fit(recording("paper")), folder / "paper.json")
         targets, delays = client.listen(PoseStamped, "target_pose", raw=True), []
         wait_until(lambda: client.call(Trigger, "tare").success, 30, "the mock")

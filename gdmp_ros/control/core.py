@@ -144,8 +144,9 @@ class GeneratorCore:
         # A posture that was not planned from the measured one would swing the elbow at once.
         self._run, self.sends_posture = order.run, self.machine.arm.joints is not None
         self._last_posture, self._traces_targets = self.machine.posture, order.log
-        self._tracer = None if program.track is None else Tracer(program.track.joints.shape[1])
-        self._guided_ticks = array("d") if order.log and program.track is None else None
+        played = None if program.rail else program.track or program.approach
+        self._tracer = None if played is None else Tracer(played.joints.shape[1])
+        self._guided_ticks = array("d") if order.log and program.rail else None
         self.hear_player()
         return {"guide": asdict(self.machine.guide_settings(program)), "delay": self.machine.settings.controller.delay}
 

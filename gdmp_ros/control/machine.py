@@ -181,11 +181,19 @@ class Machine:
         self._fire(Event.START)
 
     def revise(self, program: Program) -> None:
-        """Hand over to a changed copy of the running track or rail; `motion.revised` counts those that took."""
+        """Hand over to a changed copy of the running track or rail; `motion.revised` counts those that took.
+
+        A program that has only an approach takes its track this way.
+        """
         motion = self.motion
         if self.mode is Mode.STOPPING or motion is None or motion.revision is not None:
             raise GdmpError("The generator cannot take a change now. Try again.")
-        if self._state is State.PLAYING and isinstance(motion, Playback) and program.track:
+        if program.track and self._program.track is None and self._program.rail is None and self.outcome is None:
+            assert self._program.approach is not None
+            if distance(self._program.approach.poses[-1], program.track.poses[0]) > 1e-6:
+                raise GdmpError("The track does not begin where the approach ends. Try again.")
+            self._program = replace(self._program, track=program.track)
+        elif self._state is State.PLAYING and isinstance(motion, Playback) and program.track:
             shared, old, new = program.track.shared_rows, motion.governor.track, program.track
             if old.rows.shape != new.rows.shape or np.abs(old.poses[shared] - new.poses[shared]).max() > 1e-9:
                 raise GdmpError("The change does not branch from the running motion. Try again.")
@@ -285,7 +293,7 @@ class Machine:
         return target
 
     def _arrive(self) -> Target:
-        if self._paused:
+        if self._paused or not (self._program.track or self._program.rail):
             self._ticks = 0
         elif self.arm.new and self._within_tolerance(self.error / _ARRIVED, self.angle_error / _ARRIVED):
             if self._program.approach:

@@ -146,6 +146,7 @@ class Bounds(NamedTuple):
 class Program:
     """An approach, if one is needed, and then a track to play or a rail to be guided along from `s`.
 
+    With an approach alone, the arm waits at its end for a track.
     `mass` and `damping` are 0 for the generator's own. `lead_in` bounds the velocity, acceleration and
     jerk that take the target from the measured pose to the program's first. A program that `continues`
     the one before it starts from that one's last target instead.

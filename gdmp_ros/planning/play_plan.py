@@ -31,20 +31,47 @@ _RESERVE = 1.1  # on the duration that the controller can deliver: a slower plan
 
 
 class PlayPlan(MotionPlan):
-    """A reversed run is planned on the mirrored path, so that "goal" here is where the motion ends."""
+    """A reversed run is planned on the mirrored path, so that "goal" here is where the motion ends.
 
-    def __init__(self, workcell: Workcell, path: Path, taught: Array | None, request: Request, now: StartState) -> None:
+    A `staged` plan may be `unfinished`: the path is known to be in reach, and the program holds its approach.
+    `finish` then times the path while the arm is on its way. A timing that was asked for may yet be refused, so
+    it is always planned at once.
+    """
+
+    def __init__(
+        self,
+        workcell: Workcell,
+        path: Path,
+        taught: Array | None,
+        request: Request,
+        now: StartState,
+        staged: bool = False,
+    ) -> None:
         if request.reverse:
             path = Path(path.control_points[::-1], path.rho)
             taught = None if taught is None else taught[-1] - taught[::-1]
         super().__init__(workcell, path, request.scaling, now, nearest=False, backward=False)
         # An optimal run is planned at the rated limits and slowed by the generator. A timing that was
         # asked for is meant to be kept, so it has to fit the limits at the present speed.
-        self._speed = 1.0 if request.timing == "optimal" and request.duration is None else now.speed
-        self._pace = now.speed / self._speed
-        workcell = self.workcell
-        self.problem = replace(self.problem, limits=workcell.planned_limits().slowed(self._speed))
-        feedforward = Feedforward(self.problem, workcell) if workcell.shapes else None
+        fastest = request.timing == "optimal" and request.duration is None
+        self._speed = 1.0 if fastest else now.speed
+        self._pace, self._taught, self._request = now.speed / self._speed, taught, request
+        self.problem = problem = replace(self.problem, limits=self.workcell.planned_limits().slowed(self._speed))
+        assert problem.joints is not None
+        problem.dynamics(np.zeros(1))  # refuses a payload that the arm cannot hold
+        way_in = self._approach(now, problem.path.pose_at(np.array(0.0)), problem.joints(0.0))
+        self.program, self.duration = Program(way_in, lead_in=self.workcell.lead_in()), 0.0
+        if not (staged and fastest and way_in):
+            self.finish()
+
+    @property
+    def unfinished(self) -> bool:
+        return self.program.track is None
+
+    def finish(self) -> None:
+        """Time the path, and add its track to the program."""
+        request, taught = self._request, self._taught
+        feedforward = Feedforward(self.problem, self.workcell) if self.workcell.shapes else None
         self.trajectory = self._timed(taught, request, feedforward)
         if self.trajectory.duration > MAX_TRACK_DURATION:
             raise GdmpError(f"The plan takes over {MAX_TRACK_DURATION:.0f} s. Ask for less time and a lower speed.")
@@ -64,7 +91,7 @@ class PlayPlan(MotionPlan):
         elif track.slowed_by and pace == 1 and request.duration is None:
             self.warnings.append(f"Slowed in places by {track.slowed_by}.")
         self._warn_of_friction(track)
-        self.program = Program(self._approach(now, track.poses[0], track.joints[0]), track, lead_in=workcell.lead_in())
+        self.program = replace(self.program, track=track)
 
     def revised(
         self, goal: PoseLike | None, obstacles: Sequence[Sphere], row: float

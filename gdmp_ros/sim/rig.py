@@ -156,8 +156,10 @@ class Rig:
         self.arm.set_floating(False)
         return Recording(log.measured[:, :3], log.measured[:, 3:], log.t, source="the simulated demonstration")
 
-    def plan_play(self, skill: Skill, request: Request, obstacles: Sequence[Sphere] = ()) -> PlayPlan:
-        return self._check(obstacles, guided=False).plan_play(skill, request)
+    def plan_play(
+        self, skill: Skill, request: Request, obstacles: Sequence[Sphere] = (), staged: bool = False
+    ) -> PlayPlan:
+        return self._check(obstacles, guided=False).plan_play(skill, request, staged)
 
     def plan_guide(self, skill: Skill, request: Request, obstacles: Sequence[Sphere] = ()) -> GuidePlan:
         return self._check(obstacles, guided=True).plan_guide(skill, request)
@@ -168,7 +170,7 @@ class Rig:
 
     def play(self, skill: Skill, request: Request, obstacles: Sequence[Sphere] = ()) -> PlayPlan:
         """Plan, and run the approach. `finish` runs the rest."""
-        plan = self.plan_play(skill, request, obstacles)
+        plan = self.plan_play(skill, request, obstacles, staged=True)
         self.start(plan)
         self._reach(Mode.PLAYING)
         return plan

@@ -37,8 +37,9 @@ class Clearance(NamedTuple):
     def workcell(self) -> Workcell:
         return self.stated if self.calibration is None else self.calibration.applied_to(self.stated)
 
-    def plan_play(self, skill: Skill, request: Request) -> PlayPlan:
-        return PlayPlan(self.workcell, asked_path(skill, request, self.now.pose), skill.timing, request, self.now)
+    def plan_play(self, skill: Skill, request: Request, staged: bool = False) -> PlayPlan:
+        path = asked_path(skill, request, self.now.pose)
+        return PlayPlan(self.workcell, path, skill.timing, request, self.now, staged)
 
     def plan_guide(self, skill: Skill, request: Request) -> GuidePlan:
         return GuidePlan(self.workcell, asked_path(skill, request, self.now.pose), request, self.now)

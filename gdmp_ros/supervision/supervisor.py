@@ -152,7 +152,7 @@ class Supervisor:
             self._speed = status.speed
         if status.under_way and self.plan is self._asked_for:
             self.s = status.s
-        if self.plan.program.track is not None:
+        if self.plan.program.rail is None:
             self.meter.add(ticks)
         try:
             if self._log is not None:
@@ -182,7 +182,9 @@ class Supervisor:
         if self._aborted or status.success is not None:
             return
         spheres = self._requests.spheres()
-        if isinstance(self.plan, CalibrationPlan):
+        if isinstance(self.plan, PlayPlan) and self.plan.unfinished:
+            self._send_track(self.plan)
+        elif isinstance(self.plan, CalibrationPlan):
             self._mind_calibration(self.plan, spheres)
         elif spheres != self._checked and (blocked := self._blocked_by(spheres)):
             self._change = _Change(self._goal, spheres, blocked)
@@ -192,6 +194,12 @@ class Supervisor:
             if status.mode == "paused" and (isinstance(self.plan, GuidePlan) or not status.under_way):
                 raise GdmpError("The goal cannot move while this is paused. Call resume first.")
             self._offer(self._change)
+
+    def _send_track(self, plan: PlayPlan) -> None:
+        plan.finish()
+        assert plan.program.track is not None
+        self.meter.follow(plan.program.track)
+        self._generator.revise(Program(track=plan.program.track))
 
     def _mind_calibration(self, plan: CalibrationPlan, spheres: Sequence[Sphere]) -> None:
         """Its motion cannot be changed: it has no goal, and an obstacle ends it."""

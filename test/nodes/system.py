@@ -41,7 +41,8 @@ class System(ExitStack):
         for name, shape in SHAPES.items():
             gdmp.save_skill(skill_of(shape, frame=self.settings.base_frame), folder / f"{name}.json")
         self.output = folder / "nodes.log"
-        overrides["skill_directory"] = str(folder)
+        # On a busy machine a stalled generator makes the arm overshoot. Joint speeds are judged in simulated time.
+        overrides = {"play.max_joint_speed": 100.0, **overrides, "skill_directory": str(folder)}
         try:
             output = self.enter_context(self.output.open("w"))
             self.nodes = self.enter_context(

@@ -3,6 +3,7 @@
 import json
 import time
 from array import array
+from collections import deque
 from dataclasses import asdict
 from typing import Any
 
@@ -10,12 +11,14 @@ from gdmp_ros.control.link import Order, Started, Status
 from gdmp_ros.control.machine import LONGEST_STOP
 from gdmp_ros.control.program import Program, encode
 from gdmp_ros.errors import GdmpError
-from gdmp_ros.nodes.common.base import GdmpNode, call
+from gdmp_ros.nodes.common.base import GdmpNode, await_answer, call
 from gdmp_ros.nodes.common.waiting import holds_within
 from gdmp_ros.srv import Internal
 
 SERVICE = "_generator"
 _CHUNK = 60_000  # bytes: one datagram, and well under a tick of the generator's time
+_WINDOW = 3  # chunks are under way at once, which a socket's default buffer still holds
+_PATIENCE, _REMEDY = 3.0, "Check that the generator runs in this namespace."  # [s]
 
 
 class RosLink:
@@ -56,12 +59,22 @@ class RosLink:
 
     def _upload(self, program: Program) -> None:
         data = encode(program)
+        under_way: deque[Any] = deque()
         for offset in range(0, len(data), _CHUNK):
-            self._ask("upload", data[offset : offset + _CHUNK], offset=offset, total=len(data))
+            request = _request("upload", data[offset : offset + _CHUNK], offset=offset, total=len(data))
+            under_way.append(self._client.call_async(request))
+            while len(under_way) >= (_WINDOW if offset + _CHUNK < len(data) else 1):
+                _accepted(await_answer(self._client, under_way.popleft(), _PATIENCE, _REMEDY))
 
-    def _ask(self, verb: str, data: bytes = b"", **arguments: Any) -> Any:
-        request = Internal.Request(verb=verb, arguments=json.dumps(arguments), data=array("B", data))
-        response = call(self._client, request, 3.0, "Check that the generator runs in this namespace.")
-        if not response.success:
-            raise GdmpError(response.message)
-        return response
+    def _ask(self, verb: str, **arguments: Any) -> Any:
+        return _accepted(call(self._client, _request(verb, **arguments), _PATIENCE, _REMEDY))
+
+
+def _request(verb: str, data: bytes = b"", **arguments: Any) -> Any:
+    return Internal.Request(verb=verb, arguments=json.dumps(arguments), data=array("B", data))
+
+
+def _accepted(response: Any) -> Any:
+    if not response.success:
+        raise GdmpError(response.message)
+    return response

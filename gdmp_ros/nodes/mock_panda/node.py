@@ -3,6 +3,7 @@
 import sys
 from array import array
 from concurrent.futures import Future
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ from gdmp_ros.srv import MockOperator
 from gdmp_ros.stack.modes import RobotMode
 
 _PATH_PATIENCE = 5.0  # DDS may not have connected the player and the mock yet [s]
+_BACKLOG, _JITTER = 100, 2  # targets that are kept through a stall, and that may come in one tick without one
 
 
 class MockNode(LoopNode):
@@ -42,7 +44,9 @@ class MockNode(LoopNode):
         convention = stack.wrench(settings.wrench, topics.wrench)
         self._sensor, self._wrench_in_state = MockSensor(convention, mock), convention is not settings.wrench
         self._estimated = bool(convention.friction)
-        self._targets = Slot.on(self, PoseStamped, topics.target_pose, qos(settings.qos.reliable_target), raw=True)
+        self._targets = Slot.on(
+            self, PoseStamped, topics.target_pose, qos(settings.qos.reliable_target, _BACKLOG), raw=True
+        )
         self._postures = Slot.on(self, JointState, topics.target_joint, qos(settings.qos.reliable_target))
         self._states, self._paths = (
             Slot.on(self, State, "state", qos(False)),
@@ -69,8 +73,7 @@ class MockNode(LoopNode):
     def tick(self, stamp: int) -> None:
         arm, settings = self._arm, self.settings
         self._ticks += 1
-        if (target := self._targets.take()) is not None:
-            arm.target, self._commanded = unpack(target, 7)[1], self._ticks
+        self._take_targets()
         if (posture := self._postures.take()) is not None and len(posture.position) == len(arm.q):
             arm.posture = posture.position
         if self._ticks % 10 == 1 and (state := self._states.take()) is not None:
@@ -90,6 +93,14 @@ class MockNode(LoopNode):
             self._joints.publish(message)
         if self._franka is not None and arm.publishes("state"):
             self._publish_state(stamp, reading)
+
+    def _take_targets(self) -> None:
+        """A real arm never stalls. After this process has, it makes up a step for each target, and so meets no jump."""
+        arm, waiting = self._arm, list(islice(iter(self._targets.take, None), _BACKLOG))
+        for number, target in enumerate(waiting, 1):
+            arm.target, self._commanded = unpack(target, 7)[1], self._ticks
+            if number <= len(waiting) - _JITTER:
+                arm.step(self._hand())
 
     def _publish_state(self, stamp: int, reading: list[float]) -> None:
         """Of an FR3's state only the mode is filled in, and at a twentieth of its rate: the rest has its own topics."""

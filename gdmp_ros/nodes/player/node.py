@@ -169,8 +169,7 @@ class Player(GdmpNode):
         before, _ = self._link.poll()
         handle.publish_feedback(Play.Feedback(mode="planning"))
         skill, clearance = self._prepare(handle.request.skill, before, handle.request.speed)
-        plan = clearance.plan_play(skill, request)
-        warnings, result.duration = self._warnings(clearance, plan), plan.duration
+        plan = clearance.plan_play(skill, request, staged=True)
         if handle.is_cancel_requested:
             raise GdmpError("Cancelled before the motion began.")
         feedback_topic = self.resolve_topic_name("play/_action/feedback")
@@ -189,6 +188,7 @@ class Player(GdmpNode):
         try:
             end = self._supervise(supervisor, report)
         finally:
+            warnings, result.duration = self._warnings(clearance, plan), plan.duration
             result.s = plan.problem.path.length * request.reverse if supervisor.s is None else supervisor.s
             goal = supervisor.plan.problem.path.pose_at(np.array(1.0)).tolist()
             result.final_error, result.final_angle_error = separation(supervisor.status.pose, goal)

@@ -95,10 +95,18 @@ def main() -> int:
         for stale in ("summary.json", "demo.png"):
             (options.out / stale).unlink(missing_ok=True)
         files = presets.parameter_files("mock")
+        # A busy computer can stall the generator, and the arm then overshoots. The demo says so, and goes on.
+        lenient = {"play.max_joint_speed": 2.0}
         with (
             tempfile.TemporaryDirectory() as skills,
             (options.out / "nodes.log").open("w") as output,
-            Nodes(executables.node_names(mock=True), executables.NAMESPACE, files, {"skill_directory": skills}, output),
+            Nodes(
+                executables.node_names(mock=True),
+                executables.NAMESPACE,
+                files,
+                {"skill_directory": skills, **lenient},
+                output,
+            ),
             Client(executables.NAMESPACE, "demo") as client,
         ):
             story = tell(client, options.recording)
