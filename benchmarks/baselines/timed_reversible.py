@@ -26,10 +26,10 @@ _SAMPLES = 3000
 class _BoundedPhase(TimingProblem):
     """The phase, scaled to the path's length, is held to the translation's limits, as an arc length is."""
 
-    def channels(self, u: Array) -> list[Channel]:
+    def channels(self, u: Array, joint_jerk: Array | float = np.inf) -> list[Channel]:
         slopes = [np.full((len(u), 1), slope) for slope in (self.path.length, 0.0, 0.0)]
         bounds = [self.limits.bound("translation", name) for name in ORDERS]
-        return [*super().channels(u), Channel(slopes, bounds, True)]
+        return [*super().channels(u, joint_jerk), Channel(slopes, bounds, True)]
 
 
 class ReversibleDmp:

@@ -52,7 +52,7 @@ def _row(settings: Settings, calibration: Calibration | None, force: float, skil
         [_pushed(_guided_at(settings, calibration, skill, at), SteadyPush(skill.path, force)) for at in _PLACES]
         for skill in skills
     ]
-    speeds, creeps = np.moveaxis(runs, 2, 0) * 1e3
+    speeds, creeps = np.moveaxis(np.array(runs), 2, 0) * 1e3
     return [f"{force:g}", *(" / ".join(f"{speed:.0f}" for speed in row) for row in speeds), f"{creeps.max():.2f}"]
 
 

@@ -131,12 +131,12 @@ class _Fit:
 
     def _calibration(self, z: Array) -> Calibration:
         *parts, rest = np.split(z, self._ends)
-        figures = {}
+        figures: dict[str, Any] = {}
         for (name, value), part in zip(self._figures.items(), parts, strict=True):
             spread = np.multiply(_SPREADS[name], 1.0 if name == "payload" else self._doubt)
             figures[name] = value + spread * part.reshape(value.shape)
         figures["link_scale"] = figures["link_scale"] + self._doubt * _ALL_LINKS_SPREAD * rest[0]
         factors = np.exp(self._doubt * _GAIN_SPREAD * rest[1:]).tolist()
         gains = {name: self._prior.gains[name] * factor for name, factor in zip(GAINS, factors, strict=True)}
-        model = ArmModel(**{name: value if value.ndim else float(value) for name, value in figures.items()})
-        return replace(self._prior, model=model, gains=gains)
+        figures |= {name: float(value) for name, value in figures.items() if not value.ndim}
+        return replace(self._prior, model=ArmModel(**figures), gains=gains)

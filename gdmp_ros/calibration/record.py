@@ -12,7 +12,6 @@ from gdmp_ros.robot.dynamics import ArmModel
 # the ratios of gains, masses and friction, so one of them has to set the scale.
 GAINS = ("stiffness", "rotational_stiffness", "rotational_damping", "nullspace_stiffness", "nullspace_damping")
 _STATED = (*GAINS, "damping", "filter", "coriolis")
-_SAME = {"rtol": 0.01, "atol": 1e-4}
 
 Setup = dict[str, str | list[float]]
 
@@ -56,7 +55,7 @@ def mismatch(calibration: Calibration, workcell: Workcell) -> str:
         if isinstance(now, str) or not isinstance(then, list):
             return then == now
         numbers = all(isinstance(value, int | float) for value in then)
-        return numbers and len(then) == len(now) and np.allclose(then, now, **_SAME)
+        return numbers and len(then) == len(now) and np.allclose(then, now, rtol=0.01, atol=1e-4)
 
     other = [name for name, value in setup_of(workcell).items() if not same(calibration.made_for.get(name), value)]
     if len(calibration.model.link_scale) != len(workcell.robot.home):

@@ -65,11 +65,11 @@ class Feedforward:
         acceleration[:, POSE] += earlier * twist
         bend[:, POSE] += earlier * twist_slope
         # The same for the posture, which is also held between its messages.
-        gain, early = self._gain(u)[:, POSTURE], delay + POSTURE_TICKS * DT / 2
+        gain, late = self._gain(u)[:, POSTURE], delay + POSTURE_TICKS * DT / 2
         slope, curvature = (_applied(gain, self._joints(u, order)) for order in (1, 2))
-        speed[:, POSTURE] += (controller.nullspace_damping + early * controller.nullspace_stiffness) * slope
-        acceleration[:, POSTURE] += early * controller.nullspace_damping * slope
-        bend[:, POSTURE] += early * controller.nullspace_damping * curvature
+        speed[:, POSTURE] += (controller.nullspace_damping + late * controller.nullspace_stiffness) * slope
+        acceleration[:, POSTURE] += late * controller.nullspace_damping * slope
+        bend[:, POSTURE] += late * controller.nullspace_damping * curvature
         return Effort(speed, acceleration, bend)
 
     def doubt(self, u: Array) -> Array:

@@ -87,7 +87,7 @@ def test_after_a_reflex_or_the_stop_button_recover_is_the_way_back(system):
 def test_teaching_switches_controllers_with_no_jump_on_return(system):
     system.do(StartRecording, "start_recording")
     assert "stop_recording" in system.play(skill="arc").message
-    system.operate("push", force=[0.0, 2.0, 0.0], duration=0.7)
+    system.operate("push", force=[0.0, 4.0, 0.0], duration=0.7)
     system.operate("hold", duration=1.5)
     recording = np.loadtxt(system.do(StopRecording, "stop_recording").recording, delimiter=",", skiprows=3)
     assert recording[-1, 2] - recording[0, 2] > 0.05

@@ -229,7 +229,7 @@ class Guidance:
         self.target = self.intended = displaced(self._on_rail, self._system.error)
 
     def _holding_in(self, cell: int) -> list[float]:
-        holding, other = self.rail.holding, self.revision and self.revision.holding
+        holding, other = self.rail.holding, None if self.revision is None else self.revision.holding
         if holding is None:
             return []
         return (holding[cell] if other is None else holding[cell] + self._fade * (other[cell] - holding[cell])).tolist()
