@@ -73,7 +73,7 @@ def test_a_stop_before_that_timing_arrives_ends_the_run_on_the_approach():
     rig.link.wait = lambda seconds: (rig.run(0.3), rig.link.stop("Enough."), rig.run(seconds))
     rig.finish()
     assert rig.machine.outcome.message == "Enough. At rest on the approach." and rig.arm.pose[1] > -0.1
-    assert rig.supervisor.done and rig.run(0.5).s_dot.max() == 0
+    assert rig.run(0.5).s_dot.max() == 0 and rig.supervisor.done
 
 
 def test_a_timing_that_could_be_refused_is_planned_before_any_motion():
