@@ -59,7 +59,7 @@ def test_so_it_does_with_a_hidden_payload_once_that_is_refined(taught):
 def test_the_reported_figures_are_the_measured_arms_and_a_broken_limit_fails_the_run(taught):
     """The arm is far heavier than the plan knows, and reaches the goal all the same."""
     skill = taught("simulated_loops")
-    rig = rig_of("mock", q=start_of(skill), mock__mass_scale=1.8)
+    rig = rig_of("mock", q=start_of(skill), mock__mass_scale=2.1)
     run, figures = Played(rig, skill), rig.supervisor.meter.figures()
     assert rig.machine.outcome.success
     assert figures.distance == pytest.approx(distance_to(skill.path, run.log.measured).max(), abs=1e-4)
