@@ -265,7 +265,8 @@ def test_a_push_moves_the_arm_its_way_only_with_the_stacks_sign_and_frame(preset
     rig = rig_of(preset, **mistake)
     rig.guide(skill_of(polyline(HOME - [0, 0.2, 0], HOME + [0, 0.2, 0])), Request(nearest=True))
     moved = rig.run(1, Push([0, 4, 0], 1)).measured[-1, 1]
-    assert abs(moved) > 0.03 and (moved > 0) == (not mistake)
+    # Read the wrong way round, the push drives the arm back, or is taken for friction and only bends the spring.
+    assert moved < 0.002 if mistake else moved > 0.03
 
 
 @pytest.mark.parametrize("preset", REAL)

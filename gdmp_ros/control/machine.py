@@ -32,6 +32,7 @@ _LONGEST_BRAKING = 6.0  # [s]
 LONGEST_STOP = _LONGEST_BRAKING + give_way.TIME_LIMIT  # from a stop or a fault to idle [s]
 # After a longer silence the stack may have been restarted, and the last target would be a jump to its controller.
 _SAME_CONTROLLER = 2.0  # [s]
+_LOOK_TICKS = 500  # an arm that is seen again may only be swinging through its target; it rings with about this period
 _WAITING = 0.05  # the phase counts as waiting for the arm below this share of its speed
 _OSCILLATION = "Damping an oscillation. Raise guide.mass or guide.damping; see gdmp tune."
 _NO_WRENCH = "No wrench is arriving, so no force can stop this motion."
@@ -92,6 +93,7 @@ class Machine:
         self._watchdog = Watchdog(self.arm, self.wrench, self.controller)
         self._giving_way = give_way.GiveWay((), (), self.controller)
         self._unseen_for: float | None = None  # how long the pose has been silent, if the last run ended without it
+        self._looks_left = 0  # ticks, counted once the pose is back
         self._ticks = self._counted = 0  # both since the state was entered
         self._last: Vector | None = None
         self._shaping: Vector = NO_OFFSET  # from the last target to where it holds the arm, if the run succeeded
@@ -381,7 +383,7 @@ class Machine:
         target = self._emit(giving.target, giving.target if giving.retreated else self.intended)
         silent = self.arm.age > self.settings.pose.timeout
         if giving.done or silent:
-            self._unseen_for = self.arm.age if self.arm.age > RECENT else None
+            self._unseen_for, self._looks_left = self.arm.age if self.arm.age > RECENT else None, _LOOK_TICKS
             self._end(False, f"{self._watchdog.message} At rest {self._place(giving.retreated)}.")
         return target
 
@@ -411,9 +413,10 @@ class Machine:
         )
 
     def _look_again(self, unseen_for: float) -> None:
-        """After a run that ended with the pose silent: give way to the first fresh one, if that is elsewhere."""
+        """After a run that ended with the pose silent: give way to the first fresh ones, if they are elsewhere."""
         pose, last = self.arm.pose, self._last
-        self._unseen_for = None if self.arm.new else unseen_for + DT
+        self._looks_left -= self.arm.age <= RECENT
+        self._unseen_for = None if self._looks_left <= 0 else 0.0 if self.arm.new else unseen_for + DT
         if not self.arm.new or pose is None or last is None or give_way.follows(self.arm, last, self.posture):
             return
         if wrap_fault(self.arm, self.controller.wrap_angle):
@@ -421,7 +424,7 @@ class Machine:
         if unseen_for > _SAME_CONTROLLER:
             self._last = self.intended = pose
             self._posture = self.arm.joints or self._posture
-        self._watchdog.must_give_way = True
+        self._watchdog.must_give_way, self._unseen_for = True, None
         self._fire(Event.ARM_ELSEWHERE)
 
     def _end(self, success: bool, message: str) -> None:
