@@ -5,8 +5,8 @@ import sys
 
 from benchmarks.common import output_folder
 
-DEFAULT = ("fit", "timing", "tracking", "guidance", "insertion", "step", "loop")
-NAMES = (*DEFAULT, "soak")
+DEFAULT = ("fit", "timing", "scene", "tracking", "guidance", "insertion", "step", "loop")
+NAMES = (*DEFAULT, "scenes", "soak")
 
 
 def main() -> int:

@@ -18,11 +18,11 @@ from gdmp_ros.calibration.record import Calibration
 from gdmp_ros.control.poses import Vector, displaced, offset_between, shaped
 from gdmp_ros.control.settings import DT
 from gdmp_ros.fitting.fit import fit
-from gdmp_ros.geometry.adapt import ease
+from gdmp_ros.geometry.adapt import adapt, ease
 from gdmp_ros.geometry.recording import Recording
 from gdmp_ros.geometry.skill import Skill
 from gdmp_ros.nodes.common.settings import Settings
-from gdmp_ros.planning.request import Request, asked_path
+from gdmp_ros.planning.request import Request, demonstrated_path
 from gdmp_ros.sim.operator import FIRM_GRIP, Hand, Steer, Task
 from gdmp_ros.sim.rig import Rig
 from gdmp_ros.stack.modes import RobotMode
@@ -135,7 +135,8 @@ class Trial:
     def __init__(self, lesson: Lesson, method: Method, hole: Array, look: float = LOOK, seed: int = 0) -> None:
         self._rig, self._hole, self._look = lesson.rig(hole, seed), hole, look
         request = Request(goal=hole, scaling="axis")
-        self._ruler = Ruler(asked_path(lesson.skill, request, np.array(self._rig.arm.pose)))
+        taught = demonstrated_path(lesson.skill, np.array(self._rig.arm.pose))
+        self._ruler = Ruler(adapt(taught, start=request.start, goal=request.goal, scaling=request.scaling))
         self._taught = cKDTree(scaled(lesson.recording, hole))
         self._dmp = method(lesson.recording, hole) if method else None
         if self._dmp is None:

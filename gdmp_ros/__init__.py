@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from gdmp_ros.errors import SkillError as SkillError
     from gdmp_ros.fitting.fit import fit as fit
     from gdmp_ros.formats.exports import joint_trajectory as joint_trajectory
+    from gdmp_ros.formats.scene_file import load_scene as load_scene
     from gdmp_ros.formats.settings_files import load_limits as load_limits
     from gdmp_ros.formats.skill_file import load_skill as load_skill
     from gdmp_ros.formats.skill_file import save_skill as save_skill
@@ -30,6 +31,8 @@ if TYPE_CHECKING:
     from gdmp_ros.geometry.obstacles import avoid as avoid
     from gdmp_ros.geometry.path import Path as Path
     from gdmp_ros.geometry.recording import Recording as Recording
+    from gdmp_ros.geometry.scene import Box as Box
+    from gdmp_ros.geometry.scene import Scene as Scene
     from gdmp_ros.geometry.skill import Skill as Skill
     from gdmp_ros.io.recordings import read_recording as read_recording
     from gdmp_ros.robot.limits import Limits as Limits
@@ -45,6 +48,8 @@ _HOMES = {
     "geometry.obstacles": ("Sphere", "avoid"),
     "geometry.path": ("Path",),
     "geometry.recording": ("Recording",),
+    "geometry.scene": ("Box", "Scene"),
+    "formats.scene_file": ("load_scene",),
     "geometry.skill": ("Skill",),
     "formats.exports": ("joint_trajectory",),
     "io.recordings": ("read_recording",),

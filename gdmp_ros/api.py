@@ -1,19 +1,24 @@
 """Planning and guiding offline. Both take a skill, or a path that was adapted from one."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gdmp_ros.arrays import Array
+from gdmp_ros.collision.check import CollisionCheck, CollisionError, sinking_warnings
+from gdmp_ros.collision.elbow import cleared
 from gdmp_ros.control.guiding.guidance import Guidance
 from gdmp_ros.control.settings import DT, GuideSettings, WrenchSettings
 from gdmp_ros.control.wrench import NO_LOAD, TARE_TICKS, WrenchInput
-from gdmp_ros.errors import GdmpError, require_range
+from gdmp_ros.errors import GdmpError, first_feasible, require_range
 from gdmp_ros.frames import HAND_TOOL_POINT
+from gdmp_ros.geometry.obstacles import Sphere, detours
 from gdmp_ros.geometry.path import Path
+from gdmp_ros.geometry.scene import NO_SCENE, Scene
 from gdmp_ros.geometry.skill import Skill
-from gdmp_ros.planning.rail import make_rail
+from gdmp_ros.planning.rail import make_rail, require_clear_rail
 from gdmp_ros.robot.limits import Limits
 from gdmp_ros.robot.model import Robot, load_robot
 from gdmp_ros.timing.planner import make_problem, solve_timing
@@ -23,9 +28,37 @@ from gdmp_ros.timing.trajectory import MAX_DURATION, Trajectory
 _RAW = WrenchSettings(cutoff=0.0, dead_band=0.0, torque_dead_band=0.0, drift_time=0.0)
 
 
-def _problem(skill: Skill | Path, path: Path | None, limits: Limits | None, robot: Robot | None) -> TimingProblem:
-    robot = robot or load_robot(tool_point=skill.tool_point if isinstance(skill, Skill) else HAND_TOOL_POINT)
-    return make_problem(path or (skill.path if isinstance(skill, Skill) else skill), robot, limits)
+def _problem(
+    skill: Skill | Path,
+    path: Path | None,
+    limits: Limits | None,
+    robot: Robot | None,
+    scene: Scene | None,
+    obstacles: Sequence[Sphere],
+) -> tuple[TimingProblem, CollisionCheck, list[str]]:
+    """The way round the obstacles and the joints along it, clear of the scene; the check of that; and the warnings."""
+    arm = robot or load_robot(tool_point=skill.tool_point if isinstance(skill, Skill) else HAND_TOOL_POINT)
+    demonstration, scene = skill.path if isinstance(skill, Skill) else None, scene or NO_SCENE
+    check = CollisionCheck(arm, scene, demonstration=demonstration)
+    warnings = list(check.warnings)
+
+    def along(detour: Path) -> TimingProblem:
+        check.require_tool(detour)
+        problem = make_problem(detour, arm, limits)
+        if problem.joints is None:
+            if not scene.empty:
+                warnings.append(f"The {arm.name} cannot follow this path, so only its hand was held against the scene.")
+            return problem
+        try:
+            return replace(problem, joints=cleared(arm, check, detour, problem.joints))
+        except CollisionError as error:
+            if problem.limits.lists("joints") or not scene.empty:
+                raise
+            warnings.append(str(error))  # such limits ask for poses alone, which may well be for another arm
+            return replace(problem, joints=None)
+
+    problem = first_feasible(detours(path or (skill.path if isinstance(skill, Skill) else skill), obstacles), along)
+    return problem, check, warnings + sinking_warnings(check, scene, problem.path, demonstration)
 
 
 def plan(
@@ -38,16 +71,22 @@ def plan(
     duration: float | None = None,
     reverse: bool = False,
     solver: str = "banded",
+    scene: Scene | None = None,
+    obstacles: Sequence[Sphere] = (),
 ) -> Trajectory:
     """A trajectory that keeps `limits` (default: the robot's rated ones) at every millisecond.
 
     `timing` is "optimal", or "original" for the skill's own, which `path` lets run on an adaptation
     of its path. `duration` [s] stretches either. `reverse` runs from the goal to the start. `solver`
     "paper" selects the paper's formulation. Raises InfeasibleError, naming the limit and the place.
+
+    The whole arm keeps clear of itself and of `scene`, and the tool point goes round `obstacles` on a side
+    that allows this. Given a skill, the hand may come as close to the scene as its demonstration did.
     """
     taught = skill.timing if isinstance(skill, Skill) else None
-    problem = _problem(skill, path, limits, robot)
-    return solve_timing(problem, taught, timing=timing, duration=duration, reverse=reverse, solver=solver)
+    problem, _, warnings = _problem(skill, path, limits, robot, scene, obstacles)
+    trajectory = solve_timing(problem, taught, timing=timing, duration=duration, reverse=reverse, solver=solver)
+    return replace(trajectory, warnings=tuple(warnings))
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,25 +113,30 @@ def guide(
     stiffness: float = GuideSettings.stiffness,
     s: float = 0.0,
     raw: bool = False,
+    path: Path | None = None,
+    scene: Scene | None = None,
+    obstacles: Sequence[Sphere] = (),
 ) -> GuidedRun:
     """What the generator makes of `wrench` (n, 3 or 6), each row held until the next time in `t`, from `s` on.
 
     The wrench is the load on the tool, in base axes. Unless `raw`, the first 0.2 s give the tare,
-    and the generator's filter, dead band and force limit apply.
+    and the generator's filter, dead band and force limit apply. `path`, `scene` and `obstacles` are as in `plan`.
     """
     t, wrench = np.asarray(t, dtype=float), np.asarray(wrench, dtype=float)
     if t.ndim != 1 or wrench.shape not in ((len(t), 3), (len(t), 6)) or len(t) < 2 or not np.all(np.diff(t) >= 0):
         raise GdmpError("Give two or more times that never decrease, and a force or a wrench for each.")
     require_range("The wrench's duration", t[-1] - t[0], DT, MAX_DURATION, "s")
     settings = GuideSettings(mass=mass, damping=damping, stiffness=stiffness)
-    rail = make_rail(_problem(skill, None, limits, robot))
+    problem, check, warnings = _problem(skill, path, limits, robot, scene, obstacles)
+    rail = make_rail(problem)
+    require_clear_rail(check, rail)
     require_range("The arc length to begin at", s, 0, rail.length + 1e-4, "m")
     guidance = Guidance(rail, min(s, rail.length), settings)
 
     times = np.arange(math.floor((t[-1] - t[0]) / DT + 1e-6) + 1) * DT
     finite = np.isfinite(wrench).all(axis=1)
     held = np.pad(wrench, ((0, 0), (0, 6 - wrench.shape[1])))[np.searchsorted(t - t[0], times[:-1] + 1e-9, "right") - 1]
-    warnings = [] if finite.all() else [f"Dropped {np.sum(~finite)} rows of the wrench that are not finite."]
+    warnings += [] if finite.all() else [f"Dropped {np.sum(~finite)} rows of the wrench that are not finite."]
     sensor = WrenchInput(_RAW if raw else WrenchSettings())
     if not raw:
         for reading in held[:TARE_TICKS].tolist():

@@ -1,6 +1,11 @@
 """The errors that users can cause. Each message names the cause and the remedy."""
 
 import math
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+Candidate = TypeVar("Candidate")
+Result = TypeVar("Result")
 
 
 class GdmpError(Exception):
@@ -29,3 +34,14 @@ def require_range(name: str, value: float, low: float, high: float = math.inf, u
     if not (math.isfinite(value) and low <= value <= high):
         span = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
         raise GdmpError(f"{name} is {value:g}; give a value {span} {unit}".rstrip() + ".")
+
+
+def first_feasible(candidates: Iterable[Candidate], attempt: Callable[[Candidate], Result]) -> Result:
+    """The result of the first candidate that is feasible. If none is, it raises why the first is not."""
+    refusals = []
+    for candidate in candidates:
+        try:
+            return attempt(candidate)
+        except InfeasibleError as error:
+            refusals.append(error)
+    raise refusals[0]

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import gdmp_ros
-from gdmp_ros.formats.settings_files import load_obstacles
+from gdmp_ros.formats.scene_file import load_obstacles
 from gdmp_ros.nodes.common.settings import Settings
 
 ROOT = Path(__file__).parents[1]

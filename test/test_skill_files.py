@@ -9,7 +9,7 @@ from support import arc, dense, distance_to, random_recording, skill_of
 
 import gdmp_ros as gdmp
 from gdmp_ros.formats.run_log import reproduce
-from gdmp_ros.formats.settings_files import load_obstacles
+from gdmp_ros.formats.scene_file import load_obstacles
 from gdmp_ros.formats.store import SkillStore
 
 FIXTURES = Path(__file__).parent / "fixtures"

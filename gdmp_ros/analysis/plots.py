@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from gdmp_ros.analysis.scene_plot import draw_solids, draw_table
 from gdmp_ros.arrays import Array
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.formats.files import FileName, atomic
 from gdmp_ros.geometry.path import Path
+from gdmp_ros.geometry.scene import NO_SCENE, Scene
 from gdmp_ros.geometry.skill import Skill
 from gdmp_ros.timing.trajectory import Trajectory
 
@@ -39,16 +41,18 @@ def finish(axes: Any, title: str, xlabel: str, ylabel: str = "", columns: int = 
         axes.legend(fontsize=8, ncols=columns)
 
 
-def draw_path(axes: Any, path: Path, others: dict[str, Array] | None = None) -> None:
-    """The path and any other named positions, on 3-D axes at one scale."""
-    position = path.pose_at(path.grid)[:, :3]
+def draw_path(axes: Any, path: Path | Array, others: dict[str, Array] | None = None, scene: Scene = NO_SCENE) -> None:
+    """The path, any other named positions and the scene, on 3-D axes at one scale."""
+    position = (path.pose_at(path.grid) if isinstance(path, Path) else path)[:, :3]
     axes.plot(*position.T, color="C0", linewidth=2, label="path")
     for number, (name, points) in enumerate((others or {}).items(), 1):
         axes.plot(*points[:, :3].T, color=f"C{number}", linewidth=0.9, linestyle="--", label=name)
     axes.plot(*position[:1].T, "o", color="k", label="start")
     axes.plot(*position[-1:].T, "*", color="C3", markersize=11, label="goal")
-    centre, half = (position.max(axis=0) + position.min(axis=0)) / 2, max(np.ptp(position, axis=0).max() * 0.55, 0.01)
+    shown = draw_solids(axes, scene, position)
+    centre, half = (shown.max(axis=0) + shown.min(axis=0)) / 2, max(np.ptp(shown, axis=0).max() * 0.55, 0.01)
     axes.set(zlabel="z [m]", **{f"{name}lim": (c - half, c + half) for name, c in zip("xyz", centre, strict=True)})
+    draw_table(axes, scene)
     axes.set_box_aspect((1, 1, 1), zoom=0.88)
     axes.locator_params(nbins=4)
     finish(axes, "Path", "x [m]", "y [m]")
@@ -80,11 +84,11 @@ def use_by_kind(trajectory: Trajectory) -> dict[str, dict[str, Array]]:
     return kinds
 
 
-def skill_figure(skill: Skill, path: Path, title: str) -> Figure:
+def skill_figure(skill: Skill, path: Path, title: str, scene: Scene = NO_SCENE) -> Figure:
     """The skill, with `path` as it or an adaptation of it."""
     figure = new_figure(12, 8, title)
     taught = {} if path is skill.path else {"as taught": skill.path.pose_at(skill.path.grid)}
-    draw_path(figure.add_subplot(2, 2, 1, projection="3d"), path, taught)
+    draw_path(figure.add_subplot(2, 2, 1, projection="3d"), path, taught, scene)
     draw_timing(figure.add_subplot(2, 2, 2), skill, None)
     s, pose = path.arc_length(path.grid), path.pose_at(path.grid)
     for place, names, values, heading in (
@@ -97,11 +101,11 @@ def skill_figure(skill: Skill, path: Path, title: str) -> Figure:
     return figure
 
 
-def plan_figure(path: Path, trajectory: Trajectory, title: str, skill: Skill | None = None) -> Figure:
+def plan_figure(trajectory: Trajectory, title: str, skill: Skill, scene: Scene, reverse: bool) -> Figure:
     kinds = use_by_kind(trajectory)
     rows = 1 + (len(kinds) + 1) // 2
     figure = new_figure(13, 3.6 * rows, title)
-    draw_path(figure.add_subplot(rows, 2, 1, projection="3d"), path)
+    draw_path(figure.add_subplot(rows, 2, 1, projection="3d"), trajectory.pose[:: -1 if reverse else 1], scene=scene)
     draw_timing(figure.add_subplot(rows, 2, 2), skill, trajectory)
     for place, (kind, use) in enumerate(kinds.items(), 3):
         draw_use(figure.add_subplot(rows, 2, place), trajectory.t, use, f"Use of the {kind} limits")

@@ -11,6 +11,7 @@ from gdmp_ros.analysis import plots
 from gdmp_ros.analysis.log import Log
 from gdmp_ros.analysis.metrics import path_error
 from gdmp_ros.formats.files import atomic
+from gdmp_ros.geometry.scene import Scene
 from gdmp_ros.geometry.skill import Skill
 from gdmp_ros.timing.trajectory import Trajectory
 
@@ -25,6 +26,7 @@ class Story:
     plan: Trajectory
     played: Log
     guided: Log
+    scene: Scene
     extra: dict[str, Any] = field(default_factory=dict)
 
     def summary(self) -> dict[str, Any]:
@@ -66,7 +68,9 @@ class Story:
     def _figure(self) -> Any:
         played, guided = self.played, self.guided
         figure = plots.new_figure(15, 8, "The mock Panda with a simulated operator")
-        plots.draw_path(figure.add_subplot(2, 3, 1, projection="3d"), self.skill.path, {"played": played.measured})
+        plots.draw_path(
+            figure.add_subplot(2, 3, 1, projection="3d"), self.skill.path, {"played": played.measured}, self.scene
+        )
         plots.draw_timing(figure.add_subplot(2, 3, 2), self.skill, self.plan, "optimal")
         worst = {kind: np.max(list(use.values()), axis=0) for kind, use in plots.use_by_kind(self.plan).items()}
         plots.draw_use(figure.add_subplot(2, 3, 3), self.plan.t, worst, "Use of the limits in the plan")

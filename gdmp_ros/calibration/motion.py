@@ -7,6 +7,8 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from gdmp_ros.arrays import Array
+from gdmp_ros.collision.check import CollisionError
+from gdmp_ros.collision.elbow import require_clear
 from gdmp_ros.control.program import Program
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.geometry.obstacles import Sphere, check_clear
@@ -45,7 +47,14 @@ class CalibrationPlan:
         u = anchors(_INTERVALS)
         joints = now.joints + _excursions(workcell, now.joints, u)
         path = Path(make_interp_spline(u, robot.poses(joints), DEGREE, uniform_knots(_INTERVALS)).c)
-        self.problem = TimingProblem(path, make_interp_spline(u, joints, DEGREE), robot, workcell.planned_limits())
+        curve = make_interp_spline(u, joints, DEGREE)
+        try:
+            require_clear(workcell.collision_check(), path, curve)
+        except CollisionError as error:
+            raise GdmpError(
+                f"There is no room to calibrate here; move the arm into the open. {error.finding}"
+            ) from error
+        self.problem = TimingProblem(path, curve, robot, workcell.planned_limits())
         self.check_clear(now.obstacles)
         trajectory = shortest(self.problem, _steady_pace())
         track = replace(make_track(self.problem, trajectory, workcell), speed=now.speed)

@@ -11,10 +11,12 @@ from pathlib import Path as FilePath
 from typing import Any
 
 from gdmp_ros.errors import GdmpError
-from gdmp_ros.formats.settings_files import load_limits, load_obstacles
-from gdmp_ros.geometry.adapt import SCALINGS, adapt
-from gdmp_ros.geometry.obstacles import avoid
+from gdmp_ros.formats.scene_file import load_obstacles, load_scene
+from gdmp_ros.formats.settings_files import load_limits
+from gdmp_ros.geometry.adapt import SCALINGS, adapted
+from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.path import Path
+from gdmp_ros.geometry.scene import NO_SCENE, Scene
 from gdmp_ros.geometry.skill import Skill
 from gdmp_ros.robot.model import load_robot
 
@@ -57,9 +59,22 @@ def add_adaptation(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--obstacles", type=FilePath, metavar="FILE", help="spheres to pass around")
 
 
-def adapted(skill: Skill, options: Options) -> Path:
-    path = adapt(skill.path, start=options.start, goal=options.goal, scaling=options.scaling)
-    return avoid(path, load_obstacles(options.obstacles)) if options.obstacles else path
+def asked_path(skill: Skill, options: Options) -> Path:
+    path, mirrored = adapted(skill.path, options.start, options.goal, options.scaling)
+    warn(mirrored)
+    return path
+
+
+def obstacles(options: Options) -> list[Sphere]:
+    return load_obstacles(options.obstacles) if options.obstacles else []
+
+
+def add_scene(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--scene", type=FilePath, metavar="FILE", help="a table, boxes and spheres not to be touched")
+
+
+def scene(options: Options) -> Scene:
+    return load_scene(options.scene) if options.scene else NO_SCENE
 
 
 def add_robot(parser: argparse.ArgumentParser) -> None:
@@ -70,11 +85,12 @@ def add_robot(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--payload", type=float, default=0.0, metavar="KG", help="a mass at the tool point")
 
 
-def robot_and_limits(skill: Skill, options: Options) -> dict[str, Any]:
-    """The `robot` and `limits` arguments of `plan` and `guide`."""
+def workcell(skill: Skill, options: Options) -> dict[str, Any]:
+    """The `robot`, `limits`, `scene` and `obstacles` arguments of `plan` and `guide`."""
     tool_point = None if options.tip_link else skill.tool_point
     robot = load_robot(options.robot, tool_point=tool_point, tip_link=options.tip_link, payload_mass=options.payload)
-    return {"robot": robot, "limits": load_limits(options.limits) if options.limits else None}
+    limits = load_limits(options.limits) if options.limits else None
+    return {"robot": robot, "limits": limits, "scene": scene(options), "obstacles": obstacles(options)}
 
 
 def warn(warnings: Iterable[str]) -> None:

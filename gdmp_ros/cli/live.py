@@ -10,7 +10,7 @@ from typing import Any
 
 import yaml
 
-from gdmp_ros.cli.common import Options, check_output, command
+from gdmp_ros.cli.common import Options, add_scene, check_output, command, scene
 from gdmp_ros.errors import GdmpError, require_range
 from gdmp_ros.formats.exports import write_motion
 from gdmp_ros.nodes.bringup import executables, presets
@@ -22,6 +22,7 @@ def add_commands(commands: Any) -> None:
     parser = command(commands, "up", run_up, "--mock --skills skills -p speed:=0.5")
     parser.add_argument("--mock", action="store_true", help="also start the mock Panda")
     parser.add_argument("--skills", type=Path, metavar="DIR", help="the skill directory")
+    add_scene(parser)
     _add_configuration(parser, "default: mock with --mock, else default")
 
     parser = command(commands, "doctor", run_doctor, "--preset crisp")
@@ -68,6 +69,9 @@ def run_up(options: Options) -> int:
     files, overrides, _ = _configuration(options, "mock" if options.mock else "default")
     if options.skills:
         overrides["skill_directory"] = str(options.skills.expanduser().absolute())
+    if options.scene:
+        scene(options)  # so that a bad file is refused once, and before anything starts
+        overrides["scene_file"] = str(options.scene.absolute())
     signalled: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda number, _: signalled.append(number))

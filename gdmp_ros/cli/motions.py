@@ -13,6 +13,7 @@ from gdmp_ros.errors import GdmpError
 from gdmp_ros.formats.exports import joint_trajectory, write_motion
 from gdmp_ros.formats.files import atomic
 from gdmp_ros.formats.skill_file import load_skill
+from gdmp_ros.geometry.obstacles import avoid
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.geometry.skill import Skill
 from gdmp_ros.io.wrenches import read_wrench
@@ -39,6 +40,7 @@ def add_commands(commands: Any) -> None:
         parser.add_argument(f"--{name}", type=float, default=default, metavar=unit, help=f"default: {default:g}")
     parser.add_argument("--from", dest="s", type=float, default=0.0, metavar="S", help="arc length to begin at")
     parser.add_argument("--raw", action="store_true", help="no tare, dead band or filter")
+    common.add_scene(parser)
     common.add_robot(parser)
 
     parser = common.command(commands, "plot", run_plot, "pour.json --plan -o plan.png")
@@ -53,24 +55,27 @@ def _add_planning(parser: argparse.ArgumentParser, output: str) -> None:
     parser.add_argument("--duration", type=float, metavar="S", help="stretch the timing to this")
     parser.add_argument("--reverse", action="store_true", help="run from the goal to the start")
     parser.add_argument("--solver", choices=SOLVERS, help="default: banded")
+    common.add_scene(parser)
     common.add_robot(parser)
 
 
 def _planned(skill: Skill, path: Path, options: Options, arm: dict[str, Any]) -> Trajectory:
     timing, solver = options.timing or TIMINGS[0], options.solver or SOLVERS[0]
     with common.progress("Planning"):
-        return plan(
+        trajectory = plan(
             skill, path=path, timing=timing, duration=options.duration, reverse=options.reverse, solver=solver, **arm
         )
+    common.warn(trajectory.warnings)
+    return trajectory
 
 
 def run_plan(options: Options) -> None:
     """Plan a skill within limits, and write it with a row each millisecond."""
     for output in filter(None, (options.output, options.joint_trajectory)):
-        common.check_output(output, options.skill, options.limits, options.obstacles)
+        common.check_output(output, options.skill, options.limits, options.obstacles, options.scene)
     skill = load_skill(options.skill)
-    arm = common.robot_and_limits(skill, options)
-    trajectory = _planned(skill, common.adapted(skill, options), options, arm)
+    arm = common.workcell(skill, options)
+    trajectory = _planned(skill, common.asked_path(skill, options), options, arm)
     if options.joint_trajectory:
         message = joint_trajectory(trajectory, arm["robot"].joint_names)
         with atomic(options.joint_trajectory) as stream:
@@ -84,12 +89,12 @@ def run_plan(options: Options) -> None:
 
 def run_guide(options: Options) -> None:
     """Push a recorded wrench along a skill, and write the pose each millisecond."""
-    common.check_output(options.output, options.skill, options.wrench, options.limits, options.obstacles)
+    common.check_output(options.output, options.skill, options.wrench, options.limits, options.obstacles, options.scene)
     skill = load_skill(options.skill)
     t, wrench = read_wrench(options.wrench, topic=options.topic)
     law = {name: getattr(options, name) for name in ("mass", "damping", "stiffness", "s", "raw")}
     with common.progress("Guiding"):
-        run = guide(common.adapted(skill, options), t, wrench, **law, **common.robot_and_limits(skill, options))
+        run = guide(skill, t, wrench, path=common.asked_path(skill, options), **law, **common.workcell(skill, options))
     common.warn(run.warnings)
     write_motion(options.output, run.s, run.pose)
     print(f"{options.output}: {run.t[-1]:.3f} s; from s = {run.s[0]:.4f} m to {run.s[-1]:.4f} m")
@@ -99,16 +104,17 @@ def run_plot(options: Options) -> None:
     """Draw a skill, or its plan with the use of each limit."""
     from gdmp_ros.analysis import plots
 
-    common.check_output(options.output, options.skill)
+    common.check_output(options.output, options.skill, options.scene)
     if options.skill.suffix.lower() == ".csv":
         raise GdmpError(f"{options.skill} is a table. Give the skill, with --plan and the options of gdmp plan.")
     skill = load_skill(options.skill)
-    path = common.adapted(skill, options)
+    path, scene = common.asked_path(skill, options), common.scene(options)
     planning = (options.plan, options.timing, options.duration, options.reverse, options.solver, options.limits)
     if any(planning):
-        trajectory = _planned(skill, path, options, common.robot_and_limits(skill, options))
-        figure = plots.plan_figure(path, trajectory, options.skill.name, skill)
+        trajectory = _planned(skill, path, options, common.workcell(skill, options))
+        figure = plots.plan_figure(trajectory, options.skill.name, skill, scene, options.reverse)
     else:
-        figure = plots.skill_figure(skill, path, options.skill.name)
+        detour = avoid(path, common.obstacles(options))
+        figure = plots.skill_figure(skill, detour, options.skill.name, scene)
     plots.save_figure(figure, options.output)
     print(f"Wrote {options.output}")

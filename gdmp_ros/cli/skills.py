@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from gdmp_ros.cli.common import Options, adapted, add_adaptation, add_output, check_output, command, progress, warn
+from gdmp_ros.cli import common
+from gdmp_ros.cli.common import Options, add_adaptation, add_output, check_output, command, progress, warn
 from gdmp_ros.errors import require_range
 from gdmp_ros.fitting.fit import BASES, fit
 from gdmp_ros.formats.exports import POSE_COLUMNS, write_table
 from gdmp_ros.formats.skill_file import load_skill, save_skill
 from gdmp_ros.frames import HAND_TOOL_POINT
+from gdmp_ros.geometry.obstacles import avoid
 from gdmp_ros.geometry.path import RHO
 from gdmp_ros.geometry.skill import Skill
 from gdmp_ros.io.recordings import READING_OPTIONS, read_recording
@@ -39,6 +41,7 @@ def add_commands(commands: Any) -> None:
     parser = command(commands, "simulate", run_simulate, "pour.csv -o out/pour")
     parser.add_argument("recording", nargs="?", type=Path, metavar="RECORDING", help="default: a simulated one")
     parser.add_argument("-o", "--output", type=Path, default=Path("out/simulate"), metavar="DIR")
+    common.add_scene(parser)
     parser.set_defaults(tool_point=HAND_TOOL_POINT)
     _add_fitting(parser)
 
@@ -92,7 +95,7 @@ def run_fit(options: Options) -> None:
 def run_sample(options: Options) -> None:
     """Write a skill's poses at equal steps of arc length, both ends included."""
     check_output(options.output, options.skill, options.obstacles)
-    path = adapted(load_skill(options.skill), options)
+    path = avoid(common.asked_path(load_skill(options.skill), options), common.obstacles(options))
     require_range("The step", options.step, path.length / 5e6, unit="m")
     s = np.append(np.arange(max(np.ceil(path.length / options.step - 1e-4), 1)) * options.step, path.length)
     write_table(options.output, ["s", *POSE_COLUMNS], s, path.pose(s))
@@ -104,8 +107,9 @@ def run_simulate(options: Options) -> int:
     from gdmp_ros.sim.operator import demonstration
     from gdmp_ros.sim.rig import Rig
     from gdmp_ros.sim.story import play_and_guide
+    from gdmp_ros.sim.world import World
 
-    rig = Rig()
+    rig = Rig(world=World(scene=common.scene(options)))
     if options.recording:
         skill = _fitted([options.recording], options)
     else:

@@ -1,4 +1,4 @@
-"""The small YAML files: limits and obstacles."""
+"""The reading of small YAML files, and the limits file."""
 
 from pathlib import Path
 from typing import Any
@@ -7,7 +7,6 @@ import yaml
 
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.formats.files import FileName
-from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.robot.limits import Limits
 
 _MAX_BYTES = 1_000_000
@@ -43,17 +42,3 @@ def load_limits(file: FileName) -> Limits:
         return Limits(document)
     except GdmpError as error:
         raise GdmpError(f"{file}: {error}") from error
-
-
-def load_obstacles(file: FileName) -> list[Sphere]:
-    """Read `spheres: [{center: [x, y, z], radius: r}, ...]`, or the list alone."""
-    document = read_yaml(file)
-    try:
-        entries = document["spheres"] if isinstance(document, dict) else document
-        spheres = []
-        for entry in entries:
-            x, y, z = map(float, entry["center"])
-            spheres.append(Sphere((x, y, z), float(entry["radius"])))
-    except (KeyError, TypeError, ValueError) as error:
-        raise GdmpError(f"{file} lists no obstacles; write 'spheres: [{{center: [x, y, z], radius: r}}]'.") from error
-    return spheres

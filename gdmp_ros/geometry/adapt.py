@@ -1,5 +1,6 @@
 """Move a path to a new start and goal. Every scaling acts on the control points, and meets both ends exactly."""
 
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -45,12 +46,21 @@ def adapt(path: Path, *, start: PoseLike | None = None, goal: PoseLike | None = 
     "blend" fades from the start's offset to the goal's along the path, and is always well-conditioned.
     "similarity" turns and scales the whole shape, keeping up up; the tool turns with its heading.
     "axis" is the paper's scaling of each axis. These two are refused where they are ill-conditioned.
+    An axis that is turned over gives a UserWarning.
     """
+    moved, mirrored = adapted(path, start, goal, scaling)
+    for warning in mirrored:
+        warnings.warn(warning, stacklevel=2)
+    return moved
+
+
+def adapted(path: Path, start: PoseLike | None, goal: PoseLike | None, scaling: str) -> tuple[Path, list[str]]:
+    """As `adapt`, with the warnings for the caller to pass on."""
     if scaling not in SCALINGS:
         raise GdmpError(f"Unknown scaling {scaling!r}; use {', '.join(SCALINGS)}.")
     if start is None and goal is None:
-        return path
-    points = path.control_points.copy()
+        return path, []
+    points, mirrored = path.control_points.copy(), []
     given = [points[0, :3] if start is None else start, points[-1, :3] if goal is None else goal]
     for name, values in zip(("start", "goal"), given, strict=True):
         check_pose(name, values)
@@ -58,6 +68,10 @@ def adapt(path: Path, *, start: PoseLike | None = None, goal: PoseLike | None = 
     shape, chord = points[:, :3] - points[0, :3], last - first
     if scaling != "blend" and np.linalg.norm(chord - shape[-1]) > 1e-9:
         matrix, heading = _axis(shape, chord) if scaling == "axis" else _similarity(shape, chord)
+        if scaling == "axis":
+            mirrored = [
+                _mirror_warning(name, gain) for name, gain in zip("xyz", np.diag(matrix), strict=True) if gain < 0
+            ]
         points[:, :3] = first + shape @ matrix.T
         points[:, 3:] = rotations.multiply(rotations.exp(np.array([0, 0, heading])), points[:, 3:])
 
@@ -71,7 +85,7 @@ def adapt(path: Path, *, start: PoseLike | None = None, goal: PoseLike | None = 
     points[:, 3:] = rotations.multiply(rotations.exp((1 - share) * turns[0] + share * turns[1]), points[:, 3:])
     if np.ptp(points * np.repeat([1, 2 * path.rho], [3, 4]), axis=0).max() < 1e-4:
         raise GdmpError("That start and goal shrink the path to a point; move them apart.")
-    return Path(points, path.rho)
+    return Path(points, path.rho), mirrored
 
 
 def with_orientation(path: Path, xyzw: Array) -> Path:
@@ -102,6 +116,11 @@ def _axis(shape: Array, chord: Array) -> tuple[Array, float]:
                 f"in a motion {width * 1e3:.0f} mm wide. Use the blend scaling."
             )
     return np.diag(np.where(moved, chord / np.where(moved, shape[-1], 1), 1)), 0.0
+
+
+def _mirror_warning(axis: str, gain: float) -> str:
+    effect = "every lift becomes a dive" if axis == "z" else "the shape is mirrored"
+    return f"Axis scaling has a gain of {gain:.2f} in {axis}, so {effect}. Use the blend scaling to keep the shape."
 
 
 def _similarity(shape: Array, chord: Array) -> tuple[Array, float]:

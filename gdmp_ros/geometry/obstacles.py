@@ -1,6 +1,6 @@
 """Obstacle avoidance by a repulsive coupling term."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,19 +15,22 @@ from gdmp_ros.geometry.path import Path
 MAX_SPHERES = 1000
 _MARGIN = 0.01  # the repulsion acts from this far outside a sphere [m]
 _ITERATIONS = 400
+_LOW = 0.02  # a tool point below this has the fingers within 10 mm of the plane that the arm stands on [m]
+_SIDES = ("nearer", "over", "left", "right")
 
 
 @dataclass(frozen=True)
 class Sphere:
-    """A ball that the tool point stays out of. Include the size of the tool in `radius` [m]."""
+    """A ball: a solid of a scene, or an obstacle. Only the tool point avoids an obstacle, so add the tool's size."""
 
     center: tuple[float, float, float]
     radius: float
+    name: str = ""
 
     def __post_init__(self) -> None:
         if len(self.center) != 3 or not np.all(np.isfinite(self.center)):
-            raise GdmpError(f"An obstacle's center is {list(self.center)}; give x y z in metres.")
-        require_range("An obstacle's radius", self.radius, 1e-4, 10, "m")
+            raise GdmpError(f"A sphere's center is {list(self.center)}; give x y z in metres.")
+        require_range("A sphere's radius", self.radius, 1e-4, 10, "m")
 
 
 def check_clear(positions: Array, s: Array, spheres: Sequence[Sphere]) -> None:
@@ -51,20 +54,49 @@ def avoid(path: Path, spheres: Sequence[Sphere], *, beyond: float = 0.0) -> Path
     is the same at any speed and in both directions. It is smoothed along the path and applied until
     the path is clear. Only parameters above `beyond` are bent and checked.
     """
+    return next(detours(path, spheres, beyond))
+
+
+def detours(path: Path, spheres: Sequence[Sphere], beyond: float = 0.0) -> Iterator[Path]:
+    """The ways round: on the nearer side, over, and on either hand. Those that dive towards the table come last."""
     if len(spheres) > MAX_SPHERES:
         raise GdmpError(f"There are {len(spheres)} obstacles; give at most {MAX_SPHERES}.")
     if not spheres:
-        return path
+        yield path
+        return
+    floor = min(path.control_points[:, 2].min() - 0.001, _LOW)
+    diving, refusals = [], []
+    for side in _SIDES:
+        try:
+            bent = _repelled(path, spheres, beyond, side)
+        except InfeasibleError as error:
+            refusals.append(error)
+            ends = np.array([beyond, 1.0])
+            if any((np.linalg.norm(path.pose_at(ends)[:, :3] - o.center, axis=1) < o.radius).any() for o in spheres):
+                raise
+            continue
+        if bent.control_points[:, 2].min() < floor:
+            diving.append(bent)
+            continue
+        yield bent
+        if np.array_equal(bent.control_points, path.control_points):  # nothing is in the way
+            return
+    yield from diving
+    if len(refusals) == len(_SIDES):
+        raise refusals[0]
+
+
+def _repelled(path: Path, spheres: Sequence[Sphere], beyond: float, side: str) -> Path:
     points = path.control_points.copy()
     position, s = points[:, :3], path.arc_length(path.anchors)
     spacing = path.length / len(s)
     begin = float(path.arc_length(np.array(beyond))) + (4 * spacing if beyond else 0)
     tangent = rotations.unit(gaussian_filter1d(position, 0.02 / spacing, axis=0, order=1, mode="nearest"))
-    sides = [_side(sphere, position, tangent) for sphere in spheres]
+    ways = [_way_round(sphere, position, tangent, side) for sphere in spheres]
     ends = path.pose(np.array([begin, path.length]))[:, :3]
     for _ in range(_ITERATIONS):
         worst = 0.0
-        for sphere, side in zip(spheres, sides, strict=True):
+        for sphere, way in zip(spheres, ways, strict=True):
             gaps = np.linalg.norm(ends - sphere.center, axis=1) - sphere.radius
             margin = float(np.clip(gaps.min() / 2, 0.001, _MARGIN))
             offset = position - sphere.center
@@ -72,7 +104,7 @@ def avoid(path: Path, spheres: Sequence[Sphere], *, beyond: float = 0.0) -> Path
             worst = max(worst, depth.max() / margin)
             if depth.max() > margin / 2:
                 across = offset - tangent * np.sum(offset * tangent, axis=1, keepdims=True)
-                force = depth[:, None] * rotations.unit(across + sphere.radius * side)
+                force = depth[:, None] * rotations.unit(across * (side == "nearer") + sphere.radius * way)
                 width = max(0.6 * sphere.radius, 0.015)
                 free = ease((s - begin) / width) * ease((path.length - s) / width)
                 position += free[:, None] * gaussian_filter1d(force, width / spacing, axis=0, mode="constant")
@@ -84,8 +116,10 @@ def avoid(path: Path, spheres: Sequence[Sphere], *, beyond: float = 0.0) -> Path
     return bent
 
 
-def _side(sphere: Sphere, position: Array, tangent: Array) -> Array:
-    """The side on which to pass: the nearer one, or above where the path aims at the centre."""
+def _way_round(sphere: Sphere, position: Array, tangent: Array, side: str) -> Array:
+    """The direction in which the path is pushed. Where it aims at the centre, the nearer side is above."""
     nearest = np.argmin(np.linalg.norm(position - sphere.center, axis=1))
-    wish = position[nearest] - sphere.center + sphere.radius * np.array([0.001, 0.002, 0.1])
-    return rotations.unit(wish - tangent[nearest] * (wish @ tangent[nearest]))
+    ahead, up = tangent[nearest], np.array([0.001, 0.002, 0.1])  # a little askew, for a path that is itself vertical
+    wish = position[nearest] - sphere.center + sphere.radius * up if side == "nearer" else up
+    wish = rotations.unit(wish - ahead * (wish @ ahead))
+    return {"left": np.cross(wish, ahead), "right": np.cross(ahead, wish)}.get(side, wish)

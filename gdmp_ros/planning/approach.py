@@ -1,15 +1,21 @@
 """The limited move from where the arm is to where a program begins."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import pairwise
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
+from scipy.interpolate import BSpline, make_interp_spline
+from scipy.spatial.transform import Rotation
 
 from gdmp_ros.arrays import Array
+from gdmp_ros.collision.check import CollisionCheck
+from gdmp_ros.collision.elbow import cleared, require_clear
 from gdmp_ros.control.poses import distance
 from gdmp_ros.errors import InfeasibleError
+from gdmp_ros.geometry import rotations
 from gdmp_ros.geometry.adapt import ease
-from gdmp_ros.geometry.obstacles import Sphere, avoid, check_clear
+from gdmp_ros.geometry.obstacles import Sphere, avoid, check_clear, detours
 from gdmp_ros.geometry.path import DEGREE, Path, anchors, straight_path, uniform_knots
 from gdmp_ros.robot import ik
 from gdmp_ros.robot.limits import Limits
@@ -17,6 +23,10 @@ from gdmp_ros.robot.model import Robot
 from gdmp_ros.timing.problem import TimingProblem
 
 _MAX_DIP = 0.03  # how far a move in joint space may sink below its lower end [m]
+_SPACING = 0.006  # of a way's control points [m]
+_LIFTS = (0.04, 0.1, 0.2, 0.3, 0.45)  # above the higher end: from off the table to over all that the arm can clear [m]
+_BACKING = 0.12  # takes the fingers and the hand out of a shelf [m]
+_ROUNDING = 0.012  # the standard deviation by which corners are smoothed. It cuts them by 7 mm [m]
 
 
 def gentle(speed: float) -> Limits:
@@ -26,20 +36,53 @@ def gentle(speed: float) -> Limits:
     return Limits({group: {name: gain * value for name, value in shape.items()} for group, gain in gains.items()})
 
 
-def line(start: Array, goal: Array, obstacles: Sequence[Sphere]) -> Path:
-    return avoid(straight_path(start, goal, max(round(distance(start, goal) / 0.006), 24)), obstacles)
+def ways(start: Array, goal: Array, obstacles: Sequence[Sphere]) -> Iterator[Path]:
+    """From the shortest on: straight; lifted ever higher; and those again, backing out and in along the tool's axis."""
+    yield from detours(straight_path(start, goal, max(round(distance(start, goal) / _SPACING), 24)), obstacles)
+    for back in (0.0, _BACKING):
+        out, into = (np.append(p[:3] - back * Rotation.from_quat(p[3:]).apply([0, 0, 1]), p[3:]) for p in (start, goal))
+        for lift in (0.0, *_LIFTS) if back else _LIFTS:
+            height = max(out[2], into[2]) + lift
+            above = [np.array([x, y, height, *xyzw]) for x, y, _, *xyzw in (out, into)] if lift else []
+            with suppress(InfeasibleError):
+                yield avoid(_through([start, out, *above, into, goal]), obstacles)
 
 
-def straight(path: Path, robot: Robot, limits: Limits, first: Array | None, last: Array) -> TimingProblem:
-    """Along a `line`, from the joints `first` if they are known, to the joints `last`."""
+def _through(corners: Sequence[Array]) -> Path:
+    """Straight from each pose to the next, with the corners rounded off."""
+    poses = np.array(corners)
+    poses = poses[np.append(True, [distance(a, b) > 1e-4 for a, b in pairwise(poses)])]
+    poses[:, 3:] = rotations.continuous(poses[:, 3:])
+    s = np.cumsum([0, *(distance(a, b) for a, b in pairwise(poses))])
+    intervals = max(round(s[-1] / _SPACING), 24)
+    u = np.linspace(0, 1, intervals + 1)
+    sharp = make_interp_spline(s, poses, 1)(u * s[-1])
+    return Path(ik.smoothed(u, sharp, _ROUNDING * intervals / s[-1])(anchors(intervals)))
+
+
+def joints_along(way: Path, robot: Robot, check: CollisionCheck, first: Array) -> BSpline:
+    """From the joints `first`, with the elbow clear."""
+    check.require_tool(way, leaving=True, arriving=True)
+    return cleared(robot, check, way, ik.follow(robot, way, first), first, leaving=True, arriving=True)
+
+
+def along(
+    way: Path, robot: Robot, check: CollisionCheck, limits: Limits, first: Array | None, last: Array
+) -> TimingProblem:
+    """On one of the `ways`, from the joints `first` if they are known, to the joints `last`."""
     if first is None:
-        return TimingProblem(path, ik.follow(robot, path, last, at=1.0), robot, limits)
-    joints, u = ik.follow(robot, path, first), np.linspace(0, 1, 40)
-    guess = make_interp_spline(u, joints(u) + ease(u)[:, None] * (last - joints(1.0)), DEGREE)
-    return TimingProblem(path, ik.project(robot, path, guess), robot, limits)
+        joints = ik.follow(robot, way, last, at=1.0)
+    else:
+        free = joints_along(way, robot, check, first)
+        u = np.linspace(0, 1, max(40, len(free.c) // 4))
+        joints = ik.project(robot, way, make_interp_spline(u, free(u) + ease(u)[:, None] * (last - free(1.0)), DEGREE))
+    require_clear(check, way, joints, leaving=True, arriving=True)
+    return TimingProblem(way, joints, robot, limits)
 
 
-def swing(robot: Robot, limits: Limits, first: Array, last: Array, obstacles: Sequence[Sphere]) -> TimingProblem:
+def swing(
+    robot: Robot, check: CollisionCheck, limits: Limits, first: Array, last: Array, obstacles: Sequence[Sphere]
+) -> TimingProblem:
     """A line in joint space, for where the straight way is out of reach, as through the base."""
     intervals = 120
     u = anchors(intervals)
@@ -54,4 +97,6 @@ def swing(robot: Robot, limits: Limits, first: Array, last: Array, obstacles: Se
             0.0,
         )
     check_clear(poses[:, :3], np.zeros(len(u)), obstacles)
-    return TimingProblem(path, make_interp_spline(u, joints, DEGREE), robot, limits)
+    curve = make_interp_spline(u, joints, DEGREE)
+    require_clear(check, path, curve, leaving=True, arriving=True)
+    return TimingProblem(path, curve, robot, limits)

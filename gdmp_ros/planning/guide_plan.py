@@ -3,21 +3,27 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.interpolate import make_interp_spline
 
 from gdmp_ros.control.guiding.guidance import Guidance
-from gdmp_ros.control.program import Program
+from gdmp_ros.control.program import Program, Rail, RailColumns
 from gdmp_ros.control.settings import GuideSettings
-from gdmp_ros.errors import InfeasibleError
-from gdmp_ros.geometry.adapt import PoseLike
-from gdmp_ros.geometry.obstacles import Sphere, avoid, check_clear
+from gdmp_ros.errors import InfeasibleError, first_feasible
+from gdmp_ros.geometry.adapt import PoseLike, adapted
+from gdmp_ros.geometry.obstacles import Sphere, check_clear, detours
 from gdmp_ros.geometry.path import Path
+from gdmp_ros.geometry.turns import displacement
 from gdmp_ros.planning.motion_plan import MotionPlan
-from gdmp_ros.planning.rail import as_revision, for_real_arm, make_rail
+from gdmp_ros.planning.rail import RAIL_TOLERANCE, as_revision, for_real_arm, make_rail, require_clear_rail
 from gdmp_ros.planning.request import Request, StartState
 from gdmp_ros.planning.workcell import Workcell
+from gdmp_ros.robot.self_motion import newton_steps
 from gdmp_ros.timing.problem import TimingProblem
 
 _FADE_STRIDE = 4  # what a fade sweeps is checked every this many cells
+# And on rails this far apart. An arm is far thicker, and only a corner can reach half as far between them [m].
+_FADE_SPACING = 0.01
+_HAND_SIZE = 0.2  # by which a turn of the tool moves the hand's corners and the wrist [m/rad]
 
 
 class GuidePlan(MotionPlan):
@@ -27,22 +33,31 @@ class GuidePlan(MotionPlan):
     """
 
     def __init__(self, workcell: Workcell, path: Path, request: Request, now: StartState) -> None:
-        super().__init__(workcell, path, request.scaling, now, request.nearest, request.reverse)
+        asked, mirrored = adapted(path, request.start, request.goal, request.scaling)
+        super().__init__(workcell, asked, request.scaling, now, request.nearest, request.reverse, path)
+        self.warnings += mirrored
         self._phase = self.problem.path
         self._rail = for_real_arm(make_rail(self.problem), self.workcell)
         s = float(self._phase.arc_length(np.array(self._entry)))
         check_clear(*self._rail.stations(), now.obstacles)
+        require_clear_rail(self._check, self._rail, self._leaving)
         entry = Guidance(self._rail, s, GuideSettings())
         way_in = self._approach(now, np.array(entry.intended), np.array(entry.joints))
         self.program = Program(way_in, None, self._rail, s, request.mass, request.damping, workcell.lead_in())
 
     def revised(self, goal: PoseLike | None, obstacles: Sequence[Sphere], s: float) -> tuple[TimingProblem, Program]:
         """The rail bent to a goal and around obstacles, while the tool is at `s`."""
-        problem = self._bent(avoid(self.aimed_at(goal), obstacles))
-        rail = for_real_arm(make_rail(problem, self._phase), self.workcell)
-        program = Program(rail=as_revision(rail, self._rail, self.workcell.limits))
-        self.check_fade(program, obstacles, s)
-        return problem, program
+
+        def along(detour: Path) -> tuple[TimingProblem, Program]:
+            problem = self._bent(detour)
+            rail = for_real_arm(make_rail(problem, self._phase), self.workcell)
+            require_clear_rail(self._check, rail, self._leaving)
+            program = Program(rail=as_revision(rail, self._rail, self.workcell.limits))
+            self.check_fade(program, obstacles, s)
+            self._require_clear_fade(rail)
+            return problem, program
+
+        return first_feasible(detours(self.aimed_at(goal), obstacles), along)
 
     def adopt(self, problem: TimingProblem, program: Program) -> None:
         assert program.rail is not None
@@ -68,3 +83,20 @@ class GuidePlan(MotionPlan):
         old, shift = old[swept], new[swept] - old[swept]
         for share in np.linspace(0, 1, int(np.abs(shift).max() / 0.002) + 2) if obstacles else ():
             check_clear(old + share * shift, places[swept], obstacles)
+
+    def _require_clear_fade(self, rail: Rail) -> None:
+        """The rails between the old and the new one, to and fro as one motion of the arm."""
+        old, new = self._rail.points[1:-1], rail.points[1:-1]
+        moved = np.flatnonzero(np.abs(new - old).max(axis=1) > 1e-6)
+        if not len(moved):
+            return
+        cells = np.unique(np.append(np.arange(moved[0], moved[-1], _FADE_STRIDE), moved[-1]))
+        shift = np.linalg.norm(displacement(old[:, RailColumns.POSE], new[:, RailColumns.POSE], _HAND_SIZE), axis=1)
+        shares = np.linspace(0, 1, int(shift.max() / _FADE_SPACING) + 3)[1:]
+        order = np.concatenate([cells[:: -1 if number % 2 else 1] for number in range(len(shares))])
+        points = old[order] + shares.repeat(len(cells))[:, None] * (new - old)[order]
+        poses, joints = points[:, RailColumns.POSE], points[:, RailColumns.JOINTS]
+        joints = joints + newton_steps(self.workcell.robot, poses, joints)[0]  # the pose fades in a straight line
+        u = np.linspace(0, 1, len(order))
+        places = make_interp_spline(u, order * rail.length / (len(new) - 1), 1)
+        self._check.require(make_interp_spline(u, joints, 1), places, len(u), self._leaving, tolerance=RAIL_TOLERANCE)

@@ -2,17 +2,20 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain, islice
 
 import numpy as np
 from scipy.interpolate import BSpline
 from scipy.ndimage import minimum_filter1d
 
 from gdmp_ros.arrays import Array
+from gdmp_ros.collision.check import CollisionError, sinking_warnings
+from gdmp_ros.collision.elbow import cleared
 from gdmp_ros.control.poses import distance
 from gdmp_ros.control.program import Program, Track
-from gdmp_ros.errors import GdmpError, InfeasibleError
-from gdmp_ros.geometry.adapt import PoseLike, adapt
-from gdmp_ros.geometry.obstacles import avoid
+from gdmp_ros.errors import GdmpError, InfeasibleError, first_feasible
+from gdmp_ros.geometry.adapt import PoseLike, adapted
+from gdmp_ros.geometry.obstacles import detours
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.geometry.turns import displacement
 from gdmp_ros.planning import approach
@@ -30,28 +33,39 @@ _FAR = 0.05  # from further than this the arm may swing round to the start [m]
 class MotionPlan:
     """`program` is ready for the generator. `problem` holds its path, as last revised; `swings` tells of the approach.
 
-    `warnings` say where the motion is not as good as was asked for.
+    The hand may come as close to the scene as in the `demonstration`. `warnings` say where the motion is not as
+    good as was asked for.
     """
 
     program: Program
 
     def __init__(
-        self, workcell: Workcell, path: Path, scaling: str, now: StartState, nearest: bool, backward: bool
+        self,
+        workcell: Workcell,
+        path: Path,
+        scaling: str,
+        now: StartState,
+        nearest: bool,
+        backward: bool,
+        demonstration: Path | None = None,
     ) -> None:
         if now.joints is None:  # then no posture is sent
             workcell = replace(workcell, controller=replace(workcell.controller, nullspace_stiffness=0.0))
         self.workcell = workcell = workcell.below_wrap_angle(now.joints)
         self._asked, self._scaling, self.swings = path, scaling, False
+        self._demonstration, self._check = demonstration, workcell.collision_check(demonstration)
+        self._approach_check = workcell.collision_check()
         self.obstacles = now.obstacles
-        self.warnings: list[str] = []
-        path = avoid(path, now.obstacles)
-        self._entry = float(backward)
-        if nearest:
-            gaps = np.linalg.norm(displacement(path.pose_at(path.grid), now.pose, path.rho), axis=1)
-            # Where the path passes twice, as a loop does at its ends, the first pass in the asked direction wins.
-            best = (gaps < gaps.min() + 1e-4) & (gaps == minimum_filter1d(gaps, 3))
-            self._entry = float(path.grid[best][-1 if backward else 0])
-        self.problem = TimingProblem(path, self._clear_of_stops(path, now), workcell.real_robot, workcell.limits)
+        self.warnings = list(self._check.warnings)
+        if not workcell.scene.empty and not workcell.controller.nullspace_stiffness and len(workcell.robot.home) > 6:
+            self.warnings.append("The controller is sent no posture, so the elbow may leave the way that was checked.")
+
+        def along(detour: Path) -> TimingProblem:
+            self._entry = _nearest(detour, now.pose, backward) if nearest else float(backward)
+            return TimingProblem(detour, self._clear_of_stops(detour, now), workcell.real_robot, workcell.limits)
+
+        self.problem = first_feasible(detours(path, now.obstacles), along)
+        self.warnings += self._sinking(self.problem.path)
 
     def _clear_of_stops(self, path: Path, now: StartState) -> BSpline:
         """The joints, if possible outside the margin in which the controller pushes them back from their stops."""
@@ -76,43 +90,91 @@ class MotionPlan:
         """The joints along the path, and whether the arm has to swing round to get into that posture."""
         entry = path.pose_at(np.array(self._entry))
         gap = distance(now.pose, entry)
+        self._leaving = leaving = gap <= self.workcell.there and self._entry == 0
+        self._check.require_tool(path, leaving)
+
+        def starting_in(start: Array | None) -> BSpline:
+            joints = ik.follow(robot, path, start, self._entry)
+            return cleared(robot, self._check, path, joints, start, self._entry, leaving)
+
         try:
-            joints = now.joints
-            if joints is not None and gap > self.workcell.there:
-                joints = ik.follow(robot, approach.line(now.pose, entry, now.obstacles), joints)(1.0)
-            return ik.follow(robot, path, joints, self._entry), False
+            if now.joints is None or gap <= self.workcell.there:
+                return starting_in(now.joints), False
+            return starting_in(self._arrival(robot, now, entry)), False
         except InfeasibleError as error:
             if now.joints is None or gap < _FAR or error.limit == "obstacle":
                 raise
-        return ik.follow(robot, path, None, self._entry), True
+        return starting_in(None), True
+
+    def _arrival(self, robot: Robot, now: StartState, entry: Array) -> Array:
+        """The posture in which the shortest clear way ends. Only a collision is a reason to try a longer one."""
+        assert now.joints is not None
+        refusals: list[InfeasibleError] = []
+        for way in approach.ways(now.pose, entry, now.obstacles):
+            try:
+                return approach.joints_along(way, robot, self._approach_check, now.joints)(1.0)
+            except InfeasibleError as error:
+                refusals.append(error)
+                if not isinstance(refusals[0], CollisionError):
+                    raise
+        raise _on_approach(refusals[0])
 
     def _approach(self, now: StartState, pose: Array, joints: Array) -> Track | None:
         if distance(now.pose, pose) <= self.workcell.there:
             return None
-        workcell = self.workcell
+        workcell, check = self.workcell, self._approach_check
         limits = workcell.planned_limits().slowed(now.speed) & approach.gentle(workcell.approach_speed)
-        first = now.joints
-        if not self.swings:
-            path = approach.line(now.pose, pose, now.obstacles)
-            try:
-                problem = approach.straight(path, workcell.real_robot, limits, first, joints)
-            except InfeasibleError:
-                self.swings = True
-        if self.swings:
-            first = next(ik.postures(workcell.robot, now.pose), None) if first is None else first
+
+        def taking(way: Path | None) -> TimingProblem:
+            self.swings = way is None
+            if way is not None:
+                return approach.along(way, workcell.real_robot, check, limits, now.joints, joints)
+            first = next(ik.postures(workcell.robot, now.pose), None) if now.joints is None else now.joints
             if first is None:
                 raise GdmpError(f"The measured pose is out of the {workcell.robot.name}'s reach. Check its frame.")
-            problem = approach.swing(workcell.real_robot, limits, first, joints, now.obstacles)
+            return approach.swing(workcell.real_robot, check, limits, first, joints, now.obstacles)
+
+        # None stands for the move in joint space. With no scene to be lifted over, it is next after the straight way.
+        ways = approach.ways(now.pose, pose, now.obstacles)
+        before = islice(ways, 0 if self.swings else 1 if workcell.scene.empty else None)
+        try:
+            problem = first_feasible(chain(before, [None], () if workcell.scene.empty else ways), taking)
+        except InfeasibleError as error:
+            raise _on_approach(error) from error
         return replace(make_track(problem, solve_timing(problem), workcell), speed=now.speed)
 
     def aimed_at(self, goal: PoseLike | None) -> Path:
         """The path as it was asked for, ending at `goal` instead."""
-        return adapt(self._asked, goal=goal, scaling=self._scaling)
+        return adapted(self._asked, None, goal, self._scaling)[0]
+
+    def warnings_for(self, goal: PoseLike | None) -> list[str]:
+        path, mirrored = adapted(self._asked, None, goal, self._scaling)
+        return mirrored + self._sinking(path)
+
+    def _sinking(self, path: Path) -> list[str]:
+        return sinking_warnings(self._check, self.workcell.scene, path, self._demonstration)
 
     def adopt(self, problem: TimingProblem, program: Program) -> None:
         """Note a revision that the generator has taken."""
         self.problem = problem
 
     def _bent(self, path: Path) -> TimingProblem:
+        """The running problem on another path, with the joints as near as they can be. It is yet to be checked."""
         assert self.problem.joints is not None
         return replace(self.problem, path=path, joints=ik.project(self.workcell.robot, path, self.problem.joints))
+
+
+def _nearest(path: Path, pose: Array, backward: bool) -> float:
+    """Where the path passes twice, as a loop does at its ends, the first pass in the asked direction wins."""
+    gaps = np.linalg.norm(displacement(path.pose_at(path.grid), pose, path.rho), axis=1)
+    best = (gaps < gaps.min() + 1e-4) & (gaps == minimum_filter1d(gaps, 3))
+    return float(path.grid[best][-1 if backward else 0])
+
+
+def _on_approach(error: InfeasibleError) -> InfeasibleError:
+    if not isinstance(error, CollisionError):
+        return error
+    message = (
+        f"No approach is clear. On the shortest: {error.finding} Move the arm nearer to the start, or check the scene."
+    )
+    return InfeasibleError(message, error.limit, 0.0)

@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
 from gdmp_ros.arrays import Array
+from gdmp_ros.collision.elbow import cleared, require_clear
 from gdmp_ros.control.poses import distance
 from gdmp_ros.control.program import FRICTION_STRIDE, Program, Track
-from gdmp_ros.errors import GdmpError, InfeasibleError
-from gdmp_ros.geometry.adapt import PoseLike, branch
-from gdmp_ros.geometry.obstacles import Sphere, avoid, check_clear
+from gdmp_ros.errors import GdmpError, InfeasibleError, first_feasible
+from gdmp_ros.geometry.adapt import PoseLike, adapted, branch
+from gdmp_ros.geometry.obstacles import Sphere, check_clear, detours
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.planning import approach, deliverable
 from gdmp_ros.planning.feedforward import Feedforward
@@ -46,11 +48,16 @@ class PlayPlan(MotionPlan):
         request: Request,
         now: StartState,
         staged: bool = False,
+        demonstration: Path | None = None,
     ) -> None:
+        """`path` is to be adapted as requested. It is also the `demonstration`, unless that is given."""
+        demonstration = demonstration or path
+        path, mirrored = adapted(path, request.start, request.goal, request.scaling)
         if request.reverse:
             path = Path(path.control_points[::-1], path.rho)
             taught = None if taught is None else taught[-1] - taught[::-1]
-        super().__init__(workcell, path, request.scaling, now, nearest=False, backward=False)
+        super().__init__(workcell, path, request.scaling, now, False, False, demonstration)
+        self.warnings += mirrored
         # An optimal run is planned at the rated limits and slowed by the generator. A timing that was
         # asked for is meant to be kept, so it has to fit the limits at the present speed.
         fastest = request.timing == "optimal" and request.duration is None
@@ -107,30 +114,40 @@ class PlayPlan(MotionPlan):
         path = branch(self.problem.path, target, u, 1.0)
         if distance(path.pose_at(np.array(1.0)), target.pose_at(np.array(1.0))) > 1e-9:
             return None
-        path = avoid(path, obstacles, beyond=max(u, 1e-9))
-        try:
-            problem = self._bent(path)
-        except InfeasibleError:  # too sharp a bend says nothing yet of the goal's reach
-            return None
-        track = self._track(problem, verify(problem, self.trajectory.u), self.program.track.smoothing)
-        return (problem, Program(track=replace(track, shared_rows=shared))) if track.max_pace >= _MIN_PACE else None
+        for detour in detours(path, obstacles, beyond=max(u, 1e-9)):
+            try:
+                problem = self._bent(detour)
+                assert problem.joints is not None
+                require_clear(self._check, detour, problem.joints, self._leaving)
+            except InfeasibleError:  # too sharp a bend, or one that hits the scene, says nothing yet of the goal itself
+                continue
+            track = self._track(problem, verify(problem, self.trajectory.u), self.program.track.smoothing)
+            if track.max_pace >= _MIN_PACE:
+                return problem, Program(track=replace(track, shared_rows=shared))
+        return None
 
     def final_move(self, goal: PoseLike | None, obstacles: Sequence[Sphere]) -> Path | None:
-        """The straight way from the end of the path to `goal`, checked for reach; None if it ends there."""
+        """The shortest clear way from the end of the path to `goal`; None if it ends there."""
         assert self.problem.joints is not None
+        robot, first = self.workcell.robot, self.problem.joints(1.0)
         end, wanted = (path.pose_at(np.array(1.0)) for path in (self.problem.path, self.aimed_at(goal)))
         if distance(end, wanted) < 1e-5:
             return None
-        path = approach.line(end, wanted, obstacles)
-        ik.follow(self.workcell.robot, path, self.problem.joints(1.0))
-        return path
+
+        def checked(way: Path) -> Path:
+            self._check.require_tool(way, leaving=True)
+            cleared(robot, self._check, way, ik.follow(robot, way, first), first, leaving=True)
+            return way
+
+        ways = approach.ways(end, wanted, obstacles)
+        return first_feasible(islice(ways, 1) if self.workcell.scene.empty else ways, checked)
 
     def continued(self, path: Path, speed: float, obstacles: Sequence[Sphere]) -> "PlayPlan":
         """The plan that goes on along a `final_move`, as gently as an approach."""
         assert self.problem.joints is not None
         now = StartState(path.pose_at(np.array(0.0)), self.problem.joints(1.0), speed, obstacles)
         workcell = replace(self.workcell, limits=self.workcell.limits & approach.gentle(self.workcell.approach_speed))
-        plan = PlayPlan(workcell, path, None, Request(), now)
+        plan = PlayPlan(workcell, path, None, Request(), now, demonstration=self._demonstration)
         plan.program = replace(plan.program, continues=True)
         return plan
 

@@ -3,9 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline
+from scipy.interpolate import CubicHermiteSpline, make_interp_spline
 
 from gdmp_ros.arrays import Array
+from gdmp_ros.collision.check import CollisionCheck
 from gdmp_ros.control.program import FRICTION_SPEEDS, Rail, RailColumns
 from gdmp_ros.geometry import rotations
 from gdmp_ros.geometry.adapt import EASE_PEAKS, ease_time
@@ -18,6 +19,7 @@ from gdmp_ros.robot.limits import ORDERS, Limits
 from gdmp_ros.timing.problem import TimingProblem
 
 _CELL = 0.00075  # under half the fit's tolerance, so that the tip of a reversal is resolved [m]
+RAIL_TOLERANCE = 0.001  # its joints are interpolated, and may stray this far into a margin [m]
 _GAIN_CELLS = 8  # the arm's kinematics are worked out once for so many cells
 _LEAST_SIDEWAYS_SPEED = 0.02  # at a crawl an offset against friction could keep a released arm creeping [m/s]
 _MOST_SIDEWAYS = 0.005  # more would only be asked for near a singularity [m, with ρ for turns]
@@ -45,6 +47,13 @@ def make_rail(problem: TimingProblem, phase: Path | None = None) -> Rail:
     budget = [[problem.limits.bound(group, name)[0] for name in ORDERS] for group in ("translation", "rotation")]
     tips = np.array([turn.apex for turn in turns if not turn.hook and turn.angle > _REVERSAL])
     return Rail(padded, bounds, tips, np.minimum(budget, 100 * UNLIMITED) * DEFLECTION, phase.length, response)
+
+
+def require_clear_rail(check: CollisionCheck, rail: Rail, leaving: bool = False) -> None:
+    """The rail leaves its path where it bridges a hook, so it is checked itself."""
+    if (joints := rail.joints[1:-1]).size:
+        curve = make_interp_spline(np.linspace(0, 1, len(joints)), joints, 1)
+        check.require(curve, lambda u: u * rail.length, len(joints), leaving, tolerance=RAIL_TOLERANCE)
 
 
 def for_real_arm(rail: Rail, workcell: Workcell) -> Rail:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from gdmp_ros.arrays import Array
-from gdmp_ros.geometry.adapt import PoseLike, adapt, with_orientation
+from gdmp_ros.geometry.adapt import PoseLike, with_orientation
 from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.geometry.skill import Skill
@@ -35,6 +35,6 @@ class Request:
     damping: float = 0.0
 
 
-def asked_path(skill: Skill, request: Request, pose: Array) -> Path:
-    path = skill.path if skill.has_orientation else with_orientation(skill.path, pose[3:])
-    return adapt(path, start=request.start, goal=request.goal, scaling=request.scaling)
+def demonstrated_path(skill: Skill, pose: Array) -> Path:
+    """A skill without orientation keeps that of `pose`."""
+    return skill.path if skill.has_orientation else with_orientation(skill.path, pose[3:])

@@ -1,4 +1,4 @@
-"""The robot, its limits and its controller: all that a plan has to respect."""
+"""The robot, its limits, its controller and its scene: all that a plan has to respect."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gdmp_ros.arrays import Array
+from gdmp_ros.collision.check import MARGIN, CollisionCheck
 from gdmp_ros.control.poses import Vector, separation
 from gdmp_ros.control.settings import ControllerSettings
 from gdmp_ros.control.stopping.guards import WRAP_CLEARANCE
-from gdmp_ros.geometry.path import RHO
+from gdmp_ros.geometry.path import RHO, Path
+from gdmp_ros.geometry.scene import NO_SCENE, Scene
 from gdmp_ros.planning import approach
 from gdmp_ros.robot import ik
 from gdmp_ros.robot.dynamics import ArmModel, published_model
@@ -26,6 +28,7 @@ _UNSHAPED = {"velocity": 0.75, "acceleration": 0.5, "torque": 0.95}
 # From this near a program's start no approach is planned, and the generator's lead-in does it. Friction may then leave
 # the arm where it is, which a calibrated one could not afford [m, with ρ for turns].
 _THERE, _THERE_CALIBRATED = 0.002, 0.0006
+_UNSHAPED_MARGIN = 0.05  # from the scene: without shaping the arm strays this far at full speed [m]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +43,7 @@ class Workcell:
     controller: ControllerSettings = ControllerSettings()
     approach_speed: float = 0.25
     calibrated: ArmModel | None = None
+    scene: Scene = NO_SCENE
 
     @cached_property
     def model(self) -> ArmModel:
@@ -56,6 +60,9 @@ class Workcell:
     @property
     def there(self) -> float:
         return _THERE if self.calibrated is None else _THERE_CALIBRATED
+
+    def collision_check(self, demonstration: Path | None = None) -> CollisionCheck:
+        return CollisionCheck(self.robot, self.scene, MARGIN if self.shapes else _UNSHAPED_MARGIN, demonstration)
 
     def planned_limits(self) -> Limits:
         """The limits, less what the arm needs in reserve to keep them itself."""

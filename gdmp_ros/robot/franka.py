@@ -30,6 +30,40 @@ BODIES = [
     (0.73, (-0.01, 0.0, 0.03), (0.001, 0.0025, 0.0017), (0.0, 0.0, 0.0)),
 ]
 
+# The firmware's capsules, from franka_description: the link, the centres of both ends in its frame, and the radius [m].
+CAPSULES = [
+    (0, (-0.09, 0, 0.06), (-0.06, 0, 0.06), 0.06),
+    (1, (0, 0, -0.333), (0, 0, -0.05), 0.06),
+    (2, (0, 0, -0.06), (0, 0, 0.06), 0.06),
+    (3, (0, 0, -0.22), (0, 0, -0.07), 0.06),
+    (4, (0, 0, -0.06), (0, 0, 0.06), 0.06),
+    (5, (0, 0, -0.31), (0, 0, -0.21), 0.06),
+    (5, (0, 0.08, -0.2), (0, 0.08, -0.06), 0.025),
+    (6, (0, 0, -0.07), (0, 0, 0.01), 0.05),
+    (7, (0, 0, -0.06), (0, 0, 0.08), 0.04),
+    (7, (0.03889, 0.03889, 0.082), (0.04596, 0.04596, 0.082), 0.03),
+]
+HAND_CAPSULES = [((0, -0.05, 0.04), (0, 0.05, 0.04), 0.04), ((0, -0.05, 0.1), (0, 0.05, 0.1), 0.02)]
+FIRMWARE_PADDING = 0.03  # on each radius, in its check for self-collision
+# The links that each part can hit, by franka_description's SRDF. They make 24 pairs of capsules.
+SELF_COLLISIONS = {"link 5": (0, 1, 2), "link 6": (0, 1), "link 7": (0, 1, 2), "the hand": (0, 1, 2, 5)}
+# That description's collision meshes bulge up to 61 mm out of those capsules. Against a scene, these further ones and
+# the paddings enclose them. We fitted them to the meshes, so as to add as little as possible.
+FILLING_CAPSULES = [
+    (1, (0.004, -0.017, -0.144), (0.001, -0.074, -0.001), 0.06),
+    (2, (0.004, -0.144, 0.017), (0.001, -0.001, 0.074), 0.06),
+    (3, (0.027, 0.013, -0.059), (0.047, 0.027, -0.035), 0.07),
+    (4, (-0.055, 0.059, 0.013), (-0.036, 0.035, 0.027), 0.07),
+    (5, (-0.002, 0.011, -0.211), (0.0, 0.067, -0.006), 0.071),
+    (6, (0.054, -0.004, 0.006), (0.056, 0.02, 0.005), 0.065),
+]
+LINK_PADDING, WRIST_PADDING = 0.005, 0.015  # of links 2 to 6, and of link 7
+# The centre and the edges of boxes in the hand's frame: round its mesh, round the fingers at any opening, and round the
+# closed fingers' tips [m].
+HAND_BOX = (0, -0.0015, 0.02), (0.064, 0.205, 0.092)
+FINGERS_BOX = (0, 0, 0.0857), (0.022, 0.132, 0.0546)
+FINGERTIPS_BOX = (0, 0, 0.1037), (0.0175, 0.0304, 0.0186)
+
 TORQUE = [87.0] * 4 + [12.0] * 3
 TORQUE_RATE = 1000.0
 

@@ -11,7 +11,7 @@ from gdmp_ros.arrays import Array
 from gdmp_ros.errors import InfeasibleError
 from gdmp_ros.geometry.path import DEGREE, Path
 from gdmp_ros.robot.model import Robot
-from gdmp_ros.robot.self_motion import SINGULAR, all_postures, newton_steps, search
+from gdmp_ros.robot.self_motion import SINGULAR, newton_steps, search_from
 
 CLEARANCE = 0.01  # from a joint stop [rad]
 _STEP = 0.008  # between the nodes of the first pass [m]
@@ -28,8 +28,7 @@ def follow(robot: Robot, path: Path, start: Array | None = None, at: float = 0.0
     stops. If it meets one all the same, a search over the self-motions looks further ahead. The smoothed
     result is then projected exactly onto the path, on a finer grid.
     """
-    turning = np.linalg.norm(path.twists_at(path.grid)[0][:, 3:], axis=1).mean()
-    u = np.linspace(0, 1, max(round(max(path.length, 0.1 * turning) / _STEP), 16) + 1)
+    u = nodes(path, _STEP)
     poses = path.pose_at(u)
     targets = [pin.XYZQUATToSE3(pose) for pose in poses]
     s = path.arc_length(u)
@@ -48,19 +47,28 @@ def follow(robot: Robot, path: Path, start: Array | None = None, at: float = 0.0
             break
         if len(found) >= 4 or (found and found[-1][0] >= _COMFORT):
             break
-    if not found and any(error.limit.endswith("range") for error in failures):
-        onward = search(robot, poses[entry:], all_postures(robot, poses[entry]) if start is None else start[None])
-        back = None if onward is None else search(robot, poses[entry::-1], onward[:1])
-        if onward is not None and back is not None:
-            found.append((0.0, np.vstack([back[:0:-1], onward])))
+    at_stop = any(error.limit.endswith("range") for error in failures)
+    if not found and at_stop and (searched := search_from(robot, poses, entry, start)) is not None:
+        found.append((0.0, searched))
     for _, joints in sorted(found, key=lambda candidate: -candidate[0]):
-        padded = np.pad(joints, ((8, 8), (0, 0)), "reflect", reflect_type="odd")
-        smooth = gaussian_filter1d(padded, 1.5, axis=0)[8:-8]
         try:
-            return project(robot, path, make_interp_spline(u, smooth, DEGREE))
+            return project(robot, path, smoothed(u, joints, 1.5))
         except InfeasibleError as error:
             failures.append(error)
     raise max(failures, key=lambda error: error.s)
+
+
+def nodes(path: Path, step: float) -> Array:
+    """Parameters about `step` apart, with 0.1 m for a radian."""
+    turning = np.linalg.norm(path.twists_at(path.grid)[0][:, 3:], axis=1).mean()
+    return np.linspace(0, 1, max(round(max(path.length, 0.1 * turning) / step), 16) + 1)
+
+
+def smoothed(u: Array, joints: Array, sigma: float) -> BSpline:
+    """A guess for `project`, with the same ends as `joints`. `sigma` counts their rows."""
+    reach = int(4 * sigma) + 2
+    padded = np.pad(joints, ((reach, reach), (0, 0)), "reflect", reflect_type="odd")
+    return make_interp_spline(u, gaussian_filter1d(padded, sigma, axis=0)[reach:-reach], DEGREE)
 
 
 def project(robot: Robot, path: Path, guess: BSpline) -> BSpline:

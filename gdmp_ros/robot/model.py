@@ -14,6 +14,7 @@ from gdmp_ros.errors import GdmpError, require_range
 from gdmp_ros.frames import HAND_TOOL_POINT
 from gdmp_ros.geometry import rotations
 from gdmp_ros.robot import franka
+from gdmp_ros.robot.body import Body
 from gdmp_ros.robot.limits import Limits
 
 
@@ -25,8 +26,9 @@ class Robot:
     `rotor_inertia` is each joint's; the links' description has none.
     """
 
-    def __init__(self, name: str, model: Any, home: Array, rated: Limits | None, hand: Any = None) -> None:
+    def __init__(self, name: str, model: Any, home: Array, rated: Limits | None, body: Body, hand: Any = None) -> None:
         self.name = name
+        self.body = body
         self.model = model
         self.data = model.createData()
         self.home = home
@@ -37,6 +39,25 @@ class Robot:
         self.upper = np.array(model.upperPositionLimit)
         self.joint_names = list(model.names)[1:]
         self.tool = model.getFrameId("gdmp_tool")
+
+    @property
+    def tool_placement(self) -> Array:
+        """On the last link, as a 4×4 transform."""
+        return self.model.frames[self.tool].placement.homogeneous
+
+    def link_frames(self, joints: Array) -> list[Array]:
+        """Each link's 4×4 frame at each row of `joints`. Pinocchio takes one row at a time, and five times as long."""
+        frames: list[Array] = []
+        for index, q in enumerate(joints.T):
+            motion = pin.computeJointJacobian(self.model, self.data, self.home, index + 1)[:, index]
+            twist = np.zeros((4, 4))
+            twist[:3, :3], twist[:3, 3] = pin.skew(motion[3:]), motion[:3]
+            # exp(q·twist), by Rodrigues' formula if it turns
+            weights = np.column_stack([np.ones_like(q), np.sin(q) if motion[3:].any() else q, 1 - np.cos(q)])
+            terms = self.model.jointPlacements[index + 1].homogeneous @ np.array([np.eye(4), twist, twist @ twist])
+            moved = (weights @ terms.reshape(3, 16)).reshape(-1, 4, 4)
+            frames.append(frames[-1] @ moved if frames else moved)
+        return frames
 
     def frame(self, q: Array) -> tuple[Any, Array]:
         """The tool's placement (a Pinocchio SE3, valid until the next call) and Jacobian."""
@@ -106,7 +127,8 @@ def load_robot(
         payload = pin.Inertia(float(payload_mass), np.array(payload_com, dtype=float), np.zeros((3, 3)))
         model.appendBodyToJoint(joint, payload, tool)
     home = franka.HOME if built_in else (model.lowerPositionLimit + model.upperPositionLimit) / 2
-    return Robot(name, model, home, franka.RATED.get(name), tip if with_hand else None)
+    body = Body(model, tip, tool, with_hand, None if built_in else Path(name))
+    return Robot(name, model, home, franka.RATED.get(name), body, tip if with_hand else None)
 
 
 def _franka(name: str, with_hand: bool) -> tuple[Any, int, Any]:

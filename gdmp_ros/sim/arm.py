@@ -1,6 +1,8 @@
 """An arm in MuJoCo that is driven by joint torques. Like a Franka, it carries its own weight."""
 
 import math
+from functools import partial
+from typing import Any
 
 import mujoco
 import numpy as np
@@ -10,12 +12,14 @@ from gdmp_ros.arrays import Array
 from gdmp_ros.control.poses import Vector
 from gdmp_ros.control.settings import DT
 from gdmp_ros.control.wrench import GRAVITY
+from gdmp_ros.errors import GdmpError
 from gdmp_ros.robot.franka import TORQUE, TORQUE_RATE
 from gdmp_ros.robot.model import Robot
 from gdmp_ros.sim.joints import joints_of
 from gdmp_ros.sim.settings import MockSettings
 from gdmp_ros.sim.world import FINGER_TRAVEL, GRIP_FORCE, World, build
 
+_DEEPEST = 0.005  # a solid that appears deeper inside the arm would hurl it away [m]
 NO_WRENCH = np.zeros(6)
 _SINGULAR = 1e-4 * np.eye(6)  # added to J·Jᵀ, so that a wrench stays finite at a singularity
 
@@ -30,6 +34,11 @@ def clipped(values: Array, low: Array | float, high: Array | float) -> Array:
     return np.minimum(np.maximum(values, low), high)
 
 
+def _require_outside(data: Any) -> None:
+    if data.ncon and (depth := -data.contact.dist.min()) > _DEEPEST:
+        raise GdmpError(f"The mock arm would be {depth * 1e3:.0f} mm inside a solid of the scene. Leave it room.")
+
+
 class Arm:
     """Call `move` or `stand` each tick, and read `pose`, `twist`, `q`, `dq` and the `torque` that was commanded.
 
@@ -39,7 +48,8 @@ class Arm:
     def __init__(self, robot: Robot, mock: MockSettings, world: World, q: Array | None = None) -> None:
         self.robot, self._count = robot, len(robot.home)
         self._joints = joints = joints_of(mock.joints, mock.friction, self._count)
-        self._model = build(robot, joints, mock.mass_scale, mock.hidden_payload, world)
+        self._build = partial(build, robot, joints, mock.mass_scale, mock.hidden_payload)
+        self._model, self.world = self._build(world), world
         self._data, self._tool = mujoco.MjData(self._model), self._model.body("tool").id
         self._weight = np.array([0, 0, -GRAVITY * mock.hidden_payload, 0, 0, 0])
         self._lag_share = -math.expm1(-DT / joints.torque_lag) if joints.torque_lag else 1.0
@@ -49,6 +59,7 @@ class Arm:
         self.torque = self._delivered = self._friction = np.zeros(self._count)
         self.load = NO_WRENCH
         self.place(robot.home if q is None else q)
+        _require_outside(self._data)
 
     @property
     def jacobian(self) -> Array:
@@ -79,6 +90,16 @@ class Arm:
         """Drive the fingers to an opening [m], each with at most this force [N]."""
         self._data.ctrl[0] = min(max(width / 2, 0.0), FINGER_TRAVEL)
         self._model.actuator_forcerange[0] = -2 * force, 2 * force
+
+    def move_to(self, world: World) -> None:
+        """Go on in another world. One that it would be inside is refused."""
+        model = self._build(world)
+        data, old = mujoco.MjData(model), self._data
+        data.qpos[:], data.qvel[:], data.ctrl[:] = old.qpos, old.qvel, old.ctrl
+        model.actuator_forcerange[:] = self._model.actuator_forcerange
+        mujoco.mj_step1(model, data)
+        _require_outside(data)
+        self._model, self._data, self.world = model, data, world
 
     def place(self, q: Array) -> None:
         """Put it there, at rest."""

@@ -85,7 +85,7 @@ class Rig:
     ) -> None:
         model, stack = robot(), stack or described(settings.controller)
         assert model.rated is not None
-        self.workcell = Workcell(model, model.rated, settings.controller)
+        self.workcell = Workcell(model, model.rated, settings.controller, scene=world.scene)
         self._core = GeneratorCore(settings, Sources("the mock's pose", "the mock's wrench", BASE_FRAME))
         self.machine, self.link = self._core.machine, DirectLink(self._core, self.run, self._publish)
         self.arm = MockPanda(robot(), stack, mock, q, world)

@@ -15,7 +15,9 @@ from gdmp_ros.sim.rig import Rig
 
 def play_and_guide(rig: Rig, skill: Skill) -> Story:
     print("Playing it time-optimally", flush=True)
-    plan = rig.play(skill, Request()).trajectory
+    plan = rig.play(skill, Request())
+    for warning in plan.warnings:
+        print(f"warning: {warning}", flush=True)
     played = rig.finish()
     if rig.machine.outcome is None or not rig.machine.outcome.success:
         raise GdmpError(f"The playback failed. {rig.machine.notice}")
@@ -24,4 +26,4 @@ def play_and_guide(rig: Rig, skill: Skill) -> Story:
     there, back = (rig.run(patience(path), Steer(path, way, Hand())) for way in (1, -1))
     columns = [np.concatenate([getattr(there, f.name), getattr(back, f.name)]) for f in fields(Log)]
     columns[0][len(there.t) :] += there.t[-1]
-    return Story(skill, plan, played, Log(*columns))
+    return Story(skill, plan.trajectory, played, Log(*columns), rig.workcell.scene)

@@ -12,6 +12,8 @@ import pinocchio as pin
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.settings import DT
+from gdmp_ros.geometry.scene import NO_SCENE, Scene
+from gdmp_ros.robot.body import Part, coal
 from gdmp_ros.robot.model import Robot
 from gdmp_ros.sim.joints import Joints
 
@@ -28,6 +30,7 @@ _STICKING = {"solreffriction": (2 * DT, 1), "solimpfriction": (0.9999, 0.9999, 0
 # The links are rigid here, so a contact stands in for the real arm's elasticity too. An impact meets about 20 kN/m for
 # 4 kg at the tool, and a steady load over ten times that. MuJoCo takes stiffness and damping per kilogram, negated.
 _CONTACT = {"solref": (-5000, -35), "friction": (0.3, 0.005, 0.0001)}  # as slippery as dry metal
+_SOLID = {"contype": 1, "conaffinity": 0}
 _TINY = 1e-6  # MuJoCo takes no body without mass or inertia [kg, kg m²]
 
 
@@ -38,14 +41,15 @@ def box(center: Sequence[float], size: Sequence[float]) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class World:
-    """The hand, the fingers and a `peg` can touch the `solids`; the links cannot.
+    """The arm and a `peg` can touch the `scene`, and further `solids` that the planner is not told of.
 
-    A solid is fixed and convex, and given by its corners in the base frame.
+    Those are fixed and convex, and given by their corners in the base frame.
     `peg` is the diameter and length of a cylinder along the tool's z, whose tip is the tool point [m].
     """
 
     solids: Sequence[Array] = ()
     peg: tuple[float, float] | None = None
+    scene: Scene = NO_SCENE
 
 
 EMPTY_WORLD = World()
@@ -59,16 +63,21 @@ def build(robot: Robot, joints: Joints, mass_scale: float, payload: float, world
     root = Element("mujoco")
     _add(root, "compiler", angle="radian", balanceinertia="true", inertiafromgeom="false")
     _add(root, "size", memory="1M")
-    _add(_add(root, "option", timestep=DT), "flag", contact="enable" if world.solids else "disable")
+    touchable = bool(world.solids) or not world.scene.empty
+    _add(_add(root, "option", timestep=DT), "flag", contact="enable" if touchable else "disable")
     # The arm's shapes meet the solids, and not each other.
     _add(_add(root, "default"), "geom", contype=0, conaffinity=1, **_CONTACT)
     body = _add(root, "worldbody")
     for number, corners in enumerate(world.solids):
         middle = corners.mean(axis=0)  # a mesh is kept in single precision
         _add(_add(root, "asset"), "mesh", name=f"solid{number}", vertex=(corners - middle).ravel())
-        _add(body, "geom", type="mesh", mesh=f"solid{number}", pos=middle, contype=1, conaffinity=0)
+        _add(body, "geom", type="mesh", mesh=f"solid{number}", pos=middle, **_SOLID)
+    _add_scene(body, world.scene)
     for index in range(len(robot.home)):
         body = _add_link(body, robot, joints, index, mass_scale)
+        for part in robot.body.shapes.bare if touchable else ():
+            if part.joint == index + 1 > 1:  # the first link turns on the table
+                _add_part(root, body, part)
     tool = _add_body(body, robot.model.frames[robot.tool].placement, max(payload, _TINY), name="tool")
     _add(tool, "site", name="tool")
     if world.peg is not None:
@@ -80,6 +89,30 @@ def build(robot: Robot, joints: Joints, mass_scale: float, payload: float, world
     for kind in ("framepos", "framequat", "framelinvel", "frameangvel"):
         _add(sensors, kind, objtype="site", objname="tool")
     return mujoco.MjModel.from_xml_string(tostring(root, encoding="unicode"))
+
+
+def _add_scene(world: Element, scene: Scene) -> None:
+    if scene.table is not None:
+        _add(world, "geom", type="plane", pos=(0, 0, scene.table), size=(0, 0, 1), **_SOLID)
+    for solid in scene.boxes:
+        quaternion, half = np.roll(solid.xyzw, 1), np.divide(solid.size, 2)
+        _add(world, "geom", type="box", pos=solid.center, quat=quaternion, size=half, **_SOLID)
+    for ball in scene.spheres:
+        _add(world, "geom", type="sphere", pos=ball.center, size=ball.radius, **_SOLID)
+
+
+def _add_part(root: Element, link: Element, part: Part) -> None:
+    shape, where = part.shape, _placed(pin.SE3(part.placement))
+    if isinstance(shape, coal.Box):
+        _add(link, "geom", type="box", size=shape.halfSide, **where)
+    elif isinstance(shape, coal.Sphere):
+        _add(link, "geom", type="sphere", size=shape.radius, **where)
+    elif isinstance(shape, coal.Capsule | coal.Cylinder):
+        _add(link, "geom", type=type(shape).__name__.lower(), size=(shape.radius, shape.halfLength), **where)
+    else:
+        name = f"hull{len(root)}"
+        _add(_add(root, "asset"), "mesh", name=name, vertex=np.ravel(shape.points()))
+        _add(link, "geom", type="mesh", mesh=name, **where)
 
 
 def _add_link(parent: Element, robot: Robot, joints: Joints, index: int, mass_scale: float) -> Element:

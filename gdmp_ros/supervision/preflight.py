@@ -14,7 +14,7 @@ from gdmp_ros.errors import GdmpError
 from gdmp_ros.geometry.skill import Skill
 from gdmp_ros.planning.guide_plan import GuidePlan
 from gdmp_ros.planning.play_plan import PlayPlan
-from gdmp_ros.planning.request import Request, StartState, asked_path
+from gdmp_ros.planning.request import Request, StartState, demonstrated_path
 from gdmp_ros.planning.workcell import Disagreement, Workcell
 from gdmp_ros.stack import readiness
 from gdmp_ros.stack.manager import Manager, Teaching
@@ -38,11 +38,10 @@ class Clearance(NamedTuple):
         return self.stated if self.calibration is None else self.calibration.applied_to(self.stated)
 
     def plan_play(self, skill: Skill, request: Request, staged: bool = False) -> PlayPlan:
-        path = asked_path(skill, request, self.now.pose)
-        return PlayPlan(self.workcell, path, skill.timing, request, self.now, staged)
+        return PlayPlan(self.workcell, demonstrated_path(skill, self.now.pose), skill.timing, request, self.now, staged)
 
     def plan_guide(self, skill: Skill, request: Request) -> GuidePlan:
-        return GuidePlan(self.workcell, asked_path(skill, request, self.now.pose), request, self.now)
+        return GuidePlan(self.workcell, demonstrated_path(skill, self.now.pose), request, self.now)
 
 
 class Preflight:

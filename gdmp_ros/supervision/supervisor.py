@@ -281,7 +281,7 @@ class Supervisor:
         self._change = None
         if isinstance(change.cause, GoalRequest):
             self._goal, self._final_move = change.goal, None
-            change.cause.answer.set_result("The path now ends at the new goal.")
+            self._answer(change.cause, "The path now ends at the new goal.")
         else:
             self._generator.hold(False)
 
@@ -291,6 +291,9 @@ class Supervisor:
         if not isinstance(self.plan, PlayPlan) or self.status.success is not None or self.status.mode == "stopping":
             raise GdmpError("The motion ended before the goal could be moved.")
         self._final_move, self._change = self.plan.final_move(change.goal, change.spheres), None
-        change.cause.answer.set_result(
-            "Too little of the path is left to bend; the arm goes straight on from its end to the new goal."
+        self._answer(
+            change.cause, "The rest of the path cannot be bent; the arm goes straight on from its end to the new goal."
         )
+
+    def _answer(self, request: GoalRequest, message: str) -> None:
+        request.answer.set_result(" ".join([message, *self._revisable.warnings_for(request.goal)]))

@@ -33,7 +33,7 @@ class Trajectory:
 
     `pose` is x y z qx qy qz qw. `joints` is None where the limits list no joints and the arm cannot
     follow. `use` maps each limit, such as "joint 2 acceleration", to its value over its bound at
-    each row, by finite differences. `u` is the path's spline parameter.
+    each row, by finite differences. `u` is the path's spline parameter. `warnings` say what to check before it runs.
     """
 
     t: Array
@@ -43,6 +43,7 @@ class Trajectory:
     joints: Array | None
     use: dict[str, Array]
     peak: Peak
+    warnings: tuple[str, ...] = ()
 
     @property
     def duration(self) -> float:

@@ -45,7 +45,8 @@ def describe(
             flag("wrist_sensor", "Take the wrench from a sensor at the wrist."),
             DeclareLaunchArgument("params", default_value="", description="A parameter file that wins over the rest."),
             DeclareLaunchArgument("skills", default_value="", description="The skill directory."),
-            flag("rviz", "Show the path, the target and the force in RViz."),
+            DeclareLaunchArgument("scene", default_value="", description="A file of solids not to be touched."),
+            flag("rviz", "Show the scene, the path, the target and the force in RViz."),
             OpaqueFunction(function=start),
         ]
     )
@@ -69,7 +70,8 @@ class Setup:
         )
         if overlay:
             files.insert(1, overlay)
-        overrides = {"skill_directory": str(Path(given["skills"]).expanduser().absolute())} if given["skills"] else {}
+        paths = {"skill_directory": given["skills"], "scene_file": given["scene"]}
+        overrides = {name: str(Path(path).expanduser().absolute()) for name, path in paths.items() if path}
         return cls(executables.absolute_namespace(given["namespace"]), files, overrides, given["rviz"] == "true")
 
     def parameter(self, name: str) -> Any:

@@ -31,6 +31,8 @@ class GdmpNode(Node):
     Slow work runs in threads that a callback awaits, so that stop and cancel always get through.
     """
 
+    changeable: tuple[str, ...] = ()  # settings that this node alone takes while it runs
+
     def __init__(self, name: str, live: bool = False) -> None:
         super().__init__(name, namespace=NAMESPACE, automatically_declare_parameters_from_overrides=True)
         self.settings = self._declare(live)
@@ -54,7 +56,7 @@ class GdmpNode(Node):
                 description=spec.meaning + (". Set it on the generator" if spec.live and not live else ""),
                 additional_constraints=spec.allowed(),
                 dynamic_typing=True,
-                read_only=not (live and spec.live),
+                read_only=not ((live and spec.live) or name in self.changeable),
             )
             self.declare_parameter(name, list(value) if isinstance(value, tuple) else value, descriptor, True)
         for name in sorted(given.keys() - {"use_sim_time", "start_type_description_service"}):
@@ -67,11 +69,17 @@ class GdmpNode(Node):
         try:
             if "use_sim_time" in values:
                 raise GdmpError("use_sim_time is read at the start. Restart the node with it.")
-            self.settings = self.settings.changed(values)
+            settings = self.settings.changed(values)
+            if values.keys() & self.changeable:
+                self.take(settings)
+            self.settings = settings
         except GdmpError as error:
             return SetParametersResult(successful=False, reason=str(error))
         self.configured()
         return SetParametersResult(successful=True)
+
+    def take(self, settings: Settings) -> None:
+        """Called when a `changeable` setting is set, also to the same value. A GdmpError refuses it."""
 
     def configured(self) -> None:
         """Called when a live parameter has changed."""

@@ -12,6 +12,7 @@ from gdmp_ros.sim.settings import MockSettings
 from gdmp_ros.stack.manager import Teaching
 
 if TYPE_CHECKING:
+    from gdmp_ros.geometry.scene import Scene
     from gdmp_ros.robot.model import Robot
 
 
@@ -50,6 +51,7 @@ class Settings(ControlSettings):
     tip_link: str = setting("", "The link of a URDF that tool_point is in; flange for a Franka without its hand")
     tool_point: tuple[float, ...] = setting(HAND_TOOL_POINT, "In the hand's frame at the flange", "m", (-2, 2))
     limits_file: str = setting("", "Limits on top of the rated ones; a URDF needs them")
+    scene_file: str = setting("", "The solids that the arm must not touch. The player takes another while idle")
     joint_names: tuple[str, ...] = setting(tuple(f"panda_joint{n}" for n in range(1, 8)), "From the base on")
     base_frame: str = setting(BASE_FRAME, "The frame of poses, targets and skills")
     approach_speed: float = setting(0.25, "Of the move to the start of a path", "m/s", (0.005, 1))
@@ -83,6 +85,12 @@ class Settings(ControlSettings):
         if self.driver != "auto":
             return self.driver
         return "panda" if "franka_state" in (self.pose.source, self.wrench.source) else "none"
+
+    def load_scene(self) -> "Scene":
+        from gdmp_ros.formats.scene_file import load_scene
+        from gdmp_ros.geometry.scene import NO_SCENE
+
+        return load_scene(Path(self.scene_file).expanduser()) if self.scene_file else NO_SCENE
 
     def load_robot(self) -> "Robot":
         # The launch files read these settings in the system's Python, which has no Pinocchio or SciPy.

@@ -11,16 +11,19 @@ from geometry_msgs.msg import PoseStamped, WrenchStamped
 from nav_msgs.msg import Path as PathMessage
 from sensor_msgs.msg import JointState
 from std_srvs.srv import SetBool
+from visualization_msgs.msg import MarkerArray
 
 from gdmp_ros.control.machine import LONGEST_STOP
 from gdmp_ros.control.settings import DT
 from gdmp_ros.errors import GdmpError, require_range
 from gdmp_ros.formats.cdr import Packer, unpack
 from gdmp_ros.geometry.path import Path
+from gdmp_ros.geometry.scene import Scene
 from gdmp_ros.msg import State
 from gdmp_ros.nodes.common.base import run_node
 from gdmp_ros.nodes.common.loop import LoopNode
 from gdmp_ros.nodes.common.messages import set_stamp
+from gdmp_ros.nodes.common.scene_markers import from_markers
 from gdmp_ros.nodes.common.slots import LATCHED, Slot, qos
 from gdmp_ros.nodes.common.waiting import holds_within
 from gdmp_ros.nodes.mock_panda.stack import StackServices, stack_of, state_publisher
@@ -28,6 +31,7 @@ from gdmp_ros.sim import operator
 from gdmp_ros.sim.arm import NO_WRENCH
 from gdmp_ros.sim.panda import MockPanda
 from gdmp_ros.sim.sensor import MockSensor
+from gdmp_ros.sim.world import World
 from gdmp_ros.srv import MockOperator
 from gdmp_ros.stack.modes import RobotMode
 
@@ -40,7 +44,8 @@ class MockNode(LoopNode):
         super().__init__("mock_panda")
         settings, topics = self.settings, self.settings.topics
         mock, stack = settings.mock, stack_of(settings)
-        self._arm = MockPanda(settings.load_robot(), stack, mock)
+        self._arm = MockPanda(settings.load_robot(), stack, mock, world=World(scene=settings.load_scene()))
+        self._scenes = Slot.on(self, MarkerArray, "scene", LATCHED)
         convention = stack.wrench(settings.wrench, topics.wrench)
         self._sensor, self._wrench_in_state = MockSensor(convention, mock), convention is not settings.wrench
         self._estimated = bool(convention.friction)
@@ -78,6 +83,8 @@ class MockNode(LoopNode):
             arm.posture = posture.position
         if self._ticks % 10 == 1 and (state := self._states.take()) is not None:
             self._mode, self._progress = state.mode, state.progress
+        if self._ticks % 50 == 5 and (markers := self._scenes.take()) is not None:
+            self._take_scene(from_markers(markers))
         if self._stop_button != (arm.mode is RobotMode.USER_STOPPED):
             arm.press_stop_button(self._stop_button)
         arm.step(self._hand())
@@ -101,6 +108,13 @@ class MockNode(LoopNode):
             arm.target, self._commanded = unpack(target, 7)[1], self._ticks
             if number <= len(waiting) - _JITTER:
                 arm.step(self._hand())
+
+    def _take_scene(self, scene: Scene) -> None:
+        if scene != self._arm.world.scene:
+            try:
+                self._arm.move_to(World(scene=scene))
+            except GdmpError as error:
+                self.get_logger().error(f"{error} The mock keeps its old world.")
 
     def _publish_state(self, stamp: int, reading: list[float]) -> None:
         """Of an FR3's state only the mode is filled in, and at a twentieth of its rate: the rest has its own topics."""

@@ -1,4 +1,4 @@
-"""What RViz shows: the path, the intended pose and the force."""
+"""What RViz shows: the scene, the path, the intended pose and the force."""
 
 from typing import Any
 
@@ -10,7 +10,9 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from gdmp_ros.control.link import Status
 from gdmp_ros.geometry.path import Path
+from gdmp_ros.geometry.scene import Scene
 from gdmp_ros.nodes.common.messages import set_pose
+from gdmp_ros.nodes.common.scene_markers import as_markers
 from gdmp_ros.nodes.common.slots import LATCHED
 
 _SPACING = 0.002  # [m]
@@ -22,8 +24,12 @@ class Display:
     def __init__(self, node: Any, frame: str) -> None:
         self._paths = node.create_publisher(PathMessage, "path", LATCHED)
         self._markers = node.create_publisher(MarkerArray, "markers", 1)
+        self._scenes = node.create_publisher(MarkerArray, "scene", LATCHED)
         self._header = Header(frame_id=frame)
         self._shown: Path | None = None
+
+    def show_scene(self, scene: Scene) -> None:
+        self._scenes.publish(as_markers(scene, self._header.frame_id))
 
     def show(self, status: Status, path: Path) -> None:
         if path is not self._shown:

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ from gdmp_ros.geometry.skill import Skill
 from gdmp_ros.msg import Obstacles
 from gdmp_ros.nodes.common.base import GdmpNode, call, run_node
 from gdmp_ros.nodes.common.manager import RosManager
+from gdmp_ros.nodes.common.settings import Settings
 from gdmp_ros.nodes.player.display import Display
 from gdmp_ros.nodes.player.heartbeat import HeartbeatLink
 from gdmp_ros.planning.guide_plan import GuidePlan
@@ -39,8 +41,12 @@ from gdmp_ros.supervision.preflight import Clearance, Preflight, check_skill
 from gdmp_ros.supervision.requests import LiveRequests
 from gdmp_ros.supervision.supervisor import PERIOD, Supervisor
 
+_HAND_OVER = 0.25  # for this long after a motion, its supervisor may still be collecting the result [s]
+
 
 class Player(GdmpNode):
+    changeable = ("scene_file",)
+
     def __init__(self) -> None:
         super().__init__("player")
         settings = self.settings
@@ -62,6 +68,7 @@ class Player(GdmpNode):
             self._link, self._requests, manager, settings.teaching, settings.controller, self._calibrations
         )
         self._playing: Any = None
+        self._use_scene(settings)
         self.create_subscription(Obstacles, "obstacles", self._see_obstacles, 1)
         self.serve(Guide, "guide", self._guide, slow=True)
         self.serve(Calibrate, "calibrate", self._calibrate, slow=True)
@@ -73,6 +80,22 @@ class Player(GdmpNode):
     def wind_down(self) -> None:
         if self._busy.locked():
             self._link.stop("The player is shutting down.")
+
+    def take(self, settings: Settings) -> None:
+        if not self._busy.acquire(timeout=_HAND_OVER):
+            raise GdmpError(
+                "The scene cannot change during a motion, which was checked against the old one. Call stop."
+            )
+        try:
+            self._use_scene(settings)
+        finally:
+            self._busy.release()
+
+    def _use_scene(self, settings: Settings) -> None:
+        scene = settings.load_scene()
+        self._workcell = replace(self._workcell, scene=scene)
+        self._display.show_scene(scene)
+        self.get_logger().info(f"The scene has {scene.summary()}." if settings.scene_file else "No scene is set.")
 
     def _see_obstacles(self, message: Any) -> None:
         frame, base = message.header.frame_id, self.settings.base_frame
@@ -87,8 +110,8 @@ class Player(GdmpNode):
 
     @contextmanager
     def _turn(self) -> Iterator[None]:
-        """One motion at a time. The last one's player may still be collecting its result."""
-        if self.ending or not self._busy.acquire(timeout=0.25):
+        """One motion at a time."""
+        if self.ending or not self._busy.acquire(timeout=_HAND_OVER):
             raise GdmpError("The player is busy with another motion. Cancel it, or call stop.")
         try:
             with self._link.beating():
@@ -115,7 +138,11 @@ class Player(GdmpNode):
     def _warnings(self, clearance: Clearance, plan: PlayPlan | GuidePlan) -> list[str]:
         """Logs them, and returns those that belong in the answer."""
         warnings = clearance.warnings + plan.warnings
-        swing = ["The straight way to the path is out of reach; approaching in joint space."] if plan.swings else []
+        swing = (
+            ["The straight way to the path is out of reach or blocked; approaching in joint space."]
+            if plan.swings
+            else []
+        )
         for warning in warnings + swing:
             self.get_logger().warning(warning)
         return warnings

@@ -17,7 +17,9 @@ from gdmp_ros.api import plan
 from gdmp_ros.arrays import Array
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.formats.cdr import unpack
+from gdmp_ros.formats.scene_file import load_scene
 from gdmp_ros.formats.skill_file import parse_skill
+from gdmp_ros.geometry.scene import NO_SCENE, Scene
 from gdmp_ros.msg import State
 from gdmp_ros.nodes.bringup import executables, presets
 from gdmp_ros.nodes.bringup.up import Nodes
@@ -49,7 +51,7 @@ def _log(states: list[Any], targets: Array, poses: Array) -> Log:
     return Log.of(rows)
 
 
-def tell(client: Client, recording: Path | None) -> Story:
+def tell(client: Client, recording: Path | None, scene: Scene) -> Story:
     states = client.listen(State, "state")
     targets, poses = (client.listen(PoseStamped, topic, raw=True) for topic in ("target_pose", "current_pose"))
     wait_until(lambda: states and poses and client.service(Fit, "fit").service_is_ready(), 60, "the nodes to start")
@@ -80,7 +82,7 @@ def tell(client: Client, recording: Path | None) -> Story:
     client.demand(Trigger, "stop")
     tables = _table(targets), _table(poses)
     guided = _log([state for state in states if state.mode == "guiding"], *tables)
-    return Story(skill, plan(skill), _log(played, *tables), guided, {"targets_per_second": rate})
+    return Story(skill, plan(skill, scene=scene), _log(played, *tables), guided, scene, {"targets_per_second": rate})
 
 
 def main() -> int:
@@ -97,6 +99,8 @@ def main() -> int:
         files = presets.parameter_files("mock")
         # A busy computer can stall the generator, and the arm then overshoots. The demo says so, and goes on.
         lenient = {"play.max_joint_speed": 2.0}
+        # Somebody's own recording was made in another cell.
+        scene_file = "" if options.recording else str(presets.config_directory() / "scenes/demo.yaml")
         with (
             tempfile.TemporaryDirectory() as skills,
             (options.out / "nodes.log").open("w") as output,
@@ -104,12 +108,12 @@ def main() -> int:
                 executables.node_names(mock=True),
                 executables.NAMESPACE,
                 files,
-                {"skill_directory": skills, **lenient},
+                {"skill_directory": skills, "scene_file": scene_file, **lenient},
                 output,
             ),
             Client(executables.NAMESPACE, "demo") as client,
         ):
-            story = tell(client, options.recording)
+            story = tell(client, options.recording, load_scene(scene_file) if scene_file else NO_SCENE)
         return 0 if story.write(options.out) else 1
     except GdmpError as error:
         print(f"demo: {error}", file=sys.stderr)

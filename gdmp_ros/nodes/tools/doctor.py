@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from rcl_interfaces.srv import GetParameters
 from rclpy.qos import ReliabilityPolicy
+from visualization_msgs.msg import MarkerArray
 
 from gdmp_ros.analysis.stability import margin_warning
 from gdmp_ros.control.settings import ControllerSettings
@@ -19,8 +20,9 @@ from gdmp_ros.nodes.bringup import executables
 from gdmp_ros.nodes.common.feedback import JointSource, ModeSource, PoseSource, WrenchSource
 from gdmp_ros.nodes.common.loop import may_lock_memory, may_prioritise
 from gdmp_ros.nodes.common.manager import RosManager, parameter_values
+from gdmp_ros.nodes.common.scene_markers import from_markers
 from gdmp_ros.nodes.common.settings import Settings
-from gdmp_ros.nodes.common.slots import Slot
+from gdmp_ros.nodes.common.slots import LATCHED, Slot
 from gdmp_ros.nodes.common.waiting import holds_within
 from gdmp_ros.nodes.tools.client import Client
 from gdmp_ros.planning.approach import gentle
@@ -77,7 +79,7 @@ def _listen(takers: Sequence[Callable[[], Any]]) -> list[_Heard]:
 def examine(client: Client, settings: Settings) -> Iterator[Finding]:
     node, depth = client.node, 4000
     sources = PoseSource(node, settings, depth), WrenchSource(node, settings, depth), JointSource(node, settings, depth)
-    modes = ModeSource(node, settings)
+    modes, scenes = ModeSource(node, settings), Slot.on(node, MarkerArray, "scene", LATCHED)
     topics = [source.slot.subscription.topic_name for source in sources if source.slot is not None]
     time.sleep(_DISCOVERY)
     holds_within(lambda: not _missing_nodes(node) and all(map(node.count_publishers, topics)), _SECOND_CHANCE)
@@ -103,6 +105,7 @@ def examine(client: Client, settings: Settings) -> Iterator[Finding]:
     yield from _target(node, settings)
     yield _robot_mode(modes, node.get_namespace())
     yield from _stack(node, settings)
+    yield from _scene(scenes, settings)
     guide = settings.guide
     warning = margin_warning(
         guide.mass, guide.damping, settings.controller.delay, guide.hand_stiffness, guide.hand_damping
@@ -201,6 +204,20 @@ def _robot_mode(source: ModeSource, namespace: str) -> Finding:
         )
     fault = mode_fault(mode, namespace)
     return Finding(FAULT, fault) if fault else Finding(OK, "The robot is in its moving mode.")
+
+
+def _scene(slot: Slot, settings: Settings) -> Iterator[Finding]:
+    """The player's, which may have been replaced since the launch. Without a player, that of the parameters."""
+    try:
+        scene = settings.load_scene() if (markers := slot.take()) is None else from_markers(markers)
+    except GdmpError as error:
+        yield Finding(FAULT, str(error))
+        return
+    unset = "No scene is set, so nothing keeps the arm off the table."
+    remedy = "Write a scene file, and give it as scene:=FILE or --scene FILE. See docs/scene.md."
+    yield _check(not scene.empty, f"The scene has {scene.summary()}.", WARNING, unset, remedy)
+    if lacking := settings.load_robot().body.shapes.lacking:
+        yield Finding(WARNING, f"{lacking}.", "Only the tool point is checked for collisions until the URDF has it.")
 
 
 def _calibration(settings: Settings, controller: ControllerSettings) -> Finding:

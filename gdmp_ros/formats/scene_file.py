@@ -1,0 +1,108 @@
+"""Scene and obstacles files. A solid that is left out in silence gets hit, so whatever is unclear is refused."""
+
+import difflib
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+from gdmp_ros.errors import GdmpError
+from gdmp_ros.formats.files import FileName
+from gdmp_ros.formats.settings_files import read_yaml
+from gdmp_ros.geometry.obstacles import Sphere
+from gdmp_ros.geometry.scene import Box, Scene, label
+
+Solid = TypeVar("Solid", Box, Sphere)
+# No arm's cell needs more, and a cell in centimetres or millimetres always has more [m].
+_LARGEST = {"center": 4.0, "size": 8.0, "radius": 2.0, "height": 2.0}
+
+
+def load_scene(file: FileName) -> Scene:
+    """Read `table: {height}`, `boxes: [{name, center, size, xyzw}]` and `spheres: [{name, center, radius}]`."""
+    document = read_yaml(file)
+    try:
+        parts = _fields({} if document is None else document, "the scene", (), ("table", "boxes", "spheres"))
+        table = _numbers(_fields(parts["table"], "the table", ("height",)), "height", 1) if "table" in parts else [None]
+        boxes, spheres = _solids(parts.get("boxes"), "box", _box), _solids(parts.get("spheres"), "sphere", _sphere)
+        return Scene(table[0], boxes, spheres)
+    except GdmpError as error:
+        raise GdmpError(f"{file}: {error}") from error
+
+
+def load_obstacles(file: FileName) -> list[Sphere]:
+    """Read `spheres: [{center: [x, y, z], radius: r}, ...]`, or the list alone."""
+    document = read_yaml(file)
+    try:
+        if isinstance(document, dict):
+            for key in document.keys() & {"boxes", "table"}:
+                raise GdmpError(f"Obstacles are spheres only. Give {key!r} in a scene file (--scene).")
+            document = _fields(document, "the file", ("spheres",))["spheres"]
+        if not isinstance(document, list):
+            raise GdmpError("It lists no obstacles; write 'spheres: [{center: [x, y, z], radius: r}]'.")
+        return _solids(document, "sphere", _sphere)
+    except GdmpError as error:
+        raise GdmpError(f"{file}: {error}") from error
+
+
+def _box(entry: Any, subject: str) -> Box:
+    fields = _fields(entry, subject, ("center", "size"), ("name", "xyzw"))
+    xyzw = _numbers(fields, "xyzw", 4, subject) if "xyzw" in fields else Box.xyzw
+    center, size = (_numbers(fields, key, 3, subject) for key in ("center", "size"))
+    return _made(subject, lambda: Box(center, size, xyzw, _name(fields)))
+
+
+def _sphere(entry: Any, subject: str) -> Sphere:
+    fields = _fields(entry, subject, ("center", "radius"), ("name",))
+    center, (radius,) = _numbers(fields, "center", 3, subject), _numbers(fields, "radius", 1, subject)
+    return _made(subject, lambda: Sphere(center, radius, _name(fields)))
+
+
+def _made(subject: str, make: Callable[[], Solid]) -> Solid:
+    try:
+        return make()
+    except GdmpError as error:
+        raise GdmpError(f"In {subject}: {error}") from error
+
+
+def _solids(entries: Any, kind: str, read: Callable[[Any, str], Solid]) -> list[Solid]:
+    if not isinstance(entries, list | None):
+        raise GdmpError(f"Each {kind} must be an item of a list; begin it with '- '.")
+    return [read(entry, label(kind, number, _name(entry))) for number, entry in enumerate(entries or [], 1)]
+
+
+def _name(entry: Any) -> str:
+    name = entry.get("name") if isinstance(entry, dict) else None
+    return str(name) if isinstance(name, str | int | float) else ""
+
+
+def _fields(entry: Any, subject: str, needed: Sequence[str], optional: Sequence[str] = ()) -> dict[str, Any]:
+    known, start = [*needed, *optional], subject[0].upper() + subject[1:]
+    if not isinstance(entry, dict):
+        raise GdmpError(f"{start} must have keys; write {{{': …, '.join(needed or known)}: …}}.")
+    for key in entry:
+        if key not in known:
+            alike = difflib.get_close_matches(str(key).lower(), known, 1)
+            remedy = f"Did you mean {alike[0]!r}?" if alike else f"Use {', '.join(known)}."
+            raise GdmpError(f"{start} has the unknown key {key!r}. {remedy}")
+    for key in needed:
+        if entry.get(key) is None:
+            raise GdmpError(f"{start} has no {key}. Add it.")
+    return entry
+
+
+def _numbers(fields: dict[str, Any], key: str, count: int, subject: str = "the table") -> Any:
+    """YAML takes 1e-3 for text, so text that is a number passes."""
+    given = fields[key] if count > 1 else [fields[key]]
+    try:
+        if not isinstance(given, list) or len(given) != count or any(isinstance(value, bool) for value in given):
+            raise ValueError
+        numbers = tuple(map(float, given))
+    except (TypeError, ValueError, OverflowError) as error:
+        wanted = f"a list of {count} numbers" if count > 1 else "one number"
+        raise GdmpError(f"The {key} of {subject} is not {wanted}. Use a decimal point, and no unit.") from error
+    size = math.hypot(*numbers) if key == "center" else max(map(abs, numbers))
+    if size > _LARGEST.get(key, math.inf):
+        raise GdmpError(
+            f"The {key} of {subject} is {', '.join(f'{value:g}' for value in numbers)}, which looks like centimetres "
+            f"or millimetres. Give metres, up to {_LARGEST[key]:g}."
+        )
+    return numbers

@@ -1,0 +1,153 @@
+"""The shapes of an arm, for collision checking: a Franka's capsules and boxes, or a URDF's collision geometry."""
+
+import os
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import combinations, product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pinocchio as pin
+
+from gdmp_ros.arrays import Array
+from gdmp_ros.robot import franka
+
+try:
+    import coal
+except ImportError:  # its name before version 3, as it comes with Pinocchio 2
+    import hppfcl as coal
+
+__all__ = ["Body", "Part", "coal"]
+
+FINGERTIPS, FINGERS, TOOL = "the fingertips", "the fingers", "the tool"
+_TOOL_RADIUS = 0.004  # of the rod that stands for a tool, of which only the point is known: a pen's [m]
+_TRIAL_POSTURES = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A coal `shape` at `placement` (4×4) on the link that `joint` moves. Joint 0 stands for the base frame."""
+
+    name: str
+    joint: int
+    placement: Array
+    shape: Any
+
+    @cached_property
+    def ball(self) -> tuple[Array, float]:
+        """The centre, in the link's frame, and the radius of a ball that holds it."""
+        self.shape.computeLocalAABB()
+        return self.placement[:3] @ np.append(self.shape.aabb_center, 1), float(self.shape.aabb_radius)
+
+
+@dataclass(frozen=True)
+class Shapes:
+    """`moving` are checked against a scene, and `self_pairs` against each other. `bare` are the links, unpadded.
+
+    `lacking` says why there are none but the tool, if so.
+    """
+
+    moving: list[Part]
+    self_pairs: list[tuple[Part, Part]] = field(default_factory=list)
+    bare: list[Part] = field(default_factory=list)
+    lacking: str = ""
+
+
+class Body:
+    """`tip` and `tool` are on the last link. Without a `urdf` it is a Franka, whose `tip` is the hand or the flange."""
+
+    def __init__(self, model: Any, tip: Any, tool: Any, with_hand: bool, urdf: Path | None) -> None:
+        self._model, self._tip, self._tool, self._with_hand, self._urdf = model, tip, tool, with_hand, urdf
+
+    @cached_property
+    def shapes(self) -> Shapes:
+        """Made on first use, since meshes take time to load."""
+        tool = _rod(self._model.nv, self._tip.translation, self._tool.translation)
+        if self._urdf is None:
+            return _franka(tool, self._tip.homogeneous if self._with_hand else None)
+        return _described(self._model, self._urdf, tool)
+
+
+def gap(a: Part, b: Part, frame_a: Array, frame_b: Array) -> float:
+    """The distance between two parts whose links have these frames; the depth, negated, if they overlap."""
+    first, second = pin.SE3(frame_a.dot(a.placement)), pin.SE3(frame_b.dot(b.placement))
+    return coal.distance(a.shape, first, b.shape, second, coal.DistanceRequest(), coal.DistanceResult())
+
+
+def placed(center: Any, rotation: Array | None = None) -> Array:
+    return pin.SE3(np.eye(3) if rotation is None else rotation, np.array(center, dtype=float)).homogeneous
+
+
+def _capsule(name: str, joint: int, first: Any, second: Any, radius: float) -> Part:
+    axis = np.subtract(second, first, dtype=float)
+    rotation = pin.Quaternion.FromTwoVectors(np.array([0.0, 0.0, 1.0]), axis).matrix() if axis.any() else None
+    return Part(name, joint, placed(np.add(first, second) / 2, rotation), coal.Capsule(radius, np.linalg.norm(axis)))
+
+
+def _rod(joint: int, root: Array, point: Array) -> Part:
+    length = np.linalg.norm(point - root)
+    if length < 2 * _TOOL_RADIUS:
+        return Part(TOOL, joint, placed(point), coal.Sphere(1e-4))
+    return _capsule(TOOL, joint, root, point - (point - root) * _TOOL_RADIUS / length, _TOOL_RADIUS)
+
+
+def _franka(tool: Part, hand: Array | None) -> Shapes:
+    def capsules(rows: Any, padding: float, links: Any = range(8)) -> list[Part]:
+        return [_capsule(f"link {n}" if n else "the base", n, a, b, r + padding) for n, a, b, r in rows if n in links]
+
+    def on_hand(part: Part) -> Part:
+        return replace(part, placement=hand @ part.placement)
+
+    # The base does not move, and link 1's capsule only turns about its own axis.
+    moving = capsules(franka.CAPSULES, franka.LINK_PADDING, range(2, 7)) + capsules(franka.FILLING_CAPSULES, 0.0)
+    moving += [*capsules(franka.CAPSULES, franka.WRIST_PADDING, [7]), tool]
+    padded = capsules(franka.CAPSULES, franka.FIRMWARE_PADDING)
+    if hand is not None:
+        boxes = {"the hand": franka.HAND_BOX, FINGERS: franka.FINGERS_BOX, FINGERTIPS: franka.FINGERTIPS_BOX}
+        moving += [on_hand(Part(name, 7, placed(center), coal.Box(*size))) for name, (center, size) in boxes.items()]
+        padded += [
+            on_hand(_capsule("the hand", 7, a, b, radius + franka.FIRMWARE_PADDING))
+            for a, b, radius in franka.HAND_CAPSULES
+        ]
+    pairs = [
+        (part, other)
+        for part, other in product([*padded, tool], padded)
+        if other.joint in franka.SELF_COLLISIONS.get("the hand" if part is tool else part.name, ())
+    ]
+    return Shapes(moving, pairs, capsules(franka.CAPSULES, 0.0, range(2, 8)))
+
+
+def _described(model: Any, urdf: Path, tool: Part) -> Shapes:
+    prefixes = filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(":"))
+    folders = [*map(str, urdf.absolute().parents), *(f"{prefix}/share" for prefix in prefixes)]
+    try:
+        objects = pin.buildGeomFromUrdf(model, str(urdf), pin.GeometryType.COLLISION, package_dirs=folders)
+    except (ValueError, RuntimeError) as error:
+        return Shapes([tool], lacking=f"The collision geometry of {urdf} does not load ({str(error).strip()})")
+    parts = [
+        Part(f"the link {model.frames[o.parentFrame].name!r}", o.parentJoint, o.placement.homogeneous, o.geometry)
+        for o in objects.geometryObjects
+    ]
+    if not (hulls := [_hull(part) for part in parts if part.joint]):
+        return Shapes([tool], lacking=f"{urdf} has no collision geometry")
+    return Shapes([*hulls, tool], _pairs_that_can_part(model, parts), hulls)
+
+
+def _hull(part: Part) -> Part:
+    """A mesh is only a surface, and gives no depth. Its convex hull is a solid."""
+    if not isinstance(part.shape, coal.BVHModelBase):
+        return part
+    part.shape.buildConvexHull(True, "Qt")
+    return replace(part, shape=part.shape.convex)
+
+
+def _pairs_that_can_part(model: Any, parts: list[Part]) -> list[tuple[Part, Part]]:
+    """A URDF does not say which links overlap by design. Neighbours do, and those that overlap in most postures."""
+    pairs = [(b, a) for a, b in combinations(sorted(parts, key=lambda part: part.joint), 2) if b.joint > a.joint + 1]
+    data, overlaps = model.createData(), np.zeros(len(pairs))
+    low, high = model.lowerPositionLimit, model.upperPositionLimit
+    for q in np.random.default_rng(0).uniform(low, high, (_TRIAL_POSTURES, model.nq)):
+        pin.forwardKinematics(model, data, q)
+        overlaps += [gap(a, b, data.oMi[a.joint].homogeneous, data.oMi[b.joint].homogeneous) < 0.005 for a, b in pairs]
+    return [pair for pair, count in zip(pairs, overlaps, strict=True) if count < _TRIAL_POSTURES / 2]
