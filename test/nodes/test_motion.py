@@ -23,6 +23,8 @@ from gdmp_ros.cli.main import main
 from gdmp_ros.msg import Obstacles, Sphere, State
 from gdmp_ros.nodes.bringup import executables
 from gdmp_ros.nodes.bringup.up import Nodes
+from gdmp_ros.nodes.common.scene_markers import from_markers
+from gdmp_ros.nodes.common.slots import LATCHED, Slot
 from gdmp_ros.nodes.tools.client import Client
 from gdmp_ros.srv import Fit, Guide, SetGoal, SetSpeed
 
@@ -96,6 +98,26 @@ def test_a_moved_goal_or_its_refusal_gets_through(system):
     system.do(SetSpeed, "set_speed", speed=0.5)
     result = system.client.result(handle)
     assert result.success and result.final_error < 0.002 and np.linalg.norm(system.position() - goal) < 0.002
+
+
+def test_the_scene_is_replaced_while_idle_and_reaches_the_plans_rviz_and_the_mock(system):
+    def replace_scene(text):
+        (file := system.folder / "scene.yaml").write_text(text)
+        given = Parameter("scene_file", value=str(file) if text else "").to_parameter_msg()
+        return system.call(SetParameters, "player/set_parameters", parameters=[given]).results[0]
+
+    shown = Slot.on(system.home().client.node, MarkerArray, "scene", LATCHED)
+    assert "unknown key 'tabel'" in replace_scene("tabel: {height: 0}").reason
+    assert replace_scene("table: {height: 0.1}\nboxes: [{name: crate, center: [0, 0.7, 0], size: [1, 0.1, 1]}]").successful
+    scene = gdmp.load_scene(system.folder / "scene.yaml")
+    until(lambda: (markers := shown.take()) and from_markers(markers) == scene)
+    assert "into the table" in system.play(skill="arc", goal=[0.5, 0.3, 0.0]).message and not system.targets
+    system.crawl()
+    assert "during a motion" in replace_scene("").reason
+    system.do(Trigger, "stop")
+    until(lambda: replace_scene("table: {height: 0.6}").successful)
+    until(lambda: "The mock keeps its old world" in system.output.read_text())
+    assert replace_scene("").successful
 
 
 def test_an_obstacle_on_the_topic_gets_through(system):
