@@ -114,7 +114,7 @@ def with_a_moved_goal(seed: int) -> Played:
     (known, skill, _), scene = _taught(rng), Scene(0.0)
     ends, solids = np.array([ROBOT.home, known[0]]), rng.integers(1, 5)
     while len(scene.boxes) + len(scene.spheres) < solids:
-        fuller = _add_solid(rng, scene, np.vstack([known, np.linspace(*ends, 100)]), 0.25)
+        fuller = _add_solid(rng, scene, np.vstack([known, np.linspace(ROBOT.home, known[0], 100)]), 0.25)
         scene = scene if Judge(fuller, 0.03).touches(ends) else fuller
     goal, second_goal = skill.path.pose(skill.path.length)[:3] + rng.uniform([-0.12, -0.15, -0.3], 0.12, (2, 3))
     x, y, z = skill.path.pose(skill.path.length / 2)[:3] + (goal - skill.path.pose(skill.path.length)[:3]) / 2

@@ -8,7 +8,7 @@ import pinocchio as pin
 import pytest
 from scipy.interpolate import make_interp_spline
 from stacks import rig_of, start_of
-from support import HOME, RATED, dense, line, polyline, six_axis_urdf, skill_of
+from support import HOME, dense, line, polyline, six_axis_urdf, skill_of
 
 import gdmp_ros as gdmp
 from benchmarks.scenes import ROBOT, Judge, around_a_free_path, with_a_moved_goal
@@ -136,7 +136,7 @@ def test_the_elbow_moves_out_of_the_way_of_the_same_path():
     plan = gdmp.plan(line(), scene=scene)
     assert Judge(scene).touches(usual) and not Judge(scene, 0.01).touches(plan.joints)
     assert ROBOT.poses(plan.joints[::20])[:, :3] == pytest.approx(plan.pose[::20, :3], abs=1e-5)
-    rig = rig_in(scene, preset="crisp", mock__mass_scale=1.15)
+    rig = rig_in(scene, plan.joints[0], "crisp", mock__mass_scale=1.15)
     rig.start(rig.plan_play(line(), Request()))
     assert not Judge(scene).touches(measured_joints(rig))
 
@@ -144,17 +144,18 @@ def test_the_elbow_moves_out_of_the_way_of_the_same_path():
 def test_a_detour_goes_beside_an_obstacle_where_the_way_over_it_is_blocked():
     skill, ball = skill_of(polyline([0.5, -0.25, 0.1], [0.5, 0.25, 0.1])), Sphere((0.5, 0, 0.1), 0.07)
     over = gdmp.plan(skill, obstacles=[ball], scene=TABLE)
-    scene = Scene(0.0, [Box((0.67, 0, 0.45), (0.1, 0.1, 0.1))])
+    scene = Scene(0.0, [Box((0.61, 0, 0.4), (0.1, 0.1, 0.1))])
     beside = gdmp.plan(skill, obstacles=[ball], scene=scene)
     assert over.pose[:, 2].max() > 0.17 and beside.pose[:, 2].max() < 0.11 and beside.pose[:, 0].min() < 0.43
     assert not Judge(scene).touches(beside.joints)
 
 
-@pytest.mark.parametrize("gap", [0.05, 0.02, 0.01, 0.004])
-def test_a_detour_keeps_5_mm_or_a_quarter_of_the_gap_between_the_obstacle_and_an_end(gap):
-    ball = Sphere((0.45, 0.3 - 0.04 - gap, 0.35), 0.04)
-    clearance = np.linalg.norm(dense(gdmp.avoid(line().path, [ball]))[:, :3] - ball.center, axis=1).min() - ball.radius
-    assert min(0.005, gap / 4) * 0.95 <= clearance <= 0.01
+@pytest.mark.parametrize("radius", [0.01, 0.04, 0.1])
+@pytest.mark.parametrize(("gap", "least"), [(0.1, 0.005), (0.02, 0.005), (0.015, 0.0)])
+def test_a_detour_keeps_5_to_10_mm_unless_an_end_is_within_20_mm_of_the_obstacle(radius, gap, least):
+    ball = Sphere((0.45, 0.3 - radius - gap, 0.35), radius)
+    clearance = np.linalg.norm(dense(gdmp.avoid(line().path, [ball]))[:, :3] - ball.center, axis=1).min() - radius
+    assert least <= round(clearance, 4) <= 0.01 and clearance > 0
 
 
 def test_the_approach_is_lifted_over_a_wall():
@@ -268,12 +269,16 @@ def other_arm(folder, geometry):
 )
 def test_another_arm_uses_its_urdfs_collision_geometry_or_is_told_that_it_has_none(tmp_path, geometry):
     robot, limits = other_arm(tmp_path, geometry), gdmp.Limits({"joints": {"velocity": 2, "acceleration": 5}})
-    free = gdmp.plan(line(0.2).path, robot=robot, limits=limits, scene=TABLE)
-    x, y, z = robot.link_frames(free.joints[:1])[1][0, :3] @ [0, 0, 0.2, 1]
-    options = {"robot": robot, "limits": limits, "scene": Scene(spheres=[Sphere((x, y, z), 0.01)])}
+    reach = gdmp.adapt(line().path, start=[0.45, -0.3, 0.35, 0, 1, 0, 0], goal=[0.45, 0.3, 0.35, 0, 1, 0, 0])
+    free = gdmp.plan(reach, robot=robot, limits=limits, scene=TABLE)
+    options = {"robot": robot, "limits": limits, "scene": Scene(spheres=[Sphere((0, 0, 0.3), 0.03)])}  # the shoulder
     if "0.05" in geometry or "arm.obj" in geometry:
-        assert not free.warnings and re.search("the link 'l2' would go (59|60) mm", str(refusal(line(0.2).path, **options)))
+        assert not free.warnings and "the link 'l2' would go 30 mm" in str(refusal(reach, **options))
         with pytest.raises(gdmp.GdmpError, match="inside a solid"):
             MockPanda(robot, q=free.joints[0], world=World(scene=options["scene"]))
+        upper_arm = robot.link_frames(free.joints)[1][:, :3] @ [0, 0, 0.2, 1]
+        other = gdmp.plan(reach, **options | {"scene": Scene(spheres=[Sphere(tuple(upper_arm[0]), 0.01)])})
+        moved = robot.link_frames(other.joints)[1][:, :3] @ [0, 0, 0.2, 1]
+        assert np.linalg.norm(moved - upper_arm[0], axis=1).min() > 0.07
     else:
-        assert "only the tool point is checked" in gdmp.plan(line(0.2).path, **options).warnings[0]
+        assert "only the tool point is checked" in gdmp.plan(reach, **options).warnings[0]

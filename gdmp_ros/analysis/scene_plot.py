@@ -7,6 +7,7 @@ import numpy as np
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from gdmp_ros.arrays import Array
+from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.scene import Box, Scene
 
 _NEAR = 1.0  # solids further than this from the path would only make it small, and are left out [m]
@@ -18,7 +19,8 @@ _LOOK = {"facecolor": "tan", "edgecolor": "saddlebrown", "alpha": 0.25, "linewid
 def draw_solids(axes: Any, scene: Scene, positions: Array) -> Array:
     """Draw the boxes and spheres near `positions`. Returns points that the view should hold, with those."""
     shown = [positions]
-    for solid in (*scene.boxes, *scene.spheres):
+    solids: list[Box | Sphere] = [*scene.boxes, *scene.spheres]
+    for solid in solids:
         points = _corners(solid) if isinstance(solid, Box) else solid.center + solid.radius * _globe().reshape(-1, 3)
         nearest = positions.clip(points.min(axis=0), points.max(axis=0))
         if np.linalg.norm(nearest - positions, axis=1).min() > _NEAR:

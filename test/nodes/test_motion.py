@@ -108,7 +108,9 @@ def test_the_scene_is_replaced_while_idle_and_reaches_the_plans_rviz_and_the_moc
 
     shown = Slot.on(system.home().client.node, MarkerArray, "scene", LATCHED)
     assert "unknown key 'tabel'" in replace_scene("tabel: {height: 0}").reason
-    assert replace_scene("table: {height: 0.1}\nboxes: [{name: crate, center: [0, 0.7, 0], size: [1, 0.1, 1]}]").successful
+    assert replace_scene(
+        "table: {height: 0.1}\nboxes: [{name: crate, center: [0, 0.7, 0], size: [1, 0.1, 1]}]"
+    ).successful
     scene = gdmp.load_scene(system.folder / "scene.yaml")
     until(lambda: (markers := shown.take()) and from_markers(markers) == scene)
     assert "into the table" in system.play(skill="arc", goal=[0.5, 0.3, 0.0]).message and not system.targets
