@@ -64,9 +64,8 @@ def test_the_library_page_gives_real_arguments():
 
 
 def test_the_format_pages_examples_load(tmp_path):
-    for text, load in zip(
-        blocks((ROOT / "docs/formats.md").read_text(), "yaml"), (gdmp_ros.load_limits, load_obstacles), strict=True
-    ):
+    readers = gdmp_ros.load_limits, gdmp_ros.load_scene, load_obstacles
+    for text, load in zip(blocks((ROOT / "docs/formats.md").read_text(), "yaml"), readers, strict=True):
         (tmp_path / "example.yaml").write_text(text)
         assert load(tmp_path / "example.yaml")
 

@@ -1,3 +1,5 @@
+from contextlib import suppress
+
 import numpy as np
 import pinocchio as pin
 import pytest
@@ -8,6 +10,7 @@ from scipy.spatial.transform import Rotation
 from support import RATED, arc, line, six_axis_urdf, skill_of, use_of
 
 import gdmp_ros as gdmp
+from gdmp_ros.collision.check import CollisionCheck, CollisionError
 from gdmp_ros.robot import ik
 
 
@@ -59,8 +62,13 @@ def test_the_joints_stay_clear_of_the_stops(taught, name):
 def test_what_an_arm_has_done_is_found_again(seed):
     robot, rng = gdmp.load_robot(), np.random.default_rng(seed)
     low, high = np.array([-2.7, -1.5, -2.2, -2.9, -2.6, 0.6, -2.7]), np.array([2.7, 1.5, 2.2, -0.8, 2.6, 3.5, 2.7])
-    corners = rng.uniform(low, high) + np.cumsum(rng.normal(0, 0.5, (5, 7)), axis=0)
-    poses = robot.poses(PchipInterpolator(np.arange(5), corners.clip(low, high))(np.linspace(0, 4, 1500)))
+    while True:
+        corners = rng.uniform(low, high) + np.cumsum(rng.normal(0, 0.5, (5, 7)), axis=0)
+        joints = PchipInterpolator(np.linspace(0, 1, 5), corners.clip(low, high))
+        with suppress(CollisionError):  # no arm has gone through itself
+            CollisionCheck(robot, gdmp.Scene()).require(joints, lambda u: u, 50)
+            break
+    poses = robot.poses(joints(np.linspace(0, 1, 1500)))
     assert use_of(gdmp.plan(skill_of(poses[:, :3], poses[:, 3:]))) <= 1.0001
 
 

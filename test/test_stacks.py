@@ -199,10 +199,10 @@ def test_coriolis_torques_that_the_controller_leaves_out_are_shaped_for():
 # The joints' range
 
 
-def turn_of_joint(joint, start, end):
-    """The skill of turning one joint, and the posture that it begins in."""
+def turn_of_joint(joint, start, end, posture=None):
+    """The skill of turning one joint from the home or another posture, and the joints that it begins with."""
     robot = gdmp.load_robot()
-    joints = np.tile(robot.home, (200, 1))
+    joints = np.tile(posture or robot.home, (200, 1))
     joints[:, joint - 1] = np.linspace(start, end, 200)
     poses = robot.poses(joints)
     return skill_of(poses[:, :3], poses[:, 3:]), joints[0]
@@ -219,7 +219,7 @@ def test_plans_keep_out_of_the_margin_in_which_crisp_pushes_back():
 
 
 def test_a_plan_that_cannot_keep_out_of_that_margin_says_so():
-    skill, joints = turn_of_joint(4, -2.6, -3.05)
+    skill, joints = turn_of_joint(4, -2.6, -3.05, posture=[0, 0, 0, -2.6, 0, 2.6, 0.785])
     (warning,) = rig_of("crisp", q=joints).plan_play(skill, Request()).warnings
     assert "joint 4 is 0.0" in warning and "from its stop" in warning
 

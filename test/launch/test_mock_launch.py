@@ -25,7 +25,9 @@ NAMESPACE = "/launched_mock"
 @pytest.mark.launch_test
 def generate_test_description():
     directory = tempfile.TemporaryDirectory()
-    return description("mock", namespace=NAMESPACE, skills=Path(directory.name) / "skills"), {"directory": directory}
+    skills, scene = Path(directory.name) / "skills", Path(directory.name) / "my cell.yaml"
+    scene.write_text("table: {height: 0.1}")
+    return description("mock", namespace=NAMESPACE, skills=skills, scene=scene), {"directory": directory}
 
 
 def position(message):
@@ -65,6 +67,8 @@ class TestRunning(ClientTestCase):
         client = ActionClient(self.node, Play, "play")
         self.addCleanup(client.destroy)
         self.wait_for(client.server_is_ready, "the play action")
+        dive = self.result(client.send_goal_async(Play.Goal(skill="arc", goal=[x, y, 0.05])), "the goal's acceptance")
+        self.assertIn("into the table", self.result(dive.get_result_async(), "the refusal").result.message)
         goal = self.result(client.send_goal_async(Play.Goal(skill="arc")), "the goal's acceptance")
         self.assertTrue(goal.accepted)
         result = self.result(goal.get_result_async(), "the end of the playback").result

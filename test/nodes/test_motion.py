@@ -270,7 +270,7 @@ def test_doctor_passes_a_healthy_system_and_names_faults(system):
     healthy, elsewhere = system.doctor(), system.doctor("-p", "topics.wrench:=ft")
     faulty = system.doctor(*(f"--param={fault}" for fault in faults))
     status, text = finding(healthy)
-    assert status == 0 and "FAULT" not in text and "bias is 1.9 N" in text, text
+    assert status == 0 and "FAULT" not in text and "bias is 1.9 N" in text and "No scene is set" in text, text
     status, text = finding(faulty)
     for words in ("second publisher", "base_frame is base", "FAULT   The wrench's bias", "tool_point", "QoS mismatch"):
         assert words in text
