@@ -1,3 +1,4 @@
+import gc
 import importlib.util
 import os
 
@@ -13,6 +14,12 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.path.parent.name in ("nodes", "launch"):
             item.add_marker(pytest.mark.xdist_group("live"))
+
+
+def pytest_collection_finish():
+    """All that is imported stays, and a simulation makes many short-lived objects. Collections need not see either."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def _data():

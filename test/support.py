@@ -21,8 +21,16 @@ def polyline(*corners, step=0.001):
     return np.column_stack([np.interp(at, s, column) for column in corners.T])
 
 
+_FITTED = {}
+
+
 def skill_of(position, xyzw=None, **options):
-    return gdmp.fit(gdmp.Recording(np.asarray(position), xyzw, np.arange(len(position)) * 0.01), **options)
+    """A shape that many tests use is fitted once."""
+    position = np.asarray(position)
+    key = position.tobytes(), None if xyzw is None else np.asarray(xyzw).tobytes(), repr(options)
+    if key not in _FITTED:
+        _FITTED[key] = gdmp.fit(gdmp.Recording(position, xyzw, np.arange(len(position)) * 0.01), **options)
+    return _FITTED[key]
 
 
 @cache

@@ -7,6 +7,7 @@ import copy
 import math
 from collections import Counter, deque
 from functools import cache
+from operator import mul
 
 import numpy as np
 import pytest
@@ -20,7 +21,8 @@ FAULTS = ["frozen", "contact", "silent pose", "silent wrench", "pause", "speed",
 STATES = ["approaching", "playing", "settling", "taring", "guiding", "paused", "stopping"]
 AFTER_A_STOP = 3.0  # [s]
 BY_ITSELF = 8.0  # the rest of this short motion, play.wait_time, and giving way [s]
-NO_LOAD = np.zeros(6)
+NO_LOAD, PUSH = np.zeros(6), np.array([5.0, 2.0, -2.0, 0, 0, 0])
+DAMPING, STUCK = 2 * math.sqrt(2000), 2 / 10 * 1e-3  # the second is the speed that stiction takes in a tick [m/s]
 
 
 class PointMass:
@@ -39,16 +41,15 @@ class PointMass:
         self.ticks, self.load = self.ticks + 1, load
         pose, target, load = list(self.pose), self.target, load.tolist()
         for axis, speed in enumerate(self.twist):
-            wanted = 2000 * (target[axis] - pose[axis]) - 2 * math.sqrt(2000) * speed
-            self._force[axis] += min(max(wanted - self._force[axis], -1.5), 1.5)
+            change = 2000 * (target[axis] - pose[axis]) - DAMPING * speed - self._force[axis]
+            self._force[axis] += change if -1.5 < change < 1.5 else math.copysign(1.5, change)
             free = speed + (self._force[axis] + load[axis]) / 10 * 1e-3
-            self.twist[axis] = 0.0 if self.frozen else math.copysign(max(abs(free) - 2 / 10 * 1e-3, 0), free)
+            self.twist[axis] = 0.0 if self.frozen or abs(free) <= STUCK else free - math.copysign(STUCK, free)
             pose[axis] += self.twist[axis] * 1e-3
-        if not self.frozen:
-            turned = [now + (goal - now) / 200 for now, goal in zip(pose[3:], target[3:], strict=True)]
+        if not self.frozen and self.ticks % 10 == 0:
+            turned = [now + (goal - now) / 20 for now, goal in zip(pose[3:], target[3:], strict=True)]
             pose[3:] = [value / math.hypot(*turned) for value in turned]
-            if self.ticks % 10 == 0:
-                self.q = self.q + (self.posture - self.q) / 5
+            self.q = self.q + (self.posture - self.q) / 5
         self.pose = pose
 
 
@@ -64,7 +65,7 @@ def fork(rig):
 
 def hand(rig):
     """In guidance, a push along the rail."""
-    return np.array([5.0, 2.0, -2.0, 0, 0, 0]) if rig.machine.mode is Mode.GUIDING else NO_LOAD
+    return PUSH if rig.machine.mode is Mode.GUIDING else NO_LOAD
 
 
 @cache
@@ -108,7 +109,7 @@ class Run:
             speed = np.array(rig.arm.twist[:3])
             way = speed if np.linalg.norm(speed) > 0.01 else self.rng.normal(size=3)
             way = way / np.linalg.norm(way)
-            self.wall = way, way @ rig.arm.pose[:3] - (0 if way @ speed > 0.01 else 0.004)
+            self.wall = way.tolist(), float(way @ rig.arm.pose[:3]) - (0 if way @ speed > 0.01 else 0.004)
         elif fault.startswith("silent"):
             rig.silent.add(fault.split()[1])
         elif fault == "pause" and machine.mode is not Mode.STOPPING:
@@ -124,10 +125,9 @@ class Run:
             if until_idle and rig.machine.mode is Mode.IDLE:
                 return
             load = hand(rig)
-            if self.wall is not None and (depth := self.wall[0] @ arm.pose[:3] - self.wall[1]) > 0:
-                load = load - np.append(self.wall[0], [0, 0, 0]) * max(
-                    2e4 * depth + 50 * self.wall[0] @ arm.twist[:3], 0
-                )
+            if self.wall is not None and (depth := sum(map(mul, self.wall[0], arm.pose)) - self.wall[1]) > 0:
+                force = max(2e4 * depth + 50 * sum(map(mul, self.wall[0], arm.twist)), 0)
+                load = load - [*(force * share for share in self.wall[0]), 0, 0, 0]
             rig.tick(load)
 
 

@@ -51,6 +51,7 @@ def test_a_scene_reads_as_editors_save_it(tmp_path, encoding, newline):
         ("0.707, 0.707", "90, 1", "unit quaternion"),
         ("  - {center", "  {center", "item of a list"),
         ("spheres:", "boxes:", "boxes is given twice"),
+        pytest.param(TEXT, "", "It is empty", id="empty"),
     ],
 )
 def test_what_is_unclear_is_refused_by_name(tmp_path, old, new, named):

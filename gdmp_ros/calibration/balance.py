@@ -8,7 +8,6 @@ import numpy as np
 import pinocchio as pin
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d, minimum_filter1d
-from scipy.signal import lfilter
 from scipy.spatial.transform import Rotation
 
 from gdmp_ros.arrays import Array
@@ -104,6 +103,8 @@ class Balance:
         """The pose after the controller's filter, and the posture."""
         poses = trace.targets
         if self._controller.filter:
+            from scipy.signal import lfilter  # here, as it would make the player a third slower to start
+
             share = DT / (DT + self._controller.filter)
             poses = poses[0] + lfilter([share], [1, share - 1], poses - poses[0], axis=0)
         target, posture = (

@@ -20,7 +20,9 @@ def load_scene(file: FileName) -> Scene:
     """Read `table: {height}`, `boxes: [{name, center, size, xyzw}]` and `spheres: [{name, center, radius}]`."""
     document = read_yaml(file)
     try:
-        parts = _fields({} if document is None else document, "the scene", (), ("table", "boxes", "spheres"))
+        if document is None:
+            raise GdmpError("It is empty. Write the scene into it; {} stands for one with nothing in it.")
+        parts = _fields(document, "the scene", (), ("table", "boxes", "spheres"))
         table = _numbers(_fields(parts["table"], "the table", ("height",)), "height", 1) if "table" in parts else [None]
         boxes, spheres = _solids(parts.get("boxes"), "box", _box), _solids(parts.get("spheres"), "sphere", _sphere)
         return Scene(table[0], boxes, spheres)

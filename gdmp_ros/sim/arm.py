@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from operator import gt
 from typing import Any
 
 import mujoco
@@ -29,9 +30,9 @@ def solve_symmetric(matrix: Array, vector: Array) -> Array:
     return dposv(matrix, vector)[1]
 
 
-def clipped(values: Array, low: Array | float, high: Array | float) -> Array:
-    """As numpy's clip, which at this size also spends most of its time on checks."""
-    return np.minimum(np.maximum(values, low), high)
+def within(bound: float, values: Array) -> Array:
+    """Each value clipped to ±bound. Mostly none is over it, which is quicker to see than to clip."""
+    return values if math.hypot(*values.tolist()) <= bound else values.clip(-bound, bound)
 
 
 def _require_outside(data: Any) -> None:
@@ -53,8 +54,7 @@ class Arm:
         self._data, self._tool = mujoco.MjData(self._model), self._model.body("tool").id
         self._weight = np.array([0, 0, -GRAVITY * mock.hidden_payload, 0, 0, 0])
         self._lag_share = -math.expm1(-DT / joints.torque_lag) if joints.torque_lag else 1.0
-        most = np.array(TORQUE) if self._count == len(TORQUE) else np.full(self._count, max(TORQUE))
-        self._torque_range = -most, most
+        self._most_torque = list(TORQUE) if self._count == len(TORQUE) else [max(TORQUE)] * self._count
         self._data.qpos[self._count :] = self._data.ctrl[:] = FINGER_TRAVEL
         self.torque = self._delivered = self._friction = np.zeros(self._count)
         self.load = NO_WRENCH
@@ -110,8 +110,9 @@ class Arm:
         """Advance one tick under a commanded torque, and `load`: the wrench on the tool, in base axes."""
         model, data, joints, count = self._model, self._data, self._joints, self._count
         gravity = data.qfrc_gravcomp[:count]
-        change = clipped(command - self.torque, -TORQUE_RATE * DT, TORQUE_RATE * DT)
-        self.torque = clipped(self.torque + change + gravity, *self._torque_range) - gravity
+        self.torque = self.torque + within(TORQUE_RATE * DT, command - self.torque)
+        if any(map(gt, map(abs, (self.torque + gravity).tolist()), self._most_torque)):
+            self.torque = (self.torque + gravity).clip(np.negative(self._most_torque), self._most_torque) - gravity
         applied = self._delivered = self._delivered + self._lag_share * (self.torque - self._delivered)
         if not joints.sticks:
             self._friction = -joints.fading_friction(self.dq)

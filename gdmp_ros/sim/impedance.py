@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pinocchio as pin
 
 from gdmp_ros.arrays import Array
-from gdmp_ros.control.poses import Vector
-from gdmp_ros.sim.arm import Arm, clipped, solve_symmetric
+from gdmp_ros.control.poses import Vector, offset_between, rotate
+from gdmp_ros.sim.arm import Arm, solve_symmetric, within
 from gdmp_ros.sim.joints import fitted_friction
 
 _IDENTITY = np.eye(6)
@@ -42,6 +43,13 @@ class Law:
     wraps_joints: bool = False  # its kinematics wrap each joint to ±π, and then clamp it to its range
     keeps_target: bool = False  # one that came while it was inactive takes effect on activation
     keeps_torque: bool = False  # the rate limit goes on from the torque at deactivation
+
+    @cached_property
+    def axes(self) -> list[list[float]]:
+        """K, D and the clip of each of the six axes."""
+        return np.column_stack(
+            np.broadcast_arrays(self.stiffness, self.damping, self.error_clip, np.zeros(6))[:3]
+        ).tolist()
 
 
 class Impedance:
@@ -96,7 +104,7 @@ class Impedance:
             low, high = ((1 - room / law.stop_margin).clip(0, 1) for room in (q - robot.lower, robot.upper - q))
             torque += law.stop_torque * (low - high)
         if law.max_change is not math.inf:
-            torque = self._torque + _within(law.max_change, torque - self._torque)
+            torque = self._torque + within(law.max_change, torque - self._torque)
         self._torque = _filtered(self._torque, torque, law.torque_share)
         return self._torque
 
@@ -108,30 +116,33 @@ class Impedance:
         return robot.frame(q)
 
     def _task_force(self, placement: pin.SE3, twist: Array) -> Array:
-        law, wanted = self.law, pin.XYZQUATToSE3(np.array(self.target))
+        """On plain floats, since numpy takes longer to be called than to work on six numbers."""
+        law, pose, wanted = self.law, pin.SE3ToXYZQUATtuple(placement), self.target
         if law.target_share < 1:
-            wanted = self._filtered = pin.SE3.Interpolate(self._filtered, wanted, law.target_share)
-        axes = placement.rotation
-        turn = pin.log3(wanted.rotation.dot(axes.T))
+            self._filtered = pin.SE3.Interpolate(self._filtered, pin.XYZQUATToSE3(list(wanted)), law.target_share)
+            wanted = pin.SE3ToXYZQUATtuple(self._filtered)
+        error: Vector = offset_between(pose, wanted)
         if law.half_angle:
-            angle = math.hypot(*turn.tolist())
-            turn = turn * (math.sin(angle / 2) / angle if angle else 0.5)
-        error = np.concatenate([wanted.translation - placement.translation, turn])
+            angle = math.hypot(*error[3:])
+            error = (*error[:3], *(turn * (math.sin(angle / 2) / angle if angle else 0.5) for turn in error[3:]))
+        speeds, (x, y, z, w) = twist.tolist(), pose[3:]
         if law.in_tool_axes:
-            error, twist = error.reshape(2, 3).dot(axes).ravel(), twist.reshape(2, 3).dot(axes).ravel()
-        force = law.stiffness * _within(law.error_clip, error) - law.damping * twist
-        return force.reshape(2, 3).dot(axes.T).ravel() if law.in_tool_axes else force
+            error, speeds = _turned((-x, -y, -z, w), error), _turned((-x, -y, -z, w), speeds)
+        force: Vector = [
+            stiffness * (clip if gap > clip else -clip if gap < -clip else gap) - damping * speed
+            for (stiffness, damping, clip), gap, speed in zip(law.axes, error, speeds, strict=True)
+        ]
+        return np.array(_turned((x, y, z, w), force) if law.in_tool_axes else force)
 
     def _posture_torque(self, jacobian: Array) -> Array:
         law = self.law
         wanted = law.posture_stiffness * (self._posture - self._q) - law.posture_damping * self._dq
         gram = jacobian.dot(jacobian.T) + law.regularisation * _IDENTITY
-        return _within(law.posture_clip, wanted - solve_symmetric(gram, jacobian.dot(wanted)).dot(jacobian))
+        return within(law.posture_clip, wanted - solve_symmetric(gram, jacobian.dot(wanted)).dot(jacobian))
 
 
-def _within(bound: Array | float, values: Array) -> Array:
-    """Most laws lack most bounds, and the tick has no time to spare."""
-    return values if bound is math.inf else clipped(values, -bound, bound)
+def _turned(xyzw: Vector, six: Vector) -> Vector:
+    return rotate(xyzw, six[:3]) + rotate(xyzw, six[3:])
 
 
 def _filtered(last: Array, new: Array, share: float) -> Array:
