@@ -116,6 +116,14 @@ def test_a_demonstration_that_goes_through_a_solid_excuses_nothing():
     assert "into the box 'post'" in str(refusal(line(), scene=Scene(boxes=[beside])))
 
 
+def test_nor_does_one_in_which_only_the_open_fingers_go_through_it():
+    """The ball is 6 mm into their way. The path is then moved 4 mm off it, and so would still touch."""
+    skill = skill_of(polyline([0.45, 0, 0.35], [0.55, 0, 0.35]))
+    aside = gdmp.adapt(skill.path, start=[0.45, -0.004, 0.35], goal=[0.55, -0.004, 0.35])
+    scene = Scene(spheres=[Sphere((0.5, 0.065, 0.35), 0.005)])
+    assert "the fingers would go 2 mm into sphere 1" in str(refusal(skill, path=aside, scene=scene))
+
+
 def test_fingers_that_were_taught_closed_and_tilted_get_a_warning():
     positions, tilt = polyline([0.5, -0.1, 0.016], [0.5, 0.1, 0.016]), 0.4
     skill = skill_of(positions, np.tile([np.cos(tilt / 2), 0, 0, np.sin(tilt / 2)], (len(positions), 1)))

@@ -167,26 +167,26 @@ class CollisionCheck:
     def _as_taught(self, pairs: list[_Pair], taught: _Rows) -> list[_Pair]:
         """One solid's pairs, with the gaps that the demonstration left.
 
-        One that goes through the solid was made without it, and proves nothing. Otherwise the fingers and the tool
-        may touch. The table was there for certain, so on it the other shapes may overlap as they did.
+        One that goes deeper into the solid than it could have was made without it, and proves nothing.
         """
         closest = {
-            pair.part: min(taught.gaps_below(pair, pair.least_gap).values(), default=np.inf)
+            pair: min(taught.gaps_below(pair, pair.least_gap).values(), default=np.inf)
             for pair in pairs
             if self._by_pose(pair)
         }
-        if any(apart < -_TOUCH for part, apart in closest.items() if part.name in (FINGERTIPS, TOOL)):
+        if any(apart < -self._deepest(pair) for pair, apart in closest.items()):
             return pairs
-        allowed = []
-        for pair in pairs:
-            name, apart = pair.part.name, closest.get(pair.part, np.inf)
-            # Another arm's last link is its tool.
-            touches = name in (FINGERTIPS, FINGERS, TOOL) or self._robot.rated is None
-            deepest = _OVERSTATED if pair.other.name == TABLE else _TOUCH * touches
-            if name == FINGERS and -deepest <= apart < -_TOUCH:
-                self.warnings.append("Fully open, the fingers would hit the table. Keep them as they were taught.")
-            allowed.append(pair._replace(least_gap=min(pair.least_gap, max(apart - _SAME, -deepest))))
-        return allowed
+        if any(pair.part.name == FINGERS and apart < -_TOUCH for pair, apart in closest.items()):
+            self.warnings.append("Fully open, the fingers would hit the table. Keep them as they were taught.")
+        taught_gaps = {pair: max(apart - _SAME, -self._deepest(pair)) for pair, apart in closest.items()}
+        return [pair._replace(least_gap=min(pair.least_gap, taught_gaps.get(pair, np.inf))) for pair in pairs]
+
+    def _deepest(self, pair: _Pair) -> float:
+        """The fingers and the tool may touch. The table was there for certain, so the other shapes may overlap it."""
+        if pair.other.name == TABLE and pair.part.name not in (FINGERTIPS, TOOL):
+            return _OVERSTATED
+        # Another arm's last link is its tool.
+        return _TOUCH if pair.part.name in (FINGERTIPS, FINGERS, TOOL) or self._robot.rated is None else 0.0
 
     def _tool_rows(self, path: Path, step: float) -> tuple[Array, _Rows]:
         to_link = np.linalg.inv(self._robot.tool_placement)

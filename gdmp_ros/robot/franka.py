@@ -48,7 +48,7 @@ FIRMWARE_PADDING = 0.03  # on each radius, in its check for self-collision
 # The links that each part can hit, by franka_description's SRDF. They make 24 pairs of capsules.
 SELF_COLLISIONS = {"link 5": (0, 1, 2), "link 6": (0, 1), "link 7": (0, 1, 2), "the hand": (0, 1, 2, 5)}
 # That description's collision meshes bulge up to 61 mm out of those capsules. Against a scene, these further ones and
-# the paddings enclose them. We fitted them to the meshes, so as to add as little as possible.
+# the paddings enclose them to within 2 mm. We fitted them to the meshes, so as to add as little as possible.
 FILLING_CAPSULES = [
     (1, (0.004, -0.017, -0.144), (0.001, -0.074, -0.001), 0.06),
     (2, (0.004, -0.144, 0.017), (0.001, -0.001, 0.074), 0.06),

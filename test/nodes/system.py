@@ -154,13 +154,14 @@ class System(ExitStack):
 
     def assert_guides_and_plays(self):
         self.do(Guide, "guide", skill="line", nearest=True)
-        for force in (4.0, -4.0):
+        for force in (6.0, -6.0):
             self.catch_up()
             before = self.state.intended.position.y
-            self.operate("push", force=[0.0, force, 0.0], duration=0.5)
+            self.operate("push", force=[0.0, force, 0.0], duration=0.3)
             self.catch_up()
             until(lambda: abs(self.state.s_dot) < 0.002 and self.state.tracking_error < 0.005)
-            # What is left of the push beyond the dead band, 3 N for 0.5 s, carries the phase 1.5 N s / b.
+            # What is left of the push beyond the dead band, 5 N for 0.3 s, carries the phase 1.5 N s / b.
+            # Friction takes some of that, and would take more of a gentler push.
             assert (self.state.intended.position.y - before) * np.sign(force) * self.settings.guide.damping > 0.85
         self.do(Trigger, "stop")
         result = self.play(skill="hop")
