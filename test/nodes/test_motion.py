@@ -11,6 +11,7 @@ from geometry_msgs.msg import Point, PoseStamped
 from rcl_interfaces.srv import SetParameters
 from rclpy import get_rmw_implementation_identifier
 from rclpy.parameter import Parameter
+from rclpy.task import Future
 from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 from support import HOME, arc, distance_to, skill_of
@@ -89,6 +90,19 @@ def test_an_infeasible_request_is_refused_before_any_motion(system):
     assert "joint" in system.play(skill="arc", goal=[1.5, 0.0, 0.3]).message
     assert "Nothing is moving" in system.call(SetGoal, "set_goal", goal=[0.4, 0.0, 0.3]).message
     assert not system.targets
+
+
+def test_a_client_that_stalls_after_sending_still_gets_its_answers(system, monkeypatch):
+    """rclpy makes a request's future after it has sent the request. A busy machine may stall it there."""
+
+    def late_future():
+        system.catch_up()
+        return Future()
+
+    with Client(system.namespace, "stalling") as client:
+        assert "absent" in client.result(client.send(skill="absent")).message
+        monkeypatch.setattr("rclpy.action.client.Future", late_future)
+        assert "absent" in client.result(client.send(skill="absent")).message
 
 
 def test_a_moved_goal_or_its_refusal_gets_through(system):

@@ -11,8 +11,8 @@ from gdmp_ros.control.link import Order, Started, Status
 from gdmp_ros.control.machine import LONGEST_STOP
 from gdmp_ros.control.program import Program, encode
 from gdmp_ros.errors import GdmpError
-from gdmp_ros.nodes.common.base import GdmpNode, await_answer, call
-from gdmp_ros.nodes.common.waiting import holds_within
+from gdmp_ros.nodes.common.base import GdmpNode
+from gdmp_ros.nodes.common.waiting import await_answer, call, holds_within
 from gdmp_ros.srv import Internal
 
 SERVICE = "_generator"

@@ -5,13 +5,11 @@ from typing import Any
 
 from action_msgs.msg import GoalStatus
 from rcl_interfaces.srv import GetParameters, ListParameters
-from rclpy.action import ActionClient
 
 from gdmp_ros.errors import GdmpError
-from gdmp_ros.nodes.common.base import call
 from gdmp_ros.nodes.common.feedback import foreign_type
 from gdmp_ros.nodes.common.settings import Settings
-from gdmp_ros.nodes.common.waiting import holds_within
+from gdmp_ros.nodes.common.waiting import ThreadSafeActionClient, call, holds_within
 from gdmp_ros.stack.manager import Controller
 from gdmp_ros.stack.readiness import controller_node
 
@@ -86,7 +84,9 @@ class RosManager:
             answer = self._call(self._client(kind, controller_node(self._teaching, PANDA_RECOVERY)))
             return "" if answer.success else answer.error or "it gave no reason"
         kind, name = foreign_type("franka_msgs", "action", "ErrorRecovery", remedy), FR3_RECOVERY
-        self._recovery = self._recovery or ActionClient(self._node, kind, controller_node(self._teaching, name))
+        self._recovery = self._recovery or ThreadSafeActionClient(
+            self._node, kind, controller_node(self._teaching, name)
+        )
         if not self._recovery.wait_for_server(_DISCOVERY):
             raise GdmpError(
                 f"The action {name} is not there; franka_ros2 has it from 2.4 and 3.3 on. Restart the driver."

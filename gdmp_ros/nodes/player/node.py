@@ -25,9 +25,10 @@ from gdmp_ros.formats.store import checked_name
 from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.skill import Skill
 from gdmp_ros.msg import Obstacles
-from gdmp_ros.nodes.common.base import GdmpNode, call, run_node
+from gdmp_ros.nodes.common.base import GdmpNode, run_node
 from gdmp_ros.nodes.common.manager import RosManager
 from gdmp_ros.nodes.common.settings import Settings
+from gdmp_ros.nodes.common.waiting import call
 from gdmp_ros.nodes.player.display import Display
 from gdmp_ros.nodes.player.heartbeat import HeartbeatLink
 from gdmp_ros.planning.guide_plan import GuidePlan

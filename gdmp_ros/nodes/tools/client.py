@@ -8,17 +8,15 @@ from functools import partial
 from typing import Any
 
 import rclpy
-from rclpy.action import ActionClient
 from rclpy.exceptions import InvalidHandle
 from rclpy.executors import SingleThreadedExecutor
 
 from gdmp_ros.action import Play
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.nodes.bringup.executables import absolute_namespace
-from gdmp_ros.nodes.common.base import call
 from gdmp_ros.nodes.common.slots import Slot, qos
 from gdmp_ros.nodes.common.transport import start_node
-from gdmp_ros.nodes.common.waiting import holds_within
+from gdmp_ros.nodes.common.waiting import ThreadSafeActionClient, call, holds_within
 
 
 def wait_until(condition: Callable[[], Any], patience: float, what: str) -> None:
@@ -83,7 +81,7 @@ class Client:
 
     def action(self) -> Any:
         if self._action is None:
-            self._action = ActionClient(self.node, Play, "play")
+            self._action = ThreadSafeActionClient(self.node, Play, "play")
         wait_until(self._action.server_is_ready, 30, "the play action")
         return self._action
 
