@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import mujoco
 import numpy as np
 from scipy.interpolate import CubicSpline
+from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
 from benchmarks.rigs import preset_rig, settings_of
@@ -17,7 +18,9 @@ from gdmp_ros.sim.joints import joints_of
 from gdmp_ros.sim.world import FINGER_TRAVEL, World, build
 
 ROBOT = load_robot()
-KNOWN_CLEARANCE = 0.05  # of a known posture path, from the mock's bare capsules, which the meshes stand out of [m]
+KNOWN_CLEARANCE = 0.025  # of a known posture path, from the mock's bare capsules, which the meshes stand out of [m]
+_TRIES = 100  # solids that are drawn for each path
+_ELBOWS_APART = 0.1  # between two posture paths that are more alike, hardly a solid fits [m]
 
 
 class Judge:
@@ -74,25 +77,35 @@ def _add_solid(rng: Any, scene: Scene, near: Array, spread: float) -> Scene:
 
 
 class Solvable(NamedTuple):
-    blocks_the_usual_posture: bool
     planned: bool
     touches: bool
 
 
+def _blocking_scene(rng: Any) -> tuple[Skill, Scene]:
+    """Up to eight solids that leave the taught posture path free. The arm would hit one if it knew of none."""
+    while True:
+        (known, skill, usual), scene = _taught(rng), Scene(0.0)
+        usual = usual[::20]
+        elbows, usual_elbows = (ROBOT.link_frames(joints)[3][:, :3, 3] for joints in (known, usual))
+        if cdist(usual_elbows, elbows).min(axis=1).max() < _ELBOWS_APART:
+            continue
+        for _ in range(_TRIES):
+            solid, count = _add_solid(rng, Scene(), usual, 0.1), len(scene.boxes) + len(scene.spheres)
+            if count == 8:
+                break
+            if not Judge(solid, KNOWN_CLEARANCE).touches(known) and (count < 7 or Judge(solid).touches(usual)):
+                scene = Scene(0.0, [*scene.boxes, *solid.boxes], [*scene.spheres, *solid.spheres])
+        if Judge(scene).touches(usual):
+            return skill, scene
+
+
 def around_a_free_path(seed: int) -> Solvable:
-    """Up to eight solids that leave one posture path free, put where the arm would go if it knew of none."""
-    rng = np.random.default_rng([1, seed])
-    (known, skill, usual), scene = _taught(rng), Scene(0.0)
-    for _ in range(40):
-        fuller = _add_solid(rng, scene, usual, 0.1)
-        if len(scene.boxes) + len(scene.spheres) < 8 and not Judge(fuller, KNOWN_CLEARANCE).touches(known):
-            scene = fuller
-    judge = Judge(scene)
+    skill, scene = _blocking_scene(np.random.default_rng([1, seed]))
     try:
         joints = np.asarray(plan(skill, scene=scene).joints)
     except InfeasibleError:
-        return Solvable(judge.touches(usual), False, False)
-    return Solvable(judge.touches(usual), True, judge.touches(joints))
+        return Solvable(False, False)
+    return Solvable(True, Judge(scene).touches(joints))
 
 
 class Played(NamedTuple):

@@ -241,9 +241,9 @@ def test_no_accepted_motion_touches_anything_in_a_seeded_scene(seed):
     assert run.succeeded if run.accepted else run.would_touch
 
 
-@pytest.mark.parametrize("seed", [0, 5])
+@pytest.mark.parametrize("seed", [5, 9])
 def test_a_scene_that_leaves_another_posture_free_is_planned(seed):
-    assert around_a_free_path(seed) == (True, True, False)
+    assert around_a_free_path(seed) == (True, False)
 
 
 # The mock's world, and other arms

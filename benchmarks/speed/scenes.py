@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.common import table
 from benchmarks.scenes import around_a_free_path, with_a_moved_goal
 
-_MOVED_GOALS, _FREE_PATHS = 500, 200
+_MOVED_GOALS, _FREE_PATHS = 500, 100
 
 
 def measure() -> str:
@@ -15,7 +15,7 @@ def measure() -> str:
         played = np.sum(list(pool.map(with_a_moved_goal, range(_MOVED_GOALS))), axis=0)
         solved = np.sum(list(pool.map(around_a_free_path, range(_FREE_PATHS))), axis=0)
     moved = ["Would touch with no scene", "Accepted", "The plan touches", "The measured arm touches", "Succeeded"]
-    free = ["The usual posture touches", "Planned", "The plan touches"]
+    free = ["Planned", "The plan touches"]
     return "\n\n".join(
         [
             table(["Scenes with a moved goal", *moved], [[_MOVED_GOALS, *played]]),
