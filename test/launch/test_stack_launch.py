@@ -11,6 +11,7 @@ import pytest
 import yaml
 
 from gdmp_ros.nodes.bringup import executables, presets
+from gdmp_ros.nodes.bringup.up import Nodes
 
 pytestmark = pytest.mark.skipif(
     not (find_spec("ros2launch") and shutil.which("ros2")), reason="needs ros2 launch, which the ROS 2 wheels lack"
@@ -160,8 +161,9 @@ def test_mock_launch_and_gdmp_up_give_the_same_parameters(workspace, tmp_path, m
     assert set(launched) == set(executables.node_names(mock=True))
     overrides = {"skill_directory": str(tmp_path / "é 1")}
     monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path), prepend=":")
-    command = executables.command(executables.MOCK, executables.NAMESPACE, presets.parameter_files("mock"), overrides)
-    subprocess.run(command, env=os.environ | {"RECORDS": str(tmp_path)}, check=True)
+    monkeypatch.setenv("RECORDS", str(tmp_path))
+    with Nodes([executables.MOCK], executables.NAMESPACE, presets.parameter_files("mock"), overrides) as nodes:
+        assert nodes.processes[executables.MOCK].wait(60) == 0
     assert json.loads((tmp_path / f"{executables.MOCK}.json").read_text()) == launched[executables.MOCK]
 
 
