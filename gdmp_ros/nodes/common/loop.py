@@ -22,6 +22,8 @@ PERIOD = 1_000_000  # [ns]
 _MAX_BACKLOG = 20 * PERIOD  # ticks further behind than this are dropped, not caught up on
 _MAX_SIM_BACKLOG = 200 * PERIOD  # a bag's clock may come at 10 Hz
 _MIN_SPACING = 450_000  # catching up, the loop runs at about twice its rate [ns]
+# A real-time loop that never sleeps starves whatever waits for its core, such as the player's heartbeat [ns].
+_MIN_REST = 100_000
 _LOCK_ALL_AS_USED = 7  # MCL_CURRENT | MCL_FUTURE | MCL_ONFAULT
 
 
@@ -87,8 +89,7 @@ class Pacer:
     def _sleep_until(self, moment: int) -> int:
         now = time.monotonic_ns()
         self._busy.append(now - self._woke)
-        if moment > now:
-            time.sleep((moment - now) * 1e-9)
+        time.sleep(max(moment - now, _MIN_REST) * 1e-9)
         self._woke = time.monotonic_ns()
         return self._woke
 
