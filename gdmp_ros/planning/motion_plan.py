@@ -23,11 +23,13 @@ from gdmp_ros.planning.request import StartState
 from gdmp_ros.planning.track import make_track
 from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.robot import ik
+from gdmp_ros.robot.limits import Limits
 from gdmp_ros.robot.model import Robot
 from gdmp_ros.timing.planner import solve_timing
 from gdmp_ros.timing.problem import TimingProblem
 
 _FAR = 0.05  # from further than this the arm may swing round to the start [m]
+_SAME_POSTURE = 1e-8  # rounding: a step that no derivative of the targets shows [rad]
 
 
 class MotionPlan:
@@ -55,6 +57,7 @@ class MotionPlan:
         self._asked, self._scaling, self.swings = path, scaling, False
         self._demonstration, self._check = demonstration, workcell.collision_check(demonstration)
         self._approach_check = workcell.collision_check()
+        self._way_in: tuple[Path, BSpline] | None = None  # the last one found clear, with its joints
         self.obstacles = now.obstacles
         self.warnings = list(self._check.warnings)
         if not workcell.scene.empty and not workcell.controller.nullspace_stiffness and len(workcell.robot.home) > 6:
@@ -112,7 +115,8 @@ class MotionPlan:
         refusals: list[InfeasibleError] = []
         for way in approach.ways(now.pose, entry, now.obstacles):
             try:
-                return approach.joints_along(way, robot, self._approach_check, now.joints)(1.0)
+                self._way_in = way, approach.joints_along(way, robot, self._approach_check, now.joints)
+                return self._way_in[1](1.0)
             except InfeasibleError as error:
                 refusals.append(error)
                 if not isinstance(refusals[0], CollisionError):
@@ -122,8 +126,16 @@ class MotionPlan:
     def _approach(self, now: StartState, pose: Array, joints: Array) -> Track | None:
         if distance(now.pose, pose) <= self.workcell.there:
             return None
-        workcell, check = self.workcell, self._approach_check
+        workcell = self.workcell
         limits = workcell.planned_limits().slowed(now.speed) & approach.gentle(workcell.approach_speed)
+        if self._way_in is not None and np.abs(self._way_in[1](1.0) - joints).max() < _SAME_POSTURE:
+            problem = TimingProblem(*self._way_in, workcell.real_robot, limits)
+        else:
+            problem = self._approach_to_posture(now, pose, joints, limits)
+        return replace(make_track(problem, solve_timing(problem), workcell), speed=now.speed)
+
+    def _approach_to_posture(self, now: StartState, pose: Array, joints: Array, limits: Limits) -> TimingProblem:
+        workcell, check = self.workcell, self._approach_check
 
         def taking(way: Path | None) -> TimingProblem:
             self.swings = way is None
@@ -138,10 +150,9 @@ class MotionPlan:
         ways = approach.ways(now.pose, pose, now.obstacles)
         before = islice(ways, 0 if self.swings else 1 if workcell.scene.empty else None)
         try:
-            problem = first_feasible(chain(before, [None], () if workcell.scene.empty else ways), taking)
+            return first_feasible(chain(before, [None], () if workcell.scene.empty else ways), taking)
         except InfeasibleError as error:
             raise _on_approach(error) from error
-        return replace(make_track(problem, solve_timing(problem), workcell), speed=now.speed)
 
     def aimed_at(self, goal: PoseLike | None) -> Path:
         """The path as it was asked for, ending at `goal` instead."""

@@ -65,7 +65,7 @@ class PlayPlan(MotionPlan):
         self._pace, self._taught, self._request = now.speed / self._speed, taught, request
         self.problem = problem = replace(self.problem, limits=self.workcell.planned_limits().slowed(self._speed))
         assert problem.joints is not None
-        problem.dynamics(np.zeros(1))  # refuses a payload that the arm cannot hold
+        problem.require_holdable()
         way_in = self._approach(now, problem.path.pose_at(np.array(0.0)), problem.joints(0.0))
         self.program, self.duration = Program(way_in, lead_in=self.workcell.lead_in()), 0.0
         if not (staged and fastest and way_in):

@@ -24,9 +24,10 @@ class Ready(NamedTuple):
     warnings: list[str]
 
 
-def ready_to_move(manager: Manager, teaching: Teaching, preset: ControllerSettings) -> Ready:
+def ready_to_move(
+    manager: Manager, controllers: Sequence[Controller], teaching: Teaching, preset: ControllerSettings
+) -> Ready:
     """Refuses unless the motion controller is active, and able to follow."""
-    controllers = manager.controllers()
     motion = active_motion_controller(controllers, teaching)
     values, warnings = manager.parameters(motion.name), []
     real = gains.real_gains(motion.name, motion.type, values, preset)
@@ -40,9 +41,8 @@ def ready_to_move(manager: Manager, teaching: Teaching, preset: ControllerSettin
     return Ready(real or preset, warnings + broadcaster_warnings(controllers, teaching))
 
 
-def revive_state_broadcaster(manager: Manager) -> bool:
+def revive_state_broadcaster(manager: Manager, controllers: Sequence[Controller]) -> bool:
     """The Panda drivers' dies when one message is late. Only it is restarted, and only on hardware that works."""
-    controllers = manager.controllers()
     dead = dead_broadcasters([controller for controller in controllers if controller.type.endswith(_STATE_BROADCASTER)])
     return bool(dead) and any(controller.active for controller in controllers) and manager.switch(dead, [])
 

@@ -96,9 +96,11 @@ class Preflight:
         if not self._manager.is_there():
             absent = f"There is no controller manager at {self._teaching.controller_manager}."
             return readiness.Ready(self._preset, [f"{absent} {readiness.UNCHECKED}"])
-        if revived := readiness.revive_state_broadcaster(self._manager):
+        controllers = self._manager.controllers()
+        if revived := readiness.revive_state_broadcaster(self._manager, controllers):
             self._generator.wait(readiness.FIRST_STATE)
-        ready = readiness.ready_to_move(self._manager, self._teaching, self._preset)
+            controllers = self._manager.controllers()
+        ready = readiness.ready_to_move(self._manager, controllers, self._teaching, self._preset)
         if revived:
             ready.warnings.append("The robot's state broadcaster had died, and is active again.")
         return ready

@@ -84,6 +84,10 @@ class TimingProblem:
         """a, b and g of the joints' torque τ = a·ü + b·u̇² + g, or their derivatives of that order."""
         return list(np.moveaxis(self._torque_spline(u, order), 1, 0))
 
+    def require_holdable(self) -> None:
+        """Refuse a path somewhere on which the joints cannot hold the arm and its payload."""
+        _ = self._gravity
+
     def torque_terms(self, u: Array) -> list[Array] | None:
         """Those as shares of the torque limits; None without any."""
         if self.joints is None or not self.limits.lists("joints", "torque"):
@@ -103,10 +107,11 @@ class TimingProblem:
         return [group for group, part in (("translation", spread[:3]), ("rotation", spread[3:])) if part.max() < 1e-10]
 
     @cached_property
-    def _torque_spline(self) -> BSpline:
+    def _gravity(self) -> Array:
+        """The torques that hold the arm at the knots of `joints`. Raises if it cannot be held."""
         assert self.joints is not None
         u = np.unique(self.joints.t)
-        q, slope, bend = (self.joints(u, order) for order in range(3))
+        q = self.joints(u)
         limit, rest = self.limits.bound("joints", "torque", q.shape[1]), np.zeros_like(q)
         gravity = self.robot.torques(q, rest, rest)
         row, joint = np.unravel_index(np.argmax(np.abs(gravity) / limit), q.shape)
@@ -118,5 +123,13 @@ class TimingProblem:
                 f"joint {joint + 1} torque",
                 s,
             )
+        return gravity
+
+    @cached_property
+    def _torque_spline(self) -> BSpline:
+        assert self.joints is not None
+        u = np.unique(self.joints.t)
+        q, slope, bend = (self.joints(u, order) for order in range(3))
+        gravity, rest = self._gravity, np.zeros_like(q)
         moving = [self.robot.torques(q, rest, slope) - gravity, self.robot.torques(q, slope, bend) - gravity]
         return make_interp_spline(u, np.stack([*moving, gravity], axis=1), 3)

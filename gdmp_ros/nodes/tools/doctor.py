@@ -246,7 +246,7 @@ def _stack(node: Any, settings: Settings) -> Iterator[Finding]:
         yield Finding(FAULT, absent, "Start the robot's stack, or set teaching.controller_manager.")
         return
     try:
-        controller, warnings = readiness.ready_to_move(manager, teaching, settings.controller)
+        controller, warnings = readiness.ready_to_move(manager, manager.controllers(), teaching, settings.controller)
     except GdmpError as error:
         yield Finding(FAULT, str(error))
     else:
