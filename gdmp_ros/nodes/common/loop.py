@@ -72,6 +72,7 @@ class Pacer:
 
     def __init__(self) -> None:
         self.missed = 0
+        self._min_rest = _MIN_REST if os.sched_getscheduler(0) == os.SCHED_FIFO else 0
         self._woke = self._deadline = self._window = time.monotonic_ns()
         self._epoch = time.time_ns() - self._woke
         self._late, self._busy = array("q"), array("q")
@@ -89,7 +90,8 @@ class Pacer:
     def _sleep_until(self, moment: int) -> int:
         now = time.monotonic_ns()
         self._busy.append(now - self._woke)
-        time.sleep(max(moment - now, _MIN_REST) * 1e-9)
+        if (rest := max(moment - now, self._min_rest)) > 0:
+            time.sleep(rest * 1e-9)
         self._woke = time.monotonic_ns()
         return self._woke
 
