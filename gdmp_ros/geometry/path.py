@@ -106,20 +106,25 @@ class Path:
     def anchors(self) -> Array:
         return anchors(self._intervals)
 
-    @cached_property
+    @property
     def grid(self) -> Array:
         """Parameters close enough to resolve the curve, and closer still around the tips of reversals."""
+        return self._grid_and_speed[0]
+
+    @cached_property
+    def _grid_and_speed(self) -> tuple[Array, Array]:
         u = np.linspace(0, 1, 4 * self._intervals + 1)
-        mean = self.speed_at(u).mean()
+        speed = self.speed_at(u)
+        mean = speed.mean()
         for share in (0.8, 0.6, 0.45, 0.3):
-            speed = self.speed_at(u)
-            slow = np.minimum(speed[1:], speed[:-1]) < share * mean
-            u = np.sort(np.concatenate([u, (u[1:] + u[:-1])[slow] / 2]))
-        return u
+            after_slow = 1 + np.flatnonzero(np.minimum(speed[1:], speed[:-1]) < share * mean)
+            middles = (u[after_slow] + u[after_slow - 1]) / 2
+            u, speed = np.insert(u, after_slow, middles), np.insert(speed, after_slow, self.speed_at(middles))
+        return u, speed
 
     @cached_property
     def _arc(self) -> BSpline:
-        speed = self.speed_at(self.grid)
+        _, speed = self._grid_and_speed
         floor = max(_TIP_RATE * float(np.sum(speed[1:] * np.diff(self.grid))), 1e-12)
         rate = np.sqrt(speed**2 + floor**2 * np.exp(-((speed / floor) ** 2)))
         return make_interp_spline(self.grid, rate, DEGREE).antiderivative()

@@ -1,5 +1,6 @@
 """What the four nodes share: parameters, services that refuse rather than raise, and an orderly end."""
 
+import gc
 import signal
 import sys
 import threading
@@ -126,6 +127,7 @@ class GdmpNode(Node):
 
     def run(self) -> None:
         """Work until `ending` is set; then let the requests in hand finish."""
+        gc.freeze()  # a full collection would go through all that is imported, and hold up every thread for 50 ms
         while not self.ending:
             self.spin(0.02)
         self.wind_down()
