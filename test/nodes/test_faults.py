@@ -149,3 +149,15 @@ def test_gdmp_up_runs_and_leaves_nothing_behind(tmp_path):
     assert up.returncode == 0
     with pytest.raises(ProcessLookupError):
         os.killpg(up.pid, 0)
+
+
+def test_the_mock_starts_no_process_that_could_outlive_it():
+    watched = (
+        "import runpy, sys\n"
+        "sys.addaudithook(lambda event, arguments: event == 'subprocess.Popen' and print('started', arguments[1]))\n"
+        "del sys.argv[0]\n"
+        "runpy.run_path(sys.argv[0], run_name='__main__')"
+    )
+    command = [sys.executable, "-c", watched, *executables.command("mock_panda", "bad", [], {"guide.mass": 0.0})]
+    ended = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert ended.returncode == 2 and "started" not in ended.stdout
