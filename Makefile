@@ -13,7 +13,7 @@ export RECORDING
 .PHONY: help setup demo test lint bench $(STUDIES)
 
 help:
-	@echo 'make demo [RECORDING=file]  teach, fit, play and guide the mock arm; results in out/demo'
+	@echo 'make demo [RECORDING=file]  teach, play, guide, pick and place on the mock arm; results in out/demo'
 	@echo 'make test [TESTS=arguments] run the tests'
 	@echo 'make lint                   run ruff and mypy'
 	@echo 'make bench [BENCH=names]    run the benchmarks'

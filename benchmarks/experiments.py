@@ -13,8 +13,7 @@ from gdmp_ros.analysis.log import Log
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.settings import DT, ControllerSettings, ControlSettings, GuideSettings
 from gdmp_ros.fitting.fit import fit
-from gdmp_ros.geometry.adapt import ease
-from gdmp_ros.geometry.path import Path
+from gdmp_ros.geometry.path import Path, ease
 from gdmp_ros.geometry.recording import Recording
 from gdmp_ros.planning.request import Request
 from gdmp_ros.sim.operator import Drag, Hand, Steer

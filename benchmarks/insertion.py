@@ -18,7 +18,8 @@ from gdmp_ros.calibration.record import Calibration
 from gdmp_ros.control.poses import Vector, displaced, offset_between, shaped
 from gdmp_ros.control.settings import DT
 from gdmp_ros.fitting.fit import fit
-from gdmp_ros.geometry.adapt import adapt, ease
+from gdmp_ros.geometry.adapt import adapt
+from gdmp_ros.geometry.path import ease
 from gdmp_ros.geometry.recording import Recording
 from gdmp_ros.geometry.skill import Skill
 from gdmp_ros.nodes.common.settings import Settings

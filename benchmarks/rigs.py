@@ -29,7 +29,16 @@ def preset_rig(
     else:
         stack = stacks.real(name, {} if stock else presets.controller_parameters(name, CONFIG))
     rig = Rig(
-        settings, settings.mock, q, seed, stack, settings.teaching, settings.load_robot, settings.topics.wrench, world
+        settings,
+        settings.mock,
+        q,
+        seed,
+        stack,
+        settings.teaching,
+        settings.load_robot,
+        settings.topics.wrench,
+        world,
+        settings.gripper,
     )
     rig.run(0.1)
     return rig

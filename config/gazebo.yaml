@@ -22,6 +22,8 @@
       error_clip: 0.1
       rotational_error_clip: 0.5
       stop_margin: 0.1
+    gripper:
+      interface: none  # this stack starts no gripper server
     teaching:  # no gravity controller: there is no hand to teach with
       controller_manager: /controller_manager
       gravity_controller: ""

@@ -3,3 +3,5 @@
   ros__parameters:
     tip_link: flange
     tool_point: [0.0, 0.0, 0.0]
+    gripper:
+      interface: none

@@ -17,7 +17,9 @@ if TYPE_CHECKING:
     from gdmp_ros.api import guide as guide
     from gdmp_ros.api import plan as plan
     from gdmp_ros.errors import GdmpError as GdmpError
+    from gdmp_ros.errors import GripperError as GripperError
     from gdmp_ros.errors import InfeasibleError as InfeasibleError
+    from gdmp_ros.errors import MotionError as MotionError
     from gdmp_ros.errors import RecordingError as RecordingError
     from gdmp_ros.errors import SkillError as SkillError
     from gdmp_ros.fitting.fit import fit as fit
@@ -35,6 +37,7 @@ if TYPE_CHECKING:
     from gdmp_ros.geometry.scene import Scene as Scene
     from gdmp_ros.geometry.skill import Skill as Skill
     from gdmp_ros.io.recordings import read_recording as read_recording
+    from gdmp_ros.nodes.tools.connect import connect as connect
     from gdmp_ros.robot.limits import Limits as Limits
     from gdmp_ros.robot.model import load_robot as load_robot
     from gdmp_ros.timing.trajectory import Trajectory as Trajectory
@@ -42,7 +45,7 @@ if TYPE_CHECKING:
 # Imported on first use: a program that wants only our messages should not pay for Pinocchio and SciPy.
 _HOMES = {
     "api": ("GuidedRun", "guide", "plan"),
-    "errors": ("GdmpError", "InfeasibleError", "RecordingError", "SkillError"),
+    "errors": ("GdmpError", "GripperError", "InfeasibleError", "MotionError", "RecordingError", "SkillError"),
     "geometry.adapt": ("adapt",),
     "fitting.fit": ("fit",),
     "geometry.obstacles": ("Sphere", "avoid"),
@@ -56,6 +59,7 @@ _HOMES = {
     "formats.settings_files": ("load_limits",),
     "formats.skill_file": ("load_skill", "save_skill"),
     "timing.trajectory": ("Trajectory",),
+    "nodes.tools.connect": ("connect",),
     "robot.limits": ("Limits",),
     "robot.model": ("load_robot",),
 }

@@ -12,7 +12,7 @@ from gdmp_ros.collision.elbow import cleared
 from gdmp_ros.control.guiding.guidance import Guidance
 from gdmp_ros.control.settings import DT, GuideSettings, WrenchSettings
 from gdmp_ros.control.wrench import NO_LOAD, TARE_TICKS, WrenchInput
-from gdmp_ros.errors import GdmpError, first_feasible, require_range
+from gdmp_ros.errors import GdmpError, first_feasible, in_part, require_range
 from gdmp_ros.frames import HAND_TOOL_POINT
 from gdmp_ros.geometry.obstacles import Sphere, detours
 from gdmp_ros.geometry.path import Path
@@ -21,7 +21,8 @@ from gdmp_ros.geometry.skill import Skill
 from gdmp_ros.planning.rail import make_rail, require_clear_rail
 from gdmp_ros.robot.limits import Limits
 from gdmp_ros.robot.model import Robot, load_robot
-from gdmp_ros.timing.planner import make_problem, solve_timing
+from gdmp_ros.timing.legs import rest_ticks, solve_in_legs
+from gdmp_ros.timing.planner import make_problem
 from gdmp_ros.timing.problem import TimingProblem
 from gdmp_ros.timing.trajectory import MAX_DURATION, Trajectory
 
@@ -30,7 +31,7 @@ _RAW = WrenchSettings(cutoff=0.0, dead_band=0.0, torque_dead_band=0.0, drift_tim
 
 def _problem(
     skill: Skill | Path,
-    path: Path | None,
+    path: Path,
     limits: Limits | None,
     robot: Robot | None,
     scene: Scene | None,
@@ -57,7 +58,7 @@ def _problem(
             warnings.append(str(error))  # such limits ask for poses alone, which may well be for another arm
             return replace(problem, joints=None)
 
-    problem = first_feasible(detours(path or (skill.path if isinstance(skill, Skill) else skill), obstacles), along)
+    problem = first_feasible(detours(path, obstacles), along)
     return problem, check, warnings + sinking_warnings(check, scene, problem.path, demonstration)
 
 
@@ -79,13 +80,16 @@ def plan(
     `timing` is "optimal", or "original" for the skill's own, which `path` lets run on an adaptation
     of its path. `duration` [s] stretches either. `reverse` runs from the goal to the start. `solver`
     "paper" selects the paper's formulation. Raises InfeasibleError, naming the limit and the place.
+    At a gripper event it rests for as long as the Franka Hand takes, which counts in the duration.
 
     The whole arm keeps clear of itself and of `scene`, and the tool point goes round `obstacles` on a side
     that allows this. Given a skill, the hand may come as close to the scene as its demonstration did.
     """
     taught = skill.timing if isinstance(skill, Skill) else None
-    problem, _, warnings = _problem(skill, path, limits, robot, scene, obstacles)
-    trajectory = solve_timing(problem, taught, timing=timing, duration=duration, reverse=reverse, solver=solver)
+    path = path or (skill.path if isinstance(skill, Skill) else skill)
+    with in_part(path.marks.first_s):
+        problem, _, warnings = _problem(skill, path, limits, robot, scene, obstacles)
+        trajectory = solve_in_legs(problem, taught, timing=timing, duration=duration, reverse=reverse, solver=solver)
     return replace(trajectory, warnings=tuple(warnings))
 
 
@@ -121,25 +125,32 @@ def guide(
 
     The wrench is the load on the tool, in base axes. Unless `raw`, the first 0.2 s give the tare,
     and the generator's filter, dead band and force limit apply. `path`, `scene` and `obstacles` are as in `plan`.
+    The rail holds at a gripper event for as long as the Franka Hand takes.
     """
     t, wrench = np.asarray(t, dtype=float), np.asarray(wrench, dtype=float)
     if t.ndim != 1 or wrench.shape not in ((len(t), 3), (len(t), 6)) or len(t) < 2 or not np.all(np.diff(t) >= 0):
         raise GdmpError("Give two or more times that never decrease, and a force or a wrench for each.")
     require_range("The wrench's duration", t[-1] - t[0], DT, MAX_DURATION, "s")
     settings = GuideSettings(mass=mass, damping=damping, stiffness=stiffness)
-    problem, check, warnings = _problem(skill, path, limits, robot, scene, obstacles)
-    rail = make_rail(problem)
-    require_clear_rail(check, rail)
-    require_range("The arc length to begin at", s, 0, rail.length + 1e-4, "m")
+    path = path or (skill.path if isinstance(skill, Skill) else skill)
+    first_s = path.marks.first_s
+    with in_part(first_s):
+        problem, check, warnings = _problem(skill, path, limits, robot, scene, obstacles)
+        rail = make_rail(problem)
+        require_clear_rail(check, rail)
+    s = s - first_s if s else 0.0
+    require_range("The arc length to begin at", first_s + s, first_s, first_s + rail.length + 1e-4, "m")
     guidance = Guidance(rail, min(s, rail.length), settings)
 
     times = np.arange(math.floor((t[-1] - t[0]) / DT + 1e-6) + 1) * DT
     finite = np.isfinite(wrench).all(axis=1)
-    held = np.pad(wrench, ((0, 0), (0, 6 - wrench.shape[1])))[np.searchsorted(t - t[0], times[:-1] + 1e-9, "right") - 1]
+    readings = np.pad(wrench, ((0, 0), (0, 6 - wrench.shape[1])))[
+        np.searchsorted(t - t[0], times[:-1] + 1e-9, "right") - 1
+    ]
     warnings += [] if finite.all() else [f"Dropped {np.sum(~finite)} rows of the wrench that are not finite."]
     sensor = WrenchInput(_RAW if raw else WrenchSettings())
     if not raw:
-        for reading in held[:TARE_TICKS].tolist():
+        for reading in readings[:TARE_TICKS].tolist():
             sensor.measure(reading, guidance.intended)
             sensor.step(at_rest=False)
         try:
@@ -147,14 +158,16 @@ def guide(
         except GdmpError as error:
             sensor = WrenchInput(WrenchSettings())
             warnings.append(f"The first 0.2 s gave no tare, so none is applied. {error}")
-    rows = np.zeros((len(times), 10))
+    rows, waited = np.zeros((len(times), 10)), 0
     rows[0, :8] = guidance.s, *guidance.intended
-    for row, reading in zip(rows[1:], held, strict=True):
+    for row, reading in zip(rows[1:], readings, strict=True):
         sensor.measure(reading.tolist(), guidance.intended)
         sensor.step(abs(guidance.v) < 1e-3)
         fault = sensor.fault(math.inf if raw else settings.max_force)
-        guidance.step(*((NO_LOAD, 0.0) if fault else (sensor.effective, 1.0)))
+        waited = 0 if (gate := guidance.waiting_at) is None else waited + 1
+        held = gate is not None and waited <= rest_ticks(path, gate.event)
+        guidance.step(*((NO_LOAD, 0.0) if fault or held else (sensor.effective, 1.0)))
         row[:] = guidance.s, *guidance.intended, guidance.work, guidance.energy
         if fault and fault not in warnings:
             warnings.append(fault)
-    return GuidedRun(times, rows[:, 0], rows[:, 1:8], rows[:, 8], rows[:, 9], tuple(warnings))
+    return GuidedRun(times, first_s + rows[:, 0], rows[:, 1:8], rows[:, 8], rows[:, 9], tuple(warnings))

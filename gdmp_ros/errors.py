@@ -1,7 +1,8 @@
 """The errors that users can cause. Each message names the cause and the remedy."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import TypeVar
 
 Candidate = TypeVar("Candidate")
@@ -27,6 +28,49 @@ class InfeasibleError(GdmpError):
         super().__init__(message)
         self.limit = limit
         self.s = s
+
+
+class MotionError(GdmpError):
+    """A motion began, and did not end well. The arm is at rest at the arc length `s` [m], from which `part` resumes."""
+
+    def __init__(self, message: str, s: float = 0.0) -> None:
+        super().__init__(message)
+        self.s = s
+
+
+class GripperError(MotionError):
+    """The gripper missed its object, lost it, or failed."""
+
+
+_KINDS = {kind.__name__: kind for kind in (GripperError, MotionError, InfeasibleError, SkillError, RecordingError)}
+
+
+def kind_of(error: GdmpError) -> str:
+    """The name of its public class, under which it travels from a node to a client."""
+    return next((name for name, kind in _KINDS.items() if isinstance(error, kind)), GdmpError.__name__)
+
+
+def rebuilt(kind: str, message: str, limit: str = "", s: float = 0.0) -> GdmpError:
+    if kind == InfeasibleError.__name__:
+        return InfeasibleError(message, limit, s)
+    error = _KINDS.get(kind, GdmpError)
+    return error(message, s) if issubclass(error, MotionError) else error(message)
+
+
+def reworded(error: GdmpError, message: str) -> GdmpError:
+    return rebuilt(kind_of(error), message, getattr(error, "limit", ""), getattr(error, "s", 0.0))
+
+
+@contextmanager
+def in_part(first_s: float) -> Iterator[None]:
+    """For planning a part that begins at `first_s`: a refusal's `s` becomes that along the whole path."""
+    try:
+        yield
+    except InfeasibleError as error:
+        if not first_s:
+            raise
+        message = f"{error} Add {first_s:.3f} m, where the part begins, to each s."
+        raise InfeasibleError(message, error.limit, error.s + first_s) from error
 
 
 def require_range(name: str, value: float, low: float, high: float = math.inf, unit: str = "") -> None:

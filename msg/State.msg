@@ -1,6 +1,6 @@
 # What the generator is doing.
 std_msgs/Header header
-string mode  # idle, approaching, playing, paused, settling, taring, guiding or stopping
+string mode  # idle, approaching, playing, paused, gripping, settling, taring, guiding or stopping
 string message  # why the last motion ended, or why this one is held back
 float64 s  # m along the path
 float64 s_dot  # m/s
@@ -14,3 +14,5 @@ float64 power  # W, from the hand
 float64 work  # J, put in by the hand since guidance began
 float64 stored_energy  # J
 float64 added_damping  # N s/m, from the oscillation detector
+float64[] pose  # x y z qx qy qz qw, measured; empty while none arrives
+float64[] joints  # rad, likewise

@@ -217,7 +217,7 @@ use_requirements() {
 
 use_standins() {
   local name prefix
-  for name in franka_msgs controller_manager_msgs; do
+  for name in franka_msgs controller_manager_msgs control_msgs; do
     is_installed "$name" && continue
     prefix=$root/build/standins/install/$name
     once "$prefix/.stamp" "$(grep -r '' "$venv/pyvenv.cfg" "$root/test/standins/$name" | cksum)" build_standin "$name"

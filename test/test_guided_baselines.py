@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 from benchmarks.baselines.guided import ArcLengthDmp, ReversibleDmp, SpeedScaledDmp
 from gdmp_ros import Recording
 from gdmp_ros.control.settings import DT, GuideSettings
-from gdmp_ros.geometry.adapt import ease
+from gdmp_ros.geometry.path import ease
 
 T = np.arange(0, 4, DT)
 START, GOAL = np.array([0.3, 0, 0.5]), np.array([0.5, 0.2, 0.4])

@@ -13,7 +13,7 @@ ROOT = Path(gdmp_ros.__file__).parent
 FILES = [file for file in sorted(ROOT.rglob("*.py")) if file != ROOT / "__init__.py"]
 # Each may import those before it.
 LAYERS = [
-    *("errors", "arrays", "frames", "settings", "geometry", "fitting", "robot", "collision", "control", "stack"),
+    *("errors", "arrays", "frames", "settings", "geometry", "robot", "fitting", "collision", "control", "stack"),
     *("timing", "planning", "calibration", "supervision", "io", "formats", "api", "analysis", "sim", "nodes", "cli"),
 ]
 ROS_FREE = LAYERS[: LAYERS.index("nodes")] + ["cli"]
@@ -123,9 +123,10 @@ def test_the_launch_files_need_none_of_our_heavy_dependencies():
 def test_the_public_api_is_this_and_documented():
     page = (ROOT.parent / "docs/library.md").read_text()
     assert gdmp_ros.__all__ == [
-        *("Box", "GdmpError", "GuidedRun", "InfeasibleError", "Limits", "Path", "Recording", "RecordingError", "Scene"),
-        *("Skill", "SkillError", "Sphere", "Trajectory", "adapt", "avoid", "fit", "guide", "joint_trajectory"),
-        *("load_limits", "load_robot", "load_scene", "load_skill", "plan", "read_recording", "save_skill"),
+        *("Box", "GdmpError", "GripperError", "GuidedRun", "InfeasibleError", "Limits", "MotionError", "Path"),
+        *("Recording", "RecordingError", "Scene", "Skill", "SkillError", "Sphere", "Trajectory", "adapt", "avoid"),
+        *("connect", "fit", "guide", "joint_trajectory", "load_limits", "load_robot", "load_scene", "load_skill"),
+        *("plan", "read_recording", "save_skill"),
     ]
     for name in gdmp_ros.__all__:
         assert getattr(gdmp_ros, name).__doc__ and f"`{name}" in page

@@ -13,7 +13,7 @@ from gdmp_ros import Recording, fit
 from gdmp_ros.analysis.stability import critical_delay
 from gdmp_ros.control.guiding.oscillation import OscillationDetector
 from gdmp_ros.control.settings import DT, ControllerSettings, ControlSettings, GuideSettings
-from gdmp_ros.geometry.adapt import ease
+from gdmp_ros.geometry.path import ease
 from gdmp_ros.planning.request import Request
 from gdmp_ros.sim.operator import FIRM_GRIP, Drag, Hand, Push, Steer, hold, patience
 from gdmp_ros.sim.rig import Rig

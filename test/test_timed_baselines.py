@@ -9,7 +9,7 @@ from benchmarks.baselines.timed_coupled import CoupledDmp
 from benchmarks.baselines.timed_reversible import ReversibleDmp
 from benchmarks.baselines.timed_weights import optimised_motion
 from gdmp_ros import Recording, fit, plan
-from gdmp_ros.geometry.adapt import ease
+from gdmp_ros.geometry.path import ease
 
 
 def arc(pause=0.0, velocity=0.5, acceleration=2.0):

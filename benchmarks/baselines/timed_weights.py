@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.baselines.timed import TimedTask
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.settings import DT
-from gdmp_ros.geometry.adapt import ease
+from gdmp_ros.geometry.path import ease
 
 _WIDTH = 1.3  # of a Gaussian, in spacings
 _CHECKS = 10  # the limits are imposed at this many places for each Gaussian

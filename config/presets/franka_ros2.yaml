@@ -37,6 +37,11 @@
       max_force: 15.0  # this driver sets no collision thresholds, so the robot may have a Panda's 20 N
     guide:
       max_force: 18.0
+    gripper:
+      interface: franka
+      name: /franka_gripper
+      joint_states: /franka_gripper/joint_states
+      joint: fr3_finger_joint1
     teaching:
       controller_manager: /controller_manager
       gravity_controller: gravity_compensation_example_controller

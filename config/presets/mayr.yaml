@@ -29,6 +29,8 @@
       max_force: 15.0  # the driver's collision reflex trips at 20 N
     guide:
       max_force: 18.0
+    gripper:
+      interface: franka
     teaching:
       controller_manager: /controller_manager
       gravity_controller: gravity_compensation_example_controller

@@ -33,6 +33,8 @@
     guide:
       damping: 42.0  # what gdmp tune asks for at this delay
       max_force: 18.0
+    gripper:
+      interface: franka
     teaching:
       controller_manager: /controller_manager
       gravity_controller: gravity_compensation_example_controller

@@ -20,7 +20,10 @@ GOAL_TOLERANCE = 0.002
 
 @dataclass(frozen=True, eq=False)
 class Story:
-    """`plan` is the optimal trajectory, `played` its run on the mock, and `guided` the way forward and back."""
+    """`plan` is the optimal trajectory, `played` its run on the mock, and `guided` the way forward and back.
+
+    `placing_error` is the cube's distance from its taught place, if there was a pick and place.
+    """
 
     skill: Skill
     plan: Trajectory
@@ -28,13 +31,14 @@ class Story:
     guided: Log
     scene: Scene
     extra: dict[str, Any] = field(default_factory=dict)
+    placing_error: float | None = None
 
     def summary(self) -> dict[str, Any]:
         skill, path, played, guided = self.skill, self.skill.path, self.played, self.guided
         final_error = float(np.linalg.norm(played.measured[-1, :3] - path.pose(path.length)[:3]))
         there_and_back = path.length - guided.s.max() < GOAL_TOLERANCE and guided.s[-1] < GOAL_TOLERANCE
         return {
-            "success": bool(final_error < GOAL_TOLERANCE and there_and_back),
+            "success": bool(max(final_error, self.placing_error or 0) < GOAL_TOLERANCE and there_and_back),
             "recording": skill.report.sources[0],
             "length_m": path.length,
             "fit_error_m": skill.report.max_error,
@@ -47,6 +51,7 @@ class Story:
             "guided_farthest_s_m": guided.s.max(),
             "guided_final_s_m": guided.s[-1],
             "guided_max_force_n": np.linalg.norm(guided.load[:, :3], axis=1).max(),
+            **({} if self.placing_error is None else {"placing_error_m": self.placing_error}),
             **self.extra,
         }
 

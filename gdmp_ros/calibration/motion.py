@@ -55,6 +55,7 @@ class CalibrationPlan:
                 f"There is no room to calibrate here; move the arm into the open. {error.finding}"
             ) from error
         self.problem = TimingProblem(path, curve, robot, workcell.planned_limits())
+        self.path = path
         self.check_clear(now.obstacles)
         trajectory = shortest(self.problem, _steady_pace())
         track = replace(make_track(self.problem, trajectory, workcell), speed=now.speed)

@@ -56,11 +56,14 @@ def add_adaptation(parser: argparse.ArgumentParser) -> None:
         text = f"the path's new {end}: X Y Z, or X Y Z QX QY QZ QW"
         group.add_argument(f"--{end}", nargs="+", type=float, metavar="X", help=text)
     group.add_argument("--scaling", choices=SCALINGS, default="blend", help="default: blend")
+    text = "move the place at S, and its way in and out: S X Y Z, or S X Y Z QX QY QZ QW; repeatable"
+    group.add_argument("--via", nargs="+", type=float, action="append", default=[], metavar=("S", "X"), help=text)
+    group.add_argument("--part", nargs=2, type=float, metavar=("S0", "S1"), help="only this stretch of the path")
     group.add_argument("--obstacles", type=FilePath, metavar="FILE", help="spheres to pass around")
 
 
 def asked_path(skill: Skill, options: Options) -> Path:
-    path, mirrored = adapted(skill.path, options.start, options.goal, options.scaling)
+    path, mirrored = adapted(skill.path, options.start, options.goal, options.scaling, options.via, options.part)
     warn(mirrored)
     return path
 

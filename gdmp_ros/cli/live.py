@@ -93,12 +93,11 @@ def run_doctor(options: Options) -> int:
     """Check a live system before anything moves. Exits with status 1 if it finds a fault."""
     _, _, settings = _configuration(options, "default")
     from gdmp_ros.nodes.tools import doctor
-    from gdmp_ros.nodes.tools.client import Client
+    from gdmp_ros.nodes.tools.connection import Connection
 
-    with Client(options.namespace, "gdmp_doctor") as client:
-        if not (options.preset or options.wrist_sensor or options.params or options.param):
-            settings = doctor.running_settings(client) or settings
-        findings = list(doctor.examine(client, settings))
+    configured = options.preset or options.wrist_sensor or options.params or options.param
+    with Connection(options.namespace, "gdmp_doctor") as arm:  # unlike connect, it does not wait for the nodes
+        findings = arm.doctor(settings if configured else None)
     for finding in findings:
         print(f"{finding.level:8}{finding.text}" + (f"\n{'':8}→ {finding.remedy}" if finding.remedy else ""))
     return int(any(finding.level == doctor.FAULT for finding in findings))

@@ -82,7 +82,7 @@ def run_plan(options: Options) -> None:
             json.dump(message, stream)
     if trajectory.joints is None:
         common.warn([f"The {options.robot} cannot follow this path, so there are no joint columns."])
-    write_motion(options.output, trajectory.s, trajectory.pose, trajectory.joints)
+    write_motion(options.output, trajectory.s, trajectory.pose, trajectory.joints, trajectory.gripper)
     peak = trajectory.peak
     print(f"{options.output}: {trajectory.duration:.3f} s; {peak.limit} peaks at {peak.ratio:.1%} of its limit")
 

@@ -93,12 +93,17 @@ def run_fit(options: Options) -> None:
 
 
 def run_sample(options: Options) -> None:
-    """Write a skill's poses at equal steps of arc length, both ends included."""
+    """Write a skill's poses at equal steps of arc length, with both ends and each gripper event."""
     check_output(options.output, options.skill, options.obstacles)
     path = avoid(common.asked_path(load_skill(options.skill), options), common.obstacles(options))
     require_range("The step", options.step, path.length / 5e6, unit="m")
     s = np.append(np.arange(max(np.ceil(path.length / options.step - 1e-4), 1)) * options.step, path.length)
-    write_table(options.output, ["s", *POSE_COLUMNS], s, path.pose(s))
+    events, marks = [event.s for event in path.events], path.marks
+    if events:
+        s = np.union1d(s[np.abs(s[:, None] - events).min(axis=1) > 1e-6], events)
+    opening = [np.array(marks.grips)[np.searchsorted(events, s, "right"), 0]] if marks.grips else []
+    columns = ["s", *POSE_COLUMNS, *["gripper"] * len(opening)]
+    write_table(options.output, columns, marks.first_s + s, path.pose(s), *opening)
     print(f"{options.output}: {len(s)} poses over {path.length:.4f} m")
 
 

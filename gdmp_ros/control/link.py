@@ -25,6 +25,7 @@ class Status:
 
     `pose_fault` and `wrench_fault` say why those cannot be used. `played`, `row` and `pace` are a playback's.
     `robot_fault` and `reserved` say why no motion may start. `published` counts the targets.
+    `at_event` tells that the arm waits for the gripper; in guidance, `gate` is then the event's number and the way.
     """
 
     mode: str
@@ -33,8 +34,12 @@ class Status:
     stops: int
     success: bool | None
     played: bool
+    touched: bool
+    at_event: bool
+    gate: list[int]
     under_way: bool
     speed: float
+    max_force: float  # play.max_force, which is set on the generator
     s: float
     s_dot: float
     progress: float
@@ -84,6 +89,9 @@ class GeneratorLink(Protocol):
 
     def revise(self, program: Program) -> None:
         """Offer a changed copy of the running track or rail. `Status.revised` counts those that were taken."""
+
+    def go_on(self, program: Program) -> None:
+        """The gripper has acted. A playback goes on with this program's track, or ends if it has none."""
 
     def hold(self, held: bool) -> None:
         """A pause of the player's own, which users cannot resume."""

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gdmp_ros.control.guiding.friction import FrictionRefund
+from gdmp_ros.control.guiding.gates import Gate
 from gdmp_ros.control.guiding.guidance import Guidance
 from gdmp_ros.control.measured import RECENT, Measured
 from gdmp_ros.control.playing.playback import Playback
@@ -17,15 +18,16 @@ from gdmp_ros.control.program import Program
 from gdmp_ros.control.settings import DT, ControllerSettings, ControlSettings, GuideSettings
 from gdmp_ros.control.states import BRAKING, MODES, MOVING, TRANSITIONS, Event, Mode, State
 from gdmp_ros.control.stopping import give_way
+from gdmp_ros.control.stopping.contact import CONTACT, Contact
 from gdmp_ros.control.stopping.guards import wrap_fault
 from gdmp_ros.control.stopping.watchdog import Watchdog
 from gdmp_ros.control.wrench import NO_LOAD, TARE_TICKS, WrenchInput
 from gdmp_ros.errors import GdmpError, require_range
-from gdmp_ros.geometry.adapt import ease, ease_time
-from gdmp_ros.geometry.path import RHO
+from gdmp_ros.geometry.path import RHO, ease, ease_time
 
 _MAX_DRIFT = 0.01  # how far the arm may have moved since a program was planned [m, with ρ for turns]
 _SETTLE_TICKS = 250  # how long the arm must stay at the goal
+_EVENT_TICKS = 50  # and at a gripper event, where the trim has just watched it for twice as long
 _ARRIVED = 2  # at the start, this many goal tolerances are near enough: the arm need only be seen to follow
 # The rated limits take 0.4 s, and a jerk limit of 1 m/s³ up to 5 s. After this the target gives way instead.
 _LONGEST_BRAKING = 6.0  # [s]
@@ -50,6 +52,7 @@ class Outcome:
     success: bool
     message: str
     played: bool = False
+    touched: bool = False  # it ended at the contact that it was waiting for
 
 
 class GuidedInput(NamedTuple):
@@ -100,6 +103,8 @@ class Machine:
         self._posture: Vector = ()  # in place of the motion's
         self._lead_in: list[Vector] = []
         self._trim = Trim((), self.controller, settings.play, kept=False)
+        self._contact: Contact | None = None
+        self._gripper_done = False  # at the gate that holds the rail
         self._refund = FrictionRefund(settings.wrench)
         self._steps: dict[State, Callable[[], Target]] = {
             State.LEADING_IN: self._lead,
@@ -107,6 +112,9 @@ class Machine:
             State.ARRIVING: self._arrive,
             State.PLAYING: self._play,
             State.SETTLING: self._settle,
+            State.REACHING_EVENT: self._reach_event,
+            State.AT_EVENT: self._hold,
+            State.LEAVING_EVENT: self._leave_event,
             State.TARING: self._tare,
             State.GUIDING: self._guide,
             State.ENDING_LEAD_IN: self._end_lead_in,
@@ -117,13 +125,35 @@ class Machine:
 
     @property
     def mode(self) -> Mode:
-        mode = MODES[self._state]
+        mode = MODES[self._state] if self.gate is None else Mode.GRIPPING
         return Mode.PAUSED if self._paused and mode is not Mode.IDLE and mode is not Mode.STOPPING else mode
 
     @property
     def posture(self) -> Vector:
         """The joints that go with the last target; empty if they are not known."""
         return self._posture or (self.motion.posture if self.motion else ())
+
+    @property
+    def gate(self) -> Gate | None:
+        """That at which a guidance waits for the gripper."""
+        waits = self._state is State.GUIDING and not self._gripper_done
+        return self.motion.waiting_at if waits and isinstance(self.motion, Guidance) else None
+
+    @property
+    def at_event(self) -> bool:
+        """Whether the arm rests at a gripper event, until `go_on`."""
+        return self._state is State.AT_EVENT or self.gate is not None
+
+    @property
+    def s(self) -> float:
+        """Along the whole path, also if only a part is run."""
+        motion = self.motion
+        return 0.0 if motion is None else motion.s + (motion.rail.first_s if isinstance(motion, Guidance) else 0.0)
+
+    @property
+    def progress(self) -> float:
+        first, last = self._program.share if self.under_way else (0.0, 1.0)
+        return first + (last - first) * self.motion.progress if self.motion else 0.0
 
     @property
     def s_dot(self) -> float:
@@ -179,7 +209,7 @@ class Machine:
         self.motion, self.outcome, self._program, self.speed = motion, None, program, speed or self.speed
         self._watchdog = Watchdog(self.arm, self.wrench, self.controller)
         self.notice, self._unseen_for, self._behind = "", None, 0.0
-        self.under_way = self.held = self._paused = False
+        self.under_way = self.held = self._paused = self._gripper_done = False
         self._fire(Event.START)
 
     def revise(self, program: Program) -> None:
@@ -194,7 +224,7 @@ class Machine:
             assert self._program.approach is not None
             if distance(self._program.approach.poses[-1], program.track.poses[0]) > 1e-6:
                 raise GdmpError("The track does not begin where the approach ends. Try again.")
-            self._program = replace(self._program, track=program.track)
+            self._program = replace(program, approach=self._program.approach)
         elif self._state is State.PLAYING and isinstance(motion, Playback) and program.track:
             shared, old, new = program.track.shared_rows, motion.governor.track, program.track
             if old.rows.shape != new.rows.shape or np.abs(old.poses[shared] - new.poses[shared]).max() > 1e-9:
@@ -204,6 +234,21 @@ class Machine:
             motion.revise(program.rail)
         else:
             raise GdmpError(f"The generator is {self.mode.value}, and has nothing to change.")
+
+    def go_on(self, program: Program) -> None:
+        """After a gripper event: along the rail, or along the program's track. Without one, the run is at its goal."""
+        if not self.at_event:
+            raise GdmpError(f"The generator is {self.mode.value}, and waits for no gripper.")
+        if self.gate is not None:
+            self._gripper_done = True
+        elif program.track is None:
+            self._fire(Event.DONE)
+        elif distance(self.intended, program.track.poses[0]) > 1e-6:
+            raise GdmpError("The track does not begin at the gripper's event. Try again.")
+        else:
+            self._program, self.motion = program, self._motion_of(program, False, self.speed)
+            self._lead_in = _lead_in(self._hold().pose, self.motion.target, program.lead_in)
+            self._fire(Event.NEXT_TRACK)
 
     def stop(self, reason: str) -> None:
         """Brake on the path, and then give way if the arm is elsewhere. Idle comes within `LONGEST_STOP`."""
@@ -261,6 +306,10 @@ class Machine:
             if not by_hand:
                 in_wrench = settings.wrench.friction and isinstance(self.motion, Playback) and self.motion.friction
                 watchdog.check_wrench(max_force, settings.wrench.friction * in_wrench)
+                if self._contact is not None:
+                    friction = settings.wrench.friction * in_wrench if settings.wrench.friction else None
+                    if touch := self._contact.felt(self.wrench.load, friction):
+                        watchdog.abort(CONTACT, touch, give_way=True)
                 self.notice = _NO_WRENCH if self.wrench.stale and settings.wrench.source != "none" else ""
             if arm.new:
                 watchdog.check_lag(settings, max_force, self.intended, self._lag())
@@ -291,7 +340,7 @@ class Machine:
             reason = f"The arm stayed {self._lag() * 1e3:.0f} mm behind. Check for contact, and the controller."
             self._abort("arm", reason, give_way=True)
         elif motion.progress >= 1:
-            self._fire(Event.TARGET_THERE)
+            self._fire(Event.TARGET_AT_EVENT if self.under_way and self._program.before_event else Event.TARGET_THERE)
         return target
 
     def _arrive(self) -> Target:
@@ -325,6 +374,26 @@ class Machine:
             self._abort_short_of("goal")
         return self._hold()
 
+    def _reach_event(self) -> Target:
+        self._counted = self._counted + 1 if self._within_tolerance(self.error, self.angle_error) else 0
+        if self._paused:
+            self._ticks = 0
+        elif not self._trim.done:
+            return self._step_trim()
+        elif self._counted >= _EVENT_TICKS and self.arm.age <= RECENT:
+            self._fire(Event.DONE)
+        elif self._ticks * DT > self.settings.play.wait_time + _SETTLE_TICKS * DT:
+            self._abort_short_of("gripper's event")
+        return self._hold()
+
+    def _leave_event(self) -> Target:
+        assert self.motion is not None
+        if self._lead_in:
+            return self._emit(displaced(self.motion.target, self._lead_in.pop()), self.intended)
+        if not self._paused:
+            self._fire(Event.DONE)
+        return self._hold()
+
     def _tare(self) -> Target:
         """Friction that holds the arm off its target is in a Franka's estimate, and would be taken for a bias."""
         if self.settings.wrench.friction and not self._trim.done:
@@ -343,7 +412,8 @@ class Machine:
         motion = self.motion
         assert isinstance(motion, Guidance)
         fault = self.wrench.fault(self.settings.guide.max_force)
-        if fault or self._paused:
+        self._gripper_done = self._gripper_done and motion.waiting_at is not None
+        if fault or self._paused or self.gate is not None:
             target = self._step_guidance(motion, NO_LOAD, 0.0)
         else:
             target = self._step_guidance(
@@ -384,7 +454,8 @@ class Machine:
         silent = self.arm.age > self.settings.pose.timeout
         if giving.done or silent:
             self._unseen_for, self._looks_left = self.arm.age if self.arm.age > RECENT else None, _LOOK_TICKS
-            self._end(False, f"{self._watchdog.message} At rest {self._place(giving.retreated)}.")
+            touched = self._watchdog.reasons.keys() == {CONTACT}
+            self._end(touched, f"{self._watchdog.message} At rest {self._place(giving.retreated)}.")
         return target
 
     # The transitions.
@@ -393,8 +464,12 @@ class Machine:
         self._state, self._ticks, self._counted = TRANSITIONS[self._state][event], 0, 0
         if self._state is State.GIVING_WAY:
             self._giving_way = give_way.GiveWay(self._hold().pose, self.posture, self.controller)
-        elif self._state in (State.SETTLING, State.TARING):
-            self._trim = Trim(self._hold().pose, self.controller, self.settings.play, self._state is State.SETTLING)
+        elif self._state in (State.SETTLING, State.REACHING_EVENT, State.TARING):
+            self._trim = Trim(self._hold().pose, self.controller, self.settings.play, self._state is not State.TARING)
+        if self._state is State.PLAYING and self._program.until_contact:
+            self._contact = Contact(self._program.until_contact, self.wrench.load)
+        elif self._state not in (State.SETTLING, State.REACHING_EVENT):
+            self._contact = None
 
     def _abort(self, kind: str, reason: str, give_way: bool = False) -> None:
         self._watchdog.abort(kind, reason, give_way)
@@ -428,7 +503,8 @@ class Machine:
         self._fire(Event.ARM_ELSEWHERE)
 
     def _end(self, success: bool, message: str) -> None:
-        self.outcome = Outcome(success, message, played=self._watchdog.reasons.keys() <= {"goal"})
+        reasons = self._watchdog.reasons.keys()
+        self.outcome = Outcome(success, message, played=reasons <= {"goal"}, touched=success and CONTACT in reasons)
         self.notice, self.speed = message, self._set_speed
         self._fire(Event.DONE)
 
@@ -436,9 +512,10 @@ class Machine:
         motion = self.motion
         if not self.under_way or motion is None:
             return "on the approach"
-        if gave_way and isinstance(motion, Playback) and self.arm.pose is not None:
+        at_event = self._program.before_event and motion.progress >= 1  # its exact s tells a part where to resume
+        if gave_way and isinstance(motion, Playback) and self.arm.pose is not None and not at_event:
             motion.s = motion.place_of(self.arm.pose)
-        return f"{'near' if gave_way else 'at'} s = {motion.s:.4f} m"
+        return f"{'near' if gave_way else 'at'} s = {self.s:.4f} m"
 
     def _step_lead_in(self) -> Target:
         assert self.motion is not None

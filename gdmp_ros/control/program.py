@@ -100,6 +100,8 @@ class Rail:
     The last three have a row for each cell, if they are needed. `holding` is the offset that carries a payload. At each
     of the `FRICTION_SPEEDS`, `friction` is the force along the rail that the joints' friction takes, and
     `sideways_friction` the offset against what it does across the rail.
+
+    `gates` are the arc lengths of gripper events. The rail of a part begins at `first_s` of the whole path.
     """
 
     points: Array
@@ -113,6 +115,8 @@ class Rail:
     holding: Array | None = None
     friction: Array | None = None
     sideways_friction: Array | None = None
+    gates: Sequence[float] = ()
+    first_s: float = 0.0
 
     @property
     def poses(self) -> Array:
@@ -150,6 +154,9 @@ class Program:
     `mass` and `damping` are 0 for the generator's own. `lead_in` bounds the velocity, acceleration and
     jerk that take the target from the measured pose to the program's first. A program that `continues`
     the one before it starts from that one's last target instead.
+
+    A track that is `before_event` ends in a wait for the gripper, and the next program's track goes on from there.
+    A force of `until_contact` ends a track as a success. `share` is the run's progress at the track's two ends.
     """
 
     approach: Track | None = None
@@ -160,6 +167,9 @@ class Program:
     damping: float = 0.0
     lead_in: Sequence[float] = (0.1, 0.5, 50.0)
     continues: bool = False
+    before_event: bool = False
+    until_contact: float = 0.0
+    share: Sequence[float] = (0.0, 1.0)
 
 
 _KINDS = {kind.__name__: kind for kind in (Track, Rail, Program)}

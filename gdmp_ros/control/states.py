@@ -14,6 +14,7 @@ class Mode(Enum):
     PLAYING = "playing"
     PAUSED = "paused"
     SETTLING = "settling"
+    GRIPPING = "gripping"
     TARING = "taring"
     GUIDING = "guiding"
     STOPPING = "stopping"
@@ -26,6 +27,9 @@ class State(Enum):
     ARRIVING = auto()  # waits for the measured arm to be there
     PLAYING = auto()
     SETTLING = auto()  # waits for the measured arm to stay at the goal
+    REACHING_EVENT = auto()  # likewise at a gripper event
+    AT_EVENT = auto()  # holds, while the player works the gripper
+    LEAVING_EVENT = auto()  # eases from the last target to the next track's first
     TARING = auto()
     GUIDING = auto()
     ENDING_LEAD_IN = auto()
@@ -38,6 +42,8 @@ class Event(Enum):
     START = auto()
     FAR_FROM_START = auto()
     TARGET_THERE = auto()
+    TARGET_AT_EVENT = auto()
+    NEXT_TRACK = auto()
     ARM_AT_TRACK = auto()
     ARM_AT_RAIL = auto()
     DONE = auto()
@@ -55,7 +61,14 @@ TRANSITIONS: dict[State, dict[Event, State]] = {
     },
     State.APPROACHING: {Event.TARGET_THERE: State.ARRIVING, Event.STOP: State.BRAKING_ON_TRACK},
     State.ARRIVING: {Event.ARM_AT_TRACK: State.PLAYING, Event.ARM_AT_RAIL: State.TARING, Event.STOP: State.GIVING_WAY},
-    State.PLAYING: {Event.TARGET_THERE: State.SETTLING, Event.STOP: State.BRAKING_ON_TRACK},
+    State.PLAYING: {
+        Event.TARGET_THERE: State.SETTLING,
+        Event.TARGET_AT_EVENT: State.REACHING_EVENT,
+        Event.STOP: State.BRAKING_ON_TRACK,
+    },
+    State.REACHING_EVENT: {Event.DONE: State.AT_EVENT, Event.STOP: State.GIVING_WAY},
+    State.AT_EVENT: {Event.NEXT_TRACK: State.LEAVING_EVENT, Event.DONE: State.SETTLING, Event.STOP: State.GIVING_WAY},
+    State.LEAVING_EVENT: {Event.DONE: State.PLAYING, Event.STOP: State.GIVING_WAY},
     State.SETTLING: {Event.DONE: State.IDLE, Event.STOP: State.GIVING_WAY},
     State.TARING: {Event.DONE: State.GUIDING, Event.STOP: State.GIVING_WAY},
     State.GUIDING: {Event.STOP: State.BRAKING_ON_RAIL},
@@ -72,6 +85,7 @@ MODES = {
     **dict.fromkeys((State.LEADING_IN, State.APPROACHING, State.ARRIVING), Mode.APPROACHING),
     State.PLAYING: Mode.PLAYING,
     State.SETTLING: Mode.SETTLING,
+    **dict.fromkeys((State.REACHING_EVENT, State.AT_EVENT, State.LEAVING_EVENT), Mode.GRIPPING),
     State.TARING: Mode.TARING,
     State.GUIDING: Mode.GUIDING,
     **dict.fromkeys((*BRAKING, State.GIVING_WAY), Mode.STOPPING),

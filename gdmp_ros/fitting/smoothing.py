@@ -1,6 +1,6 @@
 """The smoothest spline within a tolerance of each point."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +12,7 @@ from gdmp_ros.geometry.path import DEGREE, uniform_knots
 
 _AIM = 0.9
 _ITERATIONS = 60
+_PIN = 1e8  # a value of this weight is met within nanometres
 _STRAIN = 3.0  # a weight this large asks for detail finer than the knots
 
 
@@ -47,10 +48,12 @@ class Smoother:
 
     It minimises ∫‖c‴‖² + ∫‖c″‖²/ℓ² + Σ wᵢ‖c(uᵢ) − valueᵢ‖². Each weight starts at a floor that smooths over
     ℓ = `span` knots, and is scaled by its point's error until all are within their bounds. The weights
-    then approach the Lagrange multipliers of "smoothest within the tolerance".
+    then approach the Lagrange multipliers of "smoothest within the tolerance". The values with the numbers
+    `pins` are met exactly.
     """
 
-    def __init__(self, u: Array, intervals: int, span: float) -> None:
+    def __init__(self, u: Array, intervals: int, span: float, pins: Sequence[int] = ()) -> None:
+        self._pins = list(pins)
         self._basis = BSpline.design_matrix(u, uniform_knots(intervals), DEGREE)
         self._values = self._basis.data.reshape(-1, DEGREE + 1).T.copy()
         self._first = self._basis.indices[:: DEGREE + 1]
@@ -70,7 +73,8 @@ class Smoother:
         return points, (weights > _STRAIN) | (ratio > 1)
 
     def _solve(self, values: Array, weights: Array) -> Array:
-        normal = self._penalty.copy()
+        normal, weights = self._penalty.copy(), weights.copy()
+        weights[self._pins] = _PIN
         size = normal.shape[1]
         for i in range(DEGREE + 1):
             weighted = weights * self._values[i]

@@ -1,10 +1,13 @@
 """Trace one recording with a path: sample it spatially, smooth it, and measure the result."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
+from scipy.interpolate import BSpline
 from scipy.ndimage import maximum_filter1d
 
 from gdmp_ros.arrays import Array
@@ -12,7 +15,7 @@ from gdmp_ros.errors import RecordingError
 from gdmp_ros.fitting.rbf import fit_rbf
 from gdmp_ros.fitting.smoothing import Smoother
 from gdmp_ros.geometry import rotations
-from gdmp_ros.geometry.path import DEGREE, Path
+from gdmp_ros.geometry.path import DEGREE, Path, ease, uniform_knots
 from gdmp_ros.geometry.recording import Recording
 from gdmp_ros.geometry.sampling import at_rows, spatial_sample, tremor
 from gdmp_ros.geometry.turns import displacement
@@ -21,6 +24,7 @@ MAX_SAMPLES = 1_000_000
 _SPAN = 8.0  # knots over which the smoothing acts where no tolerance binds
 _ROUNDS = 3
 _CHUNK = 8000  # poses that are measured at once, which keeps the work in the cache
+_BUMP = 0.03  # each way: ten times the height that the default tolerance allows, and half as much again [m]
 _STRAY = 0.1  # share of the tolerance beyond which a pose is fitted itself, not through the samples
 
 
@@ -36,9 +40,19 @@ class Tolerance:
         return min(self.position, self.rho * self.angle) if turning else self.position
 
 
+class Leeway(NamedTuple):
+    """For each sample: the share of the tolerance that the path may use, about its position moved by `shift`."""
+
+    slack: Array
+    shift: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """`parameters` holds the path's u at each sample of the recording, and never decreases."""
+    """`parameters` holds the path's u at each sample of the recording, and never decreases.
+
+    `stops` are the parameters of the samples that it was asked to pass through.
+    """
 
     path: Path
     parameters: Array
@@ -46,11 +60,19 @@ class Trace:
     error: float
     angle_error: float
     warnings: tuple[str, ...]
+    stops: tuple[float, ...]
 
 
 def trace(
-    recording: Recording, tolerance: Tolerance, delta: float | str | None, basis: str, basis_count: int | None
+    recording: Recording,
+    tolerance: Tolerance,
+    delta: float | str | None,
+    basis: str,
+    basis_count: int | None,
+    stops: Sequence[int] = (),
+    leeway: Leeway | None = None,
 ) -> Trace:
+    """The path passes exactly through the samples `stops`."""
     xyzw = np.tile(rotations.HAND_DOWN, (len(recording.position), 1)) if recording.xyzw is None else recording.xyzw
     poses = np.hstack([recording.position, xyzw])
     # Quaternions scaled by 2ρ are ρ·θ apart, so that plain distances follow the metric of s.
@@ -68,20 +90,29 @@ def trace(
     detail = tolerance.detail(recording)
     delta = delta or detail / 2
     fresh = np.concatenate([[True], np.any(poses[1:] != poses[:-1], axis=1)])
-    poses = poses[fresh]
+    poses, pinned = poses[fresh], (np.cumsum(fresh) - 1)[list(stops)]
     _check_size(recording.source, poses * scale, detail, delta)
 
-    samples, s, places = _sample(poses, scale, delta, delta if basis_count else detail / 2)
+    aims = poses
+    if leeway is not None:
+        aims = poses + np.pad(leeway.shift[fresh], ((0, 0), (0, 4)))
+        aims[[0, *pinned, -1]] = poses[[0, *pinned, -1]]
+    samples, s, places = _sample(aims, scale, delta, delta if basis_count else detail / 2, pinned)
     if basis_count:
         u = s / s[-1]
         path, guess = Path(fit_rbf(u, samples, basis_count), tolerance.rho), at_rows(u, places)
     else:
-        samples, s, bounds, locate = _with_strays(samples, s, poses, places, tolerance, shaking)
+        slack = None if leeway is None else leeway.slack[fresh]
+        samples, s, bounds, locate = _with_strays(samples, s, aims, places, tolerance, shaking, slack)
+        pins = np.rint(locate(np.arange(len(samples), dtype=float))[pinned]).astype(int).tolist() if stops else []
         if basis == "rbf":
             path, u = _fit_gaussians(samples, s, bounds, tolerance.rho)
         else:
-            path, u = _fit_spline(samples, s, bounds, scale, tolerance.rho, detail)
+            path, u = _fit_spline(samples, s, bounds, scale, tolerance.rho, detail, pins)
         guess = locate(u)
+    at_stops = np.where(pinned == len(poses) - 1, 1.0, guess[pinned])
+    if stops and basis == "rbf":
+        path = _bent_through(path, at_stops, poses[pinned])
     parts = [slice(row, row + _CHUNK) for row in range(0, len(poses), _CHUNK)]
     u, errors = map(
         np.concatenate, zip(*(_project(path, poses[part], guess[part], tolerance) for part in parts), strict=True)
@@ -97,7 +128,8 @@ def trace(
             raise RecordingError(f"{strays}, which is noisier than the tolerance. Raise it, or use --delta auto.")
         warnings = (f"{strays}, beyond the tolerance, as a coarse delta, rho 0 or the rbf basis allow.",)
     u[[0, -1]] = 0, 1
-    return Trace(path, np.maximum.accumulate(u)[np.cumsum(fresh) - 1], delta, error, angle_error, warnings)
+    parameters = np.maximum.accumulate(u)[np.cumsum(fresh) - 1]
+    return Trace(path, parameters, delta, error, angle_error, warnings, tuple(at_stops.tolist()))
 
 
 def _check_size(source: str, points: Array, detail: float, delta: float) -> None:
@@ -115,10 +147,14 @@ def _check_size(source: str, points: Array, detail: float, delta: float) -> None
         )
 
 
-def _sample(poses: Array, scale: Array, delta: float, spacing: float) -> tuple[Array, Array, Array]:
-    """Spatial samples that end on the last pose, filled in to `spacing`; their s; and each pose's place among them."""
-    points = poses * scale
-    rows = np.append(spatial_sample(points, delta), len(poses) - 1)
+def _sample(poses: Array, scale: Array, delta: float, spacing: float, pinned: Array) -> tuple[Array, Array, Array]:
+    """Spatial samples, filled in to `spacing`; their s; and each pose's place among them.
+
+    The sampling begins anew at each of the `pinned` poses, and ends on the last pose.
+    """
+    points, edges = poses * scale, np.unique([0, *pinned, len(poses) - 1])
+    pieces = [first + spatial_sample(points[first : last + 1], delta) for first, last in pairwise(edges)]
+    rows = np.append(np.concatenate(pieces), len(poses) - 1)
     samples = at_rows(poses, rows)
     chord = np.clip(np.searchsorted(rows, np.arange(len(poses)), "right") - 1, 0, len(rows) - 2)
     begin, step = samples[chord] * scale, np.diff(samples, axis=0)[chord] * scale
@@ -129,7 +165,7 @@ def _sample(poses: Array, scale: Array, delta: float, spacing: float) -> tuple[A
 
 
 def _with_strays(
-    samples: Array, s: Array, poses: Array, places: Array, tolerance: Tolerance, shaking: Array
+    samples: Array, s: Array, poses: Array, places: Array, tolerance: Tolerance, shaking: Array, slack: Array | None
 ) -> tuple[Array, Array, Array, Callable[[Array], Array]]:
     """The points to fit, their s and error bounds, and what turns their parameters into those of all poses.
 
@@ -156,6 +192,8 @@ def _with_strays(
         return found
 
     bounds = np.maximum(0.97 * allowed - off, allowed / 4)
+    if slack is not None:  # it binds the samples alone: a stray may be noise, which the path should not follow
+        bounds[: len(samples)] *= np.interp(where[: len(samples)], np.maximum.accumulate(places), slack)[:, None]
     return np.vstack([samples, poses[stray]])[order], at_rows(s, where[order]), bounds[order], locate
 
 
@@ -169,7 +207,9 @@ def _chord_lengths(points: Array) -> Array:
     return np.concatenate([[0.0], np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1))])
 
 
-def _fit_spline(samples: Array, s: Array, bounds: Array, scale: Array, rho: float, detail: float) -> tuple[Path, Array]:
+def _fit_spline(
+    samples: Array, s: Array, bounds: Array, scale: Array, rho: float, detail: float, pins: Sequence[int]
+) -> tuple[Path, Array]:
     """Each round fits anew over the last one's arc length, which collapses tremor and tiny hooks.
 
     Where that leaves too few knots for what the hand did, the spline would ring; there the samples
@@ -181,7 +221,7 @@ def _fit_spline(samples: Array, s: Array, bounds: Array, scale: Array, rho: floa
         s = np.concatenate([[0.0], np.cumsum(np.where(kept, sampled, steps))])
         u = np.clip(s / s[-1], 0, 1)
         intervals = max(round(s[-1] / (1.5 * detail)), DEGREE + 3)
-        smoother = Smoother(u, intervals, _SPAN)
+        smoother = Smoother(u, intervals, _SPAN, pins)
         position, tight = smoother.fit(samples[:, :3], partial(_misfit, samples[:, :3], bounds[:, 0]))
         xyzw, twisted = smoother.fit(samples[:, 3:], partial(_misfit, samples[:, 3:], bounds[:, 1] / 2))
         path = Path(np.hstack([position, xyzw]), rho)
@@ -211,6 +251,16 @@ def _fit_gaussians(samples: Array, s: Array, bounds: Array, rho: float) -> tuple
         if count >= len(u) or np.all(_errors(path.pose_at(u), samples) <= bounds):
             return path, u
         count = min(round(1.3 * count), len(u))
+
+
+def _bent_through(path: Path, u: Array, poses: Array) -> Path:
+    """The path with a smooth bump at each parameter, which takes it through that pose. Its ends stay."""
+    from_ends = ease(np.minimum(path.anchors, 1 - path.anchors) * path.length / _BUMP)[:, None]
+    inner = (u > 0) & (u < 1)
+    bumps = from_ends * ease(1 - np.abs(path.anchors[:, None] - u[inner]) * path.length / _BUMP)
+    basis = BSpline.design_matrix(u, uniform_knots(len(path.anchors) - DEGREE), DEGREE)[inner]
+    heights = np.linalg.lstsq(basis @ bumps, poses[inner] - basis @ path.control_points, rcond=None)[0]
+    return path.moved(path.control_points + bumps @ heights)
 
 
 def _nearer(path: Path, poses: Array, u: Array, reach: float) -> Array:

@@ -20,11 +20,14 @@ def write_table(file: FileName, columns: Sequence[str], *parts: Array) -> None:
         stream.writelines(",".join(map(repr, row.tolist())) + "\n" for row in np.column_stack(parts))
 
 
-def write_motion(file: FileName, s: Array, pose: Array, joints: Array | None = None) -> None:
-    """A row each millisecond: t, s, the pose and any joints."""
+def write_motion(
+    file: FileName, s: Array, pose: Array, joints: Array | None = None, gripper: Array | None = None
+) -> None:
+    """A row each millisecond: t, s, the pose, any joints and any opening."""
     joints = np.empty((len(s), 0)) if joints is None else joints
     columns = ["t", "s", *POSE_COLUMNS, *(f"q{n + 1}" for n in range(joints.shape[1]))]
-    write_table(file, columns, np.arange(len(s)) / 1000, s, pose, joints)
+    opening = [] if gripper is None else [gripper]
+    write_table(file, columns + ["gripper"] * len(opening), np.arange(len(s)) / 1000, s, pose, joints, *opening)
 
 
 def joint_trajectory(trajectory: Trajectory, joint_names: Sequence[str]) -> dict[str, Any]:

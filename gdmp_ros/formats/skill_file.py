@@ -11,11 +11,12 @@ import numpy as np
 from gdmp_ros.arrays import Array
 from gdmp_ros.errors import SkillError
 from gdmp_ros.formats.files import FileName, atomic
+from gdmp_ros.geometry.marks import Grip, Marks
 from gdmp_ros.geometry.path import DEGREE, Path
 from gdmp_ros.geometry.skill import FitReport, Skill
 
 FORMAT = "gdmp_ros skill"
-VERSION = 1
+VERSION = 2
 MAX_BYTES = 200_000_000
 
 
@@ -26,6 +27,9 @@ def _digest(*tables: Array | None) -> str:
 def skill_text(skill: Skill) -> str:
     # Adding zero turns -0.0 into 0.0, which survives any JSON tool.
     points, timing = skill.path.control_points + 0.0, None if skill.timing is None else skill.timing + 0.0
+    marks = skill.path.marks
+    gripper = np.column_stack([[0.0, *marks.stops], marks.grips]) + 0.0 if marks.grips else None
+    postures = None if marks.postures is None else marks.postures + 0.0
     entries = {
         "format": FORMAT,
         "version": VERSION,
@@ -34,10 +38,10 @@ def skill_text(skill: Skill) -> str:
         "has_orientation": skill.has_orientation,
         "rho": skill.path.rho,
         "fit": asdict(skill.report),
-        "sha256": _digest(points, timing),
+        "sha256": _digest(points, timing, gripper, postures),
     }
     lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items()]
-    for key, table in (("control_points", points), ("timing", timing)):
+    for key, table in (("gripper", gripper), ("control_points", points), ("timing", timing), ("postures", postures)):
         rows = "null" if table is None else "[\n  " + ",\n  ".join(map(json.dumps, table.tolist())) + "\n ]"
         lines.append(f'"{key}": {rows}')
     return "{\n " + ",\n ".join(lines) + "\n}\n"
@@ -72,7 +76,11 @@ def _table(values: Any, name: str, columns: int, rows: int) -> Array:
 def _skill(document: dict[str, Any]) -> Skill:
     points = _table(document["control_points"], "control_points", 7, DEGREE + 1)
     timing = None if document["timing"] is None else _table(document["timing"], "timing", 2, 2)
-    if document["sha256"] != _digest(points, timing):
+    if document["version"] == 1:
+        document |= {"gripper": None, "postures": None}
+    gripper = None if document["gripper"] is None else _table(document["gripper"], "gripper", 4, 1)
+    postures = None if document["postures"] is None else _table(document["postures"], "postures", 7, 2)
+    if document["sha256"] != _digest(points, timing, gripper, postures):
         raise ValueError("its numbers do not match its sha256")
     rho, frame, oriented = float(document["rho"]), document["frame"], document["has_orientation"]
     if not (0 <= rho <= 10 and isinstance(frame, str) and isinstance(oriented, bool)):
@@ -83,9 +91,21 @@ def _skill(document: dict[str, Any]) -> Skill:
         raise ValueError("timing does not run forwards from zero")
     tool_point = tuple(_table([document["tool_point"]], "tool_point", 3, 1)[0].tolist())
     fitted: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in dict(document["fit"]).items()}
-    skill = Skill(Path(points, rho), timing, oriented, frame, tool_point, FitReport(**fitted))
+    skill = Skill(
+        Path(points, rho, _marks(gripper, postures)), timing, oriented, frame, tool_point, FitReport(**fitted)
+    )
     skill.summary()  # fails on a report that holds anything but numbers
     return skill
+
+
+def _marks(gripper: Array | None, postures: Array | None) -> Marks:
+    if gripper is None:
+        return Marks(postures=postures)
+    stops = gripper[1:, 0]
+    if (gripper < 0).any() or (stops > 1).any() or (np.diff(stops) <= 0).any():
+        raise ValueError("gripper holds a negative number, or events that are not in order along the path")
+    grips = tuple(Grip(width, bool(grasp), force) for _, width, grasp, force in gripper.tolist())
+    return Marks(tuple(stops.tolist()), grips, postures)
 
 
 def read_skill_bytes(file: FileName) -> bytes:

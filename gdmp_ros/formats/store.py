@@ -3,6 +3,7 @@
 import re
 import time
 from collections.abc import Sequence
+from math import isfinite, nan
 from pathlib import Path
 
 from gdmp_ros.errors import GdmpError, RecordingError, SkillError
@@ -30,13 +31,23 @@ class RawRecording:
         self._stream = file.open("x", encoding="utf-8", buffering=1)
         self._first = 0
 
-    def add(self, nanoseconds: int, pose: Sequence[float], frame: str) -> None:
+    def add(
+        self,
+        nanoseconds: int,
+        pose: Sequence[float],
+        frame: str,
+        joints: Sequence[float] = (),
+        grip: Sequence[float] = (),
+    ) -> None:
+        """`grip` is the opening and the force. What is not known, and another arm's joints, leave their cells empty."""
         if not self.samples:
             self._first = nanoseconds
-            self._stream.write(f"# format: gdmp_ros recording 1\n# frame: {' '.join(frame.split())}\n")
-            self._stream.write("t,x,y,z,qx,qy,qz,qw\n")
+            self._stream.write(f"# format: gdmp_ros recording 2\n# frame: {' '.join(frame.split())}\n")
+            self._stream.write("t,x,y,z,qx,qy,qz,qw,q1,q2,q3,q4,q5,q6,q7,gripper,grip_force\n")
         t = (nanoseconds - self._first) / 1e9
-        self._stream.write(f"{t:.9f},{','.join(map(repr, pose))}\n")
+        beside = [*(joints if len(joints) == 7 else [nan] * 7), *(grip or [nan] * 2)]
+        cells = [f"{t:.9f}", *map(repr, pose), *(f"{value:.5f}" if isfinite(value) else "" for value in beside)]
+        self._stream.write(",".join(cells) + "\n")
         self.samples, self.duration = self.samples + 1, max(self.duration, t)
 
     def close(self) -> None:

@@ -1,4 +1,4 @@
-"""Move a path to a new start and goal. Every scaling acts on the control points, and meets both ends exactly."""
+"""Move a path to a new start, goal and via-points. All acts on the control points, and meets them exactly."""
 
 import warnings
 from collections.abc import Sequence
@@ -8,58 +8,90 @@ import numpy as np
 from gdmp_ros.arrays import Array
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.geometry import rotations
-from gdmp_ros.geometry.path import Path, as_pose
+from gdmp_ros.geometry.path import Path, PoseLike, as_pose, check_pose, ease
+from gdmp_ros.geometry.via import ViaLike, end_shares, through, with_room_to_bend
 
-SCALINGS = ("blend", "similarity", "axis")
-PoseLike = Sequence[float] | Array
+SCALINGS = ("blend", "similarity", "axis", "rigid")
 # A scaling is ill-conditioned if it moves the path this many times as far as it moves the ends.
 _MAX_GAIN = 5.0
-EASE_PEAKS = (2.19, 7.52, 52.5)  # of the first three derivatives of `ease`
+_SHORTEST_PART = 0.0005  # [m]
 
 
-def ease(x: Array) -> Array:
-    """From 0 at x = 0 to 1 at x = 1, with three vanishing derivatives at both."""
-    x = np.clip(x, 0, 1)
-    return x**4 * (35 - 84 * x + 70 * x**2 - 20 * x**3)
-
-
-def ease_time(distance: Array | float, bounds: Sequence[Array | float]) -> float:
-    """The least time in which `ease` covers each distance within bounds on velocity, acceleration and jerk."""
-    return max(
-        float(np.max(p * distance / b)) ** (1 / n) for n, (p, b) in enumerate(zip(EASE_PEAKS, bounds, strict=True), 1)
-    )
-
-
-def check_pose(name: str, values: PoseLike) -> None:
-    pose = np.asarray(values, dtype=float)
-    if pose.shape not in ((3,), (7,)) or not np.all(np.abs(pose) <= 10):
-        raise GdmpError(
-            f"The {name} is {pose.tolist()}; give x y z in metres (within 10 of the base), or x y z qx qy qz qw."
-        )
-    if len(pose) == 7 and abs(np.linalg.norm(pose[3:]) - 1) > 0.02:
-        raise GdmpError(f"The {name}'s quaternion has norm {np.linalg.norm(pose[3:]):.3g}; give a unit xyzw.")
-
-
-def adapt(path: Path, *, start: PoseLike | None = None, goal: PoseLike | None = None, scaling: str = "blend") -> Path:
+def adapt(
+    path: Path,
+    *,
+    start: PoseLike | None = None,
+    goal: PoseLike | None = None,
+    scaling: str = "blend",
+    via: Sequence[ViaLike] = (),
+    part: Sequence[float] | None = None,
+) -> Path:
     """The path from `start` to `goal`: each x y z or x y z qx qy qz qw, or None to keep it.
 
-    "blend" fades from the start's offset to the goal's along the path, and is always well-conditioned.
+    "blend" fades from the start's offset to the goal's along the path, and is always well-conditioned. It leaves
+    gripper events where they were taught, unless they are at an end.
     "similarity" turns and scales the whole shape, keeping up up; the tool turns with its heading.
     "axis" is the paper's scaling of each axis. These two are refused where they are ill-conditioned.
-    An axis that is turned over gives a UserWarning.
+    An axis that is turned over gives a UserWarning. "rigid" carries the whole path to either a start or a goal.
+
+    Each of `via` is an s of `path` and a pose. That place moves there, with its way in and out.
+    `part` keeps only the stretch between two arc lengths of the result.
     """
-    moved, mirrored = adapted(path, start, goal, scaling)
+    moved, mirrored = adapted(path, start, goal, scaling, via, part)
     for warning in mirrored:
         warnings.warn(warning, stacklevel=2)
     return moved
 
 
-def adapted(path: Path, start: PoseLike | None, goal: PoseLike | None, scaling: str) -> tuple[Path, list[str]]:
+def adapted(
+    path: Path,
+    start: PoseLike | None,
+    goal: PoseLike | None,
+    scaling: str,
+    via: Sequence[ViaLike] = (),
+    part: Sequence[float] | None = None,
+) -> tuple[Path, list[str]]:
     """As `adapt`, with the warnings for the caller to pass on."""
     if scaling not in SCALINGS:
         raise GdmpError(f"Unknown scaling {scaling!r}; use {', '.join(SCALINGS)}.")
-    if start is None and goal is None:
-        return path, []
+    moved, mirrored = with_room_to_bend(path) if path.marks.stops else path, list[str]()
+    if scaling == "rigid":
+        moved = _carried(moved, start, goal)
+    elif start is not None or goal is not None:
+        moved, mirrored = _scaled(moved, start, goal, scaling)
+    if len(via):
+        moved = through(moved, path, via, [u for u, end in ((0.0, start), (1.0, goal)) if end is not None])
+    return moved if part is None else _part(moved, part), mirrored
+
+
+def _carried(path: Path, start: PoseLike | None, goal: PoseLike | None) -> Path:
+    if start is not None and goal is not None:
+        raise GdmpError("Rigid scaling cannot meet both a start and a goal. Give one of them, or use another scaling.")
+    name, u, values = ("goal", 1.0, goal) if start is None else ("start", 0.0, start)
+    if values is None:
+        return path
+    check_pose(name, values)
+    old, points = path.pose_at(np.array(u)), path.control_points
+    new = as_pose(values, old[3:])
+    turn = rotations.multiply(new[3:], rotations.conjugate(old[3:]))
+    position = new[:3] + rotations.rotate(turn, points[:, :3] - old[:3])
+    return path.moved(np.hstack([position, rotations.multiply(turn, points[:, 3:])]))
+
+
+def _part(path: Path, part: Sequence[float]) -> Path:
+    if len(part) != 2:
+        raise GdmpError(f"The part is {list(part)}; give two arc lengths, from 0 to {path.length:.4f} m.")
+    first = path.place(part[0], "The part's beginning")
+    last = path.place(path.length if part[1] == np.inf else part[1], "The part's end")
+    if np.diff(path.arc_length(np.array([first, last])))[0] < _SHORTEST_PART:
+        raise GdmpError(
+            f"The part from s = {part[0]:g} m to {part[1]:g} m holds no motion. Give the lower s first, also for a "
+            f"reversed run, and at least {_SHORTEST_PART:g} m between them."
+        )
+    return path.between(first, last)
+
+
+def _scaled(path: Path, start: PoseLike | None, goal: PoseLike | None, scaling: str) -> tuple[Path, list[str]]:
     points, mirrored = path.control_points.copy(), []
     given = [points[0, :3] if start is None else start, points[-1, :3] if goal is None else goal]
     for name, values in zip(("start", "goal"), given, strict=True):
@@ -81,18 +113,19 @@ def adapted(path: Path, start: PoseLike | None, goal: PoseLike | None, scaling: 
     # The fade is flat at both ends, so the path leaves and arrives in the directions that were taught.
     u = path.anchors[:, None]
     share = u**3 * (10 - 15 * u + 6 * u**2)
-    points[:, :3] += (1 - share) * shifts[0] + share * shifts[1]
-    points[:, 3:] = rotations.multiply(rotations.exp((1 - share) * turns[0] + share * turns[1]), points[:, 3:])
+    of_start, of_goal = (part.reshape(-1, 1) for part in end_shares(path) or (1 - share, share))
+    points[:, :3] += of_start * shifts[0] + of_goal * shifts[1]
+    points[:, 3:] = rotations.multiply(rotations.exp(of_start * turns[0] + of_goal * turns[1]), points[:, 3:])
     if np.ptp(points * np.repeat([1, 2 * path.rho], [3, 4]), axis=0).max() < 1e-4:
         raise GdmpError("That start and goal shrink the path to a point; move them apart.")
-    return Path(points, path.rho), mirrored
+    return path.moved(points), mirrored
 
 
 def with_orientation(path: Path, xyzw: Array) -> Path:
     """The same positions, with one orientation throughout."""
     points = path.control_points.copy()
     points[:, 3:] = xyzw
-    return Path(points, path.rho)
+    return path.moved(points)
 
 
 def branch(old: Path, new: Path, u: float, width: float) -> Path:
@@ -104,7 +137,7 @@ def branch(old: Path, new: Path, u: float, width: float) -> Path:
     if begin >= 1:
         return old
     share = ease((old.anchors - begin) / min(width, 1 - begin))[:, None]
-    return Path(old.control_points + share * (new.control_points - old.control_points), old.rho)
+    return old.moved(old.control_points + share * (new.control_points - old.control_points))
 
 
 def _axis(shape: Array, chord: Array) -> tuple[Array, float]:

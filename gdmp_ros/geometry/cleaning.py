@@ -66,6 +66,9 @@ def _as_arrays(recording: Recording) -> Recording:
         xyzw=None if recording.xyzw is None else checked("xyzw", recording.xyzw, n, 4),
         time=None if recording.time is None else checked("time", recording.time, n),
         rows=np.arange(1, n + 1) if recording.rows is None else checked("rows", recording.rows, n).astype(int),
+        gripper=None if recording.gripper is None else checked("gripper", recording.gripper, n),
+        grip_force=None if recording.grip_force is None else checked("grip_force", recording.grip_force, n),
+        joints=None if recording.joints is None else checked("joints", recording.joints, n, 7),
     )
 
 
@@ -104,6 +107,9 @@ def _without_faults(recording: Recording) -> Recording:
         xyzw=None if xyzw is None else xyzw[keep],
         time=None if time is None else time[keep],
         rows=rows[keep],
+        gripper=None if recording.gripper is None else recording.gripper[keep],
+        grip_force=None if recording.grip_force is None else recording.grip_force[keep],
+        joints=None if recording.joints is None else recording.joints[keep],
         warnings=(*recording.warnings, *(f"{recording.source}: dropped {fault}." for fault in found)),
     )
 

@@ -1,18 +1,25 @@
 """A path of poses, parameterised by arc length."""
 
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
 
 from gdmp_ros.arrays import Array
+from gdmp_ros.errors import GdmpError
 from gdmp_ros.geometry import rotations
+from gdmp_ros.geometry.marks import NO_MARKS, GripperEvent, Marks
 
 DEGREE = 5
 RHO = 0.1
 # At the tip of a reversal ds/du is held at this share of its mean, so that y(s) stays smooth there.
 _TIP_RATE = 0.12
+_SAME_PLACE = 0.001  # an s that is printed to a millimetre still names its event or end [m]
+EASE_PEAKS = (2.19, 7.52, 52.5)  # of the first three derivatives of `ease`
+
+PoseLike = Sequence[float] | Array
 
 
 def uniform_knots(intervals: int) -> Array:
@@ -22,6 +29,29 @@ def uniform_knots(intervals: int) -> Array:
 def anchors(intervals: int) -> Array:
     """The parameter at which each control point acts most (its Greville abscissa)."""
     return np.convolve(uniform_knots(intervals)[1:-1], np.ones(DEGREE), "valid") / DEGREE
+
+
+def ease(x: Array) -> Array:
+    """From 0 at x = 0 to 1 at x = 1, with three vanishing derivatives at both."""
+    x = np.clip(x, 0, 1)
+    return x**4 * (35 - 84 * x + 70 * x**2 - 20 * x**3)
+
+
+def ease_time(distance: Array | float, bounds: Sequence[Array | float]) -> float:
+    """The least time in which `ease` covers each distance within bounds on velocity, acceleration and jerk."""
+    return max(
+        float(np.max(p * distance / b)) ** (1 / n) for n, (p, b) in enumerate(zip(EASE_PEAKS, bounds, strict=True), 1)
+    )
+
+
+def check_pose(name: str, values: PoseLike) -> None:
+    pose = np.asarray(values, dtype=float)
+    if pose.shape not in ((3,), (7,)) or not np.all(np.abs(pose) <= 10):
+        raise GdmpError(
+            f"The {name} is {pose.tolist()}; give x y z in metres (within 10 of the base), or x y z qx qy qz qw."
+        )
+    if len(pose) == 7 and abs(np.linalg.norm(pose[3:]) - 1) > 0.02:
+        raise GdmpError(f"The {name}'s quaternion has norm {np.linalg.norm(pose[3:]):.3g}; give a unit xyzw.")
 
 
 def as_pose(values: Sequence[float] | Array, xyzw: Array) -> Array:
@@ -36,18 +66,28 @@ class Path:
     It is a clamped uniform quintic B-spline c(u), u from 0 to 1, through `control_points` (n, 7):
     a position, and a quaternion that is normalised after evaluation. A reversal is smooth in u but
     not in s, so planning works in u; `arc_length` and `parameter` convert. Poses are x y z qx qy qz qw.
+    `marks` are what hangs on it.
     """
 
-    def __init__(self, control_points: Array, rho: float = RHO) -> None:
+    def __init__(self, control_points: Array, rho: float = RHO, marks: Marks = NO_MARKS) -> None:
         self.control_points = np.array(control_points, dtype=float)
         self.control_points.flags.writeable = False
-        self.rho = rho
+        self.rho, self.marks = rho, marks
         self._intervals = len(control_points) - DEGREE
         self._spline = BSpline(uniform_knots(self._intervals), self.control_points, DEGREE)
 
     @cached_property
     def length(self) -> float:
         return float(self.arc_length(np.array(1.0)))
+
+    @property
+    def events(self) -> tuple[GripperEvent, ...]:
+        """What the gripper does on the way, in order."""
+        marks = self.marks
+        return tuple(
+            GripperEvent(float(self.arc_length(np.array(u))), marks.kind(number), grip.width, grip.force)
+            for number, (u, grip) in enumerate(zip(marks.stops, marks.grips[1:], strict=True))
+        )
 
     def pose(self, s: Array | float) -> Array:
         """The pose at each arc length; shape (..., 7)."""
@@ -65,6 +105,50 @@ class Path:
         for _ in range(4):
             u = u - (self._arc(u) - s) / self._arc(u, 1)
         return np.where(s >= self.length, 1.0, np.clip(u, 0, 1))
+
+    def place(self, s: float, name: str) -> float:
+        """The parameter at an arc length that a user has given. One that is all but an event's or an end's is that."""
+        for candidates in (self.marks.stops, (0.0, 1.0)):
+            gaps = np.abs(self.arc_length(np.array(candidates)) - s)
+            if gaps.min(initial=np.inf) <= _SAME_PLACE:
+                return candidates[int(gaps.argmin())]
+        if not 0 <= s <= self.length:
+            raise GdmpError(f"{name} is {s:g}; give an arc length from 0 to {self.length:.4f} m.")
+        return float(self.parameter(s))
+
+    def moved(self, control_points: Array) -> "Path":
+        """Another shape with the same marks."""
+        return Path(control_points, self.rho, self.marks)
+
+    def marked(self, marks: Marks) -> "Path":
+        """The same curve and arc length, with other marks."""
+        twin = copy(self)
+        twin.marks = marks
+        return twin
+
+    def mirrored(self) -> "Path":
+        """From its goal to its start."""
+        mirror, arc = Path(self.control_points[::-1], self.rho, self.marks.mirrored()), self._arc
+        mirror._arc = BSpline(1 - arc.t[::-1], self.length - arc.c[: len(arc.t) - arc.k - 1][::-1], arc.k)
+        return mirror
+
+    def between(self, first: float, last: float) -> "Path":
+        """The stretch between two parameters, with this path's arc length less that at `first`."""
+        if (first, last) == (0, 1):
+            return self
+        first_s = float(self.arc_length(np.array(first)))
+        # Its knots fall between ours. At twice their density the two curves are under a micrometre apart.
+        points = self.resampled(first, last, max(round(2 * (last - first) * self._intervals), 8))
+        stretch = Path(points, self.rho, self.marks.between(first, last, self.marks.first_s + first_s))
+        stretch._arc = BSpline((self._arc.t - first) / (last - first), self._arc.c - first_s, self._arc.k)
+        return stretch
+
+    def resampled(self, first: float, last: float, intervals: int) -> Array:
+        """The control points of the stretch between two parameters, on that many intervals."""
+        sites = anchors(intervals).clip(0, 1)
+        return make_interp_spline(
+            sites, self._spline(first + sites * (last - first)), DEGREE, uniform_knots(intervals)
+        ).c
 
     def arc_length(self, u: Array, order: int = 0) -> Array:
         """s(u), or its derivative of that order."""

@@ -27,6 +27,12 @@ def conjugate(q: Array) -> Array:
     return q * np.array([-1.0, -1.0, -1.0, 1.0])
 
 
+def rotate(q: Array, vector: Array) -> Array:
+    """For a unit quaternion."""
+    twice = 2 * np.cross(q[..., :3], vector)
+    return vector + q[..., 3:] * twice + np.cross(q[..., :3], twice)
+
+
 def exp(rotation_vector: Array) -> Array:
     half = np.linalg.norm(rotation_vector, axis=-1, keepdims=True) / 2
     return np.concatenate([rotation_vector * np.sinc(half / np.pi) / 2, np.cos(half)], axis=-1)

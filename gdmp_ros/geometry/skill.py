@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from gdmp_ros.arrays import Array
+from gdmp_ros.geometry.marks import GripperEvent
 from gdmp_ros.geometry.path import Path
 
 
@@ -44,6 +45,11 @@ class Skill:
     tool_point: tuple[float, ...]
     report: FitReport
 
+    @property
+    def events(self) -> tuple[GripperEvent, ...]:
+        """What the gripper does on the way, in order."""
+        return self.path.events
+
     def summary(self) -> str:
         report = self.report
         turns = ", ".join(f"{s:.3f}" for s in report.sharp_turns)
@@ -54,6 +60,11 @@ class Skill:
             "no timing" if self.timing is None else f"{report.pause_time:.2f} s of pauses removed",
             f"sharp turns at s = {turns} m" if turns else "no sharp turns",
         ]
+        for event in self.events:
+            width = f" to {event.width * 1e3:.0f} mm" if event.width or event.kind != "grasp" else ""
+            parts.append(f"{event.kind}{width} at s = {event.s:.4f} m")
+        if self.path.marks.postures is not None:
+            parts.append("posture kept")
         if len(report.sources) > 1:
             spread = f"{report.spread * 1e3:.1f} mm and {report.angle_spread:.3f} rad"
             parts.append(f"spread of {len(report.sources)} recordings {spread}")

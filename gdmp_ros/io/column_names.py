@@ -30,6 +30,10 @@ TORQUE = _words("t m n tau torque torques moment")
 JOINT = _words("q j joint joints")
 TIME = _words("t tn ts time times stamp stamps timestamp timestamps datetime")
 ANGLES = _words("roll pitch yaw rpy euler")
+FINGER = _words("finger fingers")
+GRIPPER = FINGER | _words("gripper grip opening jaw jaws grasp grasped grasping")
+OPEN, CLOSED = _words("open opened"), _words("closed close grasp grasped grasping")
+COMMAND = _words("cmd command commanded target goal desired action")
 NOT_A_POSE = _words(
     "v vel velocity velocities speed twist linear angular omega acc accel acceleration jerk dot dq ddq dx ddx "
     "delta f force forces torque torques tau moment wrench effort stiffness damping covariance error err gyro"
@@ -52,6 +56,12 @@ class Name:
         if self.part:
             return False
         return self.words[-1] in TIME or self.words[0] == "time" if self.words else self.unit in TIME_UNITS
+
+    @property
+    def is_opening(self) -> bool:
+        """Whether it may be the gripper's opening, rather than its pose, speed, force or the like."""
+        others = NOT_A_POSE | TIME | ANGLES | _words("pose quat max temperature current id seq name")
+        return bool(GRIPPER & set(self.words)) and not others & set(self.words) and not self.part.isalpha()
 
 
 def words_of(text: str) -> list[str]:

@@ -15,7 +15,7 @@ XYZ = ("x", "y", "z")
 XYZW = ("qx", "qy", "qz", "qw")
 JOINTS = tuple(f"q{i}" for i in range(1, 8))
 UNORDERED_QUATERNION = tuple(f"quaternion{i}" for i in range(4))
-_ROLE = re.compile(r"(t|[xyz]|q[xyzw1-7])(\[\w+\])?|[-_]?", re.IGNORECASE)
+_ROLE = re.compile(r"(t|[xyz]|q[xyzw1-7]|gripper(_open|_closed)?|finger[12])(\[\w+\])?|[-_]?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -131,7 +131,8 @@ def name_by_option(table: Table, columns: str) -> Table:
     for column, role in chosen:
         if not _ROLE.fullmatch(role):
             raise RecordingError(
-                f"--columns: {role!r} is not a role; use t, x, y, z, qx, qy, qz, qw, q1 to q7, or _ to skip. "
+                f"--columns: {role!r} is not a role; use t, x, y, z, qx, qy, qz, qw, q1 to q7, gripper, "
+                "gripper_open, gripper_closed, finger1, finger2, or _ to skip. "
                 f"To pick by name or number, write for example t=1,x=2,y=3,z=4. {describe_columns(table)}"
             )
         if role.strip("-_") and (names[column] or role in (name.split(" ")[0] for name in names)):

@@ -11,6 +11,7 @@ from gdmp_ros.geometry.recording import Recording
 from gdmp_ros.io import column_names as vocabulary
 from gdmp_ros.io.column_names import LENGTH_UNITS, parse_name, words_of
 from gdmp_ros.io.columns import Vector, describe_columns, find_vectors, holds_quaternions
+from gdmp_ros.io.gripper_columns import find_opening, held_over_gaps, with_fingers_named
 from gdmp_ros.io.sources import Table, listing
 from gdmp_ros.io.stamps import find_time, rows_with_data
 
@@ -22,6 +23,7 @@ def recording_from(
     table: Table, group: str | None, units: str | None, quaternion: str | None, kinematics: Kinematics | None
 ) -> Recording:
     """`group` has words from the names of the wanted columns, where the table holds several poses."""
+    table = with_fingers_named(table)
     vectors = find_vectors(table)
     main, orientation = _choose(table, vectors, group)
     warnings = list(table.warnings)
@@ -54,7 +56,32 @@ def recording_from(
     if quaternion == "wxyz" and orientation and orientation.parts and orientation.columns[3] > orientation.columns[0]:
         warnings.append(f"{table.source} names its quaternion's parts, so --quaternion is ignored.")
     time, notes = find_time(table, main.words, keep)
-    return Recording(position, xyzw, time, table.frame, table.source, table.rows[keep], (*warnings, *notes))
+    opening, joints = find_opening(table, keep, units), _posture(table, vectors, main)
+    return Recording(
+        position,
+        xyzw,
+        time,
+        table.frame,
+        table.source,
+        table.rows[keep],
+        (*warnings, *notes, *opening.warnings),
+        gripper=opening.width,
+        grip_force=opening.force,
+        joints=None if joints is None else joints[keep],
+    )
+
+
+def _posture(table: Table, vectors: list[Vector], main: Vector) -> Array | None:
+    """The joints that gave the poses, or the only measured ones beside them."""
+    others = vocabulary.NOT_A_POSE | vocabulary.COMMAND | {"d"}
+    found = (
+        [main]
+        if _is_joints(table, main)
+        else [v for v in vectors if _is_joints(table, v) and not others & set(v.words)]
+    )
+    if len(found) != 1 or np.isnan(joints := held_over_gaps(table.values[:, found[0].columns])).all():
+        return None
+    return np.radians(joints) if parse_name(table.names[found[0].columns[0]]).unit == "deg" else joints
 
 
 def _choose(table: Table, vectors: list[Vector], group: str | None) -> tuple[Vector, Vector | None]:

@@ -14,9 +14,8 @@ from gdmp_ros.collision.elbow import cleared, require_clear
 from gdmp_ros.control.poses import distance
 from gdmp_ros.errors import InfeasibleError
 from gdmp_ros.geometry import rotations
-from gdmp_ros.geometry.adapt import ease
 from gdmp_ros.geometry.obstacles import Sphere, avoid, check_clear, detours
-from gdmp_ros.geometry.path import DEGREE, Path, anchors, straight_path, uniform_knots
+from gdmp_ros.geometry.path import DEGREE, Path, anchors, ease, straight_path, uniform_knots
 from gdmp_ros.robot import ik
 from gdmp_ros.robot.limits import Limits
 from gdmp_ros.robot.model import Robot

@@ -10,6 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.settings import DT, ControllerSettings
+from gdmp_ros.geometry.path import Path
 from gdmp_ros.planning.feedforward import MOVE, POSTURE, TURN, Feedforward
 from gdmp_ros.planning.shaping import Samples
 from gdmp_ros.planning.workcell import Workcell
@@ -24,6 +25,9 @@ _AIM = 0.95
 # then costs a fortieth of the largest torque. The rated jerk would allow 2 ms [s].
 _RISE_TIME = 0.04
 _SMOOTHINGS = (3, 6, 9, 13, 18, 24, 32, 45)  # standard deviations to try [ticks]
+# An object meets the table about as early as the arm strays. Against 20 kN/m and 4 kg, this speed makes that 8 N.
+_TOUCH_DISTANCE, _TOUCH_SPEED = 0.003, 0.03  # [m, m/s]
+_LANDING_BRAKING = 1.5  # an arm that is not calibrated overshoots such braking by under a millimetre [m/s²]
 _PACES = 0.99 ** np.arange(460)  # to try, down to 1 %
 
 
@@ -41,18 +45,27 @@ class _Clip(NamedTuple):
     on_target: bool = False  # it is ours, on the target as published
 
 
-def demands(workcell: Workcell, feedforward: Feedforward | None) -> Demands:
+def demands(workcell: Workcell, feedforward: Feedforward | None, landing: Path | None = None) -> Demands:
+    """`landing` is the path, if it ends by setting an object down."""
     controller, count = workcell.controller, len(workcell.robot.home)
     jerk = workcell.limits.bound("joints", "acceleration", count) / _RISE_TIME
     rate = _AIM * _RATE_SHARE * controller.torque_rate
-    if feedforward is None:
-        return Demands(jerk, rate)
 
     def efforts(u: Array) -> list[Effort]:
-        doubt = feedforward.doubt(u)[:, None]
-        return [Effort(*(doubt * part for part in effort)) for effort in _efforts(feedforward, controller, _AIM, u)]
+        soft = [] if landing is None else [_soft_landing(landing, u)]
+        if feedforward is None:
+            return soft
+        doubt, clips = feedforward.doubt(u)[:, None], _efforts(feedforward, controller, _AIM, u)
+        return soft + [Effort(*(doubt * part for part in effort)) for effort in clips]
 
     return Demands(jerk, rate, efforts)
+
+
+def _soft_landing(path: Path, u: Array) -> Effort:
+    """The tool's speed, as a share of that from which it is slow in time."""
+    distance = np.maximum(path.length - path.arc_length(u) - _TOUCH_DISTANCE, 0)
+    speed = path.twists_at(u)[0][:, :3] / np.sqrt(_TOUCH_SPEED**2 + 2 * _LANDING_BRAKING * distance)[:, None]
+    return Effort(speed, np.zeros_like(speed), np.zeros_like(speed))
 
 
 def least_smoothing(torque: Array, torque_rate: float) -> int:

@@ -5,13 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
+from gdmp_ros.control.guiding.gates import gates_behind
 from gdmp_ros.control.guiding.guidance import Guidance
 from gdmp_ros.control.program import Program, Rail, RailColumns
 from gdmp_ros.control.settings import GuideSettings
 from gdmp_ros.errors import InfeasibleError, first_feasible
-from gdmp_ros.geometry.adapt import PoseLike, adapted
+from gdmp_ros.geometry.marks import Grip
 from gdmp_ros.geometry.obstacles import Sphere, check_clear, detours
-from gdmp_ros.geometry.path import Path
+from gdmp_ros.geometry.path import Path, PoseLike
 from gdmp_ros.geometry.turns import displacement
 from gdmp_ros.planning.motion_plan import MotionPlan
 from gdmp_ros.planning.rail import RAIL_TOLERANCE, as_revision, for_real_arm, make_rail, require_clear_rail
@@ -33,7 +34,7 @@ class GuidePlan(MotionPlan):
     """
 
     def __init__(self, workcell: Workcell, path: Path, request: Request, now: StartState) -> None:
-        asked, mirrored = adapted(path, request.start, request.goal, request.scaling)
+        asked, mirrored = request.applied_to(path)
         super().__init__(workcell, asked, request.scaling, now, request.nearest, request.reverse, path)
         self.warnings += mirrored
         self._phase = self.problem.path
@@ -44,6 +45,13 @@ class GuidePlan(MotionPlan):
         entry = Guidance(self._rail, s, GuideSettings())
         way_in = self._approach(now, np.array(entry.intended), np.array(entry.joints))
         self.program = Program(way_in, None, self._rail, s, request.mass, request.damping, workcell.lead_in())
+
+    @property
+    def first_grips(self) -> Sequence[Grip]:
+        """The states of the hand that it can begin in: at an event, that on either side of it."""
+        s, behind = self.program.s, gates_behind(self._rail, self.program.s)
+        beside = [n + (n == behind) for n, gate in enumerate(self._rail.gates) if abs(gate - s) < RAIL_TOLERANCE]
+        return [self.grips[n] for n in (behind, *beside)] if self.grips else []
 
     def revised(self, goal: PoseLike | None, obstacles: Sequence[Sphere], s: float) -> tuple[TimingProblem, Program]:
         """The rail bent to a goal and around obstacles, while the tool is at `s`."""
@@ -79,7 +87,7 @@ class GuidePlan(MotionPlan):
         try:
             check_clear(old, places, obstacles)
         except InfeasibleError:
-            swept = np.abs(places - s).argmin(axis=0, keepdims=True)
+            swept = np.abs(places + self._rail.first_s - s).argmin(axis=0, keepdims=True)
         old, shift = old[swept], new[swept] - old[swept]
         for share in np.linspace(0, 1, int(np.abs(shift).max() / 0.002) + 2) if obstacles else ():
             check_clear(old + share * shift, places[swept], obstacles)

@@ -13,10 +13,10 @@ from gdmp_ros.collision.check import CollisionError, sinking_warnings
 from gdmp_ros.collision.elbow import cleared
 from gdmp_ros.control.poses import distance
 from gdmp_ros.control.program import Program, Track
-from gdmp_ros.errors import GdmpError, InfeasibleError, first_feasible
-from gdmp_ros.geometry.adapt import PoseLike, adapted
+from gdmp_ros.errors import GdmpError, InfeasibleError, first_feasible, in_part
+from gdmp_ros.geometry.adapt import adapted
 from gdmp_ros.geometry.obstacles import detours
-from gdmp_ros.geometry.path import Path
+from gdmp_ros.geometry.path import Path, PoseLike
 from gdmp_ros.geometry.turns import displacement
 from gdmp_ros.planning import approach
 from gdmp_ros.planning.request import StartState
@@ -29,6 +29,7 @@ from gdmp_ros.timing.planner import solve_timing
 from gdmp_ros.timing.problem import TimingProblem
 
 _FAR = 0.05  # from further than this the arm may swing round to the start [m]
+_OTHER_POSTURE = 0.3  # moves the elbow by about its own thickness [rad]
 _SAME_POSTURE = 1e-8  # rounding: a step that no derivative of the targets shows [rad]
 
 
@@ -36,7 +37,7 @@ class MotionPlan:
     """`program` is ready for the generator. `problem` holds its path, as last revised; `swings` tells of the approach.
 
     The hand may come as close to the scene as in the `demonstration`. `warnings` say where the motion is not as
-    good as was asked for.
+    good as was asked for. `grips` are the hand's states, in the path's order.
     """
 
     program: Program
@@ -54,6 +55,9 @@ class MotionPlan:
         if now.joints is None:  # then no posture is sent
             workcell = replace(workcell, controller=replace(workcell.controller, nullspace_stiffness=0.0))
         self.workcell = workcell = workcell.below_wrap_angle(now.joints)
+        if not workcell.controller.nullspace_stiffness and path.marks.postures is not None:
+            path = path.marked(replace(path.marks, postures=None))  # the elbow is not ours
+        self.grips = path.marks.grips
         self._asked, self._scaling, self.swings = path, scaling, False
         self._demonstration, self._check = demonstration, workcell.collision_check(demonstration)
         self._approach_check = workcell.collision_check()
@@ -67,8 +71,21 @@ class MotionPlan:
             self._entry = _nearest(detour, now.pose, backward) if nearest else float(backward)
             return TimingProblem(detour, self._clear_of_stops(detour, now), workcell.real_robot, workcell.limits)
 
-        self.problem = first_feasible(detours(path, now.obstacles), along)
-        self.warnings += self._sinking(self.problem.path)
+        with in_part(path.marks.first_s):
+            self.problem = first_feasible(detours(path, now.obstacles), along)
+        self.warnings += self._sinking(self.problem.path) + self._posture_warnings()
+
+    @property
+    def path(self) -> Path:
+        """The whole of it."""
+        return self.problem.path
+
+    def _posture_warnings(self) -> list[str]:
+        assert self.problem.joints is not None
+        taught = ik.taught_posture(self.workcell.robot, self.problem.path, self._entry)
+        if taught is None or (gap := np.abs(self.problem.joints(self._entry) - taught).max()) < _OTHER_POSTURE:
+            return []
+        return [f"The arm begins {gap:.1f} rad from the posture that was taught. Check that its elbow has room."]
 
     def _clear_of_stops(self, path: Path, now: StartState) -> BSpline:
         """The joints, if possible outside the margin in which the controller pushes them back from their stops."""
@@ -100,6 +117,14 @@ class MotionPlan:
             joints = ik.follow(robot, path, start, self._entry)
             return cleared(robot, self._check, path, joints, start, self._entry, leaving)
 
+        if now.joints is not None and gap > self.workcell.there:
+            with suppress(InfeasibleError):
+                if (taught := ik.taught_posture(robot, path, self._entry)) is not None:
+                    joints, self.swings = starting_in(taught), False
+                    way = self._approach_to_posture(now, entry, joints(self._entry), self.workcell.limits)
+                    if way.joints is not None and (gap >= _FAR or not self.swings):
+                        self._way_in = way.path, way.joints
+                        return joints, self.swings
         try:
             if now.joints is None or gap <= self.workcell.there:
                 return starting_in(now.joints), False

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,10 +11,12 @@ from gdmp_ros.arrays import Array
 from gdmp_ros.collision.elbow import cleared, require_clear
 from gdmp_ros.control.poses import distance
 from gdmp_ros.control.program import FRICTION_STRIDE, Program, Track
-from gdmp_ros.errors import GdmpError, InfeasibleError, first_feasible
-from gdmp_ros.geometry.adapt import PoseLike, adapted, branch
+from gdmp_ros.control.settings import DT
+from gdmp_ros.errors import GdmpError, InfeasibleError, first_feasible, in_part
+from gdmp_ros.geometry.adapt import branch
+from gdmp_ros.geometry.marks import NO_MARKS, Grip
 from gdmp_ros.geometry.obstacles import Sphere, check_clear, detours
-from gdmp_ros.geometry.path import Path
+from gdmp_ros.geometry.path import Path, PoseLike
 from gdmp_ros.planning import approach, deliverable
 from gdmp_ros.planning.feedforward import Feedforward
 from gdmp_ros.planning.motion_plan import MotionPlan
@@ -22,6 +25,7 @@ from gdmp_ros.planning.shaping import REST_ROWS
 from gdmp_ros.planning.track import make_track
 from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.robot import ik
+from gdmp_ros.timing import legs
 from gdmp_ros.timing.planner import solve_timing
 from gdmp_ros.timing.problem import TimingProblem
 from gdmp_ros.timing.trajectory import Trajectory, verify
@@ -32,12 +36,25 @@ _MUCH_FRICTION = 20.0  # the Panda drivers' collision threshold [N]
 _RESERVE = 1.1  # on the duration that the controller can deliver: a slower plan is smoothed less
 
 
+class _Leg(NamedTuple):
+    """From rest to rest. It ends at the gripper `event` of that number, if there is one."""
+
+    problem: TimingProblem
+    trajectory: Trajectory
+    track: Track
+    span: tuple[float, float]  # of the whole path's parameter
+    event: int | None
+
+
 class PlayPlan(MotionPlan):
     """A reversed run is planned on the mirrored path, so that "goal" here is where the motion ends.
 
     A `staged` plan may be `unfinished`: the path is known to be in reach, and the program holds its approach.
     `finish` then times the path while the arm is on its way. A timing that was asked for may yet be refused, so
     it is always planned at once.
+
+    Gripper events cut the path into legs, all of which are planned before the first begins. `problem`, `trajectory`
+    and the program's track are those of the running leg.
     """
 
     def __init__(
@@ -52,11 +69,10 @@ class PlayPlan(MotionPlan):
     ) -> None:
         """`path` is to be adapted as requested. It is also the `demonstration`, unless that is given."""
         demonstration = demonstration or path
-        path, mirrored = adapted(path, request.start, request.goal, request.scaling)
-        if request.reverse:
-            path = Path(path.control_points[::-1], path.rho)
-            taught = None if taught is None else taught[-1] - taught[::-1]
-        super().__init__(workcell, path, request.scaling, now, False, False, demonstration)
+        path, mirrored = request.applied_to(path)
+        super().__init__(
+            workcell, path.mirrored() if request.reverse else path, request.scaling, now, False, False, demonstration
+        )
         self.warnings += mirrored
         # An optimal run is planned at the rated limits and slowed by the generator. A timing that was
         # asked for is meant to be kept, so it has to fit the limits at the present speed.
@@ -64,10 +80,15 @@ class PlayPlan(MotionPlan):
         self._speed = 1.0 if fastest else now.speed
         self._pace, self._taught, self._request = now.speed / self._speed, taught, request
         self.problem = problem = replace(self.problem, limits=self.workcell.planned_limits().slowed(self._speed))
+        self._whole, self._whole_as_asked = problem.path, self._asked
+        self._legs: list[_Leg] = []
+        self._leg = 0
         assert problem.joints is not None
-        problem.require_holdable()
+        with in_part(path.marks.first_s):
+            problem.require_holdable()
         way_in = self._approach(now, problem.path.pose_at(np.array(0.0)), problem.joints(0.0))
-        self.program, self.duration = Program(way_in, lead_in=self.workcell.lead_in()), 0.0
+        self.program = Program(way_in, lead_in=self.workcell.lead_in(), until_contact=request.until_contact)
+        self.duration = 0.0
         if not (staged and fastest and way_in):
             self.finish()
 
@@ -75,30 +96,124 @@ class PlayPlan(MotionPlan):
     def unfinished(self) -> bool:
         return self.program.track is None
 
+    @property
+    def path(self) -> Path:
+        return self._whole if len(self._legs) > 1 else self.problem.path
+
+    @property
+    def goal(self) -> Array:
+        return (self._whole if self._leg + 1 < len(self._legs) else self.problem.path).pose_at(np.array(1.0))
+
+    @property
+    def first_s(self) -> float:
+        return self._along_whole(self._whole, 0.0)
+
+    @property
+    def first_grips(self) -> Sequence[Grip]:
+        """The states of the hand that it can begin in. An event at the very start may have happened already."""
+        return self.grips[: 2 if 0 in self._whole.marks.stops else 1]
+
+    @property
+    def next_grip(self) -> Grip:
+        """That of the event at which the running leg ends."""
+        event = self._legs[self._leg].event
+        assert event is not None
+        return self.grips[event + 1]
+
     def finish(self) -> None:
-        """Time the path, and add its track to the program."""
-        request, taught = self._request, self._taught
-        feedforward = Feedforward(self.problem, self.workcell) if self.workcell.shapes else None
-        self.trajectory = self._timed(taught, request, feedforward)
-        if self.trajectory.duration > MAX_TRACK_DURATION:
+        """Time the path, and add its first track to the program."""
+        with in_part(self._whole.marks.first_s):
+            self._legs = self._planned_legs()
+            self._check_pace()
+        for leg in self._legs:
+            self._warn_of_friction(leg.track)
+        self._enter(0)
+
+    def next_leg(self) -> Program:
+        """The program to go on with after an event. It has no track if that was at the goal."""
+        if self._leg + 1 == len(self._legs):
+            return Program()
+        self._enter(self._leg + 1)
+        return replace(self.program, approach=None)
+
+    def resumed_at(self, s: float) -> float:
+        """The s for `part` at which the running leg has `s`. The two differ after a detour or a moved goal."""
+        first, last = self._legs[self._leg].span
+        path = self.problem.path
+        u = first + (last - first) * path.parameter(abs(s - self._along_whole(path, 0.0)))
+        asked = self._whole_as_asked
+        along = float(asked.arc_length(u))
+        return asked.marks.first_s + (asked.length - along if self._request.reverse else along)
+
+    def require_movable_goal(self) -> None:
+        if self._leg + 1 < len(self._legs):
+            raise GdmpError("The goal can move only after the last gripper event on the way. Give it to play instead.")
+
+    def _planned_legs(self) -> list[_Leg]:
+        request, stops, problems = self._request, self._whole.marks.stops, legs.split(self.problem)
+        shaping = [Feedforward(problem, self.workcell) if self.workcell.shapes else None for problem in problems]
+        planned = list(problems)
+
+        def solve(number: int, taught: Array | None, duration: float | None) -> Trajectory:
+            planned[number], trajectory = self._timed(problems[number], taught, duration, shaping[number])
+            return trajectory
+
+        try:
+            timed = legs.time_legs(self._whole, problems, self._taught, request.timing, request.duration, solve)
+        except InfeasibleError as error:
+            slowed = f" The limits are those at the present speed of {self._speed:g}." if self._speed < 1 else ""
+            raise InfeasibleError(f"{error}{slowed}", error.limit, error.s) from error
+        if sum(trajectory.duration for trajectory in timed) > MAX_TRACK_DURATION:
             raise GdmpError(f"The plan takes over {MAX_TRACK_DURATION:.0f} s. Ask for less time and a lower speed.")
-        self._mirror = self.problem.path.length if request.reverse else None
-        track = self._track(self.problem, self.trajectory, 0, feedforward)
-        pace = min(self._pace, track.max_pace)
-        self.duration = self.trajectory.duration / pace
-        if pace < self._pace:
+        parts = list(zip(planned, timed, shaping, pairwise(legs.edges(self._whole)), strict=True))
+        if 0 in stops:  # a leg that stands still leads to an event at the very start
+            parts.insert(0, (planned[0], verify(planned[0], np.zeros(3)), shaping[0], (0.0, 0.0)))
+        return [
+            _Leg(
+                problem,
+                trajectory,
+                self._track(problem, trajectory, 0, feedforward),
+                span,
+                n if n < len(stops) else None,
+            )
+            for n, (problem, trajectory, feedforward, span) in enumerate(parts)
+        ]
+
+    def _check_pace(self) -> None:
+        """Work out the `duration`, and refuse or warn where the controller cannot deliver the timing."""
+        request, tracks = self._request, [leg.track for leg in self._legs]
+        resting = DT * sum(legs.rest_ticks(self._whole, event) for event in range(len(self._whole.marks.stops)))
+        moving = [leg.trajectory.duration for leg in self._legs]
+        self.duration = resting + sum(
+            time / min(self._pace, t.max_pace) for time, t in zip(moving, tracks, strict=True)
+        )
+        slowest = min(tracks, key=lambda track: (track.max_pace, not track.slowed_by))
+        if (pace := min(self._pace, slowest.max_pace)) < self._pace:
             if request.timing != "optimal" or request.duration is not None:
                 raise InfeasibleError(
-                    f"In {self.trajectory.duration:.3f} s the motion would exceed {track.slowed_by}. "
-                    f"Ask for a duration of at least {_RESERVE * self.duration:.3f} s.",
+                    f"In {resting + sum(moving):.3f} s the motion would exceed {slowest.slowed_by}. "
+                    f"Ask for a duration of at least {resting + _RESERVE * sum(moving) / pace:.3f} s.",
                     "controller",
                     0.0,
                 )
-            self.warnings.append(f"Slowed to a speed of {pace:.2f} by {track.slowed_by}.")
-        elif track.slowed_by and pace == 1 and request.duration is None:
-            self.warnings.append(f"Slowed in places by {track.slowed_by}.")
-        self._warn_of_friction(track)
-        self.program = replace(self.program, track=track)
+            self.warnings.append(f"Slowed to a speed of {pace:.2f} by {slowest.slowed_by}.")
+        elif slowest.slowed_by and pace == 1 and request.duration is None:
+            self.warnings.append(f"Slowed in places by {slowest.slowed_by}.")
+
+    def _enter(self, number: int) -> None:
+        self._leg, leg = number, self._legs[number]
+        self.problem, self.trajectory = leg.problem, leg.trajectory
+        if leg.span[0] < leg.span[1]:
+            self._asked = self._whole_as_asked.between(*leg.span).marked(NO_MARKS)
+        ends = np.cumsum([0, *(other.trajectory.duration for other in self._legs)])
+        share = (ends[number : number + 2] / ends[-1]).tolist()
+        self.program = replace(self.program, track=leg.track, before_event=leg.event is not None, share=share)
+
+    def _along_whole(self, leg: Path, s: Any) -> Any:
+        """An arc length on a leg, as users count it: along the uncut path, and from its taught start."""
+        first_s = self._whole.marks.first_s
+        along = leg.marks.first_s - first_s + s
+        return first_s + (self._whole.length - along if self._request.reverse else along)
 
     def revised(
         self, goal: PoseLike | None, obstacles: Sequence[Sphere], row: float
@@ -133,6 +248,10 @@ class PlayPlan(MotionPlan):
         end, wanted = (path.pose_at(np.array(1.0)) for path in (self.problem.path, self.aimed_at(goal)))
         if distance(end, wanted) < 1e-5:
             return None
+        if self.program.before_event:
+            raise GdmpError(
+                "The rest of the path cannot be bent, and the gripper acts at its end. Give play that goal."
+            )
 
         def checked(way: Path) -> Path:
             self._check.require_tool(way, leaving=True)
@@ -147,7 +266,14 @@ class PlayPlan(MotionPlan):
         assert self.problem.joints is not None
         now = StartState(path.pose_at(np.array(0.0)), self.problem.joints(1.0), speed, obstacles)
         workcell = replace(self.workcell, limits=self.workcell.limits & approach.gentle(self.workcell.approach_speed))
-        plan = PlayPlan(workcell, path, None, Request(), now, demonstration=self._demonstration)
+        plan = PlayPlan(
+            workcell,
+            path,
+            None,
+            Request(until_contact=self._request.until_contact),
+            now,
+            demonstration=self._demonstration,
+        )
         plan.program = replace(plan.program, continues=True)
         return plan
 
@@ -164,26 +290,24 @@ class PlayPlan(MotionPlan):
                 "stick there, or the robot may take that for a collision."
             )
 
-    def _timed(self, taught: Array | None, request: Request, feedforward: Feedforward | None) -> Trajectory:
+    def _timed(
+        self, problem: TimingProblem, taught: Array | None, duration: float | None, feedforward: Feedforward | None
+    ) -> tuple[TimingProblem, Trajectory]:
         """As the controller can deliver it. A timing that was asked for may also use the reserve in the limits."""
-        if request.timing == "optimal":
-            demands = deliverable.demands(self.workcell, feedforward)
+        if self._request.timing == "optimal":
+            sets_down = any(event.kind == "release" and event.s > 0 for event in problem.path.events)
+            demands = deliverable.demands(self.workcell, feedforward, problem.path if sets_down else None)
             try:
-                return solve_timing(self.problem, duration=request.duration, demands=demands)
+                return problem, solve_timing(problem, duration=duration, demands=demands)
             except InfeasibleError:
-                if request.duration is None:
+                if duration is None:
                     raise
-        self.problem = replace(self.problem, limits=self.workcell.limits.slowed(self._speed))
-        try:
-            return solve_timing(self.problem, taught, timing=request.timing, duration=request.duration)
-        except InfeasibleError as error:
-            slowed = f" The limits are those at the present speed of {self._speed:g}." if self._speed < 1 else ""
-            raise InfeasibleError(f"{error}{slowed}", error.limit, error.s) from error
+        problem = replace(problem, limits=self.workcell.limits.slowed(self._speed))
+        return problem, solve_timing(problem, taught, timing=self._request.timing, duration=duration)
 
     def _track(
         self, problem: TimingProblem, trajectory: Trajectory, smoothing: int, feedforward: Feedforward | None = None
     ) -> Track:
-        if self._mirror is not None:
-            trajectory = replace(trajectory, s=self._mirror - trajectory.s)
+        trajectory = replace(trajectory, s=self._along_whole(problem.path, trajectory.s))
         track = make_track(problem, trajectory, self.workcell, self._pace, smoothing, feedforward)
         return replace(track, speed=self._speed)

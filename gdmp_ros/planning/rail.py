@@ -1,5 +1,6 @@
 """From a path to the tables that a hand is guided along."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,8 +10,7 @@ from gdmp_ros.arrays import Array
 from gdmp_ros.collision.check import CollisionCheck
 from gdmp_ros.control.program import FRICTION_SPEEDS, Rail, RailColumns
 from gdmp_ros.geometry import rotations
-from gdmp_ros.geometry.adapt import EASE_PEAKS, ease_time
-from gdmp_ros.geometry.path import RHO, Path
+from gdmp_ros.geometry.path import EASE_PEAKS, RHO, Path, ease_time
 from gdmp_ros.geometry.turns import AIM, Turn, displacement, find_turns
 from gdmp_ros.planning.feedforward import POSE, holding_offset, offset_gains
 from gdmp_ros.planning.rail_bounds import DEFLECTION, UNLIMITED, phase_bounds
@@ -38,15 +38,16 @@ def make_rail(problem: TimingProblem, phase: Path | None = None) -> Rail:
     points = problem.path.pose_at(u)
     if problem.joints is not None:
         points = np.hstack([points, problem.joints(u)])
-    turns = find_turns(phase)
+    turns, gates = find_turns(phase), [event.s for event in phase.events]
     for turn in turns:
         if turn.hook:
-            _bridge(points, s, turn, phase.rho)
+            _bridge(points, s, turn, phase.rho, gates)
     padded = np.pad(points, ((1, 1), (0, 0)), "reflect", reflect_type="odd")
     bounds, response = phase_bounds(problem, padded, s)
     budget = [[problem.limits.bound(group, name)[0] for name in ORDERS] for group in ("translation", "rotation")]
     tips = np.array([turn.apex for turn in turns if not turn.hook and turn.angle > _REVERSAL])
-    return Rail(padded, bounds, tips, np.minimum(budget, 100 * UNLIMITED) * DEFLECTION, phase.length, response)
+    rail = Rail(padded, bounds, tips, np.minimum(budget, 100 * UNLIMITED) * DEFLECTION, phase.length, response)
+    return replace(rail, gates=gates, first_s=phase.marks.first_s)
 
 
 def require_clear_rail(check: CollisionCheck, rail: Rail, leaving: bool = False) -> None:
@@ -106,11 +107,11 @@ def as_revision(rail: Rail, old: Rail, limits: Limits) -> Rail:
     return replace(rail, fade_time=time, fade_response=float(response))
 
 
-def _bridge(points: Array, s: Array, hook: Turn, rho: float) -> None:
+def _bridge(points: Array, s: Array, hook: Turn, rho: float, gates: Sequence[float]) -> None:
     """Replace a hook by a curve that always leads on.
 
     A passive rail cannot lift a hand out of a hook, so the hook has to go. Along the bridge the pose
-    moves by less than s does.
+    moves by less than s does. It passes through a gripper event on the way.
     """
     last, poses = len(s) - 1, points[:, RailColumns.POSE]
     # Widen it until an operator can aim across it, and its ends are well apart in space as well as in s.
@@ -122,5 +123,6 @@ def _bridge(points: Array, s: Array, hook: Turn, rho: float) -> None:
     else:
         return
     chord = (points[b] - points[a]) / span
-    slopes = [(points[i + 1] - points[i - 1]) / (2 * s[1]) if 0 < i < last else chord for i in (a, b)]
-    points[a : b + 1] = CubicHermiteSpline(s[[a, b]], points[[a, b]], slopes)(s[a : b + 1])
+    knots = [a, *sorted({cell for gate in gates if a < (cell := round(gate / s[1])) < b}), b]
+    slopes = [(points[i + 1] - points[i - 1]) / (2 * s[1]) if 0 < i < last and i in (a, b) else chord for i in knots]
+    points[a : b + 1] = CubicHermiteSpline(s[knots], points[knots], slopes)(s[a : b + 1])

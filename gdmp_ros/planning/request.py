@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from gdmp_ros.arrays import Array
-from gdmp_ros.geometry.adapt import PoseLike, with_orientation
+from gdmp_ros.geometry.adapt import adapted, with_orientation
 from gdmp_ros.geometry.obstacles import Sphere
-from gdmp_ros.geometry.path import Path
+from gdmp_ros.geometry.path import Path, PoseLike
 from gdmp_ros.geometry.skill import Skill
+from gdmp_ros.geometry.via import ViaLike
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,13 @@ class Request:
     nearest: bool = False
     mass: float = 0.0
     damping: float = 0.0
+    via: Sequence[ViaLike] = ()
+    part: Sequence[float] | None = None
+    until_contact: float = 0.0
+
+    def applied_to(self, path: Path) -> tuple[Path, list[str]]:
+        """The adapted path, and any warnings."""
+        return adapted(path, self.start, self.goal, self.scaling, self.via, self.part)
 
 
 def demonstrated_path(skill: Skill, pose: Array) -> Path:

@@ -1,6 +1,7 @@
 """Continuous inverse kinematics along a path."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 import pinocchio as pin
@@ -9,7 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.errors import InfeasibleError
-from gdmp_ros.geometry.path import DEGREE, Path
+from gdmp_ros.geometry.path import DEGREE, Path, ease
 from gdmp_ros.robot.model import Robot
 from gdmp_ros.robot.self_motion import SINGULAR, newton_steps, search_from
 
@@ -17,6 +18,9 @@ CLEARANCE = 0.01  # from a joint stop [rad]
 _STEP = 0.008  # between the nodes of the first pass [m]
 _COMFORT = 0.15  # a posture that stays this far from every stop is not improved on [rad]
 _GAINS = (3.0, 12.0)  # the fastest self-motions away from the stops, tried in turn [rad/m]
+# The elbow follows the taught one at up to this rate, and this far behind. Closer would follow the tremor too.
+_TAUGHT_GAIN, _TAUGHT_LAG = 8.0, 0.02  # [rad/m, m]
+_OVERHEAD = 0.15  # from the first joint's axis [m]
 _RANDOM_SEEDS = 20
 _CONVERGED = 1e-5  # a Newton step this small leaves an error near its square [rad]
 
@@ -27,7 +31,12 @@ def follow(robot: Robot, path: Path, start: Array | None = None, at: float = 0.0
     A first pass integrates the differential kinematics, and uses the redundancy to stay clear of the
     stops. If it meets one all the same, a search over the self-motions looks further ahead. The smoothed
     result is then projected exactly onto the path, on a finer grid.
+
+    If the path has a taught posture, the elbow keeps to that, unless it then cannot follow.
     """
+    if has_posture(robot, path):
+        with suppress(InfeasibleError):
+            return _as_taught(robot, path, start, at)
     u = nodes(path, _STEP)
     poses = path.pose_at(u)
     targets = [pin.XYZQUATToSE3(pose) for pose in poses]
@@ -56,6 +65,48 @@ def follow(robot: Robot, path: Path, start: Array | None = None, at: float = 0.0
         except InfeasibleError as error:
             failures.append(error)
     raise max(failures, key=lambda error: error.s)
+
+
+def has_posture(robot: Robot, path: Path) -> bool:
+    return path.marks.postures is not None and path.marks.postures.shape[1] == len(robot.home)
+
+
+def taught_posture(robot: Robot, path: Path, at: float) -> Array | None:
+    """The joints for the pose at u = `at` that are most like the taught ones; None if those do not lead there."""
+    if not has_posture(robot, path):
+        return None
+    u = np.array([at])
+    pose = path.pose_at(u)
+    q, target = _facing(robot, path.marks.posture(u), pose)[0], pin.XYZQUATToSE3(pose[0])
+    for _ in range(40):
+        q = np.clip(q, robot.lower + 2 * CLEARANCE, robot.upper - 2 * CLEARANCE)
+        error, _jacobian, step = _newton(robot, target, q, 1e-5)
+        if error < 1e-9:
+            return q
+        q = q + step / max(1, 4 * np.abs(step).max())
+    return None
+
+
+def _facing(robot: Robot, taught: Array, poses: Array) -> Array:
+    """The taught joints, turned on the first so that the arm faces poses that an adaptation has moved."""
+    old, new = (p[:, 0] + 1j * p[:, 1] for p in (robot.poses(taught), poses))
+    turned = taught.copy()
+    # Right above the base the arm faces nowhere.
+    turned[:, 0] += np.angle(new * old.conj()) * ease(np.minimum(abs(old), abs(new)) / _OVERHEAD)
+    return turned
+
+
+def _as_taught(robot: Robot, path: Path, start: Array | None, at: float) -> BSpline:
+    if (seed := taught_posture(robot, path, at) if start is None else start) is None:
+        raise InfeasibleError("The taught posture does not reach the path.", "posture", 0.0)
+    u = nodes(path, _STEP)
+    poses, s, entry = path.pose_at(u), path.arc_length(u), round(at * (len(u) - 1))
+    targets, taught = [pin.XYZQUATToSE3(pose) for pose in poses], _facing(robot, path.marks.posture(u), poses)
+    before, after = (
+        _track(robot, targets[way], s[way], seed, _TAUGHT_GAIN, taught[way])
+        for way in (slice(entry, None, -1), slice(entry, None))
+    )
+    return project(robot, path, smoothed(u, np.vstack([before[:0:-1], after]), 1.5))
 
 
 def nodes(path: Path, step: float) -> Array:
@@ -104,6 +155,14 @@ def _away_from_stops(robot: Robot, q: Array) -> Array:
     return 4 * push / np.sqrt(1 + 16 * push @ push)
 
 
+def _towards(robot: Robot, q: Array, taught: Array) -> Array:
+    """A self-motion of norm up to one. It fades near the taught joints, which smooths their tremor away."""
+    jacobian = robot.frame(q)[1]
+    gap = np.clip(taught, robot.lower + _COMFORT, robot.upper - _COMFORT) - q
+    gap -= np.linalg.solve(jacobian @ jacobian.T + 1e-9 * np.eye(6), jacobian @ gap) @ jacobian
+    return gap / np.hypot(np.linalg.norm(gap), _TAUGHT_GAIN * _TAUGHT_LAG)
+
+
 def _newton(
     robot: Robot, target: pin.SE3, q: Array, damping: float, wish: Array | float = 0.0
 ) -> tuple[float, Array, Array]:
@@ -118,11 +177,13 @@ def _newton(
     return float(np.sqrt(error @ error)), jacobian, wish + np.linalg.solve(gram, left) @ jacobian
 
 
-def _track(robot: Robot, targets: list[pin.SE3], s: Array, q: Array, gain: float) -> Array:
+def _track(robot: Robot, targets: list[pin.SE3], s: Array, q: Array, gain: float, taught: Array | None = None) -> Array:
+    """The self-motion leads away from the stops, or towards the `taught` joints, at up to `gain`."""
     joints = [q]
     clearance = min(CLEARANCE, robot.room(q).min() / 2)
-    for target, place, step in zip(targets[1:], s[1:], np.abs(np.diff(s)), strict=True):
-        wish: Array | float = gain * step * min(abs(place - s[0]) / 0.03, 1) * _away_from_stops(robot, q)
+    for row, (target, place, step) in enumerate(zip(targets[1:], s[1:], np.abs(np.diff(s)), strict=True), 1):
+        way = _away_from_stops(robot, q) if taught is None else _towards(robot, q, taught[row])
+        wish: Array | float = gain * step * min(abs(place - s[0]) / 0.03, 1) * way
         for _ in range(8):
             error, jacobian, change = _newton(robot, target, q, 1e-6, wish)
             q, wish = q + change, 0.0

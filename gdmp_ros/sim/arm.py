@@ -1,6 +1,7 @@
 """An arm in MuJoCo that is driven by joint torques. Like a Franka, it carries its own weight."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from operator import gt
 from typing import Any
@@ -37,7 +38,9 @@ def within(bound: float, values: Array) -> Array:
 
 def _require_outside(data: Any) -> None:
     if data.ncon and (depth := -data.contact.dist.min()) > _DEEPEST:
-        raise GdmpError(f"The mock arm would be {depth * 1e3:.0f} mm inside a solid of the scene. Leave it room.")
+        raise GdmpError(
+            f"The mock arm would be {depth * 1e3:.0f} mm inside a solid of the scene, or its cube. Leave it room."
+        )
 
 
 class Arm:
@@ -55,7 +58,8 @@ class Arm:
         self._weight = np.array([0, 0, -GRAVITY * mock.hidden_payload, 0, 0, 0])
         self._lag_share = -math.expm1(-DT / joints.torque_lag) if joints.torque_lag else 1.0
         self._most_torque = list(TORQUE) if self._count == len(TORQUE) else [max(TORQUE)] * self._count
-        self._data.qpos[self._count :] = self._data.ctrl[:] = FINGER_TRAVEL
+        self._fingers = slice(self._count, self._count + (0 if robot.hand is None else 2))
+        self._data.qpos[self._fingers] = self._data.ctrl[:] = FINGER_TRAVEL
         self.torque = self._delivered = self._friction = np.zeros(self._count)
         self.load = NO_WRENCH
         self.place(robot.home if q is None else q)
@@ -74,7 +78,12 @@ class Arm:
     @property
     def opening(self) -> float:
         """Between the fingers [m]."""
-        return float(self._data.qpos[self._count :].sum())
+        return float(self._data.qpos[self._fingers].sum())
+
+    @property
+    def cube(self) -> list[float] | None:
+        """Its pose, if there is one."""
+        return self._data.qpos[[-7, -6, -5, -3, -2, -1, -4]].tolist() if self.world.cube else None
 
     def homogeneous(self) -> Array:
         """The pose as a 4×4 transform."""
@@ -91,11 +100,18 @@ class Arm:
         self._data.ctrl[0] = min(max(width / 2, 0.0), FINGER_TRAVEL)
         self._model.actuator_forcerange[0] = -2 * force, 2 * force
 
-    def move_to(self, world: World) -> None:
-        """Go on in another world. One that it would be inside is refused."""
+    def put_cube(self, pose: Array | None) -> None:
+        """Lay the cube at rest there, or take it away."""
+        self.move_to(replace(self.world, cube=pose is not None), pose)
+
+    def move_to(self, world: World, cube: Array | None = None) -> None:
+        """Go on in another world, with its `cube` at a new pose. One that it would be inside is refused."""
         model = self._build(world)
         data, old = mujoco.MjData(model), self._data
-        data.qpos[:], data.qvel[:], data.ctrl[:] = old.qpos, old.qvel, old.ctrl
+        kept = slice(None if world.cube and cube is None else self._fingers.stop)
+        data.qpos[kept], data.qvel[kept], data.ctrl[:] = old.qpos[kept], old.qvel[kept], old.ctrl
+        if cube is not None:
+            data.qpos[-7:] = *cube[:3], *np.roll(cube[3:], 1)
         model.actuator_forcerange[:] = self._model.actuator_forcerange
         mujoco.mj_step1(model, data)
         _require_outside(data)

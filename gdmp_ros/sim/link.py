@@ -29,6 +29,9 @@ class DirectLink:
             self.wait(self.revision_delays.pop(0))
         self._core.machine.revise(program)
 
+    def go_on(self, program: Program) -> None:
+        self._core.machine.go_on(program)
+
     def hold(self, held: bool) -> None:
         self._core.machine.held = held
 

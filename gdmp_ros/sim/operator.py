@@ -12,8 +12,7 @@ from gdmp_ros.arrays import Array
 from gdmp_ros.control.poses import Vector, offset_between
 from gdmp_ros.control.settings import DT, GuideSettings
 from gdmp_ros.geometry import rotations
-from gdmp_ros.geometry.adapt import ease
-from gdmp_ros.geometry.path import RHO, Path
+from gdmp_ros.geometry.path import RHO, Path, ease
 from gdmp_ros.geometry.turns import AIM, displacement, find_turns
 
 _GLANCE = 10  # the operator takes aim every this many ticks

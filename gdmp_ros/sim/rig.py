@@ -19,6 +19,7 @@ from gdmp_ros.control.settings import DT, ControlSettings
 from gdmp_ros.control.states import Mode
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.frames import BASE_FRAME
+from gdmp_ros.geometry.marks import Grip
 from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.recording import Recording
 from gdmp_ros.geometry.skill import Skill
@@ -28,6 +29,7 @@ from gdmp_ros.planning.request import Request, StartState
 from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.robot.model import Robot, load_robot
 from gdmp_ros.sim.arm import NO_WRENCH
+from gdmp_ros.sim.gripping.hand import DirectDriver, MockHand
 from gdmp_ros.sim.link import DirectLink
 from gdmp_ros.sim.operator import Task
 from gdmp_ros.sim.panda import MockPanda
@@ -35,6 +37,8 @@ from gdmp_ros.sim.sensor import MockSensor
 from gdmp_ros.sim.settings import PLAIN_MOCK, MockSettings
 from gdmp_ros.sim.stacks import GAINS, Stack, described
 from gdmp_ros.sim.world import EMPTY_WORLD, World
+from gdmp_ros.stack.gripper import Gripper
+from gdmp_ros.stack.gripper_settings import GripperSettings
 from gdmp_ros.stack.manager import Teaching
 from gdmp_ros.stack.modes import ModeWatch
 from gdmp_ros.stack.switching import Switcher
@@ -45,6 +49,8 @@ from gdmp_ros.supervision.supervisor import PERIOD, Plan, Supervisor, TickLog
 
 SHAPED = ControlSettings(controller=GAINS)
 _NO_MANAGER = Teaching()
+_NO_GRIPPER = GripperSettings()
+_GRIPPER_TICKS = 20  # the player reads the opening this often
 _JOINT_TICKS = 10  # the generator reads the joints this often
 _SUPERVISOR_TICKS = round(PERIOD / DT)
 
@@ -65,10 +71,10 @@ class Memory:
 class Rig:
     """`machine` is the generator's state machine, `arm` the mock, and `workcell` what the player would know.
 
-    `requests`, `preflight` and `supervisor` are the player's, and `switcher` is the teacher's. With a `stack`, feedback
-    comes as that sends it; if `teaching` names a manager, the mock is asked before each motion. The streams "pose",
-    "joints", "wrench" and "mode" do not get through while they are named in `silent`. Targets, poses and joints
-    arrive `latency` ticks late. `memory` holds the calibration.
+    `requests`, `preflight`, `supervisor` and `gripper` are the player's, `switcher` is the teacher's, and `hand` is the
+    mock's gripper server. With a `stack`, feedback comes as that sends it; if `teaching` names a manager, the mock is
+    asked before each motion. The streams "pose", "joints", "wrench", "mode" and "opening" do not get through while they
+    are named in `silent`. Targets, poses and joints arrive `latency` ticks late. `memory` holds the calibration.
     """
 
     def __init__(
@@ -82,6 +88,7 @@ class Rig:
         robot: Callable[[], Robot] = load_robot,
         wrench_topic: str = "",
         world: World = EMPTY_WORLD,
+        gripper: GripperSettings = _NO_GRIPPER,
     ) -> None:
         model, stack = robot(), stack or described(settings.controller)
         assert model.rated is not None
@@ -89,6 +96,9 @@ class Rig:
         self._core = GeneratorCore(settings, Sources("the mock's pose", "the mock's wrench", BASE_FRAME))
         self.machine, self.link = self._core.machine, DirectLink(self._core, self.run, self._publish)
         self.arm = MockPanda(robot(), stack, mock, q, world)
+        self.hand, self._has_gripper = MockHand(self.arm), gripper.interface != "none" and model.hand is not None
+        self.gripper = Gripper(DirectDriver(self.hand, gripper) if self._has_gripper else None, gripper)
+        self.gripper.step(0.0, self.arm.opening)
         self.memory, self.latency = Memory(), 0
         self._in_transit: deque[tuple[int, Callable[..., None], tuple[Any, ...]]] = deque()
         self.switcher = Switcher(self.arm, self.link, teaching, stack.driver, settings.controller)
@@ -116,6 +126,8 @@ class Rig:
             deliver(*message)
         self._ticks += 1
         arm.step(load)
+        if self._has_gripper:
+            self._step_gripper()
         state, time = arm.publishes("state"), self._ticks * DT
         if "pose" not in self.silent and arm.publishes(self._pose_stream):
             self._send(core.see, arm.pose, BASE_FRAME, time)
@@ -143,7 +155,7 @@ class Rig:
             if load is None or (until is not None and until()):
                 break
             target, motion = self.tick(load), machine.motion
-            s, v = (motion.s, machine.s_dot) if motion else (0.0, 0.0)
+            s, v = machine.s, machine.s_dot
             intended = target.intended if target else arm.target
             force = getattr(motion, "force", 0.0)
             rows.fromlist([tick * DT, s, v, force, *intended, *arm.target, *arm.pose, *load.tolist()])
@@ -159,13 +171,15 @@ class Rig:
     def plan_play(
         self, skill: Skill, request: Request, obstacles: Sequence[Sphere] = (), staged: bool = False
     ) -> PlayPlan:
-        return self._check(obstacles, guided=False).plan_play(skill, request, staged)
+        return self._check(obstacles, guided=bool(request.until_contact)).plan_play(skill, request, staged)
 
     def plan_guide(self, skill: Skill, request: Request, obstacles: Sequence[Sphere] = ()) -> GuidePlan:
         return self._check(obstacles, guided=True).plan_guide(skill, request)
 
     def start(self, plan: Plan, log: TickLog | None = None, learnt: bool = False) -> Supervisor:
-        self.supervisor = Supervisor(self.link, plan, self.requests, self._stops, log=log, learnt=learnt)
+        self.supervisor = Supervisor(
+            self.link, plan, self.requests, self._stops, log=log, learnt=learnt, gripper=self.gripper
+        )
         return self.supervisor
 
     def play(self, skill: Skill, request: Request, obstacles: Sequence[Sphere] = ()) -> PlayPlan:
@@ -193,6 +207,17 @@ class Rig:
     def finish(self, task: Task | None = None) -> Log:
         """Run until the generator is idle."""
         return self.run(3600, task, lambda: self.machine.mode is Mode.IDLE)
+
+    def grip(self, grip: Grip) -> float:
+        """As the gripper service does."""
+        outcome = self.gripper.command(grip)
+        self.run(600, until=outcome.done)
+        return outcome.result(timeout=0)
+
+    def _step_gripper(self) -> None:
+        self.hand.step()
+        if self._ticks % _GRIPPER_TICKS == 0:
+            self.gripper.step(_GRIPPER_TICKS * DT, None if "opening" in self.silent else self.arm.opening)
 
     def _supervise(self) -> None:
         if self.supervisor is None or self.supervisor.done or self._supervising:  # a late revision runs ticks itself

@@ -31,6 +31,10 @@ _STICKING = {"solreffriction": (2 * DT, 1), "solimpfriction": (0.9999, 0.9999, 0
 # 4 kg at the tool, and a steady load over ten times that. MuJoCo takes stiffness and damping per kilogram, negated.
 _CONTACT = {"solref": (-5000, -35), "friction": (0.3, 0.005, 0.0001)}  # as slippery as dry metal
 _SOLID = {"contype": 1, "conaffinity": 0}
+CUBE_EDGE, _CUBE_MASS = 0.04, 0.05  # of wood [m, kg]
+# A contact's stiffness goes with the lighter body's mass, so that between the cube and the fingers must be far harder
+# for them to press it by under 0.1 mm. Its friction is that of their rubber pads.
+_PADS = {"solref": (4 * DT, 1), "solimp": (0.99, 0.999, 0.001), "friction": (0.8, 0.8, 0.005, 0.0001, 0.0001)}
 _TINY = 1e-6  # MuJoCo takes no body without mass or inertia [kg, kg m²]
 
 
@@ -45,29 +49,32 @@ class World:
 
     Those are fixed and convex, and given by their corners in the base frame.
     `peg` is the diameter and length of a cylinder along the tool's z, whose tip is the tool point [m].
+    A `cube` is free to move. With no table in the scene it lies on a floor at z = 0, which the arm does not feel.
     """
 
     solids: Sequence[Array] = ()
     peg: tuple[float, float] | None = None
     scene: Scene = NO_SCENE
+    cube: bool = False
 
 
 EMPTY_WORLD = World()
 
 
 def build(robot: Robot, joints: Joints, mass_scale: float, payload: float, world: World) -> Any:
-    """The arm's joints come first. The body "tool" is at the tool point, and has the mass `payload` [kg].
+    """The arm's joints come first, then the fingers', and the cube's last.
 
-    Its sensors are the tool's position, quaternion (wxyz), velocity and angular velocity.
+    The body "tool" is at the tool point, and has the mass `payload` [kg]. The sensors are its position, quaternion
+    (wxyz), velocity and angular velocity.
     """
     root = Element("mujoco")
     _add(root, "compiler", angle="radian", balanceinertia="true", inertiafromgeom="false")
     _add(root, "size", memory="1M")
-    touchable = bool(world.solids) or not world.scene.empty
+    touchable = bool(world.solids) or not world.scene.empty or world.cube
     _add(_add(root, "option", timestep=DT), "flag", contact="enable" if touchable else "disable")
     # The arm's shapes meet the solids, and not each other.
     _add(_add(root, "default"), "geom", contype=0, conaffinity=1, **_CONTACT)
-    body = _add(root, "worldbody")
+    body = ground = _add(root, "worldbody")
     for number, corners in enumerate(world.solids):
         middle = corners.mean(axis=0)  # a mesh is kept in single precision
         _add(_add(root, "asset"), "mesh", name=f"solid{number}", vertex=(corners - middle).ravel())
@@ -85,6 +92,8 @@ def build(robot: Robot, joints: Joints, mass_scale: float, payload: float, world
         _add(tool, "geom", type="cylinder", size=(diameter / 2, length / 2), pos=(0, 0, -length / 2))
     if robot.hand is not None:
         _add_hand(root, body, robot.hand)
+    if world.cube:
+        _add_cube(root, ground, world.scene, robot.hand is not None)
     sensors = _add(root, "sensor")
     for kind in ("framepos", "framequat", "framelinvel", "frameangvel"):
         _add(sensors, kind, objtype="site", objname="tool")
@@ -99,6 +108,17 @@ def _add_scene(world: Element, scene: Scene) -> None:
         _add(world, "geom", type="box", pos=solid.center, quat=quaternion, size=half, **_SOLID)
     for ball in scene.spheres:
         _add(world, "geom", type="sphere", pos=ball.center, size=ball.radius, **_SOLID)
+
+
+def _add_cube(root: Element, world: Element, scene: Scene, with_hand: bool) -> None:
+    if scene.table is None:
+        _add(world, "geom", type="plane", size=(0, 0, 1), contype=2, conaffinity=0)
+    cube = _add(world, "body")
+    _add(cube, "freejoint")
+    _add(cube, "inertial", pos=(0, 0, 0), mass=_CUBE_MASS, diaginertia=(_CUBE_MASS * CUBE_EDGE**2 / 6,) * 3)
+    _add(cube, "geom", type="box", size=(CUBE_EDGE / 2,) * 3, contype=1, conaffinity=3, name="cube")
+    for finger in ("left", "right") if with_hand else ():
+        _add(_add(root, "contact"), "pair", geom1=finger, geom2="cube", **_PADS)
 
 
 def _add_part(root: Element, link: Element, part: Part) -> None:
@@ -147,7 +167,7 @@ def _add_hand(root: Element, link: Element, hand: pin.SE3) -> None:
         finger = _add_body(link, hand * base, _FINGER_MASS)
         damping = GRIP_FORCE / _FINGER_SPEED
         _add(finger, "joint", name=name, type="slide", axis=(0, 1, 0), damping=damping, armature=damping * DT * 2)
-        _add(finger, "geom", type="box", pos=_FINGER_BOX[0], size=_FINGER_BOX[1])
+        _add(finger, "geom", type="box", pos=_FINGER_BOX[0], size=_FINGER_BOX[1], name=name)
     _add(_add(root, "equality"), "joint", joint1="left", joint2="right", solref=(4 * DT, 1))
     # The one servo drives both fingers, so it needs twice the force of each.
     forces = {"forcelimited": "true", "forcerange": (-2 * GRIP_FORCE, 2 * GRIP_FORCE)}

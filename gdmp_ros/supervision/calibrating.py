@@ -21,6 +21,10 @@ def plan_calibration(clearance: Clearance, skill: Skill | None) -> CalibrationPl
         raise GdmpError("Calibrating needs the joint states, and none arrive. Check topics.joint_states.")
     if skill is None:
         return CalibrationPlan(clearance.workcell, clearance.now)
+    if skill.events:
+        raise GdmpError(
+            "An object in the hand would be taken for part of the arm. Calibrate with a skill that has none."
+        )
     return clearance.plan_play(skill, Request())
 
 

@@ -61,7 +61,7 @@ class Preflight:
         self._manager, self._teaching, self._preset = manager, teaching, preset
 
     def check(self, workcell: Workcell, status: Status, speed: float = 0.0, guided: bool = False) -> Clearance:
-        """Raises why nothing may move. A `speed` of 0 is the set one. Only guidance needs a wrench."""
+        """Raises why nothing may move. A `speed` of 0 is the set one. What is `guided` by a wrench needs one."""
         if refusal := status.reserved or (status.robot_fault if status.robot_mode not in PASSING else ""):
             raise GdmpError(refusal)
         controller, warnings = self._ask_stack()
@@ -125,6 +125,14 @@ def calibration_in_force(store: Store, stated: Workcell) -> tuple[Calibration | 
     if fault:
         return None, [f"{fault} The calibration is not used, and the published figures apply. Call calibrate."]
     return stored, []
+
+
+def check_contact(force: float, max_force: float) -> None:
+    """Refuse an `until_contact` that could never end a motion as a success."""
+    if not 0 <= force < max_force:
+        raise GdmpError(
+            f"until_contact is {force:g}; give a force below play.max_force, {max_force:g} N, or 0 for none."
+        )
 
 
 def check_skill(skill: Skill, name: str, frame: str, tool_point: Sequence[float]) -> None:

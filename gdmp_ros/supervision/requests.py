@@ -6,8 +6,8 @@ from concurrent.futures import Future
 from typing import NamedTuple
 
 from gdmp_ros.errors import GdmpError
-from gdmp_ros.geometry.adapt import PoseLike, check_pose
 from gdmp_ros.geometry.obstacles import Sphere
+from gdmp_ros.geometry.path import PoseLike, check_pose
 
 
 class GoalRequest(NamedTuple):

@@ -1,4 +1,4 @@
-"""One run, from its start to its end: keep it alive, and carry moved goals and new obstacles into it.
+"""One run: keep it alive, work the gripper, and carry moved goals and new obstacles into it.
 
     watching ── a goal is moved ───────────────────────────────> handing over ──> watching
     watching ── an obstacle is in the way ──> braking ── at rest ──^
@@ -9,21 +9,23 @@ Failing that, a moved goal becomes a straight move after the end, and an obstacl
 
 import uuid
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from gdmp_ros.calibration.motion import CalibrationPlan
 from gdmp_ros.control.link import GeneratorLink, Order
+from gdmp_ros.control.poses import separation
 from gdmp_ros.control.program import Program
 from gdmp_ros.control.settings import DT
-from gdmp_ros.errors import GdmpError, InfeasibleError
-from gdmp_ros.geometry.adapt import PoseLike
+from gdmp_ros.errors import GdmpError, GripperError, InfeasibleError, MotionError, reworded
 from gdmp_ros.geometry.obstacles import Sphere, check_clear
-from gdmp_ros.geometry.path import Path
+from gdmp_ros.geometry.path import Path, PoseLike
 from gdmp_ros.planning.guide_plan import GuidePlan
 from gdmp_ros.planning.play_plan import PlayPlan
+from gdmp_ros.stack.gripper import Gripper
+from gdmp_ros.supervision.gripping import Gripping, require_gripper
 from gdmp_ros.supervision.measurement import Meter
 from gdmp_ros.supervision.requests import GoalRequest, LiveRequests
 from gdmp_ros.timing.problem import TimingProblem
@@ -79,6 +81,7 @@ class Supervisor:
         speed: float = 0.0,
         log: TickLog | None = None,
         learnt: bool = False,
+        gripper: Gripper | None = None,
     ) -> None:
         self.meter, self._learnt = Meter(plan.workcell, keeps=learnt), learnt
         self._generator, self._requests, self._stops, self._speed, self._log = generator, requests, stops, speed, log
@@ -86,11 +89,14 @@ class Supervisor:
         self._change: _Change | None = None
         self.s: float | None = None
         self.done = self._aborted = False
+        self._cause: Exception | None = None  # of an abort of its own
+        self._gripping = None if isinstance(plan, CalibrationPlan) else self._ready_hand(plan, gripper)
         self._start(plan)
 
     def step(self) -> None:
         """Raises GdmpError only if the generator is lost, or if a final move cannot start."""
         self._poll()
+        self._mind_gripper()
         try:
             if self._change is None:
                 self._watch()
@@ -110,6 +116,25 @@ class Supervisor:
             return ""
         return f"The arm is at the goal, but the run failed by play.max_joint_speed. {figures.summary()}"
 
+    def place(self) -> float:
+        """Of a playback: the s at which it is. Unless it has succeeded, that is the s for `part` to resume it."""
+        plan = self._asked_for
+        assert isinstance(plan, PlayPlan)
+        if self.s is None:
+            return plan.first_s
+        return self.s if self.status.success else plan.resumed_at(self.s)
+
+    def goal_error(self) -> tuple[float, float]:
+        """Of a playback: the measured distance and angle from its goal."""
+        assert isinstance(self.plan, PlayPlan)
+        return separation(self.status.pose, self.plan.goal.tolist())
+
+    def error(self, message: str) -> GdmpError:
+        """What a playback that has failed raises. A path whose timing was refused on the approach says so."""
+        if isinstance(self._cause, InfeasibleError) and self.s is None:
+            return reworded(self._cause, message)
+        return (GripperError if isinstance(self._cause, GripperError) else MotionError)(message, self.place())
+
     def abort(self, reason: str) -> None:
         """Stop the arm. The steps go on until it is at rest."""
         if not self._aborted:
@@ -126,6 +151,16 @@ class Supervisor:
     def _revisable(self) -> PlayPlan | GuidePlan:
         assert not isinstance(self.plan, CalibrationPlan)
         return self.plan
+
+    def _ready_hand(self, plan: PlayPlan | GuidePlan, gripper: Gripper | None) -> Gripping | None:
+        """Before anything else moves."""
+        require_gripper(gripper, plan.grips)
+        if gripper is None or not plan.grips:
+            return None
+        gripping = Gripping(gripper)
+        while self._generator.poll()[0].stops == self._stops and not gripping.prepare(plan.first_grips):
+            self._generator.wait(PERIOD)
+        return gripping
 
     def _start(self, plan: Plan) -> None:
         self.plan, self._run = plan, uuid.uuid4().hex
@@ -163,7 +198,12 @@ class Supervisor:
 
     def _finish(self) -> None:
         self.done = True
-        if self.status.success and self._final_move is not None and isinstance(self.plan, PlayPlan):
+        if (
+            self.status.success
+            and not self.status.touched
+            and self._final_move is not None
+            and isinstance(self.plan, PlayPlan)
+        ):
             self._start(self.plan.continued(self._final_move, self._speed, self._requests.spheres()))
             self.done = False
 
@@ -173,7 +213,37 @@ class Supervisor:
         if change is not None and isinstance(change.cause, GoalRequest):
             change.cause.answer.set_exception(error)
         else:
+            self._cause = self._cause or error
             self.abort(str(error))
+
+    # The gripper.
+
+    def _mind_gripper(self) -> None:
+        status, gripping = self.status, self._gripping
+        if gripping is None or self._aborted or status.mode in ("idle", "stopping"):
+            return
+        try:
+            gripping.watch()
+            # A playback that is held for an obstacle gives up at the event, as its last moment for a detour has gone.
+            if status.at_event and status.mode != "paused" and (status.gate or self._change is None):
+                self._act(gripping)
+        except GdmpError as error:
+            self._cause = error
+            self.abort(str(error))
+
+    def _act(self, gripping: Gripping) -> None:
+        plan = self._revisable
+        if isinstance(plan, GuidePlan):
+            event, way = self.status.gate
+            if gripping.reach(plan.grips[event + (way > 0)]):
+                self._generator.go_on(Program())
+        elif gripping.reach(plan.next_grip):
+            self.meter.figures()
+            program = plan.next_leg()
+            self._checked, self.s = plan.obstacles, self.s if program.track is None else float(program.track.s[0])
+            self._generator.go_on(program)
+            if program.track is not None:
+                self.meter.follow(program.track)
 
     # Watching.
 
@@ -189,17 +259,19 @@ class Supervisor:
         elif spheres != self._checked and (blocked := self._blocked_by(spheres)):
             self._change = _Change(self._goal, spheres, blocked)
             self._generator.hold(True)
-        elif status.mode not in ("approaching", "taring") and (request := self._requests.next_goal()):
+        elif status.mode not in ("approaching", "taring", "gripping") and (request := self._requests.next_goal()):
             self._change = _Change(request.goal, spheres, request)
             if status.mode == "paused" and (isinstance(self.plan, GuidePlan) or not status.under_way):
                 raise GdmpError("The goal cannot move while this is paused. Call resume first.")
+            if isinstance(self.plan, PlayPlan):
+                self.plan.require_movable_goal()
             self._offer(self._change)
 
     def _send_track(self, plan: PlayPlan) -> None:
         plan.finish()
         assert plan.program.track is not None
         self.meter.follow(plan.program.track)
-        self._generator.revise(Program(track=plan.program.track))
+        self._generator.revise(replace(plan.program, approach=None))
 
     def _mind_calibration(self, plan: CalibrationPlan, spheres: Sequence[Sphere]) -> None:
         """Its motion cannot be changed: it has no goal, and an obstacle ends it."""
@@ -215,7 +287,7 @@ class Supervisor:
         if not status.under_way and plan.program.approach is not None:
             ahead = plan.program.approach.poses[int(status.row) :]
             check_clear(ahead[:, :3], np.zeros(len(ahead)), spheres)
-        if not status.under_way or status.mode == "taring":
+        if not status.under_way or status.mode in ("taring", "gripping"):
             return None
         self._checked = spheres
         try:
@@ -231,7 +303,8 @@ class Supervisor:
 
     def _brake(self, change: _Change) -> None:
         status = self.status
-        if abs(status.s_dot) < _AT_REST and (status.pace == 0 or status.progress >= 1 or status.success is not None):
+        ended = status.progress >= 1 or status.at_event or status.success is not None
+        if abs(status.s_dot) < _AT_REST and (status.pace == 0 or ended):
             self._offer(change)
 
     # Handing over.
@@ -250,7 +323,8 @@ class Supervisor:
 
     def _revision(self, change: _Change) -> tuple[TimingProblem, Program] | None:
         plan, status = self._revisable, self.status
-        if not status.under_way or status.mode not in ("playing", "guiding", "paused") or change.attempts > _ATTEMPTS:
+        running = status.mode in ("playing", "guiding", "paused") or bool(status.gate)
+        if not status.under_way or not running or change.attempts > _ATTEMPTS:
             return None
         if isinstance(plan, GuidePlan):
             return plan.revised(change.goal, change.spheres, status.s)

@@ -12,12 +12,25 @@ from gdmp_ros.timing.laws import Timing, demonstrated, s_curve
 from gdmp_ros.timing.optimal import minimum_time
 from gdmp_ros.timing.paper import paper_timing
 from gdmp_ros.timing.problem import Demands, TimingProblem
-from gdmp_ros.timing.trajectory import DT, MAX_DURATION, Trajectory, ticks, verify
+from gdmp_ros.timing.trajectory import DT, MAX_DURATION, Peak, Trajectory, ticks, verify
 
 TIMINGS = ("optimal", "original")
 SOLVERS = ("banded", "paper")
 _ROUNDING = 1 + 1e-6
 _REFINE_ABOVE = 1.006  # a solve that needs this much stretching is repeated on a better grid
+
+
+class TooFastError(InfeasibleError):
+    """In the duration that was asked for, a timing has this `peak`. It needs the `shortest` one [s]."""
+
+    def __init__(self, duration: float, timing: str, peak: Peak, shortest: float) -> None:
+        super().__init__(
+            f"In {duration:.3f} s the {timing} timing needs {peak.ratio:.3g} times the {peak.limit} limit at "
+            f"s = {peak.s:.3f} m. The shortest possible duration is {shortest:.3f} s; ask for at least that.",
+            peak.limit,
+            peak.s,
+        )
+        self.peak, self.shortest = peak, shortest
 
 
 def make_problem(path: Path, robot: Robot, limits: Limits | None) -> TimingProblem:
@@ -67,12 +80,7 @@ def solve_timing(
     if peak.stretch <= _ROUNDING:
         return trajectory
     quickest = shortest(problem, law, trajectory, reverse) if timing == "original" else quickest
-    raise InfeasibleError(
-        f"In {duration:.3f} s the {timing} timing needs {peak.ratio:.3g} times the {peak.limit} limit at "
-        f"s = {peak.s:.3f} m. The shortest possible duration is {quickest.duration:.3f} s; ask for at least that.",
-        peak.limit,
-        peak.s,
-    )
+    raise TooFastError(duration, timing, peak, quickest.duration)
 
 
 def _optimal(problem: TimingProblem, solver: str, reverse: bool, demands: Demands | None) -> tuple[Timing, Trajectory]:

@@ -34,6 +34,7 @@ class Trajectory:
     `pose` is x y z qx qy qz qw. `joints` is None where the limits list no joints and the arm cannot
     follow. `use` maps each limit, such as "joint 2 acceleration", to its value over its bound at
     each row, by finite differences. `u` is the path's spline parameter. `warnings` say what to check before it runs.
+    `gripper` is the opening that the hand is told, and None if the path needs no gripper.
     """
 
     t: Array
@@ -44,6 +45,7 @@ class Trajectory:
     use: dict[str, Array]
     peak: Peak
     warnings: tuple[str, ...] = ()
+    gripper: Array | None = None
 
     @property
     def duration(self) -> float:

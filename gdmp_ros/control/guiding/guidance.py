@@ -6,6 +6,7 @@ from operator import add
 import numpy as np
 
 from gdmp_ros.arrays import Array
+from gdmp_ros.control.guiding.gates import Gate, Gates
 from gdmp_ros.control.guiding.oscillation import OscillationDetector
 from gdmp_ros.control.guiding.phase import GuidedPhase
 from gdmp_ros.control.guiding.rebound import TICKS, ReboundObserver
@@ -13,7 +14,7 @@ from gdmp_ros.control.guiding.transformation import Transformation
 from gdmp_ros.control.poses import NO_OFFSET, Vector, displaced, shaped
 from gdmp_ros.control.program import CUBIC, FRICTION_SPEEDS, Bounds, Rail, RailColumns
 from gdmp_ros.control.settings import DT, ControllerSettings, GuideSettings
-from gdmp_ros.geometry.adapt import ease
+from gdmp_ros.geometry.path import ease
 
 # While one rail fades into another, this share of the bounds is kept, and the rest is the fade's.
 # Where the share is 1, more is stricter, and the larger of the two rails' values counts.
@@ -67,6 +68,7 @@ class Guidance:
         self.revision: Rail | None = None
         self.revisions = self.revised = self._ticks = 0
         self._phase = GuidedPhase(rail, s, settings.mass, settings.damping)
+        self._gates = Gates(rail, s) if rail.gates else None
         self._system = Transformation(settings, rail.deflection)
         controller = controller or ControllerSettings()
         self._leads, self._max_offset = controller.leads(), controller.max_offset
@@ -86,6 +88,11 @@ class Guidance:
     @property
     def progress(self) -> float:
         return self.s / self.rail.length
+
+    @property
+    def waiting_at(self) -> Gate | None:
+        """The gate that holds the phase. The next step at a speed above 0 opens it."""
+        return self._gates.waiting_at if self._gates else None
 
     @property
     def energy(self) -> float:
@@ -139,6 +146,9 @@ class Guidance:
         px, py, pz, rx, ry, rz = tangent = self._slope = self._tangent()
         fx, fy, fz, tx, ty, tz = load
         self.force = (fx * px + fy * py + fz * pz + tx * rx + ty * ry + tz * rz) / self._width  # F_τ = y′·F
+        if self._gates is not None:
+            self.force = self._gates.step(phase.s, self.v, self.force, load, speed)
+            forward, backward = map(min, (forward, backward), self._gates.speed_bounds(phase.s))
 
         added = 0.0 if self.detector is None else self.detector.damping
         if self.mass != phase.mass or self.damping != phase.damping:

@@ -47,6 +47,8 @@ def table_from_arrays(source: str, arrays: dict[str, Array], choice: str | None,
         time = other.rpartition(".")[2] if parse_name(other).is_time else "t"
         names = UNORDERED_QUATERNION if extra.shape[1] == 4 else (time,)
         table = replace(table, values=np.hstack([table.values, extra]), names=table.names + names)
+    if not columns:
+        table = _with_openings(table, arrays, name)
     if choice is None and len(_paths(arrays)) > 1:
         note = f"{source}: read {' with '.join([name, *others])}; --array chooses another of its arrays."
         table = replace(table, warnings=(*table.warnings, note))
@@ -81,11 +83,28 @@ def _parse(source: str, arrays: dict[str, Array], item: str) -> tuple[str, tuple
     return name, index
 
 
+def _is_opening(name: str, array: Array) -> bool:
+    """A width, or two fingers. Two columns called gripper_pos or the like are a planar path."""
+    words = set(words_of(name))
+    fingers = array.ndim == 2 and 2 in array.shape and (vocabulary.FINGER | {"qpos"}) & words
+    return parse_name(name).is_opening and bool(array.ndim == 1 or fingers)
+
+
+def _with_openings(table: Table, arrays: dict[str, Array], path: str) -> Table:
+    for name, array in arrays.items():
+        if name != path and _is_opening(name, array) and len(table.values) in array.shape:
+            values = array.reshape(len(array), -1) if len(array) == len(table.values) else array.T
+            names = (name,) if values.shape[1] == 1 else ("finger1", "finger2")
+            table = replace(table, values=np.hstack([table.values, values]), names=table.names + names)
+    return table
+
+
 def _paths(arrays: dict[str, Array]) -> list[str]:
     return [
         name
         for name, array in arrays.items()
         if array.ndim in (2, 3)
+        and not _is_opening(name, array)
         and not (array.ndim == 2 and holds_quaternions(_by_rows(array)))
         and not (array.ndim == 3 and not _is_matrices(array) and holds_quaternions(_by_rows(array[0])))
     ]

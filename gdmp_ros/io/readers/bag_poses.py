@@ -4,14 +4,14 @@ import re
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from gdmp_ros.errors import RecordingError
 from gdmp_ros.io.columns import JOINTS, XYZ, XYZW
-from gdmp_ros.io.readers.bags import choose_topic, open_bag, read_messages, read_topic, topics_of
+from gdmp_ros.io.readers.bags import Beside, choose_topic, open_bag, read_messages, read_topic, topics_of
 from gdmp_ros.io.sources import Table, listing
 
 _ARM_JOINT = re.compile(r"(.*(?:panda|fer|fr3)(?:_?\w+)?_joint)([1-7])")
@@ -22,20 +22,29 @@ def read_bag_table(path: Path, topic: str | None, arm: str | None) -> Table:
     """`arm` is part of the joint names of the wanted arm, where a JointState has several."""
     with open_bag(path) as reader:
         poses = topics_of(reader, ("Pose", "PoseStamped"))
-        joints = []
+        joints, hands = [], []
         for name in topics_of(reader, ("JointState",)):
             with closing(read_messages(reader, path, name)) as messages:
-                if name == topic or any(_arms(tuple(message.name)) for _, message in islice(messages, 1000)):
-                    joints.append(name)
+                kinds = {tuple(message.name) for _, message in islice(messages, 1000)}
+            if name == topic or any(map(_arms, kinds)):
+                joints.append(name)
+            if any(_fingers_in(names, arm or "") for names in kinds) and not _COMMAND.search(name):
+                hands.append(name)
         warnings: tuple[str, ...] = ()
         if topic is None and len(poses) == 1 and joints and not _COMMAND.search(poses[0]):
             topic = poses[0]
             warnings = (f"{path}: read {topic}; --topic can choose {listing(joints)} instead.",)
         topic = choose_topic(reader, path, poses + joints, topic, "Pose, PoseStamped or Franka JointState")
-        if topic in poses:
-            return replace(read_topic(reader, path, topic, XYZ + XYZW, _pose), warnings=warnings)
         seen: set[str] = set()
-        table = read_topic(reader, path, topic, JOINTS, lambda message: _angles(message, arm or "", seen))
+        angles = partial(_angles, wanted=arm or "", seen=seen)
+        hand = [Beside(name, ("finger1", "finger2"), partial(_fingers, wanted=arm or "")) for name in hands[:1]]
+        if topic in poses:
+            posture = [Beside(name, JOINTS, angles) for name in joints if not _COMMAND.search(name)][:1]
+            table = read_topic(reader, path, topic, XYZ + XYZW, _pose, [*hand, *posture])
+            if len(seen) > 1:  # nothing tells which arm the pose is of
+                table = replace(table, values=table.values[:, :8], names=table.names[:8])
+            return replace(table, warnings=warnings)
+        table = read_topic(reader, path, topic, JOINTS, angles, hand)
     if len(seen) > 1:
         raise RecordingError(f"{path}: {topic} has several arms; choose with --columns from: {listing(sorted(seen))}.")
     # Forward kinematics gives poses in the arm's base frame, whatever the header says.
@@ -54,6 +63,18 @@ def _angles(message: Any, wanted: str, seen: set[str]) -> Sequence[float] | None
     seen.update(arms)
     order = next(iter(arms.values()), None)
     return message.position[order].tolist() if order and max(order) < len(message.position) else None
+
+
+def _fingers(message: Any, wanted: str) -> Sequence[float] | None:
+    order = _fingers_in(tuple(message.name), wanted)
+    return message.position[order].tolist() if order and max(order) < len(message.position) else None
+
+
+@lru_cache(maxsize=64)
+def _fingers_in(names: tuple[str, ...], wanted: str) -> list[int]:
+    """Where the two fingers of one hand are. A message may leave out the second, which mirrors the first."""
+    found = [index for index, name in enumerate(names) if re.search(r"finger_joint[12]$", name) and wanted in name]
+    return [found[0], found[-1]] if 1 <= len(found) <= 2 else []
 
 
 @lru_cache(maxsize=64)

@@ -6,16 +6,19 @@ from array import array
 from collections.abc import Callable, Collection, Generator, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from gdmp_ros.arrays import Array
 from gdmp_ros.errors import RecordingError
 from gdmp_ros.io.sources import BAG_KINDS, Table, decoding, kind_of, listing, require_size
 from gdmp_ros.io.stamps import mostly_increasing
 
 if TYPE_CHECKING:
     from rosbags.highlevel import AnyReader
+
+Extract = Callable[[Any], Sequence[float] | None]
 
 _REMEDY = "If the recorder was interrupted, repair it with `rosbag reindex`, `ros2 bag reindex` or `mcap recover`."
 
@@ -85,8 +88,28 @@ def choose_topic(reader: "AnyReader", path: Path, candidates: Sequence[str], top
     return matches[0]
 
 
+class Beside(NamedTuple):
+    """Further columns from another topic: for each row, what `extract` took from its latest message."""
+
+    topic: str
+    names: Sequence[str]
+    extract: Extract
+
+
+def _latest(reader: "AnyReader", path: Path, beside: Beside, times: Array) -> Array:
+    """At each of the `times` of recording. Before its first message, that one counts."""
+    values, recorded = array("d"), array("q")
+    for time, message in read_messages(reader, path, beside.topic):
+        if (numbers := beside.extract(message)) is not None:
+            values.extend(numbers)
+            recorded.append(time)
+    if not recorded:
+        return np.full((len(times), len(beside.names)), np.nan)
+    return np.reshape(values, (len(recorded), -1))[np.maximum(np.searchsorted(recorded, times, "right") - 1, 0)]
+
+
 def read_topic(
-    reader: "AnyReader", path: Path, topic: str, names: Sequence[str], extract: Callable[[Any], Sequence[float] | None]
+    reader: "AnyReader", path: Path, topic: str, names: Sequence[str], extract: Extract, beside: Sequence[Beside] = ()
 ) -> Table:
     """Seconds from the first message, then what `extract` takes from each; it returns None to skip one.
 
@@ -109,5 +132,7 @@ def read_topic(
         raise RecordingError(f"{path}: {topic} mixes the frames {listing(sorted(frames))}; record it in one frame.")
     rows, recorded_at, stamped = np.array(stamps).reshape(-1, 3).T
     time = stamped if mostly_increasing(stamped) else recorded_at
-    columns = np.column_stack([(time - time[0]) / 1e9, np.array(values).reshape(len(rows), -1)])
+    more = [_latest(reader, path, other, recorded_at) for other in beside]
+    columns = np.column_stack([(time - time[0]) / 1e9, np.array(values).reshape(len(rows), -1), *more])
+    names = [*names, *(name for other in beside for name in other.names)]
     return Table(str(path), columns, rows, ("t [s]", *names), frames.pop() if frames else "")

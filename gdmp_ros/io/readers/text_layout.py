@@ -12,7 +12,7 @@ from functools import lru_cache
 from gdmp_ros.errors import RecordingError
 from gdmp_ros.io.column_names import is_unit, parse_name
 
-RECORDING_FORMAT = 1
+RECORDING_FORMAT = 2
 _SEPARATORS = (";", "\t", ",", "|", None)  # None is any white space
 _NUMBER = re.compile(r"[-+\u2212]?((\d+[.,]?\d*|[.,]\d+)(e[-+\u2212]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
 _DATE = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(\.\d+)?(Z|[-+]\d\d:\d\d)?")
@@ -62,9 +62,9 @@ def number(cell: str, decimal_comma: bool = False) -> float:
 def find_layout(lines: list[str], source: str) -> TextLayout:
     comments = dict(re.findall(r"^#\s*(format|frame)\s*:[ \t]*([^\n,;]*)", "\n".join(lines), re.MULTILINE))
     version = re.fullmatch(r"gdmp_ros recording (\S+)", comments.get("format", "").strip())
-    if version and version[1] != str(RECORDING_FORMAT):
+    if version and version[1] not in map(str, range(1, RECORDING_FORMAT + 1)):
         raise RecordingError(
-            f"{source} is a recording of format {version[1]}, and this version reads format {RECORDING_FORMAT}; "
+            f"{source} is a recording of format {version[1]}, and this version reads up to {RECORDING_FORMAT}; "
             "update gdmp_ros."
         )
     content = {i: line for i, line in enumerate(lines) if line.strip() and not is_comment(line)}

@@ -12,12 +12,14 @@ import numpy as np
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.errors import RecordingError
+from gdmp_ros.geometry.marks import FULL_OPENING
 from gdmp_ros.io.readers.text_layout import TextLayout, find_layout, is_comment, number, split
 from gdmp_ros.io.sources import Table, require_size
 
 _BLOCK_LINES = 4096
 _HEAD_LINES = 300
 _HEAD_CHARACTERS = 500_000
+_STATES = {"open": FULL_OPENING, "opened": FULL_OPENING, "closed": 0.0, "close": 0.0, "true": 1.0, "false": 0.0}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -73,6 +75,11 @@ def _encoding(path: Path) -> str:
 def _count_lines(path: Path) -> int:
     with path.open("rb") as file:
         return sum(piece.count(b"\n") or piece.count(b"\r") for piece in iter(partial(file.read, 1 << 20), b""))
+
+
+def _state(cell: str) -> float:
+    word = cell.strip().lower()
+    return _STATES[word] if word in _STATES else number(cell)
 
 
 @dataclass
@@ -136,11 +143,17 @@ class _Parser:
         labels = self.layout.names or self.layout.first_row
         return max(i for i, label in enumerate(labels) if label) + 1
 
+    @cached_property
+    def _states(self) -> set[int]:
+        """The columns that hold a state in words."""
+        return {column for column, cell in enumerate(self.layout.first_row) if cell.lower() in _STATES}
+
     def _all_at_once(self, lines: list[str]) -> Array:
         layout = self.layout
         if layout.decimal_comma and layout.separator != ",":
             lines = [line.replace(",", ".") for line in lines]
         words: Any = {i: number for i, cell in enumerate(layout.first_row) if not re.fullmatch(r"[-+\d.,eE]+", cell)}
+        words |= dict.fromkeys(self._states, _state)
         values = np.loadtxt(
             lines, delimiter=layout.separator, comments=None, quotechar='"', converters=words, ndmin=2, encoding=None
         )
@@ -159,7 +172,9 @@ class _Parser:
         values = [np.nan] * max(width, len(cells))
         malformed = {}
         for column, cell in enumerate(cells):
-            if cell:
+            if column in self._states and cell.lower() in _STATES:
+                values[column] = _state(cell)
+            elif cell:
                 try:
                     values[column] = float(cell)
                 except ValueError:

@@ -17,7 +17,7 @@ from rclpy.node import Node
 from rclpy.task import Future
 
 from gdmp_ros.control.machine import LONGEST_STOP
-from gdmp_ros.errors import GdmpError
+from gdmp_ros.errors import GdmpError, kind_of
 from gdmp_ros.nodes.bringup.executables import NAMESPACE
 from gdmp_ros.nodes.common.settings import Settings
 from gdmp_ros.nodes.common.slots import Slot
@@ -97,6 +97,9 @@ class GdmpNode(Node):
         except GdmpError as error:
             response.message = str(error)
             self.get_logger().warning(response.message)
+            if failure := getattr(response, "failure", None):
+                failure.kind, failure.limit = kind_of(error), getattr(error, "limit", "")
+                failure.s = float(getattr(error, "s", 0.0))
         except Exception as error:  # the node must outlive any one request
             response.message = f"Failed with {type(error).__name__}: {error}"
             self.get_logger().error(traceback.format_exc())

@@ -40,6 +40,10 @@ class RosLink:
         self._upload(program)
         self._ask("revise")
 
+    def go_on(self, program: Program) -> None:
+        self._upload(program)
+        self._ask("go_on")
+
     def hold(self, held: bool) -> None:
         self._ask("hold", held=held)
 

@@ -9,6 +9,7 @@ from gdmp_ros.errors import GdmpError
 from gdmp_ros.frames import BASE_FRAME, HAND_TOOL_POINT
 from gdmp_ros.settings import Group, setting
 from gdmp_ros.sim.settings import MockSettings
+from gdmp_ros.stack.gripper_settings import GripperSettings
 from gdmp_ros.stack.manager import Teaching
 
 if TYPE_CHECKING:
@@ -67,6 +68,7 @@ class Settings(ControlSettings):
     topics: Topics = Topics()
     qos: Qos = Qos()
     teaching: Teaching = Teaching()
+    gripper: GripperSettings = GripperSettings()
     realtime: RealTime = RealTime()
     mock: MockSettings = MockSettings()
 

@@ -54,6 +54,7 @@ class Generator(LoopNode):
             "upload": self._upload,
             "start": self._start,
             "revise": self._revise,
+            "go_on": self._go_on,
             "stop": self._halt,
             "hold": self._hold,
             "reserve": self._reserve,
@@ -203,6 +204,10 @@ class Generator(LoopNode):
 
     def _revise(self, *_: Any) -> str:
         self.machine.revise(self._uploaded())
+        return ""
+
+    def _go_on(self, *_: Any) -> str:
+        self.machine.go_on(self._uploaded())
         return ""
 
     def _halt(self, _request: Any, _response: Any, reason: str) -> str:

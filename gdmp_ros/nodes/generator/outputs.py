@@ -1,5 +1,6 @@
 """What the generator publishes."""
 
+from array import array
 from collections.abc import Sequence
 from typing import Any
 
@@ -45,8 +46,11 @@ class Outputs:
         message.mode, message.message, message.speed = machine.mode.value, machine.notice, machine.speed
         force, torque = message.wrench.force, message.wrench.torque
         force.x, force.y, force.z, torque.x, torque.y, torque.z = machine.wrench.load
+        arm = machine.arm
+        message.pose = array("d", arm.pose if arm.pose and arm.age <= machine.settings.pose.timeout else ())
+        message.joints = array("d", arm.joints or ())
         if motion is not None:
-            message.s, message.progress, message.tracking_error = motion.s, motion.progress, machine.error
+            message.s, message.progress, message.tracking_error = machine.s, machine.progress, machine.error
             message.s_dot = machine.s_dot
             set_pose(message.intended, machine.intended)
         figures = (0.0,) * 5

@@ -3,6 +3,7 @@
 import sys
 from array import array
 from concurrent.futures import Future
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -13,6 +14,7 @@ from sensor_msgs.msg import JointState
 from std_srvs.srv import SetBool
 from visualization_msgs.msg import MarkerArray
 
+from gdmp_ros.arrays import Array
 from gdmp_ros.control.machine import LONGEST_STOP
 from gdmp_ros.control.settings import DT
 from gdmp_ros.errors import GdmpError, require_range
@@ -26,9 +28,11 @@ from gdmp_ros.nodes.common.messages import set_stamp
 from gdmp_ros.nodes.common.scene_markers import from_markers
 from gdmp_ros.nodes.common.slots import LATCHED, Slot, qos
 from gdmp_ros.nodes.common.waiting import holds_within
+from gdmp_ros.nodes.mock_panda.gripper import GripperServer
 from gdmp_ros.nodes.mock_panda.stack import StackServices, stack_of, state_publisher
 from gdmp_ros.sim import operator
 from gdmp_ros.sim.arm import NO_WRENCH
+from gdmp_ros.sim.gripping import cube
 from gdmp_ros.sim.panda import MockPanda
 from gdmp_ros.sim.sensor import MockSensor
 from gdmp_ros.sim.world import World
@@ -73,6 +77,8 @@ class MockNode(LoopNode):
         self.serve(MockOperator, "~/operator", self._operate, slow=True)
         self.serve(SetBool, "~/gravity_compensation", self._set_floating)
         StackServices(self, self._arm, settings)
+        self._gripper = GripperServer(self, self._arm, settings)
+        self._cube_move: tuple[Array | None, Future[None]] | None = None
         sys.setswitchinterval(0.0005)
 
     def tick(self, stamp: int) -> None:
@@ -87,7 +93,10 @@ class MockNode(LoopNode):
             self._take_scene(from_markers(markers))
         if self._stop_button != (arm.mode is RobotMode.USER_STOPPED):
             arm.press_stop_button(self._stop_button)
+        if self._cube_move is not None:
+            self._move_cube(*self._cube_move)
         arm.step(self._hand())
+        self._gripper.tick(self._ticks, stamp)
         reading = self._sensor.read(arm.estimate if self._estimated else arm.load, arm.pose)
         if self._pose is not None and arm.publishes("pose"):
             self._pose.publish(self._pose_packer.pack(stamp, arm.pose))
@@ -112,9 +121,18 @@ class MockNode(LoopNode):
     def _take_scene(self, scene: Scene) -> None:
         if scene != self._arm.world.scene:
             try:
-                self._arm.move_to(World(scene=scene))
+                self._arm.move_to(replace(self._arm.world, scene=scene))
             except GdmpError as error:
                 self.get_logger().error(f"{error} The mock keeps its old world.")
+
+    def _move_cube(self, pose: Array | None, done: "Future[None]") -> None:
+        self._cube_move = None
+        try:
+            self._arm.put_cube(pose)
+        except GdmpError as error:
+            done.set_exception(error)
+        else:
+            done.set_result(None)
 
     def _publish_state(self, stamp: int, reading: list[float]) -> None:
         """Of an FR3's state only the mode is filled in, and at a twentieth of its rate: the rest has its own topics."""
@@ -151,16 +169,27 @@ class MockNode(LoopNode):
         self._arm.set_floating(request.data)
         return "The arm floats." if request.data else "The arm holds its pose."
 
-    def _operate(self, request: Any, _: Any) -> str:
-        name, arm = request.task or "demonstrate", self._arm
+    def _operate(self, request: Any, response: Any) -> str:
+        name, arm, pose = request.task or "demonstrate", self._arm, list(request.pose)
         if name in ("press_stop", "release_stop"):
             self._stop_button = name == "press_stop"
-            return f"The simulated operator is done: {name}."
-        task, patience = self._task(name, list(request.force), request.duration or 1.0)
+        elif name in ("put_cube", "remove_cube"):
+            moved: Future[None] = Future()
+            self._cube_move = cube.cube_pose(arm, pose, cube.PICK) if name == "put_cube" else None, moved
+            moved.result()
+        elif name in cube.TASKS:
+            self._handle_arm(name, cube.task(name, arm, pose), np.inf)
+        elif name != "look":
+            self._handle_arm(name, *self._task(name, list(request.force), request.duration or 1.0))
+        response.cube = arm.cube or []
+        return f"The simulated operator is done: {name}."
+
+    def _handle_arm(self, name: str, task: operator.Task, patience: float) -> None:
+        arm = self._arm
         if self._job is not None:
             raise GdmpError("The simulated operator is busy. Wait for its answer.")
         # To demonstrate, the operator holds the arm's guiding button, unless the teacher has freed the arm.
-        button = name == "demonstrate" and not arm.floating
+        button = name in ("demonstrate", *cube.TASKS) and not arm.floating
         if button and self._mode != "idle":
             raise GdmpError(f"The generator is {self._mode}. Call stop before a demonstration.")
         if button:
@@ -172,7 +201,6 @@ class MockNode(LoopNode):
             arm.set_floating(False)
         if not finished:
             raise GdmpError(f"The simulated operator gave up: {name}. Check that guidance is still on.")
-        return f"The simulated operator is done: {name}."
 
     def _take_path(self) -> bool:
         self._path = self._paths.take() or self._path
@@ -192,7 +220,8 @@ class MockNode(LoopNode):
             return operator.Push(force, duration), np.inf
         if name not in ("forward", "back"):
             raise GdmpError(
-                f"Unknown task {name!r}; use demonstrate, forward, back, push, hold, press_stop or release_stop."
+                f"Unknown task {name!r}; use demonstrate, forward, back, push, hold, press_stop, release_stop, "
+                f"put_cube, remove_cube, look, {', '.join(cube.TASKS)}."
             )
         holds_within(lambda: self._take_path() or self._mode == "idle", _PATH_PATIENCE)
         if self._path is None or self._mode == "idle":

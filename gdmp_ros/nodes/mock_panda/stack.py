@@ -1,9 +1,9 @@
 """The mock's side of a robot stack: the controller manager's services, the controllers' parameters, and recovery."""
 
+from concurrent.futures import Future
 from functools import partial
 from typing import Any
 
-from action_msgs.msg import GoalStatus
 from rcl_interfaces.msg import SetParametersResult
 from rcl_interfaces.srv import GetParameters, ListParameters, SetParameters
 from rclpy.parameter import Parameter
@@ -13,7 +13,7 @@ from gdmp_ros.nodes.bringup import presets
 from gdmp_ros.nodes.common.feedback import foreign_type, franka_state
 from gdmp_ros.nodes.common.manager import manager_service, parameter_values
 from gdmp_ros.nodes.common.settings import Settings
-from gdmp_ros.nodes.common.slots import LATCHED
+from gdmp_ros.nodes.mock_panda.actions import offer_action
 from gdmp_ros.sim import stacks
 from gdmp_ros.sim.panda import MockPanda
 from gdmp_ros.stack.readiness import controller_node
@@ -71,7 +71,7 @@ class StackServices:
             name = controller_node(teaching, "panda_error_recovery_service_server/error_recovery")
             node.create_service(kind, name, self._clear_error)
         elif driver == "franka_ros2" and (kind := _installed("action", "ErrorRecovery")):
-            self._offer_recovery_action(node, kind, controller_node(teaching, "action_server/error_recovery"))
+            offer_action(node, kind, controller_node(teaching, "action_server/error_recovery"), self._recover)
 
     def _list(self, _: Any, response: Any) -> Any:
         entry = foreign_type("controller_manager_msgs", "msg", "ControllerState", "")
@@ -121,22 +121,7 @@ class StackServices:
         response.success = not response.error
         return response
 
-    def _offer_recovery_action(self, node: Any, kind: Any, name: str) -> None:
-        """The loop serves no ActionServer, so this is the action as the services and topics that make it up."""
-        impl, status = kind.Impl, GoalStatus.STATUS_UNKNOWN
-
-        def send_goal(_: Any, response: Any) -> Any:
-            nonlocal status
-            status = GoalStatus.STATUS_ABORTED if self._arm.clear_error() else GoalStatus.STATUS_SUCCEEDED
-            response.accepted = True
-            return response
-
-        def get_result(_: Any, response: Any) -> Any:
-            response.status = status
-            return response
-
-        node.create_service(impl.SendGoalService, f"{name}/_action/send_goal", send_goal)
-        node.create_service(impl.GetResultService, f"{name}/_action/get_result", get_result)
-        node.create_service(impl.CancelGoalService, f"{name}/_action/cancel_goal", lambda _, response: response)
-        node.create_publisher(impl.FeedbackMessage, f"{name}/_action/feedback", 1)
-        node.create_publisher(impl.GoalStatusMessage, f"{name}/_action/status", LATCHED)
+    def _recover(self, _: Any) -> "Future[str]":
+        done: Future[str] = Future()
+        done.set_result(self._arm.clear_error())
+        return done

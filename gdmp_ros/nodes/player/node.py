@@ -1,4 +1,4 @@
-"""The player: the play action, and the guide and calibrate services. It carries messages for gdmp_ros.supervision."""
+"""The player: the play action, and the guide, calibrate and gripper services. gdmp_ros.supervision decides."""
 
 import sys
 import threading
@@ -9,39 +9,41 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from rclpy.action import ActionServer, CancelResponse
 
 from gdmp_ros.action import Play
 from gdmp_ros.control.link import Status
-from gdmp_ros.control.poses import separation
 from gdmp_ros.control.settings import GuideSettings
-from gdmp_ros.errors import GdmpError, require_range
+from gdmp_ros.errors import GdmpError, rebuilt, require_range, reworded
 from gdmp_ros.formats.calibration_file import CalibrationFile
 from gdmp_ros.formats.run_log import RunLog
 from gdmp_ros.formats.settings_files import load_limits
 from gdmp_ros.formats.skill_file import parse_skill
 from gdmp_ros.formats.store import checked_name
+from gdmp_ros.geometry.marks import Grip
 from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.skill import Skill
 from gdmp_ros.msg import Obstacles
 from gdmp_ros.nodes.common.base import GdmpNode, run_node
 from gdmp_ros.nodes.common.manager import RosManager
 from gdmp_ros.nodes.common.settings import Settings
-from gdmp_ros.nodes.common.waiting import call
+from gdmp_ros.nodes.common.waiting import call, holds_within
 from gdmp_ros.nodes.player.display import Display
+from gdmp_ros.nodes.player.gripper import RosGripper
 from gdmp_ros.nodes.player.heartbeat import HeartbeatLink
 from gdmp_ros.planning.guide_plan import GuidePlan
 from gdmp_ros.planning.play_plan import PlayPlan
 from gdmp_ros.planning.request import Request
 from gdmp_ros.planning.workcell import Workcell
-from gdmp_ros.srv import Calibrate, GetSkill, Guide, SetGoal
+from gdmp_ros.srv import Calibrate, GetSkill, Gripper, Guide, SetGoal
 from gdmp_ros.stack import readiness
 from gdmp_ros.supervision.calibrating import conclude, plan_calibration
-from gdmp_ros.supervision.preflight import Clearance, Preflight, check_skill
+from gdmp_ros.supervision.gripping import require_gripper
+from gdmp_ros.supervision.preflight import Clearance, Preflight, check_contact, check_skill
 from gdmp_ros.supervision.requests import LiveRequests
 from gdmp_ros.supervision.supervisor import PERIOD, Supervisor
 
+_DISCOVERY = 3.5  # a missed announcement is repeated after 3 s [s]
 _HAND_OVER = 0.25  # for this long after a motion, its supervisor may still be collecting the result [s]
 
 
@@ -69,14 +71,20 @@ class Player(GdmpNode):
             self._link, self._requests, manager, settings.teaching, settings.controller, self._calibrations
         )
         self._playing: Any = None
+        self._gripper, self._gripper_turn = RosGripper(self, settings.gripper), threading.Lock()
         self._use_scene(settings)
         self.create_subscription(Obstacles, "obstacles", self._see_obstacles, 1)
         self.serve(Guide, "guide", self._guide, slow=True)
         self.serve(Calibrate, "calibrate", self._calibrate, slow=True)
         self.serve(SetGoal, "set_goal", self._set_goal, slow=True)
+        self.serve(Gripper, "gripper", self._grip, slow=True)
         self._server = ActionServer(
             self, Play, "play", self._execute, cancel_callback=self._cancel, callback_group=self.group
         )
+
+    def spin(self, timeout: float) -> None:
+        super().spin(timeout)
+        self._gripper.update()
 
     def wind_down(self) -> None:
         if self._busy.locked():
@@ -124,7 +132,7 @@ class Player(GdmpNode):
     def _skill(self, name: str) -> Skill:
         response = call(self._skills, GetSkill.Request(skill=name), 10.0, "Check that the teacher runs.")
         if not response.success:
-            raise GdmpError(response.message)
+            raise rebuilt(response.failure.kind, response.message)
         skill = parse_skill(response.json, name)
         check_skill(skill, name, self.settings.base_frame, self.settings.tool_point)
         return skill
@@ -133,8 +141,39 @@ class Player(GdmpNode):
         try:
             skill = self._skill(name)
         except GdmpError as error:
-            raise GdmpError(f"{error} {before.pose_fault}".strip()) from error
+            raise reworded(error, f"{error} {before.pose_fault}".strip()) from error
+        if skill.events:
+            self._await_gripper()
+            require_gripper(self._gripper, skill.path.marks.grips)
         return skill, self._preflight.check(self._workcell, before, speed, guided)
+
+    def _await_gripper(self) -> None:
+        """Just after a start, DDS may not have found it yet."""
+        holds_within(lambda: self.settings.gripper.interface == "none" or not self._gripper.fault(), _DISCOVERY)
+
+    @contextmanager
+    def _use_of_gripper(self, wanted: bool = True) -> Iterator[None]:
+        if wanted and not self._gripper_turn.acquire(timeout=_HAND_OVER):
+            raise GdmpError(
+                "The gripper is in use, by a run with gripper events or by another call. Wait, or call stop."
+            )
+        try:
+            yield
+        finally:
+            if wanted:
+                self._gripper_turn.release()
+
+    def _grip(self, request: Any, response: Any) -> str:
+        gripper, grasp = self._gripper, bool(request.force)
+        self._await_gripper()
+        with self._use_of_gripper():
+            holds_within(lambda: not gripper.busy, gripper.settings.timeout)  # a stopped run may have left it acting
+            width = request.width if grasp else request.width or gripper.settings.max_width
+            try:
+                gripper.command(Grip(width, grasp, request.force)).result()
+            finally:
+                response.width = gripper.width or 0.0
+        return f"{'Holding an object of' if grasp else 'Open to'} {response.width * 1e3:.1f} mm."
 
     def _warnings(self, clearance: Clearance, plan: PlayPlan | GuidePlan) -> list[str]:
         """Logs them, and returns those that belong in the answer."""
@@ -152,7 +191,7 @@ class Player(GdmpNode):
         """Step it to the end of the run, and return the last status."""
         try:
             while not supervisor.done:
-                self._display.show(supervisor.status, supervisor.plan.problem.path)
+                self._display.show(supervisor.status, supervisor.plan.path)
                 report(supervisor.status)
                 time.sleep(PERIOD)
                 supervisor.step()
@@ -164,7 +203,8 @@ class Player(GdmpNode):
     @staticmethod
     def _request(message: Any, **more: Any) -> Request:
         start, goal = list(message.start) or None, list(message.goal) or None
-        return Request(start, goal, message.scaling or "blend", message.reverse, **more)
+        via, part = [[point.s, *point.pose] for point in message.via], list(message.part) or None
+        return Request(start, goal, message.scaling or "blend", message.reverse, via=via, part=part, **more)
 
     def _cancel(self, handle: Any) -> Any:
         if handle is self._playing:
@@ -185,24 +225,32 @@ class Player(GdmpNode):
         goal = handle.request
         if goal.speed:
             require_range("The speed", goal.speed, 0.01, 1)
-        request = self._request(goal, timing=goal.timing or "optimal", duration=goal.duration or None)
-        with self._turn():
+        request = self._request(
+            goal, timing=goal.timing or "optimal", duration=goal.duration or None, until_contact=goal.until_contact
+        )
+        with self._turn(), ExitStack() as stack:
             self._playing = handle
             try:
-                return self._plan_and_play(handle, request, result)
+                return self._plan_and_play(handle, request, result, stack)
             finally:
                 self._playing = None
 
-    def _plan_and_play(self, handle: Any, request: Request, result: Any) -> str:
+    def _plan_and_play(self, handle: Any, request: Request, result: Any, stack: ExitStack) -> str:
         before, _ = self._link.poll()
+        check_contact(request.until_contact, before.max_force)
         handle.publish_feedback(Play.Feedback(mode="planning"))
-        skill, clearance = self._prepare(handle.request.skill, before, handle.request.speed)
+        skill, clearance = self._prepare(
+            handle.request.skill, before, handle.request.speed, bool(request.until_contact)
+        )
+        stack.enter_context(self._use_of_gripper(bool(skill.events)))
         plan = clearance.plan_play(skill, request, staged=True)
         if handle.is_cancel_requested:
             raise GdmpError("Cancelled before the motion began.")
         feedback_topic = self.resolve_topic_name("play/_action/feedback")
         attended = self.count_subscribers(feedback_topic) > 0
-        supervisor = Supervisor(self._link, plan, self._requests, before.stops, handle.request.speed)
+        supervisor = Supervisor(
+            self._link, plan, self._requests, before.stops, handle.request.speed, gripper=self._gripper
+        )
 
         def report(status: Status) -> None:
             nonlocal attended
@@ -217,16 +265,17 @@ class Player(GdmpNode):
             end = self._supervise(supervisor, report)
         finally:
             warnings, result.duration = self._warnings(clearance, plan), plan.duration
-            result.s = plan.problem.path.length * request.reverse if supervisor.s is None else supervisor.s
-            goal = supervisor.plan.problem.path.pose_at(np.array(1.0)).tolist()
-            result.final_error, result.final_angle_error = separation(supervisor.status.pose, goal)
+            result.s, result.touched = supervisor.place(), supervisor.status.touched
+            result.final_error, result.final_angle_error = supervisor.goal_error()
             figures = supervisor.meter.figures()
             result.max_path_error, result.max_path_angle_error, result.max_joint_speed, _ = figures
         if not end.success:
-            raise GdmpError(" ".join(filter(None, [self._preflight.diagnose(end), figures.overspeed(), *warnings])))
+            message = " ".join(filter(None, [self._preflight.diagnose(end), figures.overspeed(), *warnings]))
+            raise supervisor.error(message)
         if fault := supervisor.fault(self.settings.play.max_joint_speed):
-            raise GdmpError(" ".join([fault, *warnings]))
-        return " ".join([end.message, figures.summary(), *warnings])
+            raise supervisor.error(" ".join([fault, *warnings]))
+        untouched = ["It touched nothing."] if request.until_contact and not end.touched else []
+        return " ".join([end.message, *untouched, figures.summary(), *warnings])
 
     def _calibrate(self, request: Any, response: Any) -> str:
         if request.speed:
@@ -270,17 +319,19 @@ class Player(GdmpNode):
     def _be_guided(self, message: Any, request: Request, ready: "Future[str]", stack: ExitStack) -> Status:
         before, _ = self._link.poll()
         skill, clearance = self._prepare(message.skill, before, guided=True)
+        stack.enter_context(self._use_of_gripper(bool(skill.events)))
         plan = clearance.plan_guide(skill, request)
         notes, log = self._warnings(clearance, plan), None
         if message.log:
             file = self.settings.logs() / checked_name(message.log, "log")
             log = stack.enter_context(RunLog(file, self.get_namespace(), self.settings.base_frame))
             notes.append(f"Logging to {file}.")
-        supervisor = Supervisor(self._link, plan, self._requests, before.stops, log=log)
+        supervisor = Supervisor(self._link, plan, self._requests, before.stops, log=log, gripper=self._gripper)
 
         def report(status: Status) -> None:
-            if status.mode == "guiding" and not ready.done():
-                begun = f"Guiding from s = {status.s:.3f} m of {plan.problem.path.length:.3f} m; call stop to end."
+            if status.mode in ("guiding", "gripping") and not ready.done():
+                end = plan.path.marks.first_s + plan.path.length
+                begun = f"Guiding from s = {status.s:.3f} m of {end:.3f} m; call stop to end."
                 ready.set_result(" ".join(filter(None, [begun, supervisor.warning, *notes])))
 
         return self._supervise(supervisor, report)

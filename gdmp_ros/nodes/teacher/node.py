@@ -3,27 +3,31 @@
 import sys
 import threading
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from std_srvs.srv import Trigger
 
-from gdmp_ros.errors import GdmpError, RecordingError
+from gdmp_ros.errors import GdmpError, RecordingError, reworded
 from gdmp_ros.fitting.fit import fit
 from gdmp_ros.formats.store import RawRecording, SkillStore
 from gdmp_ros.geometry.path import RHO
 from gdmp_ros.io.recordings import READING_OPTIONS, read_recording
+from gdmp_ros.msg import GripperState
 from gdmp_ros.nodes.common.base import GdmpNode, run_node
-from gdmp_ros.nodes.common.feedback import PoseSource
+from gdmp_ros.nodes.common.feedback import JointSource, PoseSource
 from gdmp_ros.nodes.common.link import RosLink
 from gdmp_ros.nodes.common.manager import RosManager
+from gdmp_ros.nodes.common.slots import Slot, qos
 from gdmp_ros.nodes.common.waiting import holds_within
 from gdmp_ros.srv import DeleteSkill, Fit, GetSkill, ListSkills, StartRecording, StopRecording
 from gdmp_ros.stack.switching import Switcher, recover_by_hand
 
 _QUEUE = 2000  # poses that DDS holds while the teacher is busy
 _BATCH = 200  # are written between two looks at the requests, so that a slow disk cannot hold up stop_recording
+_SILENCE = 0.5  # several messages of the slowest gripper [s]
 _MAX_SAMPLES = 3_600_000  # an hour at 1 kHz
 _WATCH_PERIOD = 0.25  # quicker than anyone moves the arm and activates a controller [s]
 _FITTING = ("tolerance", "angle_tolerance", "delta", "basis", "basis_count", "max_step", "frame")
@@ -32,11 +36,30 @@ _FITTING = ("tolerance", "angle_tolerance", "delta", "basis", "basis_count", "ma
 _DISCOVERY = 3.5  # [s]
 
 
+class _Latest:
+    """The `values` of a stream that is slower than the pose. They are empty once it has fallen silent."""
+
+    def __init__(self) -> None:
+        self.values: Sequence[float] = ()
+        self._came = 0.0
+
+    def update(self, values: Sequence[float] | None) -> None:
+        if values is not None:
+            self.values, self._came = values, time.monotonic()
+        elif time.monotonic() - self._came > _SILENCE:
+            self.values = ()
+
+
 class Teacher(GdmpNode):
     def __init__(self) -> None:
         super().__init__("teacher")
         self._store = SkillStore(self.settings.skills())
         self._poses = PoseSource(self, self.settings, _QUEUE)
+        self._joints, self._grips = (
+            JointSource(self, self.settings),
+            Slot.on(self, GripperState, "gripper_state", qos(False)),
+        )
+        self._posture, self._grip = _Latest(), _Latest()
         self._link = RosLink(self)
         self._recording: RawRecording | None = None
         self._frame = self._fault = ""
@@ -69,6 +92,8 @@ class Teacher(GdmpNode):
     def _write(self, most: int = _BATCH) -> None:
         with self._file_lock:
             recording = self._recording
+            if recording is not None:
+                self._read_beside_pose()
             for _ in range(most):
                 if recording is None or self._fault or (sample := self._poses.take()) is None:
                     return
@@ -80,9 +105,15 @@ class Teacher(GdmpNode):
                     self._fault = f"It reached the limit of {_MAX_SAMPLES:,} samples."
                 else:
                     try:
-                        recording.add(stamp or self.get_clock().now().nanoseconds, pose, frame)
+                        stamp = stamp or self.get_clock().now().nanoseconds
+                        recording.add(stamp, pose, frame, self._posture.values, self._grip.values)
                     except OSError as error:
                         self._fault = f"Writing failed ({error.strerror})."
+
+    def _read_beside_pose(self) -> None:
+        joints, grip = self._joints.take(), self._grips.take()
+        self._posture.update(None if joints is None else joints[1])
+        self._grip.update(None if grip is None else (grip.width, grip.force))
 
     def _close(self) -> RawRecording | None:
         self._write(_QUEUE)
@@ -164,7 +195,7 @@ class Teacher(GdmpNode):
             message = str(error).replace("--delta auto", "auto_delta")
             for name in (*READING_OPTIONS, *_FITTING):
                 message = message.replace(f"--{name.replace('_', '-')}", f"the field {name}")
-            raise GdmpError(message) from error
+            raise reworded(error, message) from error
 
     def _fit(self, request: Any, response: Any) -> str:
         settings, store = self.settings, self._store

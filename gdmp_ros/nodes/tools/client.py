@@ -1,4 +1,4 @@
-"""A blocking client of the nodes' public interface, for the demo, the doctor, the benchmarks and the tests."""
+"""A node that spins in a thread of its own, with untyped calls. The Python client is built on it."""
 
 import os
 import threading
@@ -35,7 +35,7 @@ class Client:
         self._clients: dict[str, Any] = {}
         self._action: Any = None
         self._listeners: list[tuple[Slot, list[Any]]] = []
-        self._open = True
+        self._open, self._listening = True, threading.Lock()
         self._thread = threading.Thread(target=self._spin, daemon=True)
         self._thread.start()
 
@@ -43,13 +43,17 @@ class Client:
         while self._open:
             with suppress(InvalidHandle):  # the caller's thread has just destroyed a publisher or a subscription
                 self._executor.spin_once(timeout_sec=0.02)
-            for slot, messages in self._listeners:
-                messages.extend(iter(slot.take, None))
+            with self._listening:
+                for slot, messages in self._listeners:
+                    messages.extend(iter(slot.take, None))
 
     def __enter__(self) -> "Client":
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         self._open = False
         self._thread.join()
         self._executor.shutdown()  # its last wait set would keep our subscriptions alive for the other nodes
@@ -63,6 +67,12 @@ class Client:
         messages: list[Any] = []
         self._listeners.append((Slot.on(self.node, kind, topic, qos(reliable, 2000), raw), messages))
         return messages
+
+    def stop_listening(self) -> None:
+        with self._listening:
+            listeners, self._listeners = self._listeners, []
+        for slot, _ in listeners:
+            self.node.destroy_subscription(slot.subscription)
 
     def service(self, kind: Any, service: str) -> Any:
         if service not in self._clients:

@@ -1,15 +1,17 @@
-"""The demo: start the four nodes, and teach, fit, play and guide through their public interface."""
+"""The demo: start the four nodes, and teach, fit, play, guide, pick and place through the Python client."""
 
 import argparse
+import math
 import signal
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped
-from std_srvs.srv import Trigger
+from scipy.spatial.transform import Rotation
 
 from gdmp_ros.analysis.log import Log
 from gdmp_ros.analysis.story import Story
@@ -17,20 +19,21 @@ from gdmp_ros.api import plan
 from gdmp_ros.arrays import Array
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.formats.cdr import unpack
-from gdmp_ros.formats.scene_file import load_scene
-from gdmp_ros.formats.skill_file import parse_skill
-from gdmp_ros.geometry.scene import NO_SCENE, Scene
+from gdmp_ros.geometry.rotations import HAND_DOWN
+from gdmp_ros.geometry.scene import Scene
 from gdmp_ros.msg import State
 from gdmp_ros.nodes.bringup import executables, presets
 from gdmp_ros.nodes.bringup.up import Nodes
-from gdmp_ros.nodes.tools.client import Client, wait_until
-from gdmp_ros.srv import Fit, GetSkill, Guide, MockOperator, StartRecording, StopRecording
+from gdmp_ros.nodes.tools.client import wait_until
+from gdmp_ros.nodes.tools.connect import connect
+from gdmp_ros.nodes.tools.connection import Connection
 
 SKILL = "demo"
+_PLAYING = ("playing", "gripping", "settling")
 
 
 def _say(step: int, text: str) -> None:
-    print(f"[{step}/5] {text}", flush=True)
+    print(f"[{step}/6] {text}", flush=True)
 
 
 def _table(messages: list[bytes]) -> Array:
@@ -51,38 +54,55 @@ def _log(states: list[Any], targets: Array, poses: Array) -> Log:
     return Log.of(rows)
 
 
-def tell(client: Client, recording: Path | None, scene: Scene) -> Story:
-    states = client.listen(State, "state")
-    targets, poses = (client.listen(PoseStamped, topic, raw=True) for topic in ("target_pose", "current_pose"))
-    wait_until(lambda: states and poses and client.service(Fit, "fit").service_is_ready(), 60, "the nodes to start")
-    client.action()
+def tell(arm: Connection, recording: Path | None, scene: Scene) -> Story:
+    states = arm.link.listen(State, "state")
+    targets, poses = (arm.link.listen(PoseStamped, topic, raw=True) for topic in ("target_pose", "current_pose"))
+    wait_until(lambda: states and poses, 60, "the nodes to start")
     if recording is None:
         _say(2, "Teaching: the simulated operator drags the arm through a motion with a pause")
-        client.demand(StartRecording, "start_recording")
-        client.demand(MockOperator, "mock_panda/operator")
-        print("      " + client.demand(StopRecording, "stop_recording").message)
+        with arm.recording():
+            arm.operator("demonstrate")
     else:
         _say(2, f"Teaching from {recording}")
-    files = [str(recording.absolute())] if recording else []
-    _say(3, client.demand(Fit, "fit", skill=SKILL, recordings=files).message)
-    skill = parse_skill(client.demand(GetSkill, "get_skill", skill=SKILL).json, SKILL)
+    skill = arm.fit(SKILL, *([recording.absolute()] if recording else []))
+    _say(3, " ".join([f"Fitted: {skill.summary()}.", *skill.report.warnings]))
 
     _say(4, "Playing it time-optimally")
-    result = client.result(client.send(skill=SKILL))
-    if not result.success:
-        raise GdmpError(result.message)
-    played, streamed = [state for state in states if state.mode in ("playing", "settling")], _table(targets)
+    result = arm.play(SKILL)
+    played, streamed = [state for state in states if state.mode in _PLAYING], _table(targets)
     rate = (len(streamed) - 1) / (streamed[-1, 0] - streamed[0, 0])
     print(f"      {result.message} {rate:.0f} targets a second.")
 
-    _say(5, client.demand(Guide, "guide", skill=SKILL).message)
+    seen = len(states)
+    _say(5, arm.guide(SKILL))
     for task in ("forward", "back"):
         print(f"      The simulated operator pushes {task}", flush=True)
-        client.demand(MockOperator, "mock_panda/operator", 3600, task=task)
-    client.demand(Trigger, "stop")
+        arm.operator(task)
+    arm.stop()
+    arm.link.stop_listening()
     tables = _table(targets), _table(poses)
-    guided = _log([state for state in states if state.mode == "guiding"], *tables)
+    guided = _log([state for state in states[seen:] if state.mode in ("guiding", "gripping")], *tables)
     return Story(skill, plan(skill, scene=scene), _log(played, *tables), guided, scene, {"targets_per_second": rate})
+
+
+def pick_and_place(arm: Connection) -> float:
+    """Returns how far from the taught place the replay sets the cube down [m]."""
+    _say(6, "Teaching a pick and place: the simulated operator carries a cube across the table")
+    x, y, z, *_ = arm.operator("put_cube")
+    with arm.recording():
+        arm.operator("reach_cube")
+        arm.grasp()
+        arm.operator("carry_cube")
+        arm.release()
+        taught = arm.operator("withdraw")
+    skill = arm.fit("pick")
+    print(f"      Fitted: {skill.summary()}.\n      The cube is put 10 cm away, and turned by 40°", flush=True)
+    turned = Rotation.from_euler("z", 40, degrees=True) * Rotation.from_quat(HAND_DOWN)
+    cube = arm.operator("put_cube", pose=[x + 0.1, y, z, *turned.as_quat()])
+    print("      " + arm.play("pick", via=[(skill.events[0].s, cube)]).message)
+    error = math.dist(arm.operator("look")[:3], taught[:3])
+    print(f"      The cube lies {error * 1e3:.2f} mm from the taught place.")
+    return error
 
 
 def main() -> int:
@@ -111,9 +131,13 @@ def main() -> int:
                 {"skill_directory": skills, "scene_file": scene_file, **lenient},
                 output,
             ),
-            Client(executables.NAMESPACE, "demo") as client,
+            connect(executables.NAMESPACE, timeout=60) as arm,
         ):
-            story = tell(client, options.recording, load_scene(scene_file) if scene_file else NO_SCENE)
+            story = tell(arm, options.recording, arm.scene())
+            if options.recording:
+                _say(6, "The pick and place is left out, as it needs the demo's own table")
+            else:
+                story = replace(story, placing_error=pick_and_place(arm))
         return 0 if story.write(options.out) else 1
     except GdmpError as error:
         print(f"demo: {error}", file=sys.stderr)

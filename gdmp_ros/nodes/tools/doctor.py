@@ -16,18 +16,20 @@ from gdmp_ros.control.settings import ControllerSettings
 from gdmp_ros.control.wrench import WrenchInput
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.formats.calibration_file import CalibrationFile
+from gdmp_ros.msg import GripperState
 from gdmp_ros.nodes.bringup import executables
 from gdmp_ros.nodes.common.feedback import JointSource, ModeSource, PoseSource, WrenchSource
 from gdmp_ros.nodes.common.loop import may_lock_memory, may_prioritise
 from gdmp_ros.nodes.common.manager import RosManager, parameter_values
 from gdmp_ros.nodes.common.scene_markers import from_markers
 from gdmp_ros.nodes.common.settings import Settings
-from gdmp_ros.nodes.common.slots import LATCHED, Slot
+from gdmp_ros.nodes.common.slots import LATCHED, Slot, qos
 from gdmp_ros.nodes.common.waiting import holds_within
 from gdmp_ros.nodes.tools.client import Client
 from gdmp_ros.planning.approach import gentle
 from gdmp_ros.planning.workcell import Disagreement, Workcell
 from gdmp_ros.stack import readiness
+from gdmp_ros.stack.gripper_settings import GripperSettings
 from gdmp_ros.stack.modes import mode_fault
 from gdmp_ros.supervision.preflight import calibration_in_force
 
@@ -48,7 +50,18 @@ def _check(passed: bool, good: str, level: str, bad: str, remedy: str) -> Findin
     return Finding(OK, good) if passed else Finding(level, bad, remedy)
 
 
-def running_settings(client: Client) -> Settings | None:
+def findings(client: Client, settings: Settings | None) -> list[Finding]:
+    """By default for the running generator's parameters. What it subscribed to for that, it lets go of."""
+    node = client.node
+    subscriptions = set(node.subscriptions)
+    try:
+        return list(_examine(client, settings or _running_settings(client) or Settings()))
+    finally:
+        for subscription in set(node.subscriptions) - subscriptions:
+            node.destroy_subscription(subscription)
+
+
+def _running_settings(client: Client) -> Settings | None:
     """The parameters of the generator, if one runs."""
     if not client.service(GetParameters, "generator/get_parameters").wait_for_service(_SECOND_CHANCE):
         return None
@@ -76,10 +89,11 @@ def _listen(takers: Sequence[Callable[[], Any]]) -> list[_Heard]:
     return heard
 
 
-def examine(client: Client, settings: Settings) -> Iterator[Finding]:
+def _examine(client: Client, settings: Settings) -> Iterator[Finding]:
     node, depth = client.node, 4000
     sources = PoseSource(node, settings, depth), WrenchSource(node, settings, depth), JointSource(node, settings, depth)
     modes, scenes = ModeSource(node, settings), Slot.on(node, MarkerArray, "scene", LATCHED)
+    grips = Slot.on(node, GripperState, "gripper_state", qos(False))
     topics = [source.slot.subscription.topic_name for source in sources if source.slot is not None]
     time.sleep(_DISCOVERY)
     holds_within(lambda: not _missing_nodes(node) and all(map(node.count_publishers, topics)), _SECOND_CHANCE)
@@ -106,6 +120,7 @@ def examine(client: Client, settings: Settings) -> Iterator[Finding]:
     yield _robot_mode(modes, node.get_namespace())
     yield from _stack(node, settings)
     yield from _scene(scenes, settings)
+    yield _gripper(grips, settings.gripper)
     guide = settings.guide
     warning = margin_warning(
         guide.mass, guide.damping, settings.controller.delay, guide.hand_stiffness, guide.hand_damping
@@ -218,6 +233,15 @@ def _scene(slot: Slot, settings: Settings) -> Iterator[Finding]:
     yield _check(not scene.empty, f"The scene has {scene.summary()}.", WARNING, unset, remedy)
     if lacking := settings.load_robot().body.shapes.lacking:
         yield Finding(WARNING, f"{lacking}.", "Only the tool point is checked for collisions until the URDF has it.")
+
+
+def _gripper(slot: Slot, settings: GripperSettings) -> Finding:
+    if settings.interface == "none":
+        return Finding(OK, "No gripper is set, so a skill with gripper events is refused.")
+    if (state := slot.take()) is None:
+        remedy = f"Check that the player and the gripper run, and that {settings.joint_states} has {settings.joint}."
+        return Finding(WARNING, "The gripper's opening does not reach the player.", remedy)
+    return Finding(OK, f"The gripper is open by {state.width * 1e3:.0f} mm.")
 
 
 def _calibration(settings: Settings, controller: ControllerSettings) -> Finding:

@@ -1,0 +1,95 @@
+"""The gripper events of a rail. Each stops the phase like an end, until the gripper has acted."""
+
+import math
+from bisect import bisect_left
+from typing import NamedTuple
+
+import numpy as np
+
+from gdmp_ros.control.poses import Vector, offset_between
+from gdmp_ros.control.program import Bounds, Rail
+from gdmp_ros.control.settings import DT
+from gdmp_ros.geometry.path import RHO
+
+_THERE, _AT_REST = 0.0002, 0.003  # [m, m/s]
+# Of the acceleration at rest: a quarter is left in the tightest bend, and the rail brakes with 0.7 of that.
+_BRAKING_SHARE = 0.17
+_EARLY = 4  # braking begins this many of the rail's time constants early, which damps its end critically
+# Until the phase is this far past a gate, only a push back that lasts this long takes it through again [m, s].
+_CLEAR, _DELIBERATE = 0.005, 0.5
+_WAY_OUT = 0.008  # the direction in which the rail leaves a gate is taken over this distance [m]
+
+
+class Gate(NamedTuple):
+    """The number of an event, and the way through it: 1 forward, or -1 back."""
+
+    event: int
+    way: int
+
+
+class Gates:
+    """Call `step` and `speed_bounds` each tick. They need only the guided step's arguments, which a log has."""
+
+    def __init__(self, rail: Rail, s: float) -> None:
+        self.waiting_at: Gate | None = None
+        self._rail, self._places, self._passed = rail, rail.gates, gates_behind(rail, s)
+        self._width = rail.length / (len(rail.bounds) - 1)
+        # v² at which the phase can still stop at a place is the difference of this between here and there.
+        self._braking = np.cumsum(2 * _BRAKING_SHARE * self._width * Bounds._make(rail.bounds.T).acceleration)
+        self._left: Gate | None = None  # the last gate, until the phase is clear of it
+        self._way_out: Vector = ()
+        self._pushed = 0.0
+
+    def step(self, s: float, v: float, force: float, load: Vector, speed: float) -> float:
+        """Returns the force on the phase, which is the tangential `force` except on leaving a gate."""
+        if self.waiting_at is not None:
+            if not speed:
+                return force
+            self._open(self.waiting_at)
+        left = self._left
+        if left is not None and abs(s - self._places[left.event]) > _CLEAR:
+            left = self._left = None
+        # A grasp mostly lies within a millimetre of a reversal's tip. Lifting must lead on from either side of that.
+        if left is not None and (onward := sum(f * y for f, y in zip(load, self._way_out, strict=True))) > 0:
+            force = left.way * max(left.way * force, onward)
+        gate = Gate(self._passed, 1) if force > 0 else Gate(self._passed - 1, -1)
+        there = 0 <= gate.event < len(self._places) and gate.way * (self._places[gate.event] - s) < _THERE
+        self._pushed = self._pushed + DT if there and force and speed and abs(v) < _AT_REST else 0.0
+        if self._pushed > (_DELIBERATE if left is not None and left.event == gate.event else 0.0):
+            self.waiting_at, self._pushed = gate, 0.0
+        return force
+
+    def speed_bounds(self, s: float) -> tuple[float, float]:
+        """Forward and backward."""
+        if self.waiting_at is not None:
+            return 0.0, 0.0
+        forward = self._stopping_speed(s, self._places[self._passed]) if self._passed < len(self._places) else math.inf
+        return forward, self._stopping_speed(self._places[self._passed - 1], s) if self._passed else math.inf
+
+    def _stopping_speed(self, low: float, high: float) -> float:
+        """The v for which the distance is v²/2b + v·delay, with b the mean braking on the way."""
+        if (distance := high - low) <= 0:
+            return 0.0
+        last = len(self._braking) - 1
+        first = min(max(int(low / self._width), 0), last - 1)
+        end = min(max(int(high / self._width), first + 1), last)
+        braking = float(self._braking[end] - self._braking[first]) / (2 * (end - first) * self._width)
+        lag = braking * _EARLY * self._rail.response
+        return math.sqrt(lag * lag + 2 * braking * distance) - lag
+
+    def _open(self, gate: Gate) -> None:
+        self.waiting_at, self._left = None, gate
+        self._passed += gate.way
+        poses, place = self._rail.poses[1:-1], self._places[gate.event]
+        here, beyond = (
+            poses[min(max(round(s / self._width), 0), len(poses) - 1)].tolist()
+            for s in (place, place + gate.way * _WAY_OUT)
+        )
+        move = offset_between(here, beyond)
+        length = math.hypot(*move[:3], *(RHO * turn for turn in move[3:]))
+        self._way_out = [value / length if length else 0.0 for value in move]
+
+
+def gates_behind(rail: Rail, s: float) -> int:
+    """How many lie behind a guidance that begins at `s`. One right there is still to come, except at the end."""
+    return len(rail.gates) if s >= rail.length - 1e-9 else bisect_left(rail.gates, s - _THERE)

@@ -1,0 +1,133 @@
+"""From a recording's opening to the events of the gripper."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from gdmp_ros.arrays import Array
+from gdmp_ros.errors import RecordingError
+from gdmp_ros.geometry import rotations
+from gdmp_ros.geometry.marks import EMPTY, Grip
+from gdmp_ros.geometry.recording import Recording
+from gdmp_ros.geometry.skill import Skill
+
+_STEADY = 0.001  # an opening that stays this near its first value is at rest [m]
+_CHANGE = 0.003  # a smaller one is a soft object that gives, or noise [m]
+_REST_TIME = 0.25  # well over the 67 ms for which the slowest driver repeats the opening of a moving hand [s]
+_REST_SHARE = 0.02  # of the samples, where there is no time
+_WIDEST = 0.3  # no hand for this arm opens further [m]
+_DENSE = 50  # among this many samples, a lone one is a glitch rather than a state
+
+
+class Events(NamedTuple):
+    """At the sample `rows[n]` the hand goes from `grips[n]` to `grips[n + 1]`."""
+
+    rows: tuple[int, ...] = ()
+    grips: tuple[Grip, ...] = ()
+
+
+class _Rest(NamedTuple):
+    """The samples from `first` up to `end`, at one opening. `force` is NaN if it is not known."""
+
+    first: int
+    end: int
+    width: float
+    force: float
+
+
+def find_events(recording: Recording, tolerance: float, angle_tolerance: float) -> tuple[Recording, Events]:
+    """The events, and the recording without the fidgeting between an end and an event that is at that end."""
+    if recording.gripper is None or not np.isfinite(recording.gripper).any():
+        return recording, Events()
+    rests = _rests(recording)
+    if (widest := max(abs(rest.width) for rest in rests)) > _WIDEST and len(rests) > 1:
+        raise RecordingError(f"{recording.source}: the gripper opens to {widest:g}; give its opening in metres.")
+
+    def stays(first: int, last: int, at: int) -> bool:
+        rows, xyzw = slice(first, last + 1), recording.xyzw
+        near = np.linalg.norm(recording.position[rows] - recording.position[at], axis=1).max() <= tolerance
+        return bool(near and (xyzw is None or rotations.angle(xyzw[rows], xyzw[at]).max() <= angle_tolerance))
+
+    rows: list[int] = []
+    states = [rests[0]]
+    for before, after in pairwise(rests):
+        # An object is held from when the fingers have met it, until they begin to open.
+        row = after.first if after.width < before.width else before.end
+        if rows and stays(rows[-1], row, row):  # of several tries in one place, only the outcome counts
+            del rows[-1], states[-1]
+        if abs(after.width - states[-1].width) > _CHANGE:
+            rows.append(row)
+            states.append(after)
+    if not rows:
+        return recording, Events()
+    sources, last = np.arange(len(recording.position)), len(recording.position) - 1
+    if stays(0, rows[0], rows[0]):
+        sources[: rows[0]] = rows[0]
+    if stays(rows[-1], last, rows[-1]):
+        sources[rows[-1] :] = rows[-1]
+    xyzw = None if recording.xyzw is None else recording.xyzw[sources]
+    return replace(recording, position=recording.position[sources], xyzw=xyzw), Events(tuple(rows), _grips(states))
+
+
+def _rests(recording: Recording) -> list[_Rest]:
+    assert recording.gripper is not None
+    known = np.flatnonzero(np.isfinite(recording.gripper))
+    count, time = len(recording.gripper), recording.time
+    opening = recording.gripper[known[np.maximum(np.searchsorted(known, np.arange(count), "right") - 1, 0)]]
+    if count >= _DENSE:
+        opening = median_filter(opening, 3, mode="mirror")
+    edges = [0]
+    for row in np.flatnonzero(np.diff(opening)) + 1:
+        if abs(opening[row] - opening[edges[-1]]) > _STEADY:
+            edges.append(int(row))
+    rests: list[_Rest] = []
+    for first, end in pairwise([*edges, count]):
+        inner = first > 0 and end < count
+        if inner and (end - first < _REST_SHARE * count if time is None else time[end] - time[first] < _REST_TIME):
+            continue
+        forces = np.empty(0) if recording.grip_force is None else recording.grip_force[first:end]
+        forces = forces[np.isfinite(forces)]
+        force = float(np.median(forces)) if 2 * len(forces) > end - first else np.nan
+        rest = _Rest(first, end, float(np.median(opening[first:end])), force)
+        if rests and abs(rest.width - rests[-1].width) <= _CHANGE:
+            longer = max(rests[-1], rest, key=lambda one: one.end - one.first)
+            rests[-1] = longer._replace(first=rests[-1].first, end=end)
+        else:
+            rests.append(rest)
+    return rests
+
+
+def _grips(states: Sequence[_Rest]) -> tuple[Grip, ...]:
+    """Where no force tells: the hand holds something when it has closed, and does not close further next.
+
+    It begins with something in it if it only ever opens.
+    """
+    widths = [state.width for state in states]
+    closes = [after < before for before, after in pairwise(widths)]
+    guesses = [not any(closes), *(now and not then for now, then in pairwise([*closes, False]))]
+    grips = []
+    for state, guess in zip(states, guesses, strict=True):
+        grasp, force = (guess, 0.0) if np.isnan(state.force) else (state.force > 0, max(state.force, 0.0))
+        grips.append(Grip(state.width if state.width > EMPTY else 0.0, grasp, force))
+    return tuple(grips)
+
+
+def matching_places(skills: Sequence[Skill], count: int) -> tuple[Array, Events]:
+    """For each skill about `count` arc lengths, which reach each event in the same row; and the mean events."""
+    kinds = [", ".join(event.kind for event in skill.events) or "nothing" for skill in skills]
+    for skill, kind in zip(skills, kinds, strict=True):
+        if kind != kinds[0]:
+            raise RecordingError(
+                f"The gripper does {kinds[0]} in {skills[0].report.sources[0]}, but {kind} in "
+                f"{skill.report.sources[0]}. Merge recordings of one task."
+            )
+    edges = np.array([[0.0, *(event.s for event in skill.events), skill.path.length] for skill in skills])
+    lengths = np.diff(edges).mean(axis=0)
+    rows = np.append(0, np.cumsum(np.ceil((count - 1) * (lengths / lengths.sum()) - 1e-6))).astype(int)
+    places = np.array([np.interp(np.arange(rows[-1] + 1), rows, own) for own in edges])
+    states = np.mean([skill.path.marks.grips for skill in skills], axis=0).tolist()
+    return places, Events(tuple(rows[1:-1].tolist()), tuple(Grip(w, bool(grasp), f) for w, grasp, f in states))

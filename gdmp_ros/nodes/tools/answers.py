@@ -1,0 +1,57 @@
+"""What the Python client returns. Poses are x y z qx qy qz qw, and units are SI."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Played:
+    """A playback that succeeded, with the fields of the play action's result."""
+
+    message: str
+    s: float
+    duration: float
+    touched: bool
+    final_error: float
+    final_angle_error: float
+    max_path_error: float
+    max_path_angle_error: float
+    max_joint_speed: float
+
+    @classmethod
+    def of(cls, result: Any) -> "Played":
+        return cls(*(getattr(result, field.name) for field in fields(cls)))
+
+
+@dataclass(frozen=True)
+class ArmState:
+    """`pose` and `joints` are measured, and empty while they do not arrive. `gripper` is the opening, or None."""
+
+    mode: str
+    message: str
+    s: float
+    progress: float
+    speed: float
+    pose: tuple[float, ...]
+    joints: tuple[float, ...]
+    force: tuple[float, float, float]
+    tracking_error: float
+    gripper: float | None
+    holding: bool
+
+    @classmethod
+    def of(cls, state: Any, hand: Any) -> "ArmState":
+        force = state.wrench.force
+        return cls(
+            mode=state.mode,
+            message=state.message,
+            s=state.s,
+            progress=state.progress,
+            speed=state.speed,
+            pose=tuple(state.pose),
+            joints=tuple(state.joints),
+            force=(force.x, force.y, force.z),
+            tracking_error=state.tracking_error,
+            gripper=None if hand is None else hand.width,
+            holding=hand is not None and hand.holding,
+        )

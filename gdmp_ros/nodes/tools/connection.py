@@ -1,0 +1,333 @@
+"""The Python client: the nodes' interface as blocking, typed calls. docs/client.md lists what is public."""
+
+import atexit
+import math
+import os
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rcl_interfaces.srv import SetParameters
+from rclpy.duration import Duration
+from rclpy.parameter import Parameter
+from std_srvs.srv import Trigger
+from visualization_msgs.msg import MarkerArray
+
+from gdmp_ros import srv
+from gdmp_ros.action import Play
+from gdmp_ros.errors import GdmpError, MotionError
+from gdmp_ros.formats.skill_file import parse_skill
+from gdmp_ros.geometry.obstacles import Sphere
+from gdmp_ros.geometry.path import PoseLike
+from gdmp_ros.geometry.scene import Scene
+from gdmp_ros.geometry.skill import Skill
+from gdmp_ros.geometry.via import ViaLike
+from gdmp_ros.msg import GripperState, Obstacles, State
+from gdmp_ros.msg import Sphere as SphereMessage
+from gdmp_ros.nodes.common.scene_markers import from_markers
+from gdmp_ros.nodes.common.slots import LATCHED, Slot, qos
+from gdmp_ros.nodes.common.waiting import holds_within
+from gdmp_ros.nodes.tools.answers import ArmState, Played
+from gdmp_ros.nodes.tools.client import Client
+from gdmp_ros.nodes.tools.requests import accepted, adaptation, filled
+
+if TYPE_CHECKING:
+    from gdmp_ros.nodes.common.settings import Settings
+    from gdmp_ros.nodes.tools.doctor import Finding
+
+_PATIENCE = 5.0  # for what should be there at once: DDS repeats a missed announcement after 3 s [s]
+_STOP_PATIENCE = 15.0  # longer than any stop takes [s]
+_GLANCE = 0.005  # [s]
+_GRIPPER_PATIENCE = 0.2  # three messages of the slowest driver [s]
+_DEFAULT_FORCE = 40.0  # [N]
+
+
+class Connection:
+    """Get one from `connect`. Each call returns when its work is done. `stop`, `pause`, `resume`, `set_speed` and
+    `set_goal` may come from another thread meanwhile.
+    """
+
+    def __init__(self, namespace: str, name: str = "client") -> None:
+        self.link = link = Client(namespace, name)
+        self._states = Slot.on(link.node, State, "state", qos(False))
+        self._hands = Slot.on(link.node, GripperState, "gripper_state", qos(False))
+        self._scenes = Slot.on(link.node, MarkerArray, "scene", LATCHED)
+        self._obstacles = link.node.create_publisher(Obstacles, "obstacles", 1)
+        self._scene: Any = None
+        self._guiding = self._closed = False
+        link.service(Trigger, "stop")  # made now, so that DDS has connected it by the time that it is needed
+        atexit.register(self.close)
+
+    def __enter__(self) -> "Connection":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """End a guidance that was begun here, and disconnect."""
+        if self._closed:
+            return
+        atexit.unregister(self.close)
+        try:
+            if self._guiding and self.state().mode != "idle":
+                self.stop()
+        finally:
+            self._closed = True
+            self.link.close()
+
+    def await_nodes(self, timeout: float) -> None:
+        services = {"generator": (Trigger, "stop"), "teacher": (srv.Fit, "fit"), "player": (srv.Guide, "guide")}
+
+        def missing() -> list[str]:
+            return [node for node, service in services.items() if not self.link.service(*service).service_is_ready()]
+
+        if not holds_within(lambda: not missing(), timeout):
+            raise GdmpError(
+                f"No {' or '.join(missing())} answers in {self.link.node.get_namespace()}. "
+                "Start the nodes, or check the namespace and ROS_DOMAIN_ID."
+            )
+
+    # Teaching.
+
+    def start_recording(self, name: str = "") -> None:
+        """Free the arm, if the preset can, and record it."""
+        self._ask(srv.StartRecording, "start_recording", name=name)
+
+    def stop_recording(self) -> Path:
+        """Hold the arm again. Returns the file, on the teacher's computer."""
+        return Path(self._ask(srv.StopRecording, "stop_recording").recording)
+
+    @contextmanager
+    def recording(self, name: str = "") -> Iterator[None]:
+        """Record during a `with` block. However that ends, the recording is kept and the arm is held again."""
+        self.start_recording(name)
+        try:
+            yield
+        finally:
+            self.stop_recording()
+
+    def fit(self, skill: str, *recordings: str | os.PathLike[str], overwrite: bool = False, **options: Any) -> Skill:
+        """Fit the latest recording, or those named, and store the skill. `options` are the fit service's fields."""
+        # A name is the teacher's; a file that is here is not necessarily in its working directory.
+        files = [str(Path(r).absolute()) if Path(r).suffix and Path(r).exists() else str(r) for r in recordings]
+        self._ask(srv.Fit, "fit", skill=skill, recordings=files, overwrite=overwrite, **options)
+        return self.skill(skill)
+
+    def skills(self) -> list[str]:
+        return list(self._ask(srv.ListSkills, "list_skills").skills)
+
+    def skill(self, name: str) -> Skill:
+        return parse_skill(self._ask(srv.GetSkill, "get_skill", skill=name).json, name)
+
+    def delete_skill(self, name: str) -> None:
+        self._ask(srv.DeleteSkill, "delete_skill", skill=name)
+
+    # Moving.
+
+    def play(
+        self,
+        skill: str,
+        *,
+        start: PoseLike = (),
+        goal: PoseLike = (),
+        scaling: str = "blend",
+        via: Sequence[ViaLike] = (),
+        part: Sequence[float] = (),
+        reverse: bool = False,
+        speed: float = 0.0,
+        timing: str = "optimal",
+        duration: float = 0.0,
+        until_contact: float = 0.0,
+    ) -> Played:
+        """The arguments are the play action's. A run that began and failed raises MotionError, with its `s`."""
+        given = {"skill": skill, "speed": speed, "timing": timing, "duration": duration, "until_contact": until_contact}
+        request = filled(Play.Goal, **given, **adaptation(start, goal, scaling, via, part, reverse))
+        action, heard = self._open().action(), [math.inf]
+
+        def hear(message: Any) -> None:
+            heard[0] = math.inf if message.feedback.mode == "planning" else time.monotonic()
+
+        def lost() -> bool:
+            silent = time.monotonic() - heard[0] > _PATIENCE / 2
+            return not action.server_is_ready() or (silent and self.state().mode == "idle")
+
+        results: list[Any] = []
+
+        def ended() -> bool:
+            if not results and sent.done():
+                results.append(sent.result().get_result_async())
+            return bool(results) and results[0].done()
+
+        sent = action.send_goal_async(request, hear)
+        with self._stopping_on_interrupt(lambda: ended() or lost()):
+            holds_within(lambda: ended() or lost(), math.inf, _GLANCE)
+        if not ended():
+            state = self.state()
+            raise MotionError(f"The player is gone. {state.message}", state.s)
+        return Played.of(accepted(results[0].result().result))
+
+    def guide(
+        self,
+        skill: str,
+        *,
+        start: PoseLike = (),
+        goal: PoseLike = (),
+        scaling: str = "blend",
+        via: Sequence[ViaLike] = (),
+        part: Sequence[float] = (),
+        reverse: bool = False,
+        nearest: bool = False,
+        mass: float = 0.0,
+        damping: float = 0.0,
+        log: str = "",
+    ) -> str:
+        """Returns when the arm can be pushed. Guidance lasts until `stop`, or until this client is closed."""
+        given = {"skill": skill, "nearest": nearest, "mass": mass, "damping": damping, "log": log}
+        answer = self._move(srv.Guide, "guide", **given, **adaptation(start, goal, scaling, via, part, reverse))
+        self._guiding = True
+        return str(answer.message)
+
+    def calibrate(self, skill: str = "", *, speed: float = 0.0) -> str:
+        return str(self._move(srv.Calibrate, "calibrate", skill=skill, speed=speed).message)
+
+    def stop(self) -> None:
+        """Returns at rest. The gripper keeps what it holds."""
+        self._ask(Trigger, "stop")
+        self._guiding = False
+
+    def pause(self) -> None:
+        self._ask(Trigger, "pause")
+
+    def resume(self) -> None:
+        self._ask(Trigger, "resume")
+
+    def set_speed(self, speed: float) -> None:
+        self._ask(srv.SetSpeed, "set_speed", speed=speed)
+
+    def set_goal(self, goal: PoseLike) -> str:
+        return str(self._ask(srv.SetGoal, "set_goal", goal=goal).message)
+
+    def tare(self) -> None:
+        self._ask(Trigger, "tare")
+
+    def recover(self) -> str:
+        return str(self._ask(Trigger, "recover").message)
+
+    # The gripper. Both return the measured opening.
+
+    def grasp(self, width: float = 0.0, *, force: float = _DEFAULT_FORCE) -> float:
+        """Close on an object, whose `width` is checked if it is given. A miss raises GripperError."""
+        if not force > 0:
+            raise GdmpError(f"The force of a grasp is {force}; give one above 0 N.")
+        return float(self._ask(srv.Gripper, "gripper", width=width, force=force).width)
+
+    def release(self, width: float = 0.0) -> float:
+        """Open to `width`, or fully."""
+        return float(self._ask(srv.Gripper, "gripper", width=width).width)
+
+    # The scene and the state.
+
+    def scene(self) -> Scene:
+        if not holds_within(self._take_scene, _PATIENCE):
+            raise GdmpError("The player has published no scene. Check that it runs.")
+        return from_markers(self._scene)
+
+    def set_scene(self, file: str | os.PathLike[str] | None) -> None:
+        """Replace the scene by that in a file, which the player must be able to read; or by none."""
+        self.scene()
+        given = Parameter("scene_file", value="" if file is None else str(Path(file).expanduser().absolute()))
+        answer = self.link.call(SetParameters, "player/set_parameters", parameters=[given.to_parameter_msg()])
+        if not answer.results[0].successful:
+            raise GdmpError(answer.results[0].reason)
+        self._scene = None
+
+    def set_obstacles(self, spheres: Sequence[Sphere]) -> None:
+        """Replace the spheres that the tool point goes round."""
+        message = Obstacles(spheres=[SphereMessage(radius=float(sphere.radius)) for sphere in spheres])
+        for entry, sphere in zip(message.spheres, spheres, strict=True):
+            entry.center.x, entry.center.y, entry.center.z = map(float, sphere.center)
+        self._open()
+        if not holds_within(self._obstacles.get_subscription_count, _PATIENCE):
+            raise GdmpError("Nobody listens for obstacles. Check that the player runs.")
+        self._obstacles.publish(message)
+        self._obstacles.wait_for_all_acked(Duration(seconds=_PATIENCE))
+
+    def state(self) -> ArmState:
+        """As of after this call began."""
+        self._open()
+        self._states.take(), self._hands.take()
+        if (state := _next(self._states, _PATIENCE)) is None:
+            raise GdmpError("The generator publishes no state. Check that it runs.")
+        has_gripper = self.link.node.count_publishers(self._hands.subscription.topic_name)
+        return ArmState.of(state, _next(self._hands, _GRIPPER_PATIENCE if has_gripper else 0.0))
+
+    def doctor(self, settings: "Settings | None" = None) -> list["Finding"]:
+        """What `gdmp doctor` prints: each finding's `level`, `text` and `remedy`. It takes a few seconds."""
+        from gdmp_ros.nodes.tools import doctor
+
+        return doctor.findings(self._open(), settings)
+
+    def operator(
+        self, task: str = "", *, pose: PoseLike = (), force: Sequence[float] = (), duration: float = 0.0
+    ) -> list[float]:
+        """On the mock: a task for the simulated operator. Returns the cube's pose, or nothing if there is none."""
+        given = {"task": task, "pose": pose, "force": force, "duration": duration}
+        return list(self._ask(srv.MockOperator, "mock_panda/operator", **given).cube)
+
+    def _open(self) -> Client:
+        if self._closed:
+            raise GdmpError("This client is closed. Call connect again.")
+        return self.link
+
+    def _take_scene(self) -> bool:
+        self._open()
+        self._scene = self._scenes.take() or self._scene
+        return self._scene is not None
+
+    def _ask(self, kind: Any, service: str, **fields: Any) -> Any:
+        return self._answer(*self._send(kind, service, fields))
+
+    def _move(self, kind: Any, service: str, **fields: Any) -> Any:
+        client, future = self._send(kind, service, fields)
+        with self._stopping_on_interrupt(lambda: future.done() or not client.service_is_ready()):
+            return self._answer(client, future)
+
+    def _send(self, kind: Any, service: str, fields: dict[str, Any]) -> tuple[Any, Any]:
+        request, client = filled(kind.Request, **fields), self._open().service(kind, service)
+        if not client.wait_for_service(_PATIENCE):
+            raise GdmpError(f"The service {client.srv_name} is not there. Check that the nodes run.")
+        return client, client.call_async(request)
+
+    @staticmethod
+    def _answer(client: Any, future: Any) -> Any:
+        """A fit or a motion may take minutes, so it waits for as long as DDS knows of the service."""
+        holds_within(lambda: future.done() or not client.service_is_ready(), math.inf, _GLANCE)
+        if not future.done():
+            raise GdmpError(f"The service {client.srv_name} is gone. Check that the nodes run.")
+        return accepted(future.result())
+
+    @contextmanager
+    def _stopping_on_interrupt(self, ended: Callable[[], bool]) -> Iterator[None]:
+        """A stop that overtakes its request prevents nothing, so it is repeated until that has been answered."""
+        try:
+            yield
+        except GdmpError:
+            raise
+        except BaseException:
+            deadline = time.monotonic() + _STOP_PATIENCE
+            with suppress(GdmpError):
+                while True:
+                    done = ended()
+                    self.stop()
+                    if done or time.monotonic() > deadline:
+                        break
+            raise
+
+
+def _next(slot: Slot, patience: float) -> Any:
+    taken: list[Any] = []
+    holds_within(lambda: taken.extend(iter(slot.take, None)) or taken, patience, _GLANCE)
+    return taken[-1] if taken else None

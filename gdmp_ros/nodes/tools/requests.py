@@ -1,0 +1,53 @@
+"""From the Python client's arguments to requests, and from a refusal to the library's error."""
+
+from array import array
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from gdmp_ros.errors import GdmpError, rebuilt
+from gdmp_ros.geometry.path import PoseLike
+from gdmp_ros.geometry.via import ViaLike, via_numbers
+from gdmp_ros.msg import Via
+
+
+def accepted(answer: Any) -> Any:
+    if answer.success:
+        return answer
+    if failure := getattr(answer, "failure", None):
+        raise rebuilt(failure.kind, answer.message, failure.limit, failure.s)
+    raise GdmpError(answer.message)
+
+
+def adaptation(
+    start: PoseLike, goal: PoseLike, scaling: str, via: Sequence[ViaLike], part: Sequence[float], reverse: bool
+) -> dict[str, Any]:
+    points = [filled(Via, s=numbers[0], pose=numbers[1:]) for numbers in map(via_numbers, via)]
+    return {"start": start, "goal": goal, "scaling": scaling, "via": points, "part": part, "reverse": reverse}
+
+
+def filled(kind: Any, **fields: Any) -> Any:
+    """rclpy may end the process over a field of the wrong type, so each is converted or refused here."""
+    message, types = kind(), kind.get_fields_and_field_types()
+    for name, value in fields.items():
+        if name not in types:
+            raise GdmpError(f"There is no option {name!r}; use one of {', '.join(types)}.")
+        try:
+            if types[name] == "sequence<double>":
+                value = [float(number) for number in (() if value is None else value)]
+            elif types[name] in _CONVERSIONS:
+                value = _CONVERSIONS[types[name]](value)
+            setattr(message, name, value)
+        except (TypeError, ValueError, OverflowError, AssertionError) as error:
+            raise GdmpError(f"{name} is {value!r}; give a {types[name]}.") from error
+    return message
+
+
+def _text(value: Any) -> str:
+    return str.__str__(value).encode().decode()  # raises for anything else, and for what is not valid Unicode
+
+
+def _count(value: Any) -> int:
+    return array("I", [value])[0]
+
+
+_CONVERSIONS: dict[str, Callable[[Any], Any]] = {"double": float, "boolean": bool, "string": _text, "uint32": _count}

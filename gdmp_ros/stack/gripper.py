@@ -1,0 +1,180 @@
+"""Open and grasp, and judge by the measured opening whether something is held.
+
+No goal is ever cancelled, and the gripper's own stop is never called: on a Franka both let go of the object.
+"""
+
+import math
+from concurrent.futures import Future
+from dataclasses import dataclass
+from typing import Protocol
+
+from gdmp_ros.errors import GdmpError, GripperError, require_range
+from gdmp_ros.geometry.marks import EMPTY, Grip
+from gdmp_ros.stack.gripper_settings import GripperSettings
+
+_SILENCE = 1.0  # fifteen messages of the slowest driver [s]
+_FRESH = 2  # the first opening that comes after an answer may have been measured before it
+_SLIP = 0.002  # fingers that have moved this far since a command are no longer as it left them [m]
+# A GripperCommand has no grasp. It is sent this far into the object, which is within the 5 mm that Franka's server
+# allows, and fingers that get within the second of that goal have met nothing [m].
+_SQUEEZE, _UNOPPOSED = 0.003, 0.0005
+
+
+class Driver(Protocol):
+    """The gripper's server. Each call returns at once, with a future of the server's complaint, or of nothing."""
+
+    def absence(self) -> str:
+        """Why it cannot be asked, or nothing."""
+
+    def move(self, width: float) -> "Future[str]": ...
+
+    def grasp(self, width: float, force: float) -> "Future[str]":
+        """A width of 0 is any."""
+
+
+@dataclass
+class _Command:
+    grip: Grip
+    sent: "Future[str]"
+    outcome: "Future[float]"
+    time: float = 0.0
+    readings: int = 0  # since the server answered
+
+
+class Gripper:
+    """Its owner calls `step` as time passes.
+
+    `grip` is how the last command left the hand, with the measured width. It is None if that is not known: before the
+    first command, after one that got no answer, and once the fingers have moved since.
+    """
+
+    def __init__(self, driver: Driver | None, settings: GripperSettings) -> None:
+        self.settings, self._driver = settings, driver
+        self.grip: Grip | None = None
+        self._width, self._age = math.nan, math.inf
+        self._command: _Command | None = None
+
+    @property
+    def width(self) -> float | None:
+        """None while it is not being measured."""
+        return self._width if self._age <= _SILENCE else None
+
+    @property
+    def busy(self) -> bool:
+        return self._command is not None
+
+    def fault(self) -> str:
+        """Why it cannot be used, or nothing."""
+        if self._driver is None:
+            return "There is no gripper. Set gripper.interface, or use a preset that has one."
+        if self.width is None:
+            return (
+                f"No opening is arriving: {self.settings.joint_states} does not bring {self.settings.joint}. "
+                "Start the gripper, or set gripper.joint_states and gripper.joint."
+            )
+        return self._driver.absence()
+
+    def step(self, elapsed: float, width: float | None) -> None:
+        """`width` is the opening, if it has been measured since the last step."""
+        if width is None:
+            self._age += elapsed
+        else:
+            self._see(width)
+        if (command := self._command) is None:
+            return
+        command.time += elapsed
+        if command.readings >= _FRESH:
+            self._end(command, self._verdict(command))
+        elif command.time > self.settings.timeout:
+            cause = self.fault() or "Check that it runs, and that nothing blocks its fingers."
+            self._end(command, f"The gripper gave no answer in {self.settings.timeout:g} s (gripper.timeout). {cause}")
+
+    def command(self, grip: Grip) -> "Future[float]":
+        """Its result is the measured opening, or a GripperError."""
+        if fault := self.fault():
+            raise GdmpError(fault)
+        if self.busy:
+            raise GdmpError("The gripper is busy. Wait for its answer.")
+        self.check(grip)
+        assert self._driver is not None
+        width, force = min(grip.width, self.settings.max_width), (grip.force or self.settings.force) * grip.grasp
+        sent = self._driver.grasp(width, force) if grip.grasp else self._driver.move(width)
+        command = _Command(Grip(width, grip.grasp, force), sent, Future())
+        self._command, self.grip = command, None
+        return command.outcome
+
+    def check(self, grip: Grip) -> None:
+        """Refuse what this gripper cannot do. A measured opening may be a little over the nominal one."""
+        if not 0 <= grip.width <= self.settings.max_width + _SLIP:
+            raise GdmpError(
+                f"An opening of {grip.width:g} m is beyond the gripper's 0 to {self.settings.max_width:g} m."
+            )
+        require_range("The gripper's force", grip.force, 0, 1000, "N")
+
+    def is_in(self, grip: Grip) -> bool:
+        """Whether it is as `grip` asks. With no command to go by, an opening that fits an object is taken for one."""
+        if (width := self.width) is None or (self.grip is not None and self.grip.grasp != grip.grasp):
+            return False
+        if not grip.grasp:
+            return abs(width - grip.width) <= _SLIP
+        if not grip.width:
+            return self.grip is not None or EMPTY < width < self.settings.max_width - _SLIP
+        return width > EMPTY and abs(width - grip.width) <= self.settings.tolerance
+
+    def may_hold(self) -> bool:
+        if self.grip is not None:
+            return self.grip.grasp
+        return self.width is None or EMPTY < self.width < self.settings.max_width - _SLIP
+
+    def has_lost(self, held: float) -> bool:
+        """Whether the fingers have left the opening at which they `held` something."""
+        return abs(self._width - held) > min(_SLIP, held / 2)
+
+    def _see(self, width: float) -> None:
+        self._width, self._age = width, 0.0
+        if self._command is not None:
+            self._command.readings += self._command.sent.done()
+        elif self.grip is not None and abs(width - self.grip.width) > _SLIP:
+            self.grip = None
+
+    def _verdict(self, command: _Command) -> str:
+        """Why it failed, or nothing. Servers differ in what they call a success, so the opening has the last word."""
+        grip, width, complaint = command.grip, self._width, command.sent.result()
+        found, said = f"{width * 1e3:.1f} mm", f" The gripper said: {complaint}" if complaint else ""
+        if not grip.grasp:
+            if abs(width - grip.width) > self.settings.tolerance or complaint:
+                return (
+                    f"The gripper is at {found}, and was to go to {grip.width * 1e3:.1f} mm.{said} Check its fingers."
+                )
+            self.grip = Grip(width)
+            return ""
+        by_command = self.settings.interface == "gripper_command"
+        if width <= EMPTY or (by_command and width <= squeezed(grip.width) + _UNOPPOSED):
+            self.grip = Grip(width)
+            return f"The grasp missed: the fingers closed to {found} on nothing. Check where the object is."
+        if grip.width and abs(width - grip.width) > self.settings.tolerance:
+            return (
+                f"The grasp missed: the fingers stopped at {found}, and the object should be {grip.width * 1e3:.1f} mm "
+                "wide. Check the object and how it lies, or raise gripper.tolerance."
+            )
+        if complaint:
+            return f"The grasp failed at {found}.{said} Check the object and the gripper."
+        self.grip = grip._replace(width=width)
+        return ""
+
+    def _end(self, command: _Command, failure: str) -> None:
+        self._command = None
+        if failure:
+            command.outcome.set_exception(GripperError(failure))
+        else:
+            command.outcome.set_result(self._width)
+
+
+def grasp_window(width: float, settings: GripperSettings) -> tuple[float, float]:
+    """The inner and outer epsilon of Franka's grasp. An object of unknown width may have any."""
+    return settings.tolerance, settings.tolerance if width else settings.max_width + settings.tolerance
+
+
+def squeezed(width: float) -> float:
+    """The opening that a GripperCommand is sent to, for an object of this width."""
+    return max(width - _SQUEEZE, 0.0)

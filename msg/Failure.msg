@@ -1,0 +1,4 @@
+# Why a request failed, for a program. All is empty after a success.
+string kind  # the library's error: RecordingError, SkillError, InfeasibleError, MotionError, GripperError or GdmpError
+string limit  # of an InfeasibleError: the limit that would be broken
+float64 s  # m, the place of an InfeasibleError; or where the arm came to rest
