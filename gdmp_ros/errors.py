@@ -53,7 +53,7 @@ def kind_of(error: GdmpError) -> str:
 def rebuilt(kind: str, message: str, limit: str = "", s: float = 0.0) -> GdmpError:
     if kind == InfeasibleError.__name__:
         return InfeasibleError(message, limit, s)
-    error = _KINDS.get(kind, GdmpError)
+    error: type[GdmpError] = _KINDS.get(kind, GdmpError)
     return error(message, s) if issubclass(error, MotionError) else error(message)
 
 

@@ -49,8 +49,8 @@ def draw_path(axes: Any, path: Path | Array, others: dict[str, Array] | None = N
         axes.plot(*points[:, :3].T, color=f"C{number}", linewidth=0.9, linestyle="--", label=name)
     axes.plot(*position[:1].T, "o", color="k", label="start")
     axes.plot(*position[-1:].T, "*", color="C3", markersize=11, label="goal")
-    for kind, marker in (("grasp", "v"), ("release", "^"), ("move", "s")) if isinstance(path, Path) else ():
-        if places := [event.s for event in path.events if event.kind == kind]:
+    for kind, marker in (("grasp", "v"), ("release", "^"), ("move", "s")):
+        if isinstance(path, Path) and (places := [event.s for event in path.events if event.kind == kind]):
             axes.plot(*path.pose(np.array(places))[:, :3].T, marker, color="C2", markersize=8, label=kind)
     shown = draw_solids(axes, scene, position)
     centre, half = (shown.max(axis=0) + shown.min(axis=0)) / 2, max(np.ptp(shown, axis=0).max() * 0.55, 0.01)

@@ -124,7 +124,8 @@ def joined(path: Path, legs: Sequence[TimingProblem], timed: Sequence[Trajectory
         parts, bounds = parts[::-1], bounds[::-1]
     widths = [grip.width for grip in marks.grips[:: -1 if reverse else 1]]
     # Rows of all the parts laid end to end. Where two meet, one row stands for both, repeated while the gripper acts.
-    rows, changes, passed = [], [], 0
+    rows: list[int] = []
+    changes, passed = [], 0
     for edge, count in zip(bounds, [*(len(part.t) for part in parts), 0], strict=True):
         if edge in marks.stops:
             changes.append(len(rows) + _OFF)

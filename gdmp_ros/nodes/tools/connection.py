@@ -15,7 +15,6 @@ from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
-from gdmp_ros import srv
 from gdmp_ros.action import Play
 from gdmp_ros.errors import GdmpError, MotionError
 from gdmp_ros.formats.skill_file import parse_skill
@@ -32,6 +31,20 @@ from gdmp_ros.nodes.common.waiting import holds_within
 from gdmp_ros.nodes.tools.answers import ArmState, Played
 from gdmp_ros.nodes.tools.client import Client
 from gdmp_ros.nodes.tools.requests import accepted, adaptation, filled
+from gdmp_ros.srv import (
+    Calibrate,
+    DeleteSkill,
+    Fit,
+    GetSkill,
+    Gripper,
+    Guide,
+    ListSkills,
+    MockOperator,
+    SetGoal,
+    SetSpeed,
+    StartRecording,
+    StopRecording,
+)
 
 if TYPE_CHECKING:
     from gdmp_ros.nodes.common.settings import Settings
@@ -72,14 +85,15 @@ class Connection:
             return
         atexit.unregister(self.close)
         try:
-            if self._guiding and self.state().mode != "idle":
-                self.stop()
+            if self._guiding:
+                with suppress(GdmpError):  # with no generator there is no guidance either
+                    self.stop()
         finally:
             self._closed = True
             self.link.close()
 
     def await_nodes(self, timeout: float) -> None:
-        services = {"generator": (Trigger, "stop"), "teacher": (srv.Fit, "fit"), "player": (srv.Guide, "guide")}
+        services = {"generator": (Trigger, "stop"), "teacher": (Fit, "fit"), "player": (Guide, "guide")}
 
         def missing() -> list[str]:
             return [node for node, service in services.items() if not self.link.service(*service).service_is_ready()]
@@ -94,11 +108,11 @@ class Connection:
 
     def start_recording(self, name: str = "") -> None:
         """Free the arm, if the preset can, and record it."""
-        self._ask(srv.StartRecording, "start_recording", name=name)
+        self._ask(StartRecording, "start_recording", name=name)
 
     def stop_recording(self) -> Path:
         """Hold the arm again. Returns the file, on the teacher's computer."""
-        return Path(self._ask(srv.StopRecording, "stop_recording").recording)
+        return Path(self._ask(StopRecording, "stop_recording").recording)
 
     @contextmanager
     def recording(self, name: str = "") -> Iterator[None]:
@@ -113,17 +127,17 @@ class Connection:
         """Fit the latest recording, or those named, and store the skill. `options` are the fit service's fields."""
         # A name is the teacher's; a file that is here is not necessarily in its working directory.
         files = [str(Path(r).absolute()) if Path(r).suffix and Path(r).exists() else str(r) for r in recordings]
-        self._ask(srv.Fit, "fit", skill=skill, recordings=files, overwrite=overwrite, **options)
+        self._ask(Fit, "fit", skill=skill, recordings=files, overwrite=overwrite, **options)
         return self.skill(skill)
 
     def skills(self) -> list[str]:
-        return list(self._ask(srv.ListSkills, "list_skills").skills)
+        return list(self._ask(ListSkills, "list_skills").skills)
 
     def skill(self, name: str) -> Skill:
-        return parse_skill(self._ask(srv.GetSkill, "get_skill", skill=name).json, name)
+        return parse_skill(self._ask(GetSkill, "get_skill", skill=name).json, name)
 
     def delete_skill(self, name: str) -> None:
-        self._ask(srv.DeleteSkill, "delete_skill", skill=name)
+        self._ask(DeleteSkill, "delete_skill", skill=name)
 
     # Moving.
 
@@ -186,12 +200,12 @@ class Connection:
     ) -> str:
         """Returns when the arm can be pushed. Guidance lasts until `stop`, or until this client is closed."""
         given = {"skill": skill, "nearest": nearest, "mass": mass, "damping": damping, "log": log}
-        answer = self._move(srv.Guide, "guide", **given, **adaptation(start, goal, scaling, via, part, reverse))
+        answer = self._move(Guide, "guide", **given, **adaptation(start, goal, scaling, via, part, reverse))
         self._guiding = True
         return str(answer.message)
 
     def calibrate(self, skill: str = "", *, speed: float = 0.0) -> str:
-        return str(self._move(srv.Calibrate, "calibrate", skill=skill, speed=speed).message)
+        return str(self._move(Calibrate, "calibrate", skill=skill, speed=speed).message)
 
     def stop(self) -> None:
         """Returns at rest. The gripper keeps what it holds."""
@@ -205,10 +219,10 @@ class Connection:
         self._ask(Trigger, "resume")
 
     def set_speed(self, speed: float) -> None:
-        self._ask(srv.SetSpeed, "set_speed", speed=speed)
+        self._ask(SetSpeed, "set_speed", speed=speed)
 
     def set_goal(self, goal: PoseLike) -> str:
-        return str(self._ask(srv.SetGoal, "set_goal", goal=goal).message)
+        return str(self._ask(SetGoal, "set_goal", goal=goal).message)
 
     def tare(self) -> None:
         self._ask(Trigger, "tare")
@@ -222,11 +236,11 @@ class Connection:
         """Close on an object, whose `width` is checked if it is given. A miss raises GripperError."""
         if not force > 0:
             raise GdmpError(f"The force of a grasp is {force}; give one above 0 N.")
-        return float(self._ask(srv.Gripper, "gripper", width=width, force=force).width)
+        return float(self._ask(Gripper, "gripper", width=width, force=force).width)
 
     def release(self, width: float = 0.0) -> float:
         """Open to `width`, or fully."""
-        return float(self._ask(srv.Gripper, "gripper", width=width).width)
+        return float(self._ask(Gripper, "gripper", width=width).width)
 
     # The scene and the state.
 
@@ -275,7 +289,7 @@ class Connection:
     ) -> list[float]:
         """On the mock: a task for the simulated operator. Returns the cube's pose, or nothing if there is none."""
         given = {"task": task, "pose": pose, "force": force, "duration": duration}
-        return list(self._ask(srv.MockOperator, "mock_panda/operator", **given).cube)
+        return list(self._ask(MockOperator, "mock_panda/operator", **given).cube)
 
     def _open(self) -> Client:
         if self._closed:
@@ -329,5 +343,10 @@ class Connection:
 
 def _next(slot: Slot, patience: float) -> Any:
     taken: list[Any] = []
-    holds_within(lambda: taken.extend(iter(slot.take, None)) or taken, patience, _GLANCE)
+
+    def came() -> bool:
+        taken.extend(iter(slot.take, None))
+        return bool(taken)
+
+    holds_within(came, patience, _GLANCE)
     return taken[-1] if taken else None
