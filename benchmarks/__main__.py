@@ -6,7 +6,7 @@ import sys
 from benchmarks.common import output_folder
 
 DEFAULT = ("fit", "timing", "scene", "tracking", "guidance", "insertion", "step", "loop")
-NAMES = (*DEFAULT, "scenes", "soak")
+NAMES = (*DEFAULT, "scenes", "placements", "soak")
 
 
 def main() -> int:

@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+from scipy.interpolate import PchipInterpolator
 from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
@@ -108,3 +109,25 @@ def s_curve_time(length, v, a, j):
     if length >= 2 * a**3 / j**2:
         return a / j + np.sqrt((a / j) ** 2 + 4 * length / a)
     return 4 * np.cbrt(length / (2 * j))
+
+
+GRASP, RELEASE = np.array([0.45, -0.15, 0.02]), np.array([0.45, 0.2, 0.05])
+
+
+def pick_and_place(noise=5e-5, seed=0, lift=0.15, turn=0.5):
+    """From home to a grasp of 40 mm at GRASP, and with a turn to a release at RELEASE. The arm rests for both."""
+    above = [0, 0, lift]
+    waypoints = [(0, HOME, 0, 0.08), (1.5, GRASP + above, 0, 0.08), (2.2, GRASP, 0, 0.08), (2.5, GRASP, 0, 0.08)]
+    waypoints += [(3, GRASP, 0, 0.04), (3.3, GRASP, 0, 0.04), (4, GRASP + above, 0, 0.04)]
+    waypoints += [(5, RELEASE + above, turn, 0.04), (5.7, RELEASE, turn, 0.04), (6, RELEASE, turn, 0.04)]
+    waypoints += [(6.5, RELEASE, turn, 0.08), (6.8, RELEASE, turn, 0.08), (7.5, RELEASE + above, turn, 0.08)]
+    table, t = np.array([np.hstack(point) for point in waypoints]), np.arange(0, 7.5, 0.01)
+    values = PchipInterpolator(table[:, 0], table[:, 1:])(t)
+    position = values[:, :3] + np.random.default_rng(seed).normal(0, noise, (len(t), 3))
+    xyzw = (Rotation.from_euler("z", values[:, 3:4]) * DOWN).as_quat()
+    return gdmp.Recording(position, xyzw, t, gripper=values[:, 4])
+
+
+@cache
+def picking():
+    return gdmp.fit(pick_and_place())

@@ -57,7 +57,7 @@ def fork(rig):
     """A copy that shares the tables and the models."""
     program = rig.machine._program
     shared = [program, program.approach, program.track, program.rail, rig.workcell, rig.arm.stack, rig.switcher]
-    shared += [rig.preflight, rig.supervisor.plan]
+    shared += [rig.preflight, rig.supervisor.plan, rig.hand, rig.gripper]
     shared += [rig.machine.settings, rig.machine.controller, getattr(rig.arm, "robot", None)]
     recent = rig.machine.wrench._recent
     return copy.deepcopy(rig, {id(part): part for part in shared} | {id(recent): deque(recent, recent.maxlen)})
@@ -71,7 +71,7 @@ def hand(rig):
 @cache
 def moments(preset, feedback, guided):
     """Copies of an undisturbed run at random ticks, by state. Pausing and stopping make the last two."""
-    rig, rng = rig_of(preset, reflexes=False, speed=1.0), np.random.default_rng(0)
+    rig, rng = rig_of(preset, reflexes=False, speed=1.0, gripper__interface="none"), np.random.default_rng(0)
     if feedback:
         rig.arm, rig._wrench_in_state = PointMass(rig.arm, *feedback), True
     angle = np.linspace(0, 0.3, 200) / 2

@@ -175,3 +175,18 @@ def test_open_bag_refuses_what_is_not_a_bag(tmp_path):
     for name, message in ((".", "metadata.yaml"), ("demo.csv", "not a bag"), ("absent", "does not exist")):
         with pytest.raises(RecordingError, match=message), open_bag(tmp_path / name):
             pass
+
+
+@pytest.mark.parametrize("with_poses", [False, True])
+def test_the_fingers_and_the_joints_come_from_their_own_topics(bag, with_poses):
+    width = np.where(T < 0.1, 0.08, 0.03)
+    with bag() as messages:
+        messages.joints("/joint_states", [f"panda_joint{n}" for n in range(1, 8)], JOINTS)
+        messages.joints(
+            "/panda_gripper/joint_states", ["panda_finger_joint1", "panda_finger_joint2"], np.outer(width, [0.5, 0.5])
+        )
+        if with_poses:
+            messages.poses("/current_pose", messages.header)
+    recording = read_recording(messages.path)
+    assert recording.gripper == pytest.approx(width) and recording.joints == pytest.approx(JOINTS)
+    assert (recording.position == pytest.approx(P)) == with_poses

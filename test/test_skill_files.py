@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from judge import tool_poses
 from support import arc, dense, distance_to, random_recording, skill_of
 
 import gdmp_ros as gdmp
@@ -35,6 +36,33 @@ def test_format_1_still_opens():
     assert skill.path.pose(skill.path.length)[3:] == pytest.approx([np.cos(0.25), np.sin(0.25), 0, 0])
     assert (skill.frame, recording.frame, skill.tool_point) == ("panda_link0", "panda_link0", (0, 0, 0.1034))
     assert gdmp.plan(skill, timing="original").duration == 1
+
+
+def test_format_2_still_opens():
+    """The fixtures are joint 1 turning by 0.2 rad from home in 2 s, with a grasp of 30 mm at 25 N half way.
+
+    The force was not known before that. Never rewrite them.
+    """
+    skill, recording = gdmp.load_skill(FIXTURES / "skill_2.json"), gdmp.read_recording(FIXTURES / "recording_2.csv")
+    joints = gdmp.load_robot().home + np.outer(np.linspace(0, 0.2, 21), np.eye(7)[0])
+    assert recording.joints == pytest.approx(joints, abs=1e-5) and recording.position == pytest.approx(
+        tool_poses(joints)[0]
+    )
+    assert list(recording.gripper) == [0.08] * 10 + [0.03] * 11 and not recording.warnings
+    assert np.isnan(recording.grip_force[:10]).all() and (recording.grip_force[10:] == 25).all()
+    for fitted in (skill, gdmp.fit(recording)):
+        (event,) = fitted.events
+        assert (event.kind, event.width, event.force) == ("grasp", 0.03, 25)
+        assert fitted.path.pose(event.s)[:3] == pytest.approx(recording.position[10], abs=1e-6)
+        assert gdmp.plan(fitted).joints[[0, -1]] == pytest.approx(joints[[0, -1]], abs=0.02)
+
+
+def test_a_skill_of_format_1_has_no_events_and_is_saved_again_whole(tmp_path):
+    old = gdmp.load_skill(FIXTURES / "skill_1.json")
+    gdmp.save_skill(old, tmp_path / "new.json")
+    new = gdmp.load_skill(tmp_path / "new.json")
+    assert np.array_equal(new.path.control_points, old.path.control_points) and np.array_equal(new.timing, old.timing)
+    assert new.report == old.report and new.events == old.events == () and gdmp.plan(new).gripper is None
 
 
 def test_a_log_of_format_1_still_replays():
@@ -73,6 +101,12 @@ def damaged():
     for key in document:
         yield json.dumps({k: v for k, v in document.items() if k != key})
         yield json.dumps({**document, key: [float("nan")]})
+    text = (FIXTURES / "skill_2.json").read_text()
+    document = json.loads(text)
+    yield from (text.replace("0.03,", "0.04,", 1), text.replace('"version": 2', '"version": 1'))
+    for key in ("gripper", "postures"):
+        yield json.dumps({k: v for k, v in document.items() if k != key})
+        yield from (json.dumps({**document, key: value}) for value in (None, document[key][:-1], [[1]]))
 
 
 @pytest.mark.parametrize("text", damaged(), ids=lambda _: "")
@@ -83,8 +117,8 @@ def test_a_damaged_file_is_refused_by_name(tmp_path, text):
 
 
 def test_a_newer_file_is_refused_by_name(tmp_path):
-    (tmp_path / "new.json").write_text('{"format": "gdmp_ros skill", "version": 2}')
-    with pytest.raises(gdmp.SkillError, match="new.json.*version 2.*Upgrade"):
+    (tmp_path / "new.json").write_text('{"format": "gdmp_ros skill", "version": 3}')
+    with pytest.raises(gdmp.SkillError, match="new.json.*version 3.*Upgrade"):
         gdmp.load_skill(tmp_path / "new.json")
 
 

@@ -101,7 +101,8 @@ class Rail:
     of the `FRICTION_SPEEDS`, `friction` is the force along the rail that the joints' friction takes, and
     `sideways_friction` the offset against what it does across the rail.
 
-    `gates` are the arc lengths of gripper events. The rail of a part begins at `first_s` of the whole path.
+    `gates` are the arc lengths of gripper events, and `carrying` tells before, between and after them whether the hand
+    holds an object. The rail of a part begins at `first_s` of the whole path.
     """
 
     points: Array
@@ -116,6 +117,7 @@ class Rail:
     friction: Array | None = None
     sideways_friction: Array | None = None
     gates: Sequence[float] = ()
+    carrying: Sequence[bool] = ()
     first_s: float = 0.0
 
     @property

@@ -295,7 +295,8 @@ class PlayPlan(MotionPlan):
     ) -> tuple[TimingProblem, Trajectory]:
         """As the controller can deliver it. A timing that was asked for may also use the reserve in the limits."""
         if self._request.timing == "optimal":
-            sets_down = any(event.kind == "release" and event.s > 0 for event in problem.path.events)
+            marks = problem.path.marks
+            sets_down = 1 in marks.stops and marks.kind(len(marks.stops) - 1) == "release"
             demands = deliverable.demands(self.workcell, feedforward, problem.path if sets_down else None)
             try:
                 return problem, solve_timing(problem, duration=duration, demands=demands)

@@ -47,7 +47,7 @@ def make_rail(problem: TimingProblem, phase: Path | None = None) -> Rail:
     budget = [[problem.limits.bound(group, name)[0] for name in ORDERS] for group in ("translation", "rotation")]
     tips = np.array([turn.apex for turn in turns if not turn.hook and turn.angle > _REVERSAL])
     rail = Rail(padded, bounds, tips, np.minimum(budget, 100 * UNLIMITED) * DEFLECTION, phase.length, response)
-    return replace(rail, gates=gates, first_s=phase.marks.first_s)
+    return replace(rail, gates=gates, carrying=[grip.grasp for grip in phase.marks.grips], first_s=phase.marks.first_s)
 
 
 def require_clear_rail(check: CollisionCheck, rail: Rail, leaving: bool = False) -> None:

@@ -22,6 +22,7 @@ from gdmp_ros.sim.settings import MockSettings
 from gdmp_ros.sim.world import FINGER_TRAVEL, GRIP_FORCE, World, build
 
 _DEEPEST = 0.005  # a solid that appears deeper inside the arm would hurl it away [m]
+_FINGERS_THERE = 1e-5  # [m]
 NO_WRENCH = np.zeros(6)
 _SINGULAR = 1e-4 * np.eye(6)  # added to J·Jᵀ, so that a wrench stays finite at a singularity
 
@@ -148,7 +149,13 @@ class Arm:
         """Spend one tick held rigid, as by the firmware or the brakes."""
         self.torque = self._delivered = self._friction = np.zeros(self._count)
         self.load = load + self._weight
-        if self.dq.any():
+        data = self._data
+        if self.world.cube or (len(data.ctrl) and abs(2 * data.ctrl[0] - self.opening) > _FINGERS_THERE):
+            data.qfrc_applied[:], data.xfrc_applied[:], data.qvel[: self._count] = 0, 0, 0
+            mujoco.mj_step2(self._model, data)  # the fingers and the cube go on
+            data.qpos[: self._count], data.qvel[: self._count] = self.q, 0
+            self._measure()
+        elif self.dq.any():
             self.place(self.q)
 
     def _as_wrench(self, torque: Array) -> Array:

@@ -33,8 +33,15 @@ _CONTACT = {"solref": (-5000, -35), "friction": (0.3, 0.005, 0.0001)}  # as slip
 _SOLID = {"contype": 1, "conaffinity": 0}
 CUBE_EDGE, _CUBE_MASS = 0.04, 0.05  # of wood [m, kg]
 # A contact's stiffness goes with the lighter body's mass, so that between the cube and the fingers must be far harder
-# for them to press it by under 0.1 mm. Its friction is that of their rubber pads.
-_PADS = {"solref": (4 * DT, 1), "solimp": (0.99, 0.999, 0.001), "friction": (0.8, 0.8, 0.005, 0.0001, 0.0001)}
+# for them to press it by only 0.1 mm. Their rubber pads grip well. Even with the shortest time constant that MuJoCo
+# takes for that, a fast carry lets the cube creep by about half a millimetre.
+_PADS = {
+    "solref": (10 * DT, 1),
+    "solreffriction": (2 * DT, 1),
+    "solimp": (0.995, 0.995, 0.001),
+    "friction": (0.8, 0.8, 0.005, 0.0001, 0.0001),
+}
+_CUBE_CONTACT = {"priority": 1, "solref": (-5000, -140)}  # critically damped, or it would hop about on the table
 _TINY = 1e-6  # MuJoCo takes no body without mass or inertia [kg, kg m²]
 
 
@@ -71,7 +78,8 @@ def build(robot: Robot, joints: Joints, mass_scale: float, payload: float, world
     _add(root, "compiler", angle="radian", balanceinertia="true", inertiafromgeom="false")
     _add(root, "size", memory="1M")
     touchable = bool(world.solids) or not world.scene.empty or world.cube
-    _add(_add(root, "option", timestep=DT), "flag", contact="enable" if touchable else "disable")
+    cone = "elliptic" if world.cube else "pyramidal"  # only the first gives friction a time constant of its own
+    _add(_add(root, "option", timestep=DT, cone=cone), "flag", contact="enable" if touchable else "disable")
     # The arm's shapes meet the solids, and not each other.
     _add(_add(root, "default"), "geom", contype=0, conaffinity=1, **_CONTACT)
     body = ground = _add(root, "worldbody")
@@ -116,7 +124,7 @@ def _add_cube(root: Element, world: Element, scene: Scene, with_hand: bool) -> N
     cube = _add(world, "body")
     _add(cube, "freejoint")
     _add(cube, "inertial", pos=(0, 0, 0), mass=_CUBE_MASS, diaginertia=(_CUBE_MASS * CUBE_EDGE**2 / 6,) * 3)
-    _add(cube, "geom", type="box", size=(CUBE_EDGE / 2,) * 3, contype=1, conaffinity=3, name="cube")
+    _add(cube, "geom", type="box", size=(CUBE_EDGE / 2,) * 3, contype=1, conaffinity=3, name="cube", **_CUBE_CONTACT)
     for finger in ("left", "right") if with_hand else ():
         _add(_add(root, "contact"), "pair", geom1=finger, geom2="cube", **_PADS)
 

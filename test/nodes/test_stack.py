@@ -89,7 +89,9 @@ def test_teaching_switches_controllers_with_no_jump_on_return(system):
     assert "stop_recording" in system.play(skill="arc").message
     system.operate("push", force=[0.0, 4.0, 0.0], duration=0.7)
     system.operate("hold", duration=1.5)
-    recording = np.loadtxt(system.do(StopRecording, "stop_recording").recording, delimiter=",", skiprows=3)
+    recording = np.loadtxt(
+        system.do(StopRecording, "stop_recording").recording, delimiter=",", skiprows=3, usecols=range(8)
+    )
     assert recording[-1, 2] - recording[0, 2] > 0.05
     published = system.published()
     assert np.linalg.norm(published[-1, :3] - recording[-1, 1:4]) < 0.001

@@ -17,6 +17,9 @@ _BRAKING_SHARE = 0.17
 _EARLY = 4  # braking begins this many of the rail's time constants early, which damps its end critically
 # Until the phase is this far past a gate, only a push back that lasts this long takes it through again [m, s].
 _CLEAR, _DELIBERATE = 0.005, 0.5
+# A hand that leans on the arm during a grasp shifts the object in the fingers: 10 N by 5 mm. It may then meet the table
+# that much before its gate, where no push gets further. So coming to rest this near with it counts as arriving [m].
+_SET_DOWN = 0.006
 _WAY_OUT = 0.008  # the direction in which the rail leaves a gate is taken over this distance [m]
 
 
@@ -38,7 +41,7 @@ class Gates:
         self._braking = np.cumsum(2 * _BRAKING_SHARE * self._width * Bounds._make(rail.bounds.T).acceleration)
         self._left: Gate | None = None  # the last gate, until the phase is clear of it
         self._way_out: Vector = ()
-        self._pushed = 0.0
+        self._waited, self._heading = 0.0, 0  # the way in which the phase last moved
 
     def step(self, s: float, v: float, force: float, load: Vector, speed: float) -> float:
         """Returns the force on the phase, which is the tangential `force` except on leaving a gate."""
@@ -47,17 +50,32 @@ class Gates:
                 return force
             self._open(self.waiting_at)
         left = self._left
-        if left is not None and abs(s - self._places[left.event]) > _CLEAR:
+        if left is not None and left.way * (s - self._places[left.event]) > _CLEAR:
             left = self._left = None
         # A grasp mostly lies within a millimetre of a reversal's tip. Lifting must lead on from either side of that.
         if left is not None and (onward := sum(f * y for f, y in zip(load, self._way_out, strict=True))) > 0:
             force = left.way * max(left.way * force, onward)
-        gate = Gate(self._passed, 1) if force > 0 else Gate(self._passed - 1, -1)
-        there = 0 <= gate.event < len(self._places) and gate.way * (self._places[gate.event] - s) < _THERE
-        self._pushed = self._pushed + DT if there and force and speed and abs(v) < _AT_REST else 0.0
-        if self._pushed > (_DELIBERATE if left is not None and left.event == gate.event else 0.0):
-            self.waiting_at, self._pushed = gate, 0.0
+        self._heading = 0 if not speed else self._heading if abs(v) < _AT_REST else 1 if v > 0 else -1
+        gate = self._ahead(1 if force > 0 else -1 if force < 0 else self._heading)
+        patience = math.inf if gate is None or not speed or abs(v) >= _AT_REST else self._patience(gate, s, force)
+        self._waited = self._waited + DT if patience < math.inf else 0.0
+        if self._waited > patience:
+            self.waiting_at, self._waited = gate, 0.0
         return force
+
+    def _ahead(self, way: int) -> Gate | None:
+        event = self._passed - (way < 0)
+        return Gate(event, way) if way and 0 <= event < len(self._places) else None
+
+    def _patience(self, gate: Gate, s: float, force: float) -> float:
+        """How long the phase has to rest here for the gate's event to begin."""
+        distance = gate.way * (self._places[gate.event] - s)
+        if self._left is not None and self._left.event == gate.event:
+            return _DELIBERATE if distance < _THERE and force else math.inf
+        if distance < _THERE and force:
+            return 0.0
+        sets_down = self._rail.carrying[self._passed] and gate.way == self._heading
+        return _DELIBERATE if sets_down and distance < _SET_DOWN else math.inf
 
     def speed_bounds(self, s: float) -> tuple[float, float]:
         """Forward and backward."""

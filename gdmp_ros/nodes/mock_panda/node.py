@@ -177,6 +177,8 @@ class MockNode(LoopNode):
             moved: Future[None] = Future()
             self._cube_move = cube.cube_pose(arm, pose, cube.PICK) if name == "put_cube" else None, moved
             moved.result()
+        elif name == "hang_gripper":
+            self._gripper.hand.hung = True
         elif name in cube.TASKS:
             self._handle_arm(name, cube.task(name, arm, pose), np.inf)
         elif name != "look":
@@ -221,7 +223,7 @@ class MockNode(LoopNode):
         if name not in ("forward", "back"):
             raise GdmpError(
                 f"Unknown task {name!r}; use demonstrate, forward, back, push, hold, press_stop, release_stop, "
-                f"put_cube, remove_cube, look, {', '.join(cube.TASKS)}."
+                f"put_cube, remove_cube, look, hang_gripper, {', '.join(cube.TASKS)}."
             )
         holds_within(lambda: self._take_path() or self._mode == "idle", _PATH_PATIENCE)
         if self._path is None or self._mode == "idle":
