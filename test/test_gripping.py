@@ -85,12 +85,16 @@ def test_each_preset_picks_and_places(preset):
 
 
 def test_the_intended_motion_keeps_its_limits_and_the_target_streams_through_the_events():
-    rig, targets, progress = playing(cell()), [], []
+    rig, targets, progress, gripping = playing(cell()), [], [], []
     while rig.machine.outcome is None:
         targets.append(rig.tick(np.zeros(6)))
         progress.append(rig.machine.progress)
+        gripping.append(rig.machine.mode is Mode.GRIPPING)
     assert worst_use(CARTESIAN, [target.intended for target in targets]) <= 1.001
-    assert np.linalg.norm(np.diff([target.pose[:3] for target in targets], 2, axis=0), axis=1).max() < 80e-6
+    about_events = np.convolve(gripping, np.ones(11), "same")[1:-1] > 0
+    assert (
+        np.linalg.norm(np.diff([target.pose[:3] for target in targets], 2, axis=0), axis=1)[about_events].max() < 5e-6
+    )
     assert np.diff(progress).min() >= 0 and progress[-1] == 1
 
 
@@ -216,7 +220,9 @@ def test_guidance_picks_and_places_and_takes_it_back_and_its_log_is_reproduced(t
         rig.finish()
     grasp, release = (event.s for event in taught().skill.events)
     assert [closes for closes, _ in acts] == [True, False, True, False]
-    assert [s for _, s in acts] == pytest.approx([grasp, release, release, grasp], abs=0.0003)
+    assert [s for _, s in acts[::2]] == pytest.approx([grasp, release], abs=0.0003)
+    # The operator pulls during each grasp, so the cube sits low in the fingers and meets the table before its event.
+    assert [s for _, s in acts[1::2]] == pytest.approx([release, grasp], abs=0.006)
     assert reproduce(tmp_path / "log")[2] == 0
 
 

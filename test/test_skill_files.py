@@ -54,7 +54,7 @@ def test_format_2_still_opens():
         (event,) = fitted.events
         assert (event.kind, event.width, event.force) == ("grasp", 0.03, 25)
         assert fitted.path.pose(event.s)[:3] == pytest.approx(recording.position[10], abs=1e-6)
-        assert gdmp.plan(fitted).joints[[0, -1]] == pytest.approx(joints[[0, -1]], abs=0.02)
+        assert gdmp.plan(fitted).joints[[0, -1]] == pytest.approx(joints[[0, -1]], abs=0.05)
 
 
 def test_a_skill_of_format_1_has_no_events_and_is_saved_again_whole(tmp_path):

@@ -125,6 +125,12 @@ class MockNode(LoopNode):
             except GdmpError as error:
                 self.get_logger().error(f"{error} The mock keeps its old world.")
 
+    def _put_cube(self, pose: Array | None) -> None:
+        """From a service's thread. The loop does it, between two ticks."""
+        moved: Future[None] = Future()
+        self._cube_move = pose, moved
+        moved.result()
+
     def _move_cube(self, pose: Array | None, done: "Future[None]") -> None:
         self._cube_move = None
         try:
@@ -174,12 +180,12 @@ class MockNode(LoopNode):
         if name in ("press_stop", "release_stop"):
             self._stop_button = name == "press_stop"
         elif name in ("put_cube", "remove_cube"):
-            moved: Future[None] = Future()
-            self._cube_move = cube.cube_pose(arm, pose, cube.PICK) if name == "put_cube" else None, moved
-            moved.result()
+            self._put_cube(cube.cube_pose(arm, pose, cube.PICK) if name == "put_cube" else None)
         elif name == "hang_gripper":
             self._gripper.hand.hung = True
         elif name in cube.TASKS:
+            if name == "reach_cube" and arm.cube is None:
+                self._put_cube(cube.cube_pose(arm, (), cube.PICK))
             self._handle_arm(name, cube.task(name, arm, pose), np.inf)
         elif name != "look":
             self._handle_arm(name, *self._task(name, list(request.force), request.duration or 1.0))

@@ -5,7 +5,6 @@ import numpy as np
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.poses import Vector, clamped, displaced, offset_between
 from gdmp_ros.control.settings import DT
-from gdmp_ros.errors import GdmpError
 from gdmp_ros.geometry import rotations
 from gdmp_ros.geometry.path import as_pose, check_pose, ease
 from gdmp_ros.sim.panda import MockPanda
@@ -61,6 +60,5 @@ def task(name: str, arm: MockPanda, pose: Vector = ()) -> Reach:
         return Reach(arm.pose, displaced(arm.pose, (0, 0, _LIFT, 0, 0, 0)))
     if name == "carry_cube":
         return Reach(arm.pose, cube_pose(arm, pose, PLACE).tolist())
-    if arm.cube is None:
-        raise GdmpError("There is no cube. Ask for put_cube first.")
+    assert arm.cube is not None
     return Reach(arm.pose, arm.cube)
