@@ -1,5 +1,6 @@
 """The README's examples run, and the reference pages agree with the code."""
 
+import ast
 import inspect
 import os
 import re
@@ -61,6 +62,19 @@ def test_the_library_page_gives_real_arguments():
     for name, arguments in checked:
         listed = [argument for argument in arguments.split(", ") if argument != "*"]
         assert listed == list(inspect.signature(getattr(gdmp_ros, name)).parameters)[: len(listed)]
+
+
+def test_the_client_page_lists_every_call_with_its_real_arguments():
+    """From the source, since the client cannot be imported without ROS."""
+    source = ast.parse((ROOT / "gdmp_ros/nodes/tools/connection.py").read_text())
+    (client,) = (part for part in source.body if isinstance(part, ast.ClassDef))
+    real = {
+        part.name: [argument.arg for argument in ast.walk(part.args) if isinstance(argument, ast.arg)][1:]
+        for part in client.body
+        if isinstance(part, ast.FunctionDef) and not part.name.startswith("_")
+    }
+    table = (ROOT / "docs/client.md").read_text().partition("## Calls")[2]
+    assert {name: re.findall(r"\w+", given) for name, given in re.findall(r"`(\w+)\(([^)]*)\)`", table)} == real
 
 
 def test_the_format_pages_examples_load(tmp_path):

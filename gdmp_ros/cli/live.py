@@ -97,7 +97,7 @@ def run_doctor(options: Options) -> int:
 
     configured = options.preset or options.wrist_sensor or options.params or options.param
     with Connection(options.namespace, "gdmp_doctor") as arm:  # unlike connect, it does not wait for the nodes
-        findings = arm.doctor(settings if configured else None)
+        findings = doctor.findings(arm.link, settings) if configured else arm.doctor()
     for finding in findings:
         print(f"{finding.level:8}{finding.text}" + (f"\n{'':8}→ {finding.remedy}" if finding.remedy else ""))
     return int(any(finding.level == doctor.FAULT for finding in findings))

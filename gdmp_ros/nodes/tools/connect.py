@@ -20,10 +20,4 @@ def connect(namespace: str = NAMESPACE.strip("/"), *, timeout: float = 15.0) -> 
         raise GdmpError(
             f"connect needs ROS 2 and the built package ({error}). Source the workspace, or use scripts/ros-env."
         ) from error
-    connection = Connection(namespace)
-    try:
-        connection.await_nodes(timeout)
-    except BaseException:
-        connection.close()
-        raise
-    return connection
+    return Connection(namespace, timeout=timeout)

@@ -47,7 +47,6 @@ from gdmp_ros.srv import (
 )
 
 if TYPE_CHECKING:
-    from gdmp_ros.nodes.common.settings import Settings
     from gdmp_ros.nodes.tools.doctor import Finding
 
 _PATIENCE = 5.0  # for what should be there at once: DDS repeats a missed announcement after 3 s [s]
@@ -62,7 +61,8 @@ class Connection:
     `set_goal` may come from another thread meanwhile.
     """
 
-    def __init__(self, namespace: str, name: str = "client") -> None:
+    def __init__(self, namespace: str, name: str = "client", timeout: float | None = None) -> None:
+        """With a `timeout` it waits for the nodes. `link` is for our own tools, and is not public."""
         self.link = link = Client(namespace, name)
         self._states = Slot.on(link.node, State, "state", qos(False))
         self._hands = Slot.on(link.node, GripperState, "gripper_state", qos(False))
@@ -72,6 +72,12 @@ class Connection:
         self._guiding = self._closed = False
         link.service(Trigger, "stop")  # made now, so that DDS has connected it by the time that it is needed
         atexit.register(self.close)
+        try:
+            if timeout is not None:
+                self._await_nodes(timeout)
+        except BaseException:
+            self.close()
+            raise
 
     def __enter__(self) -> "Connection":
         return self
@@ -91,18 +97,6 @@ class Connection:
         finally:
             self._closed = True
             self.link.close()
-
-    def await_nodes(self, timeout: float) -> None:
-        services = {"generator": (Trigger, "stop"), "teacher": (Fit, "fit"), "player": (Guide, "guide")}
-
-        def missing() -> list[str]:
-            return [node for node, service in services.items() if not self.link.service(*service).service_is_ready()]
-
-        if not holds_within(lambda: not missing(), timeout):
-            raise GdmpError(
-                f"No {' or '.join(missing())} answers in {self.link.node.get_namespace()}. "
-                "Start the nodes, or check the namespace and ROS_DOMAIN_ID."
-            )
 
     # Teaching.
 
@@ -278,11 +272,11 @@ class Connection:
         has_gripper = self.link.node.count_publishers(self._hands.subscription.topic_name)
         return ArmState.of(state, _next(self._hands, _GRIPPER_PATIENCE if has_gripper else 0.0))
 
-    def doctor(self, settings: "Settings | None" = None) -> list["Finding"]:
+    def doctor(self) -> list["Finding"]:
         """What `gdmp doctor` prints: each finding's `level`, `text` and `remedy`. It takes a few seconds."""
         from gdmp_ros.nodes.tools import doctor
 
-        return doctor.findings(self._open(), settings)
+        return doctor.findings(self._open(), None)
 
     def operator(
         self, task: str = "", *, pose: PoseLike = (), force: Sequence[float] = (), duration: float = 0.0
@@ -290,6 +284,18 @@ class Connection:
         """On the mock: a task for the simulated operator. Returns the cube's pose, or nothing if there is none."""
         given = {"task": task, "pose": pose, "force": force, "duration": duration}
         return list(self._ask(MockOperator, "mock_panda/operator", **given).cube)
+
+    def _await_nodes(self, timeout: float) -> None:
+        services = {"generator": (Trigger, "stop"), "teacher": (Fit, "fit"), "player": (Guide, "guide")}
+
+        def missing() -> list[str]:
+            return [node for node, service in services.items() if not self.link.service(*service).service_is_ready()]
+
+        if not holds_within(lambda: not missing(), timeout):
+            raise GdmpError(
+                f"No {' or '.join(missing())} answers in {self.link.node.get_namespace()}. "
+                "Start the nodes, or check the namespace and ROS_DOMAIN_ID."
+            )
 
     def _open(self) -> Client:
         if self._closed:
