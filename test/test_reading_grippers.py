@@ -58,7 +58,13 @@ def test_the_option_says_what_a_column_is_or_leaves_it_out(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "columns", [{"left_gripper": WIDTH, "right_gripper": STATE}, {"gripper": [*WIDTH[1:], "1.2.3"]}]
+    "columns",
+    [
+        {"left_gripper": WIDTH, "right_gripper": STATE},
+        {"gripper": [*WIDTH[1:], "1.2.3"]},
+        {"gripper": np.where(SHUT, "zu", "offen")},
+        {"gripper": np.where(SHUT, "gripping", "open")},
+    ],
 )
 def test_a_gripper_that_cannot_be_read_is_left_out_with_a_warning(tmp_path, columns):
     recording = read(tmp_path, columns)
@@ -79,6 +85,8 @@ def test_measured_joints_beside_the_poses_are_the_posture(tmp_path):
         f"{kind}{n + 1}": JOINTS[:, n] * scale for kind, scale in (("q", 1), ("dq", 2), ("q_d", 3)) for n in range(7)
     }
     assert read(tmp_path, columns).joints == pytest.approx(JOINTS)
+    damaged = read(tmp_path, columns | {"q2": [*JOINTS[1:, 1], "(0.7)"]})
+    assert damaged.joints is None and "joints are ignored" in damaged.warnings[0]
 
 
 @pytest.mark.parametrize("arrays", [{"gripper": WIDTH}, {"finger_positions": np.column_stack([WIDTH, WIDTH]) / 2}])

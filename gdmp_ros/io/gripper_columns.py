@@ -48,7 +48,7 @@ def find_opening(table: Table, rows: Array, units: str | None) -> Opening:
     }
     measured = {words: columns for words, columns in changing.items() if not vocabulary.COMMAND & set(words)}
     if not (found := measured or changing):
-        return Opening()
+        return _unreadable(table, [n for n, text in enumerate(table.names) if parse_name(text).is_opening]) or Opening()
     widths = {words: columns for words, columns in found.items() if np.nanmax(table.values[:, columns]) <= _WIDEST}
     words, columns = next(iter((widths or found).items()))
     if len(widths or found) > 1:
@@ -56,11 +56,8 @@ def find_opening(table: Table, rows: Array, units: str | None) -> Opening:
         return Opening(
             warnings=(f"{table.source}: the gripper is ignored, as any of {names} could be it. {_remedy()}",)
         )
-    if bad := [column for column in columns if column in table.unreadable]:
-        row, text = table.unreadable[bad[0]]
-        return Opening(
-            warnings=(f"{table.source}: the gripper is ignored, as {text[:40]!r} in row {row} is no number.",)
-        )
+    if left_out := _unreadable(table, columns):
+        return left_out
     opening = _in_metres(table, set(words), columns, units)
     forces = [column for column, text in enumerate(table.names) if parse_name(text).words == ("grip", "force")]
     return opening._replace(
@@ -73,6 +70,13 @@ def held_over_gaps(values: Array) -> Array:
     """Each NaN takes the number before it in its column. A slower stream leaves such gaps in a table."""
     latest = np.maximum.accumulate(np.where(np.isfinite(values), np.arange(len(values))[:, None], 0), axis=0)
     return np.take_along_axis(values, latest, axis=0)
+
+
+def _unreadable(table: Table, columns: list[int]) -> Opening | None:
+    for row, text in (table.unreadable[column] for column in columns if column in table.unreadable):
+        cause = f"{text[:40]!r} in row {row} is neither a number nor open or closed"
+        return Opening(warnings=(f"{table.source}: the gripper is ignored, as {cause}.",))
+    return None
 
 
 def _in_metres(table: Table, words: set[str], columns: list[int], units: str | None) -> Opening:

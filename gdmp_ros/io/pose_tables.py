@@ -56,7 +56,7 @@ def recording_from(
     if quaternion == "wxyz" and orientation and orientation.parts and orientation.columns[3] > orientation.columns[0]:
         warnings.append(f"{table.source} names its quaternion's parts, so --quaternion is ignored.")
     time, notes = find_time(table, main.words, keep)
-    opening, joints = find_opening(table, keep, units), _posture(table, vectors, main)
+    opening, joints = find_opening(table, keep, units), _posture(table, vectors, main, warnings)
     return Recording(
         position,
         xyzw,
@@ -71,7 +71,7 @@ def recording_from(
     )
 
 
-def _posture(table: Table, vectors: list[Vector], main: Vector) -> Array | None:
+def _posture(table: Table, vectors: list[Vector], main: Vector, warnings: list[str]) -> Array | None:
     """The joints that gave the poses, or the only measured ones beside them."""
     others = vocabulary.NOT_A_POSE | vocabulary.COMMAND | {"d"}
     found = (
@@ -80,6 +80,9 @@ def _posture(table: Table, vectors: list[Vector], main: Vector) -> Array | None:
         else [v for v in vectors if _is_joints(table, v) and not others & set(v.words)]
     )
     if len(found) != 1 or np.isnan(joints := held_over_gaps(table.values[:, found[0].columns])).all():
+        return None
+    for row, text in (table.unreadable[column] for column in found[0].columns if column in table.unreadable):
+        warnings.append(f"{table.source}: its joints are ignored, as {text[:40]!r} in row {row} is not a number.")
         return None
     return np.radians(joints) if parse_name(table.names[found[0].columns[0]]).unit == "deg" else joints
 

@@ -13,6 +13,7 @@ import numpy as np
 from gdmp_ros.arrays import Array
 from gdmp_ros.errors import RecordingError
 from gdmp_ros.geometry.marks import FULL_OPENING
+from gdmp_ros.io.column_names import parse_name
 from gdmp_ros.io.readers.text_layout import TextLayout, find_layout, is_comment, number, split
 from gdmp_ros.io.sources import Table, require_size
 
@@ -78,8 +79,9 @@ def _count_lines(path: Path) -> int:
 
 
 def _state(cell: str) -> float:
+    """Raises ValueError for any other word."""
     word = cell.strip().lower()
-    return _STATES[word] if word in _STATES else number(cell)
+    return _STATES[word] if word in _STATES else float(word or "nan")
 
 
 @dataclass
@@ -146,7 +148,13 @@ class _Parser:
     @cached_property
     def _states(self) -> set[int]:
         """The columns that hold a state in words."""
-        return {column for column, cell in enumerate(self.layout.first_row) if cell.lower() in _STATES}
+        names = dict(enumerate(self.layout.names))
+        return {
+            column
+            for column, cell in enumerate(self.layout.first_row)
+            if cell.lower() in _STATES
+            or (cell[:1].isalpha() and cell.lower() != "nan" and parse_name(names.get(column, "")).is_opening)
+        }
 
     def _all_at_once(self, lines: list[str]) -> Array:
         layout = self.layout
@@ -189,6 +197,9 @@ class _Parser:
             raise RecordingError(
                 f"{self.source}: row {row} has {len(cells)} columns where the table has {width}; mend or delete it."
             )
+        for column in self._states:  # a word that is not known may well be a state, so it must not pass for a gap
+            if column < len(cells) and cells[column].lower() not in ("", "nan") and np.isnan(values[column]):
+                malformed[column] = (row, cells[column])
         for column, place in malformed.items():
             self.unreadable.setdefault(column, place)
         return values[:width]
