@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from gdmp_ros.api import guide as guide
     from gdmp_ros.api import plan as plan
     from gdmp_ros.errors import GdmpError as GdmpError
+    from gdmp_ros.errors import GraspError as GraspError
     from gdmp_ros.errors import GripperError as GripperError
     from gdmp_ros.errors import InfeasibleError as InfeasibleError
     from gdmp_ros.errors import MotionError as MotionError
@@ -45,7 +46,15 @@ if TYPE_CHECKING:
 # Imported on first use: a program that wants only our messages should not pay for Pinocchio and SciPy.
 _HOMES = {
     "api": ("GuidedRun", "guide", "plan"),
-    "errors": ("GdmpError", "GripperError", "InfeasibleError", "MotionError", "RecordingError", "SkillError"),
+    "errors": (
+        "GdmpError",
+        "GraspError",
+        "GripperError",
+        "InfeasibleError",
+        "MotionError",
+        "RecordingError",
+        "SkillError",
+    ),
     "geometry.adapt": ("adapt",),
     "fitting.fit": ("fit",),
     "geometry.obstacles": ("Sphere", "avoid"),

@@ -31,18 +31,27 @@ class InfeasibleError(GdmpError):
 
 
 class MotionError(GdmpError):
-    """A motion began, and did not end well. The arm is at rest at the arc length `s` [m], from which `part` resumes."""
+    """A motion began, and did not end well. The arm is at rest at the arc length `s` [m], from which `part` resumes.
 
-    def __init__(self, message: str, s: float = 0.0) -> None:
+    `s` is NaN if the gripper was called by itself.
+    """
+
+    def __init__(self, message: str, s: float = math.nan) -> None:
         super().__init__(message)
         self.s = s
 
 
 class GripperError(MotionError):
-    """The gripper missed its object, lost it, or failed."""
+    """The gripper lost its object, or failed. It may still hold something."""
 
 
-_KINDS = {kind.__name__: kind for kind in (GripperError, MotionError, InfeasibleError, SkillError, RecordingError)}
+class GraspError(GripperError):
+    """A grasp closed on nothing, or on something of another width. The hand holds nothing."""
+
+
+_KINDS = {
+    kind.__name__: kind for kind in (GraspError, GripperError, MotionError, InfeasibleError, SkillError, RecordingError)
+}
 
 
 def kind_of(error: GdmpError) -> str:

@@ -11,6 +11,7 @@ from support import CARTESIAN, DOWN, GRASP, RELEASE, arc, pick_and_place, pickin
 
 import gdmp_ros as gdmp
 from gdmp_ros.cli.main import main
+from gdmp_ros.fitting.events import find_events
 
 TURNED = np.array([0.55, -0.15, 0.02, *(Rotation.from_euler("z", 0.7) * DOWN).as_quat()])
 
@@ -44,6 +45,22 @@ def test_a_slow_noisy_stream_with_gaps_and_a_glitch_gives_the_same_events(seed):
     found = events_of(replace(recording, gripper=opening))
     assert [event[:2] for event in found] == [("grasp", 0.04), ("release", 0.08)]
     assert np.linalg.norm([found[0][2] - GRASP, found[1][2] - RELEASE], axis=1).max() < 0.0005
+
+
+@pytest.mark.parametrize("noise", [0.0005, 0.001, 0.002])
+def test_noise_on_the_opening_does_not_move_the_events(noise):
+    recording = pick_and_place()
+    for seed in range(8):
+        opening = recording.gripper + np.random.default_rng(seed).normal(0, noise, len(recording.time))
+        _, (rows, grips) = find_events(replace(recording, gripper=opening), 0.002, 0.02)
+        assert np.linalg.norm(recording.position[list(rows)] - [GRASP, RELEASE], axis=1).max() < 0.0005
+        assert [grip.width for grip in grips] == pytest.approx([0.08, 0.04, 0.08], abs=0.001)
+
+
+def test_an_opening_that_was_logged_late_is_warned_of():
+    assert not picking().report.warnings
+    late = replace(pick_and_place(), gripper=np.pad(pick_and_place().gripper, (70, 0), "edge")[:-70])
+    assert re.search(r"arm moved \d+ mm while the gripper closed, from row 32", gdmp.fit(late).report.warnings[0])
 
 
 @pytest.mark.parametrize(

@@ -109,18 +109,20 @@ def test_reversed_it_takes_the_cube_back_by_a_gripper_command():
 def test_with_no_cube_it_ends_at_the_grasp_and_a_retry_opens_the_empty_hand(interface):
     rig = playing(cell(cube=None, gripper__interface=interface))
     error = failure(rig)
-    assert isinstance(error, gdmp.GripperError) and "missed" in str(error)
+    assert type(error) is gdmp.GraspError and "missed" in str(error)
     assert error.s == pytest.approx(taught().skill.events[0].s, abs=1e-6)
     assert np.linalg.norm(rig.arm.pose[:3] - taught().stops[0]) < 0.001 and rig.arm.opening < 0.001
-    playing(rig)
-    assert rig.arm.opening > 0.079
+    playing(rig, part=(short()["part"][0], error.s), reverse=True).finish()
+    assert rig.arm.opening > 0.079 and rig.machine.outcome.success
 
 
 def test_an_object_of_another_width_is_a_miss_and_one_of_any_width_is_not():
     rig = rig_of("mock", world=World([box(HOME, [0.02, 0.03, 0.02])]))
-    with pytest.raises(gdmp.GripperError, match="stopped at (30|29).* should be 20.0 mm"):
+    with pytest.raises(gdmp.GraspError, match="stopped at (30|29).* should be 20.0 mm"):
         rig.grip(Grip(0.02, grasp=True))
     assert rig.grip(Grip(0.0, grasp=True)) == pytest.approx(0.03, abs=0.002) and rig.gripper.grip.force == 40
+    with pytest.raises(gdmp.GdmpError, match="would drop it"):
+        rig.grip(Grip(0.02, grasp=True))
     with pytest.raises(gdmp.GripperError, match="no answer"):  # Franka's move blocks against an object
         rig.grip(Grip(0.01))
 
@@ -131,7 +133,7 @@ def test_a_lost_object_or_a_silent_gripper_ends_the_run_on_the_way(fault):
     rig.run(30, until=lambda: rig.arm.cube[2] > 0.04)
     rig.arm.put_cube(None) if fault == "taken" else rig.silent.add("opening")
     error, (grasp, release) = failure(rig), taught().skill.events
-    assert isinstance(error, gdmp.GripperError) and grasp.s < error.s < release.s - 0.1
+    assert type(error) is gdmp.GripperError and grasp.s < error.s < release.s - 0.1
     assert ("object was lost" if fault == "taken" else "still held") in str(error)
 
 
@@ -168,14 +170,24 @@ def test_a_run_that_is_stopped_anywhere_is_resumed_from_its_s(seed):
     assert_placed(playing(rig, part=(min(error.s, short()["part"][1] - 0.01), short()["part"][1])))
 
 
+def test_a_run_that_is_stopped_before_an_event_at_its_very_end_is_resumed_too():
+    rig, release = cell(), taught().skill.events[1]
+    playing(rig, part=(short()["part"][0], release.s))
+    rig.run(30, until=lambda: rig.machine.mode is Mode.GRIPPING and rig.arm.cube[1] > 0)
+    rig.link.stop("Enough.")
+    assert_placed(playing(rig, part=(failure(rig).s, release.s)))
+    assert rig.arm.opening > 0.079
+
+
 def test_a_run_does_not_begin_with_the_wrong_thing_in_the_hand_or_with_no_gripper():
     rig, (grasp, release) = cell(), taught().skill.events
-    with pytest.raises(gdmp.GripperError, match="begins with an object of 40 mm"):
+    with pytest.raises(gdmp.GdmpError, match="begins with an object of 40 mm"):
         playing(rig, part=(grasp.s + 0.05, release.s))
     playing(rig, part=(grasp.s - 0.02, grasp.s + 0.02)).finish()
     for _ in range(2):
-        with pytest.raises(gdmp.GripperError, match="may hold something"):
+        with pytest.raises(gdmp.GdmpError, match="may hold something") as refusal:
             playing(rig)
+        assert not isinstance(refusal.value, gdmp.MotionError), "a handler of misses would open the hand"
         rig.gripper.grip = None  # as after a restart of the player
     assert rig.arm.opening < 0.041 and rig.machine.outcome.success
     with pytest.raises(gdmp.GdmpError, match="needs a gripper.*gripper.interface"):

@@ -123,7 +123,17 @@ def test_the_launch_files_need_none_of_our_heavy_dependencies():
 def test_the_public_api_is_this_and_documented():
     page = (ROOT.parent / "docs/library.md").read_text()
     assert gdmp_ros.__all__ == [
-        *("Box", "GdmpError", "GripperError", "GuidedRun", "InfeasibleError", "Limits", "MotionError", "Path"),
+        *(
+            "Box",
+            "GdmpError",
+            "GraspError",
+            "GripperError",
+            "GuidedRun",
+            "InfeasibleError",
+            "Limits",
+            "MotionError",
+            "Path",
+        ),
         *("Recording", "RecordingError", "Scene", "Skill", "SkillError", "Sphere", "Trajectory", "adapt", "avoid"),
         *("connect", "fit", "guide", "joint_trajectory", "load_limits", "load_robot", "load_scene", "load_skill"),
         *("plan", "read_recording", "save_skill"),

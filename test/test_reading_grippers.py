@@ -33,6 +33,8 @@ def read(tmp_path, extra, header="t,x,y,z", first=(T, *POSITION.T), **options):
         ({"left_finger": WIDTH / 2, "right_finger": WIDTH / 2}, WIDTH),
         ({"gripper_qpos_0": WIDTH / 2, "gripper_qpos_1": -WIDTH / 2}, WIDTH),
         ({"gripper": np.where(SHUT, "Closed", "open")}, STATE),
+        ({"width": WIDTH}, WIDTH),
+        ({"gripper": [{4: "close", 9: "open"}.get(row, "") for row in range(12)]}, STATE),
         ({"gripper_open": ~SHUT}, STATE),
         ({"gripper_closed": SHUT * 1}, STATE),
         ({"grasp": SHUT * 1}, STATE),
@@ -93,3 +95,9 @@ def test_measured_joints_beside_the_poses_are_the_posture(tmp_path):
 def test_an_array_beside_the_path(tmp_path, arrays):
     np.savez(tmp_path / "a.npz", position=POSITION, t=T, **arrays)
     assert gdmp.read_recording(tmp_path / "a.npz").gripper == pytest.approx(WIDTH)
+
+
+def test_what_may_be_one_finger_and_an_array_of_another_length_are_warned_of(tmp_path):
+    assert "finger1" in read(tmp_path, {"gripper_position": STATE / 2}).warnings[0]
+    np.savez(tmp_path / "a.npz", position=POSITION, gripper=WIDTH[::2])
+    assert "another length" in gdmp.read_recording(tmp_path / "a.npz").warnings[0]

@@ -89,6 +89,12 @@ def test_a_part_is_that_stretch_of_the_adapted_path():
     assert gdmp.adapt(path, part=(0.1, np.inf)).length == pytest.approx(path.length - 0.1)
 
 
+def test_a_part_that_goes_by_an_events_taught_s_is_warned_of():
+    grasp = picking().events[0]
+    with pytest.warns(UserWarning, match="is the grasp as it was taught"):
+        gdmp.adapt(picking().path, via=[(grasp.s, GRASP + [0.1, 0, 0])], part=(0, grasp.s))
+
+
 def test_a_part_keeps_its_share_of_the_taught_timing_and_the_whole_paths_s():
     skill = line()  # taught at 0.1 m/s
     for reverse in (False, True):
@@ -110,8 +116,8 @@ def test_a_part_keeps_its_share_of_the_taught_timing_and_the_whole_paths_s():
         ({"scaling": "rigid", "start": [0.4, 0, 0.3], "goal": [0.5, 0, 0.3]}, "one of them"),
         ({"via": [(0.7, 0.4, 0, 0.3)]}, "from 0 to 0.6"),
         ({"via": [(np.nan, 0.4, 0, 0.3)]}, "from 0 to 0.6"),
-        ({"via": [(0.3, 0.4, 0)]}, "s x y z"),
-        ({"via": (0.3, 0.4, 0, 0.3)}, "s x y z"),
+        ({"via": [(0.3, 0.4, 0)]}, "its s, and then x y z"),
+        ({"via": (0.3, 0.4, 0, 0.3)}, "its s, and then x y z"),
         ({"via": [(0.3, 40, 0, 30)]}, "metres"),
         ({"via": [(0.3, 0.4, 0, 0.3), (0.31, 0.5, 0, 0.3)]}, "another one"),
         ({"via": [(0.59, 0.4, 0.3, 0.3)], "goal": [0.5, 0.3, 0.3]}, "goal that is given"),

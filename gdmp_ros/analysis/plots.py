@@ -100,6 +100,9 @@ def skill_figure(skill: Skill, path: Path, title: str, scene: Scene = NO_SCENE) 
     ):
         axes = figure.add_subplot(2, 2, place)
         axes.plot(s, values, label=names)
+        for event in path.events:
+            axes.axvline(event.s, color="0.4", linestyle=":")
+            axes.annotate(event.kind, (event.s, 0.5), xycoords=("data", "axes fraction"), rotation=90, ha="right")
         finish(axes, heading, "s [m]", columns=4)
     return figure
 
@@ -108,7 +111,10 @@ def plan_figure(trajectory: Trajectory, title: str, skill: Skill, scene: Scene, 
     kinds = use_by_kind(trajectory)
     rows = 1 + (len(kinds) + 1) // 2
     figure = new_figure(13, 3.6 * rows, title)
-    draw_path(figure.add_subplot(rows, 2, 1, projection="3d"), trajectory.pose[:: -1 if reverse else 1], scene=scene)
+    axes = figure.add_subplot(rows, 2, 1, projection="3d")
+    if trajectory.gripper is not None and len(changes := np.flatnonzero(np.diff(trajectory.gripper))):
+        axes.plot(*trajectory.pose[changes, :3].T, "s", color="C2", label="gripper")
+    draw_path(axes, trajectory.pose[:: -1 if reverse else 1], scene=scene)
     draw_timing(figure.add_subplot(rows, 2, 2), skill, trajectory)
     for place, (kind, use) in enumerate(kinds.items(), 3):
         draw_use(figure.add_subplot(rows, 2, place), trajectory.t, use, f"Use of the {kind} limits")

@@ -68,6 +68,12 @@ def asked_path(skill: Skill, options: Options) -> Path:
     return path
 
 
+def say_events(path: Path) -> None:
+    """An adaptation changes their s, which --part goes by."""
+    if path.events:
+        print("; ".join(f"{event.kind} at s = {path.marks.first_s + event.s:.4f} m" for event in path.events))
+
+
 def obstacles(options: Options) -> list[Sphere]:
     return load_obstacles(options.obstacles) if options.obstacles else []
 

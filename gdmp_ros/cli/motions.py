@@ -75,7 +75,8 @@ def run_plan(options: Options) -> None:
         common.check_output(output, options.skill, options.limits, options.obstacles, options.scene)
     skill = load_skill(options.skill)
     arm = common.workcell(skill, options)
-    trajectory = _planned(skill, common.asked_path(skill, options), options, arm)
+    path = common.asked_path(skill, options)
+    trajectory = _planned(skill, path, options, arm)
     if options.joint_trajectory:
         message = joint_trajectory(trajectory, arm["robot"].joint_names)
         with atomic(options.joint_trajectory) as stream:
@@ -85,6 +86,7 @@ def run_plan(options: Options) -> None:
     write_motion(options.output, trajectory.s, trajectory.pose, trajectory.joints, trajectory.gripper)
     peak = trajectory.peak
     print(f"{options.output}: {trajectory.duration:.3f} s; {peak.limit} peaks at {peak.ratio:.1%} of its limit")
+    common.say_events(path)
 
 
 def run_guide(options: Options) -> None:

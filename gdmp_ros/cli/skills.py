@@ -105,6 +105,7 @@ def run_sample(options: Options) -> None:
     columns = ["s", *POSE_COLUMNS, *["gripper"] * len(opening)]
     write_table(options.output, columns, marks.first_s + s, path.pose(s), *opening)
     print(f"{options.output}: {len(s)} poses over {path.length:.4f} m")
+    common.say_events(path)
 
 
 def run_simulate(options: Options) -> int:

@@ -235,7 +235,9 @@ class CollisionCheck:
         if hit.gap > -0.0005:
             how = f"come within {max(hit.gap, 0) * 1e3:.0f} mm of {other.name}"
         needed = f", where {hit.least_gap * 1e3:.0f} mm must stay free" if hit.least_gap >= 0.0005 else ""
-        remedy = "Move the start or the goal, or check the scene."
+        if hit.gap > 0 and hit.least_gap - hit.gap < 0.001:  # whole millimetres would not show what is lacking
+            needed += f" ({(hit.least_gap - hit.gap) * 1e3:.1f} mm are lacking)"
+        remedy = "Move the start, the goal or a via-point, or check the scene."
         if own:
             needed = ", by the padded shapes with which the robot guards itself" if self._robot.rated else ""
             remedy = "Move the start or the goal away from the arm."

@@ -19,6 +19,11 @@ _STEADY = 0.001  # an opening that stays this near its first value is at rest [m
 _CHANGE = 0.003  # a smaller one is a soft object that gives, or noise [m]
 _REST_TIME = 0.25  # well over the 67 ms for which the slowest driver repeats the opening of a moving hand [s]
 _REST_SHARE = 0.02  # of the samples, where there is no time
+_LONGEST_FILTER, _MAD_TO_SIGMA = (
+    101,
+    1.48,
+)  # samples, which take the noise to an eighth; and the factor for Gaussian noise
+_MOVING, _GLIMPSE = 0.01, 0.1  # an arm that goes this far during a change, and this long each side of it, moves [m, s]
 _WIDEST = 0.3  # no hand for this arm opens further [m]
 _DENSE = 50  # among this many samples, a lone one is a glitch rather than a state
 
@@ -53,7 +58,7 @@ def find_events(recording: Recording, tolerance: float, angle_tolerance: float) 
         return bool(near and (xyzw is None or rotations.angle(xyzw[rows], xyzw[at]).max() <= angle_tolerance))
 
     rows: list[int] = []
-    states = [rests[0]]
+    states, warnings = [rests[0]], []
     for before, after in pairwise(rests):
         # An object is held from when the fingers have met it, until they begin to open.
         row = after.first if after.width < before.width else before.end
@@ -62,6 +67,7 @@ def find_events(recording: Recording, tolerance: float, angle_tolerance: float) 
         if abs(after.width - states[-1].width) > _CHANGE:
             rows.append(row)
             states.append(after)
+            warnings += _warning_of_motion(recording, before, after)
     if not rows:
         return recording, Events()
     sources, last = np.arange(len(recording.position)), len(recording.position) - 1
@@ -70,7 +76,26 @@ def find_events(recording: Recording, tolerance: float, angle_tolerance: float) 
     if stays(rows[-1], last, rows[-1]):
         sources[rows[-1] :] = rows[-1]
     xyzw = None if recording.xyzw is None else recording.xyzw[sources]
-    return replace(recording, position=recording.position[sources], xyzw=xyzw), Events(tuple(rows), _grips(states))
+    recording = replace(
+        recording, position=recording.position[sources], xyzw=xyzw, warnings=(*recording.warnings, *warnings)
+    )
+    return recording, Events(tuple(rows), _grips(states))
+
+
+def _warning_of_motion(recording: Recording, before: _Rest, after: _Rest) -> list[str]:
+    """The event's place is then a guess: the opening may have been logged late, or have dropped out."""
+    first, last, time = before.end - 1, after.first, recording.time
+    if time is not None:
+        first, last = np.searchsorted(time, [time[first] - _GLIMPSE, time[last] + _GLIMPSE]).tolist()
+    positions = recording.position[first : last + 1]
+    if (moved := np.linalg.norm(positions - positions[0], axis=1).max()) <= _MOVING:
+        return []
+    verb, where = ("closed", "ended") if after.width < before.width else ("opened", "began")
+    row = before.end + 1 if recording.rows is None else recording.rows[before.end]
+    return [
+        f"{recording.source}: the arm moved {moved * 1e3:.0f} mm while the gripper {verb}, from row {row}. "
+        f"The event is where that {where}. Check it with gdmp plot, or teach it at rest."
+    ]
 
 
 def _rests(recording: Recording) -> list[_Rest]:
@@ -80,9 +105,13 @@ def _rests(recording: Recording) -> list[_Rest]:
     opening = recording.gripper[known[np.maximum(np.searchsorted(known, np.arange(count), "right") - 1, 0)]]
     if count >= _DENSE:
         opening = median_filter(opening, 3, mode="mirror")
+    window = _REST_SHARE * count if time is None else _REST_TIME * count / time[-1]
+    smooth = median_filter(opening, min(int(window), _LONGEST_FILTER) | 1, mode="mirror")  # keeps steps and ramps
+    noise = _MAD_TO_SIGMA * float(np.median(np.abs(opening - smooth)))
+    opening, steady = smooth if noise > _STEADY / 10 else opening, max(_STEADY, 3 * noise)
     edges = [0]
     for row in np.flatnonzero(np.diff(opening)) + 1:
-        if abs(opening[row] - opening[edges[-1]]) > _STEADY:
+        if abs(opening[row] - opening[edges[-1]]) > steady:
             edges.append(int(row))
     rests: list[_Rest] = []
     for first, end in pairwise([*edges, count]):
@@ -93,12 +122,22 @@ def _rests(recording: Recording) -> list[_Rest]:
         forces = forces[np.isfinite(forces)]
         force = float(np.median(forces)) if 2 * len(forces) > end - first else np.nan
         rest = _Rest(first, end, float(np.median(opening[first:end])), force)
-        if rests and abs(rest.width - rests[-1].width) <= _CHANGE:
+        if rests and abs(rest.width - rests[-1].width) <= max(_CHANGE, 2 * steady):
             longer = max(rests[-1], rest, key=lambda one: one.end - one.first)
             rests[-1] = longer._replace(first=rests[-1].first, end=end)
         else:
             rests.append(rest)
-    return rests
+    return [_widened(rests, number, opening, steady) for number in range(len(rests))]
+
+
+def _widened(rests: Sequence[_Rest], number: int, opening: Array, steady: float) -> _Rest:
+    """Out to where the opening really leaves its level. Noise can cut short pieces off both ends of a rest."""
+    rest = rests[number]
+    low = rests[number - 1].end if number else 0
+    high = rests[number + 1].first if number + 1 < len(rests) else len(opening)
+    away = low + np.flatnonzero(np.abs(opening[low:high] - rest.width) > steady)
+    before, after = away[away < rest.first], away[away >= rest.end]
+    return rest._replace(first=int(before.max(initial=low - 1)) + 1, end=int(after.min(initial=high)))
 
 
 def _grips(states: Sequence[_Rest]) -> tuple[Grip, ...]:

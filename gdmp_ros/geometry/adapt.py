@@ -14,7 +14,7 @@ from gdmp_ros.geometry.via import ViaLike, end_shares, through, with_room_to_ben
 SCALINGS = ("blend", "similarity", "axis", "rigid")
 # A scaling is ill-conditioned if it moves the path this many times as far as it moves the ends.
 _MAX_GAIN = 5.0
-_SHORTEST_PART = 0.0005  # [m]
+_SHORTEST_PART, _LAST_BIT = 0.0005, 0.001  # [m]
 
 
 def adapt(
@@ -61,7 +61,14 @@ def adapted(
         moved, mirrored = _scaled(moved, start, goal, scaling)
     if len(via):
         moved = through(moved, path, via, [u for u, end in ((0.0, start), (1.0, goal)) if end is not None])
-    return moved if part is None else _part(moved, part), mirrored
+    if part is None:
+        return moved, mirrored
+    return _part(moved, part), mirrored + [
+        f"The part's s = {s:.4f} m is the {old.kind} as it was taught. On the adapted path that is at {new.s:.4f} m."
+        for old, new in zip(path.events, moved.events, strict=True)
+        for s in part
+        if abs(s - old.s) < 1e-4 and abs(s - new.s) > 2 * _SHORTEST_PART
+    ]
 
 
 def _carried(path: Path, start: PoseLike | None, goal: PoseLike | None) -> Path:
@@ -83,6 +90,11 @@ def _part(path: Path, part: Sequence[float]) -> Path:
         raise GdmpError(f"The part is {list(part)}; give two arc lengths, from 0 to {path.length:.4f} m.")
     first = path.place(part[0], "The part's beginning")
     last = path.place(path.length if part[1] == np.inf else part[1], "The part's end")
+    if first == last and first in path.marks.stops:  # all that is left of a run is this event: lead up to it
+        s = float(path.arc_length(np.array(first)))
+        first, last = (
+            (float(path.parameter(s - _LAST_BIT)), last) if first else (first, float(path.parameter(_LAST_BIT)))
+        )
     if np.diff(path.arc_length(np.array([first, last])))[0] < _SHORTEST_PART:
         raise GdmpError(
             f"The part from s = {part[0]:g} m to {part[1]:g} m holds no motion. Give the lower s first, also for a "

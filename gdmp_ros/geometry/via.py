@@ -93,7 +93,7 @@ def via_numbers(point: ViaLike) -> Array:
     except (TypeError, ValueError):
         numbers = np.empty(0)
     if numbers.shape not in ((4,), (8,)):
-        raise GdmpError(f"A via-point is {point!r}; give s x y z, or s x y z qx qy qz qw.")
+        raise GdmpError(f"A via-point is {point!r}; give its s, and then x y z or x y z qx qy qz qw.")
     check_pose("via-point", numbers[1:])
     return numbers
 

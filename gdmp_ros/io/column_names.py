@@ -61,7 +61,8 @@ class Name:
     def is_opening(self) -> bool:
         """Whether it may be the gripper's opening, rather than its pose, speed, force or the like."""
         others = NOT_A_POSE | TIME | ANGLES | _words("pose quat max temperature current id seq name")
-        return bool(GRIPPER & set(self.words)) and not others & set(self.words) and not self.part.isalpha()
+        named = bool(GRIPPER & set(self.words)) or self.words in (("width",), ("hand", "width"))
+        return named and not others & set(self.words) and not self.part.isalpha()
 
 
 def words_of(text: str) -> list[str]:

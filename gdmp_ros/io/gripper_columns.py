@@ -72,6 +72,14 @@ def held_over_gaps(values: Array) -> Array:
     return np.take_along_axis(values, latest, axis=0)
 
 
+def _with_first_state(values: Array) -> Array:
+    """A column that is filled only where it flips between two states begins in the other one."""
+    given = values[np.isfinite(values[:, 0])]
+    if np.isnan(values[0, 0]) and len(np.unique(given[:, 0])) == 2 and np.diff(given[:, 0]).all():
+        return np.vstack([given[1], values[1:]])
+    return values
+
+
 def _unreadable(table: Table, columns: list[int]) -> Opening | None:
     for row, text in (table.unreadable[column] for column in columns if column in table.unreadable):
         cause = f"{text[:40]!r} in row {row} is neither a number nor open or closed"
@@ -80,13 +88,16 @@ def _unreadable(table: Table, columns: list[int]) -> Opening | None:
 
 
 def _in_metres(table: Table, words: set[str], columns: list[int], units: str | None) -> Opening:
-    label, values = table.names[columns[0]], held_over_gaps(table.values[:, columns])
+    label, values = table.names[columns[0]], held_over_gaps(_with_first_state(table.values[:, columns]))
     unit = parse_name(label).unit
     if not unit and np.nanmax(np.abs(values)) > 1:  # then they may be in the units of the positions
         unit = units or ""
     lengths = np.abs(values) * LENGTH_UNITS.get(unit, 1.0)
     if np.nanmax(lengths) <= _WIDEST and unit in ("", *LENGTH_UNITS):
-        return Opening(lengths.sum(axis=1) * (2 if len(columns) == 1 and vocabulary.FINGER & words else 1))
+        width = lengths.sum(axis=1) * (2 if len(columns) == 1 and vocabulary.FINGER & words else 1)
+        halved = abs(2 * np.nanmax(width) - FULL_OPENING) < 0.002 and not {"width", *vocabulary.FINGER} & words
+        doubt = f"{table.source}: {label} is read as the whole opening. If it is one finger's, call it finger1."
+        return Opening(width, warnings=(doubt,) if halved else ())
     state = values[:, 0]
     high = state > (np.nanmin(state) + np.nanmax(state)) / 2
     warnings: tuple[str, ...] = ()

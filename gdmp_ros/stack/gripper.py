@@ -8,7 +8,7 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Protocol
 
-from gdmp_ros.errors import GdmpError, GripperError, require_range
+from gdmp_ros.errors import GdmpError, GraspError, GripperError, require_range
 from gdmp_ros.geometry.marks import EMPTY, Grip
 from gdmp_ros.stack.gripper_settings import GripperSettings
 
@@ -83,11 +83,20 @@ class Gripper:
         if (command := self._command) is None:
             return
         command.time += elapsed
-        if command.readings >= _FRESH:
-            self._end(command, self._verdict(command))
-        elif command.time > self.settings.timeout:
-            cause = self.fault() or "Check that it runs, and that nothing blocks its fingers."
-            self._end(command, f"The gripper gave no answer in {self.settings.timeout:g} s (gripper.timeout). {cause}")
+        if command.readings < _FRESH and command.time <= self.settings.timeout:
+            return
+        try:
+            if command.readings < _FRESH:
+                cause = self.fault() or "Check that it runs, and that nothing blocks its fingers."
+                raise GripperError(
+                    f"The gripper gave no answer in {self.settings.timeout:g} s (gripper.timeout). {cause}"
+                )
+            self.grip, self._command = self._judge(command), None
+        except GripperError as error:
+            self._command = None
+            command.outcome.set_exception(error)
+        else:
+            command.outcome.set_result(self._width)
 
     def command(self, grip: Grip) -> "Future[float]":
         """Its result is the measured opening, or a GripperError."""
@@ -96,6 +105,11 @@ class Gripper:
         if self.busy:
             raise GdmpError("The gripper is busy. Wait for its answer.")
         self.check(grip)
+        if grip.grasp and self.grip is not None and self.grip.grasp and not self.is_in(grip):
+            raise GdmpError(
+                f"The hand holds an object of {self.grip.width * 1e3:.1f} mm, and a grasp of another width would drop "
+                "it. Give no width, or open the hand first."
+            )
         assert self._driver is not None
         width, force = min(grip.width, self.settings.max_width), (grip.force or self.settings.force) * grip.grasp
         sent = self._driver.grasp(width, force) if grip.grasp else self._driver.move(width)
@@ -137,37 +151,27 @@ class Gripper:
         elif self.grip is not None and abs(width - self.grip.width) > _SLIP:
             self.grip = None
 
-    def _verdict(self, command: _Command) -> str:
-        """Why it failed, or nothing. Servers differ in what they call a success, so the opening has the last word."""
+    def _judge(self, command: _Command) -> Grip:
+        """How it left the hand; or it raises why not. Servers differ on what a success is, so the opening decides."""
         grip, width, complaint = command.grip, self._width, command.sent.result()
         found, said = f"{width * 1e3:.1f} mm", f" The gripper said: {complaint}" if complaint else ""
+        wanted, fits = f"{grip.width * 1e3:.1f} mm", abs(width - grip.width) <= self.settings.tolerance
         if not grip.grasp:
-            if abs(width - grip.width) > self.settings.tolerance or complaint:
-                return (
-                    f"The gripper is at {found}, and was to go to {grip.width * 1e3:.1f} mm.{said} Check its fingers."
-                )
-            self.grip = Grip(width)
-            return ""
+            if complaint or not fits:
+                raise GripperError(f"The gripper is at {found}, and was to go to {wanted}.{said} Check its fingers.")
+            return Grip(width)
         by_command = self.settings.interface == "gripper_command"
         if width <= EMPTY or (by_command and width <= squeezed(grip.width) + _UNOPPOSED):
             self.grip = Grip(width)
-            return f"The grasp missed: the fingers closed to {found} on nothing. Check where the object is."
-        if grip.width and abs(width - grip.width) > self.settings.tolerance:
-            return (
-                f"The grasp missed: the fingers stopped at {found}, and the object should be {grip.width * 1e3:.1f} mm "
-                "wide. Check the object and how it lies, or raise gripper.tolerance."
+            raise GraspError(f"The grasp missed: the fingers closed to {found} on nothing. Check where the object is.")
+        if grip.width and not fits:
+            raise GraspError(
+                f"The grasp missed: the fingers stopped at {found}, and the object should be {wanted} wide. "
+                "Check the object and how it lies, or raise gripper.tolerance."
             )
         if complaint:
-            return f"The grasp failed at {found}.{said} Check the object and the gripper."
-        self.grip = grip._replace(width=width)
-        return ""
-
-    def _end(self, command: _Command, failure: str) -> None:
-        self._command = None
-        if failure:
-            command.outcome.set_exception(GripperError(failure))
-        else:
-            command.outcome.set_result(self._width)
+            raise GripperError(f"The grasp failed at {found}.{said} Check the object and the gripper.")
+        return grip._replace(width=width)
 
 
 def grasp_window(width: float, settings: GripperSettings) -> tuple[float, float]:

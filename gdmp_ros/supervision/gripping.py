@@ -29,7 +29,10 @@ class Gripping:
 
     def prepare(self, grips: Sequence[Grip]) -> bool:
         """Call it until it is true: the hand is then in one of the `grips` that the run can begin with."""
-        gripper, wanted = self._gripper, grips[0]
+        gripper, wanted = (
+            self._gripper,
+            min(grips, key=lambda grip: grip.grasp),
+        )  # only an empty one can be brought about
         if self._acting is not None:
             return self.reach(wanted)
         if gripper.busy:  # as from a run that was stopped during an event
@@ -40,12 +43,12 @@ class Gripping:
         opening = f"{(gripper.width or 0) * 1e3:.0f} mm"
         if wanted.grasp:
             size = f" of {wanted.width * 1e3:.0f} mm" if wanted.width else ""
-            raise GripperError(
+            raise GdmpError(
                 f"The motion begins with an object{size} in the hand, which is open by {opening} and does not hold "
                 "that. Grasp it with the gripper service, or begin before the grasp."
             )
         if gripper.may_hold():
-            raise GripperError(
+            raise GdmpError(
                 f"The motion begins with an empty hand, but that is closed to {opening} and may hold something. "
                 "Open it with the gripper service, or resume the run with part."
             )

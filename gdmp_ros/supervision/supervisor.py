@@ -133,7 +133,7 @@ class Supervisor:
         """What a playback that has failed raises. A path whose timing was refused on the approach says so."""
         if isinstance(self._cause, InfeasibleError) and self.s is None:
             return reworded(self._cause, message)
-        return (GripperError if isinstance(self._cause, GripperError) else MotionError)(message, self.place())
+        return (type(self._cause) if isinstance(self._cause, GripperError) else MotionError)(message, self.place())
 
     def abort(self, reason: str) -> None:
         """Stop the arm. The steps go on until it is at rest."""

@@ -45,10 +45,10 @@ def test_failures_raise_the_librarys_errors(system, arm):
     arm.operator("remove_cube")
     gdmp.save_skill(picking(), system.folder / "picking.json")
     grasp = arm.skill("picking").events[0]
-    with pytest.raises(gdmp.GripperError, match="missed") as miss:
+    with pytest.raises(gdmp.GraspError, match="missed") as miss:
         arm.play("picking", via=[(grasp.s, HOME)], part=(grasp.s - 0.2, np.inf))
     assert miss.value.s == pytest.approx(gdmp.adapt(picking().path, via=[(grasp.s, HOME)]).events[0].s)
-    with pytest.raises(gdmp.GripperError, match="on nothing"):
+    with pytest.raises(gdmp.GraspError, match="on nothing"):
         arm.grasp()
     assert arm.release(0.05) == pytest.approx(0.05, abs=0.001) and arm.release() == pytest.approx(0.08, abs=0.001)
     with pytest.raises(gdmp.InfeasibleError) as refusal:

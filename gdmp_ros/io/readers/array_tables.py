@@ -92,7 +92,12 @@ def _is_opening(name: str, array: Array) -> bool:
 
 def _with_openings(table: Table, arrays: dict[str, Array], path: str) -> Table:
     for name, array in arrays.items():
-        if name != path and _is_opening(name, array) and len(table.values) in array.shape:
+        if name == path or not _is_opening(name, array) or array.size == 1:
+            continue
+        if len(table.values) not in array.shape:
+            note = f"{table.source}: the gripper is ignored, as {name} has another length than {path}. Resample it."
+            table = replace(table, warnings=(*table.warnings, note))
+        else:
             values = array.reshape(len(array), -1) if len(array) == len(table.values) else array.T
             names = (name,) if values.shape[1] == 1 else ("finger1", "finger2")
             table = replace(table, values=np.hstack([table.values, values]), names=table.names + names)

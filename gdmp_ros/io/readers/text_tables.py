@@ -147,13 +147,17 @@ class _Parser:
 
     @cached_property
     def _states(self) -> set[int]:
-        """The columns that hold a state in words."""
+        """The columns that may hold a state in words."""
         names = dict(enumerate(self.layout.names))
         return {
             column
             for column, cell in enumerate(self.layout.first_row)
             if cell.lower() in _STATES
-            or (cell[:1].isalpha() and cell.lower() != "nan" and parse_name(names.get(column, "")).is_opening)
+            or (
+                (not cell or cell[0].isalpha())
+                and cell.lower() != "nan"
+                and parse_name(names.get(column, "")).is_opening
+            )
         }
 
     def _all_at_once(self, lines: list[str]) -> Array:

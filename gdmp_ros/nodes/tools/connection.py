@@ -308,7 +308,12 @@ class Connection:
         return self._scene is not None
 
     def _ask(self, kind: Any, service: str, **fields: Any) -> Any:
-        return self._answer(*self._send(kind, service, fields))
+        try:
+            return self._answer(*self._send(kind, service, fields))
+        except KeyboardInterrupt:
+            if self._guiding and service != "stop":
+                self.stop()
+            raise
 
     def _move(self, kind: Any, service: str, **fields: Any) -> Any:
         client, future = self._send(kind, service, fields)

@@ -1,5 +1,6 @@
 """From the Python client's arguments to requests, and from a refusal to the library's error."""
 
+import reprlib
 from array import array
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -8,6 +9,13 @@ from gdmp_ros.errors import GdmpError, rebuilt
 from gdmp_ros.geometry.path import PoseLike
 from gdmp_ros.geometry.via import ViaLike, via_numbers
 from gdmp_ros.msg import Via
+
+_WANTED = {
+    "string": "a name or a word",
+    "double": "a number",
+    "uint32": "a count",
+    "sequence<double>": "a list of numbers",
+}
 
 
 def accepted(answer: Any) -> Any:
@@ -38,7 +46,9 @@ def filled(kind: Any, **fields: Any) -> Any:
                 value = _CONVERSIONS[types[name]](value)
             setattr(message, name, value)
         except (TypeError, ValueError, OverflowError, AssertionError) as error:
-            raise GdmpError(f"{name} is {value!r}; give a {types[name]}.") from error
+            raise GdmpError(
+                f"{name} is {reprlib.repr(value)}; give {_WANTED.get(types[name], types[name])}."
+            ) from error
     return message
 
 
