@@ -162,13 +162,16 @@ prefer_venv() {
 
 # colcon_build NAME ARGUMENT...: build quietly, and show the output only on failure.
 colcon_build() {
-  local name=$1 output
+  local name=$1 output quicker=()
   shift
   require_build_tools
   command -v colcon >/dev/null || fail "colcon is missing. Install it: sudo apt install python3-colcon-common-extensions"
   say "building $name"
+  # Other distributions' generated files may not share one translation unit.
+  [[ $ros != wheels || $wheels != jazzy ]] || quicker=("-DCMAKE_PROJECT_INCLUDE=$root/scripts/quick_build.cmake")
   output=$(cd "$root" && env -u MAKEFLAGS -u MAKELEVEL -u MFLAGS colcon build "$@" \
-    --cmake-args -DCMAKE_BUILD_TYPE=Release "-DPython3_EXECUTABLE=$venv/bin/python" --no-warn-unused-cli 2>&1) ||
+    --cmake-args -DCMAKE_BUILD_TYPE=Release "-DPython3_EXECUTABLE=$venv/bin/python" "${quicker[@]}" \
+    --no-warn-unused-cli 2>&1) ||
     { echo "$output" && fail "building $name failed, for the reason above."; }
 }
 
@@ -196,9 +199,10 @@ package_digest() (
   } | cksum
 )
 
-build_standin() {
-  rm -rf "${root:?}/build/standins/$1" "${root:?}/build/standins/install/$1"
-  colcon_build "the stand-in for $1" --paths "test/standins/$1" \
+# In one call, so that one is configured while another compiles.
+build_standins() {
+  rm -rf "${root:?}/build/standins"
+  colcon_build "the stand-ins for $*" --paths "${@/#/test/standins/}" \
     --build-base build/standins --install-base build/standins/install
 }
 
@@ -216,12 +220,15 @@ use_requirements() {
 }
 
 use_standins() {
-  local name prefix
+  local name absent=() install=$root/build/standins/install
   for name in franka_msgs controller_manager_msgs control_msgs; do
-    is_installed "$name" && continue
-    prefix=$root/build/standins/install/$name
-    once "$prefix/.stamp" "$(grep -r '' "$venv/pyvenv.cfg" "$root/test/standins/$name" | cksum)" build_standin "$name"
-    source_setup "$prefix" "$name"
+    is_installed "$name" || absent+=("$name")
+  done
+  ((${#absent[@]})) || return 0
+  once "$install/.stamp" "$(grep -r '' "$venv/pyvenv.cfg" "${absent[@]/#/$root/test/standins/}" | cksum)" \
+    build_standins "${absent[@]}"
+  for name in "${absent[@]}"; do
+    source_setup "$install/$name" "$name"
   done
 }
 

@@ -73,7 +73,7 @@ def test_the_client_page_lists_every_call_with_its_real_arguments():
         for part in client.body
         if isinstance(part, ast.FunctionDef) and not part.name.startswith("_")
     }
-    table = (ROOT / "docs/client.md").read_text().partition("## Calls")[2]
+    table = (ROOT / "docs/client.md").read_text().partition("## Calls")[2].partition("## Failures")[0]
     assert {name: re.findall(r"\w+", given) for name, given in re.findall(r"`(\w+)\(([^)]*)\)`", table)} == real
 
 

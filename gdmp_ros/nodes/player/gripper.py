@@ -1,139 +1,75 @@
-"""The gripper through ROS: its server's actions or service, its fingers' joint states, and `gripper_state`."""
+"""The player's gripper: it reads the fingers, publishes `gripper_state`, and answers the `gripper` service."""
 
 import math
+import threading
 import time
-from collections.abc import Callable
-from concurrent.futures import Future
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
-from action_msgs.msg import GoalStatus
 from sensor_msgs.msg import JointState
 
 from gdmp_ros.errors import GdmpError
+from gdmp_ros.geometry.marks import Grip
 from gdmp_ros.msg import GripperState
-from gdmp_ros.nodes.common.feedback import foreign_type
 from gdmp_ros.nodes.common.messages import set_stamp
 from gdmp_ros.nodes.common.slots import Slot, qos
-from gdmp_ros.nodes.common.waiting import ThreadSafeActionClient
-from gdmp_ros.srv import Gripper as GripperService
-from gdmp_ros.stack.gripper import Driver, Gripper, grasp_window, squeezed
+from gdmp_ros.nodes.common.waiting import holds_within
+from gdmp_ros.nodes.player.gripper_drivers import DRIVERS
+from gdmp_ros.stack.gripper import Gripper
 from gdmp_ros.stack.gripper_settings import GripperSettings
 
 _PERIOD = 0.02  # the Panda drivers' rate [s]
 _DEPTH = 50  # on a topic that it shares with the arm's joints at 1 kHz, the fingers' message must not be pushed out
-_ALL_BUT_CLOSED = 1e-4  # to the service, 0 means fully open [m]
-_REMEDY = "Start the gripper's server, or set gripper.name."
-
-
-def _send(client: Any, goal: Any, complaint: Callable[[Any], str]) -> "Future[str]":
-    """`complaint` reads the answer to the request for its result."""
-    outcome: Future[str] = Future()
-
-    def accepted(sent: Any) -> None:
-        if sent.result().accepted:
-            sent.result().get_result_async().add_done_callback(lambda end: outcome.set_result(complaint(end.result())))
-        else:
-            outcome.set_result("It rejected the goal.")
-
-    client.send_goal_async(goal).add_done_callback(accepted)
-    return outcome
-
-
-class _FrankaDriver:
-    def __init__(self, node: Any, settings: GripperSettings) -> None:
-        remedy = "Source the driver's, or set gripper.interface."
-        self._settings = settings
-        self._move_type, self._grasp_type = (
-            foreign_type("franka_msgs", "action", n, remedy) for n in ("Move", "Grasp")
-        )
-        self._move = ThreadSafeActionClient(node, self._move_type, f"{settings.name}/move")
-        self._grasp = ThreadSafeActionClient(node, self._grasp_type, f"{settings.name}/grasp")
-
-    def absence(self) -> str:
-        ready = self._move.server_is_ready() and self._grasp.server_is_ready()
-        return "" if ready else f"The actions move and grasp are not under {self._settings.name}. {_REMEDY}"
-
-    def move(self, width: float) -> "Future[str]":
-        return _send(self._move, self._move_type.Goal(width=width, speed=self._settings.speed), self._complaint)
-
-    def grasp(self, width: float, force: float) -> "Future[str]":
-        goal = self._grasp_type.Goal(width=width, speed=self._settings.speed, force=force)
-        goal.epsilon.inner, goal.epsilon.outer = grasp_window(width, self._settings)
-        return _send(self._grasp, goal, self._complaint)
-
-    @staticmethod
-    def _complaint(answer: Any) -> str:
-        return "" if answer.result.success else f"{answer.result.error.rstrip('.') or 'No success'}."
-
-
-class _CommandDriver:
-    def __init__(self, node: Any, settings: GripperSettings) -> None:
-        self._settings = settings
-        self._type = foreign_type("control_msgs", "action", "GripperCommand", "Install it, or set gripper.interface.")
-        self._client = ThreadSafeActionClient(node, self._type, settings.name)
-
-    def absence(self) -> str:
-        return "" if self._client.server_is_ready() else f"The action {self._settings.name} is not there. {_REMEDY}"
-
-    def move(self, width: float) -> "Future[str]":
-        return self._command(width, self._settings.force)
-
-    def grasp(self, width: float, force: float) -> "Future[str]":
-        return self._command(squeezed(width), force)
-
-    def _command(self, width: float, force: float) -> "Future[str]":
-        goal = self._type.Goal()
-        goal.command.position, goal.command.max_effort = self._settings.position_at(width), force
-        # ros2_control's server aborts a goal that stalls on an object, unless it is set to allow that.
-        return _send(
-            self._client,
-            goal,
-            lambda end: "" if end.status == GoalStatus.STATUS_SUCCEEDED or end.result.stalled else "It aborted.",
-        )
-
-
-class _ServiceDriver:
-    def __init__(self, node: Any, settings: GripperSettings) -> None:
-        self._client = node.create_client(GripperService, settings.name)
-
-    def absence(self) -> str:
-        return "" if self._client.service_is_ready() else f"The service {self._client.srv_name} is not there. {_REMEDY}"
-
-    def move(self, width: float) -> "Future[str]":
-        return self.grasp(max(width, _ALL_BUT_CLOSED), 0.0)
-
-    def grasp(self, width: float, force: float) -> "Future[str]":
-        outcome: Future[str] = Future()
-        self._client.call_async(GripperService.Request(width=width, force=force)).add_done_callback(
-            lambda end: outcome.set_result("" if end.result().success else end.result().message or "No success.")
-        )
-        return outcome
-
-
-_DRIVERS: dict[str, Callable[[Any, GripperSettings], Driver]] = {
-    "franka": _FrankaDriver,
-    "gripper_command": _CommandDriver,
-    "service": _ServiceDriver,
-}
+_DISCOVERY = 3.5  # a missed announcement is repeated after 3 s [s]
+_HAND_OVER = 0.25  # a run that has just ended may keep its turn this long [s]
 
 
 class RosGripper(Gripper):
-    """Call `update` from the executor's thread. Commands may come from any other, one at a time."""
+    """Call `update` from the executor's thread. Commands come from others, each in its `turn`."""
 
     def __init__(self, node: Any, settings: GripperSettings) -> None:
         driver, self._problem, self._slot = None, "", None
         try:
-            driver = None if settings.interface == "none" else _DRIVERS[settings.interface](node, settings)
+            driver = None if settings.interface == "none" else DRIVERS[settings.interface](node, settings)
         except GdmpError as error:  # skills without events need no gripper, so the player starts all the same
             self._problem = str(error)
         super().__init__(driver, settings)
         if driver is not None:
             self._slot = Slot.on(node, JointState, settings.joint_states, qos(False, _DEPTH))
             self._states = node.create_publisher(GripperState, "gripper_state", 10)
-        self._clock, self._updated = node.get_clock(), time.monotonic()
+        self._clock, self._updated, self._turn = node.get_clock(), time.monotonic(), threading.Lock()
 
     def fault(self) -> str:
         return self._problem or super().fault()
+
+    def await_discovery(self) -> None:
+        """Just after a start, DDS may not have found it yet."""
+        holds_within(lambda: self._slot is None or not self.fault(), _DISCOVERY)
+
+    @contextmanager
+    def turn(self) -> Iterator[None]:
+        if not self._turn.acquire(timeout=_HAND_OVER):
+            raise GdmpError(
+                "The gripper is in use, by a run with gripper events or by another call. Wait, or call stop."
+            )
+        try:
+            yield
+        finally:
+            self._turn.release()
+
+    def serve(self, request: Any, response: Any) -> str:
+        """The handler of the gripper service."""
+        grasp = bool(request.force)
+        self.await_discovery()
+        with self.turn():
+            holds_within(lambda: not self.busy, self.settings.timeout)  # a stopped run may have left it acting
+            width = request.width if grasp else request.width or self.settings.max_width
+            try:
+                self.command(Grip(width, grasp, request.force)).result()
+            finally:
+                response.width = self.width or 0.0
+        return f"{'Holding an object of' if grasp else 'Open to'} {response.width * 1e3:.1f} mm."
 
     def update(self) -> None:
         if self._slot is None or (elapsed := time.monotonic() - self._updated) < _PERIOD / 2:

@@ -20,14 +20,13 @@ from gdmp_ros.formats.run_log import RunLog
 from gdmp_ros.formats.settings_files import load_limits
 from gdmp_ros.formats.skill_file import parse_skill
 from gdmp_ros.formats.store import checked_name
-from gdmp_ros.geometry.marks import Grip
 from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.skill import Skill
 from gdmp_ros.msg import Obstacles
 from gdmp_ros.nodes.common.base import GdmpNode, run_node
 from gdmp_ros.nodes.common.manager import RosManager
 from gdmp_ros.nodes.common.settings import Settings
-from gdmp_ros.nodes.common.waiting import call, holds_within
+from gdmp_ros.nodes.common.waiting import call
 from gdmp_ros.nodes.player.display import Display
 from gdmp_ros.nodes.player.gripper import RosGripper
 from gdmp_ros.nodes.player.heartbeat import HeartbeatLink
@@ -43,7 +42,6 @@ from gdmp_ros.supervision.preflight import Clearance, Preflight, check_contact, 
 from gdmp_ros.supervision.requests import LiveRequests
 from gdmp_ros.supervision.supervisor import PERIOD, Supervisor
 
-_DISCOVERY = 3.5  # a missed announcement is repeated after 3 s [s]
 _HAND_OVER = 0.25  # for this long after a motion, its supervisor may still be collecting the result [s]
 
 
@@ -71,13 +69,13 @@ class Player(GdmpNode):
             self._link, self._requests, manager, settings.teaching, settings.controller, self._calibrations
         )
         self._playing: Any = None
-        self._gripper, self._gripper_turn = RosGripper(self, settings.gripper), threading.Lock()
+        self._gripper = RosGripper(self, settings.gripper)
         self._use_scene(settings)
         self.create_subscription(Obstacles, "obstacles", self._see_obstacles, 1)
         self.serve(Guide, "guide", self._guide, slow=True)
         self.serve(Calibrate, "calibrate", self._calibrate, slow=True)
         self.serve(SetGoal, "set_goal", self._set_goal, slow=True)
-        self.serve(Gripper, "gripper", self._grip, slow=True)
+        self.serve(Gripper, "gripper", self._gripper.serve, slow=True)
         self._server = ActionServer(
             self, Play, "play", self._execute, cancel_callback=self._cancel, callback_group=self.group
         )
@@ -143,37 +141,9 @@ class Player(GdmpNode):
         except GdmpError as error:
             raise reworded(error, f"{error} {before.pose_fault}".strip()) from error
         if skill.events:
-            self._await_gripper()
+            self._gripper.await_discovery()
             require_gripper(self._gripper, skill.path.marks.grips)
         return skill, self._preflight.check(self._workcell, before, speed, guided)
-
-    def _await_gripper(self) -> None:
-        """Just after a start, DDS may not have found it yet."""
-        holds_within(lambda: self.settings.gripper.interface == "none" or not self._gripper.fault(), _DISCOVERY)
-
-    @contextmanager
-    def _use_of_gripper(self, wanted: bool = True) -> Iterator[None]:
-        if wanted and not self._gripper_turn.acquire(timeout=_HAND_OVER):
-            raise GdmpError(
-                "The gripper is in use, by a run with gripper events or by another call. Wait, or call stop."
-            )
-        try:
-            yield
-        finally:
-            if wanted:
-                self._gripper_turn.release()
-
-    def _grip(self, request: Any, response: Any) -> str:
-        gripper, grasp = self._gripper, bool(request.force)
-        self._await_gripper()
-        with self._use_of_gripper():
-            holds_within(lambda: not gripper.busy, gripper.settings.timeout)  # a stopped run may have left it acting
-            width = request.width if grasp else request.width or gripper.settings.max_width
-            try:
-                gripper.command(Grip(width, grasp, request.force)).result()
-            finally:
-                response.width = gripper.width or 0.0
-        return f"{'Holding an object of' if grasp else 'Open to'} {response.width * 1e3:.1f} mm."
 
     def _warnings(self, clearance: Clearance, plan: PlayPlan | GuidePlan) -> list[str]:
         """Logs them, and returns those that belong in the answer."""
@@ -242,7 +212,8 @@ class Player(GdmpNode):
         skill, clearance = self._prepare(
             handle.request.skill, before, handle.request.speed, bool(request.until_contact)
         )
-        stack.enter_context(self._use_of_gripper(bool(skill.events)))
+        if skill.events:
+            stack.enter_context(self._gripper.turn())
         plan = clearance.plan_play(skill, request, staged=True)
         if handle.is_cancel_requested:
             raise GdmpError("Cancelled before the motion began.")
@@ -319,7 +290,8 @@ class Player(GdmpNode):
     def _be_guided(self, message: Any, request: Request, ready: "Future[str]", stack: ExitStack) -> Status:
         before, _ = self._link.poll()
         skill, clearance = self._prepare(message.skill, before, guided=True)
-        stack.enter_context(self._use_of_gripper(bool(skill.events)))
+        if skill.events:
+            stack.enter_context(self._gripper.turn())
         plan = clearance.plan_guide(skill, request)
         notes, log = self._warnings(clearance, plan), None
         if message.log:
