@@ -218,6 +218,15 @@ def test_the_goal_moves_only_after_the_last_event_and_an_obstacle_bends_a_later_
     assert rig.arm.pose[:3] == pytest.approx(goal, abs=0.002)
 
 
+def test_an_obstacle_that_comes_during_an_event_is_not_run_into_on_leaving_it():
+    rig = playing(cell())
+    until_gripping(rig)
+    rig.requests.obstacles = (gdmp.Sphere(tuple(center := CUBE[:3] + [0, 0, 0.014]), 0.01),)
+    log = rig.finish()
+    assert np.linalg.norm(log.intended[:, :3] - center, axis=1).min() > 0.01 and rig.arm.opening < 0.041
+    assert "blocked" in str(failure(rig))
+
+
 def test_guidance_picks_and_places_and_takes_it_back_and_its_log_is_reproduced(tmp_path):
     rig, acts = cell(), []
     plan, command = rig.plan_guide(taught().skill, Request(**short())), rig.gripper.command

@@ -246,7 +246,7 @@ class Machine:
         elif distance(self.intended, program.track.poses[0]) > 1e-6:
             raise GdmpError("The track does not begin at the gripper's event. Try again.")
         else:
-            self._program, self.motion = program, self._motion_of(program, False, self.speed)
+            self._program, self.motion = program, self._motion_of(program, False, 0.0 if self.held else self.speed)
             self._lead_in = _lead_in(self._hold().pose, self.motion.target, program.lead_in)
             self._fire(Event.NEXT_TRACK)
 

@@ -238,12 +238,22 @@ class Supervisor:
             if gripping.reach(plan.grips[event + (way > 0)]):
                 self._generator.go_on(Program())
         elif gripping.reach(plan.next_grip):
-            self.meter.figures()
-            program = plan.next_leg()
-            self._checked, self.s = plan.obstacles, self.s if program.track is None else float(program.track.s[0])
-            self._generator.go_on(program)
-            if program.track is not None:
-                self.meter.follow(program.track)
+            self._begin_leg(plan)
+
+    def _begin_leg(self, plan: PlayPlan) -> None:
+        """One that an obstacle has got in the way of meanwhile is held from its first tick, for a detour."""
+        self.meter.figures()  # of the last leg, by that one's path
+        program = plan.next_leg()
+        if program.track is not None:
+            self.meter.follow(program.track)
+            self.s, self._checked = float(program.track.s[0]), self._requests.spheres()
+            try:
+                plan.check_ahead(self._checked, 0.0)
+            except InfeasibleError as blocked:
+                self._change = _Change(self._goal, self._checked, blocked)
+                self._generator.hold(True)
+        self._generator.go_on(program)
+        self._poll()
 
     # Watching.
 
@@ -303,6 +313,8 @@ class Supervisor:
 
     def _brake(self, change: _Change) -> None:
         status = self.status
+        if status.mode == "gripping" and not status.at_event:  # it is just reaching or leaving one
+            return
         ended = status.progress >= 1 or status.at_event or status.success is not None
         if abs(status.s_dot) < _AT_REST and (status.pace == 0 or ended):
             self._offer(change)

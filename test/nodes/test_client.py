@@ -23,7 +23,9 @@ def arm(system):
 
 def program(system, code):
     """A shell's background jobs inherit a SIGINT that is ignored, and so would this."""
-    code = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n" + code.replace("gdmp.connect()", f"gdmp.connect({system.namespace!r}, timeout=60)")
+    code = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n" + code.replace(
+        "gdmp.connect()", f"gdmp.connect({system.namespace!r}, timeout=60)"
+    )
     return subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
 
 
