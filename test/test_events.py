@@ -101,6 +101,14 @@ def test_an_event_while_the_arm_moves_and_a_file_without_time():
     assert kind == "grasp" and place == pytest.approx([0.4, 0.25, 0.3], abs=1e-6)
 
 
+def test_a_release_in_the_very_last_sample_counts():
+    recording = along_a_line(0.08, 0.04)
+    assert [event[0] for event in events_of(replace(recording, gripper=np.append(recording.gripper[:-1], 0.08)))] == [
+        "grasp",
+        "release",
+    ]
+
+
 def test_a_merge_meets_the_events_that_its_recordings_share_and_refuses_others():
     low, high = pick_and_place(lift=0.08), pick_and_place(lift=0.2, seed=1)
     found = events_of([low, high])

@@ -127,6 +127,8 @@ def run_simulate(options: Options) -> int:
         )
         skill = fit(recording, **{name: getattr(options, name) for name in _FITTING})
     print(f"Fitted: {skill.summary()}", flush=True)
+    if skill.events:
+        warn(["The mock has no object for this recording to grasp, so its gripper events are left out."])
     with progress("Simulating"):
-        story = play_and_guide(rig, skill)
+        story = play_and_guide(rig, skill.without_gripper())
     return 0 if story.write(options.output) else 1

@@ -313,9 +313,8 @@ class Machine:
                 self.notice = _NO_WRENCH if self.wrench.stale and settings.wrench.source != "none" else ""
             if arm.new:
                 watchdog.check_lag(settings, max_force, self.intended, self._lag())
-        elif (
-            CONTACT in watchdog.reasons
-        ):  # an impact peaks after the retreat has begun, and too hard a one is no success
+        elif CONTACT in watchdog.reasons:
+            # An impact peaks after the retreat has begun, and too hard a one is no success.
             watchdog.check_wrench(settings.play.max_force, 0.0)
         if watchdog.reasons:
             self._heed_watchdog()

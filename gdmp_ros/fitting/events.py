@@ -46,7 +46,7 @@ class _Rest(NamedTuple):
 
 def find_events(recording: Recording, tolerance: float, angle_tolerance: float) -> tuple[Recording, Events]:
     """The events, and the recording without the fidgeting between an end and an event that is at that end."""
-    if recording.gripper is None or not np.isfinite(recording.gripper).any():
+    if recording.gripper is None or np.isfinite(recording.gripper).sum() < 2:
         return recording, Events()
     rests = _rests(recording)
     if (widest := max(abs(rest.width) for rest in rests)) > _WIDEST and len(rests) > 1:
@@ -104,7 +104,7 @@ def _rests(recording: Recording) -> list[_Rest]:
     count, time = len(recording.gripper), recording.time
     opening = recording.gripper[known[np.maximum(np.searchsorted(known, np.arange(count), "right") - 1, 0)]]
     if count >= _DENSE:
-        opening = median_filter(opening, 3, mode="mirror")
+        opening[:-1] = median_filter(opening, 3, mode="mirror")[:-1]  # many files end with the sample of the release
     window = _REST_SHARE * count if time is None else _REST_TIME * count / time[-1]
     smooth = median_filter(opening, min(int(window), _LONGEST_FILTER) | 1, mode="mirror")  # keeps steps and ramps
     noise = _MAD_TO_SIGMA * float(np.median(np.abs(opening - smooth)))

@@ -1,6 +1,6 @@
 """A fitted demonstration."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.geometry.marks import GripperEvent
@@ -49,6 +49,10 @@ class Skill:
     def events(self) -> tuple[GripperEvent, ...]:
         """What the gripper does on the way, in order."""
         return self.path.events
+
+    def without_gripper(self) -> "Skill":
+        """For a rehearsal that has no object to grasp."""
+        return replace(self, path=self.path.marked(replace(self.path.marks, stops=(), grips=())))
 
     def summary(self) -> str:
         report = self.report

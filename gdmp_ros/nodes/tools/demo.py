@@ -19,6 +19,7 @@ from gdmp_ros.api import plan
 from gdmp_ros.arrays import Array
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.formats.cdr import unpack
+from gdmp_ros.formats.skill_file import save_skill
 from gdmp_ros.geometry.rotations import HAND_DOWN
 from gdmp_ros.geometry.scene import Scene
 from gdmp_ros.msg import State
@@ -29,7 +30,6 @@ from gdmp_ros.nodes.tools.connect import connect
 from gdmp_ros.nodes.tools.connection import Connection
 
 SKILL = "demo"
-_PLAYING = ("playing", "gripping", "settling")
 
 
 def _say(step: int, text: str) -> None:
@@ -54,7 +54,7 @@ def _log(states: list[Any], targets: Array, poses: Array) -> Log:
     return Log.of(rows)
 
 
-def tell(arm: Connection, recording: Path | None, scene: Scene) -> Story:
+def tell(arm: Connection, recording: Path | None, scene: Scene, skills: Path) -> Story:
     states = arm.link.listen(State, "state")
     targets, poses = (arm.link.listen(PoseStamped, topic, raw=True) for topic in ("target_pose", "current_pose"))
     wait_until(lambda: states and poses, 60, "the nodes to start")
@@ -66,14 +66,16 @@ def tell(arm: Connection, recording: Path | None, scene: Scene) -> Story:
         _say(2, f"Teaching from {recording}")
     skill = arm.fit(SKILL, *([recording.absolute()] if recording else []))
     _say(3, " ".join([f"Fitted: {skill.summary()}.", *skill.report.warnings]))
+    if skill.events:
+        print("      The mock has no object for this recording to grasp, so its gripper events are left out.")
+        save_skill(skill := skill.without_gripper(), skills / f"{SKILL}.json", overwrite=True)
 
     _say(4, "Playing it time-optimally")
     result = arm.play(SKILL)
-    played, streamed = [state for state in states if state.mode in _PLAYING], _table(targets)
+    played, streamed = [state for state in states if state.mode in ("playing", "settling")], _table(targets)
     rate = (len(streamed) - 1) / (streamed[-1, 0] - streamed[0, 0])
     print(f"      {result.message} {rate:.0f} targets a second.")
 
-    seen = len(states)
     _say(5, arm.guide(SKILL))
     for task in ("forward", "back"):
         print(f"      The simulated operator pushes {task}", flush=True)
@@ -81,7 +83,7 @@ def tell(arm: Connection, recording: Path | None, scene: Scene) -> Story:
     arm.stop()
     arm.link.stop_listening()
     tables = _table(targets), _table(poses)
-    guided = _log([state for state in states[seen:] if state.mode in ("guiding", "gripping")], *tables)
+    guided = _log([state for state in states if state.mode == "guiding"], *tables)
     return Story(skill, plan(skill, scene=scene), _log(played, *tables), guided, scene, {"targets_per_second": rate})
 
 
@@ -133,7 +135,7 @@ def main() -> int:
             ),
             connect(executables.NAMESPACE, timeout=60) as arm,
         ):
-            story = tell(arm, options.recording, arm.scene())
+            story = tell(arm, options.recording, arm.scene(), Path(skills))
             if options.recording:
                 _say(6, "The pick and place is left out, as it needs the demo's own table")
             else:
