@@ -14,7 +14,7 @@ from gdmp_ros.msg import GripperState
 
 ON_THE_TABLE = [HOME[0], 0.0, HOME[2] - 0.05]
 # The fingers take seconds, so that a busy machine still finds them closing.
-SLOW = {"gripper.speed": 0.02, "speed": 1.0}
+SLOW = {"gripper.speed": 0.02}
 
 
 def with_a_cube(start, tmp_path, preset, **parameters):
