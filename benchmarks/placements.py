@@ -16,7 +16,8 @@ from gdmp_ros.geometry.skill import Skill
 from gdmp_ros.planning.request import Request
 from gdmp_ros.sim.gripping import cube
 from gdmp_ros.sim.gripping.story import teach_pick_and_place
-from gdmp_ros.sim.world import CUBE_EDGE, World
+from gdmp_ros.sim.settings import CUBE_EDGE
+from gdmp_ros.sim.world import World
 
 TABLE = World(scene=Scene(table=0.0))
 DISTANCE, TURN = 0.1, np.radians(40)  # of the cube from where it was taught [m, rad]

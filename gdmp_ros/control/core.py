@@ -1,5 +1,6 @@
 """The generator without ROS: the state machine, and the generator's side of `GeneratorLink`."""
 
+import math
 from array import array
 from dataclasses import asdict
 from typing import Any, NamedTuple
@@ -35,7 +36,7 @@ class GeneratorCore:
         self.robot_mode: int | None = None
         self._frame, self._run, self._reserved = sources.frame, "", ""
         self._stops = self._published = 0
-        self._player_silence = 0.0
+        self._player_silence, self._lease = 0.0, math.inf
         self._guided_ticks: array[float] | None = None
         self._tracer: Tracer | None = None
         self.posture: Vector = ()
@@ -77,6 +78,17 @@ class GeneratorCore:
 
     def hear_player(self) -> None:
         self._player_silence = 0.0
+
+    def lease(self, seconds: float) -> None:
+        """A dead man's switch for the browser page's process: call again within that time, or with 0 to end it."""
+        self._lease = seconds or math.inf
+
+    def mind_lease(self, elapsed: float) -> None:
+        """A lease that runs out counts as one stop, so it also ends a motion that is still being planned."""
+        self._lease -= elapsed
+        if self._lease < 0:
+            self._lease = math.inf
+            self.stop("gdmp view began this motion, and went silent. Restart it.")
 
     def pose_fault(self) -> str:
         source, _, frame = self._sources

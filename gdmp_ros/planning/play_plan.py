@@ -36,7 +36,7 @@ _MUCH_FRICTION = 20.0  # the Panda drivers' collision threshold [N]
 _RESERVE = 1.1  # on the duration that the controller can deliver: a slower plan is smoothed less
 
 
-class _Leg(NamedTuple):
+class Leg(NamedTuple):
     """From rest to rest. It ends at the gripper `event` of that number, if there is one."""
 
     problem: TimingProblem
@@ -53,7 +53,7 @@ class PlayPlan(MotionPlan):
     `finish` then times the path while the arm is on its way. A timing that was asked for may yet be refused, so
     it is always planned at once.
 
-    Gripper events cut the path into legs, all of which are planned before the first begins. `problem`, `trajectory`
+    Gripper events cut the path into `legs`, all of which are planned before the first begins. `problem`, `trajectory`
     and the program's track are those of the running leg.
     """
 
@@ -81,7 +81,7 @@ class PlayPlan(MotionPlan):
         self._pace, self._taught, self._request = now.speed / self._speed, taught, request
         self.problem = problem = replace(self.problem, limits=self.workcell.planned_limits().slowed(self._speed))
         self._whole, self._whole_as_asked = problem.path, self._asked
-        self._legs: list[_Leg] = []
+        self.legs: list[Leg] = []
         self._leg = 0
         assert problem.joints is not None
         with in_part(path.marks.first_s):
@@ -98,11 +98,11 @@ class PlayPlan(MotionPlan):
 
     @property
     def path(self) -> Path:
-        return self._whole if len(self._legs) > 1 else self.problem.path
+        return self._whole if len(self.legs) > 1 else self.problem.path
 
     @property
     def goal(self) -> Array:
-        return (self._whole if self._leg + 1 < len(self._legs) else self.problem.path).pose_at(np.array(1.0))
+        return (self._whole if self._leg + 1 < len(self.legs) else self.problem.path).pose_at(np.array(1.0))
 
     @property
     def first_s(self) -> float:
@@ -116,29 +116,29 @@ class PlayPlan(MotionPlan):
     @property
     def next_grip(self) -> Grip:
         """That of the event at which the running leg ends."""
-        event = self._legs[self._leg].event
+        event = self.legs[self._leg].event
         assert event is not None
         return self.grips[event + 1]
 
     def finish(self) -> None:
         """Time the path, and add its first track to the program."""
         with in_part(self._whole.marks.first_s):
-            self._legs = self._planned_legs()
+            self.legs = self._planned_legs()
             self._check_pace()
-        for leg in self._legs:
+        for leg in self.legs:
             self._warn_of_friction(leg.track)
         self._enter(0)
 
     def next_leg(self) -> Program:
         """The program to go on with after an event. It has no track if that was at the goal."""
-        if self._leg + 1 == len(self._legs):
+        if self._leg + 1 == len(self.legs):
             return Program()
         self._enter(self._leg + 1)
         return replace(self.program, approach=None)
 
     def resumed_at(self, s: float) -> float:
         """The s for `part` at which the running leg has `s`. The two differ after a detour or a moved goal."""
-        first, last = self._legs[self._leg].span
+        first, last = self.legs[self._leg].span
         path = self.problem.path
         u = first + (last - first) * path.parameter(abs(s - self._along_whole(path, 0.0)))
         asked = self._whole_as_asked
@@ -146,10 +146,10 @@ class PlayPlan(MotionPlan):
         return asked.marks.first_s + (asked.length - along if self._request.reverse else along)
 
     def require_movable_goal(self) -> None:
-        if self._leg + 1 < len(self._legs):
+        if self._leg + 1 < len(self.legs):
             raise GdmpError("The goal can move only after the last gripper event on the way. Give it to play instead.")
 
-    def _planned_legs(self) -> list[_Leg]:
+    def _planned_legs(self) -> list[Leg]:
         request, stops, problems = self._request, self._whole.marks.stops, legs.split(self.problem)
         shaping = [Feedforward(problem, self.workcell) if self.workcell.shapes else None for problem in problems]
         planned = list(problems)
@@ -169,7 +169,7 @@ class PlayPlan(MotionPlan):
         if 0 in stops:  # a leg that stands still leads to an event at the very start
             parts.insert(0, (planned[0], verify(planned[0], np.zeros(3)), shaping[0], (0.0, 0.0)))
         return [
-            _Leg(
+            Leg(
                 problem,
                 trajectory,
                 self._track(problem, trajectory, 0, feedforward),
@@ -181,9 +181,9 @@ class PlayPlan(MotionPlan):
 
     def _check_pace(self) -> None:
         """Work out the `duration`, and refuse or warn where the controller cannot deliver the timing."""
-        request, tracks = self._request, [leg.track for leg in self._legs]
+        request, tracks = self._request, [leg.track for leg in self.legs]
         resting = DT * sum(legs.rest_ticks(self._whole, event) for event in range(len(self._whole.marks.stops)))
-        moving = [leg.trajectory.duration for leg in self._legs]
+        moving = [leg.trajectory.duration for leg in self.legs]
         self.duration = resting + sum(
             time / min(self._pace, t.max_pace) for time, t in zip(moving, tracks, strict=True)
         )
@@ -201,11 +201,11 @@ class PlayPlan(MotionPlan):
             self.warnings.append(f"Slowed in places by {slowest.slowed_by}.")
 
     def _enter(self, number: int) -> None:
-        self._leg, leg = number, self._legs[number]
+        self._leg, leg = number, self.legs[number]
         self.problem, self.trajectory = leg.problem, leg.trajectory
         if leg.span[0] < leg.span[1]:
             self._asked = self._whole_as_asked.between(*leg.span).marked(NO_MARKS)
-        ends = np.cumsum([0, *(other.trajectory.duration for other in self._legs)])
+        ends = np.cumsum([0, *(other.trajectory.duration for other in self.legs)])
         share = (ends[number : number + 2] / ends[-1]).tolist()
         self.program = replace(self.program, track=leg.track, before_event=leg.event is not None, share=share)
 

@@ -58,15 +58,15 @@ class Body:
     """`tip` and `tool` are on the last link. Without a `urdf` it is a Franka, whose `tip` is the hand or the flange."""
 
     def __init__(self, model: Any, tip: Any, tool: Any, with_hand: bool, urdf: Path | None) -> None:
-        self._model, self._tip, self._tool, self._with_hand, self._urdf = model, tip, tool, with_hand, urdf
+        self._model, self._tip, self._tool, self._with_hand, self.urdf = model, tip, tool, with_hand, urdf
 
     @cached_property
     def shapes(self) -> Shapes:
         """Made on first use, since meshes take time to load."""
         tool = _rod(self._model.nv, self._tip.translation, self._tool.translation)
-        if self._urdf is None:
+        if self.urdf is None:
             return _franka(tool, self._tip.homogeneous if self._with_hand else None)
-        return _described(self._model, self._urdf, tool)
+        return _described(self._model, self.urdf, tool)
 
 
 def gap(a: Part, b: Part, frame_a: Array, frame_b: Array) -> float:
@@ -92,10 +92,12 @@ def _rod(joint: int, root: Array, point: Array) -> Part:
     return _capsule(TOOL, joint, root, point - (point - root) * _TOOL_RADIUS / length, _TOOL_RADIUS)
 
 
-def _franka(tool: Part, hand: Array | None) -> Shapes:
-    def capsules(rows: Any, padding: float, links: Any = range(8)) -> list[Part]:
-        return [_capsule(f"link {n}" if n else "the base", n, a, b, r + padding) for n, a, b, r in rows if n in links]
+def capsules(rows: Any, padding: float, links: Any = range(8)) -> list[Part]:
+    """From rows as in `franka.CAPSULES`."""
+    return [_capsule(f"link {n}" if n else "the base", n, a, b, r + padding) for n, a, b, r in rows if n in links]
 
+
+def _franka(tool: Part, hand: Array | None) -> Shapes:
     def on_hand(part: Part) -> Part:
         return replace(part, placement=hand @ part.placement)
 
@@ -118,17 +120,25 @@ def _franka(tool: Part, hand: Array | None) -> Shapes:
     return Shapes(moving, pairs, capsules(franka.CAPSULES, 0.0, range(2, 8)))
 
 
+def share_folders() -> list[str]:
+    """Those of the sourced ROS workspaces."""
+    return [f"{prefix}/share" for prefix in os.environ.get("AMENT_PREFIX_PATH", "").split(":") if prefix]
+
+
+def urdf_parts(model: Any, urdf: Path, kind: Any) -> list[Part]:
+    """Its collision or its visual geometry. Raises ValueError or RuntimeError if a mesh does not load."""
+    folders = [*map(str, urdf.absolute().parents), *share_folders()]
+    return [
+        Part(f"the link {model.frames[o.parentFrame].name!r}", o.parentJoint, o.placement.homogeneous, o.geometry)
+        for o in pin.buildGeomFromUrdf(model, str(urdf), kind, package_dirs=folders).geometryObjects
+    ]
+
+
 def _described(model: Any, urdf: Path, tool: Part) -> Shapes:
-    prefixes = filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(":"))
-    folders = [*map(str, urdf.absolute().parents), *(f"{prefix}/share" for prefix in prefixes)]
     try:
-        objects = pin.buildGeomFromUrdf(model, str(urdf), pin.GeometryType.COLLISION, package_dirs=folders)
+        parts = urdf_parts(model, urdf, pin.GeometryType.COLLISION)
     except (ValueError, RuntimeError) as error:
         return Shapes([tool], lacking=f"The collision geometry of {urdf} does not load ({str(error).strip()})")
-    parts = [
-        Part(f"the link {model.frames[o.parentFrame].name!r}", o.parentJoint, o.placement.homogeneous, o.geometry)
-        for o in objects.geometryObjects
-    ]
     if not (hulls := [_hull(part) for part in parts if part.joint]):
         return Shapes([tool], lacking=f"{urdf} has no collision geometry")
     return Shapes([*hulls, tool], _pairs_that_can_part(model, parts), hulls)

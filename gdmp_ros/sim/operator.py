@@ -52,6 +52,17 @@ class Push:
         return self._load if self._ticks >= 0 else None
 
 
+class Pull:
+    """Draw the tool towards a point, and let it turn as it will."""
+
+    def __init__(self, point: Sequence[float], duration: float, hand: Hand) -> None:
+        self._point, self._ticks, self._hand = point, round(duration / DT), hand
+
+    def load(self, pose: Vector, twist: Array, progress: float) -> Array | None:
+        self._ticks -= 1
+        return self._hand.load([*self._point, *pose[3:]], pose, twist) if self._ticks >= 0 else None
+
+
 class Drag:
     """Pull the tool through `aims`, one pose each tick."""
 

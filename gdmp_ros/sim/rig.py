@@ -171,10 +171,10 @@ class Rig:
     def plan_play(
         self, skill: Skill, request: Request, obstacles: Sequence[Sphere] = (), staged: bool = False
     ) -> PlayPlan:
-        return self._check(obstacles, guided=bool(request.until_contact)).plan_play(skill, request, staged)
+        return self._check(obstacles, needs_wrench=bool(request.until_contact)).plan_play(skill, request, staged)
 
     def plan_guide(self, skill: Skill, request: Request, obstacles: Sequence[Sphere] = ()) -> GuidePlan:
-        return self._check(obstacles, guided=True).plan_guide(skill, request)
+        return self._check(obstacles, needs_wrench=True).plan_guide(skill, request)
 
     def start(self, plan: Plan, log: TickLog | None = None, learnt: bool = False) -> Supervisor:
         self.supervisor = Supervisor(
@@ -198,7 +198,7 @@ class Rig:
 
     def calibrate(self, skill: Skill | None = None, task: Task | None = None) -> Verdict:
         """As the service does. `task` is what the operator does meanwhile."""
-        clearance = self._check((), guided=False)
+        clearance = self._check((), needs_wrench=False)
         supervisor = self.start(plan_calibration(clearance, skill), learnt=True)
         self.finish(task)
         self.finish()
@@ -244,10 +244,10 @@ class Rig:
         if posture:
             self.arm.posture = posture
 
-    def _check(self, obstacles: Sequence[Sphere], guided: bool) -> Clearance:
+    def _check(self, obstacles: Sequence[Sphere], needs_wrench: bool) -> Clearance:
         status, _ = self.link.poll()
         self._stops, self.requests.obstacles = status.stops, obstacles
-        clearance = self.preflight.check(self.workcell, status, guided=guided)
+        clearance = self.preflight.check(self.workcell, status, needs_wrench=needs_wrench)
         self.workcell, self.warnings = clearance.stated, clearance.warnings
         return clearance
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from gdmp_ros.control.settings import GuideSettings
 from gdmp_ros.settings import Group, setting
 
+CUBE_EDGE = 0.04  # of the cube that can be laid in its world [m]
+
 
 @dataclass(frozen=True)
 class MockSettings(Group):

@@ -16,6 +16,7 @@ from gdmp_ros.geometry.scene import NO_SCENE, Scene
 from gdmp_ros.robot.body import Part, coal
 from gdmp_ros.robot.model import Robot
 from gdmp_ros.sim.joints import Joints
+from gdmp_ros.sim.settings import CUBE_EDGE
 
 FINGER_TRAVEL = 0.04  # of each [m]
 GRIP_FORCE = 70.0  # the Franka Hand's most [N]
@@ -31,7 +32,7 @@ _STICKING = {"solreffriction": (2 * DT, 1), "solimpfriction": (0.9999, 0.9999, 0
 # 4 kg at the tool, and a steady load over ten times that. MuJoCo takes stiffness and damping per kilogram, negated.
 _CONTACT = {"solref": (-5000, -35), "friction": (0.3, 0.005, 0.0001)}  # as slippery as dry metal
 _SOLID = {"contype": 1, "conaffinity": 0}
-CUBE_EDGE, _CUBE_MASS = 0.04, 0.05  # of wood [m, kg]
+_CUBE_MASS = 0.05  # of wood [kg]
 # A contact's stiffness goes with the lighter body's mass, so that between the cube and the fingers must be far harder
 # for them to press it by only 0.1 mm. Their rubber pads grip well. Even with the shortest time constant that MuJoCo
 # takes for that, a fast carry lets the cube creep by about half a millimetre.

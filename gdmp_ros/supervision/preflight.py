@@ -60,12 +60,12 @@ class Preflight:
         self._generator, self._requests = generator, requests
         self._manager, self._teaching, self._preset = manager, teaching, preset
 
-    def check(self, workcell: Workcell, status: Status, speed: float = 0.0, guided: bool = False) -> Clearance:
-        """Raises why nothing may move. A `speed` of 0 is the set one. What is `guided` by a wrench needs one."""
+    def check(self, workcell: Workcell, status: Status, speed: float = 0.0, needs_wrench: bool = False) -> Clearance:
+        """Raises why nothing may move. A `speed` of 0 is the set one."""
         if refusal := status.reserved or (status.robot_fault if status.robot_mode not in PASSING else ""):
             raise GdmpError(refusal)
         controller, warnings = self._ask_stack()
-        status = self._await_feedback(guided)
+        status = self._await_feedback(needs_wrench)
         if status.mode != "idle":
             raise GdmpError(f"The generator is {status.mode}. Call stop first.")
         joints = np.array(status.joints) if status.joints else None
@@ -105,10 +105,10 @@ class Preflight:
             ready.warnings.append("The robot's state broadcaster had died, and is active again.")
         return ready
 
-    def _await_feedback(self, guided: bool) -> Status:
+    def _await_feedback(self, needs_wrench: bool) -> Status:
         for _ in range(round(_DISCOVERY / _GLANCE)):
             status, _ticks = self._generator.poll()
-            if not (fault := status.pose_fault or status.robot_fault or (status.wrench_fault if guided else "")):
+            if not (fault := status.pose_fault or status.robot_fault or (status.wrench_fault if needs_wrench else "")):
                 return status
             self._generator.wait(_GLANCE)
         raise GdmpError(fault)

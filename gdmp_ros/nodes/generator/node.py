@@ -57,6 +57,7 @@ class Generator(LoopNode):
             "go_on": self._go_on,
             "stop": self._halt,
             "hold": self._hold,
+            "lease": self._lease,
             "reserve": self._reserve,
             "anchor": self._anchor,
         }
@@ -95,6 +96,7 @@ class Generator(LoopNode):
         self._passes = count
         self.hurry = self.hurry and count - self._last_upload < _UPLOAD_PATIENCE
         self._core.mind_player(self._pass_time, self.settings.player_timeout)
+        self._core.mind_lease(self._pass_time)
         if count % 500 == 250:
             if self._ticks == self._ticks_seen:  # simulated time stands still
                 self._outputs.state(self._stamp, self.machine)
@@ -216,6 +218,10 @@ class Generator(LoopNode):
 
     def _hold(self, *_: Any, held: bool) -> str:
         self.machine.held = held
+        return ""
+
+    def _lease(self, *_: Any, seconds: float) -> str:
+        self._core.lease(seconds)
         return ""
 
     def _reserve(self, *_: Any, reason: str) -> str:

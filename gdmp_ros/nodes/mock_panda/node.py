@@ -19,7 +19,7 @@ from gdmp_ros.control.machine import LONGEST_STOP
 from gdmp_ros.control.settings import DT
 from gdmp_ros.errors import GdmpError, require_range
 from gdmp_ros.formats.cdr import Packer, unpack
-from gdmp_ros.geometry.path import Path
+from gdmp_ros.geometry.path import Path, check_pose
 from gdmp_ros.geometry.scene import Scene
 from gdmp_ros.msg import State
 from gdmp_ros.nodes.common.base import run_node
@@ -71,6 +71,7 @@ class MockNode(LoopNode):
         self._pose_packer = Packer(frame, 7)
         self._wrench_packer = Packer(frame if convention.frame == "base" else convention.frame, 6)
         self._job: tuple[operator.Task, Future[bool], float] | None = None
+        self._pull = operator.Pull((), 0.0, operator.Hand())  # what the hand does while it has no job
         self._path: Any = None
         self._mode, self._progress, self._stop_button = "idle", 0.0, False
         self._ticks = self._commanded = self._overtime = 0
@@ -162,7 +163,8 @@ class MockNode(LoopNode):
 
     def _hand(self) -> Any:
         if self._job is None:
-            return NO_WRENCH
+            load = self._pull.load(self._arm.pose, self._arm.twist, self._progress)
+            return NO_WRENCH if load is None else load
         task, done, last_tick = self._job
         given_up = self.ending or self._ticks > last_tick or (isinstance(task, operator.Steer) and self._mode == "idle")
         load = None if given_up else task.load(self._arm.pose, self._arm.twist, self._progress)
@@ -181,6 +183,8 @@ class MockNode(LoopNode):
             self._stop_button = name == "press_stop"
         elif name in ("put_cube", "remove_cube"):
             self._put_cube(cube.cube_pose(arm, pose, cube.PICK) if name == "put_cube" else None)
+        elif name == "pull":
+            self._begin_pull(pose, request.duration or 1.0)
         elif name == "hang_gripper":
             self._gripper.hand.hung = True
         elif name in cube.TASKS:
@@ -191,6 +195,12 @@ class MockNode(LoopNode):
             self._handle_arm(name, *self._task(name, list(request.force), request.duration or 1.0))
         response.cube = arm.cube or []
         return f"The simulated operator is done: {name}."
+
+    def _begin_pull(self, pose: list[float], duration: float) -> None:
+        check_pose("pose", pose)
+        require_range("The duration", duration, 0.001, 600, "s")
+        mock = self.settings.mock
+        self._pull = operator.Pull(pose[:3], duration, operator.Hand(mock.hand_stiffness, mock.hand_damping))
 
     def _handle_arm(self, name: str, task: operator.Task, patience: float) -> None:
         arm = self._arm
@@ -228,7 +238,7 @@ class MockNode(LoopNode):
             return operator.Push(force, duration), np.inf
         if name not in ("forward", "back"):
             raise GdmpError(
-                f"Unknown task {name!r}; use demonstrate, forward, back, push, hold, press_stop, release_stop, "
+                f"Unknown task {name!r}; use demonstrate, forward, back, push, pull, hold, press_stop, release_stop, "
                 f"put_cube, remove_cube, look, hang_gripper, {', '.join(cube.TASKS)}."
             )
         holds_within(lambda: self._take_path() or self._mode == "idle", _PATH_PATIENCE)

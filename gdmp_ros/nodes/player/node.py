@@ -1,5 +1,6 @@
 """The player: the play action, and the guide, calibrate and gripper services. gdmp_ros.supervision decides."""
 
+import json
 import sys
 import threading
 import time
@@ -10,6 +11,7 @@ from dataclasses import replace
 from typing import Any
 
 from rclpy.action import ActionServer, CancelResponse
+from rclpy.serialization import deserialize_message
 
 from gdmp_ros.action import Play
 from gdmp_ros.control.link import Status
@@ -24,9 +26,10 @@ from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.skill import Skill
 from gdmp_ros.msg import Obstacles
 from gdmp_ros.nodes.common.base import GdmpNode, run_node
+from gdmp_ros.nodes.common.link import PLAYER_SERVICE
 from gdmp_ros.nodes.common.manager import RosManager
 from gdmp_ros.nodes.common.settings import Settings
-from gdmp_ros.nodes.common.waiting import call
+from gdmp_ros.nodes.common.waiting import call, holds_within
 from gdmp_ros.nodes.player.display import Display
 from gdmp_ros.nodes.player.gripper import RosGripper
 from gdmp_ros.nodes.player.heartbeat import HeartbeatLink
@@ -34,8 +37,9 @@ from gdmp_ros.planning.guide_plan import GuidePlan
 from gdmp_ros.planning.play_plan import PlayPlan
 from gdmp_ros.planning.request import Request
 from gdmp_ros.planning.workcell import Workcell
-from gdmp_ros.srv import Calibrate, GetSkill, Gripper, Guide, SetGoal
+from gdmp_ros.srv import Calibrate, GetSkill, Gripper, Guide, Internal, SetGoal
 from gdmp_ros.stack import readiness
+from gdmp_ros.supervision import preview
 from gdmp_ros.supervision.calibrating import conclude, plan_calibration
 from gdmp_ros.supervision.gripping import require_gripper
 from gdmp_ros.supervision.preflight import Clearance, Preflight, check_contact, check_skill
@@ -43,6 +47,7 @@ from gdmp_ros.supervision.requests import LiveRequests
 from gdmp_ros.supervision.supervisor import PERIOD, Supervisor
 
 _HAND_OVER = 0.25  # for this long after a motion, its supervisor may still be collecting the result [s]
+_SWING = "The straight way to the path is out of reach or blocked; approaching in joint space."
 
 
 class Player(GdmpNode):
@@ -56,6 +61,7 @@ class Player(GdmpNode):
         if limits is None:
             raise GdmpError(f"{settings.robot} has no built-in limits; set limits_file.")
         self._workcell = Workcell(robot, limits & (robot.rated or limits), settings.controller, settings.approach_speed)
+        self._previewing, self._preview_robot = threading.Lock(), settings.load_robot()  # a Robot serves one thread
         self._link, self._display = HeartbeatLink(self), Display(self, settings.base_frame)
         manager: RosManager | None = None
         try:
@@ -76,6 +82,7 @@ class Player(GdmpNode):
         self.serve(Calibrate, "calibrate", self._calibrate, slow=True)
         self.serve(SetGoal, "set_goal", self._set_goal, slow=True)
         self.serve(Gripper, "gripper", self._gripper.serve, slow=True)
+        self.serve(Internal, PLAYER_SERVICE, self._tell, slow=True)
         self._server = ActionServer(
             self, Play, "play", self._execute, cancel_callback=self._cancel, callback_group=self.group
         )
@@ -135,7 +142,9 @@ class Player(GdmpNode):
         check_skill(skill, name, self.settings.base_frame, self.settings.tool_point)
         return skill
 
-    def _prepare(self, name: str, before: Status, speed: float = 0.0, guided: bool = False) -> tuple[Skill, Clearance]:
+    def _prepare(
+        self, workcell: Workcell, name: str, before: Status, speed: float = 0.0, needs_wrench: bool = False
+    ) -> tuple[Skill, Clearance]:
         try:
             skill = self._skill(name)
         except GdmpError as error:
@@ -143,17 +152,12 @@ class Player(GdmpNode):
         if skill.events:
             self._gripper.await_discovery()
             require_gripper(self._gripper, skill.path.marks.grips)
-        return skill, self._preflight.check(self._workcell, before, speed, guided)
+        return skill, self._preflight.check(workcell, before, speed, needs_wrench)
 
     def _warnings(self, clearance: Clearance, plan: PlayPlan | GuidePlan) -> list[str]:
         """Logs them, and returns those that belong in the answer."""
         warnings = clearance.warnings + plan.warnings
-        swing = (
-            ["The straight way to the path is out of reach or blocked; approaching in joint space."]
-            if plan.swings
-            else []
-        )
-        for warning in warnings + swing:
+        for warning in warnings + [_SWING] * plan.swings:
             self.get_logger().warning(warning)
         return warnings
 
@@ -210,7 +214,7 @@ class Player(GdmpNode):
         check_contact(request.until_contact, before.max_force)
         handle.publish_feedback(Play.Feedback(mode="planning"))
         skill, clearance = self._prepare(
-            handle.request.skill, before, handle.request.speed, bool(request.until_contact)
+            self._workcell, handle.request.skill, before, handle.request.speed, bool(request.until_contact)
         )
         if skill.events:
             stack.enter_context(self._gripper.turn())
@@ -247,6 +251,28 @@ class Player(GdmpNode):
             raise supervisor.error(" ".join([fault, *warnings]))
         untouched = ["It touched nothing."] if request.until_contact and not end.touched else []
         return " ".join([end.message, *untouched, figures.summary(), *warnings])
+
+    def _tell(self, request: Any, response: Any) -> str:
+        if request.verb == "obstacles":
+            response.result = json.dumps([(sphere.center, sphere.radius) for sphere in self._requests.spheres()])
+        else:
+            with self._previewing:
+                response.result = self._preview(deserialize_message(bytes(request.data), Play.Goal)).to_json()
+        return ""
+
+    def _preview(self, goal: Any) -> preview.Preview:
+        """All that `_plan_and_play` does before anything moves. It takes no turn, so it holds up no real motion."""
+        request, path = self._request(goal), None
+        try:
+            if not holds_within(lambda: not self._busy.locked(), _HAND_OVER):
+                raise GdmpError("The player is busy with a motion.")
+            workcell = replace(self._workcell, robot=self._preview_robot)
+            skill, clearance = self._prepare(workcell, goal.skill, self._link.poll()[0])
+            path = request.applied_to(skill.path)[0]
+            plan = clearance.plan_play(skill, request)
+        except GdmpError as error:
+            return preview.of_refusal(error, path.mirrored() if path and request.reverse else path)
+        return preview.of_plan(plan, clearance.now.speed, clearance.warnings + plan.warnings + [_SWING] * plan.swings)
 
     def _calibrate(self, request: Any, response: Any) -> str:
         if request.speed:
@@ -289,7 +315,7 @@ class Player(GdmpNode):
 
     def _be_guided(self, message: Any, request: Request, ready: "Future[str]", stack: ExitStack) -> Status:
         before, _ = self._link.poll()
-        skill, clearance = self._prepare(message.skill, before, guided=True)
+        skill, clearance = self._prepare(self._workcell, message.skill, before, needs_wrench=True)
         if skill.events:
             stack.enter_context(self._gripper.turn())
         plan = clearance.plan_guide(skill, request)

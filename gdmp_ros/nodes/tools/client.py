@@ -8,15 +8,21 @@ from functools import partial
 from typing import Any
 
 import rclpy
+from rcl_interfaces.srv import GetParameters, SetParameters
 from rclpy.exceptions import InvalidHandle
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter
 
 from gdmp_ros.action import Play
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.nodes.bringup.executables import absolute_namespace
+from gdmp_ros.nodes.common.manager import parameter_values
+from gdmp_ros.nodes.common.settings import Settings
 from gdmp_ros.nodes.common.slots import Slot, qos
 from gdmp_ros.nodes.common.transport import start_node
 from gdmp_ros.nodes.common.waiting import ThreadSafeActionClient, call, holds_within
+
+SECOND_CHANCE = 5.0  # a process whose first announcement was missed repeats it after 3 s [s]
 
 
 def wait_until(condition: Callable[[], Any], patience: float, what: str) -> None:
@@ -57,8 +63,7 @@ class Client:
         self._open = False
         self._thread.join()
         self._executor.shutdown()  # its last wait set would keep our subscriptions alive for the other nodes
-        if self._action is not None:
-            self._action.destroy()
+        self.drop_action()
         self.node.destroy_node()
         self._context.try_shutdown()
 
@@ -89,11 +94,31 @@ class Client:
             raise GdmpError(response.message)
         return response
 
+    def running_settings(self) -> Settings | None:
+        """The parameters of the generator, if one runs."""
+        if not self.service(GetParameters, "generator/get_parameters").wait_for_service(SECOND_CHANCE):
+            return None
+        names = [name for name, _, _ in Settings().items()]
+        values = self.call(GetParameters, "generator/get_parameters", 5.0, names=names).values
+        return Settings().changed(parameter_values(names, values))
+
+    def set_parameter(self, node: str, name: str, value: str | float) -> None:
+        given = [Parameter(name, value=value).to_parameter_msg()]
+        (result,) = self.call(SetParameters, f"{node}/set_parameters", parameters=given).results
+        if not result.successful:
+            raise GdmpError(result.reason)
+
     def action(self) -> Any:
         if self._action is None:
             self._action = ThreadSafeActionClient(self.node, Play, "play")
         wait_until(self._action.server_is_ready, 30, "the play action")
         return self._action
+
+    def drop_action(self) -> None:
+        """While this client subscribes to the feedback, the player cannot tell that another one has gone."""
+        action, self._action = self._action, None
+        if action is not None:
+            action.destroy()
 
     def send(self, feedback: Callable[[Any], None] | None = None, **fields: Any) -> Any:
         """Send a goal to the play action, and return its handle."""

@@ -9,9 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rcl_interfaces.srv import SetParameters
 from rclpy.duration import Duration
-from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
@@ -227,7 +225,7 @@ class Connection:
     # The gripper. Both return the measured opening.
 
     def grasp(self, width: float = 0.0, *, force: float = _DEFAULT_FORCE) -> float:
-        """Close on an object, whose `width` is checked if it is given. A miss raises GripperError."""
+        """Close on an object, whose `width` is checked if it is given. A miss raises GraspError."""
         if not force > 0:
             raise GdmpError(f"The force of a grasp is {force}; give one above 0 N.")
         return float(self._ask(Gripper, "gripper", width=width, force=force).width)
@@ -246,10 +244,7 @@ class Connection:
     def set_scene(self, file: str | os.PathLike[str] | None) -> None:
         """Replace the scene by that in a file, which the player must be able to read; or by none."""
         self.scene()
-        given = Parameter("scene_file", value="" if file is None else str(Path(file).expanduser().absolute()))
-        answer = self.link.call(SetParameters, "player/set_parameters", parameters=[given.to_parameter_msg()])
-        if not answer.results[0].successful:
-            raise GdmpError(answer.results[0].reason)
+        self.link.set_parameter("player", "scene_file", "" if file is None else str(Path(file).expanduser().absolute()))
         self._scene = None
 
     def set_obstacles(self, spheres: Sequence[Sphere]) -> None:

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from rcl_interfaces.srv import GetParameters
 from rclpy.qos import ReliabilityPolicy
 from visualization_msgs.msg import MarkerArray
 
@@ -20,12 +19,12 @@ from gdmp_ros.msg import GripperState
 from gdmp_ros.nodes.bringup import executables
 from gdmp_ros.nodes.common.feedback import JointSource, ModeSource, PoseSource, WrenchSource
 from gdmp_ros.nodes.common.loop import may_lock_memory, may_prioritise
-from gdmp_ros.nodes.common.manager import RosManager, parameter_values
+from gdmp_ros.nodes.common.manager import RosManager
 from gdmp_ros.nodes.common.scene_markers import from_markers
 from gdmp_ros.nodes.common.settings import Settings
 from gdmp_ros.nodes.common.slots import LATCHED, Slot, qos
 from gdmp_ros.nodes.common.waiting import holds_within
-from gdmp_ros.nodes.tools.client import Client
+from gdmp_ros.nodes.tools.client import SECOND_CHANCE, Client
 from gdmp_ros.planning.approach import gentle
 from gdmp_ros.planning.workcell import Disagreement, Workcell
 from gdmp_ros.stack import readiness
@@ -35,7 +34,6 @@ from gdmp_ros.supervision.preflight import calibration_in_force
 
 OK, WARNING, FAULT = "ok", "warning", "FAULT"
 _DISCOVERY, _LISTENING = 2.0, 1.0  # [s]
-_SECOND_CHANCE = 5.0  # a process whose first announcement was missed repeats it after 3 s [s]
 _SLOW = 100  # feedback below this rate adds a delay that a hand can feel [Hz]
 
 
@@ -55,19 +53,10 @@ def findings(client: Client, settings: Settings | None) -> list[Finding]:
     node = client.node
     subscriptions = set(node.subscriptions)
     try:
-        return list(_examine(client, settings or _running_settings(client) or Settings()))
+        return list(_examine(client, settings or client.running_settings() or Settings()))
     finally:
         for subscription in set(node.subscriptions) - subscriptions:
             node.destroy_subscription(subscription)
-
-
-def _running_settings(client: Client) -> Settings | None:
-    """The parameters of the generator, if one runs."""
-    if not client.service(GetParameters, "generator/get_parameters").wait_for_service(_SECOND_CHANCE):
-        return None
-    names = [name for name, _, _ in Settings().items()]
-    values = client.call(GetParameters, "generator/get_parameters", 5.0, names=names).values
-    return Settings().changed(parameter_values(names, values))
 
 
 class _Heard(NamedTuple):
@@ -96,7 +85,7 @@ def _examine(client: Client, settings: Settings) -> Iterator[Finding]:
     grips = Slot.on(node, GripperState, "gripper_state", qos(False))
     topics = [source.slot.subscription.topic_name for source in sources if source.slot is not None]
     time.sleep(_DISCOVERY)
-    holds_within(lambda: not _missing_nodes(node) and all(map(node.count_publishers, topics)), _SECOND_CHANCE)
+    holds_within(lambda: not _missing_nodes(node) and all(map(node.count_publishers, topics)), SECOND_CHANCE)
     time.sleep(0.2)  # for the first messages of a publisher that has only just been found
     heard = _listen([sources[0].take, sources[1].take, sources[2].slot.take])
     poses, wrenches, joint_states = (stream.messages for stream in heard)
@@ -265,7 +254,7 @@ def _stack(node: Any, settings: Settings) -> Iterator[Finding]:
         yield Finding(FAULT if teaching.controller_manager else WARNING, str(error), readiness.UNCHECKED)
         yield _calibration(settings, settings.controller)
         return
-    if not manager.is_there(_SECOND_CHANCE):
+    if not manager.is_there(SECOND_CHANCE):
         absent = f"There is no controller manager at {teaching.controller_manager}."
         yield Finding(FAULT, absent, "Start the robot's stack, or set teaching.controller_manager.")
         return

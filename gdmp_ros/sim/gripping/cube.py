@@ -8,7 +8,7 @@ from gdmp_ros.control.settings import DT
 from gdmp_ros.geometry import rotations
 from gdmp_ros.geometry.path import as_pose, check_pose, ease
 from gdmp_ros.sim.panda import MockPanda
-from gdmp_ros.sim.world import CUBE_EDGE
+from gdmp_ros.sim.settings import CUBE_EDGE
 from gdmp_ros.timing.trajectory import pose_steps
 
 TASKS = ("reach_cube", "carry_cube", "withdraw")
