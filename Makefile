@@ -3,12 +3,13 @@
 ROS_ENV := scripts/ros-env
 PRIVATE := scripts/private-domain
 # The tests start a hundred processes, and each would compile the package anew without cached bytecode.
-PYTEST := env -u PYTHONDONTWRITEBYTECODE $(ROS_ENV) --with dev --with peers --with standins $(PRIVATE) python -m pytest
+PYTEST := env -u PYTHONDONTWRITEBYTECODE $(ROS_ENV) --with dev --with peers --with standins --with view $(PRIVATE) python -m pytest
 STUDIES := compare-timing compare-insertion figures experiments
 
 # A file name is text: neither make nor the shell may expand it.
 override RECORDING := $(value RECORDING)
 export RECORDING
+VIEWING := $(filter-out 0,$(VIEW))
 
 .PHONY: help setup demo test lint bench $(STUDIES)
 
@@ -21,10 +22,11 @@ help:
 	@echo 'make STUDY                  one of: $(STUDIES)'
 
 setup:
-	@$(ROS_ENV) --with dev --with peers --with standins true
+	@$(ROS_ENV) --with dev --with peers --with standins --with view true
 
 demo:
-	@$(ROS_ENV) $(PRIVATE) python -m gdmp_ros.nodes.tools.demo --out out/demo $${RECORDING:+"$$RECORDING"}
+	@$(ROS_ENV) $(if $(VIEWING),--with view) $(PRIVATE) \
+		python -m gdmp_ros.nodes.tools.demo --out out/demo $(if $(VIEWING),--view) $${RECORDING:+"$$RECORDING"}
 
 test:
 ifdef TESTS
@@ -39,7 +41,7 @@ lint:
 	$(ROS_ENV) --with dev mypy --scripts-are-modules gdmp_ros $(wildcard benchmarks launch/*.py)
 
 bench:
-	$(ROS_ENV) --with peers $(PRIVATE) python -m benchmarks $(BENCH)
+	$(ROS_ENV) --with dev --with peers --with view $(PRIVATE) python -m benchmarks $(BENCH)
 
 $(STUDIES):
 	$(ROS_ENV) --with peers $(PRIVATE) python -m benchmarks.$(subst -,_,$@)

@@ -55,3 +55,15 @@ def second_judge():
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module
+
+
+@pytest.fixture(scope="module")
+def browsing():
+    """benchmarks.browser, where it can run."""
+    for package in ("viser", "playwright"):
+        pytest.importorskip(package, reason=f"needs {package}; run make test")
+    from benchmarks import browser
+
+    if browser.CHROMIUM is None:
+        pytest.skip("needs Chromium on the PATH, as from: sudo apt install chromium")
+    return browser

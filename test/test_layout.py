@@ -14,9 +14,10 @@ FILES = [file for file in sorted(ROOT.rglob("*.py")) if file != ROOT / "__init__
 # Each may import those before it.
 LAYERS = [
     *("errors", "arrays", "frames", "settings", "geometry", "robot", "fitting", "collision", "control", "stack"),
-    *("timing", "planning", "calibration", "supervision", "io", "formats", "api", "analysis", "sim", "nodes", "cli"),
+    *("timing", "planning", "calibration", "supervision", "io", "formats", "api", "analysis", "sim", "nodes"),
+    *("view", "cli"),
 ]
-ROS_FREE = LAYERS[: LAYERS.index("nodes")] + ["cli"]
+ROS_FREE = LAYERS[: LAYERS.index("nodes")] + ["view", "cli"]
 MOST_MODULES = 12
 # The folders that each node's own code may import, beside the single modules at the top and nodes/common.
 PROCESSES = {
@@ -34,6 +35,7 @@ LIBRARIES = {
     "casadi": {"timing"},
     "matplotlib": {"analysis"},
     "rosbags": {"io", "formats"},
+    **{name: {"view"} for name in ("viser", "websockets", "rich")},
     "yaml": {"io", "formats", "cli"},
 }
 
@@ -96,6 +98,11 @@ def test_a_node_imports_only_the_folders_of_its_process(node):
 def test_what_the_nodes_share_and_their_clients_import_no_node():
     used = our_imports("nodes/common", "nodes/bringup", "nodes/tools", "cli")
     assert not {name[1] for name in used if name[0] == "nodes"} & PROCESSES.keys()
+
+
+def test_the_page_reaches_the_nodes_through_the_client_alone():
+    used = {tuple(name[:3]) for name in our_imports("view") if name[0] in ("nodes", "msg", "srv", "action")}
+    assert used == {("nodes", "tools", "connection"), ("nodes", "tools", "watch")}
 
 
 @pytest.mark.parametrize("folder", ["control", "stack", "planning", "calibration", "supervision", "sim"])

@@ -56,7 +56,7 @@ def _probed(probe: "subprocess.Popen[str]", pid: int, seconds: float) -> dict[st
 
 
 @contextmanager
-def _nodes(preset: str, mock: bool, overrides: dict[str, Any]) -> Iterator[tuple[Nodes, Client, Path]]:
+def running_nodes(preset: str, mock: bool, overrides: dict[str, Any]) -> Iterator[tuple[Nodes, Client, Path]]:
     with tempfile.TemporaryDirectory() as folder, Path(folder, "log").open("w") as log:
         files, overrides = presets.parameter_files(preset), {**overrides, "skill_directory": folder}
         with Nodes(executables.node_names(mock), "bench", files, overrides, log) as nodes, Client("bench") as client:
@@ -68,7 +68,7 @@ def _nodes(preset: str, mock: bool, overrides: dict[str, Any]) -> Iterator[tuple
 def guided(priority: int, seconds: float, loaded: bool = False) -> dict[str, float]:
     """Guide along a line for `seconds`; if `loaded`, while the teacher fits and another process plans."""
     with ExitStack() as stack:
-        nodes, client, folder = stack.enter_context(_nodes("default", False, {"realtime.priority": priority}))
+        nodes, client, folder = stack.enter_context(running_nodes("default", False, {"realtime.priority": priority}))
         line = np.linspace(np.subtract(START[:3], [0, 0.3, 0]), np.add(START[:3], [0, 0.3, 0]), 100)
         save_skill(fit(Recording(line)), folder / "line.json")
         probe = stack.enter_context(_python("probe"))
@@ -121,7 +121,7 @@ def _timer() -> dict[str, float]:
 
 def _first_motion() -> float:
     """The median time from sending a goal for the paper's path to the mock's first moving target."""
-    with _nodes("mock", True, {"play.max_joint_speed": 100.0}) as (_, client, folder):
+    with running_nodes("mock", True, {"play.max_joint_speed": 100.0}) as (_, client, folder):
         save_skill(fit(recording("paper")), folder / "paper.json")
         targets, delays = client.listen(PoseStamped, "target_pose", raw=True), []
         wait_until(lambda: client.call(Trigger, "tare").success, 30, "the mock")

@@ -18,7 +18,8 @@ from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.geometry.scene import NO_SCENE, Scene
 from gdmp_ros.geometry.skill import Skill
-from gdmp_ros.robot.model import load_robot
+from gdmp_ros.robot.limits import Limits
+from gdmp_ros.robot.model import Robot, load_robot
 
 Options = argparse.Namespace
 
@@ -94,12 +95,19 @@ def add_robot(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--payload", type=float, default=0.0, metavar="KG", help="a mass at the tool point")
 
 
+def robot(skill: Skill, options: Options) -> Robot:
+    tool_point = None if options.tip_link else skill.tool_point
+    return load_robot(options.robot, tool_point=tool_point, tip_link=options.tip_link, payload_mass=options.payload)
+
+
+def limits(options: Options) -> Limits | None:
+    return load_limits(options.limits) if options.limits else None
+
+
 def workcell(skill: Skill, options: Options) -> dict[str, Any]:
     """The `robot`, `limits`, `scene` and `obstacles` arguments of `plan` and `guide`."""
-    tool_point = None if options.tip_link else skill.tool_point
-    robot = load_robot(options.robot, tool_point=tool_point, tip_link=options.tip_link, payload_mass=options.payload)
-    limits = load_limits(options.limits) if options.limits else None
-    return {"robot": robot, "limits": limits, "scene": scene(options), "obstacles": obstacles(options)}
+    arm = robot(skill, options)
+    return {"robot": arm, "limits": limits(options), "scene": scene(options), "obstacles": obstacles(options)}
 
 
 def warn(warnings: Iterable[str]) -> None:

@@ -21,6 +21,7 @@ from gdmp_ros.nodes.common.settings import Settings
 def add_commands(commands: Any) -> None:
     parser = command(commands, "up", run_up, "--mock --skills skills -p speed:=0.5")
     parser.add_argument("--mock", action="store_true", help="also start the mock Panda")
+    parser.add_argument("--view", action="store_true", help="also serve the browser page")
     parser.add_argument("--skills", type=Path, metavar="DIR", help="the skill directory")
     add_scene(parser)
     _add_configuration(parser, "default: mock with --mock, else default")
@@ -72,10 +73,14 @@ def run_up(options: Options) -> int:
     if options.scene:
         scene(options)  # so that a bad file is refused once, and before anything starts
         overrides["scene_file"] = str(options.scene.absolute())
+    if options.view:
+        executables.require_viser()
     signalled: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda number, _: signalled.append(number))
     with Nodes(executables.node_names(options.mock), options.namespace, files, overrides) as nodes:
+        if options.view:
+            nodes.start_view()
         print(
             f"Started {', '.join(nodes.processes)} in {executables.absolute_namespace(options.namespace)}.", flush=True
         )

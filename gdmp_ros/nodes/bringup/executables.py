@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterable, Mapping
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ NAMESPACE = "gdmp"
 NODES = ("teacher", "player", "generator")
 MOCK = "mock_panda"
 WITH_MOCK = {"mock.active": True}  # the parameters that tell the other nodes of it
+PAGE_OPEN = "The page is open."  # gdmp view prints this, and the demo waits for it
 BRAKING_TIME = 12.0
 """Seconds that a node is given to brake and save after SIGINT, before any stronger signal."""
 
@@ -52,3 +54,16 @@ def command(executable: str, namespace: str, files: Iterable[Path], overrides: M
     for name, value in overrides.items():
         arguments += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
     return arguments
+
+
+def view_command(namespace: str) -> list[str]:
+    """That of the browser page."""
+    return [str(install_prefix() / "bin" / "gdmp"), "view", "--namespace", absolute_namespace(namespace)]
+
+
+def require_viser() -> None:
+    if find_spec("viser") is None:
+        raise GdmpError(
+            "The page needs viser. In a clone of gdmp_ros, run: pip install -r requirements/view.txt "
+            "(or use scripts/ros-env --with view)."
+        )

@@ -11,7 +11,13 @@ from typing import Any
 
 import yaml
 from ament_index_python.packages import PackageNotFoundError, get_package_share_directory
-from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, OpaqueFunction, RegisterEventHandler
+from launch.actions import (
+    DeclareLaunchArgument,
+    ExecuteProcess,
+    IncludeLaunchDescription,
+    OpaqueFunction,
+    RegisterEventHandler,
+)
 from launch.event_handlers import OnShutdown
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.actions import Node
@@ -47,6 +53,7 @@ def describe(
             DeclareLaunchArgument("skills", default_value="", description="The skill directory."),
             DeclareLaunchArgument("scene", default_value="", description="A file of solids not to be touched."),
             flag("rviz", "Show the scene, the path, the target and the force in RViz."),
+            flag("view", "Serve the browser page, and print its link."),
             OpaqueFunction(function=start),
         ]
     )
@@ -60,6 +67,7 @@ class Setup:
     files: list[Path]
     overrides: Mapping[str, Any]
     rviz: bool
+    view: bool
 
     @classmethod
     def read(cls, context: LaunchContext, overlay: Path | None = None) -> "Setup":
@@ -72,7 +80,8 @@ class Setup:
             files.insert(1, overlay)
         paths = {"skill_directory": given["skills"], "scene_file": given["scene"]}
         overrides = {name: str(Path(path).expanduser().absolute()) for name, path in paths.items() if path}
-        return cls(executables.absolute_namespace(given["namespace"]), files, overrides, given["rviz"] == "true")
+        namespace = executables.absolute_namespace(given["namespace"])
+        return cls(namespace, files, overrides, given["rviz"] == "true", given["view"] == "true")
 
     def parameter(self, name: str) -> Any:
         """The value that the nodes will have."""
@@ -96,9 +105,13 @@ class Setup:
         )
 
     def nodes(self, mock: bool = False) -> list[Action]:
-        """Our nodes, and RViz if it was asked for."""
+        """Our nodes, and RViz and the browser page if they were asked for."""
         nodes = [self.node(name, executables.WITH_MOCK if mock else None) for name in executables.node_names(mock)]
-        return [*nodes, *([self._rviz()] if self.rviz else [])]
+        return [*nodes, *([self._rviz()] if self.rviz else []), *([self._view()] if self.view else [])]
+
+    def _view(self) -> ExecuteProcess:
+        command = executables.view_command(self.namespace)
+        return ExecuteProcess(cmd=command, name="view", output="screen", sigterm_timeout=str(executables.BRAKING_TIME))
 
     def _rviz(self) -> Node:
         share_directory("rviz2", "install it, or leave out rviz:=true")

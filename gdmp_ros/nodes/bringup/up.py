@@ -36,9 +36,17 @@ class Nodes:
 
     def start(self, executable: str) -> None:
         command = executables.command(executable, self._namespace, self._files, self.overrides)
-        self.processes[executable] = subprocess.Popen(
-            command, stdin=subprocess.DEVNULL, stdout=self._output, stderr=self._output, preexec_fn=_end_with_parent
+        self._spawn(executable, command, self._output, self._output)
+
+    def start_view(self, piped: bool = False) -> "subprocess.Popen[bytes]":
+        """The browser page. Its link goes to our own output or to a pipe, and never into the nodes' log."""
+        return self._spawn("view", executables.view_command(self._namespace), subprocess.PIPE if piped else None, None)
+
+    def _spawn(self, name: str, command: list[str], output: Any, errors: Any) -> "subprocess.Popen[bytes]":
+        self.processes[name] = subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stdout=output, stderr=errors, preexec_fn=_end_with_parent
         )
+        return self.processes[name]
 
     def ended(self) -> dict[str, int]:
         """The exit status of each node that has ended."""

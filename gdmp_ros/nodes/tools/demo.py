@@ -5,6 +5,7 @@ import math
 import signal
 import sys
 import tempfile
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -64,7 +65,7 @@ def tell(arm: Connection, recording: Path | None, scene: Scene, skills: Path) ->
             arm.operator("demonstrate")
     else:
         _say(2, f"Teaching from {recording}")
-    skill = arm.fit(SKILL, *([recording.absolute()] if recording else []))
+    skill = arm.fit(SKILL, *([recording.absolute()] if recording else []), overwrite=True)
     _say(3, " ".join([f"Fitted: {skill.summary()}.", *skill.report.warnings]))
     if skill.events:
         print("      The mock has no object for this recording to grasp, so its gripper events are left out.")
@@ -97,7 +98,7 @@ def pick_and_place(arm: Connection) -> float:
         arm.operator("carry_cube")
         arm.release()
         taught = arm.operator("withdraw")
-    skill = arm.fit("pick")
+    skill = arm.fit("pick", overwrite=True)
     print(f"      Fitted: {skill.summary()}.\n      The cube is put 10 cm away, and turned by 40°", flush=True)
     turned = Rotation.from_euler("z", 40, degrees=True) * Rotation.from_quat(HAND_DOWN)
     cube = arm.operator("put_cube", pose=[x + 0.1, y, z, *turned.as_quat()])
@@ -107,10 +108,45 @@ def pick_and_place(arm: Connection) -> float:
     return error
 
 
+def _await_page(nodes: Nodes) -> None:
+    """Pass on the page's link, and wait until somebody has opened it."""
+    for line in map(bytes.decode, nodes.start_view(piped=True).stdout or ()):
+        if line.strip() == executables.PAGE_OPEN:
+            return
+        if "http" in line:
+            print(f"      {line.strip()}\n      The demo begins when the page is open.", flush=True)
+    raise GdmpError("The page did not start, for the reason above.")
+
+
+def _perform(arm: Connection, options: argparse.Namespace, skills: Path) -> int:
+    """Returns the exit status."""
+    story = tell(arm, options.recording, arm.scene(), skills)
+    if options.recording:
+        _say(6, "The pick and place is left out, as it needs the demo's own table")
+    else:
+        story = replace(story, placing_error=pick_and_place(arm))
+    return 0 if story.write(options.out) else 1
+
+
+def _perform_and_stay(arm: Connection, options: argparse.Namespace, skills: Path) -> int:
+    """With the page, whose Stop may well cut the demo short."""
+    try:
+        status = _perform(arm, options, skills)
+    except GdmpError as error:
+        print(f"demo: {error}", file=sys.stderr)
+        status = 2
+    arm.close()
+    print(f"The arm is yours, on the page. Its skills are kept in {skills}. Ctrl-C ends it.", flush=True)
+    with suppress(KeyboardInterrupt):
+        signal.pause()
+    return status
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("recording", nargs="?", type=Path)
     parser.add_argument("--out", type=Path, required=True)
+    parser.add_argument("--view", action="store_true", help="show it on the browser page, and stay for that")
     options = parser.parse_args()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
@@ -124,7 +160,9 @@ def main() -> int:
         # Somebody's own recording was made in another cell.
         scene_file = "" if options.recording else str(presets.config_directory() / "scenes/demo.yaml")
         with (
-            tempfile.TemporaryDirectory() as skills,
+            nullcontext(str(options.out.absolute() / "skills"))
+            if options.view
+            else tempfile.TemporaryDirectory() as skills,
             (options.out / "nodes.log").open("w") as output,
             Nodes(
                 executables.node_names(mock=True),
@@ -132,15 +170,12 @@ def main() -> int:
                 files,
                 {"skill_directory": skills, "scene_file": scene_file, **lenient},
                 output,
-            ),
+            ) as nodes,
             connect(executables.NAMESPACE, timeout=60) as arm,
         ):
-            story = tell(arm, options.recording, arm.scene(), Path(skills))
-            if options.recording:
-                _say(6, "The pick and place is left out, as it needs the demo's own table")
-            else:
-                story = replace(story, placing_error=pick_and_place(arm))
-        return 0 if story.write(options.out) else 1
+            if options.view:
+                _await_page(nodes)
+            return (_perform_and_stay if options.view else _perform)(arm, options, Path(skills))
     except GdmpError as error:
         print(f"demo: {error}", file=sys.stderr)
         return 2

@@ -1,0 +1,124 @@
+"""The browser page on the mock: its Stop and its drag beside the same done from Python, and its cost to the loop."""
+
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped
+
+from benchmarks import browser
+from benchmarks.common import table
+from benchmarks.speed.loop import running_nodes, usage
+from gdmp_ros import adapt, connect, plan
+from gdmp_ros.formats.cdr import unpack
+from gdmp_ros.geometry.skill import Skill
+from gdmp_ros.msg import State
+from gdmp_ros.nodes.tools.client import wait_until
+from gdmp_ros.nodes.tools.connection import Connection
+
+_ROUNDS, _SECONDS = 12, 20.0
+_DETAIL = 0.5  # viser's own choice when frames come slowly, as they do without a graphics card
+_LIFT = 0.02  # of each drag [m]
+
+# From the next move of the mouse: until a frame has been drawn with the goal elsewhere, and until its duration shows.
+_WATCH_DRAG = """() => {
+    const goal = window.__viserMutable.nodeRefFromName["/places/0"], before = goal.position.z;
+    const frame = () => new Promise(requestAnimationFrame);
+    const verdict = () => document.getElementById("verdict").innerText;
+    window.dragTimes = new Promise((answer) => addEventListener("pointermove", async ({ timeStamp }) => {
+        const said = verdict();
+        let changed = false;
+        while (goal.position.z === before) { await frame(); changed ||= verdict() !== said; }
+        await frame();
+        const drawn = performance.now();
+        while (!(changed ||= verdict() !== said) || !verdict().startsWith("Takes")) await frame();
+        answer([(drawn - timeStamp) / 1e3, (performance.now() - timeStamp) / 1e3]);
+    }, { once: true, capture: true }));
+}"""
+
+
+def _until_braking(arm: Connection, states: list[Any], stop: Callable[[], None]) -> float:
+    """In guidance, from before `stop` to the stamp of the first state that shows it."""
+    arm.guide("sweep", nearest=True)
+    arm.operator("pull", pose=arm.skill("sweep").path.pose(0.3), duration=0.8)
+    time.sleep(np.random.default_rng().uniform(0.4, 0.6))
+    states.clear()
+    pressed = time.time()
+    stop()
+    wait_until(lambda: states and states[-1].mode == "idle", 30, "the stop")
+    stamp = next(state.header.stamp for state in states if state.mode != "guiding")
+    return float(stamp.sec + stamp.nanosec / 1e9 - pressed)
+
+
+def _drags(page: browser.Page) -> list[list[float]]:
+    page.await_text("verdict", "Takes")
+    held, times = page.grab_handle(), []
+    for number in range(_ROUNDS):
+        page.tab.wait_for_timeout(1000)
+        page.tab.evaluate(_WATCH_DRAG)
+        page.point_at(np.add(held, [0, 0, _LIFT * (1 + number % 3)]))
+        times.append(page.tab.evaluate("window.dragTimes"))
+    page.tab.mouse.up()
+    return times
+
+
+def _plans(skill: Skill) -> list[float]:
+    goal, times = skill.path.pose(skill.path.length)[:3], []
+    for number in range(_ROUNDS):
+        began = time.perf_counter()
+        plan(skill, path=adapt(skill.path, goal=goal + [0, 0, _LIFT * (1 + number % 3)]))
+        times.append(time.perf_counter() - began)
+    return times
+
+
+def _rate(arm: Connection, skill: Skill) -> float:
+    """Targets a second while the arm is pulled to and fro along the rail."""
+    arm.guide("sweep", nearest=True)
+    targets = arm.link.listen(PoseStamped, "target_pose", raw=True)
+    for second in range(round(_SECONDS)):
+        arm.operator("pull", pose=skill.path.pose(0.2 + 0.2 * (second % 2)), duration=1.1)
+        time.sleep(1.0)
+    arm.link.stop_listening()
+    arm.stop()
+    return (len(targets) - 1) / (unpack(targets[-1], 7)[0] - unpack(targets[0], 7)[0]) * 1e9
+
+
+def _row(name: str, ours: Any, peer: Any) -> list[str]:
+    spans = [f"{np.median(times) * 1e3:.0f} ({np.max(times) * 1e3:.0f})" for times in (ours, peer)]
+    return [name, *spans, f"{np.median(ours) / np.median(peer):.1f}"]
+
+
+def measure() -> str:
+    if browser.CHROMIUM is None:
+        return "Not measured: Chromium is not on the PATH."
+    with ExitStack() as stack:
+        stack.enter_context(running_nodes("mock", True, {}))
+        arm = stack.enter_context(connect("bench"))
+        with arm.recording():
+            arm.operator("demonstrate")
+        skill = arm.fit("sweep")
+        closed, plans = _rate(arm, skill), _plans(skill)
+
+        process, link = stack.enter_context(browser.view("--namespace", "bench"))
+        page = browser.Page(stack.enter_context(browser.chromium()), link, detail=_DETAIL)
+        page.await_text("doctor", "Doctor:")
+        page.open_tab("Play")
+        drawn, planned = np.transpose(_drags(page))
+
+        before, began = usage(process.pid)[0], time.monotonic()
+        opened = _rate(arm, skill)
+        share = (usage(process.pid)[0] - before) / (time.monotonic() - began)
+        states, stops = arm.link.listen(State, "state"), (lambda: page.tab.keyboard.press("Escape"), arm.stop)
+        key, call = np.transpose([[_until_braking(arm, states, stop) for stop in stops] for _ in range(_ROUNDS)])
+    rows = [
+        _row("From Stop to braking", key, call),
+        _row("From a drag of the goal to the redrawn path", drawn, plans),
+        _row("… and to its duration", planned, plans),
+    ]
+    return (
+        f"{table(['Median (worst) [ms]', 'The page', 'From Python', 'Ratio'], rows)}\n\n"
+        f"Targets a second in guidance: {opened:.1f} with the page open, and {closed:.1f} without it. "
+        f"`gdmp view` then takes {share:.0%} of a core."
+    )

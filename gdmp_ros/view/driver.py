@@ -1,0 +1,121 @@
+"""The page's commands to the arm. A motion lasts only while the page that began it answers."""
+
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import TYPE_CHECKING
+
+from gdmp_ros.errors import GdmpError
+from gdmp_ros.view.threads import message_of, start
+from gdmp_ros.view.web.bar import Bar
+
+if TYPE_CHECKING:
+    from gdmp_ros.nodes.tools.connection import Connection
+    from gdmp_ros.nodes.tools.watch import Watch
+
+Command = Callable[[], str]  # it waits for the nodes, and returns what to tell the user
+_GLANCE = 0.05  # between two looks at the page during a motion [s]
+_AFTER_STOP = 0.5  # a click that arrives this soon after a Stop was made before it, as the two take different ways [s]
+
+
+class Driver:
+    """Any thread may call it, and nothing but `close` waits. `timeout` is the silence that ends a motion [s]."""
+
+    def __init__(self, arm: "Connection", watch: "Watch", bar: Bar, timeout: float) -> None:
+        self._arm, self._watch, self._bar, self._timeout = arm, watch, bar, timeout
+        self._lock, self._halted = threading.Lock(), threading.Event()
+        self._barred_until = 0.0
+        self._motion: threading.Thread | None = None
+        self.starting = False  # a motion has been asked for, and the owner has not yet seen it begin
+        self.running: set[str] = set()  # the labels of the commands that have not been answered
+
+    @property
+    def moving(self) -> bool:
+        """A motion that was begun here is being planned, or is under way."""
+        return self._motion is not None and self._motion.is_alive()
+
+    def stop(self) -> None:
+        """Any motion, whoever began it."""
+        with self._lock:
+            self._barred_until = time.monotonic() + _AFTER_STOP
+            self._halted.set()
+        start(self._send_stop)
+
+    def do(self, label: str, command: Command) -> None:
+        """A command that does not move the arm. A second click, while it runs, is ignored."""
+        with self._lock:
+            if label in self.running:
+                return
+            self.running.add(label)
+        start(lambda: self._run(label, command))
+
+    def move(self, page: str, label: str, command: Command) -> None:
+        """A command that moves the arm, or that leaves it moving: the page then answers for that motion."""
+        with self._lock:
+            if self.moving:
+                return
+            if time.monotonic() < self._barred_until or self._bar.silence(page) > self._timeout:
+                self._bar.say("Not begun: Stop was just pressed, or this page's Stop is not connected.", failed=True)
+                return
+            self._halted.clear()
+            self.starting = True
+            self._motion = start(lambda: self._attend(page, label, command))
+
+    def close(self) -> None:
+        """Bring a motion that was begun here to rest. Somebody else's goes on."""
+        with self._lock:
+            self._barred_until = float("inf")
+            self._halted.set()
+        if self._motion is not None:
+            self._motion.join()
+
+    def _run(self, label: str, command: Command) -> bool:
+        self._bar.say(f"{label}…")
+        try:
+            self._bar.say(command())
+            return True
+        except Exception as error:
+            self._bar.say(message_of(error), failed=True)
+            return False
+        finally:
+            self.running.discard(label)
+
+    def _send_stop(self) -> None:
+        ours = self.moving  # whose command then tells how it ended
+        try:
+            self._arm.stop()
+        except GdmpError as error:
+            self._bar.say(f"Stop was not confirmed. Use the robot's own stop button. {error}", failed=True)
+        else:
+            if not ours:
+                self._bar.say("Stop was confirmed: the generator moves nothing.")
+
+    def _attend(self, page: str, label: str, command: Command) -> None:
+        """The lease covers what this thread cannot: that the whole process is killed, or frozen."""
+        try:
+            self._watch.lease(self._timeout)
+            if not self._halted.is_set():
+                succeeded: Future[bool] = Future()
+                start(lambda: succeeded.set_result(self._run(label, command)))
+                self._follow(page, succeeded)
+            self._watch.lease(0.0)
+        except GdmpError as error:  # the lease is left to run out
+            self._bar.say(str(error), failed=True)
+            self._send_stop()
+
+    def _follow(self, page: str, succeeded: "Future[bool]") -> None:
+        """Until the command has failed, or the motion is over. A stop may overtake its request, so it is repeated."""
+        gone = outlasted = False
+        stopping: threading.Thread | None = None
+        while not succeeded.done() or (succeeded.result() and self._arm.state().mode != "idle"):
+            outlasted = succeeded.done()
+            gone = gone or self._bar.silence(page) > self._timeout
+            if (gone or self._halted.is_set()) and not (stopping and stopping.is_alive()):
+                stopping = start(self._send_stop)
+            self._watch.lease(self._timeout)
+            time.sleep(_GLANCE)
+        if gone:
+            self._bar.say("Stopped, as the page that began the motion was closed or did not answer.", failed=True)
+        elif outlasted:
+            self._bar.say("")  # the bar tells why it ended

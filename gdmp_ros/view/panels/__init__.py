@@ -1,0 +1,1 @@
+"""The controls and plots beside the 3-D view."""

@@ -1,0 +1,56 @@
+"""Buttons that command the arm, and are greyed out while they cannot be used."""
+
+from collections.abc import Callable
+from typing import Any
+
+import viser
+
+from gdmp_ros.view.driver import Command, Driver
+from gdmp_ros.view.web.server import CALLER
+
+MOVES = "orange"  # the colour of every button that sets the arm in motion
+
+
+class Buttons:
+    """A click goes straight to the driver. In the drawing thread's queue, a Stop could overtake it."""
+
+    def __init__(self, gui: viser.GuiApi, driver: Driver) -> None:
+        self._gui, self._driver = gui, driver
+        self._all: list[tuple[viser.GuiButtonHandle, Callable[[], bool]]] = []
+
+    def command(self, label: str, command: Command, usable: Callable[[], bool], hint: str | None = None) -> Any:
+        """Returns viser's button."""
+
+        async def click(_: Any) -> None:
+            self._driver.do(label, command)
+
+        return self._add(label, click, lambda: usable() and label not in self._driver.running, hint, None)
+
+    def motion(self, label: str, as_shown: Callable[[], Command], usable: Callable[[], bool], hint: str) -> None:
+        """`as_shown` makes the command from what the page shows at the moment of the click."""
+
+        async def click(_: Any) -> None:
+            self._driver.move(CALLER.get(), label, as_shown())
+
+        self._add(label, click, usable, hint, MOVES)
+
+    def resumption(self, label: str, command: Command, usable: Callable[[], bool]) -> None:
+        """Somebody else's motion becomes the page's by being resumed."""
+
+        async def click(_: Any) -> None:
+            if self._driver.moving:
+                self._driver.do(label, command)
+            else:
+                self._driver.move(CALLER.get(), label, command)
+
+        self._add(label, click, usable, None, MOVES)
+
+    def refresh(self) -> None:
+        for button, usable in self._all:
+            button.disabled = not usable()
+
+    def _add(self, label: str, click: Any, usable: Callable[[], bool], hint: str | None, colour: Any) -> Any:
+        button = self._gui.add_button(label, hint=hint, color=colour, disabled=True)
+        button.on_click(click)
+        self._all.append((button, usable))
+        return button

@@ -1,0 +1,88 @@
+"""Guidance, with its mass and damping. On the mock, the mouse stands in for the hand."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gdmp_ros.analysis.stability import margin_warning
+from gdmp_ros.errors import GdmpError
+from gdmp_ros.view.draft import Draft
+from gdmp_ros.view.drawing.style import RECORDING, Line
+from gdmp_ros.view.driver import Command
+from gdmp_ros.view.live import Live
+from gdmp_ros.view.panels import text
+from gdmp_ros.view.panels.preview import PreviewPanel
+from gdmp_ros.view.panels.setting import Setting
+from gdmp_ros.view.threads import Newest
+
+_PULL, _LET_GO = 1.0, 0.001  # a pull lasts this long unless it is renewed; and the one that ends a drag [s]
+
+
+class GuidingPanel:
+    def __init__(self, live: Live, preview: PreviewPanel) -> None:
+        self._live, self._preview = live, preview
+        gui = live.server.gui
+        hint = "The arm moves to the path, and then becomes a rail along it"
+        live.buttons.motion("Guide", self._as_shown, lambda: live.free() and preview.draft is not None, hint)
+        self._nearest = gui.add_checkbox("From nearest", False, hint="Begin at the nearest point, not at the start")
+        # Sliders, since a number that is being typed would pass through values that are unstable.
+        mass = gui.add_slider("Mass [kg]", 0.5, 10.0, 0.1, live.settings.guide.mass)
+        damping = gui.add_slider("Damping", 5.0, 100.0, 1.0, live.settings.guide.damping, hint="In N s/m")
+        self._mass = Setting(live, mass, partial(live.watch.set_guidance, "mass"))
+        self._damping = Setting(live, damping, partial(live.watch.set_guidance, "damping"))
+        self._margin, self._checked = gui.add_html(""), (0.0, 0.0)
+        push = "Drag the orange ball at the tool to push it." if live.mock else "Push the tool along the path."
+        gui.add_html(text.note("guiding", f"It follows the path as it is under Play. {push} Stop ends guidance."))
+        self._mouse = MouseHand(live) if live.mock else None
+
+    def poll(self) -> None:
+        """In a thread that may wait."""
+        for setting, value in zip((self._mass, self._damping), self._live.watch.guidance(), strict=True):
+            self._live.loop.post(partial(setting.show, value))
+
+    def draw_frame(self) -> None:
+        if self._mouse is not None:
+            self._mouse.draw_frame()
+        if (values := (self._mass.value, self._damping.value)) != self._checked:
+            self._checked, settings = values, self._live.settings
+            hand = settings.guide.hand_stiffness, settings.guide.hand_damping
+            warning = margin_warning(*values, settings.controller.delay, *hand)
+            self._margin.content = text.block("margin", [text.paragraph(warning, text.WARNING)])
+
+    def _as_shown(self) -> Command:
+        return partial(self._guide, self._preview.draft, self._nearest.value)
+
+    def _guide(self, draft: Draft | None, nearest: bool) -> str:
+        if draft is None:
+            raise GdmpError("There is no skill to guide along. Teach one first.")
+        return self._live.arm.guide(draft.name, nearest=nearest, **draft.arguments())
+
+
+class MouseHand:
+    """While the ball at the tool is dragged, the simulated operator pulls the tool towards the pointer."""
+
+    def __init__(self, live: Live) -> None:
+        self._live, self._puller = live, Newest(live.loop.complain)
+        self._pointer: tuple[float, ...] = ()
+        self._ball = live.server.scene.add_icosphere("/hand", 0.045, RECORDING, opacity=0.6, visible=False)
+        self._ball.on_drag(live.loop.handler(self._drag))
+        self._spring = Line(live.server.scene, "/spring", RECORDING, 2)
+
+    def draw_frame(self) -> None:
+        live = self._live
+        tool = live.latest.state.pose[:3] if live.latest and live.mode == "guiding" else ()
+        self._ball.visible = bool(tool) or (bool(self._pointer) and live.mode == "gripping")
+        if not self._ball.visible:
+            self._pointer = ()
+        if tool:
+            self._ball.position = np.round(tool, 4)
+        self._spring.show(np.array([tool, self._pointer]) if tool and self._pointer else None)
+        if tool and self._pointer:
+            self._puller.give(partial(live.arm.operator, "pull", pose=self._pointer, duration=_PULL))
+
+    def _drag(self, event: Any) -> None:
+        self._pointer = tuple(np.clip(event.end_position, -5, 5).tolist())
+        if event.phase == "end":
+            self._puller.give(partial(self._live.arm.operator, "pull", pose=self._pointer, duration=_LET_GO))
+            self._pointer = ()

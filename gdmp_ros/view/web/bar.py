@@ -1,0 +1,76 @@
+"""The bar above the page, of which bar.html is the browser's half: the mode, the last answer, and Stop.
+
+It has a socket of its own, so that Stop waits behind no drawing. Each report that it is sent, the browser's main thread
+answers. A page that answers none could not send a Stop either, and counts as gone.
+"""
+
+import asyncio
+import json
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+
+from websockets.asyncio.server import ServerConnection
+from websockets.exceptions import ConnectionClosed
+
+_PERIOD = 0.1  # from an answer to the next report [s]
+
+
+@dataclass
+class Report:
+    """All of it is shown as text. Without an `arm` there is no Stop."""
+
+    arm: str = ""  # what is being driven
+    mode: str = "starting"
+    reason: str = ""
+    answer: str = ""  # to the last command
+    failed: bool = False
+    answers: int = 0  # counts them, so that one that was dismissed shows again when it is repeated
+
+
+class Bar:
+    """`stop`, and `first_page` when one opens with no other open, are called in the server's thread."""
+
+    def __init__(self) -> None:
+        self.report = Report()
+        self.stop: Callable[[], None] = lambda: None
+        self.first_page: Callable[[], None] = lambda: None
+        self._heard: dict[str, float] = {}
+
+    @property
+    def any_page(self) -> bool:
+        return bool(self._heard)
+
+    def silence(self, page: str) -> float:
+        """For how long that page has not answered [s]; without end if it is closed."""
+        return time.monotonic() - self._heard.get(page, -float("inf"))
+
+    def say(self, answer: str, failed: bool = False) -> None:
+        self.report.answer, self.report.failed = answer, failed
+        self.report.answers += 1
+
+    async def serve(self, connection: ServerConnection, page: str) -> None:
+        if not self.any_page:
+            self.first_page()
+        answered = asyncio.Event()
+        reporter = asyncio.create_task(self._report(connection, answered))
+        try:
+            with suppress(ConnectionClosed):
+                async for word in connection:
+                    if word == "stop":
+                        self.stop()
+                    else:
+                        self._heard[page] = time.monotonic()
+                        answered.set()
+        finally:
+            reporter.cancel()
+            self._heard.pop(page, None)
+
+    async def _report(self, connection: ServerConnection, answered: asyncio.Event) -> None:
+        with suppress(ConnectionClosed):
+            while True:
+                answered.clear()
+                await connection.send(json.dumps(asdict(self.report)))
+                await answered.wait()
+                await asyncio.sleep(_PERIOD)
