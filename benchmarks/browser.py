@@ -18,6 +18,8 @@ _ARROW = 0.12  # from a handle's centre to a point on its arrow's head [m]
 # No name resolves, so nothing can leave this computer, and WebGL runs without a graphics card.
 _FLAGS = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--disable-gpu", "--enable-unsafe-swiftshader"]
 
+_SKIP_DRAWING = """for (const call of ["drawArrays", "drawElements", "drawArraysInstanced", "drawElementsInstanced"])
+    WebGL2RenderingContext.prototype[call] = () => {};"""
 # viser keeps its three.js objects in a global, for its own tests.
 _ON_SCREEN = """([x, y, z]) => {
     const { camera, canvas, nodeRefFromName } = window.__viserMutable;
@@ -54,7 +56,10 @@ def chromium() -> Iterator[Any]:
 
 
 class Page:
-    """`errors` collects the console's, and `addresses` all that was asked for. `detail` is of the 3-D view, 0 to 1."""
+    """`errors` collects the console's, and `addresses` all that was asked for.
+
+    `detail` is the 3-D view's resolution, up to 1. With none, all runs but what a graphics card would do.
+    """
 
     def __init__(self, browser: Any, link: str, size: tuple[int, int] = LAPTOP, detail: float = 1.0) -> None:
         self.tab = tab = browser.new_page(viewport={"width": size[0], "height": size[1]})
@@ -65,7 +70,9 @@ class Page:
         tab.on("pageerror", lambda error: self.errors.append(str(error)))
         tab.on("request", lambda request: self.addresses.append(request.url))
         tab.on("websocket", lambda socket: self.addresses.append(socket.url))
-        tab.goto(f"{link}?fixedDpr={detail}")
+        if not detail:
+            tab.add_init_script(_SKIP_DRAWING)
+        tab.goto(f"{link}?fixedDpr={detail or 0.1}")
         tab.wait_for_selector("#legend", state="attached")
         tab.add_style_tag(content=".mantine-Notifications-root { display: none }")  # viser's, of drawing in software
 

@@ -40,7 +40,7 @@ def test_without_meshes_it_is_the_capsules_and_fingers_that_open_about_the_tool_
     assert not meshes
     for surface, (link, a, b, radius) in zip(surfaces, franka.CAPSULES, strict=False):
         exact = np.pi * radius**2 * (np.linalg.norm(np.subtract(a, b)) + 4 / 3 * radius)
-        assert surface.joint == link and volume(surface) == pytest.approx(exact, rel=0.05)
+        assert surface.joint == link and volume(surface) == pytest.approx(exact, rel=0.08)
     to_tool = np.linalg.inv(robot.tool_placement)
     left, right = ((s.vertices + 0.06 * s.slide) @ to_tool[:3, :3].T + to_tool[:3, 3] for s in surfaces[-2:])
     assert (left[:, 1].min(), right[:, 1].max()) == pytest.approx((0.03, -0.03))

@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from support import GRASP, arc, distance_to, line, picking, skill_of
+from scipy.spatial import cKDTree
+from support import GRASP, arc, distance_to, line, picking, polyline, skill_of
 
 import gdmp_ros as gdmp
 from gdmp_ros.control.states import Mode
@@ -96,3 +97,13 @@ def test_it_also_prevents_a_motion_that_was_being_planned():
     rig._core.mind_lease(1.1)
     with pytest.raises(gdmp.GdmpError, match="Stopped before"):
         rig.start(plan)
+
+
+def test_a_drawn_line_keeps_few_points_and_misses_none():
+    pytest.importorskip("viser", reason="needs the view extra; run make test")
+    from gdmp_ros.view.drawing.style import corners
+
+    there_and_back = np.vstack([arc(), arc()[:200:-1], polyline(arc()[200], arc()[0])])
+    kept = corners(there_and_back)
+    assert len(kept) < 50 and (kept[0], kept[-1]) == (0, len(there_and_back) - 1)
+    assert cKDTree(polyline(*there_and_back[kept], step=1e-4)).query(there_and_back)[0].max() < 0.00051

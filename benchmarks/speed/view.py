@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
@@ -18,9 +17,18 @@ from gdmp_ros.msg import State
 from gdmp_ros.nodes.tools.client import wait_until
 from gdmp_ros.nodes.tools.connection import Connection
 
-_ROUNDS, _SECONDS = 12, 20.0
+_ROUNDS, _SECONDS = 10, 10.0
 _DETAIL = 0.5  # viser's own choice when frames come slowly, as they do without a graphics card
 _LIFT = 0.02  # of each drag [m]
+_ROWS = (
+    "From Esc to braking [ms]",
+    "… over the client's `stop()`",
+    "From a drag of the goal to the redrawn path [ms]",
+    "… and to its duration [ms]",
+    "… over `gdmp.plan` of the same",
+    "Targets a second in guidance",
+    "`gdmp view` then, of a core",
+)
 
 # From the next move of the mouse: until a frame has been drawn with the goal elsewhere, and until its duration shows.
 _WATCH_DRAG = """() => {
@@ -85,40 +93,42 @@ def _rate(arm: Connection, skill: Skill) -> float:
     return (len(targets) - 1) / (unpack(targets[-1], 7)[0] - unpack(targets[0], 7)[0]) * 1e9
 
 
-def _row(name: str, ours: Any, peer: Any) -> list[str]:
-    spans = [f"{np.median(times) * 1e3:.0f} ({np.max(times) * 1e3:.0f})" for times in (ours, peer)]
-    return [name, *spans, f"{np.median(ours) / np.median(peer):.1f}"]
+def _spread(times: Any) -> str:
+    return f"{np.median(times) * 1e3:.0f} ({np.max(times) * 1e3:.0f})"
+
+
+def _column(arm: Connection, skill: Skill, detail: float) -> list[str]:
+    """With a page open. The peers of its Stop and of its drags are measured beside them."""
+    with browser.view("--namespace", "bench") as (process, link), browser.chromium() as chromium:
+        page = browser.Page(chromium, link, detail=detail)
+        page.await_text("doctor", "Doctor:")
+        page.open_tab("Play")
+        (drawn, planned), plans = np.transpose(_drags(page)), _plans(skill)
+        before, began = usage(process.pid)[0], time.monotonic()
+        rate = _rate(arm, skill)
+        share = (usage(process.pid)[0] - before) / (time.monotonic() - began)
+        states, stops = arm.link.listen(State, "state"), (lambda: page.tab.keyboard.press("Escape"), arm.stop)
+        key, call = np.transpose([[_until_braking(arm, states, stop) for stop in stops] for _ in range(_ROUNDS)])
+        arm.link.stop_listening()
+    return [
+        _spread(key),
+        f"{np.median(key) / np.median(call):.1f}",
+        _spread(drawn),
+        _spread(planned),
+        f"{np.median(planned) / np.median(plans):.1f}",
+        f"{rate:.1f}",
+        f"{share:.0%}",
+    ]
 
 
 def measure() -> str:
     if browser.CHROMIUM is None:
         return "Not measured: Chromium is not on the PATH."
-    with ExitStack() as stack:
-        stack.enter_context(running_nodes("mock", True, {}))
-        arm = stack.enter_context(connect("bench"))
+    with running_nodes("mock", True, {"player_timeout": 5.0}), connect("bench") as arm:
         with arm.recording():
             arm.operator("demonstrate")
         skill = arm.fit("sweep")
-        closed, plans = _rate(arm, skill), _plans(skill)
-
-        process, link = stack.enter_context(browser.view("--namespace", "bench"))
-        page = browser.Page(stack.enter_context(browser.chromium()), link, detail=_DETAIL)
-        page.await_text("doctor", "Doctor:")
-        page.open_tab("Play")
-        drawn, planned = np.transpose(_drags(page))
-
-        before, began = usage(process.pid)[0], time.monotonic()
-        opened = _rate(arm, skill)
-        share = (usage(process.pid)[0] - before) / (time.monotonic() - began)
-        states, stops = arm.link.listen(State, "state"), (lambda: page.tab.keyboard.press("Escape"), arm.stop)
-        key, call = np.transpose([[_until_braking(arm, states, stop) for stop in stops] for _ in range(_ROUNDS)])
-    rows = [
-        _row("From Stop to braking", key, call),
-        _row("From a drag of the goal to the redrawn path", drawn, plans),
-        _row("… and to its duration", planned, plans),
-    ]
-    return (
-        f"{table(['Median (worst) [ms]', 'The page', 'From Python', 'Ratio'], rows)}\n\n"
-        f"Targets a second in guidance: {opened:.1f} with the page open, and {closed:.1f} without it. "
-        f"`gdmp view` then takes {share:.0%} of a core."
-    )
+        closed = _rate(arm, skill)
+        columns = [_column(arm, skill, detail) for detail in (0.0, _DETAIL)]
+    header = ["Median (worst)", "Rasterising left out", "Rasterised in software"]
+    return f"{table(header, zip(_ROWS, *columns, strict=True))}\n\nWith no page: {closed:.1f} targets a second."

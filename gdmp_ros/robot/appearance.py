@@ -106,8 +106,8 @@ def _outline(shape: Any) -> Array:
         return np.array(list(product((-1, 1), repeat=3))) * shape.halfSide
     if isinstance(shape, coal.ConvexBase):
         return np.array(shape.points())
-    rises = [0.0] if isinstance(shape, coal.Cylinder) else np.linspace(0, 1.45, 6)
-    turn, rise = (grid.ravel() for grid in np.meshgrid(np.arange(20) * np.pi / 10, rises))
+    rises = [0.0] if isinstance(shape, coal.Cylinder) else np.linspace(0, 1.3, 4)
+    turn, rise = (grid.ravel() for grid in np.meshgrid(np.arange(16) * np.pi / 8, rises))
     cap = shape.radius * np.column_stack([np.cos(turn) * np.cos(rise), np.sin(turn) * np.cos(rise), np.sin(rise)])
     cap[:, 2] += getattr(shape, "halfLength", 0.0)
     return np.vstack([cap, -cap])

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from gdmp_ros.nodes.tools.connection import Connection
     from gdmp_ros.nodes.tools.watch import Sample, Watch
 
-_POLL_FRAMES, _PLOT_FRAMES = 20, 4  # the nodes are asked once a second, and the plots are drawn five times
+_POLL_FRAMES, _PLOT_FRAMES = 20, 4  # the nodes are asked once a second, and moving plots are drawn five times
 _MOVED = 0.02  # of any joint, after which a plan no longer begins where the arm is [rad]
 _LEGEND = {
     "path": style.PATH,
@@ -102,7 +102,7 @@ class LivePage:
             return
         if self._frames % _POLL_FRAMES == 1:
             self._poller.give(self._poll)
-        if self._frames % _PLOT_FRAMES == 0:
+        if self._frames % (_POLL_FRAMES if live.free() else _PLOT_FRAMES) == 0:
             self._plots.draw()
         if (path := live.watch.new_path()) is not None:
             self._run.show_path(path)

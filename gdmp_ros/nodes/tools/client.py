@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from itertools import count
 from typing import Any
 
 import rclpy
@@ -23,6 +24,7 @@ from gdmp_ros.nodes.common.transport import start_node
 from gdmp_ros.nodes.common.waiting import ThreadSafeActionClient, call, holds_within
 
 SECOND_CHANCE = 5.0  # a process whose first announcement was missed repeats it after 3 s [s]
+_NUMBERS = count()  # tell the clients of one process apart
 
 
 def wait_until(condition: Callable[[], Any], patience: float, what: str) -> None:
@@ -34,7 +36,7 @@ class Client:
     def __init__(self, namespace: str, name: str = "client") -> None:
         self._context = rclpy.Context()
         options = {"namespace": absolute_namespace(namespace), "start_parameter_services": False}
-        make = partial(rclpy.create_node, f"{name}_{os.getpid()}", context=self._context, **options)
+        make = partial(rclpy.create_node, f"{name}_{os.getpid()}_{next(_NUMBERS)}", context=self._context, **options)
         self.node = start_node(make, [], self._context)
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)

@@ -10,7 +10,7 @@ from gdmp_ros.geometry.scene import Scene
 from gdmp_ros.sim.settings import CUBE_EDGE
 from gdmp_ros.view.drawing.style import GRID, RECORDING, REFUSED, SOLID, TABLE, wxyz
 
-_REACH = 1.0  # an endless table is drawn this far each way, in squares of a tenth of it [m]
+_REACH = 1.0  # an endless table is drawn this far each way, in squares of a fifth of it [m]
 
 
 class WorkcellDrawing:
@@ -31,7 +31,7 @@ class WorkcellDrawing:
         balls = [(ball, SOLID) for ball in solids.spheres] + [(ball, REFUSED) for ball in obstacles]
         for number, (ball, colour) in enumerate(balls):
             name = f"/solids/sphere{number}"
-            scene.add_icosphere(name, ball.radius, colour, opacity=0.6, position=ball.center)
+            scene.add_icosphere(name, ball.radius, colour, subdivisions=2, opacity=0.6, position=ball.center)
             self._label(name, ball.name)
 
     def show_cube(self, pose: Sequence[float]) -> None:
@@ -44,7 +44,7 @@ class WorkcellDrawing:
     def _add_floor(self, table: float | None) -> None:
         """A grid, which a table fills. viser's own grid is slow to draw without a graphics card."""
         height = table or 0.0
-        along = np.array([[(-_REACH, y, height), (_REACH, y, height)] for y in np.linspace(-_REACH, _REACH, 21)])
+        along = np.array([[(-_REACH, y, height), (_REACH, y, height)] for y in np.linspace(-_REACH, _REACH, 11)])
         lines = np.concatenate([along, along[..., [1, 0, 2]]])
         self._scene.add_line_segments("/solids/grid", lines, GRID, thickness=1, thickness_units="screen")
         if table is not None:

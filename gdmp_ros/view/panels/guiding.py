@@ -65,7 +65,9 @@ class MouseHand:
     def __init__(self, live: Live) -> None:
         self._live, self._puller = live, Newest(live.loop.complain)
         self._pointer: tuple[float, ...] = ()
-        self._ball = live.server.scene.add_icosphere("/hand", 0.045, RECORDING, opacity=0.6, visible=False)
+        self._ball = live.server.scene.add_icosphere(
+            "/hand", 0.045, RECORDING, subdivisions=2, opacity=0.6, visible=False
+        )
         self._ball.on_drag(live.loop.handler(self._drag))
         self._spring = Line(live.server.scene, "/spring", RECORDING, 2)
 

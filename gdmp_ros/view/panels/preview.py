@@ -40,6 +40,7 @@ class PreviewPanel:
         self._asked = 0  # counts the plans that were asked for, so that an outdated one is known
         self._place, self._pose = GOAL, np.zeros(7)  # the one that has the handle
         self._unturned = np.zeros(4)  # its orientation before a drag, as each begins with the handle in base axes
+        self._last = ""  # the latest result, which is all that there is to show while a drag outruns the plans
         self._enabled, self._dragging = True, False
 
         gui, on = server.gui, loop.handler
@@ -64,7 +65,7 @@ class PreviewPanel:
 
     def open(self, name: str, skill: Skill) -> None:
         self._place, self._scaling.value, self._reverse.value = GOAL, "blend", False
-        self._handle.disable_rotations = not skill.has_orientation
+        self._handle.disable_rotations, self._last = not skill.has_orientation, ""
         if self.draft is None or self.draft.skill is not skill:
             self._paths.recording.show(None)
             self._reader.give(lambda: self._loop.post(partial(self._show_recording, skill, recording_of(skill))))
@@ -140,7 +141,7 @@ class PreviewPanel:
         if before is None or (before.skill, before.added, before.reverse) != (draft.skill, draft.added, draft.reverse):
             self._paths.mark_places(draft)
             self._places.options = list(draft.places())
-        self._withdraw("Planning…" if self._enabled else "The preview comes back when the arm is idle.")
+        self._withdraw(f"Planning… {self._last}" if self._enabled else "The preview comes back when the arm is idle.")
         if not self._dragging:
             self._place_handle(draft)
         asked = self._asked
@@ -179,6 +180,7 @@ class PreviewPanel:
         self._tell(text.paragraph(why, text.FAINT))
 
     def _show(self, asked: int, draft: Draft, preview: Preview, ghost_runs: bool) -> None:
+        self._last = "Just before: refused." if preview.refusal else f"Just before: {preview.duration:.2f} s."
         if asked != self._asked:
             return
         self._paths.show_preview(preview, self.detours)
