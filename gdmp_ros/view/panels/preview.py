@@ -1,5 +1,6 @@
 """Move a skill's places, and see what would be played: the path at once, and then its plan, which a ghost runs."""
 
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -22,6 +23,8 @@ from gdmp_ros.view.panels import text
 from gdmp_ros.view.panels.ghost import Ghost
 from gdmp_ros.view.threads import Loop, Newest, message_of
 
+_REST = 0.15  # of a drag, before it is planned: the path's redrawing then has the processor first [s]
+
 
 class PreviewPanel:
     """`cleared` is the draft whose plan is on show, and None while there is none. It alone may be played.
@@ -35,12 +38,12 @@ class PreviewPanel:
         self.draft: Draft | None = None
         self.cleared: Draft | None = None
         self.detours = False
-        self._loop, self._plan = loop, plan
+        self._loop, self._plan, self._flush = loop, plan, server.flush
         self._planner, self._reader = Newest(loop.complain), Newest(loop.complain)
         self._asked = 0  # counts the plans that were asked for, so that an outdated one is known
         self._place, self._pose = GOAL, np.zeros(7)  # the one that has the handle
         self._unturned = np.zeros(4)  # its orientation before a drag, as each begins with the handle in base axes
-        self._last = ""  # the latest result, which is all that there is to show while a drag outruns the plans
+        self._last = ""  # the latest result, to show while a drag goes on
         self._enabled, self._dragging = True, False
 
         gui, on = server.gui, loop.handler
@@ -152,7 +155,12 @@ class PreviewPanel:
             self._show(asked, draft, Preview(refusal=str(error)), ghost_runs)
             return
 
+        self._flush()
+
         def plan() -> None:
+            time.sleep(_REST if self._dragging else 0.0)
+            if asked != self._asked:
+                return
             try:
                 preview = self._plan(draft)
             except Exception as error:
