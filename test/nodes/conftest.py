@@ -1,9 +1,13 @@
 import os
 from contextlib import ExitStack
+from unittest.mock import patch
 
 import pytest
 
 PRIVATE = os.environ.get("GDMP_PRIVATE_DOMAIN", "none") == os.environ.get("ROS_DOMAIN_ID")
+ANNOUNCING = """<discovery_config>
+  <leaseAnnouncement><sec>0</sec><nanosec>300000000</nanosec></leaseAnnouncement>
+</discovery_config>"""
 
 
 class Absent(pytest.File):
@@ -18,6 +22,26 @@ def skip():
 def pytest_pycollect_makemodule(module_path, parent):
     """Outside a private domain these tests could reach a robot, so they are not even imported."""
     return None if PRIVATE else Absent.from_parent(parent, path=module_path)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def discovery(request, tmp_path_factory):
+    """Fast DDS often misses a new process until its next announcement, 3 s later. Here those come every 0.3 s.
+
+    The rest is the shipped profile. In a module with SHIPPED_DISCOVERY the nodes choose their transport themselves.
+    """
+    if not PRIVATE or getattr(request.module, "SHIPPED_DISCOVERY", False):
+        yield
+        return
+    from rclpy import get_rmw_implementation_identifier
+
+    from gdmp_ros.nodes.bringup.presets import config_directory
+    from gdmp_ros.nodes.common.transport import PROFILE, without_shared_memory
+
+    folder, shipped = tmp_path_factory.mktemp("dds"), (config_directory() / PROFILE).read_text()
+    (folder / PROFILE).write_text(shipped.replace("<builtin>", f"<builtin>{ANNOUNCING}"))
+    with patch.dict(os.environ, without_shared_memory(os.environ, get_rmw_implementation_identifier(), folder)):
+        yield
 
 
 @pytest.fixture

@@ -22,6 +22,6 @@ def test_calibrate_can_be_stopped_and_stores_only_what_it_says(start):
     answer = system.call(Calibrate, "calibrate", skill="arc", speed=0.5)
     assert "The model fits within" in answer.message and answer.residual > 0 and file.exists() == answer.stored
     assert not answer.stored or CalibrationFile(file).load().residual == answer.residual < answer.previous_residual
-    result = system.play(skill="hop", speed=0.5)
+    result = system.play(skill="arc", reverse=True, speed=0.5)
     assert result.success and "not used" not in result.message, result.message
     assert 0 < result.max_path_error < 0.05 and result.max_path_angle_error > 0 and result.max_joint_speed > 0.05

@@ -29,6 +29,8 @@ from gdmp_ros.nodes.common.slots import LATCHED, Slot
 from gdmp_ros.nodes.tools.client import Client
 from gdmp_ros.srv import Fit, Guide, SetGoal, SetSpeed
 
+SHIPPED_DISCOVERY = True
+
 
 def test_play_reports_progress_and_publishes_the_posture(system):
     feedback, postures = [], system.client.listen(JointState, "target_joint")

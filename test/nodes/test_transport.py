@@ -13,6 +13,7 @@ from gdmp_ros.formats.cdr import JointPacker
 from gdmp_ros.nodes.bringup.presets import config_directory
 from gdmp_ros.nodes.common.transport import without_shared_memory
 
+SHIPPED_DISCOVERY = True
 FAST = "rmw_fastrtps_cpp"
 LOCAL = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
 needs_fast_dds = pytest.mark.skipif("fastrtps" not in get_rmw_implementation_identifier(), reason="needs Fast DDS")
