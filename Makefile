@@ -11,11 +11,12 @@ override RECORDING := $(value RECORDING)
 export RECORDING
 VIEWING := $(filter-out 0,$(VIEW))
 
-.PHONY: help setup demo test lint bench $(STUDIES)
+.PHONY: help setup demo test test-all lint bench $(STUDIES)
 
 help:
 	@echo 'make demo [RECORDING=file]  teach, play, guide, pick and place on the mock arm; results in out/demo'
-	@echo 'make test [TESTS=arguments] run the tests'
+	@echo 'make test [TESTS=arguments] run the tests, with a covering subset of each sweep'
+	@echo 'make test-all [TESTS=…]     run the tests, with every case of each sweep'
 	@echo 'make lint                   run ruff and mypy'
 	@echo 'make bench [BENCH=names]    run the benchmarks'
 	@echo 'make setup                  install and build everything, and run nothing'
@@ -28,11 +29,12 @@ demo:
 	@$(ROS_ENV) $(if $(VIEWING),--with view) $(PRIVATE) \
 		python -m gdmp_ros.nodes.tools.demo --out out/demo $(if $(VIEWING),--view) $${RECORDING:+"$$RECORDING"}
 
-test:
+test-all: PYTEST += -m ''
+test test-all:
 ifdef TESTS
 	$(PYTEST) $(TESTS)
 else
-	$(PYTEST) -q -n 2 --dist loadgroup test
+	$(PYTEST) -q -n 3 --dist loadgroup test
 endif
 
 lint:

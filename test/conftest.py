@@ -8,12 +8,22 @@ import pytest
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
+def _is_live(item):
+    return item.path.parent.name in ("nodes", "launch")
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The live tests share a ROS domain, so one worker takes them in turn while the other begins on the library."""
+    """The live tests share a ROS domain, so one worker takes them in turn while the others begin on the library."""
     for item in items:
-        if item.path.parent.name in ("nodes", "launch"):
+        if _is_live(item):
             item.add_marker(pytest.mark.xdist_group("live"))
+
+
+def pytest_runtest_setup(item):
+    """The library's workers give way to the live tests, and fill the time for which those wait."""
+    if "PYTEST_XDIST_WORKER" in os.environ and not _is_live(item):
+        os.nice(max(5 - os.nice(0), 0))
 
 
 def pytest_collection_finish():

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 from support import DOWN, arc, dense, distance_to, line, random_recording, skill_of, use_of
+from sweeps import sweep
 
 import gdmp_ros as gdmp
 
@@ -58,7 +59,7 @@ def test_a_bad_goal_is_refused(goal):
         gdmp.adapt(line().path, goal=goal)
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", sweep(range(20), keep=range(8)))
 def test_obstacles_are_cleared_or_the_way_is_called_blocked(seed):
     rng, path = np.random.default_rng(seed), gdmp.fit(random_recording(seed)).path
     places = path.pose(rng.uniform(0.2, 0.8, 2) * path.length)[:, :3] + rng.normal(0, 0.01, (2, 3))

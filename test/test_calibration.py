@@ -13,6 +13,8 @@ from gdmp_ros.control.states import Mode
 from gdmp_ros.planning.request import Request
 from gdmp_ros.supervision.calibrating import plan_calibration
 
+pytestmark = pytest.mark.xdist_group("calibrated")  # one calibration serves this file and test_following.py
+
 HEAVY = {"mock__mass_scale": 1.15}
 COULOMB = [0.273, 0.436, 0.320, 0.640, 0.420, 0.152, 0.282]  # Gaz et al. (2019) [Nm]
 

@@ -8,6 +8,7 @@ import pytest
 from judge import LIMIT_SETS, worst_ratio
 from scipy.spatial.transform import Rotation
 from support import CARTESIAN, DOWN, GRASP, RELEASE, arc, pick_and_place, picking, polyline, use_of, worst_use
+from sweeps import crossed
 
 import gdmp_ros as gdmp
 from gdmp_ros.cli.main import main
@@ -143,8 +144,7 @@ def positions(table):
     return np.column_stack([table[axis] for axis in "xyz"])
 
 
-@pytest.mark.parametrize("limits", LIMIT_SETS)
-@pytest.mark.parametrize("case", ["taught", "via, reversed", "part"])
+@pytest.mark.parametrize(("case", "limits"), crossed(["taught", "via, reversed", "part"], LIMIT_SETS))
 def test_plans_pass_the_judges_and_rest_at_each_event(run, second_judge, limits, case):
     grasp, release = (event.s for event in picking().events)
     options, stops = {

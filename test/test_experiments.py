@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from sweeps import sweep
 
 from benchmarks.baselines.guided import ReversibleDmp
 from benchmarks.experiments import stop_at_point
@@ -11,13 +12,15 @@ from benchmarks.guiding import cos_theta_rms, s_dot_rmsd
 from benchmarks.insertion import PAUSE, Trial, teach
 from gdmp_ros.control.settings import DT
 
+pytestmark = pytest.mark.xdist_group("experiments")  # the lesson is taught once
+
 
 @pytest.fixture(scope="module")
 def lesson():
     return teach()
 
 
-@pytest.mark.parametrize("hole", range(4))
+@pytest.mark.parametrize("hole", sweep(range(4), keep=[0, 3]))
 def test_the_tool_comes_to_rest_within_a_millimetre_of_each_hole(lesson, hole):
     assert lesson.skill.report.pause_time > PAUSE
     assert Trial(lesson, None, lesson.holes[hole]).insert().miss < 0.001

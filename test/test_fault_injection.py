@@ -13,9 +13,12 @@ import numpy as np
 import pytest
 from stacks import REAL, rig_of
 from support import HOME, arc, skill_of
+from sweeps import crossed, sweep
 
 from gdmp_ros.control.states import Mode
 from gdmp_ros.planning.request import Request
+
+pytestmark = pytest.mark.xdist_group("faults")  # the moments of each undisturbed run are found once
 
 FAULTS = ["frozen", "contact", "silent pose", "silent wrench", "pause", "speed", "stop"]
 STATES = ["approaching", "playing", "settling", "taring", "guiding", "paused", "stopping"]
@@ -163,10 +166,12 @@ def run_one(preset, feedback, state, faults, seed):
     return machine.outcome.success
 
 
-def run_many(preset, feedback, state, count, seed):
+def run_many(preset, feedback, state, numbers, seed):
+    """The runs' first faults take turns, so seven runs in a row have each of them."""
     rng, ends = np.random.default_rng(seed), Counter()
-    for number in range(count):
-        faults = [FAULTS[(seed + number) % len(FAULTS)], *rng.choice(FAULTS, rng.integers(2)).tolist()]
+    further = [rng.choice(FAULTS, rng.integers(2)).tolist() for _ in range(numbers.stop)]
+    for number in numbers:
+        faults = [FAULTS[(seed + number) % len(FAULTS)], *further[number]]
         try:
             ends[run_one(preset, feedback, state, faults, [seed, number])] += 1
         except AssertionError as error:
@@ -174,14 +179,14 @@ def run_many(preset, feedback, state, count, seed):
     assert ends[False], "no fault had any effect"
 
 
+@pytest.mark.parametrize("numbers", sweep([range(21), range(21, 98)], keep=[range(21)]), ids=str)
 @pytest.mark.parametrize("state", STATES)
 @pytest.mark.parametrize("feedback", [(1, 1), (4, 33), (33, 33)], ids=["1 kHz", "250 and 30 Hz", "30 Hz"])
-def test_on_a_point_mass(feedback, state):
+def test_on_a_point_mass(feedback, state, numbers):
     """3 x 7 x 98 = 2,058 runs."""
-    run_many("mock", feedback, state, 98, 100 * STATES.index(state) + feedback[0])
+    run_many("mock", feedback, state, numbers, 100 * STATES.index(state) + feedback[0])
 
 
-@pytest.mark.parametrize("preset", REAL)
-def test_on_the_mock_of_each_stack(preset):
-    for number, state in enumerate(STATES):
-        run_many(preset, None, state, 4, 10 * REAL.index(preset) + 4 * number)
+@pytest.mark.parametrize(("preset", "state"), crossed(REAL, STATES))
+def test_on_the_mock_of_each_stack(preset, state):
+    run_many(preset, None, state, range(4), 10 * REAL.index(preset) + 4 * STATES.index(state))

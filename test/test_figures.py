@@ -7,6 +7,8 @@ from PIL import Image
 from benchmarks import animation, common, figures
 from gdmp_ros import load_robot
 
+pytestmark = pytest.mark.xdist_group("figures")  # the shots are taken once
+
 
 @pytest.fixture(scope="module")
 def shots():

@@ -6,6 +6,7 @@ from demonstrations import at_hand
 from scipy.spatial.transform import Rotation
 from stacks import calibrated_rig, calibration_of, rig_of, start_of, strayed
 from support import HOME, RATED, arc, distance_to, polyline, skill_of
+from sweeps import crossed, sweep
 from table import Table
 
 import gdmp_ros as gdmp
@@ -13,6 +14,8 @@ from gdmp_ros.control.states import Mode
 from gdmp_ros.control.trace import Trace, Tracer
 from gdmp_ros.planning.request import Request
 from gdmp_ros.sim.operator import Push
+
+pytestmark = pytest.mark.xdist_group("calibrated")  # one calibration serves this file and test_calibration.py
 
 HEAVY = {"mock__mass_scale": 1.15}
 NAMES = at_hand("paper", "pouring", "guided_pick_place", "simulated_pick_place")
@@ -38,7 +41,7 @@ def test_calibrated_it_follows_within_a_millimetre_at_full_speed(taught, name):
     assert run.plan.duration < 1.15 * gdmp.plan(taught(name).path).duration
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", sweep(NAMES, keep=["guided_pick_place", "simulated_pick_place"]))
 def test_not_calibrated_it_follows_within_5_mm_and_better_than_unshaped(taught, name):
     shaped, unshaped = (
         Played(rig_of("crisp", speed=1.0, q=start_of(taught(name), "crisp"), **HEAVY, **changes), taught(name))
@@ -109,8 +112,9 @@ def guided_along(way, calibrated=True, **changes):
 WAYS = [(1, 0, 0), (0, 1, 0), (0.6, 0, -0.8), (0.6, -0.64, -0.48)]
 
 
-@pytest.mark.parametrize("friction", ["sticking", "fading"])
-@pytest.mark.parametrize("way", WAYS, ids=str)
+@pytest.mark.parametrize(
+    ("way", "friction"), crossed(WAYS, ["sticking", "fading"], hardest=[(WAYS[2], "fading")]), ids=str
+)
 def test_a_steady_4_n_guides_at_half_the_laws_speed_and_a_released_arm_stays(way, friction):
     rig, _ = guided_along(way, calibrated=friction == "sticking", mock__friction=friction)
     law = (4 - rig.machine.settings.wrench.dead_band) / rig.machine.settings.guide.damping

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from stacks import PRESETS, REAL, rig_of, start_of
 from support import HOME, arc, line, polyline, pose_steps, skill_of
+from sweeps import crossed, sweep
 from table import Table
 
 import gdmp_ros as gdmp
@@ -15,6 +16,7 @@ from gdmp_ros.planning.request import Request
 from gdmp_ros.sim.operator import Hand, Push, hold
 
 TABLE = Table(0.2)
+SPEEDS = [1.0, 0.5, 0.25]
 INTO_THE_TABLE = {
     "down": polyline(HOME, [0.5, 0, 0.45], [0.5, 0, -0.05]),
     "slanting": polyline(HOME, [0.45, -0.2, 0.3], [0.5, 0.3, 0.1]),
@@ -47,8 +49,13 @@ def hit_the_table(rig, way):
     assert_stays_put(rig)
 
 
-@pytest.mark.parametrize("speed", [0.25, 0.5, 1.0])
-@pytest.mark.parametrize(("preset", "way"), [*((preset, "down") for preset in PRESETS), ("crisp", "slanting")])
+@pytest.mark.parametrize(
+    ("preset", "way", "speed"),
+    [
+        *crossed(PRESETS, ["down"], SPEEDS, hardest=[("multipanda", "down", 1.0), ("mayr", "down", 0.25)]),
+        *crossed(["crisp"], ["slanting"], SPEEDS),
+    ],
+)
 def test_a_second_after_touching_a_table_the_arm_presses_with_under_5_n(preset, way, speed):
     rig = rig_of(preset, reflexes=False, speed=speed)
     hit_the_table(rig, way)
@@ -78,8 +85,7 @@ def test_a_goal_just_under_the_table_is_no_success_and_no_lasting_press():
     assert not rig.machine.outcome.success and rig.run(0.5, table).load[:, 2].max() < 1.5
 
 
-@pytest.mark.parametrize("preset", PRESETS)
-@pytest.mark.parametrize("speed", [0.25, 1.0])
+@pytest.mark.parametrize(("preset", "speed"), crossed(PRESETS, [0.25, 1.0]))
 def test_a_frozen_arm_ends_the_run_and_gets_both_targets(preset, speed):
     rig = rig_of(preset, speed=speed)
     rig.play(skill_of(arc()), Request())
@@ -133,7 +139,7 @@ def test_a_hand_that_holds_the_arm_is_not_pulled_at_afterwards(joints):
     assert_stays_put(rig)
 
 
-@pytest.mark.parametrize("kilograms", [0.2, 0.35, 0.6, 1.0, 1.6])
+@pytest.mark.parametrize("kilograms", sweep([0.2, 0.35, 0.6, 1.0, 1.6], keep=[0.2, 0.35, 1.6]))
 @pytest.mark.parametrize(("joints", "sinks"), [("ideal", 0.001), ("nominal", 0.002)])
 def test_a_payload_keeps_the_offset_that_holds_it(kilograms, joints, sinks):
     """Friction of 4 N can hide as much of the load, which is 2 mm."""

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from stacks import REAL, rig_of
 from support import CARTESIAN, HOME, polyline, skill_of, worst_use
+from sweeps import crossed, sweep
 
 import gdmp_ros as gdmp
 from benchmarks import placements
@@ -18,6 +19,8 @@ from gdmp_ros.planning.request import Request
 from gdmp_ros.sim.gripping.cube import PICK, PLACE
 from gdmp_ros.sim.operator import Hand, Push, Steer, patience
 from gdmp_ros.sim.world import World, box
+
+pytestmark = pytest.mark.xdist_group("gripping")  # the skill is taught once
 
 CUBE = np.array([*PICK, 0.02, 1, 0, 0, 0])
 
@@ -72,16 +75,16 @@ def assert_placed(rig, place=None):
     assert np.linalg.norm(rig.arm.cube[:3] - (taught().place if place is None else place)) < 0.002
 
 
-@pytest.mark.parametrize(("preset", "seed"), [("mock", 0), ("mock", 1), ("crisp", 2)])
+@pytest.mark.parametrize(("preset", "seed"), sweep([("mock", 0), ("mock", 1), ("crisp", 2)], keep=[("crisp", 2)]))
 def test_a_moved_cube_is_set_down_where_it_was_taught(preset, seed):
     """make bench BENCH=placements runs fifty for each."""
     replay = placements.replay(seed, preset)
     assert replay.success and replay.placing < 0.002 and replay.resting < 0.0005, replay
 
 
-@pytest.mark.parametrize("preset", [preset for preset in REAL if preset != "crisp"])
-def test_each_preset_picks_and_places(preset):
-    assert_placed(playing(cell(preset)))
+@pytest.mark.parametrize(("preset", "speed"), crossed([preset for preset in REAL if preset != "crisp"], [0.5, 0.25]))
+def test_each_preset_picks_and_places(preset, speed):
+    assert_placed(playing(cell(preset, speed=speed)))
 
 
 def test_the_intended_motion_keeps_its_limits_and_the_target_streams_through_the_events():
@@ -157,7 +160,7 @@ def test_a_gripper_that_never_answers_the_release_ends_the_run_with_the_cube_hel
     assert len(rig.finish().t) < 1500 and "no answer in 1 s" in str(failure(rig)) and holds_the_cube(rig)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", sweep(range(6), keep=[0, 1, 3, 4]))
 def test_a_run_that_is_stopped_anywhere_is_resumed_from_its_s(seed):
     rig, random = playing(cell()), np.random.default_rng(seed)
     rig.run(0.7 * seed + random.uniform(0.05, 0.7), until=lambda: rig.machine.mode is Mode.SETTLING)

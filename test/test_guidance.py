@@ -8,6 +8,7 @@ from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 from stacks import start_of
 from support import CARTESIAN, DOWN, HOME, RATED, arc, distance_to, line, polyline, pose_steps, skill_of, worst_use
+from sweeps import sweep
 
 import gdmp_ros as gdmp
 from gdmp_ros.control.guiding.guidance import Guidance
@@ -23,6 +24,7 @@ from gdmp_ros.sim.settings import MockSettings
 from gdmp_ros.timing.planner import make_problem
 
 STIFFNESS = GuideSettings.stiffness
+NEAREST_THE_LIMITS = ["paper", "letter_o", "sign_flips", "guided_pick_place", "simulated_loops"]
 FRICTIONLESS = MockSettings(joints="ideal")  # friction leaves a guided arm up to 2 mm from its target
 
 
@@ -92,14 +94,14 @@ def test_a_sideways_push_meets_the_set_stiffness(stiffness):
     assert run.pose[-1, :3] == pytest.approx([0.45 + 2 / stiffness, 0, 0.35], abs=1e-7)
 
 
-@pytest.mark.parametrize("name", MOVING)
+@pytest.mark.parametrize("name", sweep(MOVING, keep=NEAREST_THE_LIMITS))
 def test_random_forces_meet_a_passive_rail_within_the_limits(taught, name):
     for pose, _, speed, _, forces in random_runs(taught(name), 20):
         assert energy_excess(pose, speed, forces) < 1e-3
         assert worst_use(CARTESIAN, pose, rests=False) <= 1
 
 
-@pytest.mark.parametrize("name", MOVING)
+@pytest.mark.parametrize("name", sweep(MOVING, keep=NEAREST_THE_LIMITS))
 def test_under_larger_forces_the_limits_come_first(taught, name):
     for pose, *_ in random_runs(taught(name), 300):
         assert worst_use(CARTESIAN, pose, rests=False) <= 1
@@ -128,7 +130,9 @@ def test_tight_limits_hold_too():
     assert 0.5 < worst_use(limits, run.pose, rests=False) <= 1 and run.s.max() > 0.1
 
 
-@pytest.mark.parametrize("name", [*MOVING, 0, 1e-4])
+@pytest.mark.parametrize(
+    "name", sweep([*MOVING, 0, 1e-4], keep=["letter_o", "guided_pick_place", "simulated_pick_place", 0])
+)
 def test_the_operator_gets_there_and_back(taught, name):
     skill = taught(name) if name in MOVING else skill_of(polyline(HOME, HOME + [0.2, 0, 0], HOME + [0, name, 0]))
     rig = Rig(q=start_of(skill))

@@ -8,6 +8,7 @@ import pytest
 from delayed import HAND, delayed_loop
 from scipy.signal import find_peaks
 from stacks import start_of
+from sweeps import crossed, sweep
 
 from gdmp_ros import Recording, fit
 from gdmp_ros.analysis.stability import critical_delay
@@ -22,7 +23,7 @@ from gdmp_ros.sim.stacks import GAINS
 
 PLAIN = ControllerSettings()
 FILTERED = replace(GAINS, filter=0.125, max_offset=0.04, delay=0.2)
-SETTINGS = list(itertools.product([0.2, 1, 2, 4], [1.7, 7, 17, 34]))
+SETTINGS = crossed([0.2, 1, 2, 4], [1.7, 7, 17, 34], hardest=[(4, 17), (4, 34), (0.2, 34)])
 
 
 def turns(speed):
@@ -121,9 +122,10 @@ def quiet(rig, seconds, task):
 @pytest.mark.parametrize(
     ("name", "controller", "sensor_delay", "damping"),
     [
-        ("simulated_pick_place", PLAIN, 0.004, 17),
-        ("letter_o", PLAIN, 0.004, 17),
-        ("sign_flips", PLAIN, 0.004, 17),
+        *sweep(
+            [(name, PLAIN, 0.004, 17) for name in ("simulated_pick_place", "letter_o", "sign_flips")],
+            keep=[(name, PLAIN, 0.004, 17) for name in ("simulated_pick_place", "letter_o")],
+        ),
         ("openbox", FILTERED, 0.033, 42),
     ],
 )
@@ -142,10 +144,12 @@ def test_an_overshoot_that_dies_away_is_let_be(reach):
     assert log.s_dot.min() < -0.005 and abs(log.s_dot[-1]) < 0.005
 
 
-@pytest.mark.parametrize("controller", [GAINS, PLAIN], ids=["shaped", "plain"])
-@pytest.mark.parametrize(("frequency", "amplitude"), [(0.5, 0.1), (0.75, 0.06), (1, 0.01), (1, 0.06), (1.3, 0.02)])
-def test_a_hand_that_goes_to_and_fro_is_let_be(controller, frequency, amplitude):
-    rig, t = on_a_line(controller), np.arange(0, 4, DT)
+SWAYS = [(0.5, 0.1), (0.75, 0.06), (1, 0.01), (1, 0.06), (1.3, 0.02)]  # [Hz, m]
+
+
+@pytest.mark.parametrize(("shaped", "to_and_fro"), crossed([True, False], SWAYS, hardest=[(False, SWAYS[-1])]), ids=str)
+def test_a_hand_that_goes_to_and_fro_is_let_be(shaped, to_and_fro):
+    rig, t, (frequency, amplitude) = on_a_line(GAINS if shaped else PLAIN), np.arange(0, 4, DT), to_and_fro
     sway = amplitude * np.sin(2 * np.pi * frequency * t) * ease(2 * t)
     log = quiet(rig, 4, Drag(np.add(rig.arm.pose, np.outer(sway, [0, 1, 0, 0, 0, 0, 0])), HAND))
     assert np.ptp(log.s) > 0.5 * amplitude

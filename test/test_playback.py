@@ -9,6 +9,7 @@ from demonstrations import MOVING, at_hand
 from judge import LIMIT_SETS
 from stacks import start_of
 from support import CARTESIAN, HOME, RATED, arc, distance_to, line, polyline, skill_of, worst_use
+from sweeps import sweep
 
 import gdmp_ros as gdmp
 from gdmp_ros.control.playing.playback import Playback
@@ -36,7 +37,10 @@ def rows_of(playback, speeds):
 @pytest.mark.parametrize(
     ("demonstration", "name", "moments"),
     [
-        *(("paper", *case) for case in [("panda_rated", 200), ("tight_jerk", 40), ("paper_joint", 40)]),
+        *sweep(
+            [("paper", "panda_rated", 200), ("paper", "tight_jerk", 40), ("paper", "paper_joint", 40)],
+            keep=[("paper", "panda_rated", 200)],
+        ),
         *(("simulated_loops", name, 15) for name in ("panda_rated", "tight_jerk", "paper_joint")),
     ],
 )
@@ -150,7 +154,7 @@ def off_path(skill, settings, mock=None):
     return distance_to(plan.problem.path, log.measured).max()
 
 
-@pytest.mark.parametrize("name", at_hand("paper", "simulated_loops"))
+@pytest.mark.parametrize("name", sweep(at_hand("paper", "simulated_loops"), keep=["simulated_loops"]))
 @pytest.mark.parametrize(("speed", "bound"), [(0.5, 0.003), (1.0, 0.012)])
 def test_shaping_keeps_the_mock_on_the_path(taught, name, speed, bound):
     assert off_path(taught(name), replace(SHAPED, speed=speed)) < bound
@@ -172,7 +176,7 @@ def test_the_offset_is_bounded_and_within_the_torque_rate(taught, name):
     assert log.target[-1] == pytest.approx(log.intended[-1], abs=1e-12)
 
 
-@pytest.mark.parametrize("name", MOVING)
+@pytest.mark.parametrize("name", sweep(MOVING, keep=["symbol_2", "openbox", "sign_flips", "simulated_pick_place"]))
 def test_every_recording_is_approached_and_played_from_home(taught, name):
     rig = Rig()
     rig.play(taught(name), Request(reverse=name.endswith(("2", "box"))))
@@ -180,7 +184,7 @@ def test_every_recording_is_approached_and_played_from_home(taught, name):
     assert rig.machine.outcome.success, rig.machine.outcome
 
 
-@pytest.mark.parametrize("name", MOVING)
+@pytest.mark.parametrize("name", sweep(MOVING, keep=["paper", "symbol_1", "openbox", "simulated_loops"]))
 def test_without_measured_joints_the_approach_still_begins_at_the_pose(taught, name):
     workcell, now = Rig().workcell, StartState(np.array([*HOME, 1, 0, 0, 0]))
     program = PlayPlan(workcell, taught(name).path, None, Request(), now).program
@@ -296,7 +300,10 @@ def test_a_requested_timing_has_to_fit_the_set_speed():
     assert np.count_nonzero(rig.finish().s_dot) == pytest.approx(6000, abs=10)
 
 
-@pytest.mark.parametrize(("seed", "name"), list(enumerate(at_hand(*["paper"] * 8, *["simulated_loops"] * 2))))
+GOAL_MOVES = list(enumerate(at_hand(*["paper"] * 8, *["simulated_loops"] * 2)))
+
+
+@pytest.mark.parametrize(("seed", "name"), sweep(GOAL_MOVES, keep=[(4, "paper"), *GOAL_MOVES[-2:]]))
 def test_the_goal_moves_in_mid_motion_within_the_limits(taught, seed, name):
     rng, rig = np.random.default_rng(seed), Rig()
     plan = rig.play(taught(name), Request(reverse=seed % 2 == 1))

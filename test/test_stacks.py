@@ -1,6 +1,5 @@
 """The presets against the mocks of their stacks: gains, torque rate, joint range and wrench, in simulated time."""
 
-import itertools
 import math
 import re
 
@@ -9,6 +8,7 @@ import pytest
 from demonstrations import MOVING, at_hand
 from stacks import CONFIG, CRISP, REAL, STATE, put, rig_of, settings_of, start_of, strayed, succeeds
 from support import HOME, arc, distance_to, line, polyline, skill_of
+from sweeps import crossed, sweep
 
 import gdmp_ros as gdmp
 from gdmp_ros.control.states import Mode
@@ -133,8 +133,13 @@ def test_the_mock_of_crisp_does_keep_a_target_that_came_while_it_was_inactive():
 @pytest.mark.parametrize(
     ("preset", "name"),
     [
-        *itertools.product(REAL, MOVING),
-        *(("crisp at 250 Nm/s", name) for name in at_hand("paper", "pouring", "openbox", "simulated_pick_place")),
+        *crossed(
+            REAL, MOVING, hardest=[DRIFTING, ("mayr", "paper"), ("mayr", "zero_first_row"), ("mayr", "sign_flips")]
+        ),
+        *sweep(
+            [("crisp at 250 Nm/s", name) for name in at_hand("paper", "pouring", "openbox", "simulated_pick_place")],
+            keep=[("crisp at 250 Nm/s", name) for name in ("paper", "simulated_pick_place")],
+        ),
     ],
 )
 def test_every_recording_plays_at_speed_1_or_is_slowed_with_the_reason(taught, preset, name):

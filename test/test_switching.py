@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from stacks import CRISP, REAL, put, rig_of, strayed, succeeds
 from support import HOME, arc, line, polyline, skill_of
+from sweeps import crossed
 from table import Table
 
 import gdmp_ros as gdmp
@@ -15,8 +16,7 @@ from gdmp_ros.stack.switching import recover_by_hand
 # Teaching
 
 
-@pytest.mark.parametrize("friction", ["fading", "sticking"])
-@pytest.mark.parametrize("preset", REAL)
+@pytest.mark.parametrize(("preset", "friction"), crossed(REAL, ["fading", "sticking"]))
 def test_in_teaching_a_nudged_arm_comes_to_rest(preset, friction):
     rig = rig_of(preset, mock__friction=friction)
     rig.switcher.start_teaching()
