@@ -30,6 +30,9 @@ _ROWS = (
     "`gdmp view` then, of a core",
 )
 
+_WATCH_KEY = """addEventListener("keydown", ({ timeStamp }) => {
+    window.pressed = (Date.now() - performance.now() + timeStamp) / 1e3;
+}, { once: true, capture: true })"""
 # From the next move of the mouse: until a frame has been drawn with the goal elsewhere, and until its duration shows.
 _WATCH_DRAG = """() => {
     const goal = window.__viserMutable.nodeRefFromName["/places/0"], before = goal.position.z;
@@ -47,17 +50,29 @@ _WATCH_DRAG = """() => {
 }"""
 
 
-def _until_braking(arm: Connection, states: list[Any], stop: Callable[[], None]) -> float:
-    """In guidance, from before `stop` to the stamp of the first state that shows it."""
+def _until_braking(arm: Connection, states: list[Any], stop: Callable[[], float]) -> float:
+    """In guidance, from the time that `stop` gives to the stamp of the first state that shows it."""
     arm.guide("sweep", nearest=True)
     arm.operator("pull", pose=arm.skill("sweep").path.pose(0.3), duration=0.8)
     time.sleep(np.random.default_rng().uniform(0.4, 0.6))
     states.clear()
-    pressed = time.time()
-    stop()
+    pressed = stop()
     wait_until(lambda: states and states[-1].mode == "idle", 30, "the stop")
     stamp = next(state.header.stamp for state in states if state.mode != "guiding")
     return float(stamp.sec + stamp.nanosec / 1e9 - pressed)
+
+
+def _press_escape(page: browser.Page) -> float:
+    """Returns the key event's stamp, which is from before the page was free to handle it."""
+    page.tab.evaluate(_WATCH_KEY)
+    page.tab.keyboard.press("Escape")
+    return float(page.tab.evaluate("window.pressed"))
+
+
+def _call_stop(arm: Connection) -> float:
+    began = time.time()
+    arm.stop()
+    return began
 
 
 def _drags(page: browser.Page) -> list[list[float]]:
@@ -107,7 +122,7 @@ def _column(arm: Connection, skill: Skill, detail: float) -> list[str]:
         before, began = usage(process.pid)[0], time.monotonic()
         rate = _rate(arm, skill)
         share = (usage(process.pid)[0] - before) / (time.monotonic() - began)
-        states, stops = arm.link.listen(State, "state"), (lambda: page.tab.keyboard.press("Escape"), arm.stop)
+        states, stops = arm.link.listen(State, "state"), (lambda: _press_escape(page), lambda: _call_stop(arm))
         key, call = np.transpose([[_until_braking(arm, states, stop) for stop in stops] for _ in range(_ROUNDS)])
         arm.link.stop_listening()
     return [
