@@ -1,7 +1,9 @@
 """The browser page on the mock: its Stop and its drag beside the same done from Python, and its cost to the loop."""
 
+import os
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,7 @@ from gdmp_ros.nodes.tools.connection import Connection
 _ROUNDS, _SECONDS = 10, 10.0
 _DETAIL = 0.5  # viser's own choice when frames come slowly, as they do without a graphics card
 _LIFT = 0.02  # of each drag [m]
+_PATIENT = {"player_timeout": 5.0, "pose.timeout": 10.0}  # of a player and a mock that the browser has crowded out
 _ROWS = (
     "From Esc to braking [ms]",
     "… over the client's `stop()`",
@@ -27,7 +30,8 @@ _ROWS = (
     "… and to its duration [ms]",
     "… over `gdmp.plan` of the same",
     "Targets a second in guidance",
-    "`gdmp view` then, of a core",
+    "… and with no page",
+    "`gdmp view` in guidance, of a core",
 )
 
 _WATCH_KEY = """addEventListener("keydown", ({ timeStamp }) => {
@@ -37,7 +41,7 @@ _WATCH_KEY = """addEventListener("keydown", ({ timeStamp }) => {
 _WATCH_DRAG = """() => {
     const goal = window.__viserMutable.nodeRefFromName["/places/0"], before = goal.position.z;
     const frame = () => new Promise(requestAnimationFrame);
-    const verdict = () => document.getElementById("verdict").innerText;
+    const verdict = () => document.getElementById("verdict").textContent;
     window.dragTimes = new Promise((answer) => addEventListener("pointermove", async ({ timeStamp }) => {
         const said = verdict();
         let changed = false;
@@ -112,26 +116,38 @@ def _spread(times: Any) -> str:
     return f"{np.median(times) * 1e3:.0f} ({np.max(times) * 1e3:.0f})"
 
 
-def _column(arm: Connection, skill: Skill, detail: float) -> list[str]:
-    """With a page open. The peers of its Stop and of its drags are measured beside them."""
-    with browser.view("--namespace", "bench") as (process, link), browser.chromium() as chromium:
-        page = browser.Page(chromium, link, detail=detail)
+def _column(detail: float) -> list[str]:
+    """Each peer is measured beside its figure, on the same nodes."""
+    with ExitStack() as stack:
+        nodes, _, _ = stack.enter_context(running_nodes("mock", True, _PATIENT))
+        arm = stack.enter_context(connect("bench"))
+        with arm.recording():
+            arm.operator("demonstrate")
+        skill = arm.fit("sweep")
+        closed = _rate(arm, skill)
+
+        process, link = stack.enter_context(browser.view("--namespace", "bench"))
+        page = browser.Page(stack.enter_context(browser.chromium()), link, detail=detail)
         page.await_text("doctor", "Doctor:")
         page.open_tab("Play")
-        (drawn, planned), plans = np.transpose(_drags(page)), _plans(skill)
         before, began = usage(process.pid)[0], time.monotonic()
-        rate = _rate(arm, skill)
+        opened = _rate(arm, skill)
         share = (usage(process.pid)[0] - before) / (time.monotonic() - began)
         states, stops = arm.link.listen(State, "state"), (lambda: _press_escape(page), lambda: _call_stop(arm))
         key, call = np.transpose([[_until_braking(arm, states, stop) for stop in stops] for _ in range(_ROUNDS)])
         arm.link.stop_listening()
+
+        # The arm rests from here on, so its physics, which no robot's computer has to work out, can wait.
+        os.sched_setscheduler(nodes.processes["mock_panda"].pid, os.SCHED_IDLE, os.sched_param(0))
+        (drawn, planned), plans = np.transpose(_drags(page)), _plans(skill)
     return [
         _spread(key),
         f"{np.median(key) / np.median(call):.1f}",
         _spread(drawn),
         _spread(planned),
         f"{np.median(planned) / np.median(plans):.1f}",
-        f"{rate:.1f}",
+        f"{opened:.1f}",
+        f"{closed:.1f}",
         f"{share:.0%}",
     ]
 
@@ -139,11 +155,5 @@ def _column(arm: Connection, skill: Skill, detail: float) -> list[str]:
 def measure() -> str:
     if browser.CHROMIUM is None:
         return "Not measured: Chromium is not on the PATH."
-    with running_nodes("mock", True, {"player_timeout": 5.0}), connect("bench") as arm:
-        with arm.recording():
-            arm.operator("demonstrate")
-        skill = arm.fit("sweep")
-        closed = _rate(arm, skill)
-        columns = [_column(arm, skill, detail) for detail in (0.0, _DETAIL)]
     header = ["Median (worst)", "Rasterising left out", "Rasterised in software"]
-    return f"{table(header, zip(_ROWS, *columns, strict=True))}\n\nWith no page: {closed:.1f} targets a second."
+    return table(header, zip(_ROWS, _column(0.0), _column(_DETAIL), strict=True))
