@@ -4,7 +4,7 @@ ROS_ENV := scripts/ros-env
 PRIVATE := scripts/private-domain
 # The tests start a hundred processes, and each would compile the package anew without cached bytecode.
 PYTEST := env -u PYTHONDONTWRITEBYTECODE $(ROS_ENV) --with dev --with peers --with standins --with view $(PRIVATE) python -m pytest
-STUDIES := compare-timing compare-insertion figures experiments
+STUDIES := compare-timing compare-insertion figures experiments view-picture
 
 # A file name is text: neither make nor the shell may expand it.
 override RECORDING := $(value RECORDING)
@@ -15,6 +15,7 @@ VIEWING := $(filter-out 0,$(VIEW))
 
 help:
 	@echo 'make demo [RECORDING=file]  teach, play, guide, pick and place on the mock arm; results in out/demo'
+	@echo 'make demo VIEW=1            the same on a browser page, which then stays for you to use'
 	@echo 'make test [TESTS=arguments] run the tests, with a covering subset of each sweep'
 	@echo 'make test-all [TESTS=…]     run the tests, with every case of each sweep'
 	@echo 'make lint                   run ruff and mypy'
@@ -46,4 +47,4 @@ bench:
 	$(ROS_ENV) --with dev --with peers --with view $(PRIVATE) python -m benchmarks $(BENCH)
 
 $(STUDIES):
-	$(ROS_ENV) --with peers $(PRIVATE) python -m benchmarks.$(subst -,_,$@)
+	$(ROS_ENV) --with dev --with peers --with view $(PRIVATE) python -m benchmarks.$(subst -,_,$@)

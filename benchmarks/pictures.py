@@ -15,8 +15,12 @@ def docs_images() -> Path:
 
 
 def publish(figure: Figure, file: Path) -> None:
-    """Write `file`, and a copy of the same name with fewer colours for the docs."""
     save_figure(figure, file, dpi=90)
+    copy_to_docs(file)
+
+
+def copy_to_docs(file: Path) -> None:
+    """Under the same name, with fewer colours."""
     with Image.open(file) as image:
         image.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=1).save(
             docs_images() / file.name, optimize=True

@@ -20,7 +20,7 @@ from gdmp_ros.nodes.tools.client import wait_until
 from gdmp_ros.nodes.tools.connection import Connection
 
 _ROUNDS, _SECONDS = 10, 10.0
-_DETAIL = 0.5  # viser's own choice when frames come slowly, as they do without a graphics card
+_DETAIL = 0.5  # what the page takes when there is no graphics card
 _LIFT = 0.02  # of each drag [m]
 _PATIENT = {"player_timeout": 5.0, "pose.timeout": 10.0}  # of a player and a mock that the browser has crowded out
 _ROWS = (

@@ -290,6 +290,13 @@ def test_bad_arguments_start_nothing(workspace, name, arguments, words):
     assert words in workspace.refusal(name, **arguments)
 
 
+@pytest.mark.parametrize("name", ["mock", "robot"])
+def test_view_starts_the_page_in_the_nodes_namespace(workspace, name):
+    assert "gdmp" not in workspace.launch(name)
+    records = workspace.launch(name, view="true", namespace="left")
+    assert records["gdmp"]["arguments"] == ["view", "--namespace", "/left"]
+
+
 def test_crisp_refuses_another_drivers_bringup(workspace):
     workspace.add_stack("franka_bringup", "franka.launch.py", FRANKA_ROS2)
     assert "pixi_panda_ros2" in workspace.refusal("robot", robot_ip=NO_ROBOT)
