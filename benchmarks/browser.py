@@ -93,7 +93,7 @@ class Page:
 
     def choose(self, label: str, option: str) -> None:
         self.field(label).click()
-        self.tab.get_by_role("option", name=option).click()
+        self.tab.get_by_role("option", name=re.compile(f"^{option}".replace("/", r"\/"))).click()
 
     def text(self, part: str) -> str:
         return str(self.tab.locator(f"#{part}").text_content())

@@ -25,7 +25,8 @@ class Driver:
     def __init__(self, arm: "Connection", watch: "Watch", bar: Bar, timeout: float) -> None:
         self._arm, self._watch, self._bar, self._timeout = arm, watch, bar, timeout
         self._lock, self._halted = threading.Lock(), threading.Event()
-        self._barred_until = 0.0
+        self._barred_until, self._closed = 0.0, False
+        self._pages: list[str] = []  # that began the motion, or resumed it
         self._motion: threading.Thread | None = None
         self.starting = False  # a motion has been asked for, and the owner has not yet seen it begin
         self.running: set[str] = set()  # the labels of the commands that have not been answered
@@ -60,7 +61,16 @@ class Driver:
                 return
             self._halted.clear()
             self.starting = True
-            self._motion = start(lambda: self._attend(page, label, command))
+            self._pages = [page]
+            self._motion = start(lambda: self._attend(label, command))
+
+    def resume(self, page: str, label: str, command: Command) -> None:
+        """A paused motion, whoever began it. From then on it needs this page too."""
+        if self.moving:
+            self._pages.append(page)
+            self.do(label, command)
+        else:
+            self.move(page, label, command)
 
     def close(self) -> None:
         """Bring a motion that was begun here to rest. Somebody else's goes on."""
@@ -69,6 +79,7 @@ class Driver:
             self._halted.set()
         if self._motion is not None:
             self._motion.join()
+        self._closed = True
 
     def _run(self, label: str, command: Command) -> bool:
         self._bar.say(f"{label}…")
@@ -83,39 +94,42 @@ class Driver:
 
     def _send_stop(self) -> None:
         ours = self.moving  # whose command then tells how it ended
+        if not ours:
+            self._bar.say("Stop…")
         try:
             self._arm.stop()
-        except GdmpError as error:
-            self._bar.say(f"Stop was not confirmed. Use the robot's own stop button. {error}", failed=True)
+        except Exception as error:
+            if not self._closed:  # or the client was closed under it
+                self._bar.say(f"Stop was not confirmed. Use the robot's own button. {message_of(error)}", failed=True)
         else:
             if not ours:
                 self._bar.say("Stop was confirmed: the generator moves nothing.")
 
-    def _attend(self, page: str, label: str, command: Command) -> None:
+    def _attend(self, label: str, command: Command) -> None:
         """The lease covers what this thread cannot: that the whole process is killed, or frozen."""
         try:
             self._watch.lease(self._timeout)
             if not self._halted.is_set():
                 succeeded: Future[bool] = Future()
                 start(lambda: succeeded.set_result(self._run(label, command)))
-                self._follow(page, succeeded)
+                self._follow(succeeded)
             self._watch.lease(0.0)
         except GdmpError as error:  # the lease is left to run out
             self._bar.say(str(error), failed=True)
             self._send_stop()
 
-    def _follow(self, page: str, succeeded: "Future[bool]") -> None:
+    def _follow(self, succeeded: "Future[bool]") -> None:
         """Until the command has failed, or the motion is over. A stop may overtake its request, so it is repeated."""
         gone = outlasted = False
         stopping: threading.Thread | None = None
         while not succeeded.done() or (succeeded.result() and self._arm.state().mode != "idle"):
             outlasted = succeeded.done()
-            gone = gone or self._bar.silence(page) > self._timeout
+            gone = gone or max(map(self._bar.silence, self._pages)) > self._timeout
             if (gone or self._halted.is_set()) and not (stopping and stopping.is_alive()):
                 stopping = start(self._send_stop)
-            self._watch.lease(self._timeout)
+            self._watch.lease(self._timeout, wait=False)
             time.sleep(_GLANCE)
         if gone:
-            self._bar.say("Stopped, as the page that began the motion was closed or did not answer.", failed=True)
+            self._bar.say("Stopped, as a page that set the arm in motion was closed or did not answer.", failed=True)
         elif outlasted:
             self._bar.say("")  # the bar tells why it ended

@@ -17,7 +17,7 @@ _SILENCE = 1.5  # while /clock stands still, states come only twice a second [s]
 
 
 class Live:
-    """`latest` is the newest sample. `recording` tells of one that was begun from the page."""
+    """`latest` is the newest sample. The teaching panel keeps `recording` up to date."""
 
     def __init__(self, server: Server, loop: Loop, arm: "Connection", watch: "Watch", timeout: float) -> None:
         self.server, self.loop, self.arm, self.watch = server, loop, arm, watch

@@ -1,6 +1,5 @@
 """The page of a running system: its panels and drawings, and what keeps them up to date."""
 
-from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -17,6 +16,7 @@ from gdmp_ros.view.drawing import style
 from gdmp_ros.view.drawing.arm import ArmDrawing
 from gdmp_ros.view.drawing.run import RunDrawing
 from gdmp_ros.view.drawing.workcell import WorkcellDrawing
+from gdmp_ros.view.driver import Command
 from gdmp_ros.view.layout import arrange
 from gdmp_ros.view.live import NO_SIGNAL, Live
 from gdmp_ros.view.panels import text
@@ -27,6 +27,7 @@ from gdmp_ros.view.panels.robot import RobotPanel
 from gdmp_ros.view.panels.setting import Setting
 from gdmp_ros.view.panels.skills import Skills
 from gdmp_ros.view.panels.teaching import TeachingPanel
+from gdmp_ros.view.status import Status
 from gdmp_ros.view.threads import Loop, Newest
 from gdmp_ros.view.web.server import Server
 
@@ -34,8 +35,10 @@ if TYPE_CHECKING:
     from gdmp_ros.nodes.tools.connection import Connection
     from gdmp_ros.nodes.tools.watch import Sample, Watch
 
+Solids = tuple[Scene, tuple[Sphere, ...]]  # and the obstacles
 _POLL_FRAMES, _PLOT_FRAMES = 20, 4  # the nodes are asked once a second, and moving plots are drawn five times
 _MOVED = 0.02  # of any joint, after which a plan no longer begins where the arm is [rad]
+_SPEEDS = (0.02, 0.05, 0.1, 0.15, 0.25, 0.35, 0.5, 0.75, 1)
 _LEGEND = {
     "path": style.PATH,
     "recording": style.RECORDING,
@@ -62,10 +65,10 @@ class LivePage:
         self._add_panels(ArmDrawing(server.scene, robot, looks, ghost=True))
 
         self._frames, self._poller = 0, Newest(self.loop.complain)
-        self._solids: tuple[Scene, tuple[Sphere, ...]] | None = None
+        self._solids: Solids | None = None
         self._cube: list[float] = []
         self._planned_from: Sample | None = None
-        self._notice = ""
+        self._status, self._fault_poller, self._fault = Status(live), Newest(self.loop.complain), ""
         self._show_skill()
         Newest(live.loop.complain).give(self._robot.examine)
 
@@ -73,7 +76,7 @@ class LivePage:
         live, gui = self._live, self._live.server.gui
         doctor = gui.add_html("")
         self._skills = Skills(live, self._show_skill)
-        self._speed = Setting(live, gui.add_slider("Speed", 0.01, 1.0, 0.01, live.settings.speed), live.arm.set_speed)
+        self._speed = Setting(live, "Speed", "of rated", _SPEEDS, live.settings.speed, live.arm.set_speed)
         live.buttons.command("Pause", self._pause, lambda: live.mode not in ("idle", "paused", "stopping", NO_SIGNAL))
         live.buttons.resumption("Resume", self._resume, lambda: live.mode == "paused")
         tabs = gui.add_tab_group()
@@ -82,7 +85,7 @@ class LivePage:
             self._teaching = TeachingPanel(live, self._skills)
         with play:
             hint = "The arm does what the ghost has shown"
-            live.buttons.motion("Play", lambda: partial(self._play, self._preview.cleared), self._may_play, hint)
+            live.buttons.motion("Play", self._play_as_shown, self._may_play, hint)
             self._preview = PreviewPanel(live.server, self.loop, ghost, self._plan)
             if live.mock:
                 live.buttons.command("Put the cube at the grasp", self._put_cube, lambda: bool(self._grasp_pose()))
@@ -95,15 +98,18 @@ class LivePage:
     def draw_frame(self) -> None:
         live = self._live
         samples, self._frames = live.take_samples(), self._frames + 1
-        self._report()
+        self._status.report()
         self._plots.add(samples)
         self._teaching.draw_frame(samples)
         if not live.server.bar.any_page:
             return
         if self._frames % _POLL_FRAMES == 1:
             self._poller.give(self._poll)
+            self._preview.verdict.retry()
         if self._frames % (_POLL_FRAMES if live.free() else _PLOT_FRAMES) == 0:
             self._plots.draw()
+        if self._frames % _PLOT_FRAMES == 1:
+            self._fault_poller.give(self._status.poll)
         if (path := live.watch.new_path()) is not None:
             self._run.show_path(path)
         with live.server.atomic():
@@ -115,46 +121,39 @@ class LivePage:
         self._skills.lock(not live.idle())
         live.buttons.refresh()
 
-    def _report(self) -> None:
-        live, report = self._live, self._live.server.bar.report
-        if live.latest is None or live.mode == NO_SIGNAL:
-            report.mode, report.reason = NO_SIGNAL, "The generator publishes no state. Check that it runs."
-        elif live.mode == "idle" and live.recording:
-            report.mode, report.reason = "recording", "Stop does not end this. End the recording under Teach."
-        elif live.mode == "idle" and live.driver.moving and live.driver.starting:
-            report.mode, report.reason = "starting", "The arm is about to move."
-        else:
-            state = live.latest.state
-            lacking = "" if state.joints else "No joint states arrive, so only the tool is drawn."
-            lacking = lacking if state.pose else "No pose arrives from the robot."
-            report.mode, report.reason = state.mode, f"{state.message} {lacking}".strip()
-
     def _draw_state(self, sample: "Sample") -> None:
         state = sample.state
         self._arm.show(state.joints, state.gripper)
         self._run.show(sample)
         self._workcell.show_cube(state.pose if self._cube and state.holding else self._cube)
-        self._speed.show(round(state.speed, 2))
-        if self._planned_from is None or _differs(self._planned_from, sample):
-            self._planned_from = sample
+        self._speed.show(state.speed)
+        if self._planned_from is None or _differs(self._planned_from, sample) or self._fault != self._status.fault:
+            self._planned_from, self._fault = sample, self._status.fault
             if self._live.free():
                 self._preview.replan()
 
     def _poll(self) -> None:
-        """What changes seldom. A node that is gone is the doctor's to name, or that of the command that needs it."""
-        live = self._live
-        with suppress(GdmpError):
-            solids = live.arm.scene(), live.watch.obstacles()
-            self.loop.post(lambda: self._show_solids(solids))
-        with suppress(GdmpError):
-            self._guiding.poll()
-            self._cube = live.arm.operator("look") if live.mock else []
-        with suppress(GdmpError):
-            self._skills.poll()
+        """What changes seldom, from each node. It runs in a thread that may wait."""
+        troubles = []
+        for ask in (self._ask_player, self._guiding.poll, self._skills.poll, self._teaching.poll, self._ask_mock):
+            try:
+                ask()
+            except GdmpError as error:
+                troubles.append(str(error))
+        self._status.trouble = troubles[0] if troubles else ""
 
-    def _show_solids(self, solids: tuple[Scene, tuple[Sphere, ...]]) -> None:
+    def _ask_player(self) -> None:
+        self.loop.post(partial(self._show_solids, self._solids_now()))
+
+    def _ask_mock(self) -> None:
+        self._cube = self._live.arm.operator("look") if self._live.mock else []
+
+    def _solids_now(self) -> Solids:
+        return self._live.arm.scene(), self._live.watch.obstacles()
+
+    def _show_solids(self, solids: Solids) -> None:
         if solids != self._solids:
-            self._solids, self._preview.detours = solids, bool(solids[1])
+            self._solids, self._preview.verdict.detours = solids, bool(solids[1])
             self._workcell.show(*solids)
             self._preview.replan()
 
@@ -163,7 +162,7 @@ class LivePage:
         name, draft = self._skills.chosen, self._preview.draft
         skill = self._skills.known.get(name)
         if not isinstance(skill, Skill):
-            self._preview.close(skill or "There is no skill yet. Teach one first.")
+            self._preview.close(skill or ("Choose a skill." if self._skills.known else "Teach a skill first."))
         elif draft is None or draft.skill is not skill:
             self._preview.open(name, skill)
 
@@ -171,12 +170,16 @@ class LivePage:
         return self._live.watch.preview(draft.name, **draft.arguments())
 
     def _may_play(self) -> bool:
-        return self._live.free() and self._preview.cleared is not None
+        return self._live.free() and self._preview.verdict.cleared is not None
 
-    def _play(self, draft: Draft | None) -> str:
+    def _play_as_shown(self) -> Command:
+        return partial(self._play, self._preview.verdict.cleared, self._solids)
+
+    def _play(self, draft: Draft | None, solids: Solids | None) -> str:
+        """The page learns of a change only up to a second later, so it asks once more."""
         arm = self._live.arm
-        if draft is None or not same_motion(draft.skill, arm.skill(draft.name)):
-            raise GdmpError("Not played, as the skill or its places have just changed. Look at the new preview first.")
+        if draft is None or not same_motion(draft.skill, arm.skill(draft.name)) or solids != self._solids_now():
+            raise GdmpError("Not played: the path, the scene or an obstacle has just changed. See the new preview.")
         try:
             return arm.play(draft.name, **draft.arguments()).message
         finally:
@@ -192,7 +195,7 @@ class LivePage:
 
     def _grasp_pose(self) -> list[float]:
         """Of the first grasp of the playback that is on show, if it has one."""
-        if (draft := self._preview.cleared) is None:
+        if (draft := self._preview.verdict.cleared) is None:
             return []
         path = draft.path.mirrored() if draft.reverse else draft.path
         return next((path.pose(event.s).tolist() for event in path.events if event.kind == "grasp"), [])

@@ -1,4 +1,4 @@
-"""The page of a running mock, in real headless Chromium. The test only watches the nodes: the page does all."""
+"""The page of a running mock, in real headless Chromium. The page does all, up to the script at the end."""
 
 import math
 from urllib.parse import urlsplit
@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 from system import until
 
 import gdmp_ros as gdmp
+from gdmp_ros.srv import StopRecording
 
 SMALL, COARSE = (1000, 760), 0.2  # with no graphics card, each pixel costs
 GOAL, GHOST_HAND, HAND = "/places/0", "/ghost/7", "/arm/7"
@@ -68,7 +69,7 @@ def lift_goal(page, taught):
 
 
 def stop_a_slow_playback(page, system):
-    page.field("Speed").fill("0.05")
+    page.choose("Speed", "0.05 of rated")
     until(lambda: system.state.speed == 0.05)
     page.field("Reverse").check()  # from the goal, where the arm is
     page.await_text("verdict", r"Takes \d\d\.")
@@ -83,7 +84,7 @@ def stop_a_slow_playback(page, system):
     page.await_text("reason", "Stopped on request")
     system.assert_smooth_and_at_rest()
     assert system.state.progress < 1
-    page.field("Speed").fill("1")
+    page.choose("Speed", "1 of rated")
 
 
 def push_along_the_rail(page, system, skill):
@@ -124,10 +125,15 @@ def test_it_teaches_fits_previews_plays_guides_and_stops(page, system):
 
     stop_a_slow_playback(page, system)
     push_along_the_rail(page, system, skill)
-    page.field("Mass [kg]").focus()
+    page.choose("Damping", "30 N s/m")
+    until(lambda: system.client.running_settings().guide.damping == 30)
+    page.field("Mass").focus()
     page.tab.keyboard.press("Escape")  # even from within a field
     page.await_text("mode", "idle")
 
+    system.record("by_script")
+    page.await_text("mode", "recording")
+    system.call(StopRecording, "stop_recording")
     page.open_tab("Robot")
     page.await_text("findings", "No scene is set")
     page.open_tab("Guide")

@@ -88,6 +88,17 @@ def test_guidance_ends_with_its_own_page_and_with_no_other(view, system, end):
     assert "Not begun" in view.answer and not view.driver.moving
 
 
+def test_a_page_that_resumes_a_motion_answers_for_it_too(view, system):
+    first, second = Bar(view.server, "e1"), Bar(view.server, "e2")
+    view.guide(first)
+    view.arm.pause()
+    view.driver.resume(second.name, "Resume", lambda: view.arm.resume() or "Resumed.")
+    until(lambda: view.answer == "Resumed.")
+    second.socket.close()
+    until(lambda: "was closed" in view.answer)
+    system.assert_smooth_and_at_rest()
+
+
 def test_a_stop_that_overtakes_its_motion_still_ends_it(view, system):
     bar, asked, stopped = Bar(view.server, "a"), threading.Event(), threading.Event()
 

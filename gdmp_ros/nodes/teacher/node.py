@@ -1,5 +1,6 @@
 """The teacher: records, fits, and owns the skill directory. It alone switches controllers, so it also recovers."""
 
+import json
 import sys
 import threading
 import time
@@ -18,11 +19,11 @@ from gdmp_ros.io.recordings import READING_OPTIONS, read_recording
 from gdmp_ros.msg import GripperState
 from gdmp_ros.nodes.common.base import GdmpNode, run_node
 from gdmp_ros.nodes.common.feedback import JointSource, PoseSource
-from gdmp_ros.nodes.common.link import RosLink
+from gdmp_ros.nodes.common.link import TEACHER_SERVICE, RosLink
 from gdmp_ros.nodes.common.manager import RosManager
 from gdmp_ros.nodes.common.slots import Slot, qos
 from gdmp_ros.nodes.common.waiting import holds_within
-from gdmp_ros.srv import DeleteSkill, Fit, GetSkill, ListSkills, StartRecording, StopRecording
+from gdmp_ros.srv import DeleteSkill, Fit, GetSkill, Internal, ListSkills, StartRecording, StopRecording
 from gdmp_ros.stack.switching import Switcher, recover_by_hand
 
 _QUEUE = 2000  # poses that DDS holds while the teacher is busy
@@ -78,6 +79,7 @@ class Teacher(GdmpNode):
         self.serve(GetSkill, "get_skill", self._get, slow=True)
         self.serve(ListSkills, "list_skills", self._list)
         self.serve(DeleteSkill, "delete_skill", self._delete)
+        self.serve(Internal, TEACHER_SERVICE, self._tell)
 
     def spin(self, timeout: float) -> None:
         super().spin(timeout)
@@ -234,6 +236,10 @@ class Teacher(GdmpNode):
     def _list(self, _: Any, response: Any) -> str:
         response.skills = self._store.names()
         return f"{len(response.skills)} in {self._store.directory}."
+
+    def _tell(self, _: Any, response: Any) -> str:
+        response.result = json.dumps(self._recording is not None)
+        return ""
 
     def _delete(self, request: Any, _: Any) -> str:
         self._store.delete(request.skill)

@@ -14,12 +14,13 @@ from gdmp_ros.arrays import Array
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.msg import GripperState, State
-from gdmp_ros.nodes.common.link import PLAYER_SERVICE, SERVICE
+from gdmp_ros.nodes.common.link import PLAYER_SERVICE, SERVICE, TEACHER_SERVICE
 from gdmp_ros.nodes.common.slots import LATCHED, Slot, qos
 from gdmp_ros.nodes.tools.answers import ArmState
 from gdmp_ros.nodes.tools.connection import Connection
 from gdmp_ros.nodes.tools.requests import adaptation, filled
 from gdmp_ros.srv import Internal
+from gdmp_ros.stack.modes import PASSING
 from gdmp_ros.supervision.preview import Preview
 
 _QUEUE = 50  # half a second of states, for a reader that was held up
@@ -81,9 +82,25 @@ class Watch:
         answer = self._link.demand(Internal, PLAYER_SERVICE, verb="preview", data=array("B", serialize_message(goal)))
         return Preview.from_json(answer.result)
 
-    def lease(self, seconds: float) -> None:
-        """The generator stops the arm unless this is called again within that time. 0 ends the lease."""
-        self._link.demand(Internal, SERVICE, _PATIENCE, verb="lease", arguments=json.dumps({"seconds": seconds}))
+    def recording(self) -> bool:
+        return bool(json.loads(self._link.demand(Internal, TEACHER_SERVICE, _PATIENCE).result))
+
+    def robot_fault(self) -> str:
+        """Of a reflex or the stop button, which `state` tells of only if it ends a motion."""
+        answer = self._link.demand(Internal, SERVICE, _PATIENCE, verb="poll", arguments=json.dumps({"run": ""}))
+        status = json.loads(answer.result)
+        return "" if status["robot_mode"] in PASSING else str(status["robot_fault"])
+
+    def lease(self, seconds: float, wait: bool = True) -> None:
+        """The generator stops the arm unless this is called again within that time. 0 ends the lease.
+
+        A renewal must not `wait`, or one late answer would hold up all that follow.
+        """
+        fields = {"verb": "lease", "arguments": json.dumps({"seconds": seconds})}
+        if wait:
+            self._link.demand(Internal, SERVICE, _PATIENCE, **fields)
+        else:
+            self._link.service(Internal, SERVICE).call_async(Internal.Request(**fields))
 
     def guidance(self) -> tuple[float, float]:
         """The generator's mass and damping."""

@@ -35,13 +35,8 @@ class Buttons:
         self._add(label, click, usable, hint, MOVES)
 
     def resumption(self, label: str, command: Command, usable: Callable[[], bool]) -> None:
-        """Somebody else's motion becomes the page's by being resumed."""
-
         async def click(_: Any) -> None:
-            if self._driver.moving:
-                self._driver.do(label, command)
-            else:
-                self._driver.move(CALLER.get(), label, command)
+            self._driver.resume(CALLER.get(), label, command)
 
         self._add(label, click, usable, None, MOVES)
 

@@ -16,6 +16,7 @@ from gdmp_ros.view.panels.preview import PreviewPanel
 from gdmp_ros.view.panels.setting import Setting
 from gdmp_ros.view.threads import Newest
 
+_MASSES, _DAMPINGS = (0.5, 1, 1.5, 2, 3, 4, 6, 10), (10, 13, 17, 22, 30, 40, 60, 100)  # about the defaults
 _PULL, _LET_GO = 1.0, 0.001  # a pull lasts this long unless it is renewed; and the one that ends a drag [s]
 
 
@@ -26,11 +27,9 @@ class GuidingPanel:
         hint = "The arm moves to the path, and then becomes a rail along it"
         live.buttons.motion("Guide", self._as_shown, lambda: live.free() and preview.draft is not None, hint)
         self._nearest = gui.add_checkbox("From nearest", False, hint="Begin at the nearest point, not at the start")
-        # Sliders, since a number that is being typed would pass through values that are unstable.
-        mass = gui.add_slider("Mass [kg]", 0.5, 10.0, 0.1, live.settings.guide.mass)
-        damping = gui.add_slider("Damping", 5.0, 100.0, 1.0, live.settings.guide.damping, hint="In N s/m")
-        self._mass = Setting(live, mass, partial(live.watch.set_guidance, "mass"))
-        self._damping = Setting(live, damping, partial(live.watch.set_guidance, "damping"))
+        guide, send = live.settings.guide, live.watch.set_guidance
+        self._mass = Setting(live, "Mass", "kg", _MASSES, guide.mass, partial(send, "mass"))
+        self._damping = Setting(live, "Damping", "N s/m", _DAMPINGS, guide.damping, partial(send, "damping"))
         self._margin, self._checked = gui.add_html(""), (0.0, 0.0)
         push = "Drag the orange ball at the tool to push it." if live.mock else "Push the tool along the path."
         gui.add_html(text.note("guiding", f"It follows the path as it is under Play. {push} Stop ends guidance."))

@@ -29,10 +29,11 @@ class Skills:
         self._choice.disabled = locked or not self.known
 
     def poll(self) -> None:
-        """In a thread that may wait. It fetches the skills that are new, and the chosen one, which may be refitted."""
+        """In a thread that may wait. It fetches the skills that are new or damaged, and the chosen one."""
         before, found = self.known, Known()
         for name in self._live.arm.skills():
-            found[name] = before[name] if name in before and name != self.chosen else self._fetch(name)
+            settled = isinstance(before.get(name), Skill) and name != self.chosen
+            found[name] = before[name] if settled else self._fetch(name)
         self._live.loop.post(lambda: self._take(found if self.known is before else self.known))  # not over a new fit
 
     def adopt(self, name: str, skill: Skill) -> None:
@@ -48,6 +49,8 @@ class Skills:
 
     def _take(self, known: Known, choice: str = "") -> None:
         if known != self.known or choice:
-            self.known, self._choice.options = known, list(known) or [_NONE]
-            self._choice.value = choice or self.chosen
+            # Only the first skills are chosen from by themselves. No other takes the place of one that is deleted.
+            choice = choice or (self.chosen if self.known else next(iter(known), _NONE))
+            self.known, self._choice.options = known, [*known] if choice in known else [_NONE, *known]
+            self._choice.value = choice if choice in known else _NONE
             self._changed()

@@ -28,11 +28,12 @@ class TeachingPanel:
     def __init__(self, live: Live, skills: Skills) -> None:
         self._live, self._skills = live, skills
         self._trail: list[tuple[float, ...]] = []
+        self._was_recording = False
         self._line, self._drawn = Line(live.server.scene, "/trail", RECORDING, 3), 0
         gui, buttons = live.server.gui, live.buttons
 
         buttons.command("Record", self._record, live.free, "Frees the arm if the preset can. Have a hand on it")
-        # Always usable: it is also the way back from a recording that was begun elsewhere.
+        # Always usable: it is also the way back from a recording that the teacher has lost.
         self._ender = buttons.command("End the recording", self._end, live.idle, "Saves it, and holds the arm again")
         if live.mock:
             with gui.add_folder("Simulated operator"):
@@ -50,6 +51,9 @@ class TeachingPanel:
             self._reports = gui.add_html("")
 
     def draw_frame(self, samples: list["Sample"]) -> None:
+        if self._live.recording and not self._was_recording:
+            self._trail = []
+        self._was_recording = self._live.recording
         trail, self._ender.color = self._trail, None if self._live.recording else "gray"
         for position in (sample.state.pose[:3] for sample in samples if self._live.recording and sample.state.pose):
             if not trail or math.dist(trail[-1], position) > _TRAIL_STEP:
@@ -57,6 +61,13 @@ class TeachingPanel:
         if len(trail) != self._drawn:
             self._drawn = len(trail)
             self._line.show(np.array(trail))
+
+    def poll(self) -> None:
+        """In a thread that may wait. A script may begin a recording, or end the page's."""
+        live = self._live
+        answers, recording = live.server.bar.report.answers, live.watch.recording()
+        if not live.driver.running and answers == live.server.bar.report.answers:  # or the answer may be outdated
+            live.recording = recording
 
     def list_skills(self) -> None:
         reports = [text.fit_report(name, skill) for name, skill in self._skills.known.items()]
@@ -68,7 +79,7 @@ class TeachingPanel:
     def _record(self) -> str:
         live = self._live
         live.arm.start_recording()
-        self._trail, live.recording = [], True
+        live.recording = True
         return "Recording. " + ("Let the simulated operator move the arm." if live.mock else "Move the arm by hand.")
 
     def _end(self) -> str:

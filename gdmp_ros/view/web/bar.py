@@ -24,6 +24,7 @@ class Report:
     arm: str = ""  # what is being driven
     mode: str = "starting"
     reason: str = ""
+    halted: bool = True  # the generator is idle or stopping, so that a Stop has nothing left to do
     answer: str = ""  # to the last command
     failed: bool = False
     answers: int = 0  # counts them, so that one that was dismissed shows again when it is repeated
