@@ -62,6 +62,8 @@ def _view_system(options: Options, stack: ExitStack) -> None:
     stack.callback(server.stop)
     page = LivePage(server, arm, watch, options.timeout)
     stack.callback(page.driver.close)
+    # The demo waits for this line, and must not move the arm while the doctor is listening.
+    server.on_client_connect(lambda _: print(executables.PAGE_OPEN, flush=True) if page.examined.wait(60) else None)
     _show(server, page)
 
 
@@ -70,5 +72,4 @@ def _show(server: Any, page: Any) -> None:
     for number in _ENDINGS:
         signal.signal(number, lambda *_: setattr(page.loop, "ending", True))
     print(f"Open {server.link} in a browser on this computer, and keep the link to yourself.", flush=True)
-    server.bar.first_page = lambda: print(executables.PAGE_OPEN, flush=True)
     page.loop.run(page.draw_frame)

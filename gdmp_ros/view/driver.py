@@ -130,6 +130,7 @@ class Driver:
             self._watch.lease(self._timeout, wait=False)
             time.sleep(_GLANCE)
         if gone:
-            self._bar.say("Stopped, as a page that set the arm in motion was closed or did not answer.", failed=True)
+            cause = "Stopped, as a page that set the arm in motion was closed or did not answer."
+            self._bar.say(f"{cause} For a slow browser or tunnel, raise gdmp view's --timeout.", failed=True)
         elif outlasted:
             self._bar.say("")  # the bar tells why it ended

@@ -1,5 +1,6 @@
 """The page of a running system: its panels and drawings, and what keeps them up to date."""
 
+import threading
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -70,7 +71,8 @@ class LivePage:
         self._planned_from: Sample | None = None
         self._status, self._fault_poller, self._fault = Status(live), Newest(self.loop.complain), ""
         self._show_skill()
-        Newest(live.loop.complain).give(self._robot.examine)
+        self.examined = threading.Event()  # the doctor's first check is over
+        Newest(self.loop.complain).give(self._examine)
 
     def _add_panels(self, ghost: ArmDrawing) -> None:
         live, gui = self._live, self._live.server.gui
@@ -125,12 +127,20 @@ class LivePage:
         state = sample.state
         self._arm.show(state.joints, state.gripper)
         self._run.show(sample)
-        self._workcell.show_cube(state.pose if self._cube and state.holding else self._cube)
+        if self._cube and state.holding and state.pose:
+            self._cube = list(state.pose)
+        self._workcell.show_cube(self._cube)
         self._speed.show(state.speed)
         if self._planned_from is None or _differs(self._planned_from, sample) or self._fault != self._status.fault:
             self._planned_from, self._fault = sample, self._status.fault
             if self._live.free():
                 self._preview.replan()
+
+    def _examine(self) -> None:
+        try:
+            self._robot.examine()
+        finally:
+            self.examined.set()
 
     def _poll(self) -> None:
         """What changes seldom, from each node. It runs in a thread that may wait."""
@@ -146,7 +156,9 @@ class LivePage:
         self.loop.post(partial(self._show_solids, self._solids_now()))
 
     def _ask_mock(self) -> None:
-        self._cube = self._live.arm.operator("look") if self._live.mock else []
+        """Not in a playback, which a mock that is held up would overshoot."""
+        if self._live.mock and self._live.mode not in ("approaching", "playing"):
+            self._cube = self._live.arm.operator("look")
 
     def _solids_now(self) -> Solids:
         return self._live.arm.scene(), self._live.watch.obstacles()

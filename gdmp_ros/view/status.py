@@ -6,7 +6,7 @@ from contextlib import suppress
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.view.live import NO_SIGNAL, Live
 
-_RECOVER_COMMAND = re.compile(r"call `ros2 service call \S*/recover [^`]*`")
+_RECOVER_COMMAND = re.compile(r"[Cc]all `ros2 service call \S*/recover [^`]*`")
 
 
 class Status:

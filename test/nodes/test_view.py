@@ -11,7 +11,7 @@ from system import until
 import gdmp_ros as gdmp
 from gdmp_ros.srv import StopRecording
 
-SMALL, COARSE = (1000, 760), 0.2  # with no graphics card, each pixel costs
+SMALL, COARSE = (1000, 760), 0.1  # with no graphics card, each pixel costs
 GOAL, GHOST_HAND, HAND = "/places/0", "/ghost/7", "/arm/7"
 WRIST = 0.107 + 0.1034  # from link 7 to the flange, and on to the tool point [m]
 

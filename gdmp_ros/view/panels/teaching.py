@@ -51,7 +51,7 @@ class TeachingPanel:
             self._reports = gui.add_html("")
 
     def draw_frame(self, samples: list["Sample"]) -> None:
-        if self._live.recording and not self._was_recording:
+        if (self._live.recording and not self._was_recording) or self._live.mode != "idle":
             self._trail = []
         self._was_recording = self._live.recording
         trail, self._ender.color = self._trail, None if self._live.recording else "gray"

@@ -31,12 +31,11 @@ class Report:
 
 
 class Bar:
-    """`stop`, and `first_page` when one opens with no other open, are called in the server's thread."""
+    """`stop` is called in the server's thread, and must not wait."""
 
     def __init__(self) -> None:
         self.report = Report()
         self.stop: Callable[[], None] = lambda: None
-        self.first_page: Callable[[], None] = lambda: None
         self._heard: dict[str, float] = {}
 
     @property
@@ -52,8 +51,6 @@ class Bar:
         self.report.answers += 1
 
     async def serve(self, connection: ServerConnection, page: str) -> None:
-        if not self.any_page:
-            self.first_page()
         answered = asyncio.Event()
         reporter = asyncio.create_task(self._report(connection, answered))
         try:
