@@ -57,7 +57,7 @@ _WATCH_DRAG = """() => {
 def _until_braking(arm: Connection, states: list[Any], stop: Callable[[], float]) -> float:
     """In guidance, from the time that `stop` gives to the stamp of the first state that shows it."""
     arm.guide("sweep", nearest=True)
-    arm.operator("pull", pose=arm.skill("sweep").path.pose(0.3), duration=0.8)
+    arm.operator("pull", pose=arm.skill("sweep").path.pose(0.3), duration=2.0)
     time.sleep(np.random.default_rng().uniform(0.4, 0.6))
     states.clear()
     pressed = stop()
@@ -68,8 +68,10 @@ def _until_braking(arm: Connection, states: list[Any], stop: Callable[[], float]
 
 def _press_escape(page: browser.Page) -> float:
     """Returns the key event's stamp, which is from before the page was free to handle it."""
+    page.await_text("mode", "guiding")
     page.tab.evaluate(_WATCH_KEY)
     page.tab.keyboard.press("Escape")
+    page.await_text("mode", "idle")  # until then the page repeats its Stop
     return float(page.tab.evaluate("window.pressed"))
 
 
