@@ -47,6 +47,10 @@ def view(*arguments: object) -> Iterator[tuple["subprocess.Popen[str]", str]]:
             yield process, link[0]
         finally:
             process.terminate()
+            try:
+                process.wait(30)
+            finally:
+                process.kill()
 
 
 @contextmanager

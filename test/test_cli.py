@@ -114,7 +114,19 @@ def test_bad_input_gets_status_2_and_one_message(folder, capsys, line, cause):
 def test_every_commands_help_has_an_example_that_parses():
     parser = build_parser()
     commands = next(action for action in parser._actions if isinstance(action, argparse._SubParsersAction)).choices
-    assert set(commands) == {"fit", "sample", "plan", "guide", "simulate", "up", "plot", "tune", "replay", "doctor"}
+    assert set(commands) == {
+        "fit",
+        "sample",
+        "plan",
+        "guide",
+        "simulate",
+        "up",
+        "plot",
+        "tune",
+        "replay",
+        "doctor",
+        "view",
+    }
     for name, command in commands.items():
         example = command.format_help().rpartition("example:\n")[2].split()
         assert example[:2] == ["gdmp", name] and parser.parse_args(example[1:]).run

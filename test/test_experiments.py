@@ -30,6 +30,7 @@ def test_the_tool_can_be_guided_back_out_of_a_hole(lesson):
     assert Trial(lesson, None, lesson.holes[2]).turn_back(1.0).complete
 
 
+@pytest.mark.exhaustive
 def test_it_is_the_pause_that_stops_the_reversible_dmp(lesson):
     method, fluent = partial(ReversibleDmp, basis_count=30, gain=0.3, floor=0.05), teach(pause=-1.5)
     assert Trial(fluent, method, fluent.holes[0]).insert().complete

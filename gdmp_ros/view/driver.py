@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 Command = Callable[[], str]  # it waits for the nodes, and returns what to tell the user
 _GLANCE = 0.05  # between two looks at the page during a motion [s]
+_LAST_WAIT = 10.0  # for a stop on closing, after which the lease is left to see to it [s]
 _AFTER_STOP = 0.5  # a click that arrives this soon after a Stop was made before it, as the two take different ways [s]
 
 
@@ -78,7 +79,7 @@ class Driver:
             self._barred_until = float("inf")
             self._halted.set()
         if self._motion is not None:
-            self._motion.join()
+            self._motion.join(_LAST_WAIT)
         self._closed = True
 
     def _run(self, label: str, command: Command) -> bool:

@@ -1,4 +1,5 @@
 import pytest
+from sweeps import sweep
 
 from gdmp_ros.analysis.stability import margin_warning
 from gdmp_ros.nodes.bringup import presets
@@ -18,7 +19,9 @@ def test_a_preset_sets_only_known_parameters_and_has_enough_margin(file):
     assert not margin_warning(settings.guide.mass, settings.guide.damping, settings.controller.delay)
 
 
-@pytest.mark.parametrize(("preset", "wrist_sensor"), [("multipanda", False), ("mayr", False), ("crisp", True)])
+@pytest.mark.parametrize(
+    ("preset", "wrist_sensor"), sweep([("multipanda", False), ("mayr", False), ("crisp", True)], keep=[("crisp", True)])
+)
 def test_a_presets_topics_carry_a_push_and_a_playback(start, preset, wrist_sensor):
     """test_stack.py has crisp itself."""
     start(preset, wrist_sensor=wrist_sensor).assert_guides_and_plays()

@@ -137,6 +137,22 @@ def test_the_generator_stops_for_a_view_that_has_died(view, system):
     system.assert_smooth_and_at_rest()
 
 
+def test_the_client_outlives_an_error_in_its_executor_and_lets_go_of_the_action(view, system):
+    link, failed = view.arm.link, threading.Event()
+
+    def fail():
+        failed.set()
+        raise RuntimeError("on purpose")
+
+    link._executor.create_task(fail)
+    until(failed.is_set)
+    for _ in range(20):
+        link.action()
+        link.drop_action()
+    until(lambda: not list(link.node.waitables))
+    assert not view.watch.recording()
+
+
 def test_a_preview_is_the_players_plan_round_its_obstacles_and_moves_nothing(view, system):
     system.home()
     ball = gdmp.Sphere(tuple(view.arm.skill("arc").path.pose(0.2)[:3]), 0.03)

@@ -2,8 +2,8 @@
 
 import os
 import threading
+import time
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from itertools import count
 from typing import Any
@@ -42,18 +42,31 @@ class Client:
         self._executor.add_node(self.node)
         self._clients: dict[str, Any] = {}
         self._action: Any = None
+        self._dropped: list[Any] = []
         self._listeners: list[tuple[Slot, list[Any]]] = []
         self._open, self._listening = True, threading.Lock()
         self._thread = threading.Thread(target=self._spin, daemon=True)
         self._thread.start()
 
     def _spin(self) -> None:
+        """It must outlive any error, or every call would wait for ever."""
         while self._open:
-            with suppress(InvalidHandle):  # the caller's thread has just destroyed a publisher or a subscription
+            try:
                 self._executor.spin_once(timeout_sec=0.02)
+            except InvalidHandle:  # the caller's thread has just destroyed a publisher or a subscription
+                pass
+            except Exception as error:  # as when rclpy meets something that another thread has only half made
+                self.node.get_logger().warning(f"The client's executor failed, and goes on: {error!r}")
+                time.sleep(0.02)
+            self._destroy_dropped()
             with self._listening:
                 for slot, messages in self._listeners:
                     messages.extend(iter(slot.take, None))
+
+    def _destroy_dropped(self) -> None:
+        """Only between two spins: rclpy fails on an action client that another thread destroys."""
+        while self._dropped:
+            self._dropped.pop().destroy()
 
     def __enter__(self) -> "Client":
         return self
@@ -66,6 +79,7 @@ class Client:
         self._thread.join()
         self._executor.shutdown()  # its last wait set would keep our subscriptions alive for the other nodes
         self.drop_action()
+        self._destroy_dropped()
         self.node.destroy_node()
         self._context.try_shutdown()
 
@@ -120,7 +134,7 @@ class Client:
         """While this client subscribes to the feedback, the player cannot tell that another one has gone."""
         action, self._action = self._action, None
         if action is not None:
-            action.destroy()
+            self._dropped.append(action)
 
     def send(self, feedback: Callable[[Any], None] | None = None, **fields: Any) -> Any:
         """Send a goal to the play action, and return its handle."""
