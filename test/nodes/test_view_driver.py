@@ -8,6 +8,7 @@ import pytest
 
 pytest.importorskip("viser", reason="needs the view extra; run make test")
 
+from rclpy.action import ActionClient
 from system import until
 from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import connect
@@ -149,7 +150,7 @@ def test_the_client_outlives_an_error_in_its_executor_and_lets_go_of_the_action(
     for _ in range(20):
         link.action()
         link.drop_action()
-    until(lambda: not list(link.node.waitables))
+    until(lambda: not any(isinstance(waitable, ActionClient) for waitable in link.node.waitables))
     assert not view.watch.recording()
 
 
