@@ -82,6 +82,21 @@ def test_a_stop_under_a_tight_jerk_limit_is_within_the_documented_distance(group
         assert worst_use(limits, rows[:, :7], rows[:, 7], rows[:, 8:]) <= 1.01
 
 
+@pytest.mark.parametrize("speed", [0.01, 0.05])
+def test_pausing_and_resuming_a_crawl_does_not_jolt_the_shaped_target(speed):
+    """The offsets for friction and damping come and go within the few ticks that such a change takes."""
+    rig = Rig()
+    rig.machine.set_speed(speed)
+    track = rig.plan_play(skill_of(arc()), Request()).program.track
+    for share in np.linspace(0.15, 0.85, 12):
+        playback, targets = Playback(track, speed, rig.machine.controller.max_offset), []
+        playback.governor.row = share * len(track.rows)
+        for wanted in [speed] * 5 + [0.0] * 300 + [speed] * 300:
+            playback.step(wanted)
+            targets.append(playback.target[:3])
+        assert np.linalg.norm(np.diff(targets, 2, axis=0), axis=1).max() < 7e-5  # the live tests call 8e-5 a step
+
+
 def test_the_lead_in_keeps_tight_limits_and_the_quaternions_side():
     rig, limits = Rig(), {"translation": {"acceleration": 0.1, "jerk": 1.0}}
     rig.workcell = replace(rig.workcell, limits=rig.workcell.limits & gdmp.Limits(limits))

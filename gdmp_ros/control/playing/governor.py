@@ -21,7 +21,7 @@ _BOTH_SIDES = np.array([0, 1])
 # Shares of the wanted change of ṙ that are tried at once. Where a limit is active, only a very small one passes.
 _BOLDNESS = np.array([1, 0.5, 0.25, 0.12, 0.05, 0.02, 0.006, 0.001])
 _RISE = 10  # a manoeuvre takes ṙ to its peak in this many ticks, and then back to zero over a ramp
-_SHORTEST_RAMP = 12  # [ticks]
+_SHORTEST_RAMP = 24  # at half of this, stopping a crawl swings the shaped target by 5 mm within 20 ms [ticks]
 _NEGLIGIBLE = 1e-9  # a change of pace that is made at once: at 2 m/s it is a jerk of 0.002 m/s³
 
 

@@ -11,7 +11,7 @@ from gdmp_ros.control.poses import NO_OFFSET, Vector, clamped, displaced
 from gdmp_ros.control.program import CUBIC, FRICTION_STRIDE, SHAPING_STRIDE, Track, TrackColumns
 from gdmp_ros.control.settings import DT
 
-_SMOOTHING = DT / 0.012  # of each of two filters on the pace's rate, for the torque-rate limit
+_SMOOTHING = DT / 0.012  # of two filters on the pace's rate and one on its friction, for the torque-rate limit
 _FULL_FRICTION = 0.5  # below this share of the pace that it was made for, the offset against friction fades
 _NEARBY_ROWS = 3000  # are searched each way, which is well within a tick
 
@@ -25,6 +25,7 @@ class Playback:
         self.revised = 0
         self._max_offset = max_offset
         self._filtered = (0.0, 0.0)
+        self._friction_share = self._moving()
         self.s = float(track.s[0])
         self._read()
 
@@ -34,7 +35,8 @@ class Playback:
 
     @property
     def resting(self) -> bool:
-        return self.governor.pace == 0 and self.governor.steady and abs(self._filtered[1]) < 1e-3
+        faded = abs(self._filtered[1]) < 1e-3 and self._friction_share < 1e-3
+        return self.governor.pace == 0 and self.governor.steady and faded
 
     @property
     def friction(self) -> float:
@@ -58,6 +60,7 @@ class Playback:
         first, second = self._filtered
         first += _SMOOTHING * (governor.rate - first)
         self._filtered = first, second + _SMOOTHING * (first - second)
+        self._friction_share += _SMOOTHING * (self._moving() - self._friction_share)  # a crawl stops within 20 ms
         self._read()
 
     def place_of(self, pose: Vector) -> float:
@@ -69,6 +72,11 @@ class Playback:
         if not this_pass.any():
             return self.s
         return float(s[this_pass][np.square(positions[this_pass] - pose[:3]).sum(axis=1).argmin()])
+
+    def _moving(self) -> float:
+        """The share of the offset against friction that goes with the present pace."""
+        moving = min(self.governor.pace / (_FULL_FRICTION * self.governor.track.shaped_pace), 1.0)
+        return moving * (2 - moving)
 
     def _read(self) -> None:
         track = self.governor.track
@@ -83,8 +91,7 @@ class Playback:
 
     def _shape(self, track: Track) -> None:
         pace = self.governor.pace
-        moving = min(pace / (_FULL_FRICTION * track.shaped_pace), 1.0)
-        factors = np.array([pace, pace * pace, self._filtered[1], moving * (2 - moving), 1.0])  # see ShapingTerms
+        factors = np.array([pace, pace * pace, self._filtered[1], self._friction_share, 1.0])  # see ShapingTerms
         rows, blend = _around(track.shaping, self.governor.row / SHAPING_STRIDE)
         offset = blend.dot(factors @ rows).tolist()
         self.target = displaced(self.intended, clamped(offset[:6], self._max_offset, 5 * self._max_offset))
