@@ -10,7 +10,8 @@ import numpy as np
 from gdmp_ros.errors import GdmpError, RecordingError, require_range
 from gdmp_ros.fitting.events import Events, find_events, matching_places
 from gdmp_ros.fitting.posture import leeway_in_reach, taught_postures
-from gdmp_ros.fitting.tracing import Tolerance, Trace, trace
+from gdmp_ros.fitting.samples import Tolerance
+from gdmp_ros.fitting.tracing import Trace, sampling_of, trace
 from gdmp_ros.frames import BASE_FRAME, HAND_TOOL_POINT
 from gdmp_ros.geometry import rotations
 from gdmp_ros.geometry.cleaning import clean
@@ -125,7 +126,15 @@ class _Fitter:
         return Skill(path, timing, recording.xyzw is not None, self.frame, self.tool_point, report)
 
     def _traced(self, recording: Recording, delta: float | str | None, events: Events) -> Trace:
-        tracing = partial(trace, recording, self.tolerance, delta, self.basis, self.basis_count, events.rows)
+        tracing = partial(
+            trace,
+            recording,
+            self.tolerance,
+            sampling_of(recording, self.tolerance, delta),
+            self.basis,
+            self.basis_count,
+            events.rows,
+        )
         if (leeway := leeway_in_reach(recording.joints, self.tolerance.position)) is not None:
             with suppress(RecordingError):  # its noise leaves none of the tolerance to spare
                 return tracing(leeway)

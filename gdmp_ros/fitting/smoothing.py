@@ -1,83 +1,95 @@
 """The smoothest spline within a tolerance of each point."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 from scipy import sparse
 from scipy.interpolate import BSpline
 from scipy.linalg import solveh_banded
 
-from gdmp_ros.arrays import Array
+from gdmp_ros.arrays import Array, norms
 from gdmp_ros.geometry.path import DEGREE, uniform_knots
 
-_AIM = 0.9
-_ITERATIONS = 60
+_AIM = 0.9  # weights settle where an error is this share of its bound
+_LEAST_ITERATIONS, _MOST_ITERATIONS = 12, 60  # the first let a weight that has overshot come down again
 _PIN = 1e8  # a value of this weight is met within nanometres
 _STRAIN = 3.0  # a weight this large asks for detail finer than the knots
+_END = 3 * DEGREE  # this many coefficients from an end, a spline no longer feels its repeated knots
+# The pairs of a point's six basis functions, as the band and the column of the normal matrix that their product is in.
+_COLUMN, _ROW = np.triu_indices(DEGREE + 1)
 
 
-def bands(matrix: sparse.spmatrix, width: int = DEGREE) -> Array:
-    """A symmetric banded matrix in the lower form of `solveh_banded`."""
-    return np.array([np.pad(matrix.diagonal(-k), (0, min(k, matrix.shape[0]))) for k in range(width + 1)])
+def _roughness(intervals: int, order: int) -> Array:
+    """The matrix of ∫‖c⁽ᵒʳᵈᵉʳ⁾‖² in the lower form of `solveh_banded`, with the knot spacing as the parameter's unit."""
+    if intervals <= 2 * _END:
+        return _short_roughness(intervals, order)
+    short = _short_roughness(2 * _END, order)
+    return np.insert(short, np.full(intervals - 2 * _END, _END), short[:, _END : _END + 1], axis=1)
 
 
-def solve_pinned(normal: Array, right: Array, first: Array, last: Array) -> Array:
-    """Solve banded normal equations for the coefficients between a given first and last one."""
-    right, width = right.copy(), min(len(normal), len(right) - 1)
-    for k in range(1, width):
-        right[k] -= normal[k, 0] * first
-        right[-1 - k] -= normal[k, -1 - k] * last
-    return np.vstack([first, solveh_banded(normal[:, 1:-1], right[1:-1], lower=True, check_finite=False), last])
-
-
-def roughness(intervals: int, order: int) -> Array:
-    """The banded matrix of ∫‖c⁽ᵒʳᵈᵉʳ⁾‖², with the knot spacing as the unit of the parameter."""
+@cache
+def _short_roughness(intervals: int, order: int) -> Array:
     knots = uniform_knots(intervals) * intervals
-    derivative = sparse.identity(intervals + DEGREE, format="csr")
+    derivative = np.identity(intervals + DEGREE)
     for degree in range(DEGREE, DEGREE - order, -1):
         gain = degree / (knots[degree + 1 : -1] - knots[1 : -degree - 1])
-        derivative = sparse.diags(gain) @ (derivative[1:] - derivative[:-1])
+        derivative = gain[:, None] * np.diff(derivative, axis=0)
         knots = knots[1:-1]
     degree = DEGREE - order
     support = (knots[degree + 1 :] - knots[: -degree - 1]) / (degree + 1)
-    return bands(derivative.T @ sparse.diags(support) @ derivative)
+    matrix = derivative.T @ (support[:, None] * derivative)
+    return np.array([np.pad(matrix.diagonal(-k), (0, k)) for k in range(DEGREE + 1)])
 
 
-class Smoother:
-    """Fits `values` at the parameters `u`, with the ends exactly on the first and the last of them.
+class WeightedSpline:
+    """Minimises ∫‖c‴‖² + ∫‖c″‖²/ℓ² + Σ wᵢ‖c(uᵢ) − valueᵢ‖². At the weight `floor` it smooths over ℓ = `span` knots."""
 
-    It minimises ∫‖c‴‖² + ∫‖c″‖²/ℓ² + Σ wᵢ‖c(uᵢ) − valueᵢ‖². Each weight starts at a floor that smooths over
-    ℓ = `span` knots, and is scaled by its point's error until all are within their bounds. The weights
-    then approach the Lagrange multipliers of "smoothest within the tolerance". The values with the numbers
-    `pins` are met exactly.
+    def __init__(self, u: Array, intervals: int, span: float) -> None:
+        self.basis = BSpline.design_matrix(u, uniform_knots(intervals), DEGREE)
+        self.floor = intervals / len(u) / span**6
+        self._transposed = self.basis.T
+        self._penalty = _roughness(intervals, 3) + _roughness(intervals, 2) / span**2
+        # The normal matrix is linear in the weights, so one sparse product builds all of its bands.
+        values, first = self.basis.data.reshape(-1, DEGREE + 1), self.basis.indices[:: DEGREE + 1]
+        places = first[:, None] + ((_ROW - _COLUMN) * (intervals + DEGREE) + _COLUMN).astype(first.dtype)
+        products = np.take(values, _ROW, axis=1)
+        products *= np.take(values, _COLUMN, axis=1)
+        self._bands_of = sparse.csc_matrix(
+            (products.ravel(), places.ravel(), len(_ROW) * np.arange(len(u) + 1)), (self._penalty.size, len(u))
+        )
+
+    def solve(self, values: Array, weights: Array) -> Array:
+        """The control points."""
+        return solveh_banded(*self._equations(values, weights), lower=True, check_finite=False)
+
+    def solve_between_ends(self, values: Array, weights: Array) -> Array:
+        """The same, with the first and the last control point on the first and the last value."""
+        normal, right = self._equations(values, weights)
+        right[1 : DEGREE + 1] -= normal[1:, :1] * values[0]
+        right[-DEGREE - 1 : -1] -= normal[:0:-1, -DEGREE - 1 : -1].diagonal()[:, None] * values[-1]
+        right[1:-1] = solveh_banded(normal[:, 1:-1], right[1:-1], lower=True, check_finite=False)
+        right[0], right[-1] = values[0], values[-1]
+        return right
+
+    def _equations(self, values: Array, weights: Array) -> tuple[Array, Array]:
+        normal = self._penalty + (self._bands_of @ weights).reshape(self._penalty.shape)
+        return normal, self._transposed @ (weights[:, None] * values)
+
+
+def smoothest_within(spline: WeightedSpline, values: Array, bounds: Array, pins: Sequence[int]) -> tuple[Array, Array]:
+    """Control points, and which values strain them. The ends, and the values with the numbers `pins`, are met exactly.
+
+    Each weight starts at the floor, and is scaled by its point's error until all are within their bounds. The
+    weights then approach the Lagrange multipliers of "smoothest within the tolerance".
     """
-
-    def __init__(self, u: Array, intervals: int, span: float, pins: Sequence[int] = ()) -> None:
-        self._pins = list(pins)
-        self._basis = BSpline.design_matrix(u, uniform_knots(intervals), DEGREE)
-        self._values = self._basis.data.reshape(-1, DEGREE + 1).T.copy()
-        self._first = self._basis.indices[:: DEGREE + 1]
-        self._penalty = roughness(intervals, 3) + roughness(intervals, 2) / span**2
-        self._floor = intervals / len(u) / span**6
-
-    def fit(self, values: Array, misfit: Callable[[Array], Array]) -> tuple[Array, Array]:
-        """Control points, and which values strain them. `misfit` maps fitted points to error over bound."""
-        origin = values[0]
-        weights = np.full(len(values), self._floor)
-        for iteration in range(_ITERATIONS):
-            points = self._solve(values - origin, weights) + origin
-            ratio = misfit(self._basis @ points)
-            if ratio.max() <= 1 and (iteration >= 12 or weights.max() == self._floor):
-                break
-            weights = np.clip(weights * np.clip(ratio / _AIM, 0.7, 2.0) ** 2, self._floor, 1e6)
-        return points, (weights > _STRAIN) | (ratio > 1)
-
-    def _solve(self, values: Array, weights: Array) -> Array:
-        normal, weights = self._penalty.copy(), weights.copy()
-        weights[self._pins] = _PIN
-        size = normal.shape[1]
-        for i in range(DEGREE + 1):
-            weighted = weights * self._values[i]
-            for j in range(i, DEGREE + 1):
-                normal[j - i] += np.bincount(self._first + i, weighted * self._values[j], size)
-        return solve_pinned(normal, self._basis.T @ (weights[:, None] * values), values[0], values[-1])
+    offsets = values - values[0]
+    weights, pinned = np.full(len(values), spline.floor), np.zeros(len(values))
+    pinned[list(pins)] = _PIN
+    for iteration in range(_MOST_ITERATIONS):
+        points = spline.solve_between_ends(offsets, np.maximum(weights, pinned))
+        ratio = norms(spline.basis @ points - offsets) / bounds
+        if ratio.max() <= 1 and (iteration >= _LEAST_ITERATIONS or weights.max() == spline.floor):
+            break
+        weights = (weights * (ratio / _AIM).clip(0.7, 2.0) ** 2).clip(spline.floor, 1e6)
+    return points + values[0], (weights > _STRAIN) | (ratio > 1)

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from gdmp_ros.arrays import Array
+from gdmp_ros.arrays import Array, norms
 
 HAND_DOWN = np.array([1.0, 0.0, 0.0, 0.0])
 
 
 def unit(v: Array) -> Array:
-    return v / np.maximum(np.linalg.norm(v, axis=-1, keepdims=True), 1e-300)
+    return v / np.maximum(norms(v), 1e-300)[..., None]
 
 
 def multiply(a: Array, b: Array) -> Array:
@@ -42,7 +42,7 @@ def between(a: Array, b: Array) -> Array:
     """The rotation vector of the shorter turn from `a` to `b`."""
     turn = multiply(b, conjugate(a))
     v, w = turn[..., :3], turn[..., 3:]
-    angle = 2 * np.arctan2(np.linalg.norm(v, axis=-1, keepdims=True), np.abs(w))
+    angle = 2 * np.arctan2(norms(v)[..., None], np.abs(w))
     return np.where(w < 0, -angle, angle) * unit(v)
 
 

@@ -1,31 +1,34 @@
 """Spatial sampling: the paper's Algorithm 1."""
 
 import math
+from array import array
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from gdmp_ros.arrays import Array
 
 
-def spatial_sample(points: Array, delta: float) -> Array:
+def spatial_sample(points: Array | Iterable[Sequence[float]], delta: float) -> Array:
     """Where to sample the polyline `points` so that each sample is `delta` from the one before.
 
     Returns fractional row numbers, beginning with 0. As in the paper, the last stretch, which is
     shorter than `delta`, gets no sample.
     """
-    rows = points.tolist()
-    centre, found = rows[0], [0.0]
-    for i in range(1, len(rows)):
-        a, b = rows[i - 1], rows[i]
-        if math.dist(b, centre) <= delta:
-            continue
-        step = [y - x for x, y in zip(a, b, strict=True)]
-        length = math.hypot(*step)
-        along = sum((c - x) * d for c, x, d in zip(centre, a, step, strict=True)) / length
-        first = along + math.sqrt(max(along**2 + delta**2 - math.dist(a, centre) ** 2, 0.0))
-        shares = [(first + k * delta) / length for k in range(max(math.ceil((length - first) / delta), 1))]
-        found += [i - 1 + min(share, 1.0) for share in shares]
-        centre = [x + shares[-1] * d for x, d in zip(a, step, strict=True)]
+    rows = iter(zip(*points.T.tolist(), strict=True) if isinstance(points, np.ndarray) else points)
+    found, dist = array("d", [0.0]), math.dist
+    centre = a = next(rows)
+    for row, b in enumerate(rows):
+        if (reach := dist(b, centre)) > delta:
+            # The segment leaves the sphere about the last sample. By the law of cosines:
+            length, inside = dist(a, b), dist(a, centre)
+            along = (length**2 + inside**2 - reach**2) / (2 * length)
+            first = along + math.sqrt(max(along**2 + delta**2 - inside**2, 0.0))
+            for further in range(max(math.ceil((length - first) / delta), 1)):
+                share = min((first + further * delta) / length, 1.0)
+                found.append(row + share)
+            centre = tuple([x + share * (y - x) for x, y in zip(a, b, strict=True)])
+        a = b
     return np.array(found)
 
 
@@ -33,7 +36,7 @@ def at_rows(values: Array, rows: Array) -> Array:
     """Linear interpolation of a table at fractional row numbers."""
     first = np.clip(rows.astype(int), 0, len(values) - 2)
     share = (rows - first).reshape(-1, *[1] * (values.ndim - 1))
-    return values[first] * (1 - share) + values[first + 1] * share
+    return values.take(first, axis=0) * (1 - share) + values.take(first + 1, axis=0) * share
 
 
 def tremor(points: Array, time: Array | None) -> float:
