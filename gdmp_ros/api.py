@@ -1,6 +1,7 @@
 """Planning and guiding offline. Both take a skill, or a path that was adapted from one."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -24,8 +25,9 @@ from gdmp_ros.robot.model import Robot, load_robot
 from gdmp_ros.timing.legs import rest_ticks, solve_in_legs
 from gdmp_ros.timing.planner import make_problem
 from gdmp_ros.timing.problem import TimingProblem
-from gdmp_ros.timing.trajectory import MAX_DURATION, Trajectory
+from gdmp_ros.timing.trajectory import MAX_DURATION, Trajectory, verify
 
+_OVER = 1.005  # a limits file may well round the rated values
 _RAW = WrenchSettings(cutoff=0.0, dead_band=0.0, torque_dead_band=0.0, drift_time=0.0)
 
 
@@ -80,6 +82,7 @@ def plan(
     `timing` is "optimal", or "original" for the skill's own, which `path` lets run on an adaptation
     of its path. `duration` [s] stretches either. `reverse` runs from the goal to the start. `solver`
     "paper" selects the paper's formulation. Raises InfeasibleError, naming the limit and the place.
+    It warns if `limits` let the motion exceed the rated ones.
     At a gripper event it rests for as long as the Franka Hand takes, which counts in the duration.
 
     The whole arm keeps clear of itself and of `scene`, and the tool point goes round `obstacles` on a side
@@ -90,7 +93,25 @@ def plan(
     with in_part(path.marks.first_s):
         problem, _, warnings = _problem(skill, path, limits, robot, scene, obstacles)
         trajectory = solve_in_legs(problem, taught, timing=timing, duration=duration, reverse=reverse, solver=solver)
-    return replace(trajectory, warnings=tuple(warnings))
+    return replace(trajectory, warnings=(*warnings, *_beyond_rated(problem, trajectory)))
+
+
+def _beyond_rated(problem: TimingProblem, trajectory: Trajectory) -> list[str]:
+    """Limits replace the rated ones here, where the nodes would add them."""
+    rated = problem.robot.rated
+    if rated is None or rated is problem.limits:
+        return []
+    use = verify(replace(problem, limits=rated), trajectory.u).use
+    worst = {name: float(use[name].max()) for name in sorted(use, key=lambda name: use[name].max())}
+    # Of the seven joints' limits of one kind, only the worst is named.
+    kinds = {re.sub(r"\d", "", name): (ratio, name) for name, ratio in worst.items() if ratio > _OVER}
+    if not kinds:
+        return []
+    needs = [f"{ratio:.3g} times the {name}" for ratio, name in sorted(kinds.values(), reverse=True)]
+    return [
+        f"The plan exceeds the {problem.robot.name}'s rated limits: it needs {', '.join(needs)}. Only the limits "
+        "that are given apply, so add those before it runs on this robot."
+    ]
 
 
 @dataclass(frozen=True, eq=False)

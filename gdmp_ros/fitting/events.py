@@ -155,8 +155,7 @@ def _grips(states: Sequence[_Rest]) -> tuple[Grip, ...]:
     return tuple(grips)
 
 
-def matching_places(skills: Sequence[Skill], count: int) -> tuple[Array, Events]:
-    """For each skill about `count` arc lengths, which reach each event in the same row; and the mean events."""
+def require_same_events(skills: Sequence[Skill]) -> None:
     kinds = [", ".join(event.kind for event in skill.events) or "nothing" for skill in skills]
     for skill, kind in zip(skills, kinds, strict=True):
         if kind != kinds[0]:
@@ -164,9 +163,3 @@ def matching_places(skills: Sequence[Skill], count: int) -> tuple[Array, Events]
                 f"The gripper does {kinds[0]} in {skills[0].report.sources[0]}, but {kind} in "
                 f"{skill.report.sources[0]}. Merge recordings of one task."
             )
-    edges = np.array([[0.0, *(event.s for event in skill.events), skill.path.length] for skill in skills])
-    lengths = np.diff(edges).mean(axis=0)
-    rows = np.append(0, np.cumsum(np.ceil((count - 1) * (lengths / lengths.sum()) - 1e-6))).astype(int)
-    places = np.array([np.interp(np.arange(rows[-1] + 1), rows, own) for own in edges])
-    states = np.mean([skill.path.marks.grips for skill in skills], axis=0).tolist()
-    return places, Events(tuple(rows[1:-1].tolist()), tuple(Grip(w, bool(grasp), f) for w, grasp, f in states))

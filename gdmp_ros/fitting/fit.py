@@ -8,13 +8,15 @@ from functools import partial
 import numpy as np
 
 from gdmp_ros.errors import GdmpError, RecordingError, require_range
-from gdmp_ros.fitting.events import Events, find_events, matching_places
+from gdmp_ros.fitting.events import Events, find_events, require_same_events
+from gdmp_ros.fitting.merging import Demonstration, mean_of
+from gdmp_ros.fitting.noise import without_noise
 from gdmp_ros.fitting.posture import leeway_in_reach, taught_postures
 from gdmp_ros.fitting.samples import Tolerance
+from gdmp_ros.fitting.spikes import without_spikes
 from gdmp_ros.fitting.tracing import Trace, sampling_of, trace
 from gdmp_ros.frames import BASE_FRAME, HAND_TOOL_POINT
-from gdmp_ros.geometry import rotations
-from gdmp_ros.geometry.cleaning import clean
+from gdmp_ros.geometry.cleaning import checked, clean, usable
 from gdmp_ros.geometry.marks import Marks
 from gdmp_ros.geometry.path import RHO
 from gdmp_ros.geometry.recording import Recording
@@ -25,6 +27,7 @@ BASES = ("spline", "rbf")
 _TIMING_PERIOD = 0.02
 _MAX_TIMING_ROWS = 30_000
 _PAUSE_SPEED = 0.005
+_MEAN_SHARE = 0.85  # of the tolerance, for a mean; the rest is for how far that is from what all recordings touch
 
 
 def fit(
@@ -39,13 +42,16 @@ def fit(
     max_step: float | None = None,
     frame: str = "",
     tool_point: Sequence[float] = HAND_TOOL_POINT,
+    raw: bool = False,
 ) -> Skill:
     """The smoothest path within `tolerance` [m] and `angle_tolerance` [rad] of a recording.
 
-    Several recordings of one task are merged by arc length. `delta` [m] is the step of the spatial
-    sampling: half the tolerance by default, or "auto" to estimate it from the tremor. `rho` [m/rad]
-    weighs rotation in the arc length. `basis` "rbf" selects the paper's Gaussians, `basis_count` of
-    them or as many as the tolerance needs. `max_step` [m] is the longest step between samples that
+    Lone spikes are dropped and noise is smoothed out, with a warning, unless `raw` is set. Several recordings of
+    one task are aligned by their shape and averaged; those of different tasks are refused.
+
+    `delta` [m] is the step of the spatial sampling: half the tolerance by default, or "auto" to estimate it from
+    the tremor. `rho` [m/rad] weighs rotation in the arc length. `basis` "rbf" selects the paper's Gaussians,
+    `basis_count` of them or as many as the tolerance needs. `max_step` [m] is the longest step between samples that
     is not refused as a jump. `frame` names the frame of recordings that carry none.
 
     Each change of a recording's `gripper` becomes an event, through which the path passes exactly. Its `joints`
@@ -64,7 +70,9 @@ def fit(
         require_range("The basis count", basis_count, 4, 100_000)
         if basis != "rbf":
             raise GdmpError("A basis count goes with the rbf basis only; the spline has none to tune.")
-    cleaned = [clean(r, max_step) for r in ([recordings] if isinstance(recordings, Recording) else recordings)]
+    asked = Tolerance(tolerance, angle_tolerance, rho)
+    given = [recordings] if isinstance(recordings, Recording) else recordings
+    cleaned = [clean(r, max_step) if raw else _filtered(r, asked, delta, max_step) for r in given]
     if not cleaned:
         raise RecordingError("There is no recording to fit; give at least one.")
     frames = sorted({r.frame for r in cleaned if r.frame} | ({frame} if frame else set()))
@@ -73,14 +81,27 @@ def fit(
     if len({r.xyzw is None for r in cleaned}) > 1:
         raise RecordingError("Only some of the recordings have orientation; merge recordings of one kind.")
     fitter = _Fitter(
-        Tolerance(tolerance, angle_tolerance, rho),
+        asked,
         basis,
         basis_count,
         frames[0] if frames else BASE_FRAME,
         tuple(float(v) for v in tool_point),
     )
-    skills = [fitter.single(recording, delta) for recording in cleaned]
-    return skills[0] if len(skills) == 1 else fitter.merge(skills)
+    found = [find_events(recording, tolerance, angle_tolerance) for recording in cleaned]
+    skills = [fitter.single(*one, delta) for one in found]
+    if len(skills) == 1:
+        return skills[0]
+    return fitter.merge(
+        [Demonstration(*one, skill.report.delta) for one, skill in zip(found, skills, strict=True)], skills
+    )
+
+
+def _filtered(
+    recording: Recording, tolerance: Tolerance, delta: float | str | None, max_step: float | None
+) -> Recording:
+    """Cleaned, and without spikes and noise. A delta that is coarser than the tremor is a filter of its own."""
+    recording = checked(without_spikes(usable(recording), tolerance), max_step)
+    return recording if sampling_of(recording, tolerance, delta).shaking.any() else without_noise(recording, tolerance)
 
 
 @dataclass(frozen=True)
@@ -91,10 +112,7 @@ class _Fitter:
     frame: str
     tool_point: tuple[float, ...]
 
-    def single(self, recording: Recording, delta: float | str | None, events: Events | None = None) -> Skill:
-        """The `events` are by default those that the recording's opening shows."""
-        if events is None:
-            recording, events = find_events(recording, self.tolerance.position, self.tolerance.angle)
+    def single(self, recording: Recording, events: Events, delta: float | str | None) -> Skill:
         traced = self._traced(recording, delta, events)
         if np.any(np.diff(traced.stops) <= 0):
             raise RecordingError(
@@ -140,35 +158,21 @@ class _Fitter:
                 return tracing(leeway)
         return tracing()
 
-    def merge(self, skills: list[Skill]) -> Skill:
-        """Fit the mean of the skills, taken at equal shares of their lengths from one event to the next."""
-        paths = [skill.path for skill in skills]
-        places, events = matching_places(skills, 3 * max(len(path.control_points) for path in paths))
-        poses = np.array([path.pose(s) for path, s in zip(paths, places, strict=True)])
-        poses[..., 3:] *= np.where(np.sum(poses[..., 3:] * poses[0, :, 3:], axis=-1, keepdims=True) < 0, -1, 1)
-        mean = poses.mean(axis=0)
-        xyzw = rotations.unit(mean[:, 3:])
-        spread = float(np.linalg.norm(poses[..., :3] - mean[:, :3], axis=-1).max())
-        times = [
-            np.interp(s, skill.path.arc_length(skill.timing[:, 1]), skill.timing[:, 0])
-            for skill, s in zip(skills, places, strict=True)
-            if skill.timing is not None
-        ]
-        time = np.mean(times, axis=0) - np.mean(times, axis=0)[0] if times else None
-        # The mean of two elbows may be just where neither was allowed to go, so the first one counts.
-        first = paths[0]
-        joints = None if first.marks.postures is None else first.marks.posture(first.parameter(places[0]))
-        recording = Recording(mean[:, :3], xyzw if skills[0].has_orientation else None, time, joints=joints)
-        merged = self.single(recording, None, events)
-        warnings = [warning for skill in skills for warning in skill.report.warnings]
-        if spread > 0.15 * min(path.length for path in paths):
-            warnings.append(f"The recordings are up to {spread:.3f} m from their mean. Are they one task, one way?")
+    def merge(self, demonstrations: Sequence[Demonstration], skills: Sequence[Skill]) -> Skill:
+        """Fit their mean. `skills` are their own fits."""
+        require_same_events(skills)
+        mean, asked = mean_of(demonstrations, self.tolerance), self.tolerance
+        tighter = replace(asked, position=_MEAN_SHARE * asked.position, angle=_MEAN_SHARE * asked.angle)
+        merged = replace(self, tolerance=tighter).single(mean.recording, mean.events, None)
         report = replace(
             merged.report,
+            delta=max(skill.report.delta for skill in skills),
+            tolerance=asked.position,
+            angle_tolerance=asked.angle,
             pause_time=float(np.mean([skill.report.pause_time for skill in skills])),
             sources=tuple(skill.report.sources[0] for skill in skills),
-            spread=spread,
-            angle_spread=float(rotations.angle(poses[..., 3:], xyzw).max()),
-            warnings=(*warnings, *merged.report.warnings),
+            spread=mean.spread,
+            angle_spread=mean.angle_spread,
+            warnings=tuple(warning for skill in (*skills, merged) for warning in skill.report.warnings),
         )
         return replace(merged, report=report)

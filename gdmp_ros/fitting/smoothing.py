@@ -21,7 +21,7 @@ _COLUMN, _ROW = np.triu_indices(DEGREE + 1)
 
 
 def _roughness(intervals: int, order: int) -> Array:
-    """The matrix of ∫‖c⁽ᵒʳᵈᵉʳ⁾‖² in the lower form of `solveh_banded`, with the knot spacing as the parameter's unit."""
+    """The matrix of ∫‖c⁽ᵒʳᵈᵉʳ⁾‖² in the lower form of `solveh_banded`. The knots are one unit apart."""
     if intervals <= 2 * _END:
         return _short_roughness(intervals, order)
     short = _short_roughness(2 * _END, order)

@@ -125,9 +125,15 @@ def _scaled(path: Path, start: PoseLike | None, goal: PoseLike | None, scaling: 
     # The fade is flat at both ends, so the path leaves and arrives in the directions that were taught.
     u = path.anchors[:, None]
     share = u**3 * (10 - 15 * u + 6 * u**2)
-    of_start, of_goal = (part.reshape(-1, 1) for part in end_shares(path) or (1 - share, share))
+    around_events = end_shares(path)
+    of_start, of_goal = (part.reshape(-1, 1) for part in around_events or (1 - share, share))
     points[:, :3] += of_start * shifts[0] + of_goal * shifts[1]
-    points[:, 3:] = rotations.multiply(rotations.exp(of_start * turns[0] + of_goal * turns[1]), points[:, 3:])
+    if around_events:
+        turn = rotations.exp(of_start * turns[0] + of_goal * turns[1])
+    else:  # straight from the one turn to the other: by way of no turn, 175° and 185° would be 350° apart
+        of_ends = rotations.exp(turns)
+        turn = rotations.multiply(rotations.exp(share * rotations.between(*of_ends)), of_ends[0])
+    points[:, 3:] = rotations.multiply(turn, points[:, 3:])
     if np.ptp(points * np.repeat([1, 2 * path.rho], [3, 4]), axis=0).max() < 1e-4:
         raise GdmpError("That start and goal shrink the path to a point; move them apart.")
     return path.moved(points), mirrored

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gdmp_ros.arrays import Array
+from gdmp_ros.arrays import Array, chunks, norms
 from gdmp_ros.errors import RecordingError
 from gdmp_ros.geometry import rotations
 from gdmp_ros.geometry.recording import Recording
@@ -28,47 +28,79 @@ def clean(recording: Recording, max_step: float | None = None) -> Recording:
     neighbours, so an evenly but coarsely sampled path passes. Cleaning the result again with the
     same `max_step` changes nothing.
     """
+    return checked(usable(recording), max_step)
+
+
+def usable(recording: Recording) -> Recording:
+    """The first half of `clean`. A column that needs no change is not copied."""
+    recording = _without_faults(_as_arrays(recording))
+    if recording.xyzw is None:
+        return recording
+    norm = norms(recording.xyzw)
+    norm[np.abs(norm - 1) < 1e-14] = 1.0
+    flips = np.einsum("ij,ij->i", recording.xyzw[1:], recording.xyzw[:-1]) < 0
+    norm[1:][np.logical_xor.accumulate(flips)] *= -1
+    return replace(recording, xyzw=recording.xyzw / norm[:, None])
+
+
+def checked(recording: Recording, max_step: float | None) -> Recording:
+    """The second half of `clean`: refuse wrong units and jumps, and count the time from zero."""
     if max_step is not None and not max_step > 0:
         raise RecordingError(f"--max-step is {max_step:g}; give a positive length in metres.")
-    usable = _without_faults(_as_arrays(recording))
-    xyzw, time = usable.xyzw, usable.time
-    if xyzw is not None:
-        norm = np.linalg.norm(xyzw, axis=1, keepdims=True)
-        xyzw = rotations.continuous(xyzw / np.where(np.abs(norm - 1) < 1e-14, 1.0, norm))
-    usable = replace(usable, xyzw=xyzw, time=None if time is None else time - time[0])
     gaps: list[str] = []
-    if len(usable.position) > 1:
-        # The extremes are left out at first, so that one wild sample is reported as a jump.
-        _check_units(usable, trim=0.05)
-        gaps = _check_steps(usable, max_step)
-        _check_units(usable, trim=0.0)
-    return replace(usable, warnings=tuple(dict.fromkeys([*usable.warnings, *gaps])))
+    if len(recording.position) > 1:
+        _check_units(recording, trim=0.05)  # without the extremes, so that one wild sample is reported as a jump
+        gaps = _check_steps(recording, max_step)
+        _check_units(recording, trim=0.0)
+    time = recording.time if recording.time is None or not recording.time[0] else recording.time - recording.time[0]
+    return replace(recording, time=time, warnings=tuple(dict.fromkeys([*recording.warnings, *gaps])))
+
+
+def without_rows(recording: Recording, faulty: Array, reason: str, remedy: str = "") -> Recording:
+    """With a warning that counts the rows."""
+    fault = _counted(np.asarray(recording.rows)[faulty], reason)
+    return _only(recording, ~faulty, [f"{recording.source}: dropped {fault}.{remedy}"])
+
+
+def _counted(rows: Array, reason: str) -> str:
+    if len(rows) == 1:
+        return f"1 row with {reason} (row {rows[0]})"
+    return f"{len(rows)} rows with {reason} (first at row {rows[0]})"
+
+
+def _only(recording: Recording, keep: Array, warnings: list[str]) -> Recording:
+    columns = {name: values[keep] for name, values in vars(recording).items() if isinstance(values, np.ndarray)}
+    return replace(recording, **columns, warnings=(*recording.warnings, *warnings))
 
 
 def _as_arrays(recording: Recording) -> Recording:
-    def checked(name: str, values: Array, count: int | None, *width: int) -> Array:
+    def as_array(name: str, values: Array, count: int | None, *width: int) -> Array:
         wanted = f"give real numbers of shape {str(('n' if count is None else count, *width))}".replace("'", "")
         try:
-            array = np.asarray(values).astype(float, casting="same_kind")
+            array = np.asarray(values)
+            kind = int if name == "rows" and array.dtype.kind == "i" else float
+            array = array.astype(kind, casting="same_kind", copy=False)
         except (TypeError, ValueError):
             raise RecordingError(f"{recording.source}: {name} is not an array of numbers; {wanted}.") from None
         if array.ndim == 0 or array.shape[1:] != width or count not in (None, len(array)):
             raise RecordingError(f"{recording.source}: {name} has shape {array.shape}; {wanted}.")
         return array
 
-    position = checked("position", recording.position, None, 3)
+    position = as_array("position", recording.position, None, 3)
     n = len(position)
     if n == 0:
         raise RecordingError(f"{recording.source} has no samples; record the demonstration again.")
     return replace(
         recording,
         position=position,
-        xyzw=None if recording.xyzw is None else checked("xyzw", recording.xyzw, n, 4),
-        time=None if recording.time is None else checked("time", recording.time, n),
-        rows=np.arange(1, n + 1) if recording.rows is None else checked("rows", recording.rows, n).astype(int),
-        gripper=None if recording.gripper is None else checked("gripper", recording.gripper, n),
-        grip_force=None if recording.grip_force is None else checked("grip_force", recording.grip_force, n),
-        joints=None if recording.joints is None else checked("joints", recording.joints, n, 7),
+        xyzw=None if recording.xyzw is None else as_array("xyzw", recording.xyzw, n, 4),
+        time=None if recording.time is None else as_array("time", recording.time, n),
+        rows=np.arange(1, n + 1)
+        if recording.rows is None
+        else as_array("rows", recording.rows, n).astype(int, copy=False),
+        gripper=None if recording.gripper is None else as_array("gripper", recording.gripper, n),
+        grip_force=None if recording.grip_force is None else as_array("grip_force", recording.grip_force, n),
+        joints=None if recording.joints is None else as_array("joints", recording.joints, n, 7),
     )
 
 
@@ -77,50 +109,45 @@ def _without_faults(recording: Recording) -> Recording:
     keep = np.ones(len(position), dtype=bool)
     found: list[str] = []
 
-    def drop(faulty_among_kept: Array, reason: str) -> None:
-        faulty = np.flatnonzero(keep)[faulty_among_kept]
-        if len(faulty):
-            keep[faulty] = False
-            count = "1 row" if len(faulty) == 1 else f"{len(faulty)} rows"
-            found.append(f"{count} with {reason} ({'row' if len(faulty) == 1 else 'first at row'} {rows[faulty[0]]})")
+    def kept(values: Array) -> Array:
+        return values[keep] if found else values
 
-    # A number whose square would overflow counts as infinite.
-    finite = [(np.abs(v) < 1e100).reshape(len(v), -1).all(axis=1) for v in (position, xyzw, time) if v is not None]
-    drop(~np.all(finite, axis=0), "a missing, NaN or infinite value")
-    zero = _false_origins(position[keep])
+    def drop(faulty_among_kept: Array, reason: str) -> None:
+        if faulty_among_kept.any():
+            faulty = np.flatnonzero(keep)[faulty_among_kept]
+            keep[faulty] = False
+            found.append(_counted(rows[faulty], reason))
+
+    finite = keep.copy()
+    for column in (*position.T, *(() if xyzw is None else xyzw.T), *(() if time is None else [time])):
+        finite &= np.abs(column) < 1e100  # a number whose square would overflow counts as infinite
+    drop(~finite, "a missing, NaN or infinite value")
+    zero = _false_origins(kept(position))
     if xyzw is not None:
-        zero |= ~position[keep].any(axis=1) & ~xyzw[keep].any(axis=1)
+        zero |= (norms(kept(position)) == 0) & (norms(kept(xyzw)) == 0)
     drop(zero, "all zeros")
     if xyzw is not None:
-        drop(np.abs(np.linalg.norm(xyzw[keep], axis=1) - 1) > NORM_TOLERANCE, "a quaternion that is not of unit norm")
+        drop(np.abs(norms(kept(xyzw)) - 1) > NORM_TOLERANCE, "a quaternion that is not of unit norm")
     if time is not None:
-        drop(~_in_sequence(time[keep]), "a duplicate, backward or stray time stamp")
+        drop(~_in_sequence(kept(time)), "a duplicate, backward or stray time stamp")
 
     if 2 * keep.sum() < len(keep):
         raise RecordingError(
             f"{recording.source}: only {keep.sum()} of {len(keep)} rows are usable; there are {' and '.join(found)}. "
             "Choose the right columns with --columns, or record the demonstration again."
         )
-    return replace(
-        recording,
-        position=position[keep],
-        xyzw=None if xyzw is None else xyzw[keep],
-        time=None if time is None else time[keep],
-        rows=rows[keep],
-        gripper=None if recording.gripper is None else recording.gripper[keep],
-        grip_force=None if recording.grip_force is None else recording.grip_force[keep],
-        joints=None if recording.joints is None else recording.joints[keep],
-        warnings=(*recording.warnings, *(f"{recording.source}: dropped {fault}." for fault in found)),
-    )
+    return _only(recording, keep, [f"{recording.source}: dropped {fault}." for fault in found]) if found else recording
 
 
 def _false_origins(position: Array) -> Array:
     """The samples at exactly (0, 0, 0) that the path around them does not lead to."""
-    zero = np.asarray(~position.any(axis=1))
+    zero = np.asarray(norms(position) == 0)
+    if not zero.any():
+        return zero
     others = np.flatnonzero(~zero)
     steps = np.linalg.norm(np.diff(position[others], axis=0), axis=1)
     steps = steps[steps > 0]
-    if not zero.any() or len(steps) < 3:
+    if len(steps) < 3:
         return np.zeros_like(zero)
     reach = max(LONE_RATIO * np.quantile(steps, 0.9, method="higher"), GAP if len(steps) > NEIGHBOURS else JUMP)
     distance = np.concatenate([[np.inf], np.linalg.norm(position[others], axis=1), [np.inf]])
@@ -167,11 +194,13 @@ def _longest_increasing(values: Array) -> Array:
 
 def _check_units(recording: Recording, trim: float) -> None:
     position = recording.position
-    position = position[np.concatenate([[True], np.diff(position, axis=0).any(axis=1)])]
-    low = np.quantile(position, trim, axis=0, method="lower")
-    high = np.quantile(position, 1 - trim, axis=0, method="higher")
-    distance = float(np.median(np.linalg.norm(position, axis=1)))
-    excess = max(np.max(high - low) / MAX_EXTENT, distance / MAX_DISTANCE)
+    moved = np.append(True, np.any([column[1:] != column[:-1] for column in position.T], axis=0))
+    span = max(
+        np.quantile(column, 1 - trim, method="higher") - np.quantile(column, trim, method="lower")
+        for column in (values[moved] for values in position.T)
+    )
+    distance = float(np.median(norms(position)[moved]))
+    excess = max(span / MAX_EXTENT, distance / MAX_DISTANCE)
     if excess > 1:
         options = "--units cm or --units mm" if excess <= 100 else "--units mm"
         raise RecordingError(
@@ -182,13 +211,18 @@ def _check_units(recording: Recording, trim: float) -> None:
 
 def _check_steps(recording: Recording, max_step: float | None) -> list[str]:
     """Refuse the first jump, and return a warning if there are smaller gaps."""
-    shift = np.linalg.norm(np.diff(recording.position, axis=0), axis=1)
-    xyzw, rows = recording.xyzw, np.asarray(recording.rows)
-    turn = np.zeros_like(shift) if xyzw is None else rotations.angle(xyzw[:-1], xyzw[1:])
-    step = np.maximum(shift, TURN_WEIGHT * turn)
+    position, xyzw, rows = recording.position, recording.xyzw, np.asarray(recording.rows)
+    step = np.empty(len(position) - 1)
+    for part in chunks(len(step)):
+        step[part] = norms(position[1:][part] - position[part])
+        if xyzw is not None:
+            step[part] = np.maximum(step[part], TURN_WEIGHT * rotations.angle(xyzw[part], xyzw[1:][part]))
+    if step.max() <= (GAP if max_step is None else max_step):
+        return []
 
     def describe(i: int) -> str:
-        size = f"{shift[i]:.2g} m" if shift[i] == step[i] else f"{math.degrees(turn[i]):.0f} degrees"
+        turns = math.dist(position[i], position[i + 1]) < step[i] - 1e-12
+        size = f"{math.degrees(step[i] / TURN_WEIGHT):.0f} degrees" if turns else f"{step[i]:.2g} m"
         return f"{size} between row {rows[i]} and row {rows[i + 1]}"
 
     suspect = _lone(step) if max_step is None else step > max_step

@@ -47,7 +47,7 @@ def between(a: Array, b: Array) -> Array:
 
 
 def angle(a: Array, b: Array) -> Array:
-    return np.linalg.norm(between(a, b), axis=-1)
+    return norms(between(a, b))
 
 
 def continuous(xyzw: Array) -> Array:

@@ -11,7 +11,7 @@ from gdmp_ros.geometry.path import Path
 class FitReport:
     """What a fit achieved, in metres, radians and seconds.
 
-    The errors are the largest over all valid samples. Of a merged skill they are those of the path
+    The errors are the largest over all valid samples, after any smoothing. Of a merged skill they are those of the path
     against the recordings' mean, and `spread` is the largest distance of a recording from that mean.
     `sharp_turns` are arc lengths.
     """
@@ -57,9 +57,10 @@ class Skill:
     def summary(self) -> str:
         report = self.report
         turns = ", ".join(f"{s:.3f}" for s in report.sharp_turns)
+        angle = f" and {report.max_angle_error:.4f} rad" if self.has_orientation else "; no orientation"
         parts = [
             f"length {self.path.length:.4f} m",
-            f"largest error {report.max_error * 1e3:.2f} mm and {report.max_angle_error:.4f} rad",
+            f"largest error {report.max_error * 1e3:.2f} mm{angle}",
             f"delta {report.delta * 1e3:.2f} mm",
             "no timing" if self.timing is None else f"{report.pause_time:.2f} s of pauses removed",
             f"sharp turns at s = {turns} m" if turns else "no sharp turns",

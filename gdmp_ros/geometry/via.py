@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gdmp_ros.arrays import Array
+from gdmp_ros.arrays import Array, norms
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.geometry import rotations
 from gdmp_ros.geometry.path import DEGREE, Path, as_pose, check_pose, ease
@@ -66,7 +66,7 @@ def through(path: Path, taught: Path, via: Sequence[ViaLike], fixed_ends: Sequen
     path = with_room_to_bend(path)
     groups = _grouped(path, [u for u, _ in places])
     points, taken = path.control_points.copy(), {_group_of(groups, u * path.length) for u in fixed_ends}
-    for u, values in places:
+    for (u, values), turn in zip(places, _turns(path, places), strict=True):
         if (number := _group_of(groups, u * path.length)) in taken:
             raise GdmpError(
                 f"The via-point at s = {float(taught.arc_length(np.array(u))):.3f} m is within {_TOGETHER:g} m of "
@@ -74,8 +74,7 @@ def through(path: Path, taught: Path, via: Sequence[ViaLike], fixed_ends: Sequen
             )
         taken.add(number)
         old = path.pose_at(np.array(u))
-        new = as_pose(values, old[3:])
-        shift, turn = new[:3] - old[:3], rotations.between(old[3:], new[3:])
+        shift = values[:3] - old[:3]
         fade = max(_FADE_PER_MOVE * float(np.linalg.norm(shift) + _WAY_IN * np.linalg.norm(turn)), _LEAST_FADE)
         before, after = [None, *groups][number], [*groups, None][number + 1]
         share = _share_of(path, groups[number], before, after, fade)[:, None]
@@ -84,6 +83,17 @@ def through(path: Path, taught: Path, via: Sequence[ViaLike], fixed_ends: Sequen
         points[:, :3] += share * shift + rotations.rotate(turns, lever) - lever
         points[:, 3:] = rotations.multiply(turns, points[:, 3:])
     return path.moved(points)
+
+
+def _turns(path: Path, places: Sequence[tuple[float, Array]]) -> Array:
+    """The rotation vector of each place's move. After one of 175°, one of 185° is that, and not 175° the other way."""
+    turns, before = np.zeros((len(places), 3)), np.zeros(3)
+    for number in np.argsort([u for u, _ in places]):
+        old = path.pose_at(np.array(places[number][0]))[3:]
+        short = rotations.between(old, as_pose(places[number][1], old)[3:])
+        both_ways = np.array([short, short - 2 * np.pi * rotations.unit(short)])
+        turns[number] = before = both_ways[np.argmin(norms(both_ways - before) + norms(both_ways))]
+    return turns
 
 
 def via_numbers(point: ViaLike) -> Array:

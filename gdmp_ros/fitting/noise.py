@@ -1,0 +1,160 @@
+"""Estimate a recording's noise, in motion as at rest, and smooth it out where a fit would follow it."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import BSpline
+from scipy.ndimage import find_objects, label, maximum_filter1d, uniform_filter1d
+
+from gdmp_ros.arrays import Array, norms
+from gdmp_ros.fitting.samples import Poses, Tolerance, chord_lengths, sampled_rows
+from gdmp_ros.fitting.smoothing import WeightedSpline
+from gdmp_ros.geometry import rotations
+from gdmp_ros.geometry.path import DEGREE, uniform_knots
+from gdmp_ros.geometry.recording import Recording
+
+_HARMFUL = 0.7  # noise that peaks above this share of the tolerance leaves too little of it to smooth with
+_LEAST_SAMPLES = 30  # fewer are waypoints, whose corners would pass for noise
+_PROBES = 2000  # places at which the noise is measured; their median is then good to 2 %
+_ORDER = 6  # of the differences. A hand's motion all but vanishes from them, even at 10 samples a second
+_SLOWEST = 0.13  # no two samples further apart are compared, which keeps what is under 5 Hz out of the estimate [s]
+_LEVEL = 0.7, 1.45  # between these, noise is the same at twice the stride. A motion's differences grow fourfold or more
+_RAYLEIGH, _GAUSS = 1.177, 0.6745  # the median size of Gaussian noise in two axes and in one, in deviations
+_MOST_BINS = 200_000
+_SPAN = 30.0  # bins over which a calm stretch is smoothed, which leaves a tenth of the noise
+_WINDOWS = (3, 5, 9, 17, 33)  # bins over which the residuals are summed
+_WOBBLE = 3.0  # deviations by which the smoothed curve may wander in a rest, at 30 samples a second
+_WINDING = 1.15  # a stretch that is this many times as long as its chord is no plain bend
+_ONWARD = 0.8  # the cosine above which a motion goes on after a rest, rather than round a corner
+_OUTLIER = 3.0  # deviations, beyond which a residual counts no further: one wild sample is no corner
+
+
+class Noise(NamedTuple):
+    """The deviation `across` the motion, and that of each column. Samples `stride` apart are independent."""
+
+    across: float
+    columns: Array
+    stride: int
+    clock: Array  # against which the samples are smoothest: their times, or their numbers
+
+
+def estimate_noise(values: Array, time: Array | None) -> Noise:
+    """Of samples that do not repeat. Lost samples and uneven stamps scatter along the path, and so do not count."""
+    clocks = [np.arange(len(values), dtype=float)]
+    if time is not None:
+        steps = np.diff(time)
+        clocks.append(np.append(0, np.cumsum(np.minimum(steps / np.median(steps), 4))))  # a pause counts as a short gap
+    noise = finer = min((_at_stride(values, clock, 1) for clock in clocks), key=lambda one: one.columns.sum())
+    # A sensor's filter, or resampling, makes neighbours alike. The whole of the noise then shows further apart.
+    longest = 0 if time is None else min(_SLOWEST / np.median(steps), len(values) / _LEAST_SAMPLES)
+    while 2 * finer.stride <= longest:
+        coarser = _at_stride(values, noise.clock, 2 * finer.stride)
+        if _LEVEL[0] * finer.across < coarser.across < _LEVEL[1] * finer.across and coarser.across > 1.2 * noise.across:
+            noise = coarser
+        finer = coarser
+    return noise
+
+
+def _at_stride(values: Array, clock: Array, stride: int) -> Noise:
+    """From divided differences, scaled so that white noise keeps its size."""
+    count = len(values) - _ORDER * stride
+    rows = np.linspace(0, count - 1, min(count, _PROBES)).astype(int)[:, None] + stride * np.arange(_ORDER + 1)
+    weights = 1 / np.prod((clock[rows][:, :, None] - clock[rows][:, None, :]) / stride + np.eye(_ORDER + 1), axis=2)
+    window = values[rows] - values[rows[:, :1]]
+    scatter = np.einsum("ij,ijk->ik", weights / norms(weights)[:, None], window)
+    heading = window[:, -1] / np.maximum(norms(window[:, -1]), 1e-300)[:, None]
+    sideways = scatter - heading * np.einsum("ij,ij->i", scatter, heading)[:, None]
+    across = float(np.median(norms(sideways))) / _RAYLEIGH
+    # A depth camera is several times as noisy in one axis as in the others.
+    return Noise(across, np.clip(np.median(np.abs(scatter), axis=0) / _GAUSS, across / 3, 4 * across), stride, clock)
+
+
+def _peak(count: int) -> float:
+    """In deviations: Gaussian noise in three axes seldom passes this in that many samples."""
+    return float(np.sqrt(2 * np.log(count) + 6))
+
+
+def _smoothed(values: Array, noise: Noise) -> Array:
+    """The smoothest curve whose residuals look like that noise in every window (Davies and Meise, 2008).
+
+    It begins far too smooth, and gains weight wherever the residuals of a window add up to more than chance allows.
+    So a straight stretch is averaged at length, and a corner keeps its place.
+    """
+    width = max(noise.stride, -(-len(values) // _MOST_BINS))
+    edges, u = np.arange(0, len(values), width), noise.clock / noise.clock[-1]
+    counts = np.diff(edges, append=len(values))
+    means = np.add.reduceat(values, edges) / counts[:, None] - values[0]
+    deviation = noise.columns * np.sqrt(noise.stride / width)
+    spline = WeightedSpline(np.add.reduceat(u, edges) / counts, len(edges), _SPAN)
+    weights = np.full(len(edges), spline.floor)
+    while True:
+        points = spline.solve(means, weights)
+        residuals = ((means - spline.basis @ points) / deviation).clip(-_OUTLIER, _OUTLIER)
+        missed = np.zeros(len(edges), dtype=bool)
+        for size in _WINDOWS:
+            sums = norms(uniform_filter1d(residuals, size, axis=0, mode="constant")) * np.sqrt(size)
+            missed |= maximum_filter1d(sums > _peak(len(edges)), size + 4)
+        missed &= weights < 100  # the curve then passes through the bins
+        if not missed.any():
+            return BSpline(uniform_knots(len(edges)), points + values[0], DEGREE)(u)
+        weights[missed] *= 2
+
+
+def _calm_rests(values: Array, deviation: float) -> None:
+    """Where the hand rested, the smoothed curve still wanders to and fro, and a path would make hooks of that."""
+    reach = _WOBBLE * deviation
+    for from_end in (values, values[::-1]):
+        if (away := int(np.argmax(norms(from_end - from_end[0]) > reach))) > 1:
+            from_end[: away + 1] = _one_way(from_end[: away + 1])
+    every = Poses(values, None, np.arange(len(values)))
+    rows = np.ceil(sampled_rows(every, np.ones(values.shape[1]), reach, np.empty(0, dtype=int))).astype(int)
+    travel = chord_lengths(values)[rows]
+    winding = travel[2:] - travel[:-2] > _WINDING * norms(values[rows[2:]] - values[rows[:-2]])
+    for (found,) in find_objects(label(winding)[0]):
+        ends = rows[np.clip([found.start - 2, found.start - 1, found.stop + 2, found.stop + 3], 0, len(rows) - 1)]
+        way_in, through, way_out = rotations.unit(np.diff(values[ends], axis=0))
+        if min(way_in @ through, through @ way_out) > _ONWARD:
+            stretch = values[ends[1] : ends[2] + 1]
+            if norms((calm := _one_way(stretch)) - stretch).max() < reach:  # a retry that was meant goes further back
+                stretch[:] = calm
+
+
+def _one_way(points: Array) -> Array:
+    """The same points on the nearest parabola between the first and the last, along which they never go back."""
+    chord, offsets = points[-1] - points[0], points - points[0]
+    along = (offsets @ chord / (chord @ chord)).clip(0, 1)
+    sideways = offsets - np.outer(offsets @ chord / (chord @ chord), chord)
+    share = (np.maximum.accumulate(along) + np.minimum.accumulate(along[::-1])[::-1]) / 2
+    bow = share * (1 - share)
+    return points[0] + np.outer(share, chord) + np.outer(bow, bow @ sideways / (bow @ bow + 1 / 16))
+
+
+def without_noise(recording: Recording, tolerance: Tolerance) -> Recording:
+    """The same rows, smoothed and with a warning if the position or the orientation is noisy for that tolerance."""
+    rows = Poses.distinct(recording).rows
+    if len(rows) < _LEAST_SAMPLES:
+        return recording
+    distinct = rows if len(rows) < len(recording.position) else slice(None)
+    time = None if recording.time is None else recording.time[distinct]
+    found, changed = [], {}
+    # Quaternions are half their angle apart.
+    quantities = ("position", tolerance.position, "{:.2g} mm", 1e3), ("xyzw", tolerance.angle / 2, "{:.2g} rad", 2.0)
+    for name, allowed, form, shown in quantities:
+        if (values := getattr(recording, name)) is None:
+            continue
+        noise = estimate_noise(values[distinct], time)
+        if noise.across * _peak(len(rows)) > _HARMFUL * allowed:
+            smooth = _smoothed(values[distinct], noise)
+            _calm_rests(smooth, noise.across)
+            if name == "xyzw":
+                smooth /= norms(smooth)[:, None]
+            changed[name] = np.repeat(smooth, np.diff(rows, append=len(values)), axis=0)
+            found.append(form.format(shown * noise.across))
+    if not found:
+        return recording
+    note = (
+        f"{recording.source}: smoothed out noise of {' and '.join(found)} in each axis. The tolerance holds for the "
+        "smoothed recording; --raw keeps the noise."
+    )
+    return replace(recording, **changed, warnings=(*recording.warnings, note))
