@@ -77,3 +77,15 @@ def browsing():
     if browser.CHROMIUM is None:
         pytest.skip("needs Chromium on the PATH, as from: sudo apt install chromium")
     return browser
+
+
+@pytest.fixture
+def save(tmp_path):
+    """Writes a text file, and returns its path."""
+
+    def write(content, encoding="utf-8"):
+        path = tmp_path / "demo.csv"
+        path.write_bytes(content.encode(encoding))
+        return path
+
+    return write

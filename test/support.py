@@ -1,6 +1,7 @@
 """Shapes and judges that several test files use. The judges share no code with the product."""
 
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -9,6 +10,7 @@ from scipy.spatial.transform import Rotation
 
 import gdmp_ros as gdmp
 
+CASES = Path(__file__).parent / "fixtures/cases"  # small synthetic inputs that once gave a wrong result
 DOWN = Rotation.from_quat([1, 0, 0, 0])
 HOME = np.array([0.30689, 0.0, 0.48688])
 RATED = gdmp.load_robot().rated.as_dict()

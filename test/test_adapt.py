@@ -1,7 +1,18 @@
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
-from support import DOWN, arc, dense, distance_to, line, random_recording, skill_of, use_of
+from support import (
+    CASES,
+    DOWN,
+    arc,
+    dense,
+    distance_to,
+    line,
+    pose_steps,
+    random_recording,
+    skill_of,
+    use_of,
+)
 from sweeps import sweep
 
 import gdmp_ros as gdmp
@@ -83,3 +94,25 @@ def test_an_obstacle_dead_ahead_is_passed_above_within_the_limits():
     assert np.array_equal(gdmp.avoid(path, [gdmp.Sphere((0.45, 0, 0.6), 0.06)]).control_points, path.control_points)
     with pytest.raises(gdmp.InfeasibleError, match="blocked at s = 0.5"):
         gdmp.avoid(path, [gdmp.Sphere((0.45, 0.29, 0.35), 0.06)])
+
+
+def about_the_vertical(degrees):
+    return (Rotation.from_euler("z", degrees, degrees=True) * DOWN).as_quat()
+
+
+def degrees_turned(path):
+    return np.degrees(np.linalg.norm(pose_steps(dense(path, 0.001))[1], axis=1).sum())
+
+
+@pytest.mark.parametrize(("first", "last"), [(175, 185), (-170, 150), (20, 60), (100, -100)])
+def test_between_a_new_start_and_goal_the_tool_turns_the_short_way(first, last):
+    taught = gdmp.fit(gdmp.read_recording(CASES / "turn-the-long-way/arc.csv")).path
+    start, goal = [0.4, -0.3, 0.1, *about_the_vertical(first)], [0.4, 0.3, 0.1, *about_the_vertical(last)]
+    turned = degrees_turned(gdmp.adapt(taught, start=start, goal=goal))
+    assert turned == pytest.approx(abs((last - first + 180) % 360 - 180), abs=0.01)
+
+
+def test_so_it_does_between_two_via_points():
+    taught = skill_of(arc()).path
+    via = [(s, [*taught.pose(s)[:3], *about_the_vertical(turn)]) for s, turn in ((0.0, 175), (taught.length, 185))]
+    assert degrees_turned(gdmp.adapt(taught, via=via)) < 20

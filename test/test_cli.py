@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import arc, use_of
+from support import CASES, RATED, arc, use_of
 
 import gdmp_ros as gdmp
 from gdmp_ros.cli.main import build_parser, main
@@ -130,3 +130,33 @@ def test_every_commands_help_has_an_example_that_parses():
     for name, command in commands.items():
         example = command.format_help().rpartition("example:\n")[2].split()
         assert example[:2] == ["gdmp", name] and parser.parse_args(example[1:]).run
+
+
+def test_a_plan_beyond_the_rated_limits_says_so_and_one_within_them_does_not(folder, capsys):
+    case = CASES / "partial-limits"
+    assert main(["fit", str(case / "line.csv"), "-o", "line.json"]) == 0
+    assert main(["plan", "line.json", "-o", "plan.csv", "--limits", str(case / "slow.yaml")]) == 0
+    joints = read(folder / "plan.csv")[1][:, 9:]
+    needed = (
+        np.abs(np.diff(np.pad(joints, ((2, 2), (0, 0)), "edge"), 2, axis=0)) * 1e6 / RATED["joints"]["acceleration"]
+    )
+    assert f"rated limits: it needs {needed.max():.3g} times the joint 2 acceleration" in capsys.readouterr().err
+    gentle = gdmp.Limits({"translation": {"velocity": 0.25, "acceleration": 0.5, "jerk": 10}})
+    assert not gdmp.plan(gdmp.load_skill("line.json"), limits=gentle).warnings
+
+
+SHORT_OF_MEMORY = """
+import resource, sys
+from gdmp_ros.cli.main import build_parser, main
+build_parser()
+limit = resource.getpagesize() * int(open("/proc/self/statm").read().split()[0]) + 60_000_000
+resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
+sys.exit(main(["fit", "long.npz", "-o", "long.json"]))
+"""
+
+
+def test_running_out_of_memory_is_one_message(tmp_path):
+    np.savez_compressed(tmp_path / "long.npz", position=np.zeros((4_000_000, 3)))
+    environment = {**os.environ, "PYTHONPATH": str(Path(gdmp.__file__).parents[1])}
+    run = subprocess.run([sys.executable, "-c", SHORT_OF_MEMORY], cwd=tmp_path, env=environment, capture_output=True)
+    assert run.returncode == 2 and run.stderr.startswith(b"gdmp: Out of memory.") and run.stderr.count(b"\n") == 1

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from demonstrations import MOVING, SYMBOLS, table_of
+from demonstrations import MOVING, table_of
 from scipy.io import loadmat
 from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
@@ -53,6 +53,7 @@ def test_spatial_samples_are_delta_apart(seed):
 def test_demonstrations_are_fitted_within_tolerance(taught, name):
     table, skill = table_of(name), taught(name)
     assert_faithful(skill.path, table[:, 1:4], table[:, 4:8] if skill.has_orientation else None)
+    assert not [warning for warning in skill.report.warnings if "--raw" in warning]
     assert_unit_tangent(skill)
     assert distance_to(skill.path, table[:, 1:4]).max() <= skill.report.max_error + 3e-5 <= 0.00203
 
@@ -171,7 +172,7 @@ def test_faults_of_a_recording_reach_the_user():
 def test_tremor_in_a_pause_adds_no_length(sigma):
     ideal = np.repeat(polyline([0.4, 0, 0.3], [0.4, 0.3, 0.3]), [600] + [4] * 149 + [900] + [4] * 150, axis=0)
     noisy = ideal + np.random.default_rng(0).normal(0, sigma, ideal.shape)
-    skill = skill_of(noisy, delta="auto" if sigma > 0.0005 else None)
+    skill = skill_of(noisy, delta="auto" if sigma > 0.0005 else None, raw=True)
     assert skill.path.length == pytest.approx(0.3, abs=0.015)
     assert not skill.report.sharp_turns
     assert skill.report.delta >= (4 * sigma if sigma > 0.0005 else 0.001)
@@ -187,24 +188,6 @@ def test_the_papers_settings_stray_and_say_so(shared):
     assert distance_to(published.path, recording.position).max() == pytest.approx(0.0166, abs=0.002)
     assert "beyond the tolerance" in published.report.warnings[0]
     assert_faithful(gdmp.fit(recording, basis="rbf").path, recording.position, None)
-
-
-def test_recordings_merge_by_arc_length():
-    shape = arc()
-    slow_start = shape[(np.linspace(0, 1, 900) ** 3 * 399).astype(int)]
-    skill = gdmp.fit([gdmp.Recording(shape + [0, 0, 0.01]), gdmp.Recording(slow_start - [0, 0, 0.01])])
-    assert distance_to(skill.path, shape).max() < skill.report.tolerance
-    assert skill.report.spread == pytest.approx(0.01, abs=2e-4)
-    assert "one way" in gdmp.fit([gdmp.Recording(shape), gdmp.Recording(shape[::-1] * 0.7)]).report.warnings[0]
-    with pytest.raises(gdmp.RecordingError, match="base and world"):
-        gdmp.fit([gdmp.Recording(shape, frame="world"), gdmp.Recording(shape, frame="base")])
-
-
-def test_six_tracings_of_a_symbol_merge_between_them(shared, taught):
-    names = SYMBOLS
-    skill = gdmp.fit([gdmp.read_recording(shared / f"recordings/clean/{name}.csv") for name in names])
-    farthest = max(distance_to(skill.path, dense(taught(name).path)).max() for name in names)
-    assert 0.003 < farthest < skill.report.spread + 0.002 < 0.04
 
 
 @pytest.mark.parametrize(

@@ -34,6 +34,7 @@ LIBRARIES = {
     "mujoco": {"sim"},
     "casadi": {"timing"},
     "matplotlib": {"analysis"},
+    "h5py": {"io"},
     "rosbags": {"io", "formats"},
     **{name: {"view"} for name in ("viser", "websockets", "rich")},
     "yaml": {"io", "formats", "cli"},

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from judge import tool_poses
 from stacks import rig_of, succeeds
-from support import use_of
+from support import CASES, use_of
 
 import gdmp_ros as gdmp
 from gdmp_ros.planning.request import Request
@@ -74,7 +74,7 @@ def test_a_reach_up_to_the_stretched_elbow_and_through_it_is_planned(elbow):
     assert skill.report.max_error <= 0.002 and use_of(gdmp.plan(skill)) <= 1 + 1e-6
 
 
-def test_the_reported_reaches(shared):
+def test_the_reported_reaches():
     for name, about in (("q4_-0.55", 2.222), ("q4_-0.20", 2.5)):
-        skill = gdmp.fit(gdmp.read_recording(shared / f"cases/10-stretched-arm/{name}.csv"))
+        skill = gdmp.fit(gdmp.read_recording(CASES / f"stretched-arm/{name}.csv"))
         assert gdmp.plan(skill).duration == pytest.approx(about, rel=0.05)

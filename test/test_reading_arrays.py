@@ -1,39 +1,36 @@
+import json
+
+import h5py
 import numpy as np
 import pytest
 from scipy.io import savemat
 from scipy.spatial.transform import Rotation
+from tables import MATRICES, P, Q, T, assert_is_the_demonstration
 
 from gdmp_ros.errors import RecordingError
-from gdmp_ros.geometry import rotations
 from gdmp_ros.io import sources
 from gdmp_ros.io.recordings import read_recording
 
-T = np.arange(30) * 0.01
-P = np.column_stack([0.4 + 0.1 * np.cos(9 * T), -0.2 + T / 3, 0.3 - T**2])
-Q = rotations.exp(np.outer(1 + T, [1.0, -0.5, 0.3]))
 
-
-@pytest.fixture(params=["npz", "mat"])
+@pytest.fixture(params=["npz", "mat", "h5", "json"])
 def save(request, tmp_path):
     def write(**arrays):
         path = tmp_path / f"demo.{request.param}"
         if request.param == "npz":
             np.savez_compressed(path, **arrays)
-        else:
+        elif request.param == "mat":
             savemat(path, arrays, do_compression=True)
+        elif request.param == "h5":
+            with h5py.File(path, "w") as file:
+                for name, value in arrays.items():
+                    file.create_dataset(name, data=value, compression="gzip" if np.ndim(value) else None)
+        else:
+            path.write_text(json.dumps(arrays, default=lambda value: value.tolist() if np.isrealobj(value) else None))
         return path
 
     return write
 
 
-def assert_is_the_demonstration(recording):
-    np.testing.assert_allclose(recording.position, P)
-    np.testing.assert_allclose(recording.time, T)
-    assert rotations.angle(recording.xyzw, Q).max() < 1e-7
-
-
-MATRICES = np.tile(np.eye(4), (30, 1, 1))
-MATRICES[:, :3, :3], MATRICES[:, :3, 3] = Rotation.from_quat(Q).as_matrix(), P
 LAYOUTS = {
     "one table": ({"data": np.column_stack([T, P, Q])}, None),
     "transposed": ({"pos": P.T, "quat": Q.T, "time": T}, None),
@@ -44,6 +41,10 @@ LAYOUTS = {
     "matrices along the last axis": ({"poses": np.moveaxis(MATRICES, 0, 2), "t": T}, None),
     "stack": ({"pos": np.stack([-P, P]), "ori": np.stack([Q[::-1], Q]), "t": np.stack([T * 2, T])}, "1"),
     "stack along the last axis": ({"pos": np.dstack([-P, P]), "ori": np.dstack([Q[::-1], Q]), "t": T}, "pos[:,:,1]"),
+    "rotation vectors": ({"pos": P, "rotvec": Rotation.from_quat(Q).as_rotvec(), "t": T}, None),
+    "transforms, one below the other": ({"poses": MATRICES.reshape(-1, 4), "t": T}, None),
+    "time and a transform": ({"log": np.column_stack([T, MATRICES.reshape(-1, 16)])}, None),
+    "channels in rows": ({"log": np.column_stack([T, P, Q, 0 * P]).T}, None),
     "listed": ({"a": P, "b": -P, "c": Q, "d": Q[::-1], "e": T}, "a,c,e"),
 }
 
@@ -71,8 +72,8 @@ def test_structs_and_cells(tmp_path):
         ({"pos": np.stack([P, P])}, "pos[2]", "--array 0 to --array 1"),
         ({"pos": P, "ori": Q}, None, "--quaternion"),
         ({"pos": P, "a": Q, "b": Q}, None, "--array pos,a"),
-        ({"pos": P, "ori": Q[:9]}, "pos,ori", "neither a time nor a quaternion"),
-        ({"pos": P * 1j}, None, "no array of real numbers"),
+        ({"pos": P, "ori": Q[:9]}, "pos,ori", "neither a time nor an orientation"),
+        ({"pos": P * 1j}, None, "no array of real numbers|no list of numbers"),
         ({"t": T}, None, "needs x, y and z"),
     ],
 )
@@ -83,7 +84,7 @@ def test_refusals_list_the_candidates(save, arrays, choice, message):
 
 def test_a_file_that_inflates_beyond_the_limit_is_refused(save, monkeypatch):
     path = save(pos=np.zeros((100_000, 3)))
-    monkeypatch.setattr(sources, "MAX_BYTES", 10 * path.stat().st_size)
+    monkeypatch.setattr(sources, "MAX_BYTES", 4 * path.stat().st_size)
     with pytest.raises(RecordingError, match="too large"):
         read_recording(path)
 
@@ -101,3 +102,52 @@ def test_pickled_objects_are_not_loaded(tmp_path):
         read_recording(tmp_path / "demo.npy")
     np.savez(tmp_path / "demo.npz", pos=P, settings={"rate": 100})
     np.testing.assert_array_equal(read_recording(tmp_path / "demo.npz").position, P)
+
+
+def test_angles_beside_the_path_are_read_only_once_their_kind_is_given(save):
+    path = save(pos=P, euler_deg=Rotation.from_quat(Q).as_euler("ZYX", degrees=True), t=T)
+    assert "orientation is ignored" in read_recording(path).warnings[-1]
+    assert_is_the_demonstration(read_recording(path, angles="ZYX"))
+    matrices = save(pos=P, rot=Rotation.from_quat(Q).as_matrix(), t=T)
+    assert "orientation is ignored" in read_recording(matrices, array="pos").warnings[-1]
+
+
+def test_hdf5_groups_are_chosen_by_path_and_images_are_never_loaded(tmp_path):
+    with h5py.File(tmp_path / "demos.hdf5", "w") as file:
+        for number, sign in enumerate((-1, 1)):
+            group = file.create_group(f"data/demo_{number}/obs")
+            group.update(eef_pos=sign * P, eef_quat=Q, timestamp=T, gripper_width=0.04 + sign * T / 10)
+            group.create_dataset("image", (30, 4000, 4000, 3), "u1", chunks=True)  # 1.4 GB, were it read
+    with pytest.raises(RecordingError, match=r"data\.demo_0\.obs\.eef_pos"):
+        read_recording(tmp_path / "demos.hdf5")
+    for choice in ("/data/demo_1/obs/eef_pos", "data.demo_1.obs.eef_pos", "data/demo_1"):
+        recording = read_recording(tmp_path / "demos.hdf5", array=choice, quaternion="xyzw")
+        assert_is_the_demonstration(recording)
+        np.testing.assert_allclose(recording.gripper, 0.04 + T / 10)
+
+
+def test_hdf5_as_numpy_pandas_and_matlab_write_it(tmp_path):
+    names, table = ["qw", "x", "y", "z", "qx", "qy", "qz", "t"], np.column_stack([Q[:, 3], P, Q[:, :3], T])
+    with h5py.File(tmp_path / "records.h5", "w") as file:
+        file["log"] = np.rec.fromarrays(table.T, names=names)
+    with h5py.File(tmp_path / "frame.h5", "w") as file:
+        labels = np.array(names, "S")
+        file.create_group("df").update(axis0=labels, axis1=np.arange(30), block0_items=labels, block0_values=table)
+    with h5py.File(tmp_path / "new.mat", "w", userblock_size=512) as file:
+        for name, value in (("pos", P), ("ori", Q), ("t", T[:, None])):
+            file.create_dataset(name, data=value.T).attrs["MATLAB_class"] = np.bytes_("double")
+    with (tmp_path / "new.mat").open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file")
+    for name in ("records.h5", "frame.h5", "new.mat"):
+        assert_is_the_demonstration(read_recording(tmp_path / name, quaternion="xyzw"))
+
+
+def test_hdf5_that_points_at_another_file_is_not_followed(tmp_path):
+    P.tofile(tmp_path / "private.bin")
+    with h5py.File(tmp_path / "other.h5", "w") as file:
+        file["pos"] = P
+    with h5py.File(tmp_path / "demo.h5", "w") as file:
+        file.create_dataset("pos", P.shape, float, external=str(tmp_path / "private.bin"))
+        file["linked"] = h5py.ExternalLink(str(tmp_path / "other.h5"), "pos")
+    with pytest.raises(RecordingError, match="no array of real numbers"):
+        read_recording(tmp_path / "demo.h5")

@@ -1,45 +1,19 @@
 import numpy as np
 import pytest
-from scipy.spatial.transform import Rotation
+from tables import JOINTS, MATRICES, P, Q, T, assert_is_the_demonstration, text
 
 from gdmp_ros.errors import RecordingError
-from gdmp_ros.geometry import rotations
 from gdmp_ros.geometry.cleaning import clean
 from gdmp_ros.io import sources
 from gdmp_ros.io.recordings import read_recording
 from gdmp_ros.io.wrenches import read_wrench
 from gdmp_ros.robot.model import load_robot
 
-T = np.arange(30) * 0.01
-P = np.column_stack([0.4 + 0.1 * np.cos(9 * T), -0.2 + T / 3, 0.3 - T**2])
-Q = rotations.exp(np.outer(1 + T, [1.0, -0.5, 0.3]))
-JOINTS = np.array([0.1, -0.7, 0.2, -2.3, 0.1, 1.6, 0.8]) + T[:, None] / 5
 HEADER = "t,x,y,z,qx,qy,qz,qw"
 WXYZ = np.roll(Q, 1, axis=1)
 
 
-def text(header, *columns):
-    rows = [",".join(map(repr, row)) for row in np.column_stack(columns).tolist()]
-    return "\n".join(filter(None, [header, *rows])) + "\n"
-
-
 PLAIN = text(HEADER, T, P, Q)
-
-
-@pytest.fixture
-def save(tmp_path):
-    def write(content, encoding="utf-8"):
-        path = tmp_path / "demo.csv"
-        path.write_bytes(content.encode(encoding))
-        return path
-
-    return write
-
-
-def assert_is_the_demonstration(recording):
-    np.testing.assert_allclose(recording.position, P, atol=1e-12)
-    assert rotations.angle(recording.xyzw, Q).max() < 1e-7
-    np.testing.assert_allclose(recording.time - recording.time[0], T, atol=1e-6)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
@@ -133,10 +107,8 @@ def test_plotjuggler_export_with_interleaved_topics(save):
 
 @pytest.mark.parametrize("axes", [(0, 1, 2), (0, 2, 1)])
 def test_homogeneous_matrices_by_rows_or_columns(save, axes):
-    matrices = np.tile(np.eye(4), (30, 1, 1))
-    matrices[:, :3, :3], matrices[:, :3, 3] = Rotation.from_quat(Q).as_matrix(), P
     header = "t," + ",".join(f"O_T_EE[{i}]" for i in range(16))
-    assert_is_the_demonstration(read_recording(save(text(header, T, matrices.transpose(axes).reshape(-1, 16)))))
+    assert_is_the_demonstration(read_recording(save(text(header, T, MATRICES.transpose(axes).reshape(-1, 16)))))
 
 
 @pytest.mark.parametrize(

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support import CASES
 
 import gdmp_ros as gdmp
 from gdmp_ros.cli.main import main
 from gdmp_ros.formats.scene_file import load_obstacles
 
-CASES = Path(__file__).parent / "fixtures/cases"
 TEXT = """# Zelle für Tests
 table: {height: -2e-2}
 boxes:

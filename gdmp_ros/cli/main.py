@@ -33,6 +33,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except GdmpError as error:
         print(f"gdmp: {error}", file=sys.stderr)
         return 2
+    except MemoryError:
+        print("gdmp: Out of memory. Give a shorter recording or one at a lower rate, or free some.", file=sys.stderr)
+        return 2
     except KeyboardInterrupt:
         return 130
 

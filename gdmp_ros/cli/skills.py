@@ -20,7 +20,7 @@ from gdmp_ros.geometry.skill import Skill
 from gdmp_ros.io.recordings import READING_OPTIONS, read_recording
 from gdmp_ros.robot.model import load_robot
 
-_FITTING = ("tolerance", "angle_tolerance", "delta", "rho", "basis", "basis_count", "max_step", "frame")
+_FITTING = ("tolerance", "angle_tolerance", "delta", "rho", "basis", "basis_count", "max_step", "frame", "raw")
 
 
 def add_commands(commands: Any) -> None:
@@ -58,8 +58,10 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--rate", type=float, metavar="HZ", help="of a file without time")
     group.add_argument("--units", choices=("m", "cm", "mm"))
     group.add_argument("--quaternion", choices=("xyzw", "wxyz"))
+    text = "what three angle columns are: rotvec, rpy, or Euler axes such as ZYX (moving) or xyz (fixed)"
+    group.add_argument("--angles", metavar="KIND", help=text)
     group.add_argument("--topic", help="of a bag")
-    group.add_argument("--array", help="of an .npz or .mat file; NAME[3] or 3 picks one of a stack")
+    group.add_argument("--array", help="of an .npz, .mat, HDF5 or JSON file; NAME[3] or 3 picks one of a stack")
     group.add_argument("--columns", help="which columns hold what; a refusal shows the form")
     group.add_argument("--frame", default="", help="of a file that names none; default: panda_link0")
     group.add_argument("--max-step", type=float, metavar="M", help="the longest step that is not a jump")
@@ -68,6 +70,7 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--angle-tolerance", type=float, default=0.02, metavar="RAD", help="default: 0.02")
     group.add_argument("--delta", type=_delta, metavar="M|auto", help="sampling step; default: half the tolerance")
     group.add_argument("--rho", type=float, default=RHO, metavar="M/RAD", help="weight of rotation; default: 0.1")
+    group.add_argument("--raw", action="store_true", help="keep noise and lone spikes")
     group.add_argument("--basis", choices=BASES, default="spline", help="default: spline")
     group.add_argument("--basis-count", type=int, metavar="N", help="of rbf; default: as many as the tolerance needs")
 

@@ -63,7 +63,8 @@ def mean_of(demonstrations: Sequence[Demonstration], tolerance: Tolerance) -> Me
                 f"Left out {length * 1e3:.0f} mm of {names[side]}: a retry or a lap that is not in {names[1 - side]}."
                 for side, length in retries
             ]
-        _require_one_task(*np.concatenate(matches, axis=1), names)
+        so_far, newest = np.concatenate(matches, axis=1)
+        _require_one_task(so_far, newest, names)
 
     rows = np.hstack(legs)
     mean = _averaged(poses, rows)
@@ -104,10 +105,7 @@ def _outline(demonstration: Demonstration, poses: Poses, scale: Array) -> list[A
         if len(between):
             tips.append(between[np.argmax(poses[between] * scale @ (steps[turn] - steps[turn + 1]))])
     rows, edges = np.union1d(rows, tips), [0, *stops, len(poses) - 1]
-    return [
-        np.concatenate([[first], rows[(rows > first) & (rows < last)], [last]])
-        for first, last in pairwise(edges)
-    ]
+    return [np.concatenate([[first], rows[(rows > first) & (rows < last)], [last]]) for first, last in pairwise(edges)]
 
 
 def _averaged(poses: Sequence[Poses], rows: Array) -> Array:
@@ -129,7 +127,7 @@ def _aligned(a: Array, b: Array) -> tuple[list[Array], list[tuple[int, float]]]:
         pairs = carried if carried_cost < cost / 2 else pairs
         for side in (0, 1):
             if retry := _retry(sides[side], sides[1 - side], pairs[side], pairs[1 - side]):
-                retries.append((side, float(chord_lengths(sides[side][retry])[-1])))
+                retries.append((side, float(chord_lengths(sides[side][retry.start - 1 : retry.stop + 1])[-1])))
                 kept[side] = np.delete(kept[side], retry)
                 break
         else:

@@ -1,7 +1,7 @@
 """Estimate a recording's noise, in motion as at rest, and smooth it out where a fit would follow it."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.interpolate import BSpline
@@ -31,10 +31,10 @@ _OUTLIER = 3.0  # deviations, beyond which a residual counts no further: one wil
 
 
 class Noise(NamedTuple):
-    """The deviation `across` the motion, and that of each column. Samples `stride` apart are independent."""
+    """The deviations `across` the motion and in the `loudest` direction. Samples `stride` apart are independent."""
 
     across: float
-    columns: Array
+    loudest: float
     stride: int
     clock: Array  # against which the samples are smoothest: their times, or their numbers
 
@@ -45,7 +45,7 @@ def estimate_noise(values: Array, time: Array | None) -> Noise:
     if time is not None:
         steps = np.diff(time)
         clocks.append(np.append(0, np.cumsum(np.minimum(steps / np.median(steps), 4))))  # a pause counts as a short gap
-    noise = finer = min((_at_stride(values, clock, 1) for clock in clocks), key=lambda one: one.columns.sum())
+    noise = finer = min((_at_stride(values, clock, 1) for clock in clocks), key=lambda one: one.loudest)
     # A sensor's filter, or resampling, makes neighbours alike. The whole of the noise then shows further apart.
     longest = 0 if time is None else min(_SLOWEST / np.median(steps), len(values) / _LEAST_SAMPLES)
     while 2 * finer.stride <= longest:
@@ -66,8 +66,11 @@ def _at_stride(values: Array, clock: Array, stride: int) -> Noise:
     heading = window[:, -1] / np.maximum(norms(window[:, -1]), 1e-300)[:, None]
     sideways = scatter - heading * np.einsum("ij,ij->i", scatter, heading)[:, None]
     across = float(np.median(norms(sideways))) / _RAYLEIGH
-    # A depth camera is several times as noisy in one axis as in the others.
-    return Noise(across, np.clip(np.median(np.abs(scatter), axis=0) / _GAUSS, across / 3, 4 * across), stride, clock)
+    # A depth camera is several times as noisy in one direction as in the others.
+    loudest = np.linalg.svd(rotations.unit(scatter), full_matrices=False)[2][0]
+    return Noise(
+        across, float(np.clip(np.median(np.abs(scatter @ loudest)) / _GAUSS, across, 4 * across)), stride, clock
+    )
 
 
 def _peak(count: int) -> float:
@@ -85,7 +88,7 @@ def _smoothed(values: Array, noise: Noise) -> Array:
     edges, u = np.arange(0, len(values), width), noise.clock / noise.clock[-1]
     counts = np.diff(edges, append=len(values))
     means = np.add.reduceat(values, edges) / counts[:, None] - values[0]
-    deviation = noise.columns * np.sqrt(noise.stride / width)
+    deviation = noise.loudest * np.sqrt(noise.stride / width)
     spline = WeightedSpline(np.add.reduceat(u, edges) / counts, len(edges), _SPAN)
     weights = np.full(len(edges), spline.floor)
     while True:
@@ -137,7 +140,7 @@ def without_noise(recording: Recording, tolerance: Tolerance) -> Recording:
         return recording
     distinct = rows if len(rows) < len(recording.position) else slice(None)
     time = None if recording.time is None else recording.time[distinct]
-    found, changed = [], {}
+    found, changed = [], dict[str, Any]()
     # Quaternions are half their angle apart.
     quantities = ("position", tolerance.position, "{:.2g} mm", 1e3), ("xyzw", tolerance.angle / 2, "{:.2g} rad", 2.0)
     for name, allowed, form, shown in quantities:
@@ -146,7 +149,7 @@ def without_noise(recording: Recording, tolerance: Tolerance) -> Recording:
         noise = estimate_noise(values[distinct], time)
         if noise.across * _peak(len(rows)) > _HARMFUL * allowed:
             smooth = _smoothed(values[distinct], noise)
-            _calm_rests(smooth, noise.across)
+            _calm_rests(smooth, noise.loudest)
             if name == "xyzw":
                 smooth /= norms(smooth)[:, None]
             changed[name] = np.repeat(smooth, np.diff(rows, append=len(values)), axis=0)

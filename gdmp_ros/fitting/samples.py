@@ -58,8 +58,8 @@ class Poses:
 
     def __getitem__(self, which: slice | Array) -> Array:
         rows = self.rows[which]
-        position = self.position.take(rows, axis=0)
-        return position if self.xyzw is None else np.hstack([position, self.xyzw.take(rows, axis=0)])
+        position = self.position[rows]
+        return position if self.xyzw is None else np.hstack([position, self.xyzw[rows]])
 
     def at(self, places: Array) -> Array:
         """Linear interpolation at fractional numbers."""

@@ -10,7 +10,7 @@ from gdmp_ros.geometry.recording import Recording
 _LEAST_SAMPLES = 30  # fewer are waypoints, each of which is meant
 _LONGEST = 3  # samples in a row that still are one spike
 _LEAP = 0.7  # a spike comes and goes by this share of its height in one step. The tip of a reversal is led up to
-_LONE = 5.0  # times what is usual around it, which Gaussian noise passes once in ten million samples
+_LONE = 5.0  # times what is usual, around it and in all. Gaussian noise passes that once in a million samples or less
 _AROUND = 12  # samples on either side
 
 
@@ -26,7 +26,7 @@ def without_spikes(recording: Recording, tolerance: Tolerance) -> Recording:
             continue
         for part in chunks(len(rows)):
             first = max(part.start - 2 * _AROUND, 0)
-            found = _inner_spikes(values.take(rows[first : part.stop + 2 * _AROUND], axis=0), least)
+            found = _inner_spikes(values[rows[first : part.stop + 2 * _AROUND]], least)
             spikes[part] |= found[part.start - first : part.stop - first]
         for end, inwards in ((0, rows[: _AROUND + 1]), (-1, rows[: -_AROUND - 2 : -1])):
             spikes[end] |= _ends_in_spike(
@@ -55,7 +55,7 @@ def _inner_spikes(values: Array, least: float) -> Array:
         after = before + length + 1
         off = np.array([_off_chord(values[before + k + 1], values[before], values[after]) for k in range(length)])
         height = norms(off).min(axis=0)
-        found = height > max(least, _LONE * float(np.median(usual)))
+        found = height > max(least, _LONE * float(np.quantile(usual, 0.7)))
         # Beside a spike the motion swerves towards it, and beside a bend away. At an end the other side decides.
         for side, offset in ((before, off[0]), (after, off[-1])):
             leaps = np.einsum("ij,ij->i", swerve[side], offset) > _LEAP * norms(offset) ** 2

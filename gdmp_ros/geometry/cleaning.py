@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -69,7 +70,7 @@ def _counted(rows: Array, reason: str) -> str:
 
 
 def _only(recording: Recording, keep: Array, warnings: list[str]) -> Recording:
-    columns = {name: values[keep] for name, values in vars(recording).items() if isinstance(values, np.ndarray)}
+    columns: dict[str, Any] = {name: v[keep] for name, v in vars(recording).items() if isinstance(v, np.ndarray)}
     return replace(recording, **columns, warnings=(*recording.warnings, *warnings))
 
 

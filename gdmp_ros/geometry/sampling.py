@@ -36,7 +36,7 @@ def at_rows(values: Array, rows: Array) -> Array:
     """Linear interpolation of a table at fractional row numbers."""
     first = np.clip(rows.astype(int), 0, len(values) - 2)
     share = (rows - first).reshape(-1, *[1] * (values.ndim - 1))
-    return values.take(first, axis=0) * (1 - share) + values.take(first + 1, axis=0) * share
+    return values[first] * (1 - share) + values[first + 1] * share
 
 
 def tremor(points: Array, time: Array | None) -> float:

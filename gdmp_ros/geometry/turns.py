@@ -39,7 +39,7 @@ def find_turns(path: Path) -> list[Turn]:
     trapped = np.concatenate([_trapped(path, s, part, aim) for part in chunks(len(s))])
 
     def direction(i: Array | int, j: Array | int) -> Array:
-        return _direction(*path.pose(s[np.clip([i, j], 0, last)]), path.rho)
+        return _direction(path.pose(s[np.clip(i, 0, last)]), path.pose(s[np.clip(j, 0, last)]), path.rho)
 
     turns = []
     for run in np.split(trapped, np.flatnonzero(np.diff(trapped) > aim) + 1) if len(trapped) else []:
@@ -74,7 +74,7 @@ def _trapped(path: Path, s: Array, part: slice, aim: int) -> Array:
     steps, aims = onward(part.start - 1, count + 1, 1), onward(part.start - aim, count + aim, aim)
     ahead, behind = np.einsum("ij,ij->i", steps[1:], aims[aim:]), np.einsum("ij,ij->i", steps[:-1], aims[:count])
     # A hook at an end also traps a hand that aims further.
-    early, late = np.count_nonzero(rows < aim), np.count_nonzero(rows > last - aim)
+    early, late = int(np.sum(rows < aim)), int(np.sum(rows > last - aim))
     further = np.sum(steps[1 : early + 1] * onward(part.start, early, margin), axis=1)
     ahead[:early] = np.minimum(ahead[:early], further)
     further = np.sum(steps[count - late : count] * onward(part.stop - late - margin, late, margin), axis=1)

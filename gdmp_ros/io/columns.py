@@ -1,4 +1,4 @@
-"""Give a table's columns names, from `--columns` or from their values, and find the vectors among them."""
+"""Give a table's columns names, from `--columns`, and find the vectors among them."""
 
 import re
 from collections import defaultdict
@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gdmp_ros.arrays import Array
+from gdmp_ros.arrays import Array, norms
 from gdmp_ros.errors import RecordingError
 from gdmp_ros.io.column_names import parse_name
 from gdmp_ros.io.sources import Table, listing
@@ -15,7 +15,7 @@ XYZ = ("x", "y", "z")
 XYZW = ("qx", "qy", "qz", "qw")
 JOINTS = tuple(f"q{i}" for i in range(1, 8))
 UNORDERED_QUATERNION = tuple(f"quaternion{i}" for i in range(4))
-_ROLE = re.compile(r"(t|[xyz]|q[xyzw1-7]|gripper(_open|_closed)?|finger[12])(\[\w+\])?|[-_]?", re.IGNORECASE)
+_ROLE = re.compile(r"(t|r?[xyz]|q[xyzw1-7]|gripper(_open|_closed)?|finger[12])(\[\w+\])?|[-_]?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -31,21 +31,17 @@ def holds_quaternions(values: Array) -> bool:
     if values.ndim != 2 or values.shape[1] != 4:
         return False
     with np.errstate(over="ignore"):
-        norm = np.linalg.norm(values, axis=1)
+        norm = norms(values)
     norm = norm[np.isfinite(norm) & (norm > 0)]
     return len(norm) > 0 and bool(np.median(np.abs(norm - 1)) < 0.01)
 
 
-def advances(values: Array) -> bool:
-    """Whether a column can be a clock: it goes forward far more often than back."""
-    steps = np.diff(values[np.isfinite(values)])
-    return bool(np.sum(steps > 0) > 4 * np.sum(steps < 0))
-
-
 def find_vectors(table: Table) -> list[Vector]:
     families: dict[tuple[tuple[str, ...], bool], list[tuple[str, int]]] = defaultdict(list)
-    for column, name in enumerate(map(parse_name, table.names)):
-        if name.part:
+    names = [parse_name(name) for name in table.names]
+    for column, name in enumerate(names):
+        is_fanuc_angle = [other.words[-1:] for other in names[column + 1 : column + 3]] == [("p",), ("r",)]
+        if name.part and not (name.part == "w" and is_fanuc_angle):
             families[name.words, name.part.isdigit()].append((name.part, column))
     vectors = []
     for (words, numbered), members in families.items():
@@ -75,43 +71,6 @@ def _tell_apart(table: Table, members: list[tuple[str, int]]) -> list[list[tuple
     return [members]
 
 
-def name_by_values(table: Table, *, joints: bool = False) -> Table:
-    """Name the columns of a table that has no header. `joints` says that seven columns may be joint angles."""
-    values = table.values
-    width = values.shape[1]
-    timed = (width in (4, 8, 17) or (width > 8 and holds_quaternions(values[:, 4:8]))) and (
-        advances(values[:, 0]) or len(values) == 1
-    )
-    body = values[:, 1:] if timed else values
-    names: tuple[str, ...]
-    warnings = table.warnings
-    if body.shape[1] in (2, 3):
-        names = XYZ[: body.shape[1]]
-        if width == 3 and len(values) > 20 and np.all(np.diff(values[:, 0]) > 0):
-            warnings += (f"{table.source}: read as x,y,z; if the first column is time, give --columns t,x,y.",)
-    elif (timed or width == 7) and holds_quaternions(body[:, 3:7]):
-        names = XYZ + UNORDERED_QUATERNION + ("",) * (body.shape[1] - 7)
-        if width > 8:
-            warnings += (f"{table.source}: only the first 8 of its {width} columns are read; see --columns.",)
-    elif body.shape[1] == 7 and joints:
-        names = JOINTS
-    elif body.shape[1] == 7 and holds_quaternions(body[:, :4]):
-        names = UNORDERED_QUATERNION + XYZ
-    elif body.shape[1] == 16:
-        names = tuple(f"pose{i}" for i in range(16))
-    else:
-        time = "t," if timed or width == 8 else ""
-        layouts = [time + ",".join(names) for names in (XYZ + XYZW, JOINTS)] if width in (7, 8) else []
-        raise RecordingError(
-            f"{table.source}: its {width} columns have no names, and their values do not settle what they are. "
-            f"List them in order, with _ for one to skip: --columns {' or '.join(layouts or ['t,x,y,z', '_,x,y,z'])}."
-        )
-    if timed:
-        counter = len(values) > 20 and np.all(np.diff(values[:, 0]) == 1)
-        names = ("" if counter else "t", *names)
-    return replace(table, names=names, warnings=warnings)
-
-
 def name_by_option(table: Table, columns: str) -> Table:
     """Apply `--columns`: roles in the file's order, role=column pairs, or the names of the columns to use."""
     items = [item.strip() for item in columns.split(",")]
@@ -126,14 +85,15 @@ def name_by_option(table: Table, columns: str) -> Table:
     elif len(items) <= width:
         chosen = list(enumerate(items))
     else:
-        raise RecordingError(f"--columns lists {len(items)} columns but {table.source} has {width}; list fewer.")
+        count = f"--columns lists {len(items)} columns but {table.source} has {width}; list fewer."
+        raise RecordingError(" ".join([count, *table.warnings]))
     names = [""] * width
     for column, role in chosen:
         if not _ROLE.fullmatch(role):
             raise RecordingError(
-                f"--columns: {role!r} is not a role; use t, x, y, z, qx, qy, qz, qw, q1 to q7, gripper, "
-                "gripper_open, gripper_closed, finger1, finger2, or _ to skip. "
-                f"To pick by name or number, write for example t=1,x=2,y=3,z=4. {describe_columns(table)}"
+                f"--columns: {role!r} is not a role; use t, x, y, z, qx, qy, qz, qw, rx, ry, rz, q1 to q7, "
+                "gripper, gripper_open, gripper_closed, finger1, finger2, or _ to skip. "
+                f"To pick by name or number, write role=column for each. {describe_columns(table)}"
             )
         if role.strip("-_") and (names[column] or role in (name.split(" ")[0] for name in names)):
             raise RecordingError(f"--columns uses {role} or its column twice; give each once.")

@@ -34,7 +34,7 @@ def with_fingers_named(table: Table) -> Table:
     return replace(table, names=tuple(names))
 
 
-def find_opening(table: Table, rows: Array, units: str | None) -> Opening:
+def find_opening(table: Table, rows: Array | slice, units: str | None) -> Opening:
     """For the chosen `rows`. A file is never refused for its gripper: what cannot be read is left out, and said."""
     families: dict[tuple[str, ...], list[int]] = defaultdict(list)
     for column, text in enumerate(table.names):

@@ -1,7 +1,6 @@
 """Turn a table with named columns into a recording."""
 
-import re
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,54 +8,68 @@ from gdmp_ros.arrays import Array
 from gdmp_ros.errors import RecordingError
 from gdmp_ros.geometry.recording import Recording
 from gdmp_ros.io import column_names as vocabulary
+from gdmp_ros.io.angles import find_angles, quaternions_of, ways_to_read
 from gdmp_ros.io.column_names import LENGTH_UNITS, parse_name, words_of
 from gdmp_ros.io.columns import Vector, describe_columns, find_vectors, holds_quaternions
-from gdmp_ros.io.gripper_columns import find_opening, held_over_gaps, with_fingers_named
+from gdmp_ros.io.gripper_columns import find_opening, with_fingers_named
+from gdmp_ros.io.joint_columns import Kinematics, find_posture, is_joints, poses_of_joints
+from gdmp_ros.io.layouts import offers
 from gdmp_ros.io.sources import Table, listing
 from gdmp_ros.io.stamps import find_time, rows_with_data
+from gdmp_ros.io.transforms import holds_transforms, poses_of_transforms
 
-Kinematics = Callable[[Array], Array]
 _KIND_WORDS = vocabulary.POSITION | vocabulary.ORIENTATION | {"t", "field"}
 
 
-def recording_from(
-    table: Table, group: str | None, units: str | None, quaternion: str | None, kinematics: Kinematics | None
-) -> Recording:
-    """`group` has words from the names of the wanted columns, where the table holds several poses."""
+class Reading(NamedTuple):
+    """What a table may leave open. `group` has words from the wanted columns' names, if it holds several poses."""
+
+    group: str | None = None
+    units: str | None = None
+    quaternion: str | None = None
+    angles: str | None = None
+    kinematics: Kinematics | None = None
+
+
+def recording_from(table: Table, reading: Reading) -> Recording:
     table = with_fingers_named(table)
     vectors = find_vectors(table)
-    main, orientation = _choose(table, vectors, group)
-    warnings = list(table.warnings)
-    used = [*main.columns, *(orientation.columns if orientation else ())]
+    main, quaternion = _choose(table, vectors, reading.group)
+    used = [*main.columns, *(quaternion.columns if quaternion else ())]
     keep = rows_with_data(table, used)
-    values = table.take(used)[keep]
-    for column, numbers in zip(used, values.T, strict=True):
-        if np.isnan(numbers).all():
+    for column in used:
+        if np.isnan(table.take([column])).all():
             raise RecordingError(
                 f"{table.source}: column {column + 1} ({table.names[column]}) holds no numbers; "
                 "export it again, or pick other columns with --columns."
             )
-    xyzw: Array | None = None
-    if _is_joints(table, main):
-        poses = _poses_of_joints(table, main, values, kinematics)
+    xyzw: Array | None
+    warnings = list(table.warnings)
+    if is_joints(table, main):
+        poses = poses_of_joints(table, main, keep, reading.kinematics)
         position, xyzw = poses[:, :3], poses[:, 3:]
     elif len(main.columns) == 16:
-        position, xyzw = _poses_of_matrices(table, values)
-        position = position * _metres(table, main.columns[:1], units)
+        position, xyzw = poses_of_transforms(table.take(main.columns)[keep])
+        position = position * _metres(table, main.columns[:1], reading.units)
     else:
-        count = min(len(main.columns), 3)
-        position = np.zeros((len(values), 3))
-        position[:, :count] = values[:, :count] * _metres(table, main.columns[:count], units)
-        if count == 2:
+        position, scale = table.take(main.columns[:3])[keep], _metres(table, main.columns[:3], reading.units)
+        position = position * scale if (scale != 1).any() else position
+        if len(main.columns) == 2:
+            position = np.pad(position, ((0, 0), (0, 1)))
             warnings.append(f"{table.source} has no z; the path is placed in the plane z = 0.")
         if len(used) == 7:
-            xyzw = values[:, 3:] if orientation and orientation.parts else _ordered(table, values[:, 3:], quaternion)
-        elif _has_other_orientation(table, vectors):
-            warnings.append(f"{table.source}: its orientation is ignored; to use it, give it as qx,qy,qz,qw.")
-    if quaternion == "wxyz" and orientation and orientation.parts and orientation.columns[3] > orientation.columns[0]:
+            xyzw = table.take(used[3:])[keep]
+            xyzw = xyzw if quaternion and quaternion.parts else _ordered(table, xyzw, reading.quaternion)
+        else:
+            xyzw, notes = _from_angles(table, vectors, main, keep, reading.angles)
+            warnings += notes
+    if reading.quaternion == "wxyz" and quaternion and quaternion.parts and quaternion.columns[3] > used[3]:
         warnings.append(f"{table.source} names its quaternion's parts, so --quaternion is ignored.")
-    time, notes = find_time(table, main.words, keep)
-    opening, joints = find_opening(table, keep, units), _posture(table, vectors, main, warnings)
+    if reading.angles and len(used) > 6:
+        warnings.append(f"{table.source} has its orientation in another form, so --angles is ignored.")
+    time, of_time = find_time(table, main.words, keep)
+    opening = find_opening(table, keep, reading.units)
+    joints, of_joints = find_posture(table, vectors, main, reading.kinematics)
     return Recording(
         position,
         xyzw,
@@ -64,27 +77,30 @@ def recording_from(
         table.frame,
         table.source,
         table.rows[keep],
-        (*warnings, *notes, *opening.warnings),
+        (*warnings, *of_joints, *of_time, *opening.warnings),
         gripper=opening.width,
         grip_force=opening.force,
         joints=None if joints is None else joints[keep],
     )
 
 
-def _posture(table: Table, vectors: list[Vector], main: Vector, warnings: list[str]) -> Array | None:
-    """The joints that gave the poses, or the only measured ones beside them."""
-    others = vocabulary.NOT_A_POSE | vocabulary.COMMAND | {"d"}
-    found = (
-        [main]
-        if _is_joints(table, main)
-        else [v for v in vectors if _is_joints(table, v) and not others & set(v.words)]
-    )
-    if len(found) != 1 or np.isnan(joints := held_over_gaps(table.values[:, found[0].columns])).all():
-        return None
-    for row, text in (table.unreadable[column] for column in found[0].columns if column in table.unreadable):
-        warnings.append(f"{table.source}: its joints are ignored, as {text[:40]!r} in row {row} is not a number.")
-        return None
-    return np.radians(joints) if parse_name(table.names[found[0].columns[0]]).unit == "deg" else joints
+def _from_angles(
+    table: Table, vectors: list[Vector], position: Vector, rows: Array | slice, kind: str | None
+) -> tuple[Array | None, list[str]]:
+    """The quaternions of a table that has none, and warnings. An orientation that is not read is never passed over."""
+    angles = find_angles(table, vectors, position)
+    if angles and (kind := kind or angles.stated):
+        return quaternions_of(table, angles, rows, kind)
+    if kind:
+        raise RecordingError(
+            f"{table.source} has no three columns that are known as angles; give them the roles rx, ry and rz in "
+            f"--columns, or leave out --angles. {describe_columns(table)}"
+        )
+    if angles:
+        return None, [f"{table.source}: its orientation is ignored. {ways_to_read(table, angles)}"]
+    if _has_other_orientation(table, vectors):
+        return None, [f"{table.source}: its orientation is ignored; to use it, give it as qx,qy,qz,qw."]
+    return None, []
 
 
 def _choose(table: Table, vectors: list[Vector], group: str | None) -> tuple[Vector, Vector | None]:
@@ -104,14 +120,14 @@ def _choose(table: Table, vectors: list[Vector], group: str | None) -> tuple[Vec
         positions = [v for v in positions if v.words not in (("t",), ("m",))]
     if not group and any(not v.words for v in positions):
         positions = [v for v in positions if not v.words]
-    candidates = positions or [v for v in vectors if _is_joints(table, v)]
+    candidates = positions or [v for v in vectors if is_joints(table, v)]
     if not candidates:
-        labels = [_label(v) for v in everything if _is_position(table, v) or _is_joints(table, v)]
+        labels = [_label(v) for v in everything if _is_position(table, v) or is_joints(table, v)]
         if group and any(labels):
             raise RecordingError(f"{table.source} has no pose called {group!r}; give one of: {listing(labels)}.")
         raise RecordingError(
             f"{table.source} has no columns that are known as a position (x,y,z) or as a Panda's joints (q1 to q7). "
-            f"{describe_columns(table)} Say which they are, for example --columns t=1,x=2,y=3,z=4."
+            f"{describe_columns(table)} {offers(table)}"
         )
     if len(candidates) > 1:
         options = (f"{_label(v) or 'by name or number'} (from column {table.names[v.columns[0]]})" for v in candidates)
@@ -141,10 +157,10 @@ def _choose(table: Table, vectors: list[Vector], group: str | None) -> tuple[Vec
 
 
 def _has_other_orientation(table: Table, vectors: list[Vector]) -> bool:
-    """Whether there are angles, a rotation matrix, or a quaternion under unknown names."""
+    """Whether there are fewer angles than three, a rotation matrix, or a quaternion under unknown names."""
     return (
         any(vocabulary.ANGLES & set(words_of(name)) for name in table.names)
-        or any(len(v.columns) in (3, 9) and vocabulary.ORIENTATION & set(v.words) for v in vectors)
+        or any(len(v.columns) in (3, 6, 9) and vocabulary.ORIENTATION & set(v.words) for v in vectors)
         or any(
             holds_quaternions(table.values[:100, i : i + 4])
             for i in range(len(table.names) - 3)
@@ -170,16 +186,12 @@ def _is_position(table: Table, vector: Vector) -> bool:
     if len(vector.columns) == 7:
         return not vocabulary.JOINT & words and holds_quaternions(table.values[:, vector.columns[3:]])
     if len(vector.columns) == 16:
-        return vector.words[-3:] == ("o", "t", "ee") or bool(words & {"pose", "transform"})
+        # A Franka's state also has transforms from the flange, the stiffness frame and so on.
+        other = bool(words & {"ee", "ne", "k"}) and "t" in words and vector.words[-3:] != ("o", "t", "ee")
+        return not other and holds_transforms(table.values[:, vector.columns])
+    if len(vector.columns) == 6:  # a position and three angles
+        return "pose" in words
     return len(vector.columns) == 3 and bool(vocabulary.POSITION & words) and not vocabulary.JOINT & words
-
-
-def _is_joints(table: Table, vector: Vector) -> bool:
-    """Seven numbered joints, unless their names are those of another robot."""
-    if vector.parts or len(vector.columns) != 7 or not vocabulary.JOINT & set(vector.words):
-        return False
-    name = table.names[vector.columns[0]].lower()
-    return "joint" not in name or bool(re.search(r"(panda|fer|fr3)_joint|^joints?(?!_states)", name))
 
 
 def _metres(table: Table, columns: tuple[int, ...], units: str | None) -> Array:
@@ -203,42 +215,3 @@ def _ordered(table: Table, values: Array, quaternion: str | None) -> Array:
             "give --quaternion xyzw (ROS, SciPy) or --quaternion wxyz (MATLAB, MuJoCo)."
         )
     return values if quaternion == "xyzw" else np.roll(values, -1, axis=1)
-
-
-def _poses_of_joints(table: Table, vector: Vector, joints: Array, kinematics: Kinematics | None) -> Array:
-    if parse_name(table.names[vector.columns[0]]).unit == "deg":
-        joints = np.radians(joints)
-    # Joint 4 cannot reach zero, so a row of zeros is a message that was never filled in.
-    valid = np.isfinite(joints).all(axis=1) & joints.any(axis=1)
-    poses = np.full((len(joints), 7), np.nan)
-    poses[~joints.any(axis=1)] = 0.0
-    if valid.any():
-        if np.median(np.abs(joints[valid]).max(axis=1)) > 2 * np.pi:
-            raise RecordingError(
-                f"{table.source}: the joint angles are too large for radians; convert them, "
-                "or name the columns q1[deg] to q7[deg]."
-            )
-        if kinematics is None:
-            from gdmp_ros.robot.model import load_robot
-
-            kinematics = load_robot().poses
-        poses[valid] = kinematics(joints[valid])
-    return poses
-
-
-def _poses_of_matrices(table: Table, values: Array) -> tuple[Array, Array]:
-    """Homogeneous transforms, flattened by rows or, as libfranka does, by columns."""
-    from scipy.spatial.transform import Rotation
-
-    matrices = values.reshape(-1, 4, 4)
-    bottom = np.array([0.0, 0.0, 0.0, 1.0])
-    matrices = max(matrices, matrices.transpose(0, 2, 1), key=lambda m: np.isclose(m[:, 3], bottom).all(axis=1).sum())
-    with np.errstate(all="ignore"):
-        turns = matrices[:, :3, :3]
-        valid = (np.abs(turns @ turns.transpose(0, 2, 1) - np.eye(3)) < 0.05).all(axis=(1, 2))
-        valid &= np.isclose(matrices[:, 3], bottom).all(axis=1) & (np.linalg.det(turns) > 0)
-    if not valid.any():
-        raise RecordingError(f"{table.source}: its 16 columns are not 4x4 poses; pick the position with --columns.")
-    xyzw = np.zeros((len(values), 4))
-    xyzw[valid] = Rotation.from_matrix(turns[valid]).as_quat()
-    return matrices[:, :3, 3], xyzw

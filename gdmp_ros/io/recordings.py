@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -11,16 +12,19 @@ import numpy as np
 from gdmp_ros.arrays import Array
 from gdmp_ros.errors import RecordingError
 from gdmp_ros.geometry.recording import Recording
+from gdmp_ros.io.angles import ROTATION_VECTOR, checked_kind
 from gdmp_ros.io.column_names import LENGTH_UNITS
-from gdmp_ros.io.columns import UNORDERED_QUATERNION, XYZ, name_by_option, name_by_values
-from gdmp_ros.io.pose_tables import recording_from
+from gdmp_ros.io.columns import UNORDERED_QUATERNION, XYZ, name_by_option
+from gdmp_ros.io.layouts import name_by_values
+from gdmp_ros.io.pose_tables import Reading, recording_from
 from gdmp_ros.io.readers.array_files import load_arrays
 from gdmp_ros.io.readers.array_tables import table_from_arrays
 from gdmp_ros.io.readers.bag_poses import read_bag_table
+from gdmp_ros.io.readers.json_files import is_json, load_json
 from gdmp_ros.io.readers.text_tables import read_text_table
-from gdmp_ros.io.sources import BAG_KINDS, decoding, kind_of
+from gdmp_ros.io.sources import BAG_KINDS, Table, decoding, kind_of
 
-READING_OPTIONS = ("rate", "units", "quaternion", "topic", "array", "columns")
+READING_OPTIONS = ("rate", "units", "quaternion", "topic", "array", "columns", "angles")
 
 
 def read_recording(
@@ -32,9 +36,10 @@ def read_recording(
     topic: str | None = None,
     array: str | None = None,
     columns: str | None = None,
+    angles: str | None = None,
     forward_kinematics: Callable[[Array], Array] | None = None,
 ) -> Recording:
-    """The samples of a text, array or bag file in SI units, faulty ones included.
+    """The samples of a text, JSON, array or bag file in SI units, faulty ones included.
 
     The options are those of `gdmp fit`, and settle what the file leaves open; an empty text counts as
     not given. `forward_kinematics` maps (n, 7) joint angles to (n, 7) poses x y z qx qy qz qw, and is
@@ -43,6 +48,7 @@ def read_recording(
     path = Path(path)
     units = _one_of("--units", units, tuple(LENGTH_UNITS))
     quaternion = _one_of("--quaternion", quaternion, ("xyzw", "wxyz"))
+    angles = checked_kind(angles)
     if rate is not None and not (math.isfinite(rate) and rate > 0):
         raise RecordingError(f"--rate is {rate:g}; give the samples per second as a positive number.")
     group = None
@@ -51,32 +57,50 @@ def read_recording(
 
     with decoding(path, "a recording"):
         kind = kind_of(path)
-        table = read_text_table(path) if kind == "text" else None
-    if table is not None:
-        if table.names and topic and any("/" in name for name in table.names):
+        content = _content(path, kind, topic or None, group, array or None)
+    if isinstance(content, dict):
+        table = table_from_arrays(str(path), content, array or None, columns, angles=bool(angles))
+    else:
+        table = content
+        if kind in BAG_KINDS:
+            group = None
+        elif topic and any("/" in name for name in table.names):
             group = group or topic
         if columns:
             table = name_by_option(table, columns)
         elif not table.names:
-            table = name_by_values(table)
+            table = name_by_values(table, angles=bool(angles))
             if quaternion is None and table.names[:8] == ("t", *XYZ, *UNORDERED_QUATERNION):
                 quaternion = "xyzw"
                 note = (
                     f"{path} has no header and is read as t,x,y,z,qx,qy,qz,qw; if w is first, give --quaternion wxyz."
                 )
                 table = replace(table, warnings=(*table.warnings, note))
-    elif kind in BAG_KINDS:
-        table = read_bag_table(path, topic or None, group)
-        table, group = name_by_option(table, columns) if columns else table, None
-    else:
-        table = table_from_arrays(str(path), load_arrays(path, kind), array or None, columns)
+    if columns and not angles and re.search(r"(^|,)\s*rx\b", columns):
+        angles = ROTATION_VECTOR
+        note = f"{path}: rx, ry and rz are read as a rotation vector; for Euler angles, give --angles."
+        table = replace(table, warnings=(*table.warnings, note))
 
-    recording = recording_from(table, group, units, quaternion, forward_kinematics)
+    recording = recording_from(table, Reading(group, units, quaternion, angles, forward_kinematics))
+    if columns and "_" in table.names and (isinstance(content, dict) or not content.names):
+        first = ", ".join(f"{value:.3f}" for value in recording.position[0])
+        note = f"{path} has no header to check --columns against. Read that way, it begins at {first} m."
+        recording = replace(recording, warnings=(*recording.warnings, note))
     if rate is None:
         return recording
     if recording.time is None:
         return replace(recording, time=np.arange(len(recording.position)) / rate)
     return replace(recording, warnings=(*recording.warnings, f"{path} has its own times, so --rate is ignored."))
+
+
+def _content(
+    path: Path, kind: str, topic: str | None, group: str | None, array: str | None
+) -> Table | dict[str, Array]:
+    if kind in BAG_KINDS:
+        return read_bag_table(path, topic, group)
+    if kind != "text":
+        return load_arrays(path, kind)
+    return load_json(path, array) if is_json(path) else read_text_table(path)
 
 
 def _one_of(option: str, value: str | None, allowed: tuple[str, ...]) -> str | None:

@@ -20,7 +20,8 @@ _SIGNATURES = {
     b"\x93NUMPY": "npy",
     b"PK\x03\x04": "npz",
     b"MATLAB 5.0 MAT": "mat",
-    b"MATLAB 7.3 MAT": "mat",
+    b"MATLAB 7.3 MAT": "h5",
+    b"\x89HDF": "h5",
 }
 
 
@@ -50,11 +51,13 @@ class Table:
                     f"{self.source}: {text[:40]!r} in row {row}, column {column + 1} is not a number; "
                     "write numbers like -1234.5, with one kind of decimal mark throughout."
                 )
+        if columns == list(range(columns[0], columns[-1] + 1)):
+            return self.values[:, columns[0] : columns[-1] + 1]  # a view, which spares a long recording the copy
         return self.values[:, columns]
 
 
 def kind_of(path: Path) -> str:
-    """One of `BAG_KINDS`, npy, npz, mat or text. The content counts for more than the extension."""
+    """One of `BAG_KINDS`, npy, npz, mat, h5 or text. The content counts for more than the extension."""
     if not path.exists():
         raise RecordingError(f"{path} does not exist; check the name and the directory.")
     if path.is_dir() or path.name == "metadata.yaml":
@@ -68,7 +71,7 @@ def kind_of(path: Path) -> str:
     for signature, kind in _SIGNATURES.items():
         if start.startswith(signature):
             return kind
-    suffix = path.suffix.lower()[1:]
+    suffix = path.suffix.lower()[1:].replace("hdf5", "h5")
     return suffix if suffix in _SIGNATURES.values() else "text"
 
 
@@ -86,7 +89,7 @@ def decoding(path: Path, kind: str, remedy: str = "Copy or export it again.") ->
     """Turn a decoder's failure into a refusal. On damaged input the libraries raise errors of any type."""
     try:
         yield
-    except GdmpError:
+    except (GdmpError, MemoryError):
         raise
     except PermissionError:
         raise RecordingError(f"{path} may not be read; check its permissions.") from None

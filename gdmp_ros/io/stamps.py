@@ -12,16 +12,16 @@ def mostly_increasing(time: Array) -> bool:
     return bool(2 * np.sum(time[1:] > time[:-1]) >= len(time) - 1)
 
 
-def rows_with_data(table: Table, columns: list[int]) -> Array:
+def rows_with_data(table: Table, columns: list[int]) -> Array | slice:
     """PlotJuggler gives each topic rows of its own and leaves the others' cells empty; those are no fault."""
     if any(name.lower() == "__time" for name in table.names):
         filled = np.asarray(~np.isnan(table.values[:, columns]).all(axis=1))
         if filled.any():
             return filled
-    return np.ones(len(table.values), dtype=bool)
+    return slice(None)
 
 
-def find_time(table: Table, beside: tuple[str, ...], rows: Array) -> tuple[Array | None, list[str]]:
+def find_time(table: Table, beside: tuple[str, ...], rows: Array | slice) -> tuple[Array | None, list[str]]:
     """The seconds of the chosen rows, if the table has them, and warnings.
 
     A message's own stamp, which shares the first words of its name with `beside`, counts for more than
@@ -63,7 +63,7 @@ def find_time(table: Table, beside: tuple[str, ...], rows: Array) -> tuple[Array
             warnings.append(
                 f"{label} is read as seconds, with {step:g} s between samples; if that is wrong, name it t_ms or t_ns."
             )
-    return time * TIME_UNITS[unit or "s"], warnings
+    return time if unit in ("", "s") else time * TIME_UNITS[unit], warnings
 
 
 def _unit_of(time: Array) -> str:

@@ -1,5 +1,6 @@
-"""Load the numeric arrays of a .npy, .npz or .mat file by name. Nothing is unpickled."""
+"""Load the numeric arrays of a .npy, .npz, .mat or HDF5 file by name. Nothing is unpickled."""
 
+import re
 import struct
 import zipfile
 import zlib
@@ -18,10 +19,11 @@ _MAT_COMPRESSED = 15
 
 
 def load_arrays(path: Path, kind: str) -> dict[str, Array]:
-    """Fields of structs are named `outer.inner`, and the cells of a cell array `name.0`, `name.1`, ..."""
-    require_size(path, size=path.stat().st_size)
+    """Fields of structs and groups are named `outer.inner`, and the cells of a cell array `name.0`, `name.1`, ..."""
+    if kind != "h5":  # of which the images are never read
+        require_size(path, size=path.stat().st_size)
     with decoding(path, f"a .{kind} file"):
-        content = {"npy": _npy, "npz": _npz, "mat": _mat}[kind](path)
+        content = {"npy": _npy, "npz": _npz, "mat": _mat, "h5": _hdf5}[kind](path)
         arrays = {name: array for key, value in content.items() for name, array in _flatten(key, value)}
     if not arrays:
         raise RecordingError(
@@ -36,7 +38,8 @@ def _npy(path: Path) -> dict[str, Any]:
         np.lib.format.read_magic(file)
         if b"|O" in file.readline(10_000):
             return {}
-    return {path.stem: np.load(path, mmap_mode="r", allow_pickle=False)}
+    require_size(path, size=np.load(path, mmap_mode="r", allow_pickle=False).nbytes)  # fails if the header lies
+    return {path.stem: np.load(path, allow_pickle=False)}
 
 
 def _npz(path: Path) -> dict[str, Any]:
@@ -54,6 +57,41 @@ def _npz(path: Path) -> dict[str, Any]:
     return arrays
 
 
+def _hdf5(path: Path) -> dict[str, Any]:
+    """Also MATLAB's version 7.3. Images are left out, and so are links and datasets that lead to other files."""
+    try:
+        import h5py
+    except ImportError:
+        raise RecordingError(f"Reading {path} needs the h5py package; run `pip install h5py`.") from None
+    datasets = {}
+
+    def visit(name: str, item: Any) -> None:
+        if isinstance(item, h5py.Dataset) and item.size and not item.external and not item.is_virtual:
+            is_image = item.ndim > 3 or (item.ndim == 3 and min(item.shape[1:]) > 16 and min(item.shape[:2]) > 16)
+            is_text = item.attrs.get("MATLAB_class", b"double") in (b"char", b"logical", b"cell")
+            if not (is_image or is_text or item.dtype.hasobject):
+                datasets[name] = item
+
+    with h5py.File(path, "r") as file:
+        file.visititems(visit)
+        require_size(path, size=sum(item.nbytes for item in datasets.values()))
+        # MATLAB stores its arrays with the axes reversed.
+        arrays = {
+            name: np.asarray(item).T if "MATLAB_class" in item.attrs else item[()] for name, item in datasets.items()
+        }
+    for name in [name for name in arrays if re.search(r"/block\d+_items$", name)]:  # a data frame of pandas
+        group, values = name.rpartition("/")[0], arrays.pop(name.replace("_items", "_values"), None)
+        if values is not None:
+            arrays |= {f"{group}/{_text(column)}": v for column, v in zip(arrays[name], values.T, strict=True)}
+    return {
+        name.replace("/", "."): array for name, array in arrays.items() if not re.search(r"/(block\d+_|axis\d$)", name)
+    }
+
+
+def _text(label: Any) -> str:
+    return label.decode(errors="replace") if isinstance(label, bytes) else str(label)
+
+
 def _mat(path: Path) -> dict[str, Any]:
     from scipy.io import loadmat
 
@@ -67,8 +105,6 @@ def _inflated_size(path: Path) -> int:
     total = 0
     with path.open("rb") as file:
         header = file.read(_MAT_HEADER_BYTES)
-        if header.startswith(b"MATLAB 7.3"):
-            raise RecordingError(f"{path} is a version 7.3 MAT-file; save it again with save(..., '-v7').")
         order = {b"IM": "<", b"MI": ">"}.get(header[-2:])
         while order and len(tag := file.read(8)) == 8:
             kind, size = struct.unpack(f"{order}II", tag)

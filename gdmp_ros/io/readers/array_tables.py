@@ -9,20 +9,31 @@ from gdmp_ros.arrays import Array
 from gdmp_ros.errors import RecordingError
 from gdmp_ros.io import column_names as vocabulary
 from gdmp_ros.io.column_names import parse_name, words_of
-from gdmp_ros.io.columns import UNORDERED_QUATERNION, holds_quaternions, name_by_option, name_by_values
+from gdmp_ros.io.columns import UNORDERED_QUATERNION, holds_quaternions, name_by_option
+from gdmp_ros.io.layouts import name_by_values
 from gdmp_ros.io.sources import Table, listing, require_size
+from gdmp_ros.io.transforms import BOTTOM_ROW
 
 _WIDTHS = (2, 3, 4, 7, 8, 14, 16, 17)
 _CHOICE = re.compile(r"(?P<name>[^\[\]]*?)(?:\[(?P<last>:,:,)?(?P<index>\d+)\])?")
 
 
-def table_from_arrays(source: str, arrays: dict[str, Array], choice: str | None, columns: str | None) -> Table:
-    """`choice` is `--array`: a name, an index into a stack, both, or several of those separated by commas."""
+def table_from_arrays(
+    source: str, arrays: dict[str, Array], choice: str | None, columns: str | None, angles: bool = False
+) -> Table:
+    """`choice` is `--array`: a name, an index into a stack, both, or several of those separated by commas.
+
+    `angles` says that the orientation is to be read from three of those.
+    """
     arrays = {
         name: array.ravel() if array.size == max(array.shape, default=1) else array for name, array in arrays.items()
     }
     if choice is None and all(array.ndim == 1 for array in arrays.values()):
         return _of_vectors(source, arrays, columns)
+    choice = choice if choice is None or choice in arrays else re.sub(r"(^|,)\s*/", r"\1", choice).replace("/", ".")
+    inside = {name: array for name, array in arrays.items() if choice and name.startswith(f"{choice}.")}
+    if inside:  # a group or a struct
+        return table_from_arrays(source, inside, None, columns, angles)
     first, *listed = re.split(r"\s*,\s*(?![^\[]*\])", (choice or "").strip())
     name, index = _parse(source, arrays, f"[{first}]" if first.isdecimal() and first not in arrays else first)
     values = _samples(source, name, arrays[name], index)
@@ -30,7 +41,7 @@ def table_from_arrays(source: str, arrays: dict[str, Array], choice: str | None,
     if columns:
         table = name_by_option(table, columns)
     else:
-        table = name_by_values(table, joints=bool(vocabulary.JOINT & set(words_of(name))))
+        table = name_by_values(table, joints=bool(vocabulary.JOINT & set(words_of(name))), angles=angles)
         if (unit := parse_name(name).unit) in (*vocabulary.LENGTH_UNITS, "deg"):
             table = replace(table, names=tuple(f"{n} [{unit}]" if n and n != "t" else n for n in table.names))
     if listed:
@@ -39,20 +50,34 @@ def table_from_arrays(source: str, arrays: dict[str, Array], choice: str | None,
     else:
         others = _companions(source, arrays, name, index, table, with_orientation=not columns)
     for other, extra in others.items():
-        if len(extra) != len(values) or extra.shape[1] not in (1, 4):
+        if len(extra) != len(values) or extra.shape[1] not in (1, 3, 4, 9):
             raise RecordingError(
-                f"{source}: {other} {extra.shape} is neither a time nor a quaternion for each of the {len(values)} "
-                f"samples of {name}; list the path first, as in --array position,orientation,time."
+                f"{source}: {other} {extra.shape} is neither a time nor an orientation for each of the "
+                f"{len(values)} samples of {name}; list the path first, as in --array position,orientation,time."
             )
-        time = other.rpartition(".")[2] if parse_name(other).is_time else "t"
-        names = UNORDERED_QUATERNION if extra.shape[1] == 4 else (time,)
-        table = replace(table, values=np.hstack([table.values, extra]), names=table.names + names)
+        table = replace(table, values=np.hstack([table.values, extra]), names=table.names + _names(other, extra))
     if not columns:
         table = _with_openings(table, arrays, name)
     if choice is None and len(_paths(arrays)) > 1:
         note = f"{source}: read {' with '.join([name, *others])}; --array chooses another of its arrays."
         table = replace(table, warnings=(*table.warnings, note))
     return table
+
+
+def _names(name: str, values: Array) -> tuple[str, ...]:
+    """For the columns of an array that goes with the path: a time, a quaternion, or another orientation."""
+    parsed, width = parse_name(name := name.rpartition(".")[2]), values.shape[1]
+    if width in (1, 4):
+        return UNORDERED_QUATERNION if width == 4 else (name if parsed.is_time else "t",)
+    stem = "_".join(parsed.words) if _is_orientation(name) else "angle"
+    return tuple(f"{stem}_{n}" + f" [{parsed.unit}]" * bool(parsed.unit) for n in range(width))
+
+
+def _is_orientation(name: str) -> bool:
+    """By its name, which must not be that of a position, a joint or a rate as well."""
+    words = set(words_of(name.rpartition(".")[2]))
+    others = vocabulary.POSITION | vocabulary.JOINT | vocabulary.NOT_A_POSE | {"r"}
+    return bool((vocabulary.ORIENTATION | vocabulary.ANGLES) & words) and not others & words
 
 
 def _of_vectors(source: str, arrays: dict[str, Array], columns: str | None) -> Table:
@@ -91,9 +116,9 @@ def _is_opening(name: str, array: Array) -> bool:
 
 
 def _with_openings(table: Table, arrays: dict[str, Array], path: str) -> Table:
-    for name, array in arrays.items():
-        if name == path or not _is_opening(name, array) or array.size == 1:
-            continue
+    openings = [name for name, array in arrays.items() if name != path and _is_opening(name, array) and array.size > 1]
+    for name in [name for name in openings if name.rpartition(".")[0] == path.rpartition(".")[0]] or openings:
+        array = arrays[name]
         if len(table.values) not in array.shape:
             note = f"{table.source}: the gripper is ignored, as {name} has another length than {path}. Resample it."
             table = replace(table, warnings=(*table.warnings, note))
@@ -110,8 +135,8 @@ def _paths(arrays: dict[str, Array]) -> list[str]:
         for name, array in arrays.items()
         if array.ndim in (2, 3)
         and not _is_opening(name, array)
-        and not (array.ndim == 2 and holds_quaternions(_by_rows(array)))
-        and not (array.ndim == 3 and not _is_matrices(array) and holds_quaternions(_by_rows(array[0])))
+        and not (array.ndim == 2 and holds_quaternions(by_rows(array)))
+        and not (array.ndim == 3 and not _is_matrices(array) and holds_quaternions(by_rows(array[0])))
     ]
 
 
@@ -120,7 +145,7 @@ def _only_path(source: str, arrays: dict[str, Array]) -> str:
     if len(paths) > 1:
         paths = [name for name in paths if set(arrays[name].shape) & set(_WIDTHS)]
     if len(arrays) > 1:
-        paths = [name for name in paths if not _is_other_quantity(name)]
+        paths = [name for name in paths if not _is_other_quantity(name) and not _is_orientation(name)]
     if len(paths) != 1:
         raise RecordingError(
             f"{source} does not settle which array is the demonstration; choose with --array from: {_describe(arrays)}."
@@ -142,10 +167,15 @@ def _is_stack(array: Array) -> bool:
     return array.ndim == 3 and not _is_matrices(array)
 
 
-def _by_rows(array: Array) -> Array:
-    """Samples run along the rows, unless there are few rows and too many columns for a pose."""
+def by_rows(array: Array) -> Array:
+    """With a row for each sample. A channel changes little from one sample to the next, and two channels differ."""
     rows, columns = array.shape
-    return array.T if rows < columns and rows in _WIDTHS and columns not in _WIDTHS else array
+    if columns == 4 and rows > 4 and not rows % 4 and (array[3::4] == BOTTOM_ROW).all():
+        return array.reshape(-1, 16)  # transforms, one below the other
+    if rows >= columns or columns in _WIDTHS or rows < 2:
+        return array
+    along, down = (np.nan_to_num(np.abs(np.diff(array[:, :1000], axis=axis))).mean() for axis in (1, 0))
+    return array.T if along < down / 2 or (rows in _WIDTHS and along <= 2 * down) else array
 
 
 def _samples(source: str, name: str, array: Array, index: tuple[int, int] | None) -> Array:
@@ -161,9 +191,9 @@ def _samples(source: str, name: str, array: Array, index: tuple[int, int] | None
         array = array[position] if axis == 0 else array[:, :, position]
     elif array.ndim > 3:
         raise RecordingError(f"{source}: {name} has shape {array.shape}; save it with a row for each sample.")
-    array = array[:, None] if array.ndim == 1 else _by_rows(array)
+    array = array[:, None] if array.ndim == 1 else by_rows(array)
     require_size(source, rows=len(array), values=array.size)
-    return np.array(array, dtype=float)
+    return np.asarray(array, dtype=float)
 
 
 def _companions(
@@ -174,8 +204,8 @@ def _companions(
     table: Table,
     with_orientation: bool,
 ) -> dict[str, Array]:
-    """The quaternions and the times beside the chosen array that have as many samples as it has."""
-    quaternions, times = {}, {}
+    """The orientations and the times beside the chosen array that have as many samples as it has."""
+    quaternions, rotations, times = {}, {}, {}
     for other, array in arrays.items():
         if other == name or other.rpartition(".")[0] != name.rpartition(".")[0] or array.ndim > 3:
             continue
@@ -184,8 +214,11 @@ def _companions(
             array = array[..., index[1]] if index[0] else array[index[1]]
         if is_time and array.shape == (len(table.values),):
             times[other] = array[:, None]
-        elif array.ndim == 2 and len(array := _by_rows(array)) == len(table.values) and holds_quaternions(array):
+        elif array.ndim == 2 and len(array := by_rows(array)) == len(table.values) and holds_quaternions(array):
             quaternions[other] = array
+        elif _is_orientation(other) and len(array) == len(table.values) and array[0].size in (3, 9):
+            rotations[other] = array.reshape(len(array), -1)
+    quaternions = quaternions or dict(list(rotations.items())[:1])
     roles = [parse_name(column) for column in table.names]
     has_time = any(role.is_time for role in roles)
     if not with_orientation or len(roles) - has_time != 3:

@@ -1,6 +1,7 @@
 """Open ROS 1 bags and rosbag2 recordings, and read a topic's messages with their times."""
 
 import os
+import struct
 import tempfile
 from array import array
 from collections.abc import Callable, Collection, Generator, Iterator, Sequence
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 Extract = Callable[[Any], Sequence[float] | None]
 
+_MCAP_HEADER = struct.Struct("<8sBQI")  # the magic, the record's kind and length, and the length of the profile
 _REMEDY = "If the recorder was interrupted, repair it with `rosbag reindex`, `ros2 bag reindex` or `mcap recover`."
 
 
@@ -41,6 +43,8 @@ def open_bag(path: str | os.PathLike[str]) -> Iterator["AnyReader"]:
             kind = "" if storage.is_dir() else kind_of(storage)
             if kind not in ("", *BAG_KINDS):
                 raise RecordingError(f"{path} is not a bag; give a .bag, .mcap or .db3 file, or a rosbag2 directory.")
+            if kind == "mcap":
+                _require_ros2_profile(storage)
             if storage.suffix != f".{kind}" and (kind or storage.suffix == ".bag"):
                 # rosbags goes by the extension alone.
                 alias = Path(stack.enter_context(tempfile.TemporaryDirectory()), f"bag.{kind or 'd'}")
@@ -49,6 +53,17 @@ def open_bag(path: str | os.PathLike[str]) -> Iterator["AnyReader"]:
             # Bags from before Iron carry no message definitions.
             reader = stack.enter_context(AnyReader([storage], default_typestore=get_typestore(Stores.ROS2_HUMBLE)))
         yield reader
+
+
+def _require_ros2_profile(path: Path) -> None:
+    """An MCAP file's first record names what its messages are."""
+    with path.open("rb") as file:
+        magic, record, _, length = _MCAP_HEADER.unpack(file.read(_MCAP_HEADER.size))
+        profile = file.read(min(length, 40)).decode(errors="replace")
+    if magic.startswith(b"\x89MCAP") and record == 1 and profile != "ros2":
+        raise RecordingError(
+            f"{path} does not hold ROS 2 messages: its MCAP profile is {profile!r}. Export a table or JSON from it."
+        )
 
 
 def _storage(path: Path) -> Path:

@@ -1,5 +1,6 @@
-"""Find the layout of a text table from its first lines: separator, decimal mark, header and comments."""
+"""Find the layout of a text table from its first lines: encoding, separator, decimal mark, header and comments."""
 
+import codecs
 import csv
 import math
 import re
@@ -8,14 +9,24 @@ from collections import Counter
 from dataclasses import dataclass
 from datetime import datetime, timezone
 from functools import lru_cache
+from pathlib import Path
 
 from gdmp_ros.errors import RecordingError
+from gdmp_ros.geometry.marks import FULL_OPENING
 from gdmp_ros.io.column_names import is_unit, parse_name
 
 RECORDING_FORMAT = 2
 _SEPARATORS = (";", "\t", ",", "|", None)  # None is any white space
 _NUMBER = re.compile(r"[-+\u2212]?((\d+[.,]?\d*|[.,]\d+)(e[-+\u2212]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
 _DATE = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(\.\d+)?(Z|[-+]\d\d:\d\d)?")
+STATES = {"open": FULL_OPENING, "opened": FULL_OPENING, "closed": 0.0, "close": 0.0, "true": 1.0, "false": 0.0}
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
 
 
 @dataclass(frozen=True)
@@ -27,6 +38,32 @@ class TextLayout:
     names: tuple[str, ...]
     frame: str
     ends_every_line: bool  # true of the teacher's files, so a last line without its end was cut short
+
+
+def encoding_of(path: Path) -> str:
+    """Digits are alike in all 8-bit encodings, so the choice among those can affect only names."""
+    with path.open("rb") as file:
+        start = file.read(4096)
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    for high, low, encoding in ((start[1::2], start[::2], "utf-16-le"), (start[::2], start[1::2], "utf-16-be")):
+        if 2 * high.count(0) > len(high) and 10 * low.count(0) < len(low):
+            return encoding
+    if re.search(rb"[\x00-\x08]", start.rstrip(b"\0")):
+        raise RecordingError(f"{path} is not in a known format; give text, JSON, .npy, .npz, .mat, HDF5 or a bag.")
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def frame_of(cells: dict[str, str]) -> str:
+    """The frame that a row names, given its cells by the names of their columns; empty if it names none or several."""
+    frames = {cell for name, cell in cells.items() if re.search(r"(^|header.)frame(_id)?$", name, re.IGNORECASE)}
+    frames = {frame for frame in frames if re.match(r"/?[A-Za-z]", frame)}
+    return frames.pop().lstrip("/") if len(frames) == 1 else ""
 
 
 def is_comment(line: str) -> bool:

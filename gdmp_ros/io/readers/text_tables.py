@@ -1,7 +1,7 @@
 """Read a text file of numbers, a block of lines at a time."""
 
-import codecs
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from itertools import islice
@@ -12,36 +12,40 @@ import numpy as np
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.errors import RecordingError
-from gdmp_ros.geometry.marks import FULL_OPENING
 from gdmp_ros.io.column_names import parse_name
-from gdmp_ros.io.readers.text_layout import TextLayout, find_layout, is_comment, number, split
+from gdmp_ros.io.readers.array_tables import by_rows
+from gdmp_ros.io.readers.text_layout import (
+    STATES,
+    TextLayout,
+    encoding_of,
+    find_layout,
+    frame_of,
+    is_comment,
+    number,
+    split,
+)
+from gdmp_ros.io.readers.text_lists import layout_with_lists, spread
 from gdmp_ros.io.sources import Table, require_size
 
 _BLOCK_LINES = 4096
 _HEAD_LINES = 300
 _HEAD_CHARACTERS = 500_000
-_STATES = {"open": FULL_OPENING, "opened": FULL_OPENING, "closed": 0.0, "close": 0.0, "true": 1.0, "false": 0.0}
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 
 
 def read_text_table(path: Path, *, drop_cut_line: bool = True) -> Table:
     """`drop_cut_line` leaves out a half-written last line, with a warning, where it would be refused."""
     require_size(path, size=path.stat().st_size)
-    encoding = _encoding(path)
+    encoding = encoding_of(path)
     line_count = _count_lines(path)
     require_size(path, rows=line_count)
     with path.open(encoding=encoding, errors="replace") as file:
-        layout = find_layout(file.read(_HEAD_CHARACTERS).split("\n")[:_HEAD_LINES], str(path))
+        head = (file.read(_HEAD_CHARACTERS) + file.readline()).split("\n")[:_HEAD_LINES]
+        with_lists = layout_with_lists(head, str(path))
+        layout = with_lists or find_layout(head, str(path))
         require_size(path, values=line_count * len(layout.first_row))
         file.seek(0)
         parser = _Parser(str(path), layout)
-        lines = islice(file, layout.start, None)
+        lines = islice(spread(file, layout.separator) if with_lists else file, layout.start, None)
         first = layout.start + 1
         block = list(islice(lines, _BLOCK_LINES))
         while block:
@@ -51,26 +55,27 @@ def read_text_table(path: Path, *, drop_cut_line: bool = True) -> Table:
             parser.add(block, first)
             first += len(block)
             block = following
-    return parser.table()
+        table = parser.table()
+        file.seek(0)
+        return _with_a_row_for_each_sample(table, file, layout)
 
 
-def _encoding(path: Path) -> str:
-    """Digits are alike in all 8-bit encodings, so the choice among those can affect only names."""
-    with path.open("rb") as file:
-        start = file.read(4096)
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    for high, low, encoding in ((start[1::2], start[::2], "utf-16-le"), (start[::2], start[1::2], "utf-16-be")):
-        if 2 * high.count(0) > len(high) and 10 * low.count(0) < len(low):
-            return encoding
-    if re.search(rb"[\x00-\x08]", start.rstrip(b"\0")):
-        raise RecordingError(f"{path} is not in a known format; give a text table, .npy, .npz, .mat or a ROS bag.")
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+def _with_a_row_for_each_sample(table: Table, lines: Iterable[str], layout: TextLayout) -> Table:
+    """Some tools write each channel as a row, with or without its name in front."""
+    if any(parse_name(name).part.isalpha() for name in table.names):
+        return table
+    labelled = bool(np.isnan(table.values[:, 0]).all())
+    values = by_rows(table.values[:, labelled:])
+    if values.shape == table.values[:, labelled:].shape:
+        return table
+    table.take(range(labelled, table.values.shape[1]))  # refuses a malformed number
+    numbers = set(table.rows.tolist())
+    names = [split(line, layout.separator)[0] for row, line in enumerate(lines, 1) if labelled and row in numbers]
+    note = f"{table.source} is read with a row for each channel: {len(values)} samples of {values.shape[1]}."
+    names = names if any(names) else []
+    return Table(
+        table.source, values, np.arange(1, len(values) + 1), tuple(names), table.frame, (*table.warnings, note)
+    )
 
 
 def _count_lines(path: Path) -> int:
@@ -81,7 +86,7 @@ def _count_lines(path: Path) -> int:
 def _state(cell: str) -> float:
     """Raises ValueError for any other word."""
     word = cell.strip().lower()
-    return _STATES[word] if word in _STATES else float(word or "nan")
+    return STATES[word] if word in STATES else float(word or "nan")
 
 
 @dataclass
@@ -125,9 +130,7 @@ class _Parser:
                 f"{self.source}: skipped {len(self.skipped)} of the rows as text (first at row {self.skipped[0]})."
             )
         cells = dict(zip(self.layout.names, self.layout.first_row, strict=False))
-        frames = {cell for name, cell in cells.items() if re.search(r"(^|header.)frame(_id)?$", name, re.IGNORECASE)}
-        frames = {frame for frame in frames if re.match(r"/?[A-Za-z]", frame)}
-        frame = self.layout.frame or (frames.pop().lstrip("/") if len(frames) == 1 else "")
+        frame = self.layout.frame or frame_of(cells)
         # `rostopic echo -p` writes the name of the joint in position3 into the column name3.
         joints = {
             name.replace(".name", ".position"): cell for name, cell in cells.items() if name.startswith("field.name")
@@ -152,7 +155,7 @@ class _Parser:
         return {
             column
             for column, cell in enumerate(self.layout.first_row)
-            if cell.lower() in _STATES
+            if cell.lower() in STATES
             or (
                 (not cell or cell[0].isalpha())
                 and cell.lower() != "nan"
@@ -184,7 +187,7 @@ class _Parser:
         values = [np.nan] * max(width, len(cells))
         malformed = {}
         for column, cell in enumerate(cells):
-            if column in self._states and cell.lower() in _STATES:
+            if column in self._states and cell.lower() in STATES:
                 values[column] = _state(cell)
             elif cell:
                 try:

@@ -31,7 +31,7 @@ _BATCH = 200  # are written between two looks at the requests, so that a slow di
 _SILENCE = 0.5  # several messages of the slowest gripper [s]
 _MAX_SAMPLES = 3_600_000  # an hour at 1 kHz
 _WATCH_PERIOD = 0.25  # quicker than anyone moves the arm and activates a controller [s]
-_FITTING = ("tolerance", "angle_tolerance", "delta", "basis", "basis_count", "max_step", "frame")
+_FITTING = ("tolerance", "angle_tolerance", "delta", "basis", "basis_count", "max_step", "frame", "raw")
 # Just after a start, DDS may not have found the pose's publisher: a missed announcement is repeated after 3 s.
 # A recording that did not wait for that would lack its beginning.
 _DISCOVERY = 3.5  # [s]
