@@ -16,7 +16,7 @@ from gdmp_ros.geometry.recording import Recording
 
 _HARMFUL = 0.7  # noise that peaks above this share of the tolerance leaves too little of it to smooth with
 _LEAST_SAMPLES = 30  # fewer are waypoints, whose corners would pass for noise
-_PROBES = 2000  # places at which the noise is measured; their median is then good to 2 %
+_PROBES = 1000  # places at which the noise is measured; their median is then good to 3 %
 _ORDER = 6  # of the differences. A hand's motion all but vanishes from them, even at 10 samples a second
 _SLOWEST = 0.13  # no two samples further apart are compared, which keeps what is under 5 Hz out of the estimate [s]
 _LEVEL = 0.7, 1.45  # between these, noise is the same at twice the stride. A motion's differences grow fourfold or more
@@ -60,14 +60,16 @@ def _at_stride(values: Array, clock: Array, stride: int) -> Noise:
     """From divided differences, scaled so that white noise keeps its size."""
     count = len(values) - _ORDER * stride
     rows = np.linspace(0, count - 1, min(count, _PROBES)).astype(int)[:, None] + stride * np.arange(_ORDER + 1)
-    weights = 1 / np.prod((clock[rows][:, :, None] - clock[rows][:, None, :]) / stride + np.eye(_ORDER + 1), axis=2)
+    times = clock[rows.T] / stride
+    weights = 1 / np.prod(times - times[:, None] + np.eye(_ORDER + 1)[..., None], axis=0).T
     window = values[rows] - values[rows[:, :1]]
-    scatter = np.einsum("ij,ijk->ik", weights / norms(weights)[:, None], window)
-    heading = window[:, -1] / np.maximum(norms(window[:, -1]), 1e-300)[:, None]
+    scatter = (rotations.unit(weights)[:, None] @ window)[:, 0]
+    heading = rotations.unit(window[:, -1])
     sideways = scatter - heading * np.einsum("ij,ij->i", scatter, heading)[:, None]
     across = float(np.median(norms(sideways))) / _RAYLEIGH
     # A depth camera is several times as noisy in one direction as in the others.
-    loudest = np.linalg.svd(rotations.unit(scatter), full_matrices=False)[2][0]
+    directions = rotations.unit(scatter)
+    loudest = np.linalg.eigh(directions.T @ directions)[1][:, -1]
     return Noise(
         across, float(np.clip(np.median(np.abs(scatter @ loudest)) / _GAUSS, across, 4 * across)), stride, clock
     )

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from scipy import sparse
 from scipy.interpolate import BSpline
-from scipy.linalg import solveh_banded
+from scipy.linalg import lapack
 
 from gdmp_ros.arrays import Array, norms
 from gdmp_ros.geometry.path import DEGREE, uniform_knots
@@ -42,6 +42,14 @@ def _short_roughness(intervals: int, order: int) -> Array:
     return np.array([np.pad(matrix.diagonal(-k), (0, k)) for k in range(DEGREE + 1)])
 
 
+def _solve_banded(bands: Array, right: Array) -> Array:
+    """As SciPy's `solveh_banded`, whose checks take a third as long again at these sizes."""
+    _, solution, failed = lapack.dpbsv(bands, right, lower=True)
+    if failed:
+        raise np.linalg.LinAlgError("The smoothing's normal equations are singular.")
+    return solution
+
+
 class WeightedSpline:
     """Minimises ∫‖c‴‖² + ∫‖c″‖²/ℓ² + Σ wᵢ‖c(uᵢ) − valueᵢ‖². At the weight `floor` it smooths over ℓ = `span` knots."""
 
@@ -61,14 +69,14 @@ class WeightedSpline:
 
     def solve(self, values: Array, weights: Array) -> Array:
         """The control points."""
-        return solveh_banded(*self._equations(values, weights), lower=True, check_finite=False)
+        return _solve_banded(*self._equations(values, weights))
 
     def solve_between_ends(self, values: Array, weights: Array) -> Array:
         """The same, with the first and the last control point on the first and the last value."""
         normal, right = self._equations(values, weights)
         right[1 : DEGREE + 1] -= normal[1:, :1] * values[0]
         right[-DEGREE - 1 : -1] -= normal[:0:-1, -DEGREE - 1 : -1].diagonal()[:, None] * values[-1]
-        right[1:-1] = solveh_banded(normal[:, 1:-1], right[1:-1], lower=True, check_finite=False)
+        right[1:-1] = _solve_banded(normal[:, 1:-1], right[1:-1])
         right[0], right[-1] = values[0], values[-1]
         return right
 

@@ -103,7 +103,10 @@ class Path:
         s = np.clip(s, 0, self.length)
         u = np.interp(s, self._arc_table, self.grid)
         for _ in range(4):
-            u = u - (self._arc(u) - s) / self._arc(u, 1)
+            step = (self._arc(u) - s) / self._arc(u, 1)
+            u = u - step
+            if np.all(np.abs(step) * self._intervals < 1e-6):  # of a knot's spacing; the next step is its square
+                break
         return np.where(s >= self.length, 1.0, np.clip(u, 0, 1))
 
     def place(self, s: float, name: str) -> float:

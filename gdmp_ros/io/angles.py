@@ -108,7 +108,8 @@ def quaternions_of(table: Table, angles: AngleColumns, rows: Array | slice, kind
         elif angles.by_axis and len(set(axes)) == 3:
             xyzw[valid] = Rotation.from_euler(axes, values[:, ["xyz".index(a) for a in axes.lower()]]).as_quat()
         else:
-            xyzw[valid] = Rotation.from_euler(axes, values[:, np.argsort(angles.columns)]).as_quat()
+            in_turn = values[:, np.argsort(angles.columns)] if angles.by_axis else values  # as ZYZ in rx, ry, rz
+            xyzw[valid] = Rotation.from_euler(axes, in_turn).as_quat()
     return xyzw, notes
 
 

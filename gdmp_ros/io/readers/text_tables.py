@@ -24,7 +24,7 @@ from gdmp_ros.io.readers.text_layout import (
     number,
     split,
 )
-from gdmp_ros.io.readers.text_lists import layout_with_lists, spread
+from gdmp_ros.io.readers.text_lists import find_lists
 from gdmp_ros.io.sources import Table, require_size
 
 _BLOCK_LINES = 4096
@@ -40,12 +40,14 @@ def read_text_table(path: Path, *, drop_cut_line: bool = True) -> Table:
     require_size(path, rows=line_count)
     with path.open(encoding=encoding, errors="replace") as file:
         head = (file.read(_HEAD_CHARACTERS) + file.readline()).split("\n")[:_HEAD_LINES]
-        with_lists = layout_with_lists(head, str(path))
-        layout = with_lists or find_layout(head, str(path))
+        lists = find_lists(head)
+        layout = find_layout(
+            "".join(lists.spread(f"{line}\n" for line in head)).split("\n") if lists else head, str(path)
+        )
         require_size(path, values=line_count * len(layout.first_row))
         file.seek(0)
         parser = _Parser(str(path), layout)
-        lines = islice(spread(file, layout.separator) if with_lists else file, layout.start, None)
+        lines = islice(lists.spread(file) if lists else file, layout.start, None)
         first = layout.start + 1
         block = list(islice(lines, _BLOCK_LINES))
         while block:
