@@ -1,4 +1,4 @@
-# Each target first sets up whatever it needs. GDMP_DATA names the folder of recordings and limit sets.
+# Each target first sets up whatever it needs. GDMP_DATA names a folder of published recordings.
 
 ROS_ENV := scripts/ros-env
 PRIVATE := scripts/private-domain
@@ -8,10 +8,11 @@ STUDIES := compare-timing compare-insertion figures experiments view-picture
 
 # A file name is text: neither make nor the shell may expand it.
 override RECORDING := $(value RECORDING)
-export RECORDING
+override FROM := $(value FROM)
+export RECORDING FROM
 VIEWING := $(filter-out 0,$(VIEW))
 
-.PHONY: help setup demo test test-all lint bench $(STUDIES)
+.PHONY: help setup demo test test-all lint data bench $(STUDIES)
 
 help:
 	@echo 'make demo [RECORDING=file]  teach, play, guide, pick and place on the mock arm; results in out/demo'
@@ -19,6 +20,7 @@ help:
 	@echo 'make test [TESTS=arguments] run the tests, with a covering subset of each sweep'
 	@echo 'make test-all [TESTS=…]     run the tests, with every case of each sweep'
 	@echo 'make lint                   run ruff and mypy'
+	@echo 'make data FROM=folder       make the data folder from your copies of the published recordings'
 	@echo 'make bench [BENCH=names]    run the benchmarks'
 	@echo 'make setup                  install and build everything, and run nothing'
 	@echo 'make STUDY                  one of: $(STUDIES)'
@@ -42,6 +44,9 @@ lint:
 	$(ROS_ENV) --with dev ruff check .
 	$(ROS_ENV) --with dev ruff format --check .
 	$(ROS_ENV) --with dev mypy --scripts-are-modules gdmp_ros $(wildcard benchmarks launch/*.py)
+
+data:
+	@$(ROS_ENV) python -m benchmarks.data $${FROM:+"$$FROM"}
 
 bench:
 	$(ROS_ENV) --with dev --with peers --with view $(PRIVATE) python -m benchmarks $(BENCH)

@@ -4,27 +4,47 @@ import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from gdmp_ros.formats.settings_files import load_limits
-from gdmp_ros.geometry.recording import Recording
-from gdmp_ros.io.recordings import read_recording
-from gdmp_ros.robot.limits import Limits
+from benchmarks.simulated import simulated
+from gdmp_ros import Limits, Recording, read_recording
+from gdmp_ros.robot.franka import RATED
+
+DEFAULT_DATA = Path("out/data")
+_STAND_INS = {"paper": "simulated_loops", "pouring": "simulated_pour", "guided_pick_place": "simulated_pick_place"}
+RECORDINGS = tuple(_STAND_INS)
+
+_JOINTS = RATED["panda"].as_dict()["joints"]
+_JOINT_RATES = {name: _JOINTS[name] for name in ("velocity", "acceleration")}
+LIMITS = {
+    "panda_rated": RATED["panda"],
+    "rated_joints": Limits({"joints": {**_JOINT_RATES, "jerk": _JOINTS["jerk"]}}),
+    "tight_jerk": Limits({"joints": {**_JOINT_RATES, "jerk": [bound / 25 for bound in _JOINTS["jerk"]]}}),
+    # The paper's scenarios (a) and (b), with the values that its authors published.
+    "paper_phase": Limits({"phase": {"velocity": 0.5, "acceleration": 10.0, "jerk": 100.0}}),
+    "paper_joint": Limits({"phase": {"jerk": 100.0}, "joints": _JOINT_RATES}),
+}
 
 
-def data_folder() -> Path:
-    """The folder that GDMP_DATA names. Exits with a message if there is none."""
+def _file(name: str) -> Path:
     folder = os.environ.get("GDMP_DATA", "")
-    if not folder or not Path(folder, "recordings").is_dir():
-        found = f"is {folder!r}, which has no recordings/" if folder else "is not set"
-        raise SystemExit(f"GDMP_DATA {found}. Set it to the folder that holds recordings/ and limits/.")
-    return Path(folder)
+    if folder and not Path(folder, "recordings").is_dir():
+        raise SystemExit(f"GDMP_DATA is {folder!r}, which has no recordings/. Unset it, or see docs/benchmarks.md.")
+    return Path(folder or DEFAULT_DATA, "recordings", "clean", f"{name}.csv")
+
+
+def published(name: str) -> Recording:
+    """Exits with a message if the data folder lacks it."""
+    if not (file := _file(name)).exists():
+        raise SystemExit(f"This study needs {file}. Make it with make data FROM=folder; see docs/benchmarks.md.")
+    return read_recording(file)
 
 
 def recording(name: str) -> Recording:
-    return read_recording(data_folder() / "recordings" / "clean" / f"{name}.csv")
+    """The published one of that name, or else a simulated one. A table names it by `label`."""
+    return published(name) if _file(name).exists() else simulated(_STAND_INS[name])
 
 
-def limits(name: str) -> Limits:
-    return load_limits(data_folder() / "limits" / f"{name}.yaml")
+def label(name: str) -> str:
+    return f"`{name}`" if _file(name).exists() else f"simulated, in place of `{name}`"
 
 
 def output_folder(study: str) -> Path:

@@ -10,6 +10,7 @@ import numpy as np
 from benchmarks import common
 from benchmarks.baselines.guided import ArcLengthDmp, ReversibleDmp, SpeedScaledDmp
 from benchmarks.insertion import Insertion, Lesson, Method, Return, Trial, teach, trials
+from benchmarks.pictures import publish
 from gdmp_ros.analysis import plots
 
 _HALF_WAY = 0.5  # of the path, which is before the pause
@@ -110,7 +111,8 @@ def main() -> None:
     returns = []
     for name, method in methods.items():
         print(f"Turning back: {name}", flush=True)
-        returns.append([name, *(_returns(lesson, method, share) for share in (_HALF_WAY, 1.0))])
+        by_construction = " †" * (name in _BACKWARD)  # their phase only advances
+        returns.append([name, *(_returns(lesson, method, share) + by_construction for share in (_HALF_WAY, 1.0))])
 
     header = ["Method", "Inserted", "Passed the pause", "‖e‖ [mm]", "‖F_h‖ − |F_τ| [N]", "‖F_h‖ [N]", "Time [s]"]
     tables = [
@@ -120,7 +122,7 @@ def main() -> None:
     ]
     text = "\n\n".join(tables) + "\n"
     (folder / "results.md").write_text(text, encoding="utf-8")
-    plots.save_figure(_figure(lesson, results), folder / "insertion.png", dpi=80)
+    publish(_figure(lesson, results), folder / "insertion.png")
     print(f"\n{text}\nWrote results.md and insertion.png to {folder}.")
 
 

@@ -32,6 +32,12 @@ GAMMAS_NOMINAL = (1, 10, 30, 100, 300)
 GAMMAS_ACCELERATION = (0.5, 2, 8, 16, 32, 64, 128, 256, 512, 1024)
 
 CRITERIA = ("path", "limits", "time")
+# Where a method meets a criterion by construction: it is tuned or solved to, or is handed GDMP's duration.
+_GIVEN = {
+    "path": ("GDMP",),
+    "limits": ("DMP, slowed", "RDMP", "RDMP, free phase", "DMP*P", "GDMP"),
+    "time": ("DMP", "DMP*P"),
+}
 PAPER_MARKS = {
     "DMP": (True, False, True),
     "TCDMP": (True, True, False),
@@ -117,13 +123,16 @@ def report(entries: list[Entry]) -> str:
         if theirs is not None and ours != theirs:
             verdict = "differ on " + ", ".join(c for c, a, b in zip(CRITERIA, ours, theirs, strict=True) if a != b)
         cells = [f"{'✓' if met else '✗'} {value}" for met, value in zip(ours, values, strict=True)]
+        cells = [
+            cell + " †" * (entry.name in _GIVEN[criterion]) for cell, criterion in zip(cells, CRITERIA, strict=True)
+        ]
         rows.append([entry.name.replace("*", r"\*"), *cells, verdict, entry.setting])
     return common.table(header, rows)
 
 
 def draw(task: TimedTask, entries: list[Entry]) -> Figure:
     """The paths from above, and for each method its use of the limits over time."""
-    figure = plots.new_figure(11, 6)
+    figure = plots.new_figure(11, 7.5)
     grid = figure.add_gridspec(len(entries), 2, width_ratios=(2, 3))
     above = figure.add_subplot(grid[:, 0], aspect="equal")
     above.plot(*task.recording.position[:, :2].T, color="0.8", linewidth=6, label="recording")
@@ -135,10 +144,11 @@ def draw(task: TimedTask, entries: list[Entry]) -> Figure:
             axes.plot(times, ratio, color=colour, linewidth=1, label=name, zorder=3 if name == "speed" else 2)
         axes.axhline(1, color="C3", linestyle=":")
         axes.set_ylim(0, 1.2 * entry.score.use)
-        axes.set_ylabel(entry.name, color=f"C{row}", weight="bold")
+        label = entry.name.replace(", ", ",\n")
+        axes.set_ylabel(label, color=f"C{row}", weight="bold")
         axes.tick_params(labelbottom=entry is entries[-1])
         if row == 0:
-            plots.finish(axes, "Value over limit", "", entry.name, columns=2)
+            plots.finish(axes, "Value over limit", "", label, columns=2)
             axes.grid(False)
     axes.set_xlabel("t [s]")
     figure.align_ylabels()
@@ -147,14 +157,13 @@ def draw(task: TimedTask, entries: list[Entry]) -> Figure:
 
 
 def main() -> None:
-    limits = common.limits("panda_rated").slowed(PACE)
+    limits = common.LIMITS["panda_rated"].slowed(PACE)
     velocity, acceleration = (float(limits.bound("translation", name)[0]) for name in ("velocity", "acceleration"))
-    task = TimedTask(common.recording("paper"), velocity, acceleration)
+    task = TimedTask(common.published("paper"), velocity, acceleration)
     entries = compare(task)
     folder, text = common.output_folder("compare-timing"), report(entries)
     (folder / "table.md").write_text(text + "\n", encoding="utf-8")
-    shown = [entry for entry in entries if entry.name in PAPER_MARKS]
-    publish(draw(task, shown), folder / "comparison-timing.png")
+    publish(draw(task, entries), folder / "comparison-timing.png")
     print(f"\nLimits: {velocity:g} m/s and {acceleration:g} m/s²\n\n{text}")
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from benchmarks import common
 from benchmarks.guiding import Ruler, cos_theta_rms, s_dot_rmsd
 from benchmarks.insertion import teach, trials
+from benchmarks.pictures import publish
 from gdmp_ros.analysis import plots
 from gdmp_ros.analysis.log import Log
 from gdmp_ros.arrays import Array
@@ -65,7 +66,7 @@ def sweep(folder: FilePath) -> str:
             axes.set_xticks(range(len(MASSES)), [f"{m:g}" for m in MASSES])
             axes.set_yticks(range(len(DAMPINGS)), [f"{b:g}" for b in DAMPINGS])
             axes.set(title=f"{name}, {mock}", xlabel="m [kg]", ylabel="b [N s/m]")
-    plots.save_figure(figure, folder / "sweep.png", dpi=80)
+    publish(figure, folder / "sweep.png")
     return common.table(["Mock", "m", "b", *names], rows)
 
 
@@ -94,7 +95,7 @@ def stopping(folder: FilePath) -> str:
             rows.append([mock, label, rest, *(f"{value:.1f}" for value in figures)])
         plots.finish(phase, f"The {mock} mock", "", "s [m]")
         plots.finish(flow, "", "t [s]", "P_τ [W]")
-    plots.save_figure(figure, folder / "stopping.png", dpi=80)
+    publish(figure, folder / "stopping.png")
     return common.table(["Mock", "Setting", "Reversals", "Overshoot [mm]", "Peak |P_τ| [W]", "∫|P_τ| [J]"], rows)
 
 

@@ -14,7 +14,7 @@ _SATURATED = 0.95
 
 
 def scenarios(skill: Skill) -> dict[str, Trajectory]:
-    phase, joints = common.limits("paper_phase"), common.limits("paper_joint")
+    phase, joints = common.LIMITS["paper_phase"], common.LIMITS["paper_joint"]
     limit_sets = {"(a) phase limits": phase, "(b) joint limits": joints, "(c) both": phase & joints}
     return {name: plan(skill, limits=limits) for name, limits in limit_sets.items()}
 

@@ -5,20 +5,23 @@ import shutil
 from benchmarks import common
 from benchmarks.animation import teach_and_play, write_animation
 from benchmarks.figure_adaptation import adaptation_figure
+from benchmarks.figure_sampling import published_settings, sampling_figure
 from benchmarks.figure_timing import scenario_table, scenarios, timing_figure
 from benchmarks.pictures import docs_images, publish
 from gdmp_ros.fitting.fit import fit
 
 
 def main() -> None:
-    skill, folder = fit(common.recording("paper")), common.output_folder("figures")
+    paper, folder = common.published("paper"), common.output_folder("figures")
+    skill = fit(paper)
+    publish(sampling_figure(paper), folder / "spatial-sampling.png")
     publish(adaptation_figure(skill.path), folder / "adaptation.png")
 
     plans = scenarios(skill)
     publish(timing_figure(skill, plans), folder / "timing-scenarios.png")
     table = scenario_table(skill, plans)
     (folder / "timing-scenarios.md").write_text(table + "\n", encoding="utf-8")
-    print(f"\n{table}\n\nFilming the mock arm", flush=True)
+    print(f"\n{table}\n\n{published_settings(paper)}\n\nFilming the mock arm", flush=True)
 
     film = folder / "teach-and-play.gif"
     write_animation(teach_and_play(), film)

@@ -40,6 +40,7 @@ _TREMOR = 0.0002  # the standard deviation of the teaching hand's aim on each ax
 _CORRECTION = 3.0  # how fast the teaching operator, who watches the peg, takes out its error [1/s]
 _TWO_HANDS = np.repeat([2.0, 8.0], 3)  # to keep the peg upright, it holds with both: twice as firm, twice as wide
 _PAST_PAUSE = 0.02  # how far down the tool must get to have passed the pause [m]
+_POSTURES = 4000  # along the path, which makes them 0.1 mm apart
 _RETURNED, _ASTRAY = 0.003, 0.02  # [m]
 
 # Builds a baseline from the recording and the hole. None stands for GDMP.
@@ -131,7 +132,7 @@ class Return:
 
 
 class Trial:
-    """One method, one hole, and a fresh mock. Every method gets the generator's wrench input and target shaping."""
+    """One method, one hole, and a fresh mock. Every method gets GDMP's wrench input, lead and posture target."""
 
     def __init__(self, lesson: Lesson, method: Method, hole: Array, look: float = LOOK, seed: int = 0) -> None:
         self._rig, self._hole, self._look = lesson.rig(hole, seed), hole, look
@@ -143,6 +144,9 @@ class Trial:
         if self._dmp is None:
             self._rig.guide(lesson.skill, request)
         else:
+            problem = self._rig.plan_guide(lesson.skill, request).problem
+            assert problem.joints is not None
+            self._postures = problem.joints(problem.path.parameter(np.linspace(0, problem.path.length, _POSTURES)))
             self._rig.run(0.4)
             self._rig.machine.wrench.tare()
 
@@ -177,13 +181,18 @@ class Trial:
         back = np.vstack([self._run(PATIENCE, self._steer(-1), lost).measured, arm.pose])
         return Return(float(np.linalg.norm(back[:, :3] - ruler.path.pose(0.0)[:3], axis=1).min()), lost())
 
+    def _posture_at(self, position: Array) -> Vector:
+        return self._postures[
+            round(float(self._ruler.along(position)) / self._ruler.path.length * (_POSTURES - 1))
+        ].tolist()
+
     def _steer(self, way: int) -> Task:
         return Watching(Steer(self._ruler.path, way, Hand(), look=self._look), self._ruler)
 
     def _run(self, seconds: float, task: Task | None, until: Callable[[], bool] | None = None) -> Log:
         if self._dmp is None:
             return self._rig.run(seconds, task, until)
-        driver = _Driver(self._rig, self._dmp, task)
+        driver = _Driver(self._rig, self._dmp, task, self._posture_at)
         log = self._rig.run(seconds, driver, until)
         return replace(log, intended=np.array(driver.intended[: len(log.t)]))
 
@@ -210,8 +219,8 @@ def played(lesson: Lesson) -> list[bool]:
 class _Driver:
     """Steps a baseline in place of the idle generator, each time that the rig asks for the operator's load."""
 
-    def __init__(self, rig: Rig, dmp: GuidedDmp, task: Task | None) -> None:
-        self._rig, self._dmp, self._task = rig, dmp, task
+    def __init__(self, rig: Rig, dmp: GuidedDmp, task: Task | None, posture_at: Callable[[Array], Vector]) -> None:
+        self._rig, self._dmp, self._task, self._posture_at = rig, dmp, task, posture_at
         self._xyzw, self._controller = rig.arm.target[3:], rig.machine.settings.controller
         self.intended: list[Vector] = []
 
@@ -220,4 +229,5 @@ class _Driver:
         self.intended.append((*self._dmp.position, *self._xyzw))
         lead = (*(self._controller.leads()[0] * self._dmp.velocity), 0.0, 0.0, 0.0)
         self._rig.arm.target = shaped(self.intended[-1], lead, self._controller.max_offset)
+        self._rig.arm.posture = self._posture_at(self._dmp.position)
         return np.zeros(6) if self._task is None else self._task.load(pose, twist, progress)

@@ -1,20 +1,36 @@
-"""The peers' timings of our joint path."""
+"""The peers: their fits of a recording, and their timings of our joint path."""
 
 import copp_py as copp
 import numpy as np
 import toppra
+from movement_primitives.dmp import DMP, CartesianDMP
 
 from gdmp_ros.arrays import Array
+from gdmp_ros.geometry import rotations
+from gdmp_ros.geometry.recording import Recording
 from gdmp_ros.robot.limits import ORDERS
 from gdmp_ros.timing.laws import Timing
 from gdmp_ros.timing.problem import TimingProblem
+
+
+def imitated(recording: Recording, weights: int, step: float = 0.001) -> DMP | CartesianDMP:
+    """By movement_primitives, with `weights` for each axis. It then runs in steps of `step` seconds."""
+    assert recording.time is not None
+    settings = {"execution_time": float(recording.time[-1]), "dt": step, "n_weights_per_dim": weights}
+    if recording.xyzw is None:
+        dmp, poses = DMP(3, **settings), recording.position
+    else:
+        wxyz = np.roll(rotations.continuous(recording.xyzw), 1, axis=1)
+        dmp, poses = CartesianDMP(**settings), np.hstack([recording.position, wxyz])
+    dmp.imitate(recording.time, poses)
+    return dmp
 
 
 def _bounds(problem: TimingProblem) -> list[Array]:
     return [np.array(problem.limits.bound("joints", name, 7)) for name in ORDERS]
 
 
-def toppra_duration(problem: TimingProblem, nodes: int = 4000) -> float:
+def toppra_duration(problem: TimingProblem, nodes: int) -> float:
     """The jerk-free optimum under the joints' velocity and acceleration limits."""
     assert problem.joints is not None
     u = np.linspace(0, 1, nodes)
@@ -28,7 +44,7 @@ def toppra_duration(problem: TimingProblem, nodes: int = 4000) -> float:
     return float(np.sum(2 * np.diff(u) / (speed[1:] + speed[:-1])))
 
 
-def copp_timing(problem: TimingProblem, nodes: int = 1000) -> Timing:
+def copp_timing(problem: TimingProblem, nodes: int) -> Timing:
     """TOPP3-LP under the joints' limits, linearised about TOPP2-RA as copp-py's guide advises."""
     assert problem.joints is not None
     u = np.linspace(0, 1, nodes)

@@ -90,9 +90,9 @@ def test_durations_stand_up_to_the_peers(taught, name):
     from benchmarks.peers import copp_timing, toppra_duration
 
     problem = make_problem(taught(name).path, gdmp.load_robot(), RATED_JOINTS)
-    assert solve_timing(problem).duration == pytest.approx(toppra_duration(problem), rel=0.015)
+    assert solve_timing(problem).duration == pytest.approx(toppra_duration(problem, 4000), rel=0.015)
     tight = replace(problem, limits=gdmp.Limits(LIMIT_SETS["tight_jerk"]))
-    assert solve_timing(tight).duration <= 1.01 * shortest(tight, copp_timing(tight)).duration
+    assert solve_timing(tight).duration <= 1.01 * shortest(tight, copp_timing(tight, 1000)).duration
 
 
 @pytest.mark.parametrize("name", LIMIT_SETS)

@@ -144,6 +144,6 @@ def test_the_comparison_on_the_real_recording(shared, monkeypatch):
         "GAMMAS_ACCELERATION": (0.5, 32),
     }.items():
         monkeypatch.setattr(compare, name, grid)
-    task = TimedTask(common.recording("paper"), 0.85, 3.25)
+    task = TimedTask(common.published("paper"), 0.85, 3.25)
     measured = compare.marks(compare.compare(task))
     assert {name: measured[name] for name in compare.PAPER_MARKS} == compare.PAPER_MARKS

@@ -6,12 +6,16 @@ import sys
 import time
 
 
+def _take(priority: int) -> None:
+    if priority:
+        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(priority))
+
+
 def empty(seconds: float, priority: int) -> None:
     """Print the share of ticks on which a loop that only sleeps wakes over 1 ms late."""
     from gdmp_ros.nodes.common.loop import Pacer
 
-    if priority:
-        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(priority))
+    _take(priority)
     pacer = Pacer()
     for _ in range(round(seconds * 1000)):
         pacer.wait()
@@ -19,7 +23,7 @@ def empty(seconds: float, priority: int) -> None:
     print(json.dumps(figures["late_share"] + figures["missed_ticks"] / (seconds * 1000)))
 
 
-def timer(seconds: float, _: int) -> None:
+def timer(seconds: float, priority: int) -> None:
     """A plain rclpy node with no maths: each timer tick it publishes the newest wrench's x as a pose."""
     import rclpy
     from geometry_msgs.msg import PoseStamped, WrenchStamped
@@ -39,6 +43,7 @@ def timer(seconds: float, _: int) -> None:
     node.create_timer(0.001, lambda: publisher.publish(pose))
     executor = rclpy.get_global_executor()
     executor.add_node(node)
+    _take(priority)
     end = time.monotonic() + seconds
     while time.monotonic() < end:
         executor.spin_once(timeout_sec=0.1)

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from benchmarks.common import recording, table
+from benchmarks.common import RECORDINGS, label, recording, table
 from benchmarks.rigs import calibration_of, preset_rig, settings_of
-from benchmarks.speed.tracking import RECORDINGS
 from gdmp_ros import Path, Skill, fit
 from gdmp_ros.arrays import Array
 from gdmp_ros.calibration.record import Calibration
@@ -65,4 +64,4 @@ def measure() -> str:
         calibration = calibration_of(settings)
         rows += [[friction.capitalize(), *_row(settings, calibration, force, skills)] for force in (4.0, 5.0)]
         rows.append([f"{friction.capitalize()}, not calibrated", *_row(settings, None, 4.0, skills)])
-    return table(["Friction", "Push [N]", *(f"`{name}` [mm/s]" for name in RECORDINGS), "Creep in 5 s [mm]"], rows)
+    return table(["Friction", "Push [N]", *(f"{label(name)} [mm/s]" for name in RECORDINGS), "Creep in 5 s [mm]"], rows)

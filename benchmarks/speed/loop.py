@@ -17,7 +17,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
 from std_srvs.srv import Trigger
 
-from benchmarks.common import recording, table
+from benchmarks.common import label, recording, table
 from benchmarks.speed.meter import ten_times
 from benchmarks.speed.probe import START
 from gdmp_ros import Recording, fit, save_skill
@@ -113,8 +113,8 @@ def _repeat(work: Callable[[], Any]) -> Callable[[], None]:
     return end
 
 
-def _timer() -> dict[str, float]:
-    with _python("probe") as probe, _python("bystanders", "timer", _SECONDS / 3 + 6, 0) as timer:
+def _timer(priority: int) -> dict[str, float]:
+    with _python("probe") as probe, _python("bystanders", "timer", _SECONDS / 3 + 6, priority) as timer:
         time.sleep(4)
         return _probed(probe, timer.pid, _SECONDS / 3)
 
@@ -148,6 +148,7 @@ def measure() -> str:
         name = "Real-time priority" if priority else "Normal priority"
         rows.append(_row(name, guided(priority, _SECONDS)))
         rows.append(_row(f"{name}, during fits and plans", guided(priority, _SECONDS, loaded=True)))
-    rows.append(_row("A plain rclpy timer, no maths", _timer()))
+        rows.append(_row(f"{name}, a plain rclpy timer with no maths", _timer(priority)))
     header = ["Loop", "Targets/s", "Ticks over 1 ms late", "An empty loop's", "Wrench to target, p99 [ms]", "Of a core"]
-    return f"{table(header, rows)}\n\nFrom a `play` goal for `paper.csv` to the first motion: {_first_motion():.2f} s."
+    first = f"From a `play` goal to the first motion: {_first_motion():.2f} s ({label('paper')})."
+    return f"{table(header, rows)}\n\n{first}"

@@ -33,4 +33,5 @@ def peak_megabytes(call: Callable[[], Any]) -> float:
 def ten_times(recording: Recording) -> Recording:
     """The recording there and back five times."""
     position = np.vstack([recording.position, recording.position[::-1]] * 5)
-    return Recording(position, None, np.arange(len(position)) / 1000)
+    xyzw = None if recording.xyzw is None else np.vstack([recording.xyzw, recording.xyzw[::-1]] * 5)
+    return Recording(position, xyzw, np.arange(len(position)) / 1000)

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.common import recording, table
+from benchmarks.common import label, recording, table
 from benchmarks.scenes import Judge
 from benchmarks.speed.meter import best_times, ten_times
 from gdmp_ros import Box, Scene, fit, plan
@@ -23,7 +23,7 @@ def _boxes_around(joints: Array) -> Scene:
 
 def measure() -> str:
     paper, rows = recording("paper"), []
-    skills = {"`paper.csv`": fit(paper), "Ten times as long": fit(ten_times(paper))}
+    skills = {label("paper"): fit(paper), "Ten times as long": fit(ten_times(paper))}
     scene = _boxes_around(np.vstack([np.asarray(plan(skill).joints)[::20] for skill in skills.values()]))
     for name, skill in skills.items():
         bare, full = best_times(partial(plan, skill), partial(plan, skill, scene=scene))

@@ -3,10 +3,11 @@
 from collections.abc import Callable
 
 import numpy as np
+from movement_primitives.dmp._dmp import DMP_STEP_FUNCTIONS
 
-from benchmarks.common import recording, table
-from benchmarks.speed.fit import imitated
-from benchmarks.speed.meter import best_times
+from benchmarks.common import label, recording, table
+from benchmarks.peers import imitated
+from benchmarks.speed.meter import best_times, ten_times
 from gdmp_ros import Recording, fit, load_robot
 from gdmp_ros.control.machine import Machine
 from gdmp_ros.control.states import Mode
@@ -16,6 +17,7 @@ from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.sim.rig import SHAPED
 
 _STEPS = 5000
+_WEIGHTS = 50
 
 
 def _guided(demonstration: Recording) -> Callable[[], None]:
@@ -43,25 +45,24 @@ def _guided(demonstration: Recording) -> Callable[[], None]:
     return lambda: run(readings)
 
 
-def _peer() -> Callable[[], None]:
-    dmp = imitated(recording("paper"))
+def _peer(demonstration: Recording) -> Callable[[], None]:
+    """Its fastest integrator. It runs by its own clock, as the package has no phase that a force drives."""
+    dmp, euler = imitated(demonstration, _WEIGHTS), DMP_STEP_FUNCTIONS["euler-cython"]
 
     def run() -> None:
         dmp.reset()
         y, yd = dmp.start_y.copy(), np.zeros(6)
         for _ in range(_STEPS):
-            y, yd = dmp.step(y, yd)
+            y, yd = dmp.step(y, yd, step_function=euler)
 
     return run
 
 
 def measure() -> str:
     short = recording("pouring")
-    assert short.xyzw is not None
-    position, xyzw = (np.vstack([part, part[::-1]] * 5) for part in (short.position, short.xyzw))
-    times = best_times(_peer(), _guided(short), _guided(Recording(position, xyzw)), rounds=9)
-    names = ["`CartesianDMP.step`", "Ours, `pouring.csv`", "Ours, ten times as long"]
+    times = best_times(_peer(short), _guided(short), _guided(ten_times(short)), rounds=9)
+    names = ["`CartesianDMP.step`, not guided", "Ours, guided", "Ours, guided, ten times as long"]
     rows = [
         [name, f"{time / _STEPS * 1e6:.1f}", f"{time / times[0]:.2f}"] for name, time in zip(names, times, strict=True)
     ]
-    return table(["One step with orientation", "Time [µs]", "Over the peer's"], rows)
+    return table([f"One step with orientation, {label('pouring')}", "Time [µs]", "Over the peer's"], rows)

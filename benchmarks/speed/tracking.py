@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks.common import recording, table
+from benchmarks.common import RECORDINGS, label, recording, table
 from benchmarks.rigs import calibration_of, preset_rig, settings_of
 from gdmp_ros import Skill, fit, plan
 from gdmp_ros.control.states import Mode
@@ -13,7 +13,6 @@ from gdmp_ros.geometry import rotations
 from gdmp_ros.planning.request import Request
 from gdmp_ros.sim.rig import Rig
 
-RECORDINGS = ("paper", "pouring", "guided_pick_place")
 _REFINEMENTS = 2
 
 
@@ -82,4 +81,4 @@ def measure() -> str:
         worst = f"{angle.max():.4f}", f"{at_goal.max() * 1e3:.2f}", f"{joint_speed.max():.3f}"
         rows.append([name, each, *worst, f"{np.mean(duration / rated):.2f}"])
     header = ["Arm", "Distance [mm]", "Angle [rad]", "At the goal [mm]", "Joint speed", "Time over the rated"]
-    return table(header, rows)
+    return f"{table(header, rows)}\n\nThe distances are for {' / '.join(map(label, RECORDINGS))}."
