@@ -16,6 +16,7 @@ from gdmp_ros.geometry import rotations
 _TOLERANCES = np.array([0.002, 0.02])  # the defaults of `fit` [m, rad]
 _WEIGHTS = (20, 30, 40, 50, 60, 70, 80, 90, 100, 120, 150, 200, 300)
 _REST = 0.3  # a DMP sets out from rest, and misses the beginning of a recording that does not by up to 8 mm [s]
+_CANDIDATES = 40  # of the poses nearest to a sample
 _THIN = 50  # samples a second
 _STEP = 0.002  # of the rollout, which so moves under a millimetre at a time [s]
 
@@ -30,14 +31,15 @@ def _from_rest(demonstration: Recording, stride: int = 1) -> Recording:
 
 
 def _errors(demonstration: Recording, poses: Array) -> Array:
-    """The largest distance and angle of a sample from the pose that is nearest to it by both tolerances."""
+    """The largest distance and angle of a sample from the pose that meets it best, by the worse of the two."""
     position, xyzw = demonstration.position, demonstration.xyzw
     if xyzw is None:
         return np.array([KDTree(poses[:, :3]).query(position)[0].max(), 0.0])
     scale = np.repeat([1, 2] / _TOLERANCES, [3, 4])
     both_signs = np.vstack([poses, poses * np.repeat([1, -1], [3, 4])])
-    nearest = both_signs[KDTree(both_signs * scale).query(np.hstack([position, xyzw]) * scale)[1]]
-    return np.array([norms(nearest[:, :3] - position).max(), rotations.angle(nearest[:, 3:], xyzw).max()])
+    near = both_signs[KDTree(both_signs * scale).query(np.hstack([position, xyzw]) * scale, _CANDIDATES)[1]]
+    errors = np.stack([norms(near[..., :3] - position[:, None]), rotations.angle(near[..., 3:], xyzw[:, None])], axis=2)
+    return errors[np.arange(len(errors)), (errors / _TOLERANCES).max(axis=2).argmin(axis=1)].max(axis=0)
 
 
 def _rollout(given: Recording, weights: int) -> Array:

@@ -1,7 +1,10 @@
 """The timing solve, against toppra, copp-py and the paper, all on one joint path."""
 
+import math
 from collections.abc import Callable
 from functools import partial
+
+from copp_py import CoppError
 
 from benchmarks.common import LIMITS, label, recording, table
 from benchmarks.peers import copp_timing, toppra_duration
@@ -20,10 +23,17 @@ def _coarsest(duration_on: Callable[[int], float], ours: float) -> int:
     return next((nodes for nodes in _GRIDS if duration_on(nodes) <= _AS_GOOD * ours), _GRIDS[-1])
 
 
+def _passing_copp(problem: TimingProblem, nodes: int) -> float:
+    try:
+        return shortest(problem, copp_timing(problem, nodes)).duration
+    except CoppError:  # on some grids its solver gives up
+        return math.inf
+
+
 def _rows(skill: Skill, name: str, limits: str, with_paper: bool) -> list[list[str]]:
     problem = make_problem(skill.path, load_robot(), LIMITS[limits])
     duration = solve_timing(problem).duration
-    nodes = _coarsest(lambda nodes: shortest(problem, copp_timing(problem, nodes)).duration, duration)
+    nodes = _coarsest(partial(_passing_copp, problem), duration)
     peers: dict[str, Callable[[TimingProblem], Timing]] = {
         f"copp-py TOPP3-LP, {count} nodes": partial(copp_timing, nodes=count) for count in sorted({1000, nodes})
     }
