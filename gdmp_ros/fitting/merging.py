@@ -19,7 +19,8 @@ from gdmp_ros.geometry.marks import Grip
 from gdmp_ros.geometry.recording import Recording
 from gdmp_ros.geometry.sampling import at_rows
 
-# Two recordings are of different tasks beyond either of these; docs/recordings.md has what real ones reach.
+# Two recordings are of different tasks beyond either of these. Published repeats of one task have a misfit of up to
+# 0.17, and are astray on 2 %; published recordings of different tasks have one of 0.76 or more.
 _MOST_MISFIT = 0.5  # their distance, less its mean, over their size; both as root mean squares
 _MOST_ASTRAY = 0.3  # the share of their lengths on which they head over 60° apart
 _SHORTEST_RETRY = 0.02  # [m]
