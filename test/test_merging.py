@@ -9,7 +9,7 @@ from scipy.interpolate import PchipInterpolator
 from support import CASES, GRASP, RELEASE, arc, dense, distance_to, pick_and_place, polyline
 
 import gdmp_ros as gdmp
-from gdmp_ros.fitting.alignment import matched_rows
+from gdmp_ros.fitting.merging.alignment import matched_rows
 
 
 def merged(*names):
@@ -28,6 +28,57 @@ def test_a_further_lap_is_left_out_and_the_radius_stays():
     assert np.linalg.norm(dense(skill.path)[:, :2] - [0.5, 0], axis=1) == pytest.approx(0.04, abs=0.002)
     assert skill.path.length == pytest.approx(5 * 2 * np.pi * 0.04, rel=0.05)
     assert "Left out 251 mm" in skill.report.warnings[0]
+
+
+@pytest.mark.parametrize("laps", [3.25, 3.5, 4.4])
+def test_so_is_part_of_one(laps):
+    def stirring(count):
+        angle = np.linspace(0, 2 * np.pi * count, round(100 * count))
+        return gdmp.Recording([0.5, 0, 0.2] + 0.06 * np.column_stack([np.cos(angle), np.sin(angle), 0 * angle]))
+
+    for skill in (gdmp.fit([stirring(3), stirring(laps)]), gdmp.fit([stirring(laps), stirring(3)])):
+        assert np.linalg.norm(dense(skill.path)[:, :2] - [0.5, 0], axis=1) == pytest.approx(0.06, abs=0.002)
+
+
+UP = np.array([0, 0, 0.01])
+_CORNERS = [
+    GRASP + [-0.1, 0, 0.25],
+    GRASP + 15 * UP,
+    GRASP,
+    GRASP + 15 * UP,
+    RELEASE + 15 * UP,
+    RELEASE,
+    RELEASE + 15 * UP,
+]
+VARIANTS = {
+    "two retries": [*_CORNERS[:3], GRASP + 7 * UP, GRASP, GRASP + 5 * UP, *_CORNERS[2:]],
+    "no retreat": _CORNERS[:-1],
+    "from far away": [GRASP + [0.1, 0.4, 0.3], *_CORNERS[1:]],
+}
+
+
+@pytest.mark.parametrize("name", VARIANTS)
+def test_ways_in_which_one_task_is_shown_differently(name):
+    skill = gdmp.fit([gdmp.Recording(polyline(*corners)) for corners in (_CORNERS, VARIANTS[name])])
+    assert distance_to(skill.path, [GRASP, RELEASE]).max() < 0.002
+
+
+def test_a_mean_that_leaves_the_track_that_all_keep_to_is_warned_of():
+    """One comes back round a bend, at the end of which the other has stopped."""
+    angle = np.linspace(0, 1.25 * np.pi, 300)
+    bend = [0.5, 0, 0.2] + 0.05 * np.column_stack([np.cos(angle), np.sin(angle), 0 * angle])
+    way = polyline([0.55, -0.6, 0.2], bend[0])
+    there_and_back, there = np.vstack([way, bend, bend[::-1]]), np.vstack([way, bend])
+    assert (
+        "that all recordings touch"
+        in gdmp.fit([gdmp.Recording(there_and_back), gdmp.Recording(there)]).report.warnings[-1]
+    )
+
+
+def test_turns_of_the_tool_that_differ_are_warned_of_and_opposed_ones_are_refused():
+    assert "rad from their mean" in gdmp.fit([pick_and_place(), pick_and_place(turn=-0.5)]).report.warnings[0]
+    with pytest.raises(gdmp.RecordingError, match="tools are up to 115° apart"):
+        gdmp.fit([pick_and_place(turn=1), pick_and_place(turn=-1)])
 
 
 def visiting(rng, places):
@@ -55,7 +106,7 @@ def test_the_alignment_is_the_cheapest_of_all():
     total = np.full((31, 46), np.inf)
     total[0, 0] = 0
     for i, j in np.ndindex(30, 45):
-        cost = np.linalg.norm(a[i] - b[j])
+        cost = np.log1p(np.linalg.norm(a[i] - b[j]) / 0.002)
         total[i + 1, j + 1] = min(total[i, j] + 2 * cost, min(total[i, j + 1], total[i + 1, j]) + 1.1 * cost)
     assert matched_rows(a, b)[1] == pytest.approx(total[-1, -1])
 

@@ -75,14 +75,21 @@ def test_noise_is_measured_and_smoothed_out_with_or_without_a_still_stretch(moti
     assert gdmp.plan(skill, limits=LIMITS).duration < 1.08 * clean_duration(motion)
 
 
-@pytest.mark.parametrize("kind", ["filtered", "held", "in one axis most", "without time"])
+@pytest.mark.parametrize(
+    "kind", ["filtered", "held", "interpolated", "in one axis most", "in one axis alone", "without time"]
+)
 def test_noise_of_other_kinds(kind):
     motion = "corners and reversals"
-    noisy = sampled(motion, 200, [0.0005, 0.0005, 0.002] if "axis" in kind else 0.001, 0.02 * (kind == "filtered"))
+    noisy = sampled(
+        motion, 200, [0.0005 * ("most" in kind)] * 2 + [0.002] if "axis" in kind else 0.001, 0.02 * (kind == "filtered")
+    )
     if kind == "held":
         noisy = gdmp.Recording(np.repeat(noisy.position[::5], 5, axis=0)[: len(noisy.time)], None, noisy.time)
+    if kind == "interpolated":
+        coarse, t = sampled(motion, 30, 0.001), np.arange(0, 7.4, 1 / 120)
+        noisy = gdmp.Recording(np.column_stack([np.interp(t, coarse.time, x) for x in coarse.position.T]), None, t)
     skill = gdmp.fit(gdmp.Recording(noisy.position) if kind == "without time" else noisy)
-    assert "smoothed" in skill.report.warnings[0] and distance_to(skill.path, [GRASP]) < 0.0035
+    assert "smoothed" in skill.report.warnings[-1] and distance_to(skill.path, [GRASP]) < 0.0035
     assert gdmp.plan(skill, limits=LIMITS).duration < 1.08 * clean_duration(motion)
 
 
@@ -99,6 +106,18 @@ def test_noisy_orientation_is_smoothed_and_the_clean_position_is_left_alone():
     skill = skill_of(arc(), noisy.as_quat())
     assert "noise of 0.0" in skill.report.warnings[0] and " mm" not in skill.report.warnings[0]
     assert skill.path.length == pytest.approx(skill_of(arc(), truth.as_quat()).path.length, rel=0.005)
+
+
+def test_a_quick_scrub_that_is_coarsely_sampled_is_not_noise():
+    t = np.arange(0, 6, 1 / 15)
+    scrub = np.column_stack([0.45 + 0.015 * np.sin(6 * np.pi * t), 0.04 * t, 0.2 + 0 * t])
+    assert distance_to(gdmp.fit(gdmp.Recording(scrub, None, t)).path, scrub).max() < 0.002
+
+
+def test_a_burst_of_noise_that_is_followed_is_warned_of():
+    burst = arc()
+    burst[150:230] += np.random.default_rng(0).normal(0, 0.002, (80, 3))
+    assert "jagged" in skill_of(burst).report.warnings[-1]
 
 
 def test_lost_samples_and_uneven_stamps_are_not_noise():

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 from scipy.spatial.transform import Rotation
-from tables import MATRICES, P, Q, T, assert_is_the_demonstration
+from tables import JOINTS, MATRICES, P, Q, T, assert_is_the_demonstration
 
 from gdmp_ros.errors import RecordingError
 from gdmp_ros.io import sources
@@ -102,6 +102,16 @@ def test_pickled_objects_are_not_loaded(tmp_path):
         read_recording(tmp_path / "demo.npy")
     np.savez(tmp_path / "demo.npz", pos=P, settings={"rate": 100})
     np.testing.assert_array_equal(read_recording(tmp_path / "demo.npz").position, P)
+
+
+def test_joints_go_by_their_listed_names(save):
+    names = np.array([f"panda_joint{n}" for n in range(7, 0, -1)], dtype=object)
+    path = save(q=JOINTS[:, ::-1], joint_names=names if "npz" not in str(save(q=T)) else names.astype(str))
+    assert read_recording(path).joints == pytest.approx(JOINTS)
+
+
+def test_an_orientation_of_another_length_is_not_passed_over(save):
+    assert "orientation is ignored" in read_recording(save(pos=P, quat=Q[::2])).warnings[0]
 
 
 def test_angles_beside_the_path_are_read_only_once_their_kind_is_given(save):

@@ -74,6 +74,7 @@ UNSETTLED = {
     "a counter and a time": text("", np.arange(30), T, P, P[:, 0]),
     "millimetres": text("", T, P * 1e3, P * 90),
     "other names": text("zeit,ost,nord,hoch", T, P),
+    "a position and a matrix": text("", T, P, TURNS.as_matrix().reshape(-1, 9)),
     "a pose after a wrench": text("", T, P * 30, P * 9, P, Q),
 }
 
@@ -98,6 +99,21 @@ def test_joints_that_the_arm_cannot_have_are_no_posture_and_an_fr3s_are_read(sav
     assert read_recording(save(text("q1,q2,q3,q4,q5,q6,q7", JOINTS + np.eye(7)[5] * 2.7))).joints is not None
 
 
+ORDER = [0, 1, 6, 3, 4, 5, 2]
+LISTED, SHUFFLED = [f"panda_joint{n + 1}" for n in ORDER], JOINTS[:, ORDER].tolist()
+WITH_NAMES = {
+    "beside an array": json.dumps({"joint_names": LISTED, "positions": SHUFFLED}),
+    "a JointTrajectory": json.dumps({"joint_names": LISTED, "points": [{"positions": row} for row in SHUFFLED]}),
+    "JointStates": "\n".join(json.dumps({"name": LISTED, "position": row, "effort": row}) for row in SHUFFLED),
+    "in a cell": "name,position\n" + "".join(f'"{LISTED}","{row}"\n' for row in SHUFFLED),
+}
+
+
+@pytest.mark.parametrize("name", WITH_NAMES)
+def test_joints_go_by_the_names_that_are_listed_with_them(save, name):
+    assert read_recording(save(WITH_NAMES[name])).joints == pytest.approx(JOINTS)
+
+
 def test_a_rising_x_that_is_taken_for_time_is_said(save):
     assert "--columns x,y,z" in read_recording(save(text("", T**3, P))).warnings[0]
 
@@ -113,6 +129,8 @@ ANGLES = {
     "C,B,A": ("ZYX", TURNS.as_euler("xyz", degrees=True)),
     "W,P,R": ("xyz", TURNS.as_euler("xyz", degrees=True)),
     "O [deg],A [deg],T [deg]": ("ZYZ", TURNS.as_euler("ZYZ", degrees=True)),
+    "u,v,w": ("ZYX", TURNS.as_euler("ZYX")),
+    "theta_x,theta_y,theta_z": ("rpy", TURNS.as_euler("xyz")),
     "phi,theta,psi": ("zxz", TURNS.as_euler("zxz")),
     "euler_0,euler_1,euler_2": ("yxz", TURNS.as_euler("yxz")),
 }
@@ -152,6 +170,8 @@ RECORDS = [record(*row) for row in zip(T.tolist(), P.tolist(), Q.tolist(), stric
 COLUMNS = dict(zip(["t", "x", "y", "z", "qx", "qy", "qz", "qw"], np.column_stack([T, P, Q]).T.tolist(), strict=True))
 SPELLINGS = {
     "a transform and more": text("", T, MATRICES.reshape(-1, 16), P),
+    "time after a transform": text("", MATRICES.reshape(-1, 16), T + 1.7e9),
+    "three rows of a transform": text("", np.arange(30), T, MATRICES[:, :3].reshape(-1, 12)),
     "a named transform": text("t," + ",".join(f"m{i}{j}" for i, j in np.ndindex(4, 4)), T, MATRICES.reshape(-1, 16)),
     "channels in rows": text("", np.column_stack([T, P, Q]).T),
     "named channels in rows": "".join(f"{name};{';'.join(map(repr, row))}\n" for name, row in COLUMNS.items()),
@@ -169,6 +189,9 @@ SPELLINGS = {
     "json with more around it": json.dumps({"gains": [1, 2, 3], "note": "é", "log": {"samples": RECORDS}}),
     "json records of lists": json.dumps(
         [{"t": r["time"], "pos": p, "quat": q} for r, p, q in zip(RECORDS, P.tolist(), Q.tolist(), strict=True)]
+    ),
+    "json of pandas, sorted as text": json.dumps(
+        {name: {str(n): x for n, x in enumerate(column)} for name, column in COLUMNS.items()}, sort_keys=True
     ),
     "json rows": json.dumps(np.column_stack([T, P, Q]).tolist()),
     "json of pandas": json.dumps({name: dict(enumerate(column)) for name, column in COLUMNS.items()}),

@@ -9,7 +9,7 @@ import numpy as np
 
 from gdmp_ros.errors import GdmpError, RecordingError, require_range
 from gdmp_ros.fitting.events import Events, find_events, require_same_events
-from gdmp_ros.fitting.merging import Demonstration, mean_of
+from gdmp_ros.fitting.merging.mean import Demonstration, mean_of
 from gdmp_ros.fitting.noise import without_noise
 from gdmp_ros.fitting.posture import leeway_in_reach, taught_postures
 from gdmp_ros.fitting.samples import Tolerance
@@ -21,12 +21,13 @@ from gdmp_ros.geometry.marks import Marks
 from gdmp_ros.geometry.path import RHO
 from gdmp_ros.geometry.recording import Recording
 from gdmp_ros.geometry.skill import FitReport, Skill
-from gdmp_ros.geometry.turns import find_turns
+from gdmp_ros.geometry.turns import Turn, find_turns
 
 BASES = ("spline", "rbf")
 _TIMING_PERIOD = 0.02
 _MAX_TIMING_ROWS = 30_000
 _PAUSE_SPEED = 0.005
+_TANGLE = 0.035  # a reversal traps a guiding hand for 20 mm, and a hook for under 30 [m]
 _MEAN_SHARE = 0.85  # of the tolerance, for a mean; the rest is for how far that is from what all recordings touch
 
 
@@ -104,6 +105,17 @@ def _filtered(
     return recording if sampling_of(recording, tolerance, delta).shaking.any() else without_noise(recording, tolerance)
 
 
+def _jagged(source: str, turns: Sequence[Turn]) -> list[str]:
+    """Noise that the estimate missed, as in a short burst, shows as hooks or as a long tangle."""
+    tangled = [turn for turn in turns if turn.hook or turn.end - turn.begin > _TANGLE]
+    if sum(turn.end - turn.begin for turn in tangled) < 2 * _TANGLE:
+        return []
+    return [
+        f"{source}: the path is jagged from s = {tangled[0].begin:.3f} m to {tangled[-1].end:.3f} m, and will be slow. "
+        "If that is noise, raise the tolerance."
+    ]
+
+
 @dataclass(frozen=True)
 class _Fitter:
     tolerance: Tolerance
@@ -129,6 +141,7 @@ class _Fitter:
             s = path.arc_length(timing[:, 1])
             speed = (np.interp(t + 0.1, t, s) - np.interp(t - 0.1, t, s)) / 0.2
             pause_time = float(np.mean(speed < min(_PAUSE_SPEED, 0.2 * s[-1] / t[-1])) * t[-1])
+        turns = find_turns(path)
         report = FitReport(
             basis=self.basis,
             delta=traced.delta,
@@ -137,9 +150,9 @@ class _Fitter:
             max_error=traced.error,
             max_angle_error=traced.angle_error,
             pause_time=pause_time,
-            sharp_turns=tuple(float(turn.apex) for turn in find_turns(path)),
+            sharp_turns=tuple(float(turn.apex) for turn in turns),
             sources=(recording.source,),
-            warnings=recording.warnings + traced.warnings,
+            warnings=(*recording.warnings, *traced.warnings, *_jagged(recording.source, turns)),
         )
         return Skill(path, timing, recording.xyzw is not None, self.frame, self.tool_point, report)
 

@@ -18,15 +18,17 @@ _HARMFUL = 0.7  # noise that peaks above this share of the tolerance leaves too 
 _LEAST_SAMPLES = 30  # fewer are waypoints, whose corners would pass for noise
 _PROBES = 1000  # places at which the noise is measured; their median is then good to 3 %
 _ORDER = 6  # of the differences. A hand's motion all but vanishes from them, even at 10 samples a second
-_SLOWEST = 0.13  # no two samples further apart are compared, which keeps what is under 5 Hz out of the estimate [s]
+_SLOWEST = 0.14  # no two samples further apart are compared, which keeps what is under 5 Hz out of the estimate [s]
 _LEVEL = 0.7, 1.45  # between these, noise is the same at twice the stride. A motion's differences grow fourfold or more
-_RAYLEIGH, _GAUSS = 1.177, 0.6745  # the median size of Gaussian noise in two axes and in one, in deviations
+_MEDIANS = {1: 0.6745, 2: 1.177, 3: 1.538}  # of the size of Gaussian noise in that many axes, in deviations
+_MOVING = 5.0  # a window that goes this many times as far as the noise has a direction
 _MOST_BINS = 200_000
 _SPAN = 30.0  # bins over which a calm stretch is smoothed, which leaves a tenth of the noise
 _WINDOWS = (3, 5, 9, 17, 33)  # bins over which the residuals are summed
 _WOBBLE = 3.0  # deviations by which the smoothed curve may wander in a rest, at 30 samples a second
 _WINDING = 1.15  # a stretch that is this many times as long as its chord is no plain bend
 _ONWARD = 0.8  # the cosine above which a motion goes on after a rest, rather than round a corner
+_NO_NOISE = 8.0  # deviations. A lone sample that far off has been dropped as a spike, so this is motion
 _OUTLIER = 3.0  # deviations, beyond which a residual counts no further: one wild sample is no corner
 
 
@@ -37,6 +39,11 @@ class Noise(NamedTuple):
     loudest: float
     stride: int
     clock: Array  # against which the samples are smoothest: their times, or their numbers
+
+    @property
+    def size(self) -> float:
+        """Noise in one direction alone does about a third of the harm."""
+        return max(self.across, self.loudest / 3)
 
 
 def estimate_noise(values: Array, time: Array | None) -> Noise:
@@ -56,23 +63,30 @@ def estimate_noise(values: Array, time: Array | None) -> Noise:
     return noise
 
 
-def _at_stride(values: Array, clock: Array, stride: int) -> Noise:
+def _at_stride(values: Array, clock: Array, stride: int, order: int = _ORDER) -> Noise:
     """From divided differences, scaled so that white noise keeps its size."""
-    count = len(values) - _ORDER * stride
-    rows = np.linspace(0, count - 1, min(count, _PROBES)).astype(int)[:, None] + stride * np.arange(_ORDER + 1)
+    count = len(values) - order * stride
+    rows = np.linspace(0, count - 1, min(count, _PROBES)).astype(int)[:, None] + stride * np.arange(order + 1)
     times = clock[rows.T] / stride
-    weights = 1 / np.prod(times - times[:, None] + np.eye(_ORDER + 1)[..., None], axis=0).T
+    weights = 1 / np.prod(times - times[:, None] + np.eye(order + 1)[..., None], axis=0).T
     window = values[rows] - values[rows[:, :1]]
     scatter = (rotations.unit(weights)[:, None] @ window)[:, 0]
-    heading = rotations.unit(window[:, -1])
+    # At rest the window's chord is itself noise, and no direction of motion.
+    chord = window[:, -1]
+    heading = rotations.unit(chord) * (norms(chord) > _MOVING * np.median(norms(scatter)))[:, None]
     sideways = scatter - heading * np.einsum("ij,ij->i", scatter, heading)[:, None]
-    across = float(np.median(norms(sideways))) / _RAYLEIGH
+    across = float(np.median(norms(sideways) / np.where(heading.any(axis=1), _MEDIANS[2], _MEDIANS[3])))
     # A depth camera is several times as noisy in one direction as in the others.
     directions = rotations.unit(scatter)
     loudest = np.linalg.eigh(directions.T @ directions)[1][:, -1]
     return Noise(
-        across, float(np.clip(np.median(np.abs(scatter @ loudest)) / _GAUSS, across, 4 * across)), stride, clock
+        across, float(np.clip(np.median(np.abs(scatter @ loudest)) / _MEDIANS[1], across, 8 * across)), stride, clock
     )
+
+
+def _is_white(values: Array, noise: Noise) -> bool:
+    """A quick motion that is coarsely sampled shows in the differences too, but less so in those of a higher order."""
+    return _at_stride(values, noise.clock, noise.stride, _ORDER + 2).loudest > _LEVEL[0] * noise.loudest
 
 
 def _peak(count: int) -> float:
@@ -95,8 +109,9 @@ def _smoothed(values: Array, noise: Noise) -> Array:
     weights = np.full(len(edges), spline.floor)
     while True:
         points = spline.solve(means, weights)
-        residuals = ((means - spline.basis @ points) / deviation).clip(-_OUTLIER, _OUTLIER)
-        missed = np.zeros(len(edges), dtype=bool)
+        residuals = (means - spline.basis @ points) / deviation
+        missed = maximum_filter1d(norms(residuals) > _NO_NOISE, 5)  # a quick to and fro adds up to nothing
+        residuals = residuals.clip(-_OUTLIER, _OUTLIER)
         for size in _WINDOWS:
             sums = norms(uniform_filter1d(residuals, size, axis=0, mode="constant")) * np.sqrt(size)
             missed |= maximum_filter1d(sums > _peak(len(edges)), size + 4)
@@ -149,17 +164,17 @@ def without_noise(recording: Recording, tolerance: Tolerance) -> Recording:
         if (values := getattr(recording, name)) is None:
             continue
         noise = estimate_noise(values[distinct], time)
-        if noise.across * _peak(len(rows)) > _HARMFUL * allowed:
+        if noise.size * _peak(len(rows)) > _HARMFUL * allowed and _is_white(values[distinct], noise):
             smooth = _smoothed(values[distinct], noise)
             _calm_rests(smooth, noise.loudest)
             if name == "xyzw":
                 smooth /= norms(smooth)[:, None]
             changed[name] = np.repeat(smooth, np.diff(rows, append=len(values)), axis=0)
-            found.append(form.format(shown * noise.across))
+            found.append(form.format(shown * (noise.across if noise.loudest < 2 * noise.across else noise.loudest)))
     if not found:
         return recording
     note = (
-        f"{recording.source}: smoothed out noise of {' and '.join(found)} in each axis. The tolerance holds for the "
+        f"{recording.source}: smoothed out noise of {' and '.join(found)} in an axis. The tolerance holds for the "
         "smoothed recording; --raw keeps the noise."
     )
     return replace(recording, **changed, warnings=(*recording.warnings, note))

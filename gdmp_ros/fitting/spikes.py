@@ -10,7 +10,7 @@ from gdmp_ros.geometry.recording import Recording
 _LEAST_SAMPLES = 30  # fewer are waypoints, each of which is meant
 _LONGEST = 3  # samples in a row that still are one spike
 _LEAP = 0.7  # a spike comes and goes by this share of its height in one step. The tip of a reversal is led up to
-_LONE = 5.0  # times what is usual, around it and in all. Gaussian noise passes that once in a million samples or less
+_LONE = 5.0  # times what is usual, around it and in all. Gaussian noise all but never passes that
 _AROUND = 12  # samples on either side
 
 

@@ -18,7 +18,12 @@ ROTATION_VECTOR = "rotvec"
 _FULL_TURN = 2 * np.pi + 0.1  # larger numbers are no radians
 # Names for the turns about x, y and z, and then names for the first, second and third turn; with their usual meanings.
 _BY_AXIS = {("roll", "pitch", "yaw"): ("rpy",), ("w", "p", "r"): ("rpy",)}
-_IN_ORDER = {("a", "b", "c"): ("ZYX",), ("alpha", "beta", "gamma"): (), ("phi", "theta", "psi"): ()}
+_IN_ORDER = {
+    ("a", "b", "c"): ("ZYX",),
+    ("o", "a", "t"): ("ZYZ",),
+    ("alpha", "beta", "gamma"): (),
+    ("phi", "theta", "psi"): (),
+}
 _COMMON = (ROTATION_VECTOR, "rpy", "ZYX", "ZYZ")
 _MEANINGS = {
     ROTATION_VECTOR: "a rotation vector, as a UR's",
@@ -29,12 +34,16 @@ _MEANINGS = {
 
 
 class AngleColumns(NamedTuple):
-    """If they are `by_axis`, the columns are those for x, y and z. `stated` is the kind, if their names give it."""
+    """If they are `by_axis`, the columns are those for x, y and z. `stated` is the kind, if their names give it.
+
+    Unless they are `named` as angles, only their place suggests that they are.
+    """
 
     columns: tuple[int, ...]
     by_axis: bool = False
     likely: tuple[str, ...] = _COMMON
     stated: str | None = None
+    named: bool = True
 
 
 def checked_kind(kind: str | None) -> str | None:
@@ -54,7 +63,11 @@ def find_angles(table: Table, vectors: list[Vector], position: Vector) -> AngleC
     if len(position.columns) == 6:
         return AngleColumns(position.columns[3:])
     found = [*filter(None, map(_of_vector, vectors)), *_in_a_row(table, max(position.columns) + 1)]
-    return min(found, key=lambda one: (min(one.columns) - position.columns[0]) % len(table.names), default=None)
+    return min(
+        found,
+        key=lambda one: (not one.named, (min(one.columns) - position.columns[0]) % len(table.names)),
+        default=None,
+    )
 
 
 def _of_vector(vector: Vector) -> AngleColumns | None:
@@ -70,19 +83,23 @@ def _of_vector(vector: Vector) -> AngleColumns | None:
 
 
 def _in_a_row(table: Table, after_position: int) -> Iterator[AngleColumns]:
-    """Three neighbours with the names of a known set, or with an angle's unit and right after the position."""
+    """Three neighbours with the names of a known set, or that follow the position and are known as nothing else."""
     names = [parse_name(name) for name in table.names]
     for first in range(len(names) - 2):
         three = names[first : first + 3]
-        if any((vocabulary.NOT_A_POSE | vocabulary.JOINT) & set(name.words) for name in three):
-            continue
         last = [name.part or "".join(name.words[-1:]) for name in three]
+        others = (vocabulary.NOT_A_POSE | vocabulary.JOINT) - ({"v"} if last == ["u", "v", "w"] else set())
+        if any(others & set(name.words) for name in three):
+            continue
         for order, likely in (_BY_AXIS | _IN_ORDER).items():
             if set(last) == set(order):
                 columns = tuple(first + last.index(word) for word in order)
                 yield AngleColumns(columns, order in _BY_AXIS, likely or _COMMON[1:])
-        if first == after_position and all(name.unit in ("deg", "rad") for name in three):
-            yield AngleColumns(tuple(range(first, first + 3)))
+        if first == after_position and all(table.names[first : first + 3]):
+            columns, units = tuple(range(first, first + 3)), {name.unit for name in three}
+            unknown = not any(name.is_time or name.is_opening or name.part not in ("", "w") for name in three)
+            if units <= {"deg", "rad"} or (units == {""} and unknown and np.isfinite(table.values[0, columns]).all()):
+                yield AngleColumns(columns, named=units != {""})
 
 
 def quaternions_of(table: Table, angles: AngleColumns, rows: Array | slice, kind: str) -> tuple[Array, list[str]]:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 LENGTH_UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001}
@@ -29,7 +30,7 @@ FORCE = _words("f force forces")
 TORQUE = _words("t m n tau torque torques moment")
 JOINT = _words("q j joint joints")
 TIME = _words("t tn ts time times stamp stamps timestamp timestamps datetime")
-ANGLES = _words("roll pitch yaw rpy euler angle angles rotvec axisangle")
+ANGLES = _words("roll pitch yaw rpy euler angle angles theta rotvec axisangle")
 FINGER = _words("finger fingers")
 GRIPPER = FINGER | _words("gripper grip opening jaw jaws grasp grasped grasping")
 OPEN, CLOSED = _words("open opened"), _words("closed close grasp grasped grasping")
@@ -68,6 +69,12 @@ class Name:
 def words_of(text: str) -> list[str]:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
     return re.findall(r"[^\W\d_]+|\d+", spaced.lower())
+
+
+def listed_joints(texts: Iterable[str]) -> tuple[str, ...]:
+    """The names in the first of the texts that lists an arm's joints, as "['panda_joint1', …]" does."""
+    lists = (re.findall(r"[^\W\d]\w*", text) for text in texts)
+    return tuple(next((names for names in lists if sum("joint" in name.lower() for name in names) >= 6), ()))
 
 
 def is_unit(text: str) -> bool:

@@ -15,7 +15,9 @@ XYZ = ("x", "y", "z")
 XYZW = ("qx", "qy", "qz", "qw")
 JOINTS = tuple(f"q{i}" for i in range(1, 8))
 UNORDERED_QUATERNION = tuple(f"quaternion{i}" for i in range(4))
-_ROLE = re.compile(r"(t|r?[xyz]|q[xyzw1-7]|gripper(_open|_closed)?|finger[12])(\[\w+\])?|[-_]?", re.IGNORECASE)
+_ROLE = re.compile(
+    r"(t|r?[xyz]|angle[123]|q[xyzw1-7]|gripper(_open|_closed)?|finger[12])(\[\w+\])?|[-_]?", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -38,10 +40,8 @@ def holds_quaternions(values: Array) -> bool:
 
 def find_vectors(table: Table) -> list[Vector]:
     families: dict[tuple[tuple[str, ...], bool], list[tuple[str, int]]] = defaultdict(list)
-    names = [parse_name(name) for name in table.names]
-    for column, name in enumerate(names):
-        is_fanuc_angle = [other.words[-1:] for other in names[column + 1 : column + 3]] == [("p",), ("r",)]
-        if name.part and not (name.part == "w" and is_fanuc_angle):
+    for column, name in enumerate(map(parse_name, table.names)):
+        if name.part:
             families[name.words, name.part.isdigit()].append((name.part, column))
     vectors = []
     for (words, numbered), members in families.items():
@@ -58,6 +58,10 @@ def find_vectors(table: Table) -> list[Vector]:
 def _tell_apart(table: Table, members: list[tuple[str, int]]) -> list[list[tuple[str, int]]]:
     """Separate position from quaternion where both are called x, y and z."""
     if len(dict(members)) == len(members):
+        position = [member for member in members if member[0] != "w"]
+        bare = all(table.names[column].lower()[0] == part for part, column in members)
+        if bare and len(members) == 4 and not holds_quaternions(table.values[:, [column for _, column in members]]):
+            return [position]  # the w is something else, as in i, j, k, w or a Fanuc's W, P, R
         return [members]
     spellings: dict[str, list[tuple[str, int]]] = defaultdict(list)
     for part, column in members:
@@ -91,8 +95,8 @@ def name_by_option(table: Table, columns: str) -> Table:
     for column, role in chosen:
         if not _ROLE.fullmatch(role):
             raise RecordingError(
-                f"--columns: {role!r} is not a role; use t, x, y, z, qx, qy, qz, qw, rx, ry, rz, q1 to q7, "
-                "gripper, gripper_open, gripper_closed, finger1, finger2, or _ to skip. "
+                f"--columns: {role!r} is not a role; use t, x, y, z, qx, qy, qz, qw, rx, ry, rz, angle1 to angle3, "
+                "q1 to q7, gripper, gripper_open, gripper_closed, finger1, finger2, or _ to skip. "
                 f"To pick by name or number, write role=column for each. {describe_columns(table)}"
             )
         if role.strip("-_") and (names[column] or role in (name.split(" ")[0] for name in names)):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from gdmp_ros.arrays import Array
 from gdmp_ros.errors import RecordingError
 from gdmp_ros.io import column_names as vocabulary
 from gdmp_ros.io.column_names import parse_name
-from gdmp_ros.io.columns import Vector
+from gdmp_ros.io.columns import Vector, find_vectors
 from gdmp_ros.io.gripper_columns import held_over_gaps
 from gdmp_ros.io.sources import Table
 from gdmp_ros.robot.franka import RANGES
@@ -24,6 +25,22 @@ def is_joints(table: Table, vector: Vector) -> bool:
         return False
     name = table.names[vector.columns[0]].lower()
     return "joint" not in name or bool(re.search(r"(panda|fer|fr3|robot\d?)[_.]joint|(^|\.)joints?(?!_states)", name))
+
+
+def with_listed_joints(table: Table) -> Table:
+    """Numbered joints take the names that the file lists, which may well be in another order."""
+    names = list(table.names)
+    for vector in find_vectors(table):
+        words = {"position", "positions", "qpos", *vocabulary.JOINT} & set(vector.words)
+        if (
+            words
+            and len(vector.columns) == len(table.joint_names)
+            and names[vector.columns[0]] not in table.joint_names
+        ):
+            for column, joint in zip(vector.columns, table.joint_names, strict=True):
+                unit = parse_name(names[column]).unit
+                names[column] = f"{'_'.join(vector.words)}.{joint}" + f" [{unit}]" * bool(unit)
+    return replace(table, names=tuple(names))
 
 
 def joint_fault(joints: Array, rows: Array | None = None, kinematics: Kinematics | None = None) -> str:
@@ -84,7 +101,7 @@ def find_posture(
     table: Table, vectors: list[Vector], main: Vector, kinematics: Kinematics | None
 ) -> tuple[Array | None, list[str]]:
     """The joints that gave the poses, or the only measured ones beside them; and why those are ignored, if they are."""
-    others = vocabulary.NOT_A_POSE | vocabulary.COMMAND | {"d"}
+    others = vocabulary.NOT_A_POSE | vocabulary.COMMAND | {"d", "name", "names"}
     found = [v for v in vectors if is_joints(table, v) and not others & set(v.words)]
     found = [main] if is_joints(table, main) else found
     if len(found) != 1 or np.isnan(joints := held_over_gaps(table.values[:, found[0].columns])).all():

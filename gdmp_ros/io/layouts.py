@@ -10,7 +10,7 @@ from gdmp_ros.errors import RecordingError
 from gdmp_ros.io.columns import JOINTS, UNORDERED_QUATERNION, XYZ, XYZW, holds_quaternions
 from gdmp_ros.io.joint_columns import joint_fault
 from gdmp_ros.io.sources import Table
-from gdmp_ros.io.transforms import holds_transforms
+from gdmp_ros.io.transforms import holds_rotations, holds_transforms
 
 _REACH = 2.0  # a position that is offered lies this near its origin [m]
 _PROBES = 2000  # rows on which an offer is checked
@@ -38,18 +38,16 @@ def name_by_values(table: Table, *, joints: bool = False, angles: bool = False) 
     values, source = table.values, table.source
     width = values.shape[1]
     clock = advances(values[:, 0]) or len(values) == 1
-    matrix = next((first for first in range(width - 15) if holds_transforms(values[:, first : first + 16])), None)
+    spans = (range(first, first + size) for size in (16, 12) for first in range(width - size + 1))
+    matrix = next((span for span in spans if holds_transforms(values[:, span.start : span.stop])), None)
     names: tuple[str, ...]
     notes = []
     if matrix is not None:
-        timed = matrix > 0 and clock
-        names = ("",) * (matrix - timed) + tuple(f"pose{i}" for i in range(16))
-        if width > 16 + timed:
-            notes.append(f"{source}: of its {width} columns, {matrix + 1} to {matrix + 16} are read as a transform.")
-    elif angles and (width == 6 or (width == 7 and clock)):
+        return _with_transform(table, matrix)
+    if angles and (width == 6 or (width == 7 and clock)):
         timed, names = width == 7, (*XYZ, "angle1", "angle2", "angle3")
     else:
-        timed = clock and (width in (4, 8) or (width > 8 and holds_quaternions(values[:, 4:8])))
+        timed = clock and (width in (4, 8) or (width > 8 and 4 in _quaternions(values)))
         names = _plain_names(table, values[:, timed:], timed, joints)
         if width == 3 and len(values) > 20 and np.all(np.diff(values[:, 0]) > 0):
             notes.append(f"{source}: read as x,y,z; if the first column is time, give --columns t,x,y.")
@@ -60,6 +58,30 @@ def name_by_values(table: Table, *, joints: bool = False, angles: bool = False) 
     if timed:
         names = ("" if _counts(values[:, 0]) else "t", *names)
     return replace(table, names=names + ("",) * (width - len(names)), warnings=(*table.warnings, *notes))
+
+
+def _with_transform(table: Table, matrix: range) -> Table:
+    values, width = table.values, table.values.shape[1]
+    names = [f"pose{n - matrix.start}" if n in matrix else "" for n in range(width)]
+    # Time comes just before the transform or first of all, or else ticks steadily.
+    near = [n for n in (0, matrix.start - 1) if matrix.start and advances(values[:, n])]
+    clocks = [*near, *(n for n in range(width) if n not in matrix and _ticks(values[:, n]) and values[-1, n] > _REACH)]
+    time = next((n for n in clocks if not _counts(values[:, n])), None)
+    if time is not None:
+        names[time] = "t"
+    notes = []
+    if not all(names):
+        read = f"{matrix.start + 1} to {matrix.stop} are read as a transform"
+        notes = [f"{table.source}: of its {width} columns, {read}, and {'none' if time is None else time + 1} as time."]
+    return replace(table, names=tuple(names), warnings=(*table.warnings, *notes))
+
+
+def _quaternions(values: Array) -> list[int]:
+    """The columns at which one begins. A row of a rotation matrix has unit norm too, even with a small neighbour."""
+    values, width = values[:: len(values) // _PROBES + 1], values.shape[1]
+    matrices = [n for n in range(width - 8) if holds_rotations(values[:, n : n + 9])]
+    found = [n for n in range(width - 3) if holds_quaternions(values[:, n : n + 4])]
+    return [n for n in found if not any(first - 4 < n < first + 9 for first in matrices)]
 
 
 def _plain_names(table: Table, body: Array, timed: bool, joints: bool) -> tuple[str, ...]:
@@ -84,7 +106,10 @@ def offers(table: Table) -> str:
     first_row = ", ".join(f"{value:.6g}" for value in values[0, :10]) + ", …" * (values.shape[1] > 10)
     clocks = [n for n, column in enumerate(table.values.T) if _ticks(column) and np.nanmin(column) >= 0]
     found = []
-    for roles, begins in _readings(values, skipped=bool(clocks and clocks[0] == 0) + bool(clocks[:2] == [0, 1])):
+    skipped = [2 if clocks[:2] == [0, 1] and _counts(table.values[:, 0]) else int(clocks[:1] == [0])]
+    if skipped == [1] and 0 < values[0, 0] < values[-1, 0] < _REACH:  # it may as well be an x at a steady speed
+        skipped = [0, 1]
+    for roles, begins in (reading for count in skipped for reading in _readings(values, count)):
         free = [n for n in clocks if n not in roles and not _counts(table.values[:, n])]
         time = [n for n in free if n < min(roles) or np.nanmin(table.values[:, n]) > 9e8]  # first, or since 1970
         timed = {**dict.fromkeys(time[:1], "t"), **roles}
@@ -97,7 +122,7 @@ def offers(table: Table) -> str:
             f"The first row is {first_row}, and no columns in it look like a position or a Panda's joints. "
             "If some are, name them by number, as in --columns x=N,y=N,z=N."
         )
-    return f"The first row is {first_row}. If one of these is right, give it: {'; '.join(found)}."
+    return f"The first row is {first_row}. If one of these is right, give it: {'; '.join(dict.fromkeys(found))}."
 
 
 def _readings(values: Array, skipped: int) -> Iterator[tuple[dict[int, str], str]]:
@@ -107,8 +132,7 @@ def _readings(values: Array, skipped: int) -> Iterator[tuple[dict[int, str], str
     joints = [n for n in range(width - 6) if _are_joints(values[:, n : n + 7])]
     for first in joints[:2]:
         yield dict(enumerate(JOINTS, first)), f"joints that begin at {_first(values[:, first : first + 7])}"
-    turns = [n for n in range(width - 3) if holds_quaternions(values[:, n : n + 4])]
-    for turn in turns[:2]:
+    for turn in _quaternions(values)[:2]:
         first = turn - 3 if turn - 3 >= skipped else turn + 4
         if unit := _position_unit(values[:, first : first + 3]):
             begins = (
@@ -117,17 +141,20 @@ def _readings(values: Array, skipped: int) -> Iterator[tuple[dict[int, str], str
             yield _position(first, unit) | dict(enumerate(XYZW, turn)), f"{begins}; if w is first, put qw there"
             return
     first = numbers[0] if numbers else width
+    if first + 9 < width and holds_rotations(values[:, first : first + 9]):
+        first += 9
     if first not in joints and (unit := _position_unit(values[:, first : first + 3])):
         begins = f"begins at {_first(values[:, first : first + 3])} {unit}"
         yield _position(first, unit), begins + ", with no orientation"
         if width == first + 6:
-            angles = dict(enumerate(("rx", "ry", "rz"), first + 3))
-            yield _position(first, unit) | angles, "the same, with three angles whose kind --angles then gives"
+            angles = dict(enumerate(("angle1", "angle2", "angle3"), first + 3))
+            yield _position(first, unit) | angles, "the same, and with --angles an orientation"
 
 
 def _are_joints(values: Array) -> bool:
     values = values[np.isfinite(values).all(axis=1) & values.any(axis=1)]
-    return len(values) > 0 and not joint_fault(values) and not holds_quaternions(values[:, 3:])
+    # The parts of a quaternion or a matrix often fit the ranges too, but an arm at work has some joint beyond 1 rad.
+    return bool((np.abs(values) > 1).any()) and not joint_fault(values)
 
 
 def _position_unit(values: Array) -> str:

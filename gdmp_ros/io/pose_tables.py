@@ -18,7 +18,7 @@ from gdmp_ros.io.sources import Table, listing
 from gdmp_ros.io.stamps import find_time, rows_with_data
 from gdmp_ros.io.transforms import holds_transforms, poses_of_transforms
 
-_KIND_WORDS = vocabulary.POSITION | vocabulary.ORIENTATION | {"t", "field"}
+_KIND_WORDS = vocabulary.POSITION | vocabulary.ORIENTATION | {"t", "field", "xyzw", "wxyz"}
 
 
 class Reading(NamedTuple):
@@ -48,7 +48,7 @@ def recording_from(table: Table, reading: Reading) -> Recording:
     if is_joints(table, main):
         poses = poses_of_joints(table, main, keep, reading.kinematics)
         position, xyzw = poses[:, :3], poses[:, 3:]
-    elif len(main.columns) == 16:
+    elif len(main.columns) in (12, 16):
         position, xyzw = poses_of_transforms(table.take(main.columns)[keep])
         position = position * _metres(table, main.columns[:1], reading.units)
     else:
@@ -59,7 +59,11 @@ def recording_from(table: Table, reading: Reading) -> Recording:
             warnings.append(f"{table.source} has no z; the path is placed in the plane z = 0.")
         if len(used) == 7:
             xyzw = table.take(used[3:])[keep]
-            xyzw = xyzw if quaternion and quaternion.parts else _ordered(table, xyzw, reading.quaternion)
+            xyzw = (
+                xyzw
+                if quaternion and quaternion.parts
+                else _ordered(table, xyzw, _named_order(table, used[3]) or reading.quaternion)
+            )
         else:
             xyzw, notes = _from_angles(table, vectors, main, keep, reading.angles)
             warnings += notes
@@ -96,10 +100,13 @@ def _from_angles(
             f"{table.source} has no three columns that are known as angles; give them the roles rx, ry and rz in "
             f"--columns, or leave out --angles. {describe_columns(table)}"
         )
-    if angles:
-        return None, [f"{table.source}: its orientation is ignored. {ways_to_read(table, angles)}"]
-    if _has_other_orientation(table, vectors):
+    if _has_other_orientation(table, vectors) and not (angles and angles.named):
         return None, [f"{table.source}: its orientation is ignored; to use it, give it as qx,qy,qz,qw."]
+    if angles:
+        fault = (
+            "its orientation is ignored" if angles.named else "three columns that may be its orientation are ignored"
+        )
+        return None, [f"{table.source}: {fault}. {ways_to_read(table, angles)}"]
     return None, []
 
 
@@ -107,7 +114,7 @@ def _choose(table: Table, vectors: list[Vector], group: str | None) -> tuple[Vec
     """The position, whole pose or joint vector, and the quaternion that goes with a position."""
     has_force = any(vocabulary.FORCE & set(vector.words) for vector in vectors)
     vectors = [v for v in vectors if not vocabulary.NOT_A_POSE & set(v.words[-2:] if v.parts else v.words)]
-    everything = vectors
+    vectors = everything = [v for v in vectors if not {"name", "names"} & set(v.words)]
     if group:
         wanted = words_of(group)
         vectors = [v for v in vectors if _label(v) == "_".join(wanted)] or [
@@ -164,7 +171,7 @@ def _has_other_orientation(table: Table, vectors: list[Vector]) -> bool:
         or any(
             holds_quaternions(table.values[:100, i : i + 4])
             for i in range(len(table.names) - 3)
-            if all(name and not parse_name(name).part for name in table.names[i : i + 4])
+            if all(name and parse_name(name).part in ("", "w") for name in table.names[i : i + 4])
         )
     )
 
@@ -185,7 +192,7 @@ def _is_position(table: Table, vector: Vector) -> bool:
         return vector.parts in ("xy", "xyz") and not (vocabulary.ORIENTATION | vocabulary.ANGLES) & words
     if len(vector.columns) == 7:
         return not vocabulary.JOINT & words and holds_quaternions(table.values[:, vector.columns[3:]])
-    if len(vector.columns) == 16:
+    if len(vector.columns) in (12, 16):
         # A Franka's state also has transforms from the flange, the stiffness frame and so on.
         other = bool(words & {"ee", "ne", "k"}) and "t" in words and vector.words[-3:] != ("o", "t", "ee")
         return not other and holds_transforms(table.values[:, vector.columns])
@@ -205,6 +212,10 @@ def _metres(table: Table, columns: tuple[int, ...], units: str | None) -> Array:
             raise RecordingError(f"{table.source} says that it is in {unit}, not {units}; leave out --units.")
         scales.append(LENGTH_UNITS[unit or units or "m"])
     return np.array(scales)
+
+
+def _named_order(table: Table, column: int) -> str | None:
+    return next((word for word in words_of(table.names[column]) if word in ("xyzw", "wxyz")), None)
 
 
 def _ordered(table: Table, values: Array, quaternion: str | None) -> Array:

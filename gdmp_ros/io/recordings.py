@@ -15,6 +15,7 @@ from gdmp_ros.geometry.recording import Recording
 from gdmp_ros.io.angles import ROTATION_VECTOR, checked_kind
 from gdmp_ros.io.column_names import LENGTH_UNITS
 from gdmp_ros.io.columns import UNORDERED_QUATERNION, XYZ, name_by_option
+from gdmp_ros.io.joint_columns import with_listed_joints
 from gdmp_ros.io.layouts import name_by_values
 from gdmp_ros.io.pose_tables import Reading, recording_from
 from gdmp_ros.io.readers.array_files import load_arrays
@@ -76,6 +77,7 @@ def read_recording(
                     f"{path} has no header and is read as t,x,y,z,qx,qy,qz,qw; if w is first, give --quaternion wxyz."
                 )
                 table = replace(table, warnings=(*table.warnings, note))
+    table = table if columns else with_listed_joints(table)
     if columns and not angles and re.search(r"(^|,)\s*rx\b", columns):
         angles = ROTATION_VECTOR
         note = f"{path}: rx, ry and rz are read as a rotation vector; for Euler angles, give --angles."

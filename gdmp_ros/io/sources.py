@@ -31,7 +31,8 @@ class Table:
 
     `names` is empty where the source has none. `rows` counts from 1: lines of a text file, samples
     of an array or messages of a topic. `unreadable` has, by column, the row and text of the first
-    cell that is a malformed number; that is a fault only if the column is used.
+    cell that is a malformed number; that is a fault only if the column is used. `joint_names` are
+    those that the file lists apart from its columns.
     """
 
     source: str
@@ -41,6 +42,7 @@ class Table:
     frame: str = ""
     warnings: tuple[str, ...] = ()
     unreadable: dict[int, tuple[int, str]] = field(default_factory=dict)
+    joint_names: tuple[str, ...] = ()
 
     def take(self, columns: Iterable[int]) -> Array:
         columns = list(columns)

@@ -1,4 +1,4 @@
-"""Poses as homogeneous transforms, flattened by rows or, as libfranka does, by columns."""
+"""Poses as homogeneous transforms, flattened by rows or, as libfranka does, by columns; or the top three rows."""
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -10,6 +10,8 @@ BOTTOM_ROW = np.array([0.0, 0.0, 0.0, 1.0])
 
 def _matrices(values: Array) -> tuple[Array, Array]:
     """As (n, 4, 4), and which of them are rigid motions."""
+    if values.shape[1] == 12:
+        values = np.hstack([values, np.tile(BOTTOM_ROW, (len(values), 1))])
     matrices = values.reshape(-1, 4, 4)
     both = matrices, matrices.transpose(0, 2, 1)
     matrices = max(both, key=lambda each: np.isclose(each[:, 3], BOTTOM_ROW).all(axis=1).sum())
@@ -21,8 +23,15 @@ def _matrices(values: Array) -> tuple[Array, Array]:
 
 
 def holds_transforms(values: Array) -> bool:
-    """Whether some of the rows of 16 columns are. Other numbers never are by chance."""
-    return bool(_matrices(values[:: len(values) // 100 + 1])[1].any())
+    """Whether most of the filled rows of 12 or 16 columns are."""
+    rows = values[:: len(values) // 100 + 1]
+    return bool(2 * _matrices(rows)[1].sum() > np.nan_to_num(rows).any(axis=1).sum())
+
+
+def holds_rotations(values: Array) -> bool:
+    """The same for nine columns and 3×3 matrices."""
+    turns = values[:: len(values) // 100 + 1].reshape(-1, 3, 3)
+    return holds_transforms(np.pad(turns, ((0, 0), (0, 0), (0, 1))).reshape(-1, 12))
 
 
 def poses_of_transforms(values: Array) -> tuple[Array, Array]:

@@ -62,7 +62,7 @@ class Preflight:
 
     def check(self, workcell: Workcell, status: Status, speed: float = 0.0, needs_wrench: bool = False) -> Clearance:
         """Raises why nothing may move. A `speed` of 0 is the set one."""
-        if refusal := status.reserved or (status.robot_fault if status.robot_mode not in PASSING else ""):
+        if refusal := status.reserved or lasting_fault(status):
             raise GdmpError(refusal)
         controller, warnings = self._ask_stack()
         status = self._await_feedback(needs_wrench)
@@ -147,3 +147,8 @@ def check_skill(skill: Skill, name: str, frame: str, tool_point: Sequence[float]
             f"The skill {name!r} has the tool point {list(skill.tool_point)}, but the robot's is "
             f"{list(tool_point)}. Teach it with this tool, or fit it with this tool point."
         )
+
+
+def lasting_fault(status: Status) -> str:
+    """Why the robot takes no commands, unless that will pass by itself."""
+    return "" if status.robot_mode in PASSING else status.robot_fault

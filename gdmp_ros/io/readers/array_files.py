@@ -12,6 +12,7 @@ import numpy as np
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.errors import RecordingError
+from gdmp_ros.io.column_names import listed_joints
 from gdmp_ros.io.sources import decoding, require_size
 
 _MAT_HEADER_BYTES = 128
@@ -19,13 +20,16 @@ _MAT_COMPRESSED = 15
 
 
 def load_arrays(path: Path, kind: str) -> dict[str, Array]:
-    """Fields of structs and groups are named `outer.inner`, and the cells of a cell array `name.0`, `name.1`, ..."""
+    """Fields of structs and groups are named `outer.inner`, and the cells of a cell array `name.0`, `name.1`, ...
+
+    The only text that is kept is a list of joints.
+    """
     if kind != "h5":  # of which the images are never read
         require_size(path, size=path.stat().st_size)
     with decoding(path, f"a .{kind} file"):
         content = {"npy": _npy, "npz": _npz, "mat": _mat, "h5": _hdf5}[kind](path)
         arrays = {name: array for key, value in content.items() for name, array in _flatten(key, value)}
-    if not arrays:
+    if all(array.dtype.kind == "U" for array in arrays.values()):
         raise RecordingError(
             f"{path} holds no array of real numbers (objects and pickles are not read); "
             "save the samples as a plain array with a row for each."
@@ -69,7 +73,8 @@ def _hdf5(path: Path) -> dict[str, Any]:
         if isinstance(item, h5py.Dataset) and item.size and not item.external and not item.is_virtual:
             is_image = item.ndim > 3 or (item.ndim == 3 and min(item.shape[1:]) > 16 and min(item.shape[:2]) > 16)
             is_text = item.attrs.get("MATLAB_class", b"double") in (b"char", b"logical", b"cell")
-            if not (is_image or is_text or item.dtype.hasobject):
+            is_names = item.ndim == 1 and item.size < 100 and h5py.check_string_dtype(item.dtype) is not None
+            if is_names or not (is_image or is_text or item.dtype.hasobject):
                 datasets[name] = item
 
     with h5py.File(path, "r") as file:
@@ -82,14 +87,17 @@ def _hdf5(path: Path) -> dict[str, Any]:
     for name in [name for name in arrays if re.search(r"/block\d+_items$", name)]:  # a data frame of pandas
         group, values = name.rpartition("/")[0], arrays.pop(name.replace("_items", "_values"), None)
         if values is not None:
-            arrays |= {f"{group}/{_text(column)}": v for column, v in zip(arrays[name], values.T, strict=True)}
+            arrays |= {
+                f"{group}/{_text(column) or column}": v for column, v in zip(arrays[name], values.T, strict=True)
+            }
     return {
         name.replace("/", "."): array for name, array in arrays.items() if not re.search(r"/(block\d+_|axis\d$)", name)
     }
 
 
 def _text(label: Any) -> str:
-    return label.decode(errors="replace") if isinstance(label, bytes) else str(label)
+    label = label.item() if isinstance(label, np.ndarray) and label.size == 1 else label  # a cell of MATLAB's
+    return label.decode(errors="replace") if isinstance(label, bytes) else label if isinstance(label, str) else ""
 
 
 def _mat(path: Path) -> dict[str, Any]:
@@ -122,6 +130,8 @@ def _flatten(name: str, value: Any) -> Iterator[tuple[str, Array]]:
     if value.dtype.names:
         for field in value.dtype.names:
             yield from _flatten(f"{name}.{field}", value[field])
+    elif value.ndim in (1, 2) and value.size < 100 and (joints := listed_joints([" ".join(map(_text, value.flat))])):
+        yield name, np.array(joints)
     elif value.dtype == object:
         for index, cell in enumerate(value.flat):
             yield from _flatten(name if value.size == 1 else f"{name}.{index}", cell)

@@ -1,6 +1,7 @@
 """Choose the demonstration among a file's arrays, with the orientation and time that belong to it."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from gdmp_ros.arrays import Array
 from gdmp_ros.errors import RecordingError
 from gdmp_ros.io import column_names as vocabulary
 from gdmp_ros.io.column_names import parse_name, words_of
-from gdmp_ros.io.columns import UNORDERED_QUATERNION, holds_quaternions, name_by_option
+from gdmp_ros.io.columns import UNORDERED_QUATERNION, XYZ, holds_quaternions, name_by_option
 from gdmp_ros.io.layouts import name_by_values
 from gdmp_ros.io.sources import Table, listing, require_size
 from gdmp_ros.io.transforms import BOTTOM_ROW
@@ -25,15 +26,36 @@ def table_from_arrays(
 
     `angles` says that the orientation is to be read from three of those.
     """
-    arrays = {
-        name: array.ravel() if array.size == max(array.shape, default=1) else array for name, array in arrays.items()
+    numbers = {
+        name: array.ravel() if array.size == max(array.shape, default=1) else array
+        for name, array in arrays.items()
+        if array.dtype.kind != "U"
     }
+    if not numbers:
+        raise RecordingError(f"{source} holds the names of joints, but no samples; save those too.")
+    return _chosen(source, numbers, choice, columns, angles, joints_among(arrays))
+
+
+def joints_among(contents: Mapping[str, object]) -> tuple[str, ...]:
+    """The first list of joints."""
+    texts = (value for value in contents.values() if isinstance(value, np.ndarray) and value.dtype.kind == "U")
+    return tuple(map(str, next(texts, ())))
+
+
+def _chosen(
+    source: str,
+    arrays: dict[str, Array],
+    choice: str | None,
+    columns: str | None,
+    angles: bool,
+    joints: tuple[str, ...],
+) -> Table:
     if choice is None and all(array.ndim == 1 for array in arrays.values()):
         return _of_vectors(source, arrays, columns)
     choice = choice if choice is None or choice in arrays else re.sub(r"(^|,)\s*/", r"\1", choice).replace("/", ".")
     inside = {name: array for name, array in arrays.items() if choice and name.startswith(f"{choice}.")}
     if inside:  # a group or a struct
-        return table_from_arrays(source, inside, None, columns, angles)
+        return _chosen(source, inside, None, columns, angles, joints)
     first, *listed = re.split(r"\s*,\s*(?![^\[]*\])", (choice or "").strip())
     name, index = _parse(source, arrays, f"[{first}]" if first.isdecimal() and first not in arrays else first)
     values = _samples(source, name, arrays[name], index)
@@ -41,7 +63,13 @@ def table_from_arrays(
     if columns:
         table = name_by_option(table, columns)
     else:
-        table = name_by_values(table, joints=bool(vocabulary.JOINT & set(words_of(name))), angles=angles)
+        words = set(words_of(name))
+        if values.shape[1] == len(joints) and not holds_quaternions(values[:, 3:]):
+            table = replace(table, names=joints)
+        elif values.shape[1] == 3 and words & {"pos", "position", "positions", "xyz", "translation"}:
+            table = replace(table, names=XYZ)
+        else:
+            table = name_by_values(table, joints=bool(vocabulary.JOINT & words), angles=angles)
         if (unit := parse_name(name).unit) in (*vocabulary.LENGTH_UNITS, "deg"):
             table = replace(table, names=tuple(f"{n} [{unit}]" if n and n != "t" else n for n in table.names))
     if listed:
@@ -58,25 +86,44 @@ def table_from_arrays(
         table = replace(table, values=np.hstack([table.values, extra]), names=table.names + _names(other, extra))
     if not columns:
         table = _with_openings(table, arrays, name)
+    if not (listed or columns) and all(part.shape[1] == 1 for part in others.values()) and values.shape[1] <= 4:
+        table = _without_orientation(table, arrays, name)
     if choice is None and len(_paths(arrays)) > 1:
         note = f"{source}: read {' with '.join([name, *others])}; --array chooses another of its arrays."
         table = replace(table, warnings=(*table.warnings, note))
     return table
 
 
+def _without_orientation(table: Table, arrays: dict[str, Array], path: str) -> Table:
+    """With a warning for each orientation beside the path, as none of them goes with it."""
+    notes = [
+        f"{table.source}: its orientation is ignored, as {name} {array.shape} does not fit {path}. Resample it."
+        for name, array in arrays.items()
+        if name != path and array.ndim > 1 and _is_orientation(name) and _beside(name, path)
+    ]
+    return replace(table, warnings=(*table.warnings, *notes))
+
+
 def _names(name: str, values: Array) -> tuple[str, ...]:
     """For the columns of an array that goes with the path: a time, a quaternion, or another orientation."""
     parsed, width = parse_name(name := name.rpartition(".")[2]), values.shape[1]
+    if width == 4 and (order := {"xyzw", "wxyz"} & set(parsed.words)):
+        return tuple(f"q{part}" for part in min(order))
     if width in (1, 4):
         return UNORDERED_QUATERNION if width == 4 else (name if parsed.is_time else "t",)
     stem = "_".join(parsed.words) if _is_orientation(name) else "angle"
     return tuple(f"{stem}_{n}" + f" [{parsed.unit}]" * bool(parsed.unit) for n in range(width))
 
 
+def _beside(one: str, other: str) -> bool:
+    """Whether two arrays are in the same group or struct."""
+    return one.rpartition(".")[0] == other.rpartition(".")[0]
+
+
 def _is_orientation(name: str) -> bool:
     """By its name, which must not be that of a position, a joint or a rate as well."""
     words = set(words_of(name.rpartition(".")[2]))
-    others = vocabulary.POSITION | vocabulary.JOINT | vocabulary.NOT_A_POSE | {"r"}
+    others = vocabulary.POSITION | vocabulary.JOINT | vocabulary.NOT_A_POSE
     return bool((vocabulary.ORIENTATION | vocabulary.ANGLES) & words) and not others & words
 
 
@@ -117,7 +164,7 @@ def _is_opening(name: str, array: Array) -> bool:
 
 def _with_openings(table: Table, arrays: dict[str, Array], path: str) -> Table:
     openings = [name for name, array in arrays.items() if name != path and _is_opening(name, array) and array.size > 1]
-    for name in [name for name in openings if name.rpartition(".")[0] == path.rpartition(".")[0]] or openings:
+    for name in [name for name in openings if _beside(name, path)] or openings:
         array = arrays[name]
         if len(table.values) not in array.shape:
             note = f"{table.source}: the gripper is ignored, as {name} has another length than {path}. Resample it."
@@ -145,7 +192,8 @@ def _only_path(source: str, arrays: dict[str, Array]) -> str:
     if len(paths) > 1:
         paths = [name for name in paths if set(arrays[name].shape) & set(_WIDTHS)]
     if len(arrays) > 1:
-        paths = [name for name in paths if not _is_other_quantity(name) and not _is_orientation(name)]
+        others = [name for name in paths if _is_other_quantity(name) or _is_orientation(name)]
+        paths = [name for name in paths if name not in others or _is_matrices(arrays[name])]
     if len(paths) != 1:
         raise RecordingError(
             f"{source} does not settle which array is the demonstration; choose with --array from: {_describe(arrays)}."
@@ -207,7 +255,7 @@ def _companions(
     """The orientations and the times beside the chosen array that have as many samples as it has."""
     quaternions, rotations, times = {}, {}, {}
     for other, array in arrays.items():
-        if other == name or other.rpartition(".")[0] != name.rpartition(".")[0] or array.ndim > 3:
+        if other == name or not _beside(other, name) or array.ndim > 3:
             continue
         is_time = parse_name(other).is_time
         if index and array.ndim == (2 if is_time else 3) and array.shape[-1 if index[0] else 0] > index[1]:

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,8 @@ import numpy as np
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.errors import RecordingError
+from gdmp_ros.io.column_names import listed_joints
+from gdmp_ros.io.readers.array_tables import joints_among
 from gdmp_ros.io.readers.text_layout import STATES, encoding_of, frame_of, number
 from gdmp_ros.io.sources import Table, decoding, listing, require_size
 
@@ -41,7 +44,10 @@ def load_json(path: Path, choice: str | None) -> Table | dict[str, Array]:
         tables = {name: value for name, value in found.items() if isinstance(value, list)}
         arrays = {name or path.stem: value for name, value in found.items() if isinstance(value, np.ndarray)}
         if choice in tables or (len(tables) == 1 and not choice and _longest(arrays) <= len(*tables.values())):
-            return _table(str(path), tables[choice or next(iter(tables))], frame)
+            records = tables[choice or next(iter(tables))]
+            return replace(
+                _table(str(path), records, frame), joint_names=joints_among(dict(_contents("", records[0])) | found)
+            )
     if len(tables) > 1 and choice not in arrays:
         raise RecordingError(f"{path} holds several lists of records; choose with --array from: {listing(tables)}.")
     if not arrays:
@@ -50,7 +56,7 @@ def load_json(path: Path, choice: str | None) -> Table | dict[str, Array]:
 
 
 def _longest(arrays: dict[str, Array]) -> int:
-    return max(map(len, arrays.values()), default=0)
+    return max((len(array) for array in arrays.values() if array.dtype == float), default=0)
 
 
 def _parsed(text: str) -> Any:
@@ -67,7 +73,7 @@ def _contents(name: str, value: Any) -> Iterator[tuple[str, Array | list[dict[st
     if isinstance(value, dict) and isinstance(value.get("columns"), list) and isinstance(value.get("data"), list):
         value = [dict(zip(value["columns"], row, strict=True)) for row in value["data"]]  # pandas' orient="split"
     elif isinstance(value, dict) and len(value) > 1 and all(key.isdecimal() for key in value):
-        value = list(value.values())  # a column as pandas writes it
+        value = [value[key] for key in sorted(value, key=int)]  # a column as pandas writes it
     if isinstance(value, dict):
         for key, inner in value.items():
             yield from _contents(_joined(name, key), inner)
@@ -79,6 +85,8 @@ def _contents(name: str, value: Any) -> Iterator[tuple[str, Array | list[dict[st
         else:  # a few long records are demonstrations, not samples
             for index, inner in enumerate(value):
                 yield from _contents(_joined(name, str(index)), inner)
+    elif isinstance(value, list) and value and isinstance(value[0], str) and listed_joints([str(value)]):
+        yield name, np.array(value, dtype=str)
     elif isinstance(value, list) and value:
         try:
             yield name, np.array([_number(item) if isinstance(item, str) else item for item in value], dtype=float)
@@ -126,7 +134,4 @@ def _table(source: str, records: list[dict[str, Any]], frame: str) -> Table:
                 continue
             unreadable.setdefault(column, (row + 1, str(cell)))
     frame = frame_of({name: cell for name, cell in rows[0].items() if isinstance(cell, str)}) or frame
-    # A JointState's positions go by the names beside them.
-    joints = {name.replace("name.", "position."): cell for name, cell in rows[0].items() if "name." in name}
-    names = [str(joints.get(name, name)) for name in names]
     return Table(source, values, np.arange(1, len(rows) + 1), tuple(names), frame, unreadable=unreadable)

@@ -12,7 +12,7 @@ import numpy as np
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.errors import RecordingError
-from gdmp_ros.io.column_names import parse_name
+from gdmp_ros.io.column_names import listed_joints, parse_name
 from gdmp_ros.io.readers.array_tables import by_rows
 from gdmp_ros.io.readers.text_layout import (
     STATES,
@@ -66,7 +66,8 @@ def _with_a_row_for_each_sample(table: Table, lines: Iterable[str], layout: Text
     """Some tools write each channel as a row, with or without its name in front."""
     if any(parse_name(name).part.isalpha() for name in table.names):
         return table
-    labelled = bool(np.isnan(table.values[:, 0]).all())
+    numbered = np.array_equal(table.values[:, 0], np.arange(len(table.values)))  # pandas' index
+    labelled = numbered or bool(np.isnan(table.values[:, 0]).all())
     values = by_rows(table.values[:, labelled:])
     if values.shape == table.values[:, labelled:].shape:
         return table
@@ -74,7 +75,7 @@ def _with_a_row_for_each_sample(table: Table, lines: Iterable[str], layout: Text
     numbers = set(table.rows.tolist())
     names = [split(line, layout.separator)[0] for row, line in enumerate(lines, 1) if labelled and row in numbers]
     note = f"{table.source} is read with a row for each channel: {len(values)} samples of {values.shape[1]}."
-    names = names if any(names) else []
+    names = names if any(names) and not numbered else []
     return Table(
         table.source, values, np.arange(1, len(values) + 1), tuple(names), table.frame, (*table.warnings, note)
     )
@@ -140,9 +141,10 @@ class _Parser:
         joints = {name: f"field.{joint}" for name, joint in joints.items()}
         names = tuple(joints.get(name, name) for name in self.layout.names)
         values, rows = np.concatenate(self.values), np.concatenate(self.rows)
+        listed = listed_joints(self.layout.first_row)
         if not names and np.isnan(values[:, self._filled :]).all():
             values = values[:, : self._filled]
-        return Table(self.source, values, rows, names, frame, tuple(self.warnings), self.unreadable)
+        return Table(self.source, values, rows, names, frame, tuple(self.warnings), self.unreadable, listed)
 
     @cached_property
     def _filled(self) -> int:

@@ -11,16 +11,18 @@ from rclpy.serialization import serialize_message
 
 from gdmp_ros.action import Play
 from gdmp_ros.arrays import Array
+from gdmp_ros.control.link import Status
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.msg import GripperState, State
 from gdmp_ros.nodes.common.link import PLAYER_SERVICE, SERVICE, TEACHER_SERVICE
+from gdmp_ros.nodes.common.manager import parameter_values
 from gdmp_ros.nodes.common.slots import LATCHED, Slot, qos
 from gdmp_ros.nodes.tools.answers import ArmState
 from gdmp_ros.nodes.tools.connection import Connection
 from gdmp_ros.nodes.tools.requests import adaptation, filled
 from gdmp_ros.srv import Internal
-from gdmp_ros.stack.modes import PASSING
+from gdmp_ros.supervision.preflight import lasting_fault
 from gdmp_ros.supervision.preview import Preview
 
 _QUEUE = 50  # half a second of states, for a reader that was held up
@@ -88,8 +90,7 @@ class Watch:
     def robot_fault(self) -> str:
         """Of a reflex or the stop button, which `state` tells of only if it ends a motion."""
         answer = self._link.demand(Internal, SERVICE, _PATIENCE, verb="poll", arguments=json.dumps({"run": ""}))
-        status = json.loads(answer.result)
-        return "" if status["robot_mode"] in PASSING else str(status["robot_fault"])
+        return lasting_fault(Status(**json.loads(answer.result)))
 
     def lease(self, seconds: float, wait: bool = True) -> None:
         """The generator stops the arm unless this is called again within that time. 0 ends the lease.
@@ -106,7 +107,7 @@ class Watch:
         """The generator's mass and damping."""
         names = ["guide.mass", "guide.damping"]
         values = self._link.call(GetParameters, "generator/get_parameters", _PATIENCE, names=names).values
-        mass, damping = (value.double_value or float(value.integer_value) for value in values)
+        mass, damping = map(float, parameter_values(names, values).values())
         return mass, damping
 
     def set_guidance(self, name: str, value: float) -> None:

@@ -10,6 +10,7 @@ _COARSEST = 500  # points, all of whose pairs are compared
 _THINNING, _BAND = 4, 3  # each level has a quarter of the next one's points, which keeps within three of its steps
 _HEADING_REACH = 0.005  # each way; a heading over less would be the tremor's [m]
 _HEADING_COST = 0.002  # tells the way out from the way back, where they lie on one another [m]
+_TOUCHING = 0.002  # twice the usual spacing of the points [m]
 _STALL_COST = 0.1  # of a pair's, added for a step on one side alone: among equals, both move on
 
 
@@ -23,14 +24,18 @@ def headings(points: Array) -> Array:
 
 def matched_rows(a: Array, b: Array) -> tuple[Array, float]:
     """Pairs of rows (2, n) that never go back and lead from both first points to both last; and their cost."""
-    return _warp(np.stack([a, headings(a)], axis=1), np.stack([b, headings(b)], axis=1))
+    return _warp(np.stack([a, headings(a)], axis=1), np.stack([b, headings(b)], axis=1), _TOUCHING)
 
 
-def _warp(a: Array, b: Array) -> tuple[Array, float]:
-    """Each row holds a point and its heading."""
+def _warp(a: Array, b: Array, touching: float) -> tuple[Array, float]:
+    """Each row holds a point and its heading.
+
+    A pair costs the logarithm of its distance over `touching`. With the distance itself, a long stretch on which the
+    two are far apart would gain more from coming a little closer than a shared tip loses by being missed.
+    """
     low, high = np.zeros(len(a), dtype=int), np.full(len(a), len(b))
     if max(len(a), len(b)) > _COARSEST:
-        (rows, columns), _ = _warp(a[::_THINNING], b[::_THINNING])
+        (rows, columns), _ = _warp(a[::_THINNING], b[::_THINNING], _THINNING * touching)
         coarse = np.arange(len(a)) // _THINNING
         first = columns[np.searchsorted(rows, coarse - _BAND)]
         last = columns[np.searchsorted(rows, coarse + _BAND, "right") - 1]
@@ -40,7 +45,7 @@ def _warp(a: Array, b: Array) -> tuple[Array, float]:
     above, steps = np.append(0.0, np.full(len(b), np.inf)), []
     for (point, heading), begin, end in zip(a, low.tolist(), high.tolist(), strict=True):
         distance = norms(b[begin:end, 0] - point)
-        cost = distance + (distance + _HEADING_COST) * norms(b[begin:end, 1] - heading)
+        cost = np.log1p((distance + (distance + _HEADING_COST) * norms(b[begin:end, 1] - heading)) / touching)
         stall = (1 + _STALL_COST) * cost
         both, down = above[begin:end] + 2 * cost, above[begin + 1 : end + 1] + stall
         along = np.cumsum(stall)

@@ -1,0 +1,1 @@
+"""Several demonstrations of one task become one."""
