@@ -72,7 +72,10 @@ class Body:
 def gap(a: Part, b: Part, frame_a: Array, frame_b: Array) -> float:
     """The distance between two parts whose links have these frames; the depth, negated, if they overlap."""
     first, second = pin.SE3(frame_a.dot(a.placement)), pin.SE3(frame_b.dot(b.placement))
-    return coal.distance(a.shape, first, b.shape, second, coal.DistanceRequest(), coal.DistanceResult())
+    shape, radius = b.shape, 0.0
+    if coal.__name__ == "hppfcl" and isinstance(shape, coal.Sphere) and isinstance(a.shape, coal.ConvexBase):
+        shape, radius = coal.Sphere(0.0), shape.radius  # it leaves the radius out once the centre is inside a hull
+    return coal.distance(a.shape, first, shape, second, coal.DistanceRequest(), coal.DistanceResult()) - radius
 
 
 def placed(center: Any, rotation: Array | None = None) -> Array:
