@@ -44,7 +44,7 @@ def recording(name: str) -> Recording:
 
 
 def label(name: str) -> str:
-    return f"`{name}`" if _file(name).exists() else f"simulated, in place of `{name}`"
+    return f"`{name}`" if _file(name).exists() else f"`{_STAND_INS[name]}` (no `{name}` at hand)"
 
 
 def output_folder(study: str) -> Path:

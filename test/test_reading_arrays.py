@@ -110,6 +110,11 @@ def test_joints_go_by_their_listed_names(save):
     assert read_recording(path).joints == pytest.approx(JOINTS)
 
 
+def test_a_constant_identity_quaternion_is_not_taken_for_the_last_rows_of_transforms(save):
+    identity = np.tile([0.0, 0, 0, 1], (28, 1))
+    assert np.array_equal(read_recording(save(pos=P[:28], quat=identity), quaternion="xyzw").xyzw, identity)
+
+
 def test_an_orientation_of_another_length_is_not_passed_over(save):
     assert "orientation is ignored" in read_recording(save(pos=P, quat=Q[::2])).warnings[0]
 

@@ -14,7 +14,7 @@ from gdmp_ros.arrays import Array, norms
 from gdmp_ros.geometry import rotations
 
 _TOLERANCES = np.array([0.002, 0.02])  # the defaults of `fit` [m, rad]
-_WEIGHTS = (20, 30, 40, 50, 60, 70, 80, 90, 100, 120, 150, 200, 300)
+_WEIGHTS = (10, 15, 20, 30, 40, 50, 60, 70, 80, 90, 100, 120, 150, 200, 300)
 _REST = 0.3  # a DMP sets out from rest, and misses the beginning of a recording that does not by up to 8 mm [s]
 _CANDIDATES = 40  # of the poses nearest to a sample
 _THIN = 50  # samples a second

@@ -5,20 +5,20 @@ from scipy.spatial.transform import Rotation
 
 from gdmp_ros.arrays import Array
 
-BOTTOM_ROW = np.array([0.0, 0.0, 0.0, 1.0])
+_BOTTOM_ROW = np.array([0.0, 0.0, 0.0, 1.0])
 
 
 def _matrices(values: Array) -> tuple[Array, Array]:
     """As (n, 4, 4), and which of them are rigid motions."""
     if values.shape[1] == 12:
-        values = np.hstack([values, np.tile(BOTTOM_ROW, (len(values), 1))])
+        values = np.hstack([values, np.tile(_BOTTOM_ROW, (len(values), 1))])
     matrices = values.reshape(-1, 4, 4)
     both = matrices, matrices.transpose(0, 2, 1)
-    matrices = max(both, key=lambda each: np.isclose(each[:, 3], BOTTOM_ROW).all(axis=1).sum())
+    matrices = max(both, key=lambda each: np.isclose(each[:, 3], _BOTTOM_ROW).all(axis=1).sum())
     with np.errstate(all="ignore"):
         turns = matrices[:, :3, :3]
         valid = (np.abs(turns @ turns.transpose(0, 2, 1) - np.eye(3)) < 0.05).all(axis=(1, 2))
-        valid &= np.isclose(matrices[:, 3], BOTTOM_ROW).all(axis=1) & (np.linalg.det(turns) > 0)
+        valid &= np.isclose(matrices[:, 3], _BOTTOM_ROW).all(axis=1) & (np.linalg.det(turns) > 0)
     return matrices, valid
 
 

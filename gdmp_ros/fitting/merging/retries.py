@@ -1,6 +1,5 @@
 """Align two polylines, leaving out the retries and laps that only one of them has."""
 
-
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist

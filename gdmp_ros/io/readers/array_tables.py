@@ -13,7 +13,7 @@ from gdmp_ros.io.column_names import parse_name, words_of
 from gdmp_ros.io.columns import UNORDERED_QUATERNION, XYZ, holds_quaternions, name_by_option
 from gdmp_ros.io.layouts import name_by_values
 from gdmp_ros.io.sources import Table, listing, require_size
-from gdmp_ros.io.transforms import BOTTOM_ROW
+from gdmp_ros.io.transforms import holds_transforms
 
 _WIDTHS = (2, 3, 4, 7, 8, 14, 16, 17)
 _CHOICE = re.compile(r"(?P<name>[^\[\]]*?)(?:\[(?P<last>:,:,)?(?P<index>\d+)\])?")
@@ -218,7 +218,7 @@ def _is_stack(array: Array) -> bool:
 def by_rows(array: Array) -> Array:
     """With a row for each sample. A channel changes little from one sample to the next, and two channels differ."""
     rows, columns = array.shape
-    if columns == 4 and rows > 4 and not rows % 4 and (array[3::4] == BOTTOM_ROW).all():
+    if columns == 4 and rows > 4 and not rows % 4 and holds_transforms(array.reshape(-1, 16)):
         return array.reshape(-1, 16)  # transforms, one below the other
     if rows >= columns or columns in _WIDTHS or rows < 2:
         return array

@@ -37,6 +37,14 @@ _FITTING = ("tolerance", "angle_tolerance", "delta", "basis", "basis_count", "ma
 _DISCOVERY = 3.5  # [s]
 
 
+def _with_field_names(message: str) -> str:
+    """The remedies name the flags of gdmp fit; here those are fields."""
+    message = message.replace("--delta auto", "auto_delta")
+    for name in (*READING_OPTIONS, *_FITTING):
+        message = message.replace(f"--{name.replace('_', '-')}", f"the field {name}")
+    return message
+
+
 class _Latest:
     """The `values` of a stream that is slower than the pose. They are empty once it has fallen silent."""
 
@@ -190,14 +198,10 @@ class Teacher(GdmpNode):
         return f"{saved} as {recording.file.stem}."
 
     def _fit_in_field_names(self, request: Any, response: Any) -> str:
-        """The readers' remedies name the flags of gdmp fit; here those are fields."""
         try:
             return self._fit(request, response)
         except GdmpError as error:
-            message = str(error).replace("--delta auto", "auto_delta")
-            for name in (*READING_OPTIONS, *_FITTING):
-                message = message.replace(f"--{name.replace('_', '-')}", f"the field {name}")
-            raise reworded(error, message) from error
+            raise reworded(error, _with_field_names(str(error))) from error
 
     def _fit(self, request: Any, response: Any) -> str:
         settings, store = self.settings, self._store
@@ -222,11 +226,11 @@ class Teacher(GdmpNode):
         store.save(request.skill, skill, request.overwrite)
         report = skill.report
         response.length, response.sharp_turns = skill.path.length, list(report.sharp_turns)
-        response.warnings = list(report.warnings)
+        response.warnings = [_with_field_names(warning) for warning in report.warnings]
         for name in ("max_error", "max_angle_error", "pause_time", "spread"):
             setattr(response, name, float(getattr(report, name)))
         return " ".join(
-            [f"Stored {request.skill}, from {', '.join(f.name for f in files)}: {skill.summary()}.", *report.warnings]
+            [f"Stored {request.skill}, from {', '.join(f.name for f in files)}: {skill.summary()}.", *response.warnings]
         )
 
     def _get(self, request: Any, response: Any) -> str:
