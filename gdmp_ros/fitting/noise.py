@@ -95,7 +95,7 @@ def _peak(count: int) -> float:
 
 
 def _smoothed(values: Array, noise: Noise) -> Array:
-    """The smoothest curve whose residuals look like that noise in every window (Davies and Meise, 2008).
+    """The smoothest curve whose residuals look like that noise in every window.
 
     It begins far too smooth, and gains weight wherever the residuals of a window add up to more than chance allows.
     So a straight stretch is averaged at length, and a corner keeps its place.
