@@ -219,6 +219,7 @@ def test_json_keeps_its_frame_and_its_gripper_in_any_encoding(save):
         ("[" * 100_000, "cannot be read as JSON"),
         (json.dumps({"left": RECORDS, "right": RECORDS}), "--array from: left, right"),
         (json.dumps([[1, 2, 3], [4, 5]]), "differ in length"),
+        (json.dumps([{"name": names, "position": SHUFFLED[0]} for names in (LISTED, LISTED[::-1])]), "record 2 lists"),
         (json.dumps({"note": "none"}), "no list of numbers"),
         (json.dumps(RECORDS).replace(repr(P[4, 1].item()), '"0,2 m"'), "'0,2 m' in row 5"),
         ((CASES.parent / "skill_1.json").read_text(), "is a skill, not a recording"),

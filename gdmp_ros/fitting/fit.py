@@ -16,7 +16,7 @@ from gdmp_ros.fitting.samples import Tolerance
 from gdmp_ros.fitting.spikes import without_spikes
 from gdmp_ros.fitting.tracing import Trace, sampling_of, trace
 from gdmp_ros.frames import BASE_FRAME, HAND_TOOL_POINT
-from gdmp_ros.geometry.cleaning import checked, clean, usable
+from gdmp_ros.geometry.cleaning import checked, usable
 from gdmp_ros.geometry.marks import Marks
 from gdmp_ros.geometry.path import RHO
 from gdmp_ros.geometry.recording import Recording
@@ -73,7 +73,7 @@ def fit(
             raise GdmpError("A basis count goes with the rbf basis only; the spline has none to tune.")
     asked = Tolerance(tolerance, angle_tolerance, rho)
     given = [recordings] if isinstance(recordings, Recording) else recordings
-    cleaned = [clean(r, max_step) if raw else _filtered(r, asked, delta, max_step) for r in given]
+    cleaned = [checked(usable(r), max_step) if raw else _filtered(r, asked, delta, max_step) for r in given]
     if not cleaned:
         raise RecordingError("There is no recording to fit; give at least one.")
     frames = sorted({r.frame for r in cleaned if r.frame} | ({frame} if frame else set()))

@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
@@ -29,7 +30,7 @@ def clean(recording: Recording, max_step: float | None = None) -> Recording:
     neighbours, so an evenly but coarsely sampled path passes. Cleaning the result again with the
     same `max_step` changes nothing.
     """
-    return checked(usable(recording), max_step)
+    return checked(usable(deepcopy(recording)), max_step)
 
 
 def usable(recording: Recording) -> Recording:

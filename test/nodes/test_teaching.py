@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from geometry_msgs.msg import PoseStamped
 from rclpy.serialization import deserialize_message, serialize_message
-from support import arc
+from support import CASES, arc
 
 import gdmp_ros as gdmp
 from gdmp_ros.formats.cdr import Packer, unpack
@@ -51,6 +51,15 @@ def test_a_file_is_fitted_with_the_options_that_it_needs(system, tmp_path):
     assert system.do(Fit, "fit", skill="file", recordings=files, units="cm", rate=100.0).length == pytest.approx(
         length, abs=0.002
     )
+
+
+def test_warnings_name_the_fields_that_read_angles_and_keep_a_spike(system):
+    def fitted(file, **fields):
+        return system.do(Fit, "fit", skill="case", recordings=[str(CASES / file)], overwrite=True, **fields)
+
+    kuka, spiked = "orientation-dropped/kuka_abc.csv", "noise-followed/spike_15mm.csv"
+    assert "the field angles" in fitted(kuka).warnings[0] and "no orientation" not in fitted(kuka, angles="ZYX").message
+    assert "the field raw" in fitted(spiked).warnings[0] and fitted(spiked, raw=True).sharp_turns
 
 
 @pytest.mark.parametrize("name", ["nothing", "", "../up"])

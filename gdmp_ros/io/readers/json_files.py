@@ -34,7 +34,7 @@ def is_json(path: Path) -> bool:
 
 def load_json(path: Path, choice: str | None) -> Table | dict[str, Array]:
     """Nested names are joined by dots. `choice` is `--array`, which may name one of several lists of records."""
-    require_size(path, size=_BYTES_IN_MEMORY * path.stat().st_size)
+    require_size(f"{path}, once parsed,", size=_BYTES_IN_MEMORY * path.stat().st_size)
     with decoding(path, "JSON"):
         document = _parsed(path.read_text(encoding_of(path), "replace"))
         if isinstance(document, dict) and document.get("format") == "gdmp_ros skill":
@@ -45,14 +45,23 @@ def load_json(path: Path, choice: str | None) -> Table | dict[str, Array]:
         arrays = {name or path.stem: value for name, value in found.items() if isinstance(value, np.ndarray)}
         if choice in tables or (len(tables) == 1 and not choice and _longest(arrays) <= len(*tables.values())):
             records = tables[choice or next(iter(tables))]
-            return replace(
-                _table(str(path), records, frame), joint_names=joints_among(dict(_contents("", records[0])) | found)
-            )
+            joints = _joints_of(records, str(path)) or joints_among(found)
+            return replace(_table(str(path), records, frame), joint_names=joints)
     if len(tables) > 1 and choice not in arrays:
         raise RecordingError(f"{path} holds several lists of records; choose with --array from: {listing(tables)}.")
     if not arrays:
         raise RecordingError(f"{path} holds no list of numbers or of records; save one entry for each sample.")
     return arrays
+
+
+def _joints_of(records: list[dict[str, Any]], source: str) -> tuple[str, ...]:
+    """The joints that each record lists, as a JointState does."""
+    if not (first := joints_among(dict(_contents("", records[0])))):
+        return ()
+    for row, record in enumerate(records, 1):
+        if joints_among(dict(_contents("", record))) not in (first, ()):
+            raise RecordingError(f"{source}: record {row} lists other joints than the first. Export one publisher's.")
+    return first
 
 
 def _longest(arrays: dict[str, Array]) -> int:
