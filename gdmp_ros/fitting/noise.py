@@ -8,14 +8,13 @@ from scipy.interpolate import BSpline
 from scipy.ndimage import find_objects, label, maximum_filter1d, uniform_filter1d
 
 from gdmp_ros.arrays import Array, norms
-from gdmp_ros.fitting.samples import Poses, Tolerance, chord_lengths, sampled_rows
+from gdmp_ros.fitting.samples import LEAST_SAMPLES, Poses, Tolerance, chord_lengths, sampled_rows
 from gdmp_ros.fitting.smoothing import WeightedSpline
 from gdmp_ros.geometry import rotations
 from gdmp_ros.geometry.path import DEGREE, uniform_knots
 from gdmp_ros.geometry.recording import Recording
 
 _HARMFUL = 0.7  # noise that peaks above this share of the tolerance leaves too little of it to smooth with
-_LEAST_SAMPLES = 30  # fewer are waypoints, whose corners would pass for noise
 _PROBES = 1000  # places at which the noise is measured; their median is then good to 3 %
 _ORDER = 6  # of the differences. A hand's motion all but vanishes from them, even at 10 samples a second
 _SLOWEST = 0.14  # no two samples further apart are compared, which keeps what is under 5 Hz out of the estimate [s]
@@ -54,7 +53,7 @@ def estimate_noise(values: Array, time: Array | None) -> Noise:
         clocks.append(np.append(0, np.cumsum(np.minimum(steps / np.median(steps), 4))))  # a pause counts as a short gap
     noise = finer = min((_at_stride(values, clock, 1) for clock in clocks), key=lambda one: one.loudest)
     # A sensor's filter, or resampling, makes neighbours alike. The whole of the noise then shows further apart.
-    longest = 0 if time is None else min(_SLOWEST / np.median(steps), len(values) / _LEAST_SAMPLES)
+    longest = 0 if time is None else min(_SLOWEST / np.median(steps), len(values) / LEAST_SAMPLES)
     while 2 * finer.stride <= longest:
         coarser = _at_stride(values, noise.clock, 2 * finer.stride)
         if _LEVEL[0] * finer.across < coarser.across < _LEVEL[1] * finer.across and coarser.across > 1.2 * noise.across:
@@ -152,8 +151,9 @@ def _one_way(points: Array) -> Array:
 
 def without_noise(recording: Recording, tolerance: Tolerance) -> Recording:
     """The same rows, smoothed and with a warning if the position or the orientation is noisy for that tolerance."""
-    rows = Poses.distinct(recording).rows
-    if len(rows) < _LEAST_SAMPLES:
+    poses = Poses.distinct(recording)
+    rows = poses.rows
+    if len(rows) < LEAST_SAMPLES:
         return recording
     distinct = rows if len(rows) < len(recording.position) else slice(None)
     time = None if recording.time is None else recording.time[distinct]
@@ -169,7 +169,7 @@ def without_noise(recording: Recording, tolerance: Tolerance) -> Recording:
             _calm_rests(smooth, noise.loudest)
             if name == "xyzw":
                 smooth /= norms(smooth)[:, None]
-            changed[name] = np.repeat(smooth, np.diff(rows, append=len(values)), axis=0)
+            changed[name] = poses.for_each_row(smooth)
             found.append(form.format(shown * (noise.across if noise.loudest < 2 * noise.across else noise.loudest)))
     if not found:
         return recording

@@ -13,6 +13,7 @@ from gdmp_ros.arrays import Array, chunks, norms
 from gdmp_ros.geometry.recording import Recording
 from gdmp_ros.geometry.sampling import at_rows, spatial_sample
 
+LEAST_SAMPLES = 30  # fewer are waypoints, each of which is meant: their corners would pass for noise or spikes
 _STRAY = 0.1  # share of the tolerance beyond which a pose is fitted itself, not through the samples
 _SAFE = 0.97  # of the tolerance; the rest is for the curve between two samples
 
@@ -66,6 +67,10 @@ class Poses:
         first = np.clip(places.astype(int), 0, len(self) - 2)
         share = (places - first)[:, None]
         return self[first] * (1 - share) + self[first + 1] * share
+
+    def for_each_row(self, values: Array) -> Array:
+        """From a value for each of these poses to one for each row of the recording."""
+        return np.repeat(values, np.diff(self.rows, append=len(self.position)), axis=0)
 
     def number_of(self, rows: Array) -> Array:
         """Of the pose that stands for each of these rows of the recording."""

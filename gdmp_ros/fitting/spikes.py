@@ -3,11 +3,10 @@
 import numpy as np
 
 from gdmp_ros.arrays import Array, chunks, norms
-from gdmp_ros.fitting.samples import Poses, Tolerance
+from gdmp_ros.fitting.samples import LEAST_SAMPLES, Poses, Tolerance
 from gdmp_ros.geometry.cleaning import JUMP, without_rows
 from gdmp_ros.geometry.recording import Recording
 
-_LEAST_SAMPLES = 30  # fewer are waypoints, each of which is meant
 _LONGEST = 3  # samples in a row that still are one spike
 _LEAP = 0.7  # a spike comes and goes by this share of its height in one step. The tip of a reversal is led up to
 _LONE = 5.0  # times what is usual, around it and in all. Gaussian noise all but never passes that
@@ -16,8 +15,9 @@ _AROUND = 12  # samples on either side
 
 def without_spikes(recording: Recording, tolerance: Tolerance) -> Recording:
     """A spike that is within the tolerance does no harm, and stays."""
-    rows = Poses.distinct(recording).rows
-    if len(rows) < _LEAST_SAMPLES:
+    poses = Poses.distinct(recording)
+    rows = poses.rows
+    if len(rows) < LEAST_SAMPLES:
         return recording
     spikes = np.zeros(len(rows), dtype=bool)
     # Quaternions are half their angle apart.
@@ -34,8 +34,7 @@ def without_spikes(recording: Recording, tolerance: Tolerance) -> Recording:
             )
     if not spikes.any():
         return recording
-    faulty = np.repeat(spikes, np.diff(rows, append=len(recording.position)))
-    return without_rows(recording, faulty, "a lone spike", " --raw keeps them.")
+    return without_rows(recording, poses.for_each_row(spikes), "a lone spike", " --raw keeps them.")
 
 
 def _off_chord(points: Array, before: Array, after: Array) -> Array:

@@ -126,7 +126,7 @@ def trace(
             raise RecordingError(f"{strays}, which is noisier than the tolerance. Raise it, or use --delta auto.")
         warnings = (f"{strays}, beyond the tolerance, as a coarse delta, rho 0 or the rbf basis allow.",)
     u[[0, -1]] = 0, 1
-    parameters = np.repeat(np.maximum.accumulate(u, out=u), np.diff(poses.rows, append=len(recording.position)))
+    parameters = poses.for_each_row(np.maximum.accumulate(u, out=u))
     return Trace(path, parameters, delta, error, angle_error, warnings, tuple(at_stops.tolist()))
 
 

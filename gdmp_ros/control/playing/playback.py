@@ -60,7 +60,7 @@ class Playback:
         first, second = self._filtered
         first += _SMOOTHING * (governor.rate - first)
         self._filtered = first, second + _SMOOTHING * (first - second)
-        self._friction_share += _SMOOTHING * (self._moving() - self._friction_share)  # a crawl stops within 20 ms
+        self._friction_share += _SMOOTHING * (self._moving() - self._friction_share)  # a crawl stops within 35 ms
         self._read()
 
     def place_of(self, pose: Vector) -> float:
