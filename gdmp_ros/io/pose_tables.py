@@ -97,8 +97,8 @@ def _from_angles(
         return quaternions_of(table, angles, rows, kind)
     if kind:
         raise RecordingError(
-            f"{table.source} has no three columns that are known as angles; give them the roles rx, ry and rz in "
-            f"--columns, or leave out --angles. {describe_columns(table)}"
+            f"{table.source} has no three columns that are known as angles; give them the roles angle1, angle2 and "
+            f"angle3 in --columns, in the order of the turns, or leave out --angles. {describe_columns(table)}"
         )
     if _has_other_orientation(table, vectors) and not (angles and angles.named):
         return None, [f"{table.source}: its orientation is ignored; to use it, give it as qx,qy,qz,qw."]
