@@ -1,9 +1,7 @@
 """What the generator does in each of its states. `step` is the whole of one tick, and never raises."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +11,7 @@ from gdmp_ros.control.guiding.guidance import Guidance
 from gdmp_ros.control.measured import RECENT, Measured
 from gdmp_ros.control.playing.playback import Playback
 from gdmp_ros.control.playing.trim import Trim
-from gdmp_ros.control.poses import NO_OFFSET, Vector, displaced, distance, offset_between, separation
+from gdmp_ros.control.poses import NO_OFFSET, Vector, clip, displaced, distance, offset_between, separation
 from gdmp_ros.control.program import Program
 from gdmp_ros.control.settings import DT, ControllerSettings, ControlSettings, GuideSettings
 from gdmp_ros.control.states import BRAKING, MODES, MOVING, TRANSITIONS, Event, Mode, State
@@ -40,7 +38,8 @@ _OSCILLATION = "Damping an oscillation. Raise guide.mass or guide.damping; see g
 _NO_WRENCH = "No wrench is arriving, so no force can stop this motion."
 
 
-class Target(NamedTuple):
+@dataclass(slots=True)
+class Target:
     pose: Vector
     intended: Vector
 
@@ -55,7 +54,8 @@ class Outcome:
     touched: bool = False  # it ended at the contact that it was waiting for
 
 
-class GuidedInput(NamedTuple):
+@dataclass(slots=True)
+class GuidedInput:
     """The arguments of a guided step: from them a run can be reproduced."""
 
     load: Vector
@@ -335,7 +335,7 @@ class Machine:
     def _play(self) -> Target:
         motion, play = self.motion, self.settings.play
         assert isinstance(motion, Playback)
-        keeping_up = min(max(2 - self._lag() / play.wait_error, 0.0), 1.0)
+        keeping_up = clip(2.0 - self._lag() / play.wait_error, 0.0, 1.0)
         self._counted = self._counted + 1 if keeping_up < _WAITING and not self._paused else 0
         motion.step(0.0 if self._paused or self.held else self.speed * keeping_up)
         target = self._emit(motion.target, motion.intended)
@@ -526,8 +526,8 @@ class Machine:
         return self._emit(displaced(self.motion.target, offset), displaced(self.motion.intended, offset))
 
     def _step_trim(self) -> Target:
-        measured, force = self.arm.pose if self.arm.age <= RECENT else None, math.hypot(*self.wrench.load[:3])
-        return self._emit(self._trim.step(self.intended, measured, force), self.intended)
+        measured = self.arm.pose if self.arm.age <= RECENT else None
+        return self._emit(self._trim.step(self.intended, measured, self.wrench.force), self.intended)
 
     def _step_guidance(self, motion: Guidance, load: Vector, speed: float) -> Target:
         if motion.reads_behind and self.arm.pose is not None:
@@ -543,7 +543,7 @@ class Machine:
     def _emit(self, pose: Vector, intended: Vector) -> Target:
         """Keep the quaternion on one side, for controllers that filter its components."""
         last = self._last or pose
-        if last[3] * pose[3] + last[4] * pose[4] + last[5] * pose[5] + last[6] * pose[6] < 0:
+        if last[3] * pose[3] + last[4] * pose[4] + last[5] * pose[5] + last[6] * pose[6] < 0.0:
             pose = (*pose[:3], -pose[3], -pose[4], -pose[5], -pose[6])
         self._last, self.intended = pose, intended
         return Target(pose, intended)
@@ -556,7 +556,8 @@ class Machine:
         return Guidance(program.rail, program.s, self.guide_settings(program), self.controller)
 
     def _lag(self) -> float:
-        return max(self.error, RHO * self.angle_error)
+        turn = RHO * self.angle_error
+        return turn if turn > self.error else self.error
 
     def _within_tolerance(self, error: float, angle: float) -> bool:
         return error <= self.settings.play.goal_tolerance and angle <= self.settings.play.goal_angle_tolerance

@@ -31,7 +31,7 @@ class Measured:
         """Take a pose. One that is not finite, or has no unit quaternion, is ignored."""
         x, y, z, a, b, c, w = pose
         norm = math.hypot(a, b, c, w)
-        if abs(norm - 1) < 0.01 and math.hypot(x, y, z) < 100:
+        if abs(norm - 1.0) < 0.01 and math.hypot(x, y, z) < 100.0:
             self.pose, self.age = (x, y, z, a / norm, b / norm, c / norm, w / norm), 0.0
             self._poses.append((self.ticks, self.pose))
 

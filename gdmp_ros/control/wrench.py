@@ -22,8 +22,8 @@ def _turned(xyzw: Vector, wrench: Vector) -> tuple[float, ...]:
 class WrenchInput:
     """Call `measure` for each reading and `step` each tick.
 
-    `load` is then tared and filtered, and `effective` is what is left of it beyond the dead band. The
-    bias is kept in the sensor's axes, since it turns with the sensor.
+    `load` is then tared and filtered, `force` is the size of its force, and `effective` is what is left of it beyond
+    the dead band. The bias is kept in the sensor's axes, since it turns with the sensor.
     """
 
     def __init__(self, settings: WrenchSettings) -> None:
@@ -37,7 +37,7 @@ class WrenchInput:
         self.bias: Vector = NO_LOAD
         self.load: Vector = NO_LOAD
         self.effective: Vector = NO_LOAD
-        self.age = math.inf
+        self.force, self.age = 0.0, math.inf
         self.dropped = 0
         self._overloaded = False
 
@@ -57,9 +57,9 @@ class WrenchInput:
             if not settings.zero_is_missing:
                 self.age = 0.0
             return
-        tool = pose[3:7]
-        reading: Vector = raw if settings.sign > 0 else [-value for value in raw]
+        reading: Vector = raw if settings.sign > 0.0 else [-value for value in raw]
         if settings.frame != "base":
+            tool = pose[3:7]
             self._axes = tool if settings.frame == "tool" else compose(tool, settings.sensor_xyzw)
         if settings.reference != "tool" or settings.tool_mass:
             reading = self._at_tool(reading, pose)
@@ -94,9 +94,10 @@ class WrenchInput:
         a, b, c = a + k * (fx - a), b + k * (fy - b), c + k * (fz - c)
         d, e, f = d + k * (tx - d), e + k * (ty - e), f + k * (tz - f)
         self.load = a, b, c, d, e, f
-        force, torque = math.hypot(a, b, c), math.hypot(d, e, f)
-        k = 1 - settings.dead_band / force if force > settings.dead_band else 0.0
-        n = 1 - settings.torque_dead_band / torque if torque > settings.torque_dead_band else 0.0
+        self.force = force = math.hypot(a, b, c)
+        torque = math.hypot(d, e, f)
+        k = 1.0 - settings.dead_band / force if force > settings.dead_band else 0.0
+        n = 1.0 - settings.torque_dead_band / torque if torque > settings.torque_dead_band else 0.0
         self.effective = k * a, k * b, k * c, n * d, n * e, n * f
         if at_rest and reading is not None and not (k or n):
             drifted = [bias + self._drift * value for bias, value in zip(self.bias, tared, strict=True)]
@@ -105,7 +106,7 @@ class WrenchInput:
 
     def fault(self, max_force: float) -> str:
         """Why guidance must brake, or nothing. After too large a force, it has to fall to half the limit."""
-        self._overloaded = math.hypot(*self.load[:3]) > (max_force / 2 if self._overloaded else max_force)
+        self._overloaded = self.force > (max_force / 2 if self._overloaded else max_force)
         if self.stale:
             return "Braked: the wrench is silent, not finite or missing. Check the sensor."
         return "Braked: the force is over guide.max_force. Ease off to go on." if self._overloaded else ""
@@ -123,5 +124,5 @@ class WrenchInput:
                 f"A bias of {force:.1f} N and {torque:.2f} Nm is implausible (wrench.tare_limit is {limit:g} N). "
                 "Let go of the arm, and check the tool's weight."
             )
-        self.bias, self.load, self.effective = mean, NO_LOAD, NO_LOAD
+        self.bias, self.load, self.effective, self.force = mean, NO_LOAD, NO_LOAD, 0.0
         return f"Tared a bias of {math.hypot(*mean[:3]):.2f} N and {torque:.3f} Nm."

@@ -11,7 +11,7 @@ from gdmp_ros.control.guiding.oscillation import OscillationDetector
 from gdmp_ros.control.guiding.phase import GuidedPhase
 from gdmp_ros.control.guiding.rebound import TICKS, ReboundObserver
 from gdmp_ros.control.guiding.transformation import Transformation
-from gdmp_ros.control.poses import NO_OFFSET, Vector, displaced, shaped
+from gdmp_ros.control.poses import NO_OFFSET, Vector, clip, displaced, shaped
 from gdmp_ros.control.program import CUBIC, FRICTION_SPEEDS, Bounds, Rail, RailColumns
 from gdmp_ros.control.settings import DT, ControllerSettings, GuideSettings
 from gdmp_ros.geometry.path import ease
@@ -105,7 +105,7 @@ class Guidance:
     @property
     def joints(self) -> list[float]:
         x = self._x
-        return [a + x * (b + x * (c + x * d)) for a, b, c, d in self._polynomials[RailColumns.JOINTS]]
+        return [a + x * (b + x * (c + x * d)) for a, b, c, d in self._polynomials[RailColumns.JOINTS].tolist()]
 
     posture = joints  # it is not shaped
 
@@ -117,8 +117,8 @@ class Guidance:
     @property
     def joint_tangent(self) -> list[float]:
         """q′, likewise."""
-        x = self._x
-        return [(b + x * (2 * c + 3 * x * d)) / self._width for _, b, c, d in self._polynomials[RailColumns.JOINTS]]
+        x, polynomials = self._x, self._polynomials[RailColumns.JOINTS].tolist()
+        return [(b + x * (2.0 * c + 3.0 * x * d)) / self._width for _, b, c, d in polynomials]
 
     @property
     def reads_behind(self) -> bool:
@@ -156,7 +156,7 @@ class Guidance:
         work = self.force * phase.step(self.force, added, forward, backward, self._here)
         work += self._system.step(load)
         self.work, self.power = self.work + work, work / DT
-        self.s, self.v = min(max(phase.s, 0.0), self.rail.length), phase.v
+        self.s, self.v = clip(phase.s, 0.0, self.rail.length), phase.v
         self._ticks += 1
         if self.detector is not None:
             self._detect_oscillation(self.detector, behind)
@@ -172,17 +172,17 @@ class Guidance:
         forward = here.forward_speed + x * (beyond.forward_speed - here.forward_speed)
         backward = here.backward_speed + x * (beyond.backward_speed - here.backward_speed)
         cruise = here.cruise_speed * speed
-        return max(min(forward, cruise), 0.0), max(min(backward, cruise), 0.0)
+        return clip(forward, 0.0, cruise), clip(backward, 0.0, cruise)
 
     def _tangent(self) -> Vector:
         """The move and the turn per cell. Taken at the middle of the coming step, it makes F_τ·Δs the real work."""
         mid = self._x + 0.5 * self.v * DT / self._width
-        px, py, pz, dx, dy, dz, dw = [b + mid * (2 * c + 3 * mid * d) for _, b, c, d in self._pose_polynomials]
+        px, py, pz, dx, dy, dz, dw = [b + mid * (2.0 * c + 3.0 * mid * d) for _, b, c, d in self._pose_polynomials]
         _, _, _, qx, qy, qz, qw = self._on_rail
         # ω = 2·q′·q*
-        rx = 2 * (dx * qw - dw * qx - dy * qz + dz * qy)
-        ry = 2 * (dy * qw - dw * qy - dz * qx + dx * qz)
-        rz = 2 * (dz * qw - dw * qz - dx * qy + dy * qx)
+        rx = 2.0 * (dx * qw - dw * qx - dy * qz + dz * qy)
+        ry = 2.0 * (dy * qw - dw * qy - dz * qx + dx * qz)
+        rz = 2.0 * (dz * qw - dw * qz - dx * qy + dy * qx)
         return px, py, pz, rx, ry, rz
 
     def _detect_oscillation(self, detector: OscillationDetector, behind: float) -> None:
@@ -227,16 +227,18 @@ class Guidance:
 
     def _locate(self) -> None:
         place = self._phase.s / self._width
-        cell = min(max(int(place), 0), self._cells - 1)
-        if cell != self._cell:
-            points, bounds = self._tables(cell)
-            self._cell, self._polynomials = cell, (CUBIC @ points).T.tolist()
-            self._pose_polynomials = self._polynomials[RailColumns.POSE]
-            self._here, self._next = map(Bounds._make, bounds.tolist())
-            self._holding = self._holding_in(cell)
-        x = self._x = place - cell
+        if int(place) != self._cell and (cell := min(max(int(place), 0), self._cells - 1)) != self._cell:
+            self._enter(cell)
+        x = self._x = place - self._cell
         self._on_rail = [a + x * (b + x * (c + x * d)) for a, b, c, d in self._pose_polynomials]
         self.target = self.intended = displaced(self._on_rail, self._system.error)
+
+    def _enter(self, cell: int) -> None:
+        points, bounds = self._tables(cell)
+        self._cell, self._polynomials = cell, CUBIC.dot(points).T
+        self._pose_polynomials = self._polynomials[RailColumns.POSE].tolist()
+        self._here, self._next = map(Bounds._make, bounds.tolist())
+        self._holding = self._holding_in(cell)
 
     def _holding_in(self, cell: int) -> list[float]:
         holding, other = self.rail.holding, None if self.revision is None else self.revision.holding

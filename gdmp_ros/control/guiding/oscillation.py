@@ -73,7 +73,7 @@ class OscillationDetector:
     def step(self, speed: float) -> None:
         self._time += DT
         beyond = self._direction * (speed - self._extreme)
-        if beyond > 0:
+        if beyond > 0.0:
             self._extreme = speed
         elif beyond < -_SWING and beyond < -_RETREAT * abs(self._extreme - self._peak):
             self._end_swing()

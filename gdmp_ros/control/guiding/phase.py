@@ -3,6 +3,7 @@
 import bisect
 import math
 
+from gdmp_ros.control.poses import clip
 from gdmp_ros.control.program import Bounds, Rail
 from gdmp_ros.control.settings import DT
 
@@ -16,7 +17,7 @@ _RESERVE_SHARE, _LOAN = 0.4, 0.0005
 _ROUGHNESS_MEMORY = 0.999  # the largest step of the force is remembered for about a second
 # A force's step is followed late by the ticks that the jerk limit takes. So many cost nothing, and so many are the
 # most that count. With these, the tests' random forces take out at most 1 mJ more than they put in.
-_FREE_TICKS, _MOST_TICKS = 1.3, 15
+_FREE_TICKS, _MOST_TICKS = 1.3, 15.0
 _LEAST_ACCELERATION = 0.1  # of that at rest is left at any speed, or an arm that is too fast could not brake
 
 
@@ -57,14 +58,17 @@ class GuidedPhase:
         elif self._latch_way < 0:
             forward = 0.0
         # All of the following is in the direction of travel.
-        way = 1.0 if v > 0 or (v == 0 and force >= 0) else -1.0
-        ahead, behind = (forward, backward) if way > 0 else (backward, forward)
+        if v > 0.0 or (v == 0.0 and force >= 0.0):
+            way, ahead, behind = 1.0, forward, backward
+        else:
+            way, ahead, behind = -1.0, backward, forward
         speed, along, last = way * v, way * force, way * self._acceleration
 
         a = _free_law(speed, along, m, self.damping + added_damping, bounds.jerk)
-        a = self._braked(a, speed, min(ahead, self._passive_speed(force, bounds)), last, bounds)
-        if speed:  # m·a ≤ F, or the phase would gain more energy than the hand gives
-            a = min(a, along / m)
+        passive = self._passive_speed(force, bounds)
+        a = self._braked(a, speed, passive if passive < ahead else ahead, last, bounds)
+        if speed and a > along / m:  # the phase would gain more energy than the hand gives
+            a = along / m
         a = _without_rolling_back(a, speed + behind, bounds.cartesian_jerk)
         a = _within_cartesian_limits(a, speed, last, bounds)
 
@@ -74,7 +78,7 @@ class GuidedPhase:
             self.v = 0.0
         moved = 0.5 * (v + self.v) * DT
         self.s += moved
-        self.reserve = min(max(self.reserve + (force - m * way * a) * moved, -0.001), _MAX_RESERVE)
+        self.reserve = clip(self.reserve + (force - m * way * a) * moved, -0.001, _MAX_RESERVE)
         if self._tips:
             self._pass_tips()
         return moved
@@ -83,25 +87,26 @@ class GuidedPhase:
         """Where the limits keep the phase from slowing as fast as a hand may demand, the hand takes out more than
         was stored. This is the speed up to which the reserve covers that.
         """
-        self._roughness = max(self._roughness * _ROUGHNESS_MEMORY, min(abs(force - self._force), 2 * PASSIVE_FORCE))
-        self._force = force
-        m, spare, speed = self.mass, _RESERVE_SHARE * (max(self.reserve, 0.0) + _LOAN), math.inf
+        roughness = clip(abs(force - self._force), self._roughness * _ROUGHNESS_MEMORY, 2.0 * PASSIVE_FORCE)
+        self._force, self._roughness = force, roughness
+        m, speed = self.mass, math.inf
+        spare = _RESERVE_SHARE * (self.reserve + _LOAN if self.reserve > 0.0 else _LOAN)
         # Under the acceleration limit the phase slows as a heavier one would, and gives out ½·(that mass − m)·v² more.
-        heavier = bounds.least_passive_mass * min(m / _PASSIVE_MASS, 1.0)
+        heavier = bounds.least_passive_mass * (m / _PASSIVE_MASS if m < _PASSIVE_MASS else 1.0)
         if heavier > m:
-            speed = math.sqrt(2 * spare / (heavier - m))
+            speed = math.sqrt(2.0 * spare / (heavier - m))
         # Under the jerk limit it follows a step ΔF late, and gives out ½·ΔF·v times that delay.
-        late = self._roughness / (m * bounds.cartesian_jerk * DT) - _FREE_TICKS
-        if late > 0:
-            speed = min(speed, spare / (0.5 * self._roughness * min(late, _MOST_TICKS) * DT))
+        late = roughness / (m * bounds.cartesian_jerk * DT) - _FREE_TICKS
+        if late > 0.0:
+            speed = min(speed, spare / (0.5 * roughness * min(late, _MOST_TICKS) * DT))
         return speed
 
     def _braked(self, a: float, speed: float, ceiling: float, last: float, bounds: Bounds) -> float:
         """Near the `ceiling` with the rail's time constant, within all limits on acceleration and jerk."""
-        most, change = bounds.acceleration, bounds.jerk * DT
-        most = max(most - bounds.acceleration_loss * speed * speed, _LEAST_ACCELERATION * most)
-        a = max(min(a, (ceiling - speed) / self._response, most), -most)
-        return min(max(a, last - change), last + change)
+        at_rest, change = bounds.acceleration, bounds.jerk * DT
+        most = clip(at_rest - bounds.acceleration_loss * speed * speed, _LEAST_ACCELERATION * at_rest, math.inf)
+        nearing = (ceiling - speed) / self._response
+        return clip(clip(nearing if nearing < a else a, -most, most), last - change, last + change)
 
     def _pass_tips(self) -> None:
         """A push into a reversal would rock the phase about its tip, and a pull would then lead back the way
@@ -126,11 +131,11 @@ def _free_law(speed: float, force: float, mass: float, damping: float, jerk: flo
 
 def _without_rolling_back(a: float, room: float, jerk: float) -> float:
     """The speed may fall by `room`: not further in one tick, and not so fast that the jerk limit would overshoot."""
-    return max(a, -room / DT, -math.sqrt(jerk * room))
+    return a if a > 0.0 else max(a, -room / DT, -math.sqrt(jerk * room))
 
 
 def _within_cartesian_limits(a: float, speed: float, last: float, bounds: Bounds) -> float:
     most, change = bounds.cartesian_acceleration, bounds.cartesian_jerk * DT
     if most * speed > bounds.speed_times_acceleration:
         most = bounds.speed_times_acceleration / speed
-    return min(max(min(max(a, -most), most), last - change), last + change)
+    return clip(clip(a, -most, most), last - change, last + change)

@@ -28,10 +28,10 @@ class Blockage:
 
     def check(self, tick: int, intended: Vector, measured: Vector, allowed: float, impact: float) -> bool:
         """Call it with each new pose. An error up to `allowed` is no sign of anything; one over `impact` is [m]."""
-        if math.dist(intended[:3], measured[:3]) <= allowed:
+        error = intended[0] - measured[0], intended[1] - measured[1], intended[2] - measured[2]
+        if math.hypot(*error) <= allowed:
             self._since = None
             return False
-        error = [intended[axis] - measured[axis] for axis in range(3)]
         if self._since is not None:
             began, place, way = self._since
             headway = sum((measured[axis] - place[axis]) * way[axis] for axis in range(3))

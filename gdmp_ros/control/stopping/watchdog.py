@@ -44,7 +44,7 @@ class Watchdog:
 
         Where the `friction` in the wrench alone comes near `max_force`, the limit lies a little above that.
         """
-        if math.hypot(*self._wrench.load[:3]) > max(max_force, friction + _BEYOND_FRICTION * max_force):
+        if self._wrench.force > max(max_force, friction + _BEYOND_FRICTION * max_force):
             reason = f"A force of over {max_force:g} N (play.max_force) stopped it. Clear the way, or tare."
             self.abort("arm", reason, give_way=True)
         elif not self._wrench.stale:
@@ -61,7 +61,8 @@ class Watchdog:
         elif controller.stiffness and arm.pose is not None:
             # The controller's spring may pull with the force limit beyond what the wrench shows, or could show
             # without tripping. That leaves room for friction, inertia and a wrong payload.
-            allowed = (max_force + max(math.hypot(*self._wrench.load[:3]), max_force)) / controller.stiffness
+            force = self._wrench.force
+            allowed = (max_force + (force if force > max_force else max_force)) / controller.stiffness
             # With no wrench to tell of an impact, a shaped target that the arm has lost tells of it.
             impact = settings.play.wait_error if self._wrench.stale and controller.max_offset else math.inf
             if self._blockage.check(arm.ticks, intended, arm.pose, allowed, impact):
