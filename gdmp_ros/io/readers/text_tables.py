@@ -13,7 +13,7 @@ import numpy as np
 from gdmp_ros.arrays import Array
 from gdmp_ros.errors import RecordingError
 from gdmp_ros.io.column_names import listed_joints, parse_name
-from gdmp_ros.io.readers.array_tables import by_rows
+from gdmp_ros.io.readers.array_shapes import by_rows
 from gdmp_ros.io.readers.text_layout import (
     STATES,
     TextLayout,
