@@ -35,9 +35,10 @@ class Switcher:
         self.floating = False
 
     def start_teaching(self) -> None:
-        if readiness.revive_state_broadcaster(self._manager, self._manager.controllers()):
-            self._generator.wait(readiness.FIRST_STATE)
         teaching, controllers = self._teaching, self._manager.controllers()
+        if readiness.revive_state_broadcaster(self._manager, controllers):
+            self._generator.wait(readiness.FIRST_STATE)
+            controllers = self._manager.controllers()
         readiness.check_gravity_controller(self._manager, controllers, teaching)
         gravity = readiness.loaded(controllers, teaching.gravity_controller, teaching)
         if not gravity.active:
