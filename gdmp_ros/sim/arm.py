@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 from functools import partial
-from operator import gt
+from operator import add, gt
 from typing import Any
 
 import mujoco
@@ -27,14 +27,16 @@ NO_WRENCH = np.zeros(6)
 _SINGULAR = 1e-4 * np.eye(6)  # added to J·Jᵀ, so that a wrench stays finite at a singularity
 
 
-def solve_symmetric(matrix: Array, vector: Array) -> Array:
-    """For a positive definite matrix. At this size numpy's own solver spends most of its time on checks."""
-    return dposv(matrix, vector)[1]
+def least_squares_wrench(jacobian: Array, torque: Array, regularisation: Array) -> Array:
+    """(J·Jᵀ + R)⁻¹·J·τ. At this size numpy's own solver spends most of its time on checks."""
+    return dposv(jacobian.dot(jacobian.T) + regularisation, jacobian.dot(torque))[1]
 
 
-def within(bound: float, values: Array) -> Array:
-    """Each value clipped to ±bound. Mostly none is over it, which is quicker to see than to clip."""
-    return values if math.hypot(*values.tolist()) <= bound else values.clip(-bound, bound)
+def towards(last: Array, wanted: Array, most: float) -> Array:
+    """No value changes by more than `most`. Mostly none would, which is quicker to see than to clip."""
+    if math.dist(last.tolist(), wanted.tolist()) <= most:
+        return wanted
+    return last + (wanted - last).clip(-most, most)
 
 
 def _require_outside(data: Any) -> None:
@@ -57,7 +59,7 @@ class Arm:
         self._model, self.world = self._build(world), world
         self._data, self._tool = mujoco.MjData(self._model), self._model.body("tool").id
         self._weight = np.array([0, 0, -GRAVITY * mock.hidden_payload, 0, 0, 0])
-        self._lag_share = -math.expm1(-DT / joints.torque_lag) if joints.torque_lag else 1.0
+        self._lag_share = np.full(self._count, -math.expm1(-DT / joints.torque_lag) if joints.torque_lag else 1.0)
         self._most_torque = list(TORQUE) if self._count == len(TORQUE) else [max(TORQUE)] * self._count
         self._fingers = slice(self._count, self._count + (0 if robot.hand is None else 2))
         self._data.qpos[self._fingers] = self._data.ctrl[:] = FINGER_TRAVEL
@@ -126,9 +128,9 @@ class Arm:
     def move(self, command: Array, load: Vector | Array) -> None:
         """Advance one tick under a commanded torque, and `load`: the wrench on the tool, in base axes."""
         model, data, joints, count = self._model, self._data, self._joints, self._count
-        gravity = data.qfrc_gravcomp[:count]
-        self.torque = self.torque + within(TORQUE_RATE * DT, command - self.torque)
-        if any(map(gt, map(abs, (self.torque + gravity).tolist()), self._most_torque)):
+        self.torque = towards(self.torque, command, TORQUE_RATE * DT)
+        if any(map(gt, map(abs, map(add, self.torque.tolist(), data.qfrc_gravcomp.tolist())), self._most_torque)):
+            gravity = data.qfrc_gravcomp[:count]
             self.torque = (self.torque + gravity).clip(np.negative(self._most_torque), self._most_torque) - gravity
         applied = self._delivered = self._delivered + self._lag_share * (self.torque - self._delivered)
         if not joints.sticks:
@@ -159,8 +161,7 @@ class Arm:
             self.place(self.q)
 
     def _as_wrench(self, torque: Array) -> Array:
-        jacobian = self.jacobian
-        return solve_symmetric(jacobian.dot(jacobian.T) + _SINGULAR, jacobian.dot(torque))
+        return least_squares_wrench(self.jacobian, torque, _SINGULAR)
 
     def _measure(self) -> None:
         """The first half of MuJoCo's step: all that follows from the positions and speeds."""

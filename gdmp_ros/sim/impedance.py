@@ -3,16 +3,15 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from operator import lt
 
 import numpy as np
 import pinocchio as pin
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.poses import Vector, offset_between, rotate
-from gdmp_ros.sim.arm import Arm, solve_symmetric, within
+from gdmp_ros.sim.arm import Arm, least_squares_wrench, towards
 from gdmp_ros.sim.joints import fitted_friction
-
-_IDENTITY = np.eye(6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,13 +55,29 @@ class Impedance:
     """`target` and `posture` are those in force, or those that activation would bring back."""
 
     def __init__(self, law: Law, arm: Arm) -> None:
-        self.law, self.active = law, False
+        self._robot, self.active = arm.robot, False
+        self.law = law
         self.target: Vector = arm.pose
         self.posture = arm.q
-        self._robot, self._q, self._dq, self._posture = arm.robot, arm.q, arm.dq, arm.q
-        self._filtered = self._believed()[0].copy()
+        self._inputs = np.concatenate((arm.q, arm.dq, arm.q))  # q, q̇ and q_d after their filters
+        self._filtered = self._believed(arm.q)[0].copy()
         self._torque = np.zeros_like(arm.q)
         self._target_waits = self._posture_waits = False
+
+    @property
+    def law(self) -> Law:
+        return self._law
+
+    @law.setter
+    def law(self, law: Law) -> None:
+        """A call of numpy costs more than its work on seven numbers, so `update` has its terms put together here."""
+        robot, identity = self._robot, np.eye(len(self._robot.home))
+        stiffness, damping = law.posture_stiffness * identity, law.posture_damping * identity
+        shares = np.repeat([law.joint_share, law.speed_share, law.posture_share], len(identity))
+        self._law, self._shares = law, shares if shares.min() < 1 else None
+        self._posture_gains = np.hstack([-stiffness, -damping, stiffness])
+        self._regularisation = law.regularisation * np.eye(6)
+        self._free_range = (robot.lower + law.stop_margin).tolist(), (robot.upper - law.stop_margin).tolist()
 
     def take_target(self, pose: Vector) -> None:
         self.target, self._target_waits = pose, not self.active
@@ -77,8 +92,8 @@ class Impedance:
         self._torque = np.zeros_like(self._torque)
 
     def activate(self, arm: Arm) -> None:
-        self._q, self._dq, self._posture = arm.q, arm.dq, arm.q
-        self.active, self._filtered = True, self._believed()[0].copy()
+        self._inputs = np.concatenate((arm.q, arm.dq, arm.q))
+        self.active, self._filtered = True, self._believed(arm.q)[0].copy()
         if not (self.law.keeps_target and self._target_waits):
             self.target = pin.SE3ToXYZQUAT(self._filtered).tolist()
         if not (self.law.keeps_target and self._posture_waits):
@@ -89,10 +104,12 @@ class Impedance:
 
     def update(self, arm: Arm) -> Array:
         """This tick's torque."""
-        law, robot = self.law, self._robot
-        self._q, self._dq = _filtered(self._q, arm.q, law.joint_share), _filtered(self._dq, arm.dq, law.speed_share)
-        self._posture = _filtered(self._posture, self.posture, law.posture_share)
-        q, dq, (placement, jacobian) = self._q, self._dq, self._believed()
+        law, q, dq = self._law, arm.q, arm.dq
+        inputs = np.concatenate((q, dq, self.posture))
+        if self._shares is not None:
+            inputs = self._inputs + self._shares * (inputs - self._inputs)
+            q, dq = inputs[: len(q)], inputs[len(q) : 2 * len(q)]
+        self._inputs, (placement, jacobian) = inputs, self._believed(q)
         torque = self._task_force(placement, jacobian.dot(dq)).dot(jacobian) + self._posture_torque(jacobian)
         if law.joint_damping:
             torque -= law.joint_damping * dq
@@ -100,24 +117,29 @@ class Impedance:
             torque += arm.coriolis
         if law.cancels_friction:
             torque += fitted_friction(dq)
-        if law.stop_torque and min(robot.room(q).tolist()) < law.stop_margin:
-            low, high = ((1 - room / law.stop_margin).clip(0, 1) for room in (q - robot.lower, robot.upper - q))
+        if law.stop_torque and self._near_a_stop(q.tolist()):
+            rooms = q - self._robot.lower, self._robot.upper - q
+            low, high = ((1 - room / law.stop_margin).clip(0, 1) for room in rooms)
             torque += law.stop_torque * (low - high)
         if law.max_change is not math.inf:
-            torque = self._torque + within(law.max_change, torque - self._torque)
-        self._torque = _filtered(self._torque, torque, law.torque_share)
+            torque = towards(self._torque, torque, law.max_change)
+        self._torque = torque if law.torque_share == 1 else self._torque + law.torque_share * (torque - self._torque)
         return self._torque
 
-    def _believed(self) -> tuple[pin.SE3, Array]:
+    def _near_a_stop(self, q: Vector) -> bool:
+        low, high = self._free_range
+        return any(map(lt, q, low)) or any(map(lt, high, q))
+
+    def _believed(self, q: Array) -> tuple[pin.SE3, Array]:
         """The tool's placement and Jacobian by the controller's own kinematics."""
-        robot, q = self._robot, self._q
-        if self.law.wraps_joints and np.abs(q).max() > math.pi:
+        robot = self._robot
+        if self._law.wraps_joints and max(map(abs, q.tolist())) > math.pi:
             q = ((q + math.pi) % math.tau - math.pi).clip(robot.lower, robot.upper)
         return robot.frame(q)
 
     def _task_force(self, placement: pin.SE3, twist: Array) -> Array:
         """On plain floats, since numpy takes longer to be called than to work on six numbers."""
-        law, pose, wanted = self.law, pin.SE3ToXYZQUATtuple(placement), self.target
+        law, pose, wanted = self._law, pin.SE3ToXYZQUATtuple(placement), self.target
         if law.target_share < 1:
             self._filtered = pin.SE3.Interpolate(self._filtered, pin.XYZQUATToSE3(list(wanted)), law.target_share)
             wanted = pin.SE3ToXYZQUATtuple(self._filtered)
@@ -135,15 +157,11 @@ class Impedance:
         return np.array(_turned((x, y, z, w), force) if law.in_tool_axes else force)
 
     def _posture_torque(self, jacobian: Array) -> Array:
-        law = self.law
-        wanted = law.posture_stiffness * (self._posture - self._q) - law.posture_damping * self._dq
-        gram = jacobian.dot(jacobian.T) + law.regularisation * _IDENTITY
-        return within(law.posture_clip, wanted - solve_symmetric(gram, jacobian.dot(wanted)).dot(jacobian))
+        wanted = self._posture_gains.dot(self._inputs)
+        torque = wanted - least_squares_wrench(jacobian, wanted, self._regularisation).dot(jacobian)
+        clip = self._law.posture_clip
+        return torque if math.hypot(*torque.tolist()) <= clip else torque.clip(-clip, clip)
 
 
 def _turned(xyzw: Vector, six: Vector) -> Vector:
     return rotate(xyzw, six[:3]) + rotate(xyzw, six[3:])
-
-
-def _filtered(last: Array, new: Array, share: float) -> Array:
-    return new if share == 1 else last + share * (new - last)

@@ -18,7 +18,8 @@ from gdmp_ros.geometry.turns import AIM, displacement, find_turns
 _GLANCE = 10  # the operator takes aim every this many ticks
 _MUSCLE = 0.06  # the time constant with which the hand follows a new aim [s]
 _FEEL = 0.002  # a stalled operator also pushes on the way that the tool has come over this distance [m]
-_LEVERS = np.repeat([1.0, RHO], 3)  # a turn moves the hand by ρ a radian, and a force there gives ρ times its torque
+# A turn moves the hand by ρ a radian, and a force there gives ρ times its torque.
+_LEVERS = (1.0, 1.0, 1.0, RHO, RHO, RHO)
 
 
 @dataclass(frozen=True)
@@ -30,8 +31,10 @@ class Hand:
     max_force: float = 15.0
 
     def load(self, aim: Vector, pose: Vector, twist: Array) -> Array:
-        forces = (self.stiffness * np.array(offset_between(pose, aim)) - self.damping * twist) * _LEVERS
-        return forces * _LEVERS * (self.max_force / max(math.sqrt(forces.dot(forces)), self.max_force))
+        axes = zip(offset_between(pose, aim), twist.tolist(), _LEVERS, strict=True)
+        forces = [(self.stiffness * gap - self.damping * speed) * lever for gap, speed, lever in axes]
+        share = self.max_force / max(math.hypot(*forces), self.max_force)
+        return np.array([force * lever * share for force, lever in zip(forces, _LEVERS, strict=True)])
 
 
 FIRM_GRIP = Hand(1500.0, 150.0, 80.0)
@@ -135,7 +138,7 @@ class Steer:
 
     def _aim_from(self, s: float, stop: float) -> Array:
         def at(place: Array | float) -> Array:
-            return self._poses[np.clip(np.rint(place / self._s[1]).astype(int), 0, len(self._s) - 1)]
+            return self._poses.take(np.rint(place / self._s[1]).astype(int), axis=0, mode="clip")
 
         ahead = np.minimum(s + np.arange(AIM, self._look + 1e-9, 0.002), stop)
         chords = displacement(at(s), at(ahead), self._rho)

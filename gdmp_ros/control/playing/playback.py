@@ -7,7 +7,7 @@ import numpy as np
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.playing.governor import Governor
-from gdmp_ros.control.poses import NO_OFFSET, Vector, clamped, displaced
+from gdmp_ros.control.poses import NO_OFFSET, Vector, clamped, clip, displaced
 from gdmp_ros.control.program import CUBIC, FRICTION_STRIDE, SHAPING_STRIDE, Track, TrackColumns
 from gdmp_ros.control.settings import DT
 
@@ -93,7 +93,7 @@ class Playback:
         pace = self.governor.pace
         factors = np.array([pace, pace * pace, self._filtered[1], self._friction_share, 1.0])  # see ShapingTerms
         rows, blend = _around(track.shaping, self.governor.row / SHAPING_STRIDE)
-        offset = blend.dot(factors @ rows).tolist()
+        offset = factors.dot(blend.dot(rows.reshape(4, -1)).reshape(rows.shape[1:])).tolist()
         self.target = displaced(self.intended, clamped(offset[:6], self._max_offset, 5 * self._max_offset))
         if len(offset) > 6:
             self.posture = list(map(add, self.joints, offset[6:]))
@@ -101,7 +101,7 @@ class Playback:
 
 def _around(table: Array, place: float) -> tuple[Array, Array]:
     """The four control points that count at a place in the table, and their weights."""
-    place = min(max(place, 1.0), len(table) - 3.0)
+    place = clip(place, 1.0, len(table) - 3.0)
     row = int(place)
     x = place - row
     return table[row - 1 : row + 3], np.array([1.0, x, x * x, x * x * x]).dot(CUBIC)
