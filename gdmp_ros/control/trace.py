@@ -1,8 +1,7 @@
 """What the generator saw and sent during a playback, on its way to the player. Each sample has its own stamp."""
 
 from array import array
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -54,14 +53,13 @@ class Trace:
         """From what one or more calls of `Tracer.take` gave, one after the other."""
         values, chunks = np.frombuffer(data), []
         while len(values):
-            count, *lengths = values[:4].astype(int)
-            *streams, values = np.split(values[4:], np.cumsum(lengths))
+            count, *lengths = map(int, values[:4].tolist())
+            values, streams = values[4:], []
+            for length in lengths:
+                streams.append(values[:length])
+                values = values[length:]
             chunks.append(streams)
         poses, joints, targets = map(np.concatenate, zip(*chunks, strict=True))
         poses, joints, targets = poses.reshape(-1, 8), joints.reshape(-1, 1 + 2 * count), targets.reshape(-1, 8 + count)
         measured = poses[:, 0], poses[:, 1:], joints[:, 0], joints[:, 1 : 1 + count], joints[:, 1 + count :]
         return cls(*measured, targets[:, 0], targets[:, 1:8], targets[:, 8:])
-
-    @classmethod
-    def joined(cls, parts: Sequence["Trace"]) -> "Trace":
-        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))

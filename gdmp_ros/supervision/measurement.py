@@ -45,8 +45,8 @@ class Meter:
         self._workcell, self._keeps = workcell, keeps
         self._figures = Figures()
         self._path: _Polyline | None = None
-        self._waiting: list[Trace] = []
-        self._kept: list[Trace] = []
+        self._waiting: list[bytes] = []
+        self._kept: list[bytes] = []
 
     def follow(self, track: Track) -> None:
         """A revision shares the rows that have been played, so the samples that wait are judged by it too."""
@@ -54,7 +54,7 @@ class Meter:
 
     def add(self, data: bytes) -> None:
         if data:
-            self._waiting.append(Trace.of(data))
+            self._waiting.append(data)
         if len(self._waiting) >= _BATCH:
             self._judge()
 
@@ -64,14 +64,15 @@ class Meter:
 
     def whole(self) -> Trace:
         self._judge()
-        return Trace.joined(self._kept)
+        return Trace.of(b"".join(self._kept))
 
     def _judge(self) -> None:
         if not self._waiting:
             return
-        trace, self._waiting, figures = Trace.joined(self._waiting), [], self._figures
+        data, self._waiting = b"".join(self._waiting), []
         if self._keeps:
-            self._kept.append(trace)
+            self._kept.append(data)
+        trace, figures = Trace.of(data), self._figures
         if len(trace.poses) and self._path is not None:
             distance, angle = self._path.farthest(trace.poses)
             figures = figures._replace(distance=max(figures.distance, distance), angle=max(figures.angle, angle))
