@@ -103,7 +103,6 @@ class Machine:
         self._posture: Vector = ()  # in place of the motion's
         self._lead_in: list[Vector] = []
         self._trim = Trim((), self.controller, settings.play, kept=False)
-        self._contact: Contact | None = None
         self._gripper_done = False  # at the gate that holds the rail
         self._refund = FrictionRefund(settings.wrench)
         self._steps: dict[State, Callable[[], Target]] = {
@@ -136,8 +135,8 @@ class Machine:
     @property
     def gate(self) -> Gate | None:
         """That at which a guidance waits for the gripper."""
-        waits = self._state is State.GUIDING and not self._gripper_done
-        return self.motion.waiting_at if waits and isinstance(self.motion, Guidance) else None
+        gate = self.motion.waiting_at if isinstance(self.motion, Guidance) else None
+        return gate if gate and self._state is State.GUIDING and not self._gripper_done else None
 
     @property
     def at_event(self) -> bool:
@@ -280,7 +279,7 @@ class Machine:
         """Advance one tick. Returns what to publish, or None when idle."""
         self.arm.step()
         motion, self.guided = self.motion, None
-        self.wrench.step(self._state is State.GUIDING and motion is not None and abs(motion.v) < 1e-3)
+        self.wrench.step(motion is not None and abs(motion.v) < 1e-3 and self._state is State.GUIDING)
         if self._unseen_for is not None:
             self._look_again(self._unseen_for)
         if self._state is State.IDLE:
@@ -304,13 +303,7 @@ class Machine:
             by_hand = self.under_way and self._program.track is None  # guidance has its own answer to the wrench
             max_force = settings.guide.max_force if by_hand else settings.play.max_force
             if not by_hand:
-                in_wrench = settings.wrench.friction and isinstance(self.motion, Playback) and self.motion.friction
-                watchdog.check_wrench(max_force, settings.wrench.friction * in_wrench)
-                if self._contact is not None:
-                    friction = settings.wrench.friction * in_wrench if settings.wrench.friction else None
-                    if touch := self._contact.felt(self.wrench.load, friction):
-                        watchdog.abort(CONTACT, touch, give_way=True)
-                self.notice = _NO_WRENCH if self.wrench.stale and settings.wrench.source != "none" else ""
+                self._watch_wrench()
             if arm.new:
                 watchdog.check_lag(settings, max_force, self.intended, self._lag())
         elif CONTACT in watchdog.reasons:
@@ -318,6 +311,13 @@ class Machine:
             watchdog.check_wrench(settings.play.max_force, 0.0)
         if watchdog.reasons:
             self._heed_watchdog()
+
+    def _watch_wrench(self) -> None:
+        settings, share = self.settings, self.settings.wrench.friction
+        friction = share * self.motion.friction if share and isinstance(self.motion, Playback) else 0.0
+        self._watchdog.check_wrench(settings.play.max_force, friction)
+        self._watchdog.check_contact(friction if share else None)
+        self.notice = _NO_WRENCH if self.wrench.stale and settings.wrench.source != "none" else ""
 
     # The states. Each returns this tick's target.
 
@@ -359,35 +359,34 @@ class Machine:
         return self._hold()
 
     def _settle(self) -> Target:
-        play, joints = self.settings.play, self.arm.joints
-        self._counted = self._counted + 1 if self._within_tolerance(self.error, self.angle_error) else 0
-        if self._paused:
-            self._ticks = 0
-        elif not self._trim.done:
-            return self._step_trim()
-        elif self._counted >= _SETTLE_TICKS and self.arm.age < _SETTLE_TICKS * DT / 2:
-            # An elbow that is held back, or that the controller does not steer, gets the posture target on it first.
-            gap = give_way.posture_gap(self.posture, joints)
-            if joints and gap > (give_way.POSTURE_STEP if self._posture else give_way.POSTURE_ON_THE_ARM):
-                self._posture = give_way.towards(self.posture, joints)
-            else:
-                self._shaping = offset_between(self._hold().pose, self.intended)
-                self._end(True, f"Reached the goal within {self.error * 1e3:.2f} mm and {self.angle_error:.4f} rad.")
-        if self._state is State.SETTLING and self._ticks * DT > play.wait_time + _SETTLE_TICKS * DT:
-            self._abort_short_of("goal")
-        return self._hold()
+        return self._come_to_rest("goal", _SETTLE_TICKS, self.arm.age < _SETTLE_TICKS * DT / 2, self._rest_at_goal)
 
     def _reach_event(self) -> Target:
+        seen = self.arm.age <= RECENT
+        return self._come_to_rest("gripper's event", _EVENT_TICKS, seen, lambda: self._fire(Event.DONE))
+
+    def _come_to_rest(self, place: str, ticks: int, seen: bool, there: Callable[[], None]) -> Target:
+        """Trim the target. Then call `there` whenever the arm is `seen` to have kept within tolerance for `ticks`."""
         self._counted = self._counted + 1 if self._within_tolerance(self.error, self.angle_error) else 0
         if self._paused:
             self._ticks = 0
         elif not self._trim.done:
             return self._step_trim()
-        elif self._counted >= _EVENT_TICKS and self.arm.age <= RECENT:
-            self._fire(Event.DONE)
-        elif self._ticks * DT > self.settings.play.wait_time + _SETTLE_TICKS * DT:
-            self._abort_short_of("gripper's event")
+        elif self._counted >= ticks and seen:
+            there()
+        if self._ticks * DT > self.settings.play.wait_time + _SETTLE_TICKS * DT:  # a new state counts from 0
+            self._abort_short_of(place)
         return self._hold()
+
+    def _rest_at_goal(self) -> None:
+        """An elbow that is held back, or that the controller does not steer, gets the posture target on it first."""
+        joints = self.arm.joints
+        gap = give_way.posture_gap(self.posture, joints)
+        if joints and gap > (give_way.POSTURE_STEP if self._posture else give_way.POSTURE_ON_THE_ARM):
+            self._posture = give_way.towards(self.posture, joints)
+        else:
+            self._shaping = offset_between(self._hold().pose, self.intended)
+            self._end(True, f"Reached the goal within {self.error * 1e3:.2f} mm and {self.angle_error:.4f} rad.")
 
     def _leave_event(self) -> Target:
         assert self.motion is not None
@@ -470,9 +469,9 @@ class Machine:
         elif self._state in (State.SETTLING, State.REACHING_EVENT, State.TARING):
             self._trim = Trim(self._hold().pose, self.controller, self.settings.play, self._state is not State.TARING)
         if self._state is State.PLAYING and self._program.until_contact:
-            self._contact = Contact(self._program.until_contact, self.wrench.load)
+            self._watchdog.contact = Contact(self._program.until_contact, self.wrench.load)
         elif self._state not in (State.SETTLING, State.REACHING_EVENT):
-            self._contact = None
+            self._watchdog.contact = None
 
     def _abort(self, kind: str, reason: str, give_way: bool = False) -> None:
         self._watchdog.abort(kind, reason, give_way)

@@ -21,6 +21,8 @@ class Mode(Enum):
 
 
 class State(Enum):
+    __hash__ = object.__hash__  # each tick looks its state up, and Enum's own hash is written in Python
+
     IDLE = auto()  # publishes nothing
     LEADING_IN = auto()  # eases from the last target to the program's first, a few millimetres at most
     APPROACHING = auto()  # plays the track to the path's start

@@ -5,6 +5,7 @@ import math
 from gdmp_ros.control.measured import Measured
 from gdmp_ros.control.poses import Vector
 from gdmp_ros.control.settings import ControllerSettings, ControlSettings
+from gdmp_ros.control.stopping.contact import CONTACT, Contact
 from gdmp_ros.control.stopping.guards import Blockage, wrap_fault
 from gdmp_ros.control.wrench import WrenchInput
 
@@ -15,12 +16,14 @@ class Watchdog:
     """One for each run. `reasons` holds the first of each kind, in the order in which they came.
 
     The run brakes on the path as soon as there is one, unless it `must_give_way`: the arm is no longer following.
+    `contact` is a touch that the run is waiting for.
     """
 
     def __init__(self, arm: Measured, wrench: WrenchInput, controller: ControllerSettings) -> None:
         self.reasons: dict[str, str] = {}
         self.must_give_way = self._had_wrench = False
         self._arm, self._wrench, self._controller = arm, wrench, controller
+        self.contact: Contact | None = None
         self._blockage = Blockage()
 
     @property
@@ -51,6 +54,11 @@ class Watchdog:
             self._had_wrench = True
         elif self._had_wrench:
             self.abort("wrench", "The wrench was lost on the way. Check its sensor or broadcaster with gdmp doctor.")
+
+    def check_contact(self, friction: float | None) -> None:
+        """`friction` is the most that the wrench may hold of the joints', if it holds any."""
+        if self.contact is not None and (touch := self.contact.felt(self._wrench.load, friction)):
+            self.abort(CONTACT, touch, give_way=True)
 
     def check_lag(self, settings: ControlSettings, max_force: float, intended: Vector, lag: float) -> None:
         """Call it only with a new pose: a stale one makes any arm seem to lag."""
