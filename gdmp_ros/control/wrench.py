@@ -2,7 +2,6 @@
 
 import math
 from collections import deque
-from operator import sub
 
 from gdmp_ros.control.poses import Vector, compose, cross, rotate
 from gdmp_ros.control.settings import DT, WrenchSettings
@@ -88,7 +87,8 @@ class WrenchInput:
         if reading is None:
             fx = fy = fz = tx = ty = tz = 0.0
         else:
-            tared: Vector = tuple(map(sub, reading, self.bias))
+            (fx, fy, fz, tx, ty, tz), (a, b, c, d, e, f) = reading, self.bias
+            tared = fx - a, fy - b, fz - c, tx - d, ty - e, tz - f
             fx, fy, fz, tx, ty, tz = tared if self._axes is _UPRIGHT else _turned(self._axes, tared)
         k, (a, b, c, d, e, f) = self._blend, self.load
         a, b, c = a + k * (fx - a), b + k * (fy - b), c + k * (fz - c)

@@ -48,6 +48,20 @@ def _at_speed(table: Array, speed: float) -> Array:
     return table[above - 1] + (table[above] - table[above - 1]) * ((speed - slow) / (fast - slow))
 
 
+def _values(cubics: list[list[float]], x: float) -> list[float]:
+    values = []
+    for a, b, c, d in cubics:  # a comprehension would be a call of its own
+        values.append(a + x * (b + x * (c + x * d)))
+    return values
+
+
+def _slopes(cubics: list[list[float]], x: float) -> list[float]:
+    slopes, thrice = [], 3.0 * x
+    for _, b, c, d in cubics:
+        slopes.append(b + x * (2.0 * c + thrice * d))
+    return slopes
+
+
 class Guidance:
     """After `step`: the `intended` pose, the `target` after shaping, `joints`, `s`, and its rate `v`.
 
@@ -104,8 +118,7 @@ class Guidance:
 
     @property
     def joints(self) -> list[float]:
-        x = self._x
-        return [a + x * (b + x * (c + x * d)) for a, b, c, d in self._polynomials[RailColumns.JOINTS].tolist()]
+        return _values(self._polynomials[RailColumns.JOINTS].tolist(), self._x)
 
     posture = joints  # it is not shaped
 
@@ -117,8 +130,7 @@ class Guidance:
     @property
     def joint_tangent(self) -> list[float]:
         """q′, likewise."""
-        x, polynomials = self._x, self._polynomials[RailColumns.JOINTS].tolist()
-        return [(b + x * (2.0 * c + 3.0 * x * d)) / self._width for _, b, c, d in polynomials]
+        return [slope / self._width for slope in _slopes(self._polynomials[RailColumns.JOINTS].tolist(), self._x)]
 
     @property
     def reads_behind(self) -> bool:
@@ -177,7 +189,7 @@ class Guidance:
     def _tangent(self) -> Vector:
         """The move and the turn per cell. Taken at the middle of the coming step, it makes F_τ·Δs the real work."""
         mid = self._x + 0.5 * self.v * DT / self._width
-        px, py, pz, dx, dy, dz, dw = [b + mid * (2.0 * c + 3.0 * mid * d) for _, b, c, d in self._pose_polynomials]
+        px, py, pz, dx, dy, dz, dw = _slopes(self._pose_polynomials, mid)
         _, _, _, qx, qy, qz, qw = self._on_rail
         # ω = 2·q′·q*
         rx = 2.0 * (dx * qw - dw * qx - dy * qz + dz * qy)
@@ -229,8 +241,8 @@ class Guidance:
         place = self._phase.s / self._width
         if int(place) != self._cell and (cell := min(max(int(place), 0), self._cells - 1)) != self._cell:
             self._enter(cell)
-        x = self._x = place - self._cell
-        self._on_rail = [a + x * (b + x * (c + x * d)) for a, b, c, d in self._pose_polynomials]
+        self._x = place - self._cell
+        self._on_rail = _values(self._pose_polynomials, self._x)
         self.target = self.intended = displaced(self._on_rail, self._system.error)
 
     def _enter(self, cell: int) -> None:
