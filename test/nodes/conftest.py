@@ -55,11 +55,10 @@ def start(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def shared_system(request, tmp_path_factory):
-    """Of the module's PRESET and OVERRIDES, or else the plain mock."""
+    """Of the module's PRESET, or else the plain mock."""
     from system import System
 
-    preset, overrides = getattr(request.module, "PRESET", "mock"), getattr(request.module, "OVERRIDES", {})
-    with System(tmp_path_factory.mktemp("skills"), preset, **overrides) as system:
+    with System(tmp_path_factory.mktemp("skills"), getattr(request.module, "PRESET", "mock")) as system:
         yield system
 
 

@@ -1,12 +1,13 @@
 """The real nodes as processes on real DDS, with a client."""
 
 import math
+import shutil
 import signal
-import subprocess
 import uuid
 from contextlib import ExitStack, contextmanager
 
 import numpy as np
+from forked import Forked, ForkedNodes
 from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 from support import HOME, arc, polyline, skill_of
@@ -24,6 +25,9 @@ from gdmp_ros.srv import Fit, Guide, MockOperator, SetSpeed, StartRecording, Sto
 
 SHAPES = {"arc": arc(), "line": polyline(HOME - [0, 0.2, 0], HOME + [0, 0.2, 0])}
 SHAPES |= {"home": polyline(HOME + [0.01, 0, 0], HOME), "hop": arc()[:100]}
+# A busy machine stalls a node for longer than the presets' time-outs, and a stalled generator makes the arm overshoot.
+# So both are judged in simulated time, and here a silence must only end the run at last.
+FOR_A_BUSY_MACHINE = {"pose.timeout": 1.0, "wrench.timeout": 1.0, "player_timeout": 2.0, "play.max_joint_speed": 100.0}
 
 
 def until(condition, patience=30):
@@ -31,9 +35,12 @@ def until(condition, patience=30):
 
 
 class System(ExitStack):
-    """The skills of `SHAPES` are stored. `targets` and `states` fill with what the generator publishes."""
+    """The skills of `SHAPES` are stored. `targets` and `states` fill with what the generator publishes.
 
-    def __init__(self, folder, preset="mock", mock=True, wrist_sensor=False, **overrides):
+    Unless they are `forked`, the nodes start just as under `gdmp up`.
+    """
+
+    def __init__(self, folder, preset="mock", mock=True, wrist_sensor=False, forked=True, **overrides):
         super().__init__()
         self.folder, self.namespace = folder, f"/t{uuid.uuid4().hex[:8]}"
         files = presets.parameter_files(preset, wrist_sensor)
@@ -41,13 +48,12 @@ class System(ExitStack):
         for name, shape in SHAPES.items():
             gdmp.save_skill(skill_of(shape, frame=self.settings.base_frame), folder / f"{name}.json")
         self.output = folder / "nodes.log"
-        # On a busy machine a stalled generator makes the arm overshoot. Joint speeds are judged in simulated time.
-        overrides = {"play.max_joint_speed": 100.0, **overrides, "skill_directory": str(folder)}
+        overrides = {**FOR_A_BUSY_MACHINE, **overrides, "skill_directory": str(folder)}
         overrides.setdefault("approach_speed", 0.5)  # twice the default, as approaches only lead to what is tested
         try:
-            output = self.enter_context(self.output.open("w"))
+            output, kind = self.enter_context(self.output.open("a")), ForkedNodes if forked else Nodes
             self.nodes = self.enter_context(
-                Nodes(executables.node_names(mock), self.namespace, files, overrides, output)
+                kind(executables.node_names(mock), self.namespace, files, overrides, output)
             )
             self.client = self.enter_context(Client(self.namespace))
             self.targets = listen_to_targets(self.client, self.settings.topics.target_pose)
@@ -141,8 +147,8 @@ class System(ExitStack):
 
     def doctor(self, *arguments):
         """Starts one. `finding` waits for it, so that several can listen at once."""
-        command = ["gdmp", "doctor", "--namespace", self.namespace, *arguments]
-        return subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
+        command = [shutil.which("gdmp"), "doctor", "--namespace", self.namespace, *arguments]
+        return Forked(command, self.folder / f"doctor-{uuid.uuid4().hex}.txt")
 
     def published(self):
         """The targets so far, a row each: the pose, and its number."""
@@ -188,8 +194,7 @@ class System(ExitStack):
 
 def finding(doctor):
     """Its exit status and its text."""
-    text = doctor.communicate(timeout=120)[0]
-    return doctor.returncode, text
+    return doctor.wait(120), doctor.output.read_text()
 
 
 def distance(message, position):

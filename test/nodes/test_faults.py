@@ -54,7 +54,7 @@ def test_a_client_that_leaves_brakes_so_does_a_killed_player_and_a_killed_teache
 
 def test_a_signal_brakes_first_and_keeps_the_recording(start):
     """All nodes share one handler, so half of them get each signal."""
-    system = start()
+    system = start(forked=False)
     system.record("cut")
     handle = system.begin(0.12, speed=0.5)
     for process, number in zip(system.nodes.processes.values(), [signal.SIGTERM, signal.SIGINT] * 2, strict=True):
@@ -89,9 +89,13 @@ def test_a_best_effort_wrench_is_received_and_its_silence_brakes(start):
 
 def test_without_a_robot_everything_is_refused_by_name(start):
     system = start("default", mock=False)
+    system.wait_for(StartRecording, "start_recording")
+    # Each of these first waits some seconds for a robot to be discovered.
+    recording = system.client.service(StartRecording, "start_recording").call_async(StartRecording.Request())
     assert "current_pose" in system.play(skill="arc").message
     assert "current_pose" in system.call(Guide, "guide", skill="arc").message
-    system.do(StartRecording, "start_recording")
+    until(recording.done)
+    assert recording.result().success
     assert "empty" in system.call(StopRecording, "stop_recording").message
     assert "empty" in system.call(Fit, "fit", skill="x").message and not system.targets
 

@@ -166,18 +166,18 @@ def test_a_frozen_generator_makes_no_step(system):
     system.assert_smooth_and_at_rest(speed=0.5)
 
 
-def test_a_large_fit_neither_slows_the_loop_nor_holds_up_a_cancel(system, tmp_path):
+def test_a_large_fit_does_not_jolt_a_motion_and_a_teacher_that_hangs_holds_up_no_cancel(system, tmp_path):
     a = np.linspace(0, 130, 200_000)
     np.save(tmp_path / "long.npy", 0.4 + 0.1 * np.column_stack([np.sin(a), np.sin(1.3 * a), np.sin(0.7 * a)]))
     handle = system.home().crawl()
-    request = Fit.Request(skill="long", recordings=[str(tmp_path / "long.npy")])
-    fitted, there = system.client.service(Fit, "fit").call_async(request), system.state.s
-    until(lambda: system.state.s > there + 0.01)
-    handle.cancel_goal_async()
-    assert "Cancelled" in system.client.result(handle).message and not fitted.done()
+    system.do(SetSpeed, "set_speed", speed=0.01)
+    before = system.state.s
+    system.do(Fit, "fit", skill="long", recordings=[str(tmp_path / "long.npy")])
+    assert system.state.mode == "playing" and system.state.s > before
+    with system.frozen("teacher"):
+        handle.cancel_goal_async()
+        assert "Cancelled" in system.client.result(handle).message
     system.assert_smooth_and_at_rest()
-    until(fitted.done, 120)
-    assert fitted.result().success
 
 
 def test_another_namespace_is_neither_heard_nor_obeyed(system):

@@ -12,8 +12,6 @@ from system import finding, until
 from gdmp_ros.srv import Guide, StartRecording, StopRecording
 
 PRESET = "crisp"
-# The mock sends its state every 33 ticks of its own, which on a busy machine can take longer than the preset's 0.15 s.
-OVERRIDES = {"wrench.timeout": 1.0}
 CRISP, HOLDER = "cartesian_impedance_controller", "joint_trajectory_controller"
 STATE = "franka_robot_state_broadcaster"
 

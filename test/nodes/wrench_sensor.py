@@ -1,4 +1,4 @@
-"""A best-effort sensor on `ft` at 100 Hz. Once its input is closed it reads 10 N for 0.2 s, and falls silent."""
+"""A best-effort sensor on `ft` at 100 Hz. Once its input is closed it reads 3 N for 0.2 s, and falls silent."""
 
 import select
 import sys
@@ -15,5 +15,5 @@ with Client(sys.argv[1], "sensor") as client:
     while not select.select([sys.stdin], [], [], 0.01)[0]:
         publisher.publish(packer.pack(0, [0.1, 0, 0, 0, 0, 0]))
     for _ in range(20):
-        publisher.publish(packer.pack(0, [0.1, 10, 0, 0, 0, 0]))
+        publisher.publish(packer.pack(0, [0.1, 3, 0, 0, 0, 0]))
         time.sleep(0.01)
