@@ -2,15 +2,15 @@
 
 import ast
 import inspect
-import os
 import re
+import shlex
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 
 import gdmp_ros
+from gdmp_ros.cli.main import main
 from gdmp_ros.formats.scene_file import load_obstacles
 from gdmp_ros.nodes.common.settings import Settings
 
@@ -29,12 +29,14 @@ def parameter_rows():
         yield f"| `{name}` | `{default}` | {spec.allowed()} | {spec.meaning}{'. **Live**' if spec.live else ''} |"
 
 
-def test_the_readmes_offline_commands_and_python_example_run(tmp_path):
+def test_the_readmes_offline_commands_and_python_example_run(tmp_path, monkeypatch):
+    """In this process. test_cli.py runs the commands in one of their own, without ROS."""
     section = (ROOT / "README.md").read_text().partition("## Without ROS")[2]
-    environment = {**os.environ, "PYTHONPATH": str(ROOT), "PYTHON": sys.executable}
-    script = 'gdmp() { "$PYTHON" -m gdmp_ros.cli.main "$@"; }\n' + blocks(section, "sh")[0]
-    subprocess.run(["bash", "-ec", script], cwd=tmp_path, env=environment, check=True)
-    subprocess.run([sys.executable, "-c", blocks(section, "python")[0]], cwd=tmp_path, env=environment, check=True)
+    monkeypatch.chdir(tmp_path)
+    for line in blocks(section, "sh")[0].splitlines():
+        program, *arguments = shlex.split(line)
+        assert (main(arguments) if program == "gdmp" else subprocess.call(["bash", "-c", line])) == 0, line
+    exec(blocks(section, "python")[0], {})
     for made in ("wave.json", "path.csv", "plan.csv", "plan.png", "guided.csv", "fine.json"):
         assert (tmp_path / made).stat().st_size > 1000
 
