@@ -62,6 +62,7 @@ def fork(rig):
     shared = [program, program.approach, program.track, program.rail, rig.workcell, rig.arm.stack, rig.switcher]
     shared += [rig.preflight, rig.supervisor.plan, rig.hand, rig.gripper]
     shared += [rig.machine.settings, rig.machine.controller, getattr(rig.arm, "robot", None)]
+    shared += [getattr(rig.arm, "_model", None)]  # MuJoCo's, which only a gripper or worn joints would change
     recent = rig.machine.wrench._recent
     return copy.deepcopy(rig, {id(part): part for part in shared} | {id(recent): deque(recent, recent.maxlen)})
 

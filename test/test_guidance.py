@@ -275,7 +275,7 @@ def test_guidance_begins_at_the_nearest_point():
 
 
 def test_pause_speed_and_stop_act_on_guidance():
-    rig = Rig(replace(Rig().machine.settings, speed=0.1))
+    rig = Rig(replace(Rig().machine.settings, speed=0.1), q=start_of(line()))
     rig.guide(line(), Request())
     push = operator.Push([0, 12, 0], 99)
     assert 0.05 < rig.run(1, push).s_dot.max() <= 0.17
