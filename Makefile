@@ -12,13 +12,14 @@ override FROM := $(value FROM)
 export RECORDING FROM
 VIEWING := $(filter-out 0,$(VIEW))
 
-.PHONY: help setup demo test test-all lint data bench $(STUDIES)
+.PHONY: help setup demo test test-long test-all lint data bench $(STUDIES)
 
 help:
 	@echo 'make demo [RECORDING=file]  teach, play, guide, pick and place on the mock arm; results in out/demo'
 	@echo 'make demo VIEW=1            the same on a browser page, which then stays for you to use'
-	@echo 'make test [TESTS=arguments] run the tests, with a covering subset of each sweep'
-	@echo 'make test-all [TESTS=…]     run the tests, with every case of each sweep'
+	@echo 'make test [TESTS=arguments] run the tests, but for the longest'
+	@echo 'make test-long [TESTS=…]    run those; CI runs both'
+	@echo 'make test-all [TESTS=…]     run both, with every case of each sweep'
 	@echo 'make lint                   run ruff and mypy'
 	@echo 'make data FROM=folder       make the data folder from your copies of the published recordings'
 	@echo 'make bench [BENCH=names]    run the benchmarks'
@@ -32,8 +33,9 @@ demo:
 	@$(ROS_ENV) $(if $(VIEWING),--with view) $(PRIVATE) \
 		python -m gdmp_ros.nodes.tools.demo --out out/demo $(if $(VIEWING),--view) $${RECORDING:+"$$RECORDING"}
 
+test-long: PYTEST += -m 'long and not exhaustive'
 test-all: PYTEST += -m ''
-test test-all:
+test test-long test-all:
 ifdef TESTS
 	$(PYTEST) $(TESTS)
 else

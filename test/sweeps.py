@@ -1,4 +1,4 @@
-"""Which cases of a sweep `make test` runs. The others are marked `exhaustive`, and `make test-all` runs them too."""
+"""Which cases of a sweep run when: in `make test`, in `make test-long` (marked `long`), or only in `make test-all`."""
 
 from itertools import chain, cycle, islice, product
 
@@ -6,8 +6,8 @@ import pytest
 
 
 def sweep(cases, keep):
-    """All `cases`, for `parametrize`. `keep` may name published recordings that are not at hand."""
-    assert any(case in keep for case in cases), "every test has a case in the default run"
+    """All `cases`, for `parametrize`. CI runs those in `keep`, which may name recordings that are not at hand."""
+    assert any(case in keep for case in cases), "CI runs a case of every test"
     return [
         pytest.param(
             *(case if isinstance(case, tuple) else [case]), marks=() if case in keep else pytest.mark.exhaustive
@@ -23,3 +23,14 @@ def crossed(*axes, hardest=()):
     missing = [[value for value in axis if all(case[n] != value for case in keep)] for n, axis in enumerate(axes)]
     others = zip(*(chain(values, cycle(axis)) for values, axis in zip(missing, axes, strict=True)), strict=True)
     return sweep(cases, [*keep, *islice(others, max(map(len, missing)))])
+
+
+def thinned(cases, quick):
+    """Of the cases that CI runs, those that are not `quick` are left to `make test-long`."""
+    cases = [case if hasattr(case, "marks") else sweep([case], [case])[0] for case in cases]
+    quick = [case if isinstance(case, tuple) else (case,) for case in quick]
+    assert any(case.values in quick and not case.marks for case in cases), "make test runs one of them"
+    return [
+        case if case.marks or case.values in quick else pytest.param(*case.values, marks=pytest.mark.long)
+        for case in cases
+    ]

@@ -48,6 +48,7 @@ def test_it_finds_the_mocks_masses_rotors_friction_and_gains():
     assert abs(found.model.payload[0]) < 0.02 and found.residual < 0.02
 
 
+@pytest.mark.long
 def test_it_finds_a_hidden_payload_a_delay_and_a_stiffness_that_the_controller_does_not_own_up_to():
     rig = rig_of("crisp", mock__hidden_payload=0.3, mock__friction="fading")
     rig.latency, law = 3, rig.arm._laws[CRISP]
@@ -104,6 +105,7 @@ def test_a_stop_a_force_or_a_new_obstacle_ends_it_and_changes_nothing(cause):
     assert rig.memory.calibration is before and rig.machine.mode is Mode.IDLE and rig.machine.motion.progress < 0.1
 
 
+@pytest.mark.long
 def test_a_run_that_a_hand_disturbed_is_not_stored():
     class Shake:
         ticks = 0

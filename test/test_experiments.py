@@ -20,12 +20,14 @@ def lesson():
     return teach()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("hole", sweep(range(4), keep=[0, 3]))
 def test_the_tool_comes_to_rest_within_a_millimetre_of_each_hole(lesson, hole):
     assert lesson.skill.report.pause_time > PAUSE
     assert Trial(lesson, None, lesson.holes[hole]).insert().miss < 0.001
 
 
+@pytest.mark.long
 def test_the_tool_can_be_guided_back_out_of_a_hole(lesson):
     assert Trial(lesson, None, lesson.holes[2]).turn_back(1.0).complete
 
@@ -37,6 +39,7 @@ def test_it_is_the_pause_that_stops_the_reversible_dmp(lesson):
     assert not Trial(lesson, method, lesson.holes[0]).insert().passed_pause
 
 
+@pytest.mark.long
 def test_on_a_lagging_arm_the_light_setting_rings_at_a_stop_unless_the_detector_is_on():
     light, damped, heavy = (
         stop_at_point("lagging", *setting)[0].s_dot for setting in ((0.2, 7, False), (0.2, 7, True), (2, 17, False))

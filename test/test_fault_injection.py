@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 from stacks import REAL, rig_of
 from support import HOME, arc, skill_of
-from sweeps import crossed, sweep
+from sweeps import crossed, sweep, thinned
 
 from gdmp_ros.control.states import Mode
 from gdmp_ros.planning.request import Request
@@ -22,6 +22,7 @@ pytestmark = pytest.mark.xdist_group("faults")  # the moments of each undisturbe
 
 FAULTS = ["frozen", "contact", "silent pose", "silent wrench", "pause", "speed", "stop"]
 STATES = ["approaching", "playing", "settling", "taring", "guiding", "paused", "stopping"]
+FEEDBACK = {"1 kHz": (1, 1), "250 and 30 Hz": (4, 33), "30 Hz": (33, 33)}  # ticks between poses, and between states
 AFTER_A_STOP = 3.0  # [s]
 BY_ITSELF = 8.0  # the rest of this short motion, play.wait_time, and giving way [s]
 NO_LOAD, PUSH = np.zeros(6), np.array([5.0, 2.0, -2.0, 0, 0, 0])
@@ -182,12 +183,15 @@ def run_many(preset, feedback, state, numbers, seed):
 
 @pytest.mark.parametrize("numbers", sweep([range(21), range(21, 98)], keep=[range(21)]), ids=str)
 @pytest.mark.parametrize("state", STATES)
-@pytest.mark.parametrize("feedback", [(1, 1), (4, 33), (33, 33)], ids=["1 kHz", "250 and 30 Hz", "30 Hz"])
-def test_on_a_point_mass(feedback, state, numbers):
+@pytest.mark.parametrize("rates", thinned(FEEDBACK, quick=["250 and 30 Hz"]))
+def test_on_a_point_mass(rates, state, numbers):
     """3 x 7 x 98 = 2,058 runs."""
+    feedback = FEEDBACK[rates]
     run_many("mock", feedback, state, numbers, 100 * STATES.index(state) + feedback[0])
 
 
-@pytest.mark.parametrize(("preset", "state"), crossed(REAL, STATES))
+@pytest.mark.parametrize(
+    ("preset", "state"), thinned(crossed(REAL, STATES), quick=[("crisp", "approaching"), ("crisp", "guiding")])
+)
 def test_on_the_mock_of_each_stack(preset, state):
     run_many(preset, None, state, range(4), 10 * REAL.index(preset) + 4 * STATES.index(state))

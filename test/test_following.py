@@ -6,7 +6,7 @@ from demonstrations import at_hand
 from scipy.spatial.transform import Rotation
 from stacks import calibrated_rig, calibration_of, rig_of, start_of, strayed
 from support import HOME, RATED, arc, distance_to, polyline, skill_of
-from sweeps import crossed, sweep
+from sweeps import crossed, sweep, thinned
 from table import Table
 
 import gdmp_ros as gdmp
@@ -32,7 +32,7 @@ class Played:
         self.joint_speeds = (np.abs(speeds) / RATED["joints"]["velocity"]).max(axis=0)
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", thinned(NAMES, quick=["paper", "simulated_pick_place"]))
 def test_calibrated_it_follows_within_a_millimetre_at_full_speed(taught, name):
     rig = calibrated_rig(**HEAVY)
     run = Played(rig, taught(name))
@@ -41,7 +41,9 @@ def test_calibrated_it_follows_within_a_millimetre_at_full_speed(taught, name):
     assert run.plan.duration < 1.15 * gdmp.plan(taught(name).path).duration
 
 
-@pytest.mark.parametrize("name", sweep(NAMES, keep=["guided_pick_place", "simulated_pick_place"]))
+@pytest.mark.parametrize(
+    "name", thinned(sweep(NAMES, keep=["guided_pick_place", "simulated_pick_place"]), quick=["simulated_pick_place"])
+)
 def test_not_calibrated_it_follows_within_5_mm_and_better_than_unshaped(taught, name):
     shaped, unshaped = (
         Played(rig_of("crisp", speed=1.0, q=start_of(taught(name), "crisp"), **HEAVY, **changes), taught(name))
@@ -51,6 +53,7 @@ def test_not_calibrated_it_follows_within_5_mm_and_better_than_unshaped(taught, 
     assert shaped.joint_speeds.max() <= 1.02
 
 
+@pytest.mark.long
 def test_so_it_does_with_a_hidden_payload_once_that_is_refined(taught):
     rig, skill = rig_of("crisp", speed=1.0, mock__hidden_payload=0.3, **HEAVY), taught(NAMES[0])
     rig.memory.calibration = calibration_of(**HEAVY)
@@ -113,7 +116,9 @@ WAYS = [(1, 0, 0), (0, 1, 0), (0.6, 0, -0.8), (0.6, -0.64, -0.48)]
 
 
 @pytest.mark.parametrize(
-    ("way", "friction"), crossed(WAYS, ["sticking", "fading"], hardest=[(WAYS[2], "fading")]), ids=str
+    ("way", "friction"),
+    thinned(crossed(WAYS, ["sticking", "fading"], hardest=[(WAYS[2], "fading")]), quick=[(WAYS[2], "fading")]),
+    ids=str,
 )
 def test_a_steady_4_n_guides_at_half_the_laws_speed_and_a_released_arm_stays(way, friction):
     rig, _ = guided_along(way, calibrated=friction == "sticking", mock__friction=friction)

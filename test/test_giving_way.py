@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from stacks import PRESETS, REAL, rig_of, start_of
 from support import HOME, arc, line, polyline, pose_steps, skill_of
-from sweeps import crossed, sweep
+from sweeps import crossed, sweep, thinned
 from table import Table
 
 import gdmp_ros as gdmp
@@ -51,10 +51,13 @@ def hit_the_table(rig, way):
 
 @pytest.mark.parametrize(
     ("preset", "way", "speed"),
-    [
-        *crossed(PRESETS, ["down"], SPEEDS, hardest=[("multipanda", "down", 1.0), ("mayr", "down", 0.25)]),
-        *crossed(["crisp"], ["slanting"], SPEEDS),
-    ],
+    thinned(
+        [
+            *crossed(PRESETS, ["down"], SPEEDS, hardest=[("multipanda", "down", 1.0), ("mayr", "down", 0.25)]),
+            *crossed(["crisp"], ["slanting"], SPEEDS),
+        ],
+        quick=[("mock", "down", 0.5), ("multipanda", "down", 1.0), ("crisp", "slanting", 1.0)],
+    ),
 )
 def test_a_second_after_touching_a_table_the_arm_presses_with_under_5_n(preset, way, speed):
     rig = rig_of(preset, reflexes=False, speed=speed)
@@ -62,7 +65,7 @@ def test_a_second_after_touching_a_table_the_arm_presses_with_under_5_n(preset, 
     assert "force" in rig.machine.outcome.message
 
 
-@pytest.mark.parametrize("speed", [0.25, 1.0])
+@pytest.mark.parametrize("speed", thinned([0.25, 1.0], quick=[1.0]))
 def test_so_it_does_at_crisps_default_torque_rate(speed):
     rig = rig_of("crisp", reflexes=False, speed=speed)
     rig.arm.set_parameters("cartesian_impedance_controller", {"max_delta_tau": 0.5, "filter.output_torque": 0.5})
@@ -70,7 +73,7 @@ def test_so_it_does_at_crisps_default_torque_rate(speed):
 
 
 @pytest.mark.parametrize("way", INTO_THE_TABLE)
-@pytest.mark.parametrize("speed", [0.25, 1.0])
+@pytest.mark.parametrize("speed", thinned([0.25, 1.0], quick=[1.0]))
 def test_so_it_does_with_no_wrench_at_all(way, speed):
     rig = rig_of("crisp", reflexes=False, speed=speed, wrench__source="none")
     hit_the_table(rig, way)
@@ -220,7 +223,7 @@ def test_a_force_while_the_pose_is_stale_brakes_on_the_path():
     assert np.diff(finish(rig, Push([0, 0, 30], 9)).intended[:, 1]).min() > -1e-9
 
 
-@pytest.mark.parametrize("preset", ["mock", *REAL])
+@pytest.mark.parametrize("preset", thinned(["mock", *REAL], quick=["mock", "crisp"]))
 def test_a_wrench_that_is_lost_stops_playback_but_one_that_never_came_does_not(preset):
     rig, skill = rig_of(preset, speed=0.25), skill_of(arc())
     rig.play(skill, Request())

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from stacks import REAL, rig_of
 from support import CARTESIAN, HOME, polyline, skill_of, worst_use
-from sweeps import crossed, sweep
+from sweeps import crossed, sweep, thinned
 
 import gdmp_ros as gdmp
 from benchmarks import placements
@@ -75,6 +75,7 @@ def assert_placed(rig, place=None):
     assert np.linalg.norm(rig.arm.cube[:3] - (taught().place if place is None else place)) < 0.002
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("preset", "seed"), sweep([("mock", 0), ("mock", 1), ("crisp", 2)], keep=[("crisp", 2)]))
 def test_a_moved_cube_is_set_down_where_it_was_taught(preset, seed):
     """make bench BENCH=placements runs fifty for each."""
@@ -82,7 +83,10 @@ def test_a_moved_cube_is_set_down_where_it_was_taught(preset, seed):
     assert replay.success and replay.placing < 0.002 and replay.resting < 0.0005, replay
 
 
-@pytest.mark.parametrize(("preset", "speed"), crossed([preset for preset in REAL if preset != "crisp"], [0.5, 0.25]))
+@pytest.mark.parametrize(
+    ("preset", "speed"),
+    thinned(crossed([preset for preset in REAL if preset != "crisp"], [0.5, 0.25]), quick=[("franka_ros2", 0.5)]),
+)
 def test_each_preset_picks_and_places(preset, speed):
     assert_placed(playing(cell(preset, speed=speed)))
 
@@ -160,7 +164,7 @@ def test_a_gripper_that_never_answers_the_release_ends_the_run_with_the_cube_hel
     assert len(rig.finish().t) < 1500 and "no answer in 1 s" in str(failure(rig)) and holds_the_cube(rig)
 
 
-@pytest.mark.parametrize("seed", sweep(range(6), keep=[0, 1, 3, 4]))
+@pytest.mark.parametrize("seed", thinned(sweep(range(6), keep=[0, 1, 3, 4]), quick=[1]))
 def test_a_run_that_is_stopped_anywhere_is_resumed_from_its_s(seed):
     rig, random = playing(cell()), np.random.default_rng(seed)
     rig.run(0.7 * seed + random.uniform(0.05, 0.7), until=lambda: rig.machine.mode is Mode.SETTLING)

@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 from stacks import start_of
 from support import CARTESIAN, DOWN, HOME, RATED, arc, distance_to, line, polyline, pose_steps, skill_of, worst_use
-from sweeps import sweep
+from sweeps import sweep, thinned
 
 import gdmp_ros as gdmp
 from gdmp_ros.control.guiding.guidance import Guidance
@@ -101,7 +101,9 @@ def test_random_forces_meet_a_passive_rail_within_the_limits(taught, name):
         assert worst_use(CARTESIAN, pose, rests=False) <= 1
 
 
-@pytest.mark.parametrize("name", sweep(MOVING, keep=NEAREST_THE_LIMITS))
+@pytest.mark.parametrize(
+    "name", thinned(sweep(MOVING, keep=NEAREST_THE_LIMITS), quick=["sign_flips", "simulated_loops"])
+)
 def test_under_larger_forces_the_limits_come_first(taught, name):
     for pose, *_ in random_runs(taught(name), 300):
         assert worst_use(CARTESIAN, pose, rests=False) <= 1
@@ -131,7 +133,11 @@ def test_tight_limits_hold_too():
 
 
 @pytest.mark.parametrize(
-    "name", sweep([*MOVING, 0, 1e-4], keep=["letter_o", "guided_pick_place", "simulated_pick_place", 0])
+    "name",
+    thinned(
+        sweep([*MOVING, 0, 1e-4], keep=["letter_o", "guided_pick_place", "simulated_pick_place", 0]),
+        quick=["letter_o", 0],
+    ),
 )
 def test_the_operator_gets_there_and_back(taught, name):
     skill = taught(name) if name in MOVING else skill_of(polyline(HOME, HOME + [0.2, 0, 0], HOME + [0, name, 0]))

@@ -7,6 +7,7 @@ import pytest
 from demonstrations import SYMBOLS
 from scipy.interpolate import PchipInterpolator
 from support import CASES, GRASP, RELEASE, arc, dense, distance_to, pick_and_place, polyline
+from sweeps import thinned
 
 import gdmp_ros as gdmp
 from gdmp_ros.fitting.merging.alignment import matched_rows
@@ -30,7 +31,7 @@ def test_a_further_lap_is_left_out_and_the_radius_stays():
     assert "Left out 251 mm" in skill.report.warnings[0]
 
 
-@pytest.mark.parametrize("laps", [3.25, 3.5, 4.4])
+@pytest.mark.parametrize("laps", thinned([3.25, 3.5, 4.4], quick=[3.5]))
 def test_so_is_part_of_one(laps):
     def stirring(count):
         angle = np.linspace(0, 2 * np.pi * count, round(100 * count))
@@ -92,7 +93,7 @@ def visiting(rng, places):
     return gdmp.Recording(PchipInterpolator(times, points)(t) + rng.normal(0, 2e-5, (len(t), 3)), None, t)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", thinned(range(6), quick=range(3)))
 def test_what_all_demonstrations_touch_stays_within_the_tolerance(seed):
     rng, places = np.random.default_rng(seed), [GRASP, RELEASE]
     skill = gdmp.fit([visiting(rng, places) for _ in range(2 + seed % 3)])

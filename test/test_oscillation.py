@@ -8,7 +8,7 @@ import pytest
 from delayed import HAND, delayed_loop
 from scipy.signal import find_peaks
 from stacks import start_of
-from sweeps import crossed, sweep
+from sweeps import crossed, sweep, thinned
 
 from gdmp_ros import Recording, fit
 from gdmp_ros.analysis.stability import critical_delay
@@ -87,20 +87,20 @@ def on_a_line(controller, sensor_delay=MockSettings.delay, **guide):
     return rig
 
 
-@pytest.mark.parametrize(
-    ("m", "b", "sensor_delay", "controller", "hand", "reach"),
-    [
-        (0.2, 1.7, 0.03, GAINS, HAND, 0.06),
-        (1, 5, 0.04, GAINS, HAND, 0.06),
-        (0.2, 7, 0.03, PLAIN, HAND, 0.06),
-        (2, 17, 0.004, PLAIN, FIRM_GRIP, 0.02),
-        (2, 17, 0.1, replace(PLAIN, delay=0.15), HAND, 0.06),
-        (2, 17, 0.15, replace(GAINS, delay=0.16), HAND, 0.06),
-        (4, 10, 0.08, replace(PLAIN, delay=0.13), HAND, 0.06),
-        (2, 5, 0.033, FILTERED, HAND, 0.06),
-        (4, 5, 0.03, replace(PLAIN, filter=0.125), HAND, 0.02),  # the stated delay leaves out the filter
-    ],
-)
+RINGING = [
+    (0.2, 1.7, 0.03, GAINS, HAND, 0.06),
+    (2, 5, 0.033, FILTERED, HAND, 0.06),
+    (1, 5, 0.04, GAINS, HAND, 0.06),
+    (0.2, 7, 0.03, PLAIN, HAND, 0.06),
+    (2, 17, 0.004, PLAIN, FIRM_GRIP, 0.02),
+    (2, 17, 0.1, replace(PLAIN, delay=0.15), HAND, 0.06),
+    (2, 17, 0.15, replace(GAINS, delay=0.16), HAND, 0.06),
+    (4, 10, 0.08, replace(PLAIN, delay=0.13), HAND, 0.06),
+    (4, 5, 0.03, replace(PLAIN, filter=0.125), HAND, 0.02),  # the stated delay leaves out the filter
+]
+
+
+@pytest.mark.parametrize(("m", "b", "sensor_delay", "controller", "hand", "reach"), thinned(RINGING, quick=RINGING[:2]))
 def test_an_oscillation_of_the_mock_ends_within_a_second_of_the_push(m, b, sensor_delay, controller, hand, reach):
     speeds = {}
     for detect in (False, True):
@@ -119,15 +119,12 @@ def quiet(rig, seconds, task):
     return log
 
 
+STEERED = [(name, PLAIN, 0.004, 17) for name in ("simulated_pick_place", "letter_o", "sign_flips")]
+
+
 @pytest.mark.parametrize(
     ("name", "controller", "sensor_delay", "damping"),
-    [
-        *sweep(
-            [(name, PLAIN, 0.004, 17) for name in ("simulated_pick_place", "letter_o", "sign_flips")],
-            keep=[(name, PLAIN, 0.004, 17) for name in ("simulated_pick_place", "letter_o")],
-        ),
-        ("openbox", FILTERED, 0.033, 42),
-    ],
+    thinned([*sweep(STEERED, keep=STEERED[:2]), ("openbox", FILTERED, 0.033, 42)], quick=STEERED[:1]),
 )
 def test_steering_a_lagging_arm_is_let_be(taught, name, controller, sensor_delay, damping):
     settings = ControlSettings(guide=GuideSettings(damping=damping), controller=controller)
@@ -147,7 +144,11 @@ def test_an_overshoot_that_dies_away_is_let_be(reach):
 SWAYS = [(0.5, 0.1), (0.75, 0.06), (1, 0.01), (1, 0.06), (1.3, 0.02)]  # [Hz, m]
 
 
-@pytest.mark.parametrize(("shaped", "to_and_fro"), crossed([True, False], SWAYS, hardest=[(False, SWAYS[-1])]), ids=str)
+@pytest.mark.parametrize(
+    ("shaped", "to_and_fro"),
+    thinned(crossed([True, False], SWAYS, hardest=[(False, SWAYS[-1])]), quick=[(False, SWAYS[-1])]),
+    ids=str,
+)
 def test_a_hand_that_goes_to_and_fro_is_let_be(shaped, to_and_fro):
     rig, t, (frequency, amplitude) = on_a_line(GAINS if shaped else PLAIN), np.arange(0, 4, DT), to_and_fro
     sway = amplitude * np.sin(2 * np.pi * frequency * t) * ease(2 * t)

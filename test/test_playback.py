@@ -9,7 +9,7 @@ from demonstrations import MOVING, at_hand
 from judge import LIMIT_SETS
 from stacks import start_of
 from support import CARTESIAN, HOME, RATED, arc, distance_to, line, polyline, skill_of, worst_use
-from sweeps import sweep
+from sweeps import sweep, thinned
 
 import gdmp_ros as gdmp
 from gdmp_ros.control.playing.playback import Playback
@@ -34,16 +34,11 @@ def rows_of(playback, speeds):
     return np.array(rows)
 
 
-@pytest.mark.parametrize(
-    ("demonstration", "name", "moments"),
-    [
-        *sweep(
-            [("paper", "panda_rated", 200), ("paper", "tight_jerk", 40), ("paper", "paper_joint", 40)],
-            keep=[("paper", "panda_rated", 200)],
-        ),
-        *(("simulated_loops", name, 15) for name in ("panda_rated", "tight_jerk", "paper_joint")),
-    ],
-)
+MANY = [("paper", "panda_rated", 200), ("paper", "tight_jerk", 40), ("paper", "paper_joint", 40)]
+FEW = [("simulated_loops", name, 15) for name in ("panda_rated", "tight_jerk", "paper_joint")]
+
+
+@pytest.mark.parametrize(("demonstration", "name", "moments"), thinned([*sweep(MANY, keep=MANY[:1]), *FEW], FEW[:2]))
 def test_pause_resume_speed_and_cancel_keep_path_and_limits(taught, demonstration, name, moments):
     limits, rng = gdmp.Limits(LIMIT_SETS[name]), np.random.default_rng(0)
     problem = make_problem(taught(demonstration).path, gdmp.load_robot(), limits)
@@ -170,7 +165,7 @@ def off_path(skill, settings, mock=None):
 
 
 @pytest.mark.parametrize("name", sweep(at_hand("paper", "simulated_loops"), keep=["simulated_loops"]))
-@pytest.mark.parametrize(("speed", "bound"), [(0.5, 0.003), (1.0, 0.012)])
+@pytest.mark.parametrize(("speed", "bound"), thinned([(0.5, 0.003), (1.0, 0.012)], quick=[(1.0, 0.012)]))
 def test_shaping_keeps_the_mock_on_the_path(taught, name, speed, bound):
     assert off_path(taught(name), replace(SHAPED, speed=speed)) < bound
     assert off_path(taught(name), ControlSettings(speed=speed)) > bound
@@ -191,7 +186,13 @@ def test_the_offset_is_bounded_and_within_the_torque_rate(taught, name):
     assert log.target[-1] == pytest.approx(log.intended[-1], abs=1e-12)
 
 
-@pytest.mark.parametrize("name", sweep(MOVING, keep=["symbol_2", "openbox", "sign_flips", "simulated_pick_place"]))
+@pytest.mark.parametrize(
+    "name",
+    thinned(
+        sweep(MOVING, keep=["symbol_2", "openbox", "sign_flips", "simulated_pick_place"]),
+        quick=["openbox", "simulated_pick_place"],
+    ),
+)
 def test_every_recording_is_approached_and_played_from_home(taught, name):
     rig = Rig()
     rig.play(taught(name), Request(reverse=name.endswith(("2", "box"))))
@@ -318,7 +319,9 @@ def test_a_requested_timing_has_to_fit_the_set_speed():
 GOAL_MOVES = list(enumerate(at_hand(*["paper"] * 8, *["simulated_loops"] * 2)))
 
 
-@pytest.mark.parametrize(("seed", "name"), sweep(GOAL_MOVES, keep=[(4, "paper"), *GOAL_MOVES[-2:]]))
+@pytest.mark.parametrize(
+    ("seed", "name"), thinned(sweep(GOAL_MOVES, keep=[(4, "paper"), *GOAL_MOVES[-2:]]), quick=GOAL_MOVES[-1:])
+)
 def test_the_goal_moves_in_mid_motion_within_the_limits(taught, seed, name):
     rng, rig = np.random.default_rng(seed), Rig()
     plan = rig.play(taught(name), Request(reverse=seed % 2 == 1))

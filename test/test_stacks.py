@@ -8,7 +8,7 @@ import pytest
 from demonstrations import MOVING, at_hand
 from stacks import CONFIG, CRISP, REAL, STATE, put, rig_of, settings_of, start_of, strayed, succeeds
 from support import HOME, arc, distance_to, line, polyline, skill_of
-from sweeps import crossed, sweep
+from sweeps import crossed, sweep, thinned
 
 import gdmp_ros as gdmp
 from gdmp_ros.control.states import Mode
@@ -130,18 +130,12 @@ def test_the_mock_of_crisp_does_keep_a_target_that_came_while_it_was_inactive():
 # The torque rate, the clips and the Coriolis torques
 
 
-@pytest.mark.parametrize(
-    ("preset", "name"),
-    [
-        *crossed(
-            REAL, MOVING, hardest=[DRIFTING, ("mayr", "paper"), ("mayr", "zero_first_row"), ("mayr", "sign_flips")]
-        ),
-        *sweep(
-            [("crisp at 250 Nm/s", name) for name in at_hand("paper", "pouring", "openbox", "simulated_pick_place")],
-            keep=[("crisp at 250 Nm/s", name) for name in ("paper", "simulated_pick_place")],
-        ),
-    ],
-)
+HARDEST = [DRIFTING, ("mayr", "sign_flips"), ("mayr", "paper"), ("mayr", "zero_first_row")]
+SLOWED = [("crisp at 250 Nm/s", name) for name in at_hand("simulated_pick_place", "paper", "pouring", "openbox")]
+PLAYS = [*crossed(REAL, MOVING, hardest=HARDEST), *sweep(SLOWED, keep=SLOWED[:2])]
+
+
+@pytest.mark.parametrize(("preset", "name"), thinned(PLAYS, quick=[*HARDEST[:2], ("crisp", "openbox"), SLOWED[0]]))
 def test_every_recording_plays_at_speed_1_or_is_slowed_with_the_reason(taught, preset, name):
     stack, speeds = preset.split()[0], []
     # Near a singularity friction alone exceeds the force limits. multipanda lets the elbow drift there on paper.csv.

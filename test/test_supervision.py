@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support import CARTESIAN, HOME, arc, polyline, skill_of, worst_use
+from sweeps import thinned
 
 import gdmp_ros as gdmp
 from gdmp_ros.cli.main import main
@@ -99,7 +100,7 @@ def test_in_a_reversed_run_it_moves_the_end_that_the_arm_is_heading_for():
     assert_arrives(rig, HOME + [0.03, 0, 0.03])
 
 
-@pytest.mark.parametrize(("delays", "bends"), [([0.6], True), ([0.6, 1.1], False)])
+@pytest.mark.parametrize(("delays", "bends"), thinned([([0.6], True), ([0.6, 1.1], False)], quick=[([0.6], True)]))
 def test_a_revision_that_comes_late_is_tried_once_more_and_then_becomes_a_final_move(delays, bends):
     rig = Rig(replace(SHAPED, speed=0.15))
     rig.play(ARC, Request())

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from stacks import CRISP, REAL, put, rig_of, strayed, succeeds
 from support import HOME, arc, line, polyline, skill_of
-from sweeps import crossed
+from sweeps import crossed, thinned
 from table import Table
 
 import gdmp_ros as gdmp
@@ -12,6 +12,8 @@ from gdmp_ros.planning.request import Request
 from gdmp_ros.sim.operator import Drag, Push, hold
 from gdmp_ros.stack.modes import RobotMode
 from gdmp_ros.stack.switching import recover_by_hand
+
+DRIVERS = ["crisp", "franka_ros2"]  # a stack on the Panda's driver, and one on the FR3's
 
 # Teaching
 
@@ -40,7 +42,7 @@ def test_without_our_file_the_gravity_controller_is_missing_and_named(preset):
         rig_of(preset, stock=True).switcher.start_teaching()
 
 
-@pytest.mark.parametrize("preset", REAL)
+@pytest.mark.parametrize("preset", thinned(REAL, quick=DRIVERS))
 def test_teaching_ends_without_a_jump_though_a_switch_outlasts_the_poses_time_out(preset):
     rig = rig_of(preset, speed=1.0)
     succeeds(rig, skill_of(arc()))
@@ -68,7 +70,7 @@ def test_teaching_under_another_controller_is_refused_and_leaves_no_target_behin
 # Reflexes, the stop button, and the way back
 
 
-@pytest.mark.parametrize("preset", REAL)
+@pytest.mark.parametrize("preset", thinned(REAL, quick=DRIVERS))
 def test_after_a_reflex_nothing_starts_until_recover_which_moves_nothing(preset):
     rig = rig_of(preset, speed=0.5)
     rig.play(skill_of(arc()), Request())

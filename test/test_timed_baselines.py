@@ -133,6 +133,7 @@ def test_marks_follow_from_the_measurements():
     assert ["differ on time" in row for row in compare.report(entries).splitlines()[2:]] == [False, True, False, True]
 
 
+@pytest.mark.long
 def test_the_comparison_on_the_real_recording(shared, monkeypatch):
     compare = study()
     for name, grid in {

@@ -1,5 +1,6 @@
 """The calibrate service over real DDS. test/test_calibration.py has the identification itself."""
 
+import pytest
 from std_srvs.srv import Trigger
 from system import until
 
@@ -7,6 +8,7 @@ from gdmp_ros.formats.calibration_file import CalibrationFile
 from gdmp_ros.srv import Calibrate
 
 
+@pytest.mark.long
 def test_calibrate_can_be_stopped_and_stores_only_what_it_says(start):
     system = start()
     file = system.folder / "calibration.mock.yaml"

@@ -27,6 +27,7 @@ def test_a_presets_topics_carry_a_push_and_a_playback(start, preset, wrist_senso
     start(preset, wrist_sensor=wrist_sensor).assert_guides_and_plays()
 
 
+@pytest.mark.long
 def test_so_do_the_fr3s_and_its_own_services_recover_it(start):
     system = start("franka_ros2")
     system.assert_guides_and_plays()

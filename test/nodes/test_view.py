@@ -101,6 +101,7 @@ def push_along_the_rail(page, system, skill):
     page.tab.mouse.up()
 
 
+@pytest.mark.long
 def test_it_teaches_fits_previews_plays_guides_and_stops(page, system):
     skill = teach(page, system)
     page.open_tab("Play")
