@@ -14,7 +14,7 @@ NO_OFFSET = (0.0,) * 6
 
 
 def clip(value: float, low: float, high: float) -> float:
-    """min(max(value, low), high), in a third of its time."""
+    """min(max(value, low), high), in half its time."""
     value = low if value < low else value
     return high if value > high else value
 
