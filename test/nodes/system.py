@@ -164,12 +164,13 @@ class System(ExitStack):
         for force in (6.0, -6.0):
             self.catch_up()
             before = self.state.intended.position.y
-            self.operate("push", force=[0.0, force, 0.0], duration=0.3)
+            self.operate("push", force=[0.0, force, 0.0], duration=0.6)
             self.catch_up()
             until(lambda: abs(self.state.s_dot) < 0.002 and self.state.tracking_error < 0.005)
-            # What is left of the push beyond the dead band, 5 N for 0.3 s, carries the phase 1.5 N s / b.
-            # Friction takes some of that, and would take more of a gentler push.
-            assert (self.state.intended.position.y - before) * np.sign(force) * self.settings.guide.damping > 0.85
+            # What is left of the push beyond the dead band, 5 N for 0.6 s, carries the phase 3 N s / b. Friction takes
+            # an eighth of that, and so does each 75 ms for which the machine stalls a node during the push.
+            impulse = (self.state.intended.position.y - before) * np.sign(force) * self.settings.guide.damping
+            assert impulse > 1.7, f"{force} N gave {impulse:.2f} N s. {self.state.message}"
         self.do(Trigger, "stop")
         result = self.play(skill="hop", part=[0.0, 0.04])
         assert result.success and result.final_error < 0.002, result.message
