@@ -17,9 +17,9 @@ VIEWING := $(filter-out 0,$(VIEW))
 help:
 	@echo 'make demo [RECORDING=file]  teach, play, guide, pick and place on the mock arm; results in out/demo'
 	@echo 'make demo VIEW=1            the same on a browser page, which then stays for you to use'
-	@echo 'make test [TESTS=arguments] run the tests, but for the longest'
-	@echo 'make test-long [TESTS=…]    run those; CI runs both'
-	@echo 'make test-all [TESTS=…]     run both, with every case of each sweep'
+	@echo 'make test [TESTS=arguments] run the quick tests'
+	@echo 'make test-long [TESTS=…]    run all the rest; CI runs both'
+	@echo 'make test-all [TESTS=…]     run both at once'
 	@echo 'make lint                   run ruff and mypy'
 	@echo 'make data FROM=folder       make the data folder from your copies of the published recordings'
 	@echo 'make bench [BENCH=names]    run the benchmarks'
@@ -33,7 +33,7 @@ demo:
 	@$(ROS_ENV) $(if $(VIEWING),--with view) $(PRIVATE) \
 		python -m gdmp_ros.nodes.tools.demo --out out/demo $(if $(VIEWING),--view) $${RECORDING:+"$$RECORDING"}
 
-test-long: PYTEST += -m 'long and not exhaustive'
+test-long: PYTEST += -m long
 test-all: PYTEST += -m ''
 test test-long test-all:
 ifdef TESTS

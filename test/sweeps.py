@@ -1,36 +1,24 @@
-"""Which cases of a sweep run when: in `make test`, in `make test-long` (marked `long`), or only in `make test-all`."""
+"""Which cases of a sweep `make test` runs. The rest are marked `long`, and left to `make test-long`."""
 
 from itertools import chain, cycle, islice, product
 
 import pytest
 
 
-def sweep(cases, keep):
-    """All `cases`, for `parametrize`. CI runs those in `keep`, which may name recordings that are not at hand."""
-    assert any(case in keep for case in cases), "CI runs a case of every test"
+def thinned(cases, quick):
+    """All `cases`, for `parametrize`. Those in `quick` may name recordings that are not at hand."""
+    cases = list(cases)
+    assert any(case in quick for case in cases), "make test runs a case of every test"
     return [
-        pytest.param(
-            *(case if isinstance(case, tuple) else [case]), marks=() if case in keep else pytest.mark.exhaustive
-        )
+        pytest.param(*(case if isinstance(case, tuple) else [case]), marks=() if case in quick else pytest.mark.long)
         for case in cases
     ]
 
 
 def crossed(*axes, hardest=()):
-    """Every combination. The `hardest` are kept, and as few more as it takes to have each value of each axis."""
+    """Every combination. The `hardest` are quick, and as few more as it takes to have each value of each axis."""
     cases = list(product(*axes))
-    keep = [case for case in cases if case in hardest]
-    missing = [[value for value in axis if all(case[n] != value for case in keep)] for n, axis in enumerate(axes)]
+    quick = [case for case in cases if case in hardest]
+    missing = [[value for value in axis if all(case[n] != value for case in quick)] for n, axis in enumerate(axes)]
     others = zip(*(chain(values, cycle(axis)) for values, axis in zip(missing, axes, strict=True)), strict=True)
-    return sweep(cases, [*keep, *islice(others, max(map(len, missing)))])
-
-
-def thinned(cases, quick):
-    """Of the cases that CI runs, those that are not `quick` are left to `make test-long`."""
-    cases = [case if hasattr(case, "marks") else sweep([case], [case])[0] for case in cases]
-    quick = [case if isinstance(case, tuple) else (case,) for case in quick]
-    assert any(case.values in quick and not case.marks for case in cases), "make test runs one of them"
-    return [
-        case if case.marks or case.values in quick else pytest.param(*case.values, marks=pytest.mark.long)
-        for case in cases
-    ]
+    return thinned(cases, [*quick, *islice(others, max(map(len, missing)))])

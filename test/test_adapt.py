@@ -13,7 +13,7 @@ from support import (
     skill_of,
     use_of,
 )
-from sweeps import sweep
+from sweeps import thinned
 
 import gdmp_ros as gdmp
 
@@ -70,7 +70,7 @@ def test_a_bad_goal_is_refused(goal):
         gdmp.adapt(line().path, goal=goal)
 
 
-@pytest.mark.parametrize("seed", sweep(range(20), keep=range(8)))
+@pytest.mark.parametrize("seed", thinned(range(20), quick=range(8)))
 def test_obstacles_are_cleared_or_the_way_is_called_blocked(seed):
     rng, path = np.random.default_rng(seed), gdmp.fit(random_recording(seed)).path
     places = path.pose(rng.uniform(0.2, 0.8, 2) * path.length)[:, :3] + rng.normal(0, 0.01, (2, 3))

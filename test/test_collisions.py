@@ -9,7 +9,7 @@ import pytest
 from scipy.interpolate import make_interp_spline
 from stacks import rig_of, start_of
 from support import HOME, dense, line, polyline, six_axis_urdf, skill_of
-from sweeps import sweep
+from sweeps import thinned
 
 import gdmp_ros as gdmp
 from benchmarks.scenes import ROBOT, Judge, around_a_free_path, with_a_moved_goal
@@ -234,7 +234,7 @@ def test_a_controller_that_lags_gets_a_wider_margin_and_one_without_a_posture_a_
         rig_in(TABLE, preset="default").plan_play(line(), request)
 
 
-@pytest.mark.parametrize("seed", sweep(range(6), keep=range(3)))
+@pytest.mark.parametrize("seed", thinned(range(6), quick=range(3)))
 def test_no_accepted_motion_touches_anything_in_a_seeded_scene(seed):
     """`make bench BENCH=scenes` has 500."""
     run = with_a_moved_goal(seed + 2)

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from sweeps import sweep
+from sweeps import thinned
 
 from benchmarks.baselines.guided import ReversibleDmp
 from benchmarks.experiments import stop_at_point
@@ -21,7 +21,7 @@ def lesson():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("hole", sweep(range(4), keep=[0, 3]))
+@pytest.mark.parametrize("hole", thinned(range(4), quick=[0, 3]))
 def test_the_tool_comes_to_rest_within_a_millimetre_of_each_hole(lesson, hole):
     assert lesson.skill.report.pause_time > PAUSE
     assert Trial(lesson, None, lesson.holes[hole]).insert().miss < 0.001
@@ -32,7 +32,7 @@ def test_the_tool_can_be_guided_back_out_of_a_hole(lesson):
     assert Trial(lesson, None, lesson.holes[2]).turn_back(1.0).complete
 
 
-@pytest.mark.exhaustive
+@pytest.mark.long
 def test_it_is_the_pause_that_stops_the_reversible_dmp(lesson):
     method, fluent = partial(ReversibleDmp, basis_count=30, gain=0.3, floor=0.05), teach(pause=-1.5)
     assert Trial(fluent, method, fluent.holes[0]).insert().complete

@@ -7,13 +7,14 @@ import copy
 import math
 from collections import Counter, deque
 from functools import cache
+from itertools import product
 from operator import mul
 
 import numpy as np
 import pytest
 from stacks import REAL, rig_of
 from support import HOME, arc, skill_of
-from sweeps import crossed, sweep, thinned
+from sweeps import thinned
 
 from gdmp_ros.control.states import Mode
 from gdmp_ros.planning.request import Request
@@ -181,7 +182,7 @@ def run_many(preset, feedback, state, numbers, seed):
     assert ends[False], "no fault had any effect"
 
 
-@pytest.mark.parametrize("numbers", sweep([range(21), range(21, 98)], keep=[range(21)]), ids=str)
+@pytest.mark.parametrize("numbers", thinned([range(21), range(21, 98)], quick=[range(21)]), ids=str)
 @pytest.mark.parametrize("state", STATES)
 @pytest.mark.parametrize("rates", thinned(FEEDBACK, quick=["250 and 30 Hz"]))
 def test_on_a_point_mass(rates, state, numbers):
@@ -191,7 +192,7 @@ def test_on_a_point_mass(rates, state, numbers):
 
 
 @pytest.mark.parametrize(
-    ("preset", "state"), thinned(crossed(REAL, STATES), quick=[("crisp", "approaching"), ("crisp", "guiding")])
+    ("preset", "state"), thinned(product(REAL, STATES), quick=[("crisp", "approaching"), ("crisp", "guiding")])
 )
 def test_on_the_mock_of_each_stack(preset, state):
     run_many(preset, None, state, range(4), 10 * REAL.index(preset) + 4 * STATES.index(state))

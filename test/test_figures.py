@@ -31,7 +31,7 @@ def test_the_drawn_fingers_straddle_the_tool_point(shots):
         assert np.allclose(hand[[0, -1]].mean(axis=0), shot.position)
 
 
-@pytest.mark.exhaustive
+@pytest.mark.long
 def test_the_command_draws_the_gallery(shared, shots, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("GDMP_DATA", str(shared))

@@ -1,12 +1,14 @@
 """The measured arm, with friction and its masses 15 % off: how closely it follows, and what is reported of that."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from demonstrations import at_hand
 from scipy.spatial.transform import Rotation
 from stacks import calibrated_rig, calibration_of, rig_of, start_of, strayed
 from support import HOME, RATED, arc, distance_to, polyline, skill_of
-from sweeps import crossed, sweep, thinned
+from sweeps import thinned
 from table import Table
 
 import gdmp_ros as gdmp
@@ -41,9 +43,7 @@ def test_calibrated_it_follows_within_a_millimetre_at_full_speed(taught, name):
     assert run.plan.duration < 1.15 * gdmp.plan(taught(name).path).duration
 
 
-@pytest.mark.parametrize(
-    "name", thinned(sweep(NAMES, keep=["guided_pick_place", "simulated_pick_place"]), quick=["simulated_pick_place"])
-)
+@pytest.mark.parametrize("name", thinned(NAMES, quick=["simulated_pick_place"]))
 def test_not_calibrated_it_follows_within_5_mm_and_better_than_unshaped(taught, name):
     shaped, unshaped = (
         Played(rig_of("crisp", speed=1.0, q=start_of(taught(name), "crisp"), **HEAVY, **changes), taught(name))
@@ -117,7 +117,7 @@ WAYS = [(1, 0, 0), (0, 1, 0), (0.6, 0, -0.8), (0.6, -0.64, -0.48)]
 
 @pytest.mark.parametrize(
     ("way", "friction"),
-    thinned(crossed(WAYS, ["sticking", "fading"], hardest=[(WAYS[2], "fading")]), quick=[(WAYS[2], "fading")]),
+    thinned(product(WAYS, ["sticking", "fading"]), quick=[(WAYS[2], "fading")]),
     ids=str,
 )
 def test_a_steady_4_n_guides_at_half_the_laws_speed_and_a_released_arm_stays(way, friction):

@@ -1,12 +1,13 @@
 """Every way of ending a run leaves the target on the measured arm, in bounded time."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
 from stacks import PRESETS, REAL, rig_of, start_of
 from support import HOME, arc, line, polyline, pose_steps, skill_of
-from sweeps import crossed, sweep, thinned
+from sweeps import crossed, thinned
 from table import Table
 
 import gdmp_ros as gdmp
@@ -53,8 +54,8 @@ def hit_the_table(rig, way):
     ("preset", "way", "speed"),
     thinned(
         [
-            *crossed(PRESETS, ["down"], SPEEDS, hardest=[("multipanda", "down", 1.0), ("mayr", "down", 0.25)]),
-            *crossed(["crisp"], ["slanting"], SPEEDS),
+            *product(PRESETS, ["down"], SPEEDS),
+            *product(["crisp"], ["slanting"], SPEEDS),
         ],
         quick=[("mock", "down", 0.5), ("multipanda", "down", 1.0), ("crisp", "slanting", 1.0)],
     ),
@@ -142,7 +143,7 @@ def test_a_hand_that_holds_the_arm_is_not_pulled_at_afterwards(joints):
     assert_stays_put(rig)
 
 
-@pytest.mark.parametrize("kilograms", sweep([0.2, 0.35, 0.6, 1.0, 1.6], keep=[0.2, 0.35, 1.6]))
+@pytest.mark.parametrize("kilograms", thinned([0.2, 0.35, 0.6, 1.0, 1.6], quick=[0.2, 0.35, 1.6]))
 @pytest.mark.parametrize(("joints", "sinks"), [("ideal", 0.001), ("nominal", 0.002)])
 def test_a_payload_keeps_the_offset_that_holds_it(kilograms, joints, sinks):
     """Friction of 4 N can hide as much of the load, which is 2 mm."""

@@ -1,12 +1,13 @@
 """Pick and place on the mock, with a cube that it really touches, in simulated time."""
 
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pytest
 from stacks import REAL, rig_of
 from support import CARTESIAN, HOME, polyline, skill_of, worst_use
-from sweeps import crossed, sweep, thinned
+from sweeps import thinned
 
 import gdmp_ros as gdmp
 from benchmarks import placements
@@ -76,7 +77,7 @@ def assert_placed(rig, place=None):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("preset", "seed"), sweep([("mock", 0), ("mock", 1), ("crisp", 2)], keep=[("crisp", 2)]))
+@pytest.mark.parametrize(("preset", "seed"), thinned([("mock", 0), ("mock", 1), ("crisp", 2)], quick=[("crisp", 2)]))
 def test_a_moved_cube_is_set_down_where_it_was_taught(preset, seed):
     """make bench BENCH=placements runs fifty for each."""
     replay = placements.replay(seed, preset)
@@ -85,7 +86,7 @@ def test_a_moved_cube_is_set_down_where_it_was_taught(preset, seed):
 
 @pytest.mark.parametrize(
     ("preset", "speed"),
-    thinned(crossed([preset for preset in REAL if preset != "crisp"], [0.5, 0.25]), quick=[("franka_ros2", 0.5)]),
+    thinned(product([preset for preset in REAL if preset != "crisp"], [0.5, 0.25]), quick=[("franka_ros2", 0.5)]),
 )
 def test_each_preset_picks_and_places(preset, speed):
     assert_placed(playing(cell(preset, speed=speed)))
@@ -164,7 +165,7 @@ def test_a_gripper_that_never_answers_the_release_ends_the_run_with_the_cube_hel
     assert len(rig.finish().t) < 1500 and "no answer in 1 s" in str(failure(rig)) and holds_the_cube(rig)
 
 
-@pytest.mark.parametrize("seed", thinned(sweep(range(6), keep=[0, 1, 3, 4]), quick=[1]))
+@pytest.mark.parametrize("seed", thinned(range(6), quick=[1]))
 def test_a_run_that_is_stopped_anywhere_is_resumed_from_its_s(seed):
     rig, random = playing(cell()), np.random.default_rng(seed)
     rig.run(0.7 * seed + random.uniform(0.05, 0.7), until=lambda: rig.machine.mode is Mode.SETTLING)

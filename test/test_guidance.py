@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 from stacks import start_of
 from support import CARTESIAN, DOWN, HOME, RATED, arc, distance_to, line, polyline, pose_steps, skill_of, worst_use
-from sweeps import sweep, thinned
+from sweeps import thinned
 
 import gdmp_ros as gdmp
 from gdmp_ros.control.guiding.guidance import Guidance
@@ -94,16 +94,14 @@ def test_a_sideways_push_meets_the_set_stiffness(stiffness):
     assert run.pose[-1, :3] == pytest.approx([0.45 + 2 / stiffness, 0, 0.35], abs=1e-7)
 
 
-@pytest.mark.parametrize("name", sweep(MOVING, keep=NEAREST_THE_LIMITS))
+@pytest.mark.parametrize("name", thinned(MOVING, quick=NEAREST_THE_LIMITS))
 def test_random_forces_meet_a_passive_rail_within_the_limits(taught, name):
     for pose, _, speed, _, forces in random_runs(taught(name), 20):
         assert energy_excess(pose, speed, forces) < 1e-3
         assert worst_use(CARTESIAN, pose, rests=False) <= 1
 
 
-@pytest.mark.parametrize(
-    "name", thinned(sweep(MOVING, keep=NEAREST_THE_LIMITS), quick=["sign_flips", "simulated_loops"])
-)
+@pytest.mark.parametrize("name", thinned(MOVING, quick=["sign_flips", "simulated_loops"]))
 def test_under_larger_forces_the_limits_come_first(taught, name):
     for pose, *_ in random_runs(taught(name), 300):
         assert worst_use(CARTESIAN, pose, rests=False) <= 1
@@ -135,7 +133,7 @@ def test_tight_limits_hold_too():
 @pytest.mark.parametrize(
     "name",
     thinned(
-        sweep([*MOVING, 0, 1e-4], keep=["letter_o", "guided_pick_place", "simulated_pick_place", 0]),
+        [*MOVING, 0, 1e-4],
         quick=["letter_o", 0],
     ),
 )

@@ -8,7 +8,7 @@ import pytest
 from delayed import HAND, delayed_loop
 from scipy.signal import find_peaks
 from stacks import start_of
-from sweeps import crossed, sweep, thinned
+from sweeps import crossed, thinned
 
 from gdmp_ros import Recording, fit
 from gdmp_ros.analysis.stability import critical_delay
@@ -124,7 +124,7 @@ STEERED = [(name, PLAIN, 0.004, 17) for name in ("simulated_pick_place", "letter
 
 @pytest.mark.parametrize(
     ("name", "controller", "sensor_delay", "damping"),
-    thinned([*sweep(STEERED, keep=STEERED[:2]), ("openbox", FILTERED, 0.033, 42)], quick=STEERED[:1]),
+    thinned([*STEERED, ("openbox", FILTERED, 0.033, 42)], quick=STEERED[:1]),
 )
 def test_steering_a_lagging_arm_is_let_be(taught, name, controller, sensor_delay, damping):
     settings = ControlSettings(guide=GuideSettings(damping=damping), controller=controller)
@@ -146,7 +146,7 @@ SWAYS = [(0.5, 0.1), (0.75, 0.06), (1, 0.01), (1, 0.06), (1.3, 0.02)]  # [Hz, m]
 
 @pytest.mark.parametrize(
     ("shaped", "to_and_fro"),
-    thinned(crossed([True, False], SWAYS, hardest=[(False, SWAYS[-1])]), quick=[(False, SWAYS[-1])]),
+    thinned(itertools.product([True, False], SWAYS), quick=[(False, SWAYS[-1])]),
     ids=str,
 )
 def test_a_hand_that_goes_to_and_fro_is_let_be(shaped, to_and_fro):

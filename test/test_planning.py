@@ -7,7 +7,7 @@ from demonstrations import MOVING, table_of
 from judge import LIMIT_SETS, worst_ratio
 from scipy.spatial.transform import Rotation, Slerp
 from support import DOWN, RATED, arc, line, polyline, random_recording, s_curve_time, skill_of, use_of
-from sweeps import crossed, sweep
+from sweeps import crossed, thinned
 
 import gdmp_ros as gdmp
 from gdmp_ros.formats.exports import write_motion
@@ -62,12 +62,12 @@ def test_demonstrations_pass_the_judge(taught, judged, name, limits):
         assert 0.98 < ratio <= 1.0001
 
 
-@pytest.mark.parametrize("seed", sweep(range(24), keep=range(8)))
+@pytest.mark.parametrize("seed", thinned(range(24), quick=range(8)))
 def test_random_paths_pass_the_judge(judged, seed):
     assert 0.98 < judged(gdmp.fit(random_recording(seed)).path, list(LIMIT_SETS)[seed % 4]) <= 1.0001
 
 
-@pytest.mark.parametrize("seed", sweep(range(24), keep=range(12)))
+@pytest.mark.parametrize("seed", thinned(range(24), quick=range(12)))
 def test_any_mix_of_limits_holds(seed):
     rng = np.random.default_rng(seed)
     scales = {"phase": 1, "translation": 1, "rotation": 2, "joints": 2}
@@ -84,7 +84,7 @@ def test_phase_limits_give_the_s_curve(taught, name):
     assert plan.duration == pytest.approx(s_curve_time(taught(name).path.length, 0.5, 10, 100), rel=0.002)
 
 
-@pytest.mark.parametrize("name", sweep(MOVING, keep=["paper", "symbol_1", "sign_flips", "simulated_loops"]))
+@pytest.mark.parametrize("name", thinned(MOVING, quick=["paper", "symbol_1", "sign_flips", "simulated_loops"]))
 def test_durations_stand_up_to_the_peers(taught, name):
     pytest.importorskip("toppra"), pytest.importorskip("copp_py")
     from benchmarks.peers import copp_timing, toppra_duration

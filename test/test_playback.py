@@ -9,7 +9,7 @@ from demonstrations import MOVING, at_hand
 from judge import LIMIT_SETS
 from stacks import start_of
 from support import CARTESIAN, HOME, RATED, arc, distance_to, line, polyline, skill_of, worst_use
-from sweeps import sweep, thinned
+from sweeps import thinned
 
 import gdmp_ros as gdmp
 from gdmp_ros.control.playing.playback import Playback
@@ -38,7 +38,7 @@ MANY = [("paper", "panda_rated", 200), ("paper", "tight_jerk", 40), ("paper", "p
 FEW = [("simulated_loops", name, 15) for name in ("panda_rated", "tight_jerk", "paper_joint")]
 
 
-@pytest.mark.parametrize(("demonstration", "name", "moments"), thinned([*sweep(MANY, keep=MANY[:1]), *FEW], FEW[:2]))
+@pytest.mark.parametrize(("demonstration", "name", "moments"), thinned([*MANY, *FEW], FEW[:2]))
 def test_pause_resume_speed_and_cancel_keep_path_and_limits(taught, demonstration, name, moments):
     limits, rng = gdmp.Limits(LIMIT_SETS[name]), np.random.default_rng(0)
     problem = make_problem(taught(demonstration).path, gdmp.load_robot(), limits)
@@ -164,7 +164,7 @@ def off_path(skill, settings, mock=None):
     return distance_to(plan.problem.path, log.measured).max()
 
 
-@pytest.mark.parametrize("name", sweep(at_hand("paper", "simulated_loops"), keep=["simulated_loops"]))
+@pytest.mark.parametrize("name", thinned(at_hand("paper", "simulated_loops"), quick=["simulated_loops"]))
 @pytest.mark.parametrize(("speed", "bound"), thinned([(0.5, 0.003), (1.0, 0.012)], quick=[(1.0, 0.012)]))
 def test_shaping_keeps_the_mock_on_the_path(taught, name, speed, bound):
     assert off_path(taught(name), replace(SHAPED, speed=speed)) < bound
@@ -189,7 +189,7 @@ def test_the_offset_is_bounded_and_within_the_torque_rate(taught, name):
 @pytest.mark.parametrize(
     "name",
     thinned(
-        sweep(MOVING, keep=["symbol_2", "openbox", "sign_flips", "simulated_pick_place"]),
+        MOVING,
         quick=["openbox", "simulated_pick_place"],
     ),
 )
@@ -200,7 +200,7 @@ def test_every_recording_is_approached_and_played_from_home(taught, name):
     assert rig.machine.outcome.success, rig.machine.outcome
 
 
-@pytest.mark.parametrize("name", sweep(MOVING, keep=["paper", "symbol_1", "openbox", "simulated_loops"]))
+@pytest.mark.parametrize("name", thinned(MOVING, quick=["paper", "symbol_1", "openbox", "simulated_loops"]))
 def test_without_measured_joints_the_approach_still_begins_at_the_pose(taught, name):
     workcell, now = Rig().workcell, StartState(np.array([*HOME, 1, 0, 0, 0]))
     program = PlayPlan(workcell, taught(name).path, None, Request(), now).program
@@ -319,9 +319,7 @@ def test_a_requested_timing_has_to_fit_the_set_speed():
 GOAL_MOVES = list(enumerate(at_hand(*["paper"] * 8, *["simulated_loops"] * 2)))
 
 
-@pytest.mark.parametrize(
-    ("seed", "name"), thinned(sweep(GOAL_MOVES, keep=[(4, "paper"), *GOAL_MOVES[-2:]]), quick=GOAL_MOVES[-1:])
-)
+@pytest.mark.parametrize(("seed", "name"), thinned(GOAL_MOVES, quick=GOAL_MOVES[-1:]))
 def test_the_goal_moves_in_mid_motion_within_the_limits(taught, seed, name):
     rng, rig = np.random.default_rng(seed), Rig()
     plan = rig.play(taught(name), Request(reverse=seed % 2 == 1))

@@ -8,7 +8,7 @@ from judge import tool_poses
 from scipy.interpolate import PchipInterpolator
 from scipy.spatial.transform import Rotation
 from support import RATED, arc, line, six_axis_urdf, skill_of, use_of
-from sweeps import sweep, thinned
+from sweeps import thinned
 
 import gdmp_ros as gdmp
 from gdmp_ros.collision.check import CollisionCheck, CollisionError
@@ -59,7 +59,7 @@ def test_the_joints_stay_clear_of_the_stops(taught, name):
     assert np.minimum(joints - robot.lower, robot.upper - joints).min() > 0.1
 
 
-@pytest.mark.parametrize("seed", thinned(sweep(range(30), keep=[*range(7), 24]), quick=range(4)))
+@pytest.mark.parametrize("seed", thinned(range(30), quick=range(4)))
 def test_what_an_arm_has_done_is_found_again(seed):
     robot, rng = gdmp.load_robot(), np.random.default_rng(seed)
     low, high = np.array([-2.7, -1.5, -2.2, -2.9, -2.6, 0.6, -2.7]), np.array([2.7, 1.5, 2.2, -0.8, 2.6, 3.5, 2.7])

@@ -2,13 +2,14 @@
 
 import math
 import re
+from itertools import product
 
 import numpy as np
 import pytest
 from demonstrations import MOVING, at_hand
 from stacks import CONFIG, CRISP, REAL, STATE, put, rig_of, settings_of, start_of, strayed, succeeds
 from support import HOME, arc, distance_to, line, polyline, skill_of
-from sweeps import crossed, sweep, thinned
+from sweeps import thinned
 
 import gdmp_ros as gdmp
 from gdmp_ros.control.states import Mode
@@ -132,7 +133,7 @@ def test_the_mock_of_crisp_does_keep_a_target_that_came_while_it_was_inactive():
 
 HARDEST = [DRIFTING, ("mayr", "sign_flips"), ("mayr", "paper"), ("mayr", "zero_first_row")]
 SLOWED = [("crisp at 250 Nm/s", name) for name in at_hand("simulated_pick_place", "paper", "pouring", "openbox")]
-PLAYS = [*crossed(REAL, MOVING, hardest=HARDEST), *sweep(SLOWED, keep=SLOWED[:2])]
+PLAYS = [*product(REAL, MOVING), *SLOWED]
 
 
 @pytest.mark.parametrize(("preset", "name"), thinned(PLAYS, quick=[*HARDEST[:2], ("crisp", "openbox"), SLOWED[0]]))

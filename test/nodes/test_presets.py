@@ -1,5 +1,5 @@
 import pytest
-from sweeps import sweep
+from sweeps import thinned
 
 from gdmp_ros.analysis.stability import margin_warning
 from gdmp_ros.nodes.bringup import presets
@@ -20,7 +20,8 @@ def test_a_preset_sets_only_known_parameters_and_has_enough_margin(file):
 
 
 @pytest.mark.parametrize(
-    ("preset", "wrist_sensor"), sweep([("multipanda", False), ("mayr", False), ("crisp", True)], keep=[("crisp", True)])
+    ("preset", "wrist_sensor"),
+    thinned([("multipanda", False), ("mayr", False), ("crisp", True)], quick=[("crisp", True)]),
 )
 def test_a_presets_topics_carry_a_push_and_a_playback(start, preset, wrist_sensor):
     """test_stack.py has crisp itself."""
