@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gdmp_ros.arrays import Array
-from gdmp_ros.collision.check import CollisionCheck, CollisionError, sinking_warnings
+from gdmp_ros.collision.check import CollisionCheck, CollisionError, Demonstration, sinking_warnings
 from gdmp_ros.collision.elbow import cleared
 from gdmp_ros.control.guiding.guidance import Guidance
 from gdmp_ros.control.settings import DT, GuideSettings, WrenchSettings
@@ -41,7 +41,7 @@ def _problem(
 ) -> tuple[TimingProblem, CollisionCheck, list[str]]:
     """The way round the obstacles and the joints along it, clear of the scene; the check of that; and the warnings."""
     arm = robot or load_robot(tool_point=skill.tool_point if isinstance(skill, Skill) else HAND_TOOL_POINT)
-    demonstration, scene = skill.path if isinstance(skill, Skill) else None, scene or NO_SCENE
+    demonstration, scene = Demonstration.of(skill) if isinstance(skill, Skill) else None, scene or NO_SCENE
     check = CollisionCheck(arm, scene, demonstration=demonstration)
     warnings = list(check.warnings)
 

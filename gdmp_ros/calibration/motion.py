@@ -7,15 +7,14 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from gdmp_ros.arrays import Array
-from gdmp_ros.collision.check import CollisionError
+from gdmp_ros.collision.check import CollisionCheck, CollisionError
 from gdmp_ros.collision.elbow import require_clear
-from gdmp_ros.control.program import Program
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.geometry.obstacles import Sphere, check_clear
 from gdmp_ros.geometry.path import DEGREE, Path, anchors, uniform_knots
 from gdmp_ros.planning.request import StartState
 from gdmp_ros.planning.track import make_track
-from gdmp_ros.planning.workcell import Workcell
+from gdmp_ros.planning.workcell import WIDE_MARGIN, Workcell
 from gdmp_ros.robot.model import Robot
 from gdmp_ros.robot.self_motion import SINGULAR
 from gdmp_ros.timing.laws import Timing, resting_spline
@@ -48,8 +47,10 @@ class CalibrationPlan:
         joints = now.joints + _excursions(workcell, now.joints, u)
         path = Path(make_interp_spline(u, robot.poses(joints), DEGREE, uniform_knots(_INTERVALS)).c)
         curve = make_interp_spline(u, joints, DEGREE)
+        # The gains are what is being found out, so the shaping may be no better than none.
+        self.check = CollisionCheck(workcell.robot, workcell.scene, WIDE_MARGIN)
         try:
-            require_clear(workcell.collision_check(), path, curve)
+            require_clear(self.check, path, curve)
         except CollisionError as error:
             raise GdmpError(
                 f"There is no room to calibrate here; move the arm into the open. {error.finding}"
@@ -60,7 +61,7 @@ class CalibrationPlan:
         trajectory = shortest(self.problem, _steady_pace())
         track = replace(make_track(self.problem, trajectory, workcell), speed=now.speed)
         self.duration = trajectory.duration / track.max_pace
-        self.program = Program(track=track, lead_in=workcell.lead_in())
+        self.program = replace(workcell.empty_program(now), track=track, margin=WIDE_MARGIN)
 
     def check_clear(self, obstacles: Sequence[Sphere]) -> None:
         path = self.problem.path

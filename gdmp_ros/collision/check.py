@@ -16,6 +16,7 @@ from gdmp_ros.arrays import Array
 from gdmp_ros.errors import InfeasibleError
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.geometry.scene import Scene, label
+from gdmp_ros.geometry.skill import Skill
 from gdmp_ros.robot.body import FINGERS, FINGERTIPS, TOOL, Part, coal, gap, placed
 from gdmp_ros.robot.model import Robot
 
@@ -40,6 +41,17 @@ class CollisionError(InfeasibleError):
     def __init__(self, finding: str, remedy: str, s: float, by_pose: bool) -> None:
         super().__init__(f"{finding} {remedy}", "collision", s)
         self.finding, self.by_pose = finding, by_pose
+
+
+class Demonstration(NamedTuple):
+    """The path along which a person took the tool. If it has no `orientation`, that of the path is only assumed."""
+
+    path: Path
+    has_orientation: bool = True
+
+    @classmethod
+    def of(cls, skill: Skill) -> "Demonstration":
+        return cls(skill.path, skill.has_orientation)
 
 
 class _Pair(NamedTuple):
@@ -105,13 +117,17 @@ class CollisionCheck:
     `warnings` say what that leaves unchecked.
     """
 
-    def __init__(self, robot: Robot, scene: Scene, margin: float = MARGIN, demonstration: Path | None = None) -> None:
+    def __init__(
+        self, robot: Robot, scene: Scene, margin: float = MARGIN, demonstration: Demonstration | None = None
+    ) -> None:
         self._robot, self._last = robot, len(robot.home)
+        self.margin = margin
+        self._has_orientation = demonstration is None or demonstration.has_orientation
         shapes = robot.body.shapes
         self._parts = shapes.moving
         self._pairs = [_Pair(part, other, True, _SELF_MARGIN) for part, other in shapes.self_pairs]
         self.warnings = [f"{shapes.lacking}, so only the tool point is checked for collisions."] * bool(shapes.lacking)
-        taught = None if demonstration is None or scene.empty else self._tool_rows(demonstration, _FINE_STEP)[1]
+        taught = None if demonstration is None or scene.empty else self._tool_rows(demonstration.path, _FINE_STEP)[1]
         for solid in _solids(scene):
             # The first link turns on the table that the arm stands on.
             parts = [part for part in shapes.moving if part.joint > 1 or solid.name != TABLE]
@@ -149,6 +165,22 @@ class CollisionCheck:
                     room[row] = min(room[row], apart - pair.least_gap)
         return room
 
+    def solid_pairs(self) -> list[tuple[Part, Part]]:
+        """Each part of the arm with each solid that it must not touch."""
+        return [(pair.part, pair.other) for pair in self._pairs if not pair.own]
+
+    def intrusion(self, postures: Array) -> tuple[float, str]:
+        """How far any of the postures comes into the room that plans keep free round a solid [m], and what does."""
+        if not (pairs := [pair for pair in self._pairs if not pair.own]):
+            return 0.0, ""
+        rows = _Rows(dict(enumerate(self._robot.link_frames(postures), 1)))
+        depths = [
+            (pair.least_gap - apart, f"{pair.part.name} and {pair.other.name}")
+            for pair in pairs
+            for apart in rows.gaps_below(pair, pair.least_gap).values()
+        ]
+        return max(depths, default=(0.0, ""))
+
     def depth_below(self, height: float, path: Path) -> tuple[float, float]:
         """How far the hand or the tool goes below a height, and at which s. (0, 0) if neither does."""
         (plane,), parts = _solids(Scene(height)), [part for part in self._parts if part.joint == self._last]
@@ -172,7 +204,7 @@ class CollisionCheck:
         closest = {
             pair: min(taught.gaps_below(pair, pair.least_gap).values(), default=np.inf)
             for pair in pairs
-            if self._by_pose(pair)
+            if self._by_pose(pair) and (self._has_orientation or _goes_with_the_point(pair))
         }
         if any(apart < -self._deepest(pair) for pair, apart in closest.items()):
             return pairs
@@ -249,6 +281,11 @@ class CollisionCheck:
         raise CollisionError(text, remedy, float(first), self._by_pose(hit.pair))
 
 
+def _goes_with_the_point(pair: _Pair) -> bool:
+    """Whether positions alone show how near this pair came. Pointing down, the fingers end level with their tips."""
+    return pair.part.name in (FINGERTIPS, TOOL) or (pair.part.name == FINGERS and pair.other.name == TABLE)
+
+
 def _solids(scene: Scene) -> list[Part]:
     solids = []
     if scene.table is not None:
@@ -262,12 +299,12 @@ def _solids(scene: Scene) -> list[Part]:
     return solids
 
 
-def sinking_warnings(check: CollisionCheck, scene: Scene, path: Path, demonstration: Path | None) -> list[str]:
+def sinking_warnings(check: CollisionCheck, scene: Scene, path: Path, demonstration: Demonstration | None) -> list[str]:
     """With no table to check against, the likeliest place for one is the plane that the arm is mounted on."""
     if scene.table is not None:
         return []
     depth, s = check.depth_below(0.0, path)
-    if not depth or depth <= (0.0 if demonstration is None else check.depth_below(0.0, demonstration)[0]) + _STEP:
+    if not depth or depth <= (0.0 if demonstration is None else check.depth_below(0.0, demonstration.path)[0]) + _STEP:
         return []
     lower = "" if demonstration is None else ", and lower than anything taught"
     return [

@@ -5,16 +5,20 @@ from array import array
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
+from gdmp_ros.control.guarded import GuardedMachine
 from gdmp_ros.control.guiding.guidance import Guidance
 from gdmp_ros.control.link import Order, Status
 from gdmp_ros.control.machine import Machine, Target
+from gdmp_ros.control.measured import is_pose
 from gdmp_ros.control.playing.playback import Playback
 from gdmp_ros.control.poses import Vector
 from gdmp_ros.control.program import Program
-from gdmp_ros.control.settings import POSTURE_TICKS, ControlSettings
+from gdmp_ros.control.settings import DT, POSTURE_TICKS, ControlSettings
 from gdmp_ros.control.states import Mode
 from gdmp_ros.control.trace import Tracer
 from gdmp_ros.errors import GdmpError
+
+_LEAST_STALL = 0.005  # a shorter gap between two ticks may be a clock that was set [s]
 
 
 class Sources(NamedTuple):
@@ -33,6 +37,9 @@ class GeneratorCore:
 
     def __init__(self, settings: ControlSettings, sources: Sources) -> None:
         self.machine, self._sources = Machine(settings), sources
+        self._guarded = GuardedMachine(self.machine)
+        self._time = math.inf  # of the last tick
+        self._longest_stall = 0.0
         self.robot_mode: int | None = None
         self._frame, self._run, self._reserved = sources.frame, "", ""
         self._stops = self._published = 0
@@ -50,6 +57,13 @@ class GeneratorCore:
             if self._tracer and machine.under_way and machine.outcome is None and not machine.arm.age:
                 self._tracer.add_pose(time, pose)
 
+    def trace_missed(self, pose: Vector, frame: str, time: float) -> None:
+        """Take a pose that is older than the newest. The run is judged by it, but it is too old to act on."""
+        machine = self.machine
+        running = machine.under_way and machine.outcome is None
+        if self._tracer and running and frame == self._sources.frame and is_pose(pose):
+            self._tracer.add_pose(time, pose)
+
     def see_joints(self, joints: Vector, speeds: Vector, time: float) -> None:
         """`speeds` are empty if the robot gave none."""
         self.machine.arm.see_joints(joints)
@@ -57,12 +71,19 @@ class GeneratorCore:
             self._tracer.add_joints(time, joints, speeds)
 
     def step(self, time: float) -> Target | None:
-        machine, self.posture = self.machine, ()
-        if (target := machine.step()) is None:
+        """Advance one tick, and return the target if there is one. A gap in `time` tells of a stall."""
+        stall = time - self._time - DT
+        self._time = time
+        if stall > _LEAST_STALL and self.machine.mode is not Mode.IDLE:
+            self._longest_stall = max(self._longest_stall, stall)
+        else:
+            stall = 0.0
+        posture_is_due = (self._published + 1) % POSTURE_TICKS == 0
+        target, self.posture = self._guarded.step(stall, self.sends_posture, posture_is_due)
+        if target is None:
             return None
         self._published += 1
-        if self.sends_posture and (self._published % POSTURE_TICKS == 0 or machine.outcome is not None):
-            self.posture = self._last_posture = machine.posture
+        self._last_posture = self.posture or self._last_posture
         if self._guided_ticks is not None:
             self._add_guided_tick(self._guided_ticks, time)
         elif self._tracer and self._traces_targets:
@@ -117,6 +138,7 @@ class GeneratorCore:
         governor = motion.governor if isinstance(motion, Playback) else None
         status = Status(
             mode=machine.mode.value,
+            stage=machine.stage.value,
             message=machine.notice,
             run=self._run,
             stops=self._stops,
@@ -147,6 +169,7 @@ class GeneratorCore:
             robot_fault=machine.robot_fault,
             reserved=self._reserved,
             published=self._published,
+            stall=self._longest_stall,
         )
         return status, ticks
 
@@ -157,8 +180,9 @@ class GeneratorCore:
         if self._reserved:
             raise GdmpError(self._reserved)
         self.machine.start(program, order.speed, order.controller)
-        # A posture that was not planned from the measured one would swing the elbow at once.
-        self._run, self.sends_posture = order.run, self.machine.arm.joints is not None
+        self._run = order.run
+        self._longest_stall = self._longest_stall if program.continues else 0.0
+        self.sends_posture = program.sends_posture and self.machine.arm.joints is not None
         self._last_posture, self._traces_targets = self.machine.posture, order.log
         played = None if program.rail else program.track or program.approach
         self._tracer = None if played is None else Tracer(played.joints.shape[1])
@@ -179,7 +203,7 @@ class GeneratorCore:
         """Around a switch of controllers: one may go to its last target, so make that the measured pose."""
         if self._frame != self._sources.frame:
             raise GdmpError(self.pose_fault())
-        pose = self.machine.anchor()
+        pose = self._guarded.anchor()
         self._published += pose is not None
         return pose
 

@@ -29,6 +29,7 @@ class Status:
     """
 
     mode: str
+    stage: str  # the mode, or the one that a pause has interrupted
     message: str
     run: str
     stops: int
@@ -59,6 +60,7 @@ class Status:
     robot_fault: str
     reserved: str
     published: int
+    stall: float  # the longest for which the generator was held up in the latest run [s]
 
 
 class Order(NamedTuple):

@@ -1,10 +1,13 @@
-"""What the generator does in each of its states. `step` is the whole of one tick, and never raises."""
+"""What the generator does in each of its states. `step` is the whole of one tick."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gdmp_ros.control.guard.corridor import Place
+from gdmp_ros.control.guard.halt import nearest_row
 from gdmp_ros.control.guiding.friction import FrictionRefund
 from gdmp_ros.control.guiding.gates import Gate
 from gdmp_ros.control.guiding.guidance import Guidance
@@ -18,6 +21,7 @@ from gdmp_ros.control.states import BRAKING, MODES, MOVING, TRANSITIONS, Event, 
 from gdmp_ros.control.stopping import give_way
 from gdmp_ros.control.stopping.contact import CONTACT, Contact
 from gdmp_ros.control.stopping.guards import wrap_fault
+from gdmp_ros.control.stopping.sag import Sag
 from gdmp_ros.control.stopping.watchdog import Watchdog
 from gdmp_ros.control.wrench import NO_LOAD, TARE_TICKS, WrenchInput
 from gdmp_ros.errors import GdmpError, require_range
@@ -34,6 +38,10 @@ LONGEST_STOP = _LONGEST_BRAKING + give_way.TIME_LIMIT  # from a stop or a fault 
 _SAME_CONTROLLER = 2.0  # [s]
 _LOOK_TICKS = 500  # an arm that is seen again may only be swinging through its target; it rings with about this period
 _WAITING = 0.05  # the phase counts as waiting for the arm below this share of its speed
+# After a stall of up to this long, the arm still has most of its speed, and going on disturbs it less than a stop [s].
+_SHORT_STALL = 0.04
+_AT_REST = 0.3  # an arm must have been still this long for a tare, whose mean is over the last 0.2 s [s]
+_RUNG_OUT = 0.1  # and this long before a track is restarted, which a swing at its turning point is not [s]
 _OSCILLATION = "Damping an oscillation. Raise guide.mass or guide.damping; see gdmp tune."
 _NO_WRENCH = "No wrench is arriving, so no force can stop this motion."
 
@@ -93,7 +101,9 @@ class Machine:
         self._set_speed = settings.speed
         self._state = State.IDLE
         self._program = Program()
-        self._watchdog = Watchdog(self.arm, self.wrench, self.controller)
+        self._watchdog = Watchdog(self.arm, self.wrench, self.controller, math.inf)
+        self._sag = Sag()
+        self._stalled = False  # a guidance brakes after a stall, until it is at rest
         self._giving_way = give_way.GiveWay((), (), self.controller)
         self._unseen_for: float | None = None  # how long the pose has been silent, if the last run ended without it
         self._looks_left = 0  # ticks, counted once the pose is back
@@ -116,6 +126,7 @@ class Machine:
             State.LEAVING_EVENT: self._leave_event,
             State.TARING: self._tare,
             State.GUIDING: self._guide,
+            State.RESTARTING: self._restart,
             State.ENDING_LEAD_IN: self._end_lead_in,
             State.BRAKING_ON_TRACK: self._brake_on_track,
             State.BRAKING_ON_RAIL: self._brake_on_rail,
@@ -124,8 +135,30 @@ class Machine:
 
     @property
     def mode(self) -> Mode:
-        mode = MODES[self._state] if self.gate is None else Mode.GRIPPING
-        return Mode.PAUSED if self._paused and mode is not Mode.IDLE and mode is not Mode.STOPPING else mode
+        stage = self.stage
+        return Mode.PAUSED if self._paused and stage is not Mode.IDLE and stage is not Mode.STOPPING else stage
+
+    @property
+    def idle(self) -> bool:
+        return self._state is State.IDLE
+
+    @property
+    def stage(self) -> Mode:
+        """The mode, or the one that a pause has interrupted."""
+        if self._state is State.RESTARTING and not self.under_way:
+            return Mode.APPROACHING
+        return MODES[self._state] if self.gate is None else Mode.GRIPPING
+
+    @property
+    def program(self) -> Program:
+        """The running one, or the last."""
+        return self._program
+
+    @property
+    def place(self) -> Place | None:
+        """Where on its verified path the last target belongs; None if it is giving way."""
+        off_path = self._giving_way.retreated or "guard" in self._watchdog.reasons
+        return None if self.motion is None or off_path else self.motion.place
 
     @property
     def posture(self) -> Vector:
@@ -194,22 +227,33 @@ class Machine:
         if fault := self.robot_fault or wrap_fault(self.arm, self.controller.wrap_angle):
             raise GdmpError(fault)
         last = self._last or measured
-        motion = self._motion_of(program, program.approach is not None, speed or self.speed)
         held_at = displaced(last, self._shaping)
+        # Friction, a load or a filter keeps the arm a little off its target. Starting from the arm would be a step.
+        holds = distance(held_at, measured) <= _MAX_DRIFT and self._within_tolerance(*separation(held_at, measured))
+        sag = clip(last[2] - measured[2], 0.0, self._sag.depth) if holds else 0.0
+        motion = self._motion_of(program, program.approach is not None, speed or self.speed, sag)
+        if gap := self._elbow_drift(program, motion):
+            raise GdmpError(f"A joint moved {gap:.2f} rad during planning. Let the arm rest, and try again.")
         moved = distance(held_at if program.continues else measured, motion.intended)
         if moved > _MAX_DRIFT:
             raise GdmpError(f"The arm moved {moved * 1e3:.0f} mm during planning. Let it rest, and try again.")
-        # Friction, a load or a filter keeps the arm a little off its target. Starting from the arm would be a step.
-        holds = distance(held_at, measured) <= _MAX_DRIFT and self._within_tolerance(*separation(held_at, measured))
+        self._giving_way = give_way.GiveWay((), (), self.controller)
         self._last, self._shaping = last if holds or program.continues else measured, NO_OFFSET
         self._lead_in = _lead_in(self._last, motion.target, program.lead_in)
         self.intended = displaced(motion.intended, self._lead_in[-1])
         self._posture = self._posture if program.continues else ()
         self.motion, self.outcome, self._program, self.speed = motion, None, program, speed or self.speed
-        self._watchdog = Watchdog(self.arm, self.wrench, self.controller)
+        self._watchdog = Watchdog(self.arm, self.wrench, self.controller, program.margin)
+        self._stalled = False
         self.notice, self._unseen_for, self._behind = "", None, 0.0
         self.under_way = self.held = self._paused = self._gripper_done = False
         self._fire(Event.START)
+
+    def _elbow_drift(self, program: Program, motion: Playback | Guidance) -> float:
+        """How far a joint is from the program's first posture, if sending that would swing the elbow; otherwise 0."""
+        steered = program.sends_posture and not program.continues and self.controller.nullspace_stiffness
+        gap = give_way.posture_gap(motion.joints, self.arm.joints) if steered else 0.0
+        return gap if gap > give_way.POSTURE_ON_THE_ARM else 0.0
 
     def revise(self, program: Program) -> None:
         """Hand over to a changed copy of the running track or rail; `motion.revised` counts those that took.
@@ -224,7 +268,7 @@ class Machine:
             if distance(self._program.approach.poses[-1], program.track.poses[0]) > 1e-6:
                 raise GdmpError("The track does not begin where the approach ends. Try again.")
             self._program = replace(program, approach=self._program.approach)
-        elif self._state is State.PLAYING and isinstance(motion, Playback) and program.track:
+        elif self.stage is Mode.PLAYING and isinstance(motion, Playback) and program.track:
             shared, old, new = program.track.shared_rows, motion.governor.track, program.track
             if old.rows.shape != new.rows.shape or np.abs(old.poses[shared] - new.poses[shared]).max() > 1e-9:
                 raise GdmpError("The change does not branch from the running motion. Try again.")
@@ -259,6 +303,61 @@ class Machine:
             raise GdmpError(f"The generator is {self.mode.value}; there is no motion to pause or resume.")
         self._paused = paused
 
+    def tare(self) -> str:
+        """Take the present wrench for the sensor's bias, if the arm has been at rest."""
+        if self.mode not in (Mode.IDLE, Mode.GUIDING, Mode.PAUSED):
+            raise GdmpError(f"The generator is {self.mode.value}. Tare at rest.")
+        running = self._state is not State.IDLE
+        if running and self._program.until_contact:
+            raise GdmpError("This run is waiting for a touch, which a tare would feign or hide. Call stop first.")
+        if self.arm.still_for < _AT_REST or abs(self.s_dot) > 1e-3:
+            raise GdmpError(f"The arm has moved in the last {_AT_REST:g} s. Let go of it, and tare when it is at rest.")
+        return self.wrench.tare(in_doubt=running)
+
+    def allow_for_stall(self, duration: float) -> None:
+        """No target went out for `duration` seconds, so the arm has been heading for the last one."""
+        motion = self.motion
+        self.arm.forget_motion()
+        self._watchdog.straying.allow_for_stall(self.arm.ticks)
+        if duration <= _SHORT_STALL:
+            return
+        self._stalled = True
+        if isinstance(motion, Playback) and Event.STALL in TRANSITIONS[self._state]:
+            last = self._hold().pose
+            self._posture = self.posture
+            motion.rest_at(nearest_row(motion.place, last))
+            self._lead_in = _lead_in(last, motion.target, self._program.lead_in)
+            self.intended = displaced(motion.intended, self._lead_in[-1])
+            self._fire(Event.STALL)
+
+    def halt(self, reason: str, last: Vector, place: Place | None) -> None:
+        """The last guard has refused a target, and takes over from the `last` one until `give_way_from` or `abandon`.
+
+        `place` is where on the path the arm will rest, if that is known. The motion's own s cannot be trusted.
+        """
+        if place is not None and self.motion is not None:
+            self.motion.s = place.s
+        self.intended = last
+        self.outcome = None
+        self._watchdog.abort("guard", reason)
+        self.notice = self._watchdog.message
+        self.guided = None
+        self._state = State.HALTED
+
+    def give_way_from(self, target: Vector, posture: Vector) -> None:
+        """The last guard has brought the target to rest here. It gives way if the arm is elsewhere."""
+        self._last = self.intended = target
+        self._posture = posture
+        self.arm.forget_motion()
+        self._fire(Event.DONE)
+
+    def abandon(self, target: Vector, posture: Vector) -> None:
+        """End the run with these last targets, as not even giving way can be trusted."""
+        self._last = self.intended = target
+        self._posture = posture
+        self._state = State.GIVING_WAY
+        self._end(False, f"{self._watchdog.message} Nothing more was tried.")
+
     def set_speed(self, speed: float) -> None:
         require_range("The speed", speed, 0.01, 1)
         self.speed = self._set_speed = speed
@@ -285,6 +384,8 @@ class Machine:
         if self._state is State.IDLE:
             return None
         self._watch()
+        if self._state in BRAKING or self._state is State.GIVING_WAY:
+            self._watchdog.check_overload(self.s_dot, self.error)
         if self._state in BRAKING:
             overdue = self._ticks * DT >= _LONGEST_BRAKING
             self._watchdog.must_give_way |= overdue
@@ -306,17 +407,29 @@ class Machine:
                 self._watch_wrench()
             if arm.new:
                 watchdog.check_lag(settings, max_force, self.intended, self._lag())
+                self._watch_track(arm.pose)
         elif CONTACT in watchdog.reasons:
             # An impact peaks after the retreat has begun, and too hard a one is no success.
             watchdog.check_wrench(settings.play.max_force, 0.0)
         if watchdog.reasons:
             self._heed_watchdog()
 
+    def _watch_track(self, measured: Vector) -> None:
+        motion, stiffness = self.motion, self.controller.stiffness
+        if not isinstance(motion, Playback) or self._state not in (State.APPROACHING, State.PLAYING, State.RESTARTING):
+            return
+        if stiffness and self._sag.has_moved(measured):
+            self._sag.update(measured, self.intended[2] - measured[2], -self.wrench.load[2] / stiffness, motion.carried)
+        governor, watchdog = motion.governor, self._watchdog
+        error = math.inf if self._state is State.RESTARTING else self.error  # the intended pose is then off the track
+        if reason := watchdog.straying.check(self.arm.ticks, governor.track, governor.row, error, measured):
+            watchdog.abort("path", reason)
+
     def _watch_wrench(self) -> None:
         settings, share = self.settings, self.settings.wrench.friction
         friction = share * self.motion.friction if share and isinstance(self.motion, Playback) else 0.0
         self._watchdog.check_wrench(settings.play.max_force, friction)
-        self._watchdog.check_contact(friction if share else None)
+        self._watchdog.check_contact(friction if share else None, settings.play.max_force)
         self.notice = _NO_WRENCH if self.wrench.stale and settings.wrench.source != "none" else ""
 
     # The states. Each returns this tick's target.
@@ -344,6 +457,17 @@ class Machine:
             self._abort("arm", reason, give_way=True)
         elif motion.progress >= 1:
             self._fire(Event.TARGET_AT_EVENT if self.under_way and self._program.before_event else Event.TARGET_THERE)
+        return target
+
+    def _restart(self) -> Target:
+        target = self._step_lead_in()
+        assert self.motion is not None
+        self._posture = give_way.towards(self._posture, self.motion.posture)
+        eased = not self._lead_in and not give_way.posture_gap(self._posture, self.motion.posture)
+        waited = self._ticks * DT > self.settings.play.wait_time  # the track's own checks then deal with the arm
+        if eased and (waited or self.arm.still_for >= _RUNG_OUT):
+            self._posture = ()
+            self._fire(Event.ARM_AT_TRACK if self.under_way else Event.FAR_FROM_START)
         return target
 
     def _arrive(self) -> Target:
@@ -401,7 +525,9 @@ class Machine:
         if self.settings.wrench.friction and not self._trim.done:
             self._ticks = TARE_TICKS // 2
             return self._step_trim()
-        if self._ticks > 2 * TARE_TICKS:  # the arm rings out first
+        if self.arm.still_for < _AT_REST and self._ticks * DT > self.settings.play.wait_time and not self._paused:
+            self._abort("wrench", "The arm kept moving, so the sensor could not be tared. Let go of it, and try again.")
+        elif self.arm.still_for >= _AT_REST and self._ticks > 2 * TARE_TICKS:  # the arm rings out first
             try:
                 self.wrench.tare()
             except GdmpError as error:
@@ -415,7 +541,8 @@ class Machine:
         assert isinstance(motion, Guidance)
         fault = self.wrench.fault(self.settings.guide.max_force)
         self._gripper_done = self._gripper_done and motion.waiting_at is not None
-        if fault or self._paused or self.gate is not None:
+        self._stalled = self._stalled and abs(motion.v) > 1e-3
+        if fault or self._paused or self._stalled or self.gate is not None:
             target = self._step_guidance(motion, NO_LOAD, 0.0)
         else:
             target = self._step_guidance(
@@ -456,6 +583,9 @@ class Machine:
         silent = self.arm.age > self.settings.pose.timeout
         if giving.done or silent:
             self._unseen_for, self._looks_left = self.arm.age if self.arm.age > RECENT else None, _LOOK_TICKS
+            if self.arm.pose is not None:
+                held = give_way.unloaded(self.arm.pose, giving.target, self._sag.depth)
+                self._shaping = (0.0, 0.0, self.arm.pose[2] - held[2], 0.0, 0.0, 0.0)
             touched = self._watchdog.reasons.keys() == {CONTACT}
             self._end(touched, f"{self._watchdog.message} At rest {self._place(giving.retreated)}.")
         return target
@@ -465,12 +595,14 @@ class Machine:
     def _fire(self, event: Event) -> None:
         self._state, self._ticks, self._counted = TRANSITIONS[self._state][event], 0, 0
         if self._state is State.GIVING_WAY:
-            self._giving_way = give_way.GiveWay(self._hold().pose, self.posture, self.controller)
+            if isinstance(self.motion, Guidance):  # a hand looks like a load, so only a calibrated one counts
+                self._sag.depth = max(self.motion.carried, 0.0)
+            self._giving_way = give_way.GiveWay(self._hold().pose, self.posture, self.controller, self._sag.depth)
         elif self._state in (State.SETTLING, State.REACHING_EVENT, State.TARING):
             self._trim = Trim(self._hold().pose, self.controller, self.settings.play, self._state is not State.TARING)
         if self._state is State.PLAYING and self._program.until_contact:
-            self._watchdog.contact = Contact(self._program.until_contact, self.wrench.load)
-        elif self._state not in (State.SETTLING, State.REACHING_EVENT):
+            self._watchdog.contact = self._watchdog.contact or Contact(self._program.until_contact, self.wrench)
+        elif self._state not in (State.SETTLING, State.REACHING_EVENT, State.RESTARTING):
             self._watchdog.contact = None
 
     def _abort(self, kind: str, reason: str, give_way: bool = False) -> None:
@@ -491,10 +623,10 @@ class Machine:
 
     def _look_again(self, unseen_for: float) -> None:
         """After a run that ended with the pose silent: give way to the first fresh ones, if they are elsewhere."""
-        pose, last = self.arm.pose, self._last
+        pose, last, sag = self.arm.pose, self._last, self._sag.depth
         self._looks_left -= self.arm.age <= RECENT
         self._unseen_for = None if self._looks_left <= 0 else 0.0 if self.arm.new else unseen_for + DT
-        if not self.arm.new or pose is None or last is None or give_way.follows(self.arm, last, self.posture):
+        if not self.arm.new or pose is None or last is None or give_way.follows(self.arm, last, self.posture, sag):
             return
         if wrap_fault(self.arm, self.controller.wrap_angle):
             return
@@ -547,9 +679,12 @@ class Machine:
         self._last, self.intended = pose, intended
         return Target(pose, intended)
 
-    def _motion_of(self, program: Program, approach: bool, speed: float) -> Playback | Guidance:
+    def _motion_of(self, program: Program, approach: bool, speed: float, sag: float = 0.0) -> Playback | Guidance:
+        """An approach is planned from the measured pose, so under a load it begins with its target `sag` higher."""
         if track := program.approach if approach else program.track:
-            return Playback(track, speed, self.controller.max_offset)
+            playback = Playback(track, speed, self.controller.max_offset)
+            lift = sag - playback.carried if approach else 0.0
+            return Playback(track, speed, self.controller.max_offset, lift) if lift > 0 else playback
         if program.rail is None:
             raise GdmpError("The program is empty.")
         return Guidance(program.rail, program.s, self.guide_settings(program), self.controller)

@@ -9,6 +9,14 @@ from gdmp_ros.control.settings import DT
 RECENT = 0.05  # a pose up to this old still says where the arm is; the slowest stacks send one every 33 ms [s]
 _JOINT_TIMEOUT = 0.5  # [s]
 _SPEED_TICKS = 20  # a speed is taken over at least this long, since samples arrive unevenly
+_STILL = 0.0005  # well above the noise of a pose, and what a change of 1 N does at 2000 N/m [m]
+_STILL_TICKS = 10  # between two looks at whether it is still
+
+
+def is_pose(values: Vector) -> bool:
+    """Whether the numbers are a finite position and a unit quaternion."""
+    x, y, z, a, b, c, w = values
+    return abs(math.hypot(a, b, c, w) - 1.0) < 0.01 and math.hypot(x, y, z) < 100.0
 
 
 class Measured:
@@ -20,6 +28,8 @@ class Measured:
         self.joints: Vector | None = None
         self.joint_speeds: Vector = ()
         self.ticks = self._joints_tick = 0
+        self.still_for = 0.0  # how long the pose has stayed within `_STILL` [s]
+        self._still_at: Vector = (math.inf,) * 3
         self._poses: deque[tuple[int, Vector]] = deque(maxlen=_SPEED_TICKS + 1)
 
     @property
@@ -29,9 +39,9 @@ class Measured:
 
     def see(self, pose: Vector) -> None:
         """Take a pose. One that is not finite, or has no unit quaternion, is ignored."""
-        x, y, z, a, b, c, w = pose
-        norm = math.hypot(a, b, c, w)
-        if abs(norm - 1.0) < 0.01 and math.hypot(x, y, z) < 100.0:
+        if is_pose(pose):
+            x, y, z, a, b, c, w = pose
+            norm = math.hypot(a, b, c, w)
             self.pose, self.age = (x, y, z, a / norm, b / norm, c / norm, w / norm), 0.0
             self._poses.append((self.ticks, self.pose))
 
@@ -43,8 +53,17 @@ class Measured:
     def step(self) -> None:
         self.ticks += 1
         self.age += DT
+        self.still_for += DT
+        if self.ticks % _STILL_TICKS == 0 and self.pose and math.dist(self.pose[:3], self._still_at) > _STILL:
+            self._still_at = self.pose[:3]
+            self.still_for = 0.0
         if (self.ticks - self._joints_tick) * DT > _JOINT_TIMEOUT:
             self.joints = None
+
+    def forget_motion(self) -> None:
+        """After a stall, in which no ticks were counted, the earlier poses would give too high a speed."""
+        while len(self._poses) > 1:
+            self._poses.popleft()
 
     def speeds(self) -> tuple[float, float]:
         """The tool's speed and rate of turn over the last poses [m/s, rad/s]."""

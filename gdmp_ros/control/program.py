@@ -1,6 +1,7 @@
 """The finished tables that the player hands to the generator, and their form on the wire."""
 
 import json
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from enum import IntEnum
@@ -15,6 +16,7 @@ CUBIC = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) /
 SHAPING_STRIDE = 4  # a track's shaping has a row for every so many of its own
 FRICTION_STRIDE = 16  # and so has its friction
 FRICTION_SPEEDS = (0.0, 0.005, 0.015, 0.04, 0.1, 0.3, 2.0)  # close together where friction sets in [m/s]
+ANY_SPEED = (10.0, 100.0)  # stands for speed limits that list nothing, and is more than any arm does [m/s, rad/s]
 
 
 class ShapingTerms(IntEnum):
@@ -159,6 +161,10 @@ class Program:
 
     A track that is `before_event` ends in a wait for the gripper, and the next program's track goes on from there.
     A force of `until_contact` ends a track as a success. `share` is the run's progress at the track's two ends.
+
+    `margin` is how far the collision check allowed the arm to stray [m], and `speed_limits` bind the intended pose
+    [m/s, rad/s]. Only a program that was planned from the measured joints `sends_posture`: any other posture would
+    swing the elbow at once.
     """
 
     approach: Track | None = None
@@ -172,6 +178,9 @@ class Program:
     before_event: bool = False
     until_contact: float = 0.0
     share: Sequence[float] = (0.0, 1.0)
+    margin: float = math.inf
+    speed_limits: Sequence[float] = ANY_SPEED
+    sends_posture: bool = True
 
 
 _KINDS = {kind.__name__: kind for kind in (Track, Rail, Program)}

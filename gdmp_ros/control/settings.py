@@ -8,6 +8,8 @@ from gdmp_ros.settings import Group, setting
 
 DT = 0.001
 POSTURE_TICKS = 4  # from one posture target to the next; the elbow is slow, and a message costs as much as the step
+CATCH_UP_TICKS = 20  # a loop that is late by more than this drops the lost time, and otherwise catches up on it
+POSE_QUEUE = 500  # poses that are kept through a stall, so that the run is judged by them too
 ORIGIN = (0.0, 0.0, 0.0)
 
 

@@ -34,9 +34,11 @@ class State(Enum):
     LEAVING_EVENT = auto()  # eases from the last target to the next track's first
     TARING = auto()
     GUIDING = auto()
+    RESTARTING = auto()  # after a stall: eases the target onto the track, and waits for the arm to rest there
     ENDING_LEAD_IN = auto()
     BRAKING_ON_TRACK = auto()
     BRAKING_ON_RAIL = auto()
+    HALTED = auto()  # the last guard has taken the target over
     GIVING_WAY = auto()  # brings the target back to the arm, unless the arm comes to the target
 
 
@@ -49,6 +51,7 @@ class Event(Enum):
     ARM_AT_TRACK = auto()
     ARM_AT_RAIL = auto()
     DONE = auto()
+    STALL = auto()  # the generator was held up for so long that the arm has stopped
     STOP = auto()  # a request, or any fault
     ARM_ELSEWHERE = auto()  # a fresh pose shows that it does not follow, or braking takes too long
 
@@ -61,12 +64,22 @@ TRANSITIONS: dict[State, dict[Event, State]] = {
         Event.TARGET_THERE: State.ARRIVING,
         Event.STOP: State.ENDING_LEAD_IN,
     },
-    State.APPROACHING: {Event.TARGET_THERE: State.ARRIVING, Event.STOP: State.BRAKING_ON_TRACK},
+    State.APPROACHING: {
+        Event.TARGET_THERE: State.ARRIVING,
+        Event.STALL: State.RESTARTING,
+        Event.STOP: State.BRAKING_ON_TRACK,
+    },
     State.ARRIVING: {Event.ARM_AT_TRACK: State.PLAYING, Event.ARM_AT_RAIL: State.TARING, Event.STOP: State.GIVING_WAY},
     State.PLAYING: {
         Event.TARGET_THERE: State.SETTLING,
         Event.TARGET_AT_EVENT: State.REACHING_EVENT,
+        Event.STALL: State.RESTARTING,
         Event.STOP: State.BRAKING_ON_TRACK,
+    },
+    State.RESTARTING: {
+        Event.FAR_FROM_START: State.APPROACHING,
+        Event.ARM_AT_TRACK: State.PLAYING,
+        Event.STOP: State.ENDING_LEAD_IN,
     },
     State.REACHING_EVENT: {Event.DONE: State.AT_EVENT, Event.STOP: State.GIVING_WAY},
     State.AT_EVENT: {Event.NEXT_TRACK: State.LEAVING_EVENT, Event.DONE: State.SETTLING, Event.STOP: State.GIVING_WAY},
@@ -75,8 +88,9 @@ TRANSITIONS: dict[State, dict[Event, State]] = {
     State.TARING: {Event.DONE: State.GUIDING, Event.STOP: State.GIVING_WAY},
     State.GUIDING: {Event.STOP: State.BRAKING_ON_RAIL},
     State.ENDING_LEAD_IN: _BRAKING,
-    State.BRAKING_ON_TRACK: _BRAKING,
+    State.BRAKING_ON_TRACK: {**_BRAKING, Event.STALL: State.ENDING_LEAD_IN},
     State.BRAKING_ON_RAIL: _BRAKING,
+    State.HALTED: {Event.DONE: State.GIVING_WAY},
     State.GIVING_WAY: {Event.DONE: State.IDLE},
 }
 
@@ -85,10 +99,10 @@ MOVING = (State.GUIDING, State.PLAYING, State.APPROACHING, State.BRAKING_ON_TRAC
 MODES = {
     State.IDLE: Mode.IDLE,
     **dict.fromkeys((State.LEADING_IN, State.APPROACHING, State.ARRIVING), Mode.APPROACHING),
-    State.PLAYING: Mode.PLAYING,
+    **dict.fromkeys((State.PLAYING, State.RESTARTING), Mode.PLAYING),
     State.SETTLING: Mode.SETTLING,
     **dict.fromkeys((State.REACHING_EVENT, State.AT_EVENT, State.LEAVING_EVENT), Mode.GRIPPING),
     State.TARING: Mode.TARING,
     State.GUIDING: Mode.GUIDING,
-    **dict.fromkeys((*BRAKING, State.GIVING_WAY), Mode.STOPPING),
+    **dict.fromkeys((*BRAKING, State.HALTED, State.GIVING_WAY), Mode.STOPPING),
 }

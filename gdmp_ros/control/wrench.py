@@ -2,8 +2,9 @@
 
 import math
 from collections import deque
+from operator import mul
 
-from gdmp_ros.control.poses import Vector, compose, cross, rotate
+from gdmp_ros.control.poses import Vector, clip, compose, cross, rotate
 from gdmp_ros.control.settings import DT, WrenchSettings
 from gdmp_ros.errors import GdmpError
 
@@ -18,6 +19,13 @@ def _turned(xyzw: Vector, wrench: Vector) -> tuple[float, ...]:
     return rotate(xyzw, wrench[:3]) + rotate(xyzw, wrench[3:])
 
 
+def _beyond_doubt(tared: Vector, doubt: Vector) -> tuple[float, ...]:
+    """What is left of a tared reading beyond the straight line from no load to `doubt`."""
+    weighted = [*doubt[:3], *(torque / _TORQUE_ARM**2 for torque in doubt[3:])]
+    share = clip(sum(map(mul, tared, weighted)) / (sum(map(mul, doubt, weighted)) or 1.0), 0.0, 1.0)
+    return tuple(value - share * part for value, part in zip(tared, doubt, strict=True))
+
+
 class WrenchInput:
     """Call `measure` for each reading and `step` each tick.
 
@@ -30,10 +38,11 @@ class WrenchInput:
         self._blend = 1 - math.exp(-2 * math.pi * settings.cutoff * DT) if settings.cutoff else 1.0
         # With friction in the readings, a load at rest may be a joint that sticks, and following that would add up.
         self._drift = DT / max(settings.drift_time, DT) if settings.drift_time and not settings.friction else 0.0
-        self._axes: Vector = _UPRIGHT
+        self.axes: Vector = _UPRIGHT  # the sensor's, as a quaternion in the base frame
         self._reading: Vector | None = None
         self._recent: deque[Vector | None] = deque(maxlen=TARE_TICKS)
         self.bias: Vector = NO_LOAD
+        self._doubt: Vector = ()  # from the bias to the one before it, if that may still be the true one
         self.load: Vector = NO_LOAD
         self.effective: Vector = NO_LOAD
         self.force, self.age = 0.0, math.inf
@@ -59,7 +68,7 @@ class WrenchInput:
         reading: Vector = raw if settings.sign > 0.0 else [-value for value in raw]
         if settings.frame != "base":
             tool = pose[3:7]
-            self._axes = tool if settings.frame == "tool" else compose(tool, settings.sensor_xyzw)
+            self.axes = tool if settings.frame == "tool" else compose(tool, settings.sensor_xyzw)
         if settings.reference != "tool" or settings.tool_mass:
             reading = self._at_tool(reading, pose)
         self._reading, self.age = reading, 0.0
@@ -67,7 +76,7 @@ class WrenchInput:
     def _at_tool(self, reading: Vector, pose: Vector) -> Vector:
         """The reading about the tool point and without the tool's weight, still in the sensor's axes."""
         settings, tool = self._settings, pose[3:7]
-        wrench = _turned(self._axes, reading)
+        wrench = _turned(self.axes, reading)
         lever: Vector = (0.0, 0.0, 0.0)
         if settings.reference == "sensor":
             lever = rotate(tool, settings.sensor_position)
@@ -75,7 +84,7 @@ class WrenchInput:
             lever = (-pose[0], -pose[1], -pose[2])
         lift = (0.0, 0.0, GRAVITY * settings.tool_mass)
         moments = zip(wrench[3:], cross(lever, wrench[:3]), cross(rotate(tool, settings.tool_com), lift), strict=True)
-        x, y, z, w = self._axes
+        x, y, z, w = self.axes
         return _turned((-x, -y, -z, w), (wrench[0], wrench[1], wrench[2] + lift[2], *map(sum, moments)))
 
     def step(self, at_rest: bool) -> None:
@@ -88,8 +97,10 @@ class WrenchInput:
             fx = fy = fz = tx = ty = tz = 0.0
         else:
             (fx, fy, fz, tx, ty, tz), (a, b, c, d, e, f) = reading, self.bias
-            tared = fx - a, fy - b, fz - c, tx - d, ty - e, tz - f
-            fx, fy, fz, tx, ty, tz = tared if self._axes is _UPRIGHT else _turned(self._axes, tared)
+            tared: Vector = fx - a, fy - b, fz - c, tx - d, ty - e, tz - f
+            if self._doubt:
+                tared = _beyond_doubt(tared, self._doubt)
+            fx, fy, fz, tx, ty, tz = tared if self.axes is _UPRIGHT else _turned(self.axes, tared)
         k, (a, b, c, d, e, f) = self._blend, self.load
         a, b, c = a + k * (fx - a), b + k * (fy - b), c + k * (fz - c)
         d, e, f = d + k * (tx - d), e + k * (ty - e), f + k * (tz - f)
@@ -111,8 +122,12 @@ class WrenchInput:
             return "Braked: the wrench is silent, not finite or missing. Check the sensor."
         return "Braked: the force is over guide.max_force. Ease off to go on." if self._overloaded else ""
 
-    def tare(self) -> str:
-        """Take the mean of the last 0.2 s for the bias, or refuse if it cannot be one."""
+    def tare(self, in_doubt: bool = False) -> str:
+        """Take the mean of the last 0.2 s for the bias, or refuse if it cannot be one.
+
+        A hand that rests on the arm looks like a bias, and letting go would then look like a push. After a tare that
+        is `in_doubt`, all readings between the old bias and the new one therefore count as no load.
+        """
         if self.stale:
             raise GdmpError("There is no wrench to tare. Check the sensor and its topic.")
         readings = [reading for reading in self._recent if reading is not None] or [NO_LOAD]
@@ -124,5 +139,7 @@ class WrenchInput:
                 f"A bias of {force:.1f} N and {torque:.2f} Nm is implausible (wrench.tare_limit is {limit:g} N). "
                 "Let go of the arm, and check the tool's weight."
             )
+        trusted = [bias + doubt for bias, doubt in zip(self.bias, self._doubt or NO_LOAD, strict=True)]
+        self._doubt = [old - new for old, new in zip(trusted, mean, strict=True)] if in_doubt else ()
         self.bias, self.load, self.effective, self.force = mean, NO_LOAD, NO_LOAD, 0.0
         return f"Tared a bias of {math.hypot(*mean[:3]):.2f} N and {torque:.3f} Nm."

@@ -9,7 +9,7 @@ from gdmp_ros.arrays import Array
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.geometry import rotations
 from gdmp_ros.geometry.path import Path, PoseLike, as_pose, check_pose, ease
-from gdmp_ros.geometry.via import ViaLike, end_shares, through, with_room_to_bend
+from gdmp_ros.geometry.via import TOGETHER, WAY_IN, ViaLike, end_shares, through, with_room_to_bend
 
 SCALINGS = ("blend", "similarity", "axis", "rigid")
 # A scaling is ill-conditioned if it moves the path this many times as far as it moves the ends.
@@ -69,6 +69,22 @@ def adapted(
         for s in part
         if abs(s - old.s) < 1e-4 and abs(s - new.s) > 2 * _SHORTEST_PART
     ]
+
+
+def with_new_goal(path: Path, goal: PoseLike | None, scaling: str) -> tuple[Path, list[str]]:
+    """For a motion that is under way: as `adapted` to that goal, but with nothing moved up to the last via-point."""
+    if goal is None or not path.marks.pins:
+        return adapted(path, None, goal, scaling)
+    last = max(path.marks.pins)
+    moved = adapted(path, None, goal, "blend")[0]
+    left = (1 - last) * path.length
+    bent = branch(path, moved, last + min(WAY_IN, left / 3) / path.length, 1.0) if left > TOGETHER else path
+    if not np.allclose(bent.control_points[-1], moved.control_points[-1], rtol=0, atol=1e-9):
+        raise GdmpError(
+            f"The goal cannot move: a via-point or an event lies {left * 1e3:.0f} mm before it, and has to be kept. "
+            "Give the goal to play or guide instead."
+        )
+    return bent, []
 
 
 def _carried(path: Path, start: PoseLike | None, goal: PoseLike | None) -> Path:

@@ -44,6 +44,7 @@ class Marks:
     The hand begins in `grips[0]`, and at `stops[n]` it goes on to `grips[n + 1]`. A path that needs no gripper has no
     grips. `postures` are the taught joints at equal steps of u. A path that was cut from a longer one covers the
     `span` of the taught parameter, and `first_s` is the arc length at which it began there.
+    `pins` are the parameters of via-points, which a later detour or a moved goal must leave where they are.
     """
 
     stops: tuple[float, ...] = ()
@@ -51,6 +52,7 @@ class Marks:
     postures: Array | None = None
     span: tuple[float, float] = (0.0, 1.0)
     first_s: float = 0.0
+    pins: tuple[float, ...] = ()
 
     def posture(self, u: Array) -> Array:
         assert self.postures is not None
@@ -69,7 +71,8 @@ class Marks:
         """For the same path from its other end. Each grasp becomes a release, and each release a grasp."""
         postures = None if self.postures is None else self.postures[::-1]
         stops = tuple(1 - u for u in reversed(self.stops))
-        return replace(self, stops=stops, grips=self.grips[::-1], postures=postures, span=self.span[::-1])
+        pins = tuple(1 - u for u in self.pins)
+        return replace(self, stops=stops, grips=self.grips[::-1], postures=postures, span=self.span[::-1], pins=pins)
 
     def between(self, first: float, last: float, first_s: float) -> "Marks":
         """For the stretch between two parameters. Events at its ends belong to it."""
@@ -79,7 +82,8 @@ class Marks:
         if self.postures is not None:
             postures = self.posture(np.linspace(first, last, round((last - first) * len(self.postures)) + 2))
         begin, end = np.interp([first, last], [0, 1], self.span).tolist()
-        return Marks(stops, self.grips[skipped : skipped + len(stops) + 1], postures, (begin, end), first_s)
+        pins = tuple((u - first) / (last - first) for u in self.pins if first <= u <= last)
+        return Marks(stops, self.grips[skipped : skipped + len(stops) + 1], postures, (begin, end), first_s, pins)
 
 
 NO_MARKS = Marks()

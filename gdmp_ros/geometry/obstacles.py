@@ -10,6 +10,7 @@ from gdmp_ros.arrays import Array
 from gdmp_ros.errors import GdmpError, InfeasibleError, require_range
 from gdmp_ros.geometry import rotations
 from gdmp_ros.geometry.path import Path, ease
+from gdmp_ros.geometry.via import WAY_IN
 
 MAX_SPHERES = 1000
 _MARGIN = 0.01  # the repulsion acts from this far outside a sphere [m]
@@ -47,7 +48,9 @@ def check_clear(positions: Array, s: Array, spheres: Sequence[Sphere]) -> None:
 
 
 def avoid(path: Path, spheres: Sequence[Sphere], *, beyond: float = 0.0) -> Path:
-    """The path bent around `spheres`, keeping its ends and events. Raises InfeasibleError if the way is blocked.
+    """The path bent around `spheres`, or InfeasibleError if the way is blocked.
+
+    Its ends, via-points and events stay, and so do the 80 mm into and out of each event.
 
     The repulsion acts across the path, on the transformation system's spring at rest, so the detour
     is the same at any speed and in both directions. It is smoothed along the path and applied until
@@ -70,7 +73,7 @@ def detours(path: Path, spheres: Sequence[Sphere], beyond: float = 0.0) -> Itera
             bent = _repelled(path, spheres, beyond, side)
         except InfeasibleError as error:
             refusals.append(error)
-            ends = np.array([beyond, *(u for u in path.marks.stops if u > beyond), 1.0])
+            ends = np.array([beyond, *(u for u in (*path.marks.stops, *path.marks.pins) if u > beyond), 1.0])
             if any((np.linalg.norm(path.pose_at(ends)[:, :3] - o.center, axis=1) < o.radius).any() for o in spheres):
                 raise
             continue
@@ -93,8 +96,11 @@ def _repelled(path: Path, spheres: Sequence[Sphere], beyond: float, side: str) -
     tangent = rotations.unit(gaussian_filter1d(position, 0.02 / spacing, axis=0, order=1, mode="nearest"))
     ways = [_way_round(sphere, position, tangent, side) for sphere in spheres]
     stops = np.array(path.marks.stops)
-    ends = np.vstack([path.pose(np.array([begin, path.length])), path.pose_at(stops[stops > beyond])])[:, :3]
-    from_events = np.abs(path.anchors[:, None] - stops).min(axis=1, initial=np.inf) * path.length - 4 * spacing
+    places = np.append(stops, path.marks.pins)
+    ends = np.vstack([path.pose(np.array([begin, path.length])), path.pose_at(places[places > beyond])])[:, :3]
+    # How far each control point is beyond all that has to stay: the via-points, and the ways into and out of events.
+    kept = np.append(np.full(len(stops), WAY_IN), np.zeros(len(path.marks.pins)))
+    from_kept = (np.abs(s[:, None] - path.arc_length(places)) - kept).min(axis=1, initial=np.inf) - 4 * spacing
     for _ in range(_ITERATIONS):
         worst = 0.0
         for sphere, way in zip(spheres, ways, strict=True):
@@ -107,7 +113,7 @@ def _repelled(path: Path, spheres: Sequence[Sphere], beyond: float, side: str) -
                 across = offset - tangent * np.sum(offset * tangent, axis=1, keepdims=True)
                 force = depth[:, None] * rotations.unit(across * (side == "nearer") + sphere.radius * way)
                 width = max(0.6 * sphere.radius, 0.015)
-                free = ease((s - begin) / width) * ease((path.length - s) / width) * ease(from_events / width)
+                free = ease((s - begin) / width) * ease((path.length - s) / width) * ease(from_kept / width)
                 position += free[:, None] * gaussian_filter1d(force, width / spacing, axis=0, mode="constant")
         if worst <= 0.5:
             break

@@ -1,6 +1,7 @@
 """Move some places of a path, with the way in and out of each, while the rest stays."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -13,11 +14,11 @@ from gdmp_ros.geometry.path import DEGREE, Path, as_pose, check_pose, ease
 
 ViaLike = Sequence[Any] | Array  # s and then a pose, in one list or as a pair
 
-_TOGETHER = 0.03  # an end or an event this near a moved place goes along, as there is no room to bend between them [m]
-_WAY_IN = 0.08  # each way from a place this much keeps its shape: a finger's length, and half as much again [m]
+TOGETHER = 0.03  # an end or an event this near a moved place goes along, as there is no room to bend between them [m]
+WAY_IN = 0.08  # each way from a place this much keeps its shape: a finger's length, and half as much again [m]
 _LEAST_FADE = 0.1  # [m]
 _FADE_PER_MOVE = 2.5  # a fade this many times as long as the move turns the path by at most 41°
-_SPACING = 0.003  # of control points. Three act on each side of a place, which leaves 12 mm of `_TOGETHER` to bend [m]
+_SPACING = 0.003  # of control points. Three act on each side of a place, which leaves 12 mm of `TOGETHER` to bend [m]
 
 
 class _Held(NamedTuple):
@@ -25,7 +26,7 @@ class _Held(NamedTuple):
 
     first: float
     last: float
-    way_in: float = _WAY_IN
+    way_in: float = WAY_IN
 
 
 def with_room_to_bend(path: Path) -> Path:
@@ -69,20 +70,20 @@ def through(path: Path, taught: Path, via: Sequence[ViaLike], fixed_ends: Sequen
     for (u, values), turn in zip(places, _turns(path, places), strict=True):
         if (number := _group_of(groups, u * path.length)) in taken:
             raise GdmpError(
-                f"The via-point at s = {float(taught.arc_length(np.array(u))):.3f} m is within {_TOGETHER:g} m of "
+                f"The via-point at s = {float(taught.arc_length(np.array(u))):.3f} m is within {TOGETHER:g} m of "
                 "another one, or of a start or goal that is given. Leave one of them out."
             )
         taken.add(number)
         old = path.pose_at(np.array(u))
         shift = values[:3] - old[:3]
-        fade = max(_FADE_PER_MOVE * float(np.linalg.norm(shift) + _WAY_IN * np.linalg.norm(turn)), _LEAST_FADE)
+        fade = max(_FADE_PER_MOVE * float(np.linalg.norm(shift) + WAY_IN * np.linalg.norm(turn)), _LEAST_FADE)
         before, after = [None, *groups][number], [*groups, None][number + 1]
         share = _share_of(path, groups[number], before, after, fade)[:, None]
         # Moves add up. Each is worked out on the path as it was, so that two fades may overlap.
         turns, lever = rotations.exp(share * turn), path.control_points[:, :3] - old[:3]
         points[:, :3] += share * shift + rotations.rotate(turns, lever) - lever
         points[:, 3:] = rotations.multiply(turns, points[:, 3:])
-    return path.moved(points)
+    return path.moved(points).marked(replace(path.marks, pins=(*path.marks.pins, *(u for u, _ in places))))
 
 
 def _turns(path: Path, places: Sequence[tuple[float, Array]]) -> Array:
@@ -112,9 +113,9 @@ def _grouped(path: Path, via: Sequence[float] = ()) -> list[_Held]:
     """The ends, the events and the `via` parameters. An end that stands alone has no way in to keep."""
     inner = np.array([*path.marks.stops, *via]) * path.length
     x = np.unique([0.0, *inner, path.length])
-    edges = [0, *(np.flatnonzero(np.diff(x) > _TOGETHER) + 1), len(x)]
+    edges = [0, *(np.flatnonzero(np.diff(x) > TOGETHER) + 1), len(x)]
     return [
-        _Held(x[a], x[b - 1], _WAY_IN if ((inner >= x[a]) & (inner <= x[b - 1])).any() else 0.0)
+        _Held(x[a], x[b - 1], WAY_IN if ((inner >= x[a]) & (inner <= x[b - 1])).any() else 0.0)
         for a, b in pairwise(edges)
     ]
 

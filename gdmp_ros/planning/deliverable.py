@@ -13,6 +13,7 @@ from gdmp_ros.control.settings import DT, ControllerSettings
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.planning.feedforward import MOVE, POSTURE, TURN, Feedforward
 from gdmp_ros.planning.shaping import Samples
+from gdmp_ros.planning.stalls.room import StallRoom
 from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.timing.problem import Demands, Effort
 
@@ -21,6 +22,7 @@ _CLIP_SHARE = 0.9  # of its clips, likewise
 # The solver holds its constraints only at its nodes, and knows no dry friction. Aiming this much lower, its plans
 # mostly pass the check of the finished track unslowed.
 _AIM = 0.95
+_ROOM_AIM = 0.85  # likewise for the room beside a solid, which changes much faster from node to node
 # A joint's acceleration takes at least this long to build up. Each millisecond by which the model's delays are off
 # then costs a fortieth of the largest torque. The rated jerk would allow 2 ms [s].
 _RISE_TIME = 0.04
@@ -45,7 +47,9 @@ class _Clip(NamedTuple):
     on_target: bool = False  # it is ours, on the target as published
 
 
-def demands(workcell: Workcell, feedforward: Feedforward | None, landing: Path | None = None) -> Demands:
+def demands(
+    workcell: Workcell, feedforward: Feedforward | None, room: StallRoom, landing: Path | None = None
+) -> Demands:
     """`landing` is the path, if it ends by setting an object down."""
     controller, count = workcell.controller, len(workcell.robot.home)
     jerk = workcell.limits.bound("joints", "acceleration", count) / _RISE_TIME
@@ -53,6 +57,7 @@ def demands(workcell: Workcell, feedforward: Feedforward | None, landing: Path |
 
     def efforts(u: Array) -> list[Effort]:
         soft = [] if landing is None else [_soft_landing(landing, u)]
+        soft += [Effort(*(part / _ROOM_AIM for part in effort)) for effort in room.efforts(u)]
         if feedforward is None:
             return soft
         doubt, clips = feedforward.doubt(u)[:, None], _efforts(feedforward, controller, _AIM, u)
@@ -76,6 +81,15 @@ def least_smoothing(torque: Array, torque_rate: float) -> int:
 def pace_within_rate(torque: Array, sigma: int, torque_rate: float) -> Pace:
     share = _peak_rate(torque, sigma) / (_RATE_SHARE * torque_rate)
     return Pace(1.0) if share <= 1 else Pace(share ** (-1 / 3), _rate_name(torque_rate))
+
+
+def pace_within_room(room: StallRoom, u: Array, du: Array, ddu: Array) -> Pace:
+    """The highest at which a stall at any of these rows stays clear of the scene."""
+    if not room.binding:
+        return Pace(1.0)
+    linear, quadratic = room.use(u, du, ddu)
+    share = float((linear / 2 + np.sqrt(linear**2 / 4 + quadratic)).max())  # one over the pace that uses all the room
+    return Pace(1.0) if share <= 1 else Pace(1 / share, f"the room that a stall needs near {room.solid}")
 
 
 def pace_within_clips(uses: dict[str, tuple[Array, Array]]) -> Pace:

@@ -9,17 +9,19 @@ from scipy.interpolate import BSpline
 from scipy.ndimage import minimum_filter1d
 
 from gdmp_ros.arrays import Array
-from gdmp_ros.collision.check import CollisionError, sinking_warnings
+from gdmp_ros.collision.check import CollisionError, Demonstration, sinking_warnings
 from gdmp_ros.collision.elbow import cleared
 from gdmp_ros.control.poses import distance
 from gdmp_ros.control.program import Program, Track
 from gdmp_ros.errors import GdmpError, InfeasibleError, first_feasible, in_part
-from gdmp_ros.geometry.adapt import adapted
+from gdmp_ros.geometry.adapt import with_new_goal
 from gdmp_ros.geometry.obstacles import detours
 from gdmp_ros.geometry.path import Path, PoseLike
 from gdmp_ros.geometry.turns import displacement
-from gdmp_ros.planning import approach
+from gdmp_ros.planning import approach, deliverable
+from gdmp_ros.planning.feedforward import Feedforward
 from gdmp_ros.planning.request import StartState
+from gdmp_ros.planning.stalls.room import StallRoom
 from gdmp_ros.planning.track import make_track
 from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.robot import ik
@@ -50,7 +52,7 @@ class MotionPlan:
         now: StartState,
         nearest: bool,
         backward: bool,
-        demonstration: Path | None = None,
+        demonstration: Demonstration | None = None,
     ) -> None:
         if now.joints is None:  # then no posture is sent
             workcell = replace(workcell, controller=replace(workcell.controller, nullspace_stiffness=0.0))
@@ -59,11 +61,12 @@ class MotionPlan:
             path = path.marked(replace(path.marks, postures=None))  # the elbow is not ours
         self.grips = path.marks.grips
         self._asked, self._scaling, self.swings = path, scaling, False
-        self._demonstration, self._check = demonstration, workcell.collision_check(demonstration)
+        self._demonstration = demonstration
+        self.check = workcell.collision_check(demonstration)
         self._approach_check = workcell.collision_check()
         self._way_in: tuple[Path, BSpline] | None = None  # the last one found clear, with its joints
         self.obstacles = now.obstacles
-        self.warnings = list(self._check.warnings)
+        self.warnings = list(self.check.warnings)
         if not workcell.scene.empty and not workcell.controller.nullspace_stiffness and len(workcell.robot.home) > 6:
             self.warnings.append("The controller is sent no posture, so the elbow may leave the way that was checked.")
 
@@ -111,11 +114,11 @@ class MotionPlan:
         entry = path.pose_at(np.array(self._entry))
         gap = distance(now.pose, entry)
         self._leaving = leaving = gap <= self.workcell.there and self._entry == 0
-        self._check.require_tool(path, leaving)
+        self.check.require_tool(path, leaving)
 
         def starting_in(start: Array | None) -> BSpline:
             joints = ik.follow(robot, path, start, self._entry)
-            return cleared(robot, self._check, path, joints, start, self._entry, leaving)
+            return cleared(robot, self.check, path, joints, start, self._entry, leaving)
 
         if now.joints is not None and gap > self.workcell.there:
             with suppress(InfeasibleError):
@@ -157,7 +160,13 @@ class MotionPlan:
             problem = TimingProblem(*self._way_in, workcell.real_robot, limits)
         else:
             problem = self._approach_to_posture(now, pose, joints, limits)
-        return replace(make_track(problem, solve_timing(problem), workcell), speed=now.speed)
+        feedforward = Feedforward(problem, workcell) if workcell.shapes else None
+        room = StallRoom(problem, workcell, feedforward)
+        track = make_track(problem, solve_timing(problem), workcell, feedforward=feedforward, room=room)
+        if track.max_pace < 1 and room.binding:  # rather than all of it, only what is near a solid is slowed
+            trajectory = solve_timing(problem, demands=deliverable.demands(workcell, feedforward, room))
+            track = make_track(problem, trajectory, workcell, feedforward=feedforward, room=room)
+        return replace(track, speed=now.speed)
 
     def _approach_to_posture(self, now: StartState, pose: Array, joints: Array, limits: Limits) -> TimingProblem:
         workcell, check = self.workcell, self._approach_check
@@ -180,15 +189,15 @@ class MotionPlan:
             raise _on_approach(error) from error
 
     def aimed_at(self, goal: PoseLike | None) -> Path:
-        """The path as it was asked for, ending at `goal` instead."""
-        return adapted(self._asked, None, goal, self._scaling)[0]
+        """The path as it was asked for, ending at `goal` instead. Its via-points stay."""
+        return with_new_goal(self._asked, goal, self._scaling)[0]
 
     def warnings_for(self, goal: PoseLike | None) -> list[str]:
-        path, mirrored = adapted(self._asked, None, goal, self._scaling)
+        path, mirrored = with_new_goal(self._asked, goal, self._scaling)
         return mirrored + self._sinking(path)
 
     def _sinking(self, path: Path) -> list[str]:
-        return sinking_warnings(self._check, self.workcell.scene, path, self._demonstration)
+        return sinking_warnings(self.check, self.workcell.scene, path, self._demonstration)
 
     def adopt(self, problem: TimingProblem, program: Program) -> None:
         """Note a revision that the generator has taken."""

@@ -8,27 +8,30 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gdmp_ros.arrays import Array
+from gdmp_ros.collision.check import Demonstration
 from gdmp_ros.collision.elbow import cleared, require_clear
 from gdmp_ros.control.poses import distance
 from gdmp_ros.control.program import FRICTION_STRIDE, Program, Track
 from gdmp_ros.control.settings import DT
 from gdmp_ros.errors import GdmpError, InfeasibleError, first_feasible, in_part
 from gdmp_ros.geometry.adapt import branch
-from gdmp_ros.geometry.marks import NO_MARKS, Grip
+from gdmp_ros.geometry.marks import Grip, Marks
 from gdmp_ros.geometry.obstacles import Sphere, check_clear, detours
 from gdmp_ros.geometry.path import Path, PoseLike
+from gdmp_ros.geometry.via import WAY_IN
 from gdmp_ros.planning import approach, deliverable
 from gdmp_ros.planning.feedforward import Feedforward
 from gdmp_ros.planning.motion_plan import MotionPlan
 from gdmp_ros.planning.request import Request, StartState
 from gdmp_ros.planning.shaping import REST_ROWS
+from gdmp_ros.planning.stalls.room import StallRoom
 from gdmp_ros.planning.track import make_track
 from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.robot import ik
 from gdmp_ros.timing import legs
 from gdmp_ros.timing.planner import solve_timing
 from gdmp_ros.timing.problem import TimingProblem
-from gdmp_ros.timing.trajectory import Trajectory, verify
+from gdmp_ros.timing.trajectory import Trajectory, row_rates, verify
 
 MAX_TRACK_DURATION = 300.0  # its tables take half a megabyte a second [s]
 _MIN_PACE = 0.1  # a bend that would have to be played more slowly is no better than a straight move after the end
@@ -65,10 +68,10 @@ class PlayPlan(MotionPlan):
         request: Request,
         now: StartState,
         staged: bool = False,
-        demonstration: Path | None = None,
+        demonstration: Demonstration | None = None,
     ) -> None:
         """`path` is to be adapted as requested. It is also the `demonstration`, unless that is given."""
-        demonstration = demonstration or path
+        demonstration = demonstration or Demonstration(path)
         path, mirrored = request.applied_to(path)
         super().__init__(
             workcell, path.mirrored() if request.reverse else path, request.scaling, now, False, False, demonstration
@@ -76,7 +79,7 @@ class PlayPlan(MotionPlan):
         self.warnings += mirrored
         # An optimal run is planned at the rated limits and slowed by the generator. A timing that was
         # asked for is meant to be kept, so it has to fit the limits at the present speed.
-        fastest = request.timing == "optimal" and request.duration is None
+        self._fastest = fastest = request.timing == "optimal" and request.duration is None
         self._speed = 1.0 if fastest else now.speed
         self._pace, self._taught, self._request = now.speed / self._speed, taught, request
         self.problem = problem = replace(self.problem, limits=self.workcell.planned_limits().slowed(self._speed))
@@ -87,7 +90,7 @@ class PlayPlan(MotionPlan):
         with in_part(path.marks.first_s):
             problem.require_holdable()
         way_in = self._approach(now, problem.path.pose_at(np.array(0.0)), problem.joints(0.0))
-        self.program = Program(way_in, lead_in=self.workcell.lead_in(), until_contact=request.until_contact)
+        self.program = replace(self.workcell.empty_program(now), approach=way_in, until_contact=request.until_contact)
         self.duration = 0.0
         if not (staged and fastest and way_in):
             self.finish()
@@ -139,7 +142,7 @@ class PlayPlan(MotionPlan):
     def resumed_at(self, s: float) -> float:
         """The s for `part` at which the running leg has `s`. The two differ after a detour or a moved goal."""
         first, last = self.legs[self._leg].span
-        path = self.problem.path
+        path = self.legs[self._leg].problem.path
         u = first + (last - first) * path.parameter(abs(s - self._along_whole(path, 0.0)))
         asked = self._whole_as_asked
         along = float(asked.arc_length(u))
@@ -152,10 +155,13 @@ class PlayPlan(MotionPlan):
     def _planned_legs(self) -> list[Leg]:
         request, stops, problems = self._request, self._whole.marks.stops, legs.split(self.problem)
         shaping = [Feedforward(problem, self.workcell) if self.workcell.shapes else None for problem in problems]
+        rooms = [StallRoom(problem, self.workcell, shaping[n]) for n, problem in enumerate(problems)]
         planned = list(problems)
 
         def solve(number: int, taught: Array | None, duration: float | None) -> Trajectory:
-            planned[number], trajectory = self._timed(problems[number], taught, duration, shaping[number])
+            planned[number], trajectory = self._timed(
+                problems[number], taught, duration, shaping[number], rooms[number]
+            )
             return trajectory
 
         try:
@@ -165,18 +171,20 @@ class PlayPlan(MotionPlan):
             raise InfeasibleError(f"{error}{slowed}", error.limit, error.s) from error
         if sum(trajectory.duration for trajectory in timed) > MAX_TRACK_DURATION:
             raise GdmpError(f"The plan takes over {MAX_TRACK_DURATION:.0f} s. Ask for less time and a lower speed.")
-        parts = list(zip(planned, timed, shaping, pairwise(legs.edges(self._whole)), strict=True))
+        if not self._fastest:
+            self._warn_of_stalls(rooms, timed)
+        parts = list(zip(planned, timed, shaping, rooms, pairwise(legs.edges(self._whole)), strict=True))
         if 0 in stops:  # a leg that stands still leads to an event at the very start
-            parts.insert(0, (planned[0], verify(planned[0], np.zeros(3)), shaping[0], (0.0, 0.0)))
+            parts.insert(0, (planned[0], verify(planned[0], np.zeros(3)), shaping[0], rooms[0], (0.0, 0.0)))
         return [
             Leg(
                 problem,
                 trajectory,
-                self._track(problem, trajectory, 0, feedforward),
+                self._track(problem, trajectory, 0, feedforward, room if self._fastest else None),
                 span,
                 n if n < len(stops) else None,
             )
-            for n, (problem, trajectory, feedforward, span) in enumerate(parts)
+            for n, (problem, trajectory, feedforward, room, span) in enumerate(parts)
         ]
 
     def _check_pace(self) -> None:
@@ -204,7 +212,10 @@ class PlayPlan(MotionPlan):
         self._leg, leg = number, self.legs[number]
         self.problem, self.trajectory = leg.problem, leg.trajectory
         if leg.span[0] < leg.span[1]:
-            self._asked = self._whole_as_asked.between(*leg.span).marked(NO_MARKS)
+            asked = self._whole_as_asked.between(*leg.span)
+            # The goal may take an event at the leg's end along. The way out of one at its start has to stay.
+            way_out = float(asked.parameter(min(WAY_IN, asked.length / 3))) if 0 in asked.marks.stops else 0.0
+            self._asked = asked.marked(Marks(pins=(*asked.marks.pins, *[way_out] * bool(way_out))))
         ends = np.cumsum([0, *(other.trajectory.duration for other in self.legs)])
         share = (ends[number : number + 2] / ends[-1]).tolist()
         self.program = replace(self.program, track=leg.track, before_event=leg.event is not None, share=share)
@@ -233,10 +244,15 @@ class PlayPlan(MotionPlan):
             try:
                 problem = self._bent(detour)
                 assert problem.joints is not None
-                require_clear(self._check, detour, problem.joints, self._leaving)
+                require_clear(self.check, detour, problem.joints, self._leaving)
             except InfeasibleError:  # too sharp a bend, or one that hits the scene, says nothing yet of the goal itself
                 continue
-            track = self._track(problem, verify(problem, self.trajectory.u), self.program.track.smoothing)
+            feedforward = Feedforward(problem, self.workcell) if self.workcell.shapes else None
+            room = StallRoom(problem, self.workcell, feedforward) if self._fastest else None
+            track = self._track(
+                problem, verify(problem, self.trajectory.u), self.program.track.smoothing, feedforward, room
+            )
+            track.s[:] = self.program.track.s  # a bend keeps the s of the path that it replaces, as a rail does
             if track.max_pace >= _MIN_PACE:
                 return problem, Program(track=replace(track, shared_rows=shared))
         return None
@@ -254,8 +270,8 @@ class PlayPlan(MotionPlan):
             )
 
         def checked(way: Path) -> Path:
-            self._check.require_tool(way, leaving=True)
-            cleared(robot, self._check, way, ik.follow(robot, way, first), first, leaving=True)
+            self.check.require_tool(way, leaving=True)
+            cleared(robot, self.check, way, ik.follow(robot, way, first), first, leaving=True)
             return way
 
         ways = approach.ways(end, wanted, obstacles)
@@ -274,13 +290,25 @@ class PlayPlan(MotionPlan):
             now,
             demonstration=self._demonstration,
         )
-        plan.program = replace(plan.program, continues=True)
+        plan.program = replace(plan.program, continues=True, sends_posture=self.program.sends_posture)
         return plan
 
     def check_ahead(self, obstacles: Sequence[Sphere], row: float) -> None:
         """Refuse obstacles that lie on the path from track row `row` on."""
         u = self.trajectory.u[min(max(int(row) - REST_ROWS, 0), len(self.trajectory.u) - 1) :]
         check_clear(self.problem.path.pose_at(u)[:, :3], self.problem.path.arc_length(u), obstacles)
+
+    def _warn_of_stalls(self, rooms: Sequence[StallRoom], timed: Sequence[Trajectory]) -> None:
+        """A timing that was asked for is kept, even where it leaves a stall too little room."""
+        paces = []
+        for room, trajectory in zip(rooms, timed, strict=True):
+            du, ddu = row_rates(np.diff(trajectory.u[:, None], axis=0))
+            paces.append(deliverable.pace_within_room(room, trajectory.u, du[:, 0], ddu[:, 0]))
+        if (slowest := min(paces)).value < 1:
+            self.warnings.append(
+                f"This timing is {1 / slowest.value:.1f} times too fast for {slowest.reason}, so a stalled generator "
+                "could drive the arm into it. Ask for a longer duration, or for the optimal timing with none."
+            )
 
     def _warn_of_friction(self, track: Track) -> None:
         if track.friction is not None and track.friction.max() > _MUCH_FRICTION:
@@ -291,13 +319,18 @@ class PlayPlan(MotionPlan):
             )
 
     def _timed(
-        self, problem: TimingProblem, taught: Array | None, duration: float | None, feedforward: Feedforward | None
+        self,
+        problem: TimingProblem,
+        taught: Array | None,
+        duration: float | None,
+        feedforward: Feedforward | None,
+        room: StallRoom,
     ) -> tuple[TimingProblem, Trajectory]:
         """As the controller can deliver it. A timing that was asked for may also use the reserve in the limits."""
         if self._request.timing == "optimal":
             marks = problem.path.marks
             sets_down = 1 in marks.stops and marks.kind(len(marks.stops) - 1) == "release"
-            demands = deliverable.demands(self.workcell, feedforward, problem.path if sets_down else None)
+            demands = deliverable.demands(self.workcell, feedforward, room, problem.path if sets_down else None)
             try:
                 return problem, solve_timing(problem, duration=duration, demands=demands)
             except InfeasibleError:
@@ -307,8 +340,13 @@ class PlayPlan(MotionPlan):
         return problem, solve_timing(problem, taught, timing=self._request.timing, duration=duration)
 
     def _track(
-        self, problem: TimingProblem, trajectory: Trajectory, smoothing: int, feedforward: Feedforward | None = None
+        self,
+        problem: TimingProblem,
+        trajectory: Trajectory,
+        smoothing: int,
+        feedforward: Feedforward | None,
+        room: StallRoom | None,
     ) -> Track:
         trajectory = replace(trajectory, s=self._along_whole(problem.path, trajectory.s))
-        track = make_track(problem, trajectory, self.workcell, self._pace, smoothing, feedforward)
+        track = make_track(problem, trajectory, self.workcell, self._pace, smoothing, feedforward, room)
         return replace(track, speed=self._speed)

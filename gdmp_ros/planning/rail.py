@@ -13,7 +13,8 @@ from gdmp_ros.geometry import rotations
 from gdmp_ros.geometry.path import EASE_PEAKS, RHO, Path, ease_time
 from gdmp_ros.geometry.turns import AIM, Turn, displacement, find_turns
 from gdmp_ros.planning.feedforward import POSE, holding_offset, offset_gains
-from gdmp_ros.planning.rail_bounds import DEFLECTION, UNLIMITED, phase_bounds
+from gdmp_ros.planning.rail_bounds import DEFLECTION, UNLIMITED, Ceilings, phase_bounds
+from gdmp_ros.planning.stalls.room import StallRoom
 from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.robot.limits import ORDERS, Limits
 from gdmp_ros.timing.problem import TimingProblem
@@ -30,8 +31,11 @@ _FADE_RESPONSE = 0.05  # [s]
 _FADE_LIMITS = Limits({"translation": {"velocity": 0.5}, "rotation": {"velocity": 2.5}})
 
 
-def make_rail(problem: TimingProblem, phase: Path | None = None) -> Rail:
-    """The rail along the problem's path. With `phase`, another adaptation, it has that one's cells and s."""
+def make_rail(problem: TimingProblem, phase: Path | None = None, room: StallRoom | None = None) -> Rail:
+    """The rail along the problem's path. With `phase`, another adaptation, it has that one's cells and s.
+
+    With the problem's `room`, it is slow enough near the solids for a stall.
+    """
     phase = phase or problem.path
     s = np.linspace(0, phase.length, max(round(phase.length / _CELL), 24) + 1)
     u = phase.parameter(s)
@@ -43,7 +47,11 @@ def make_rail(problem: TimingProblem, phase: Path | None = None) -> Rail:
         if turn.hook:
             _bridge(points, s, turn, phase.rho, gates)
     padded = np.pad(points, ((1, 1), (0, 0)), "reflect", reflect_type="odd")
-    bounds, response = phase_bounds(problem, padded, s)
+    ceilings: Ceilings = np.inf, np.inf
+    if room is not None and room.binding:
+        forward, backward = room.top_rates(u)
+        ceilings = forward * phase.arc_length(u, 1), backward * phase.arc_length(u, 1)
+    bounds, response = phase_bounds(problem, padded, s, ceilings)
     budget = [[problem.limits.bound(group, name)[0] for name in ORDERS] for group in ("translation", "rotation")]
     tips = np.array([turn.apex for turn in turns if not turn.hook and turn.angle > _REVERSAL])
     rail = Rail(padded, bounds, tips, np.minimum(budget, 100 * UNLIMITED) * DEFLECTION, phase.length, response)

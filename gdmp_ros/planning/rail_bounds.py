@@ -36,6 +36,8 @@ _SHORTEST_RESPONSE = 0.006  # six ticks, below which braking would chatter [s]
 _CARTESIAN = slice(0, 3)  # of the quantities: the phase, translation and rotation. The joints follow.
 _TRANSLATION = 1
 
+Ceilings = tuple[Array | float, Array | float]
+
 
 class _Quantities(NamedTuple):
     """A row for each cell and a column for each limited quantity: the sizes of its derivatives, and its limits."""
@@ -49,8 +51,8 @@ class _Quantities(NamedTuple):
     jerk: Array
 
 
-def phase_bounds(problem: TimingProblem, points: Array, s: Array) -> tuple[Array, float]:
-    """The columns of `Bounds`, and the time constant of braking."""
+def phase_bounds(problem: TimingProblem, points: Array, s: Array, ceilings: Ceilings) -> tuple[Array, float]:
+    """The columns of `Bounds`, and the time constant of braking. `ceilings` bound ṡ forward and backward."""
     c = _quantities(problem, points, s[1])
     window = max(round(_FORESIGHT / s[1]), 1) * 2 + 1
 
@@ -75,9 +77,10 @@ def phase_bounds(problem: TimingProblem, points: Array, s: Array) -> tuple[Array
     response = float(max(_SHORTEST_RESPONSE, 1.5 * np.max(at_rest / jerk)))
     braking = _BRAKING_SHARE * np.minimum(at_speed, cross / top_speed)
     hardest_slowing = np.minimum(cartesian_acceleration, cross / top_speed)
+    forward, backward = (np.minimum(top_speed, ceiling) for ceiling in ceilings)
     table = Bounds(
-        forward_speed=_envelope(s, np.append(top_speed[:-1], 0), braking, response),
-        backward_speed=_envelope(s, np.append(top_speed[:0:-1], 0), braking[::-1], response)[::-1],
+        forward_speed=_envelope(s, np.append(forward[:-1], 0), braking, response),
+        backward_speed=_envelope(s, np.append(backward[:0:-1], 0), braking[::-1], response)[::-1],
         cruise_speed=np.minimum(_envelope(s, cruise, braking, 0), _envelope(s, cruise[::-1], braking[::-1], 0)[::-1]),
         acceleration=at_rest,
         acceleration_loss=(at_rest - at_speed) / top_speed**2,

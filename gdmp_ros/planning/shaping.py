@@ -32,6 +32,10 @@ class Samples(NamedTuple):
         inertial = effort.acceleration * ddu + effort.bend * du**2
         return effort.speed * du, self._smoothed(inertial), self._smoothed(effort.acceleration * du)
 
+    def smooth_ddu(self) -> Array:
+        """ü as the offsets follow it."""
+        return self._smoothed(self.ddu)
+
     def _smoothed(self, values: Array) -> Array:
         """Both ways in time, for the torque-rate limit."""
         sigma = np.sqrt(self.smoothing**2 - _SPLINE_BLUR**2) / SHAPING_STRIDE

@@ -12,6 +12,7 @@ from gdmp_ros.planning import deliverable
 from gdmp_ros.planning.deliverable import Pace
 from gdmp_ros.planning.feedforward import Feedforward, friction_force
 from gdmp_ros.planning.shaping import REST_ROWS, Samples, shaping_table
+from gdmp_ros.planning.stalls.room import StallRoom
 from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.robot.limits import Limits
 from gdmp_ros.timing.problem import TimingProblem
@@ -28,11 +29,13 @@ def make_track(
     pace: float = 1.0,
     smoothing: int = 0,
     feedforward: Feedforward | None = None,
+    room: StallRoom | None = None,
 ) -> Track:
     """The tables of `trajectory`, to be played at about `pace`.
 
     Their `max_pace` keeps every limit, and what the controller can deliver. `smoothing` is that of a track which this
     one must match; 0 picks the least that the torque rate allows. Give the problem's `feedforward` if it is at hand.
+    With the problem's `room`, that pace also leaves what a stall needs beside the solids.
     """
     joints = np.empty((len(trajectory.t), 0)) if trajectory.joints is None else trajectory.joints
     rows, count = _resting(np.column_stack([trajectory.pose, trajectory.s, joints])), joints.shape[1]
@@ -65,6 +68,8 @@ def make_track(
             samples = Samples(u[picked, 0], du[picked, 0], _stride_mean(ddu[:, 0])[picked], smoothing)
             uses = deliverable.clip_uses(feedforward, controller, samples)
             paces.append(deliverable.pace_within_clips(uses))
+            if room is not None:
+                paces.append(deliverable.pace_within_room(room, samples.u, samples.du, samples.smooth_ddu()))
             shaping = shaping_table(feedforward, workcell, samples, rows[picked, TrackColumns.POSE], pace)
         friction = _friction(rows[:, TrackColumns.JOINTS], pace, workcell)
         bound_by = deliverable.binding_constraint(moving, uses, controller.torque_rate)

@@ -7,13 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from gdmp_ros.arrays import Array
-from gdmp_ros.collision.check import MARGIN, CollisionCheck
+from gdmp_ros.collision.check import MARGIN, CollisionCheck, Demonstration
 from gdmp_ros.control.poses import Vector, separation
+from gdmp_ros.control.program import ANY_SPEED, Program
 from gdmp_ros.control.settings import ControllerSettings
 from gdmp_ros.control.stopping.guards import WRAP_CLEARANCE
-from gdmp_ros.geometry.path import RHO, Path
+from gdmp_ros.geometry.path import RHO
 from gdmp_ros.geometry.scene import NO_SCENE, Scene
 from gdmp_ros.planning import approach
+from gdmp_ros.planning.request import StartState
 from gdmp_ros.robot import ik
 from gdmp_ros.robot.dynamics import ArmModel, published_model
 from gdmp_ros.robot.limits import ORDERS, Limits
@@ -28,7 +30,7 @@ _UNSHAPED = {"velocity": 0.75, "acceleration": 0.5, "torque": 0.95}
 # From this near a program's start no approach is planned, and the generator's lead-in does it. Friction may then leave
 # the arm where it is, which a calibrated one could not afford [m, with ρ for turns].
 _THERE, _THERE_CALIBRATED = 0.002, 0.0006
-_UNSHAPED_MARGIN = 0.05  # from the scene: without shaping the arm strays this far at full speed [m]
+WIDE_MARGIN = 0.05  # from the scene: without shaping the arm strays this far at full speed [m]
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +63,23 @@ class Workcell:
     def there(self) -> float:
         return _THERE if self.calibrated is None else _THERE_CALIBRATED
 
-    def collision_check(self, demonstration: Path | None = None) -> CollisionCheck:
-        return CollisionCheck(self.robot, self.scene, MARGIN if self.shapes else _UNSHAPED_MARGIN, demonstration)
+    @property
+    def margin(self) -> float:
+        """What plans keep from the scene, and so how far the measured arm may stray [m]."""
+        return MARGIN if self.shapes else WIDE_MARGIN
+
+    def collision_check(self, demonstration: Demonstration | None = None) -> CollisionCheck:
+        return CollisionCheck(self.robot, self.scene, self.margin, demonstration)
+
+    def empty_program(self, now: StartState) -> Program:
+        """What every program from that state has, beside its tracks and rails."""
+        speeds = [self.limits.bound(group, "velocity")[0] for group in ("translation", "rotation")]
+        return Program(
+            lead_in=self.lead_in(),
+            margin=self.margin,
+            speed_limits=np.minimum(speeds, ANY_SPEED).tolist(),
+            sends_posture=now.joints is not None,
+        )
 
     def planned_limits(self) -> Limits:
         """The limits, less what the arm needs in reserve to keep them itself."""

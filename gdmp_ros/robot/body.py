@@ -78,6 +78,17 @@ def gap(a: Part, b: Part, frame_a: Array, frame_b: Array) -> float:
     return coal.distance(a.shape, first, shape, second, coal.DistanceRequest(), coal.DistanceResult()) - radius
 
 
+def gap_and_way(part: Part, solid: Part, frame: Array) -> tuple[float, Array]:
+    """The `gap` between a part whose link has this frame and a solid, and the unit vector from the part towards it."""
+    result = coal.DistanceResult()
+    first, second = pin.SE3(frame.dot(part.placement)), pin.SE3(solid.placement)
+    distance = coal.distance(part.shape, first, solid.shape, second, coal.DistanceRequest(True), result)
+    way = (result.getNearestPoint2() - result.getNearestPoint1()) * np.sign(distance)
+    if not np.linalg.norm(way) > 1e-9:  # they just touch, or this version gives no points for an overlap
+        way = second.translation - first.translation
+    return distance, way / (np.linalg.norm(way) or 1.0)
+
+
 def placed(center: Any, rotation: Array | None = None) -> Array:
     return pin.SE3(np.eye(3) if rotation is None else rotation, np.array(center, dtype=float)).homogeneous
 

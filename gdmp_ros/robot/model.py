@@ -59,6 +59,15 @@ class Robot:
             frames.append(frames[-1] @ moved if frames else moved)
         return frames
 
+    def screws(self, frames: list[Array]) -> Array:
+        """From `link_frames`: at each row, each joint's velocity and rate of turn at the base's origin, per unit."""
+        screws = []
+        for index, frame in enumerate(frames):
+            motion = pin.computeJointJacobian(self.model, self.data, self.home, index + 1)[:, index]
+            slide, turn = frame[:, :3, :3] @ motion[:3], frame[:, :3, :3] @ motion[3:]
+            screws.append(np.hstack([slide + np.cross(frame[:, :3, 3], turn), turn]))
+        return np.stack(screws, axis=1)
+
     def frame(self, q: Array) -> tuple[Any, Array]:
         """The tool's placement (a Pinocchio SE3, valid until the next call) and Jacobian."""
         jacobian = pin.computeFrameJacobian(self.model, self.data, q, self.tool, pin.LOCAL_WORLD_ALIGNED)

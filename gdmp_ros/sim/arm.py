@@ -50,6 +50,7 @@ class Arm:
     """Call `move` or `stand` each tick, and read `pose`, `twist`, `q`, `dq` and the `torque` that was commanded.
 
     `load` is all that acts on the tool, in base axes: what `move` was given, contact, and the hidden payload's weight.
+    If it `feels_solids`, `pressing` holds the true forces of the arm, and of the cube, on the fixed solids [N].
     """
 
     def __init__(self, robot: Robot, mock: MockSettings, world: World, q: Array | None = None) -> None:
@@ -65,6 +66,8 @@ class Arm:
         self._data.qpos[self._fingers] = self._data.ctrl[:] = FINGER_TRAVEL
         self.torque = self._delivered = self._friction = np.zeros(self._count)
         self.load = NO_WRENCH
+        self.feels_solids = False
+        self.pressing = 0.0, 0.0
         self.place(robot.home if q is None else q)
         _require_outside(self._data)
 
@@ -143,6 +146,8 @@ class Arm:
         mujoco.mj_step2(model, data)
         if data.nf:  # MuJoCo lists its constraints by kind: equalities, then friction
             self._friction = data.efc_force[data.ne : data.ne + count].copy()
+        if self.feels_solids:
+            self.pressing = self._forces_on_solids() if data.ncon else (0.0, 0.0)
         if data.ncon:
             self.load = self.load + self._as_wrench(data.qfrc_constraint[:count] - self._friction * joints.sticks)
         self._measure()
@@ -159,6 +164,16 @@ class Arm:
             self._measure()
         elif self.dq.any():
             self.place(self.q)
+
+    def _forces_on_solids(self) -> tuple[float, float]:
+        """Only valid just after MuJoCo has solved a step."""
+        model, data = self._model, self._data
+        forces, wrench = [0.0, 0.0], np.empty(6)
+        for number, (first, second) in enumerate(model.geom_bodyid[data.contact.geom].tolist()):
+            if not (first and second):
+                mujoco.mj_contactForce(model, data, number, wrench)
+                forces[self.world.cube and first + second == model.nbody - 1] += wrench[0]
+        return forces[0], forces[1]
 
     def _as_wrench(self, torque: Array) -> Array:
         return least_squares_wrench(self.jacobian, torque, _SINGULAR)

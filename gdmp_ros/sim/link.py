@@ -1,4 +1,4 @@
-"""The simulated rig's link to its generator: plain calls, where the nodes have a ROS service."""
+"""The simulated rig's link to its generator, and that generator's loop: plain calls, where the nodes have ROS."""
 
 from collections.abc import Callable
 
@@ -6,6 +6,27 @@ from gdmp_ros.control.core import GeneratorCore
 from gdmp_ros.control.link import Order, Started, Status
 from gdmp_ros.control.poses import Vector
 from gdmp_ros.control.program import Program
+from gdmp_ros.control.settings import CATCH_UP_TICKS, DT
+
+
+class Loop:
+    """Which ticks the generator's loop runs in each millisecond. After a stall it does as the node's loop does."""
+
+    def __init__(self) -> None:
+        self._last_tick = 0
+        self._stalled_until = 0.0
+
+    def stall(self, now: int, seconds: float) -> None:
+        self._stalled_until = max(self._stalled_until, now + seconds / DT + 0.5)
+
+    def is_stalled(self, now: int) -> bool:
+        return now <= self._stalled_until
+
+    def due(self, now: int) -> range:
+        """A loop that is a little late runs at twice its rate. One that is later drops the lost time."""
+        first = self._last_tick + 1 if now - self._last_tick - 1 <= CATCH_UP_TICKS else now
+        self._last_tick = min(first + 1, now)
+        return range(first, self._last_tick + 1)
 
 
 class DirectLink:

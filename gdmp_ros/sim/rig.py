@@ -15,7 +15,7 @@ from gdmp_ros.calibration.record import Calibration
 from gdmp_ros.control.core import GeneratorCore, Sources
 from gdmp_ros.control.machine import Target
 from gdmp_ros.control.poses import Vector
-from gdmp_ros.control.settings import DT, ControlSettings
+from gdmp_ros.control.settings import DT, POSE_QUEUE, ControlSettings
 from gdmp_ros.control.states import Mode
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.frames import BASE_FRAME
@@ -30,7 +30,7 @@ from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.robot.model import Robot, load_robot
 from gdmp_ros.sim.arm import NO_WRENCH
 from gdmp_ros.sim.gripping.hand import DirectDriver, MockHand
-from gdmp_ros.sim.link import DirectLink
+from gdmp_ros.sim.link import DirectLink, Loop
 from gdmp_ros.sim.operator import Task
 from gdmp_ros.sim.panda import MockPanda
 from gdmp_ros.sim.sensor import MockSensor
@@ -46,6 +46,7 @@ from gdmp_ros.supervision.calibrating import conclude, plan_calibration
 from gdmp_ros.supervision.preflight import Clearance, Preflight
 from gdmp_ros.supervision.requests import LiveRequests
 from gdmp_ros.supervision.supervisor import PERIOD, Plan, Supervisor, TickLog
+from gdmp_ros.supervision.verdict import RunVerdict
 
 SHAPED = ControlSettings(controller=GAINS)
 _NO_MANAGER = Teaching()
@@ -73,8 +74,9 @@ class Rig:
 
     `requests`, `preflight`, `supervisor` and `gripper` are the player's, `switcher` is the teacher's, and `hand` is the
     mock's gripper server. With a `stack`, feedback comes as that sends it; if `teaching` names a manager, the mock is
-    asked before each motion. The streams "pose", "joints", "wrench", "mode" and "opening" do not get through while they
-    are named in `silent`. Targets, poses and joints arrive `latency` ticks late. `memory` holds the calibration.
+    asked before each motion. The streams "pose", "joints", "wrench", "mode", "opening" and "targets" do not get
+    through while they are named in `silent`. Targets, poses and joints arrive `latency` ticks late. `memory` holds the
+    calibration.
     """
 
     def __init__(
@@ -106,6 +108,8 @@ class Rig:
         self.preflight = Preflight(self.link, self.requests, manager, teaching, settings.controller, self.memory)
         self.supervisor: Supervisor | None = None
         self.silent: set[str] = set()
+        self._loop = Loop()
+        self._missed_poses: deque[tuple[Vector, str, float]] = deque(maxlen=POSE_QUEUE)
         self.warnings: list[str] = []
         self._modes, self._ticks, self._stops, self._supervising = ModeWatch("/gdmp"), 0, 0, False
         convention = stack.wrench(settings.wrench, wrench_topic)
@@ -129,22 +133,43 @@ class Rig:
         if self._has_gripper:
             self._step_gripper()
         state, time = arm.publishes("state"), self._ticks * DT
-        if "pose" not in self.silent and arm.publishes(self._pose_stream):
+        has_pose = "pose" not in self.silent and arm.publishes(self._pose_stream)
+        reading = self._sensor.read(arm.estimate if self._estimated else arm.load, arm.pose)
+        if self._loop.is_stalled(self._ticks):
+            if has_pose:
+                self._missed_poses.append((arm.pose, BASE_FRAME, time))
+            return None
+        self._take_missed_poses()
+        if has_pose:
             self._send(core.see, arm.pose, BASE_FRAME, time)
         if self._ticks % _JOINT_TICKS == 0 and "joints" not in self.silent and arm.publishes("joints"):
             self._send(core.see_joints, arm.q.tolist(), arm.dq.tolist(), time)
-        reading = self._sensor.read(arm.estimate if self._estimated else arm.load, arm.pose)
         read = "wrench" not in self.silent and machine.settings.wrench.source != "none"
         if read and (state or not self._wrench_in_state):
             machine.feel(reading)
         if arm.stack.driver != "none":
             machine.robot_fault = self._modes.step(arm.mode if state and "mode" not in self.silent else None, DT)
             self._core.robot_mode = self._modes.mode
-        if (target := core.step(time)) is not None:
-            self._send(self._command, target.pose, core.posture)
+        target = None
+        for due in self._loop.due(self._ticks):
+            if (target := core.step(due * DT)) is not None and "targets" not in self.silent:
+                self._send(self._command, target.pose, core.posture)
         if self._ticks % _SUPERVISOR_TICKS == 0 or machine.outcome is not None:
             self._supervise()
         return target
+
+    def stall(self, seconds: float) -> None:
+        """Hold the generator up for this long from now on, as a busy computer does. After infinity it is dead.
+
+        The arm goes on meanwhile. The supervisor's next poll waits for the generator, so it stands still too.
+        """
+        self._loop.stall(self._ticks, seconds)
+
+    @property
+    def verdict(self) -> RunVerdict:
+        """Of the playback that has just ended, as the player would give it."""
+        assert self.supervisor is not None and self.supervisor.done
+        return self.supervisor.verdict(self.machine.settings.play.max_joint_speed)
 
     def run(self, seconds: float, task: Task | None = None, until: Callable[[], bool] | None = None) -> Log:
         """Run until the time is up, the operator's `task` is done, or `until` holds."""
@@ -213,6 +238,12 @@ class Rig:
         outcome = self.gripper.command(grip)
         self.run(600, until=outcome.done)
         return outcome.result(timeout=0)
+
+    def _take_missed_poses(self) -> None:
+        """DDS has kept them for the generator, which acts on the newest and traces the rest."""
+        while self._missed_poses:
+            pose = self._missed_poses.popleft()
+            self._send(self._core.trace_missed if self._missed_poses else self._core.see, *pose)
 
     def _step_gripper(self) -> None:
         self.hand.step()

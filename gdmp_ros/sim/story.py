@@ -19,8 +19,8 @@ def play_and_guide(rig: Rig, skill: Skill) -> Story:
     for warning in plan.warnings:
         print(f"warning: {warning}", flush=True)
     played = rig.finish()
-    if rig.machine.outcome is None or not rig.machine.outcome.success:
-        raise GdmpError(f"The playback failed. {rig.machine.notice}")
+    if not rig.verdict.success:
+        raise GdmpError(f"The playback failed. {rig.verdict.message}")
     print("Guiding it forward and back", flush=True)
     path = rig.guide(skill, Request()).problem.path
     there, back = (rig.run(patience(path), Steer(path, way, Hand())) for way in (1, -1))

@@ -131,9 +131,13 @@ class Gripper:
             return False
         if not grip.grasp:
             return abs(width - grip.width) <= _SLIP
-        if not grip.width:
-            return self.grip is not None or EMPTY < width < self.settings.max_width - _SLIP
-        return width > EMPTY and abs(width - grip.width) <= self.settings.tolerance
+        fits = not grip.width or abs(width - grip.width) <= self.settings.tolerance
+        return fits and self.may_hold()
+
+    def was_left_in(self, grip: Grip) -> bool:
+        """Whether our own last command left it as `grip` asks, with that force."""
+        force = (grip.force or self.settings.force) * grip.grasp
+        return self.grip is not None and self.grip.force == force and self.is_in(grip)
 
     def may_hold(self) -> bool:
         if self.grip is not None:

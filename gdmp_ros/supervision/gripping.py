@@ -24,6 +24,7 @@ class Gripping:
 
     def __init__(self, gripper: Gripper) -> None:
         self._gripper = gripper
+        self.events_done = 0
         self._acting: tuple[Grip, Future[float]] | None = None
         self._held: float | None = None  # the opening with the object in the hand
 
@@ -34,12 +35,12 @@ class Gripping:
             min(grips, key=lambda grip: grip.grasp),
         )  # only an empty one can be brought about
         if self._acting is not None:
-            return self.reach(wanted)
+            return self.reach(self._acting[0])
         if gripper.busy:  # as from a run that was stopped during an event
             return False
         require_gripper(gripper, grips)
         for grip in filter(gripper.is_in, grips):
-            return self.reach(grip)
+            return not grip.grasp or self.reach(grip)  # only a grasp shows whether there is an object
         opening = f"{(gripper.width or 0) * 1e3:.0f} mm"
         if wanted.grasp:
             size = f" of {wanted.width * 1e3:.0f} mm" if wanted.width else ""
@@ -54,10 +55,19 @@ class Gripping:
             )
         return self.reach(wanted)
 
+    def act(self, grip: Grip) -> bool:
+        """Call it until it is true: the event that leaves the hand in `grip` has then been carried out."""
+        done = self.reach(grip)
+        self.events_done += done
+        return done
+
     def reach(self, grip: Grip) -> bool:
-        """Call it until it is true: the hand is then in `grip`. Raises why it did not get there."""
+        """Call it until it is true: the hand is then in `grip`. Raises why it did not get there.
+
+        An opening says nothing of whether the fingers press, so only our own last command can spare a new one.
+        """
         gripper = self._gripper
-        if self._acting is None and not gripper.is_in(grip):
+        if self._acting is None and not gripper.was_left_in(grip):
             self._acting, self._held = (grip, gripper.command(grip)), None
         if self._acting is not None:
             if not (outcome := self._acting[1]).done():

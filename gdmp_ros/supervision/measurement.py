@@ -1,4 +1,4 @@
-"""How the measured arm did in a playback: how far it left the path, and how near its joints came to their limits."""
+"""How the measured arm did in a playback: how far it left the path, and how near it came to solids and limits."""
 
 from typing import NamedTuple
 
@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from gdmp_ros.arrays import Array
+from gdmp_ros.collision.check import CollisionCheck
 from gdmp_ros.control.program import Track
 from gdmp_ros.control.trace import Trace
 from gdmp_ros.geometry import rotations
@@ -18,12 +19,18 @@ _WORTH_SAYING = 1.02  # a smaller share of a speed limit is within what the meas
 
 
 class Figures(NamedTuple):
-    """The largest of each [m, rad, share of the limit], and the number of that joint; 0 if none was measured."""
+    """The largest of each [m, rad, share of the limit], and the number of that joint; 0 if none was measured.
+
+    `intrusion` is how much nearer to a solid any part of the arm came than the plan allowed [m], and `intruder` names
+    that part and the solid.
+    """
 
     distance: float = 0.0
     angle: float = 0.0
     joint_speed: float = 0.0
     joint: int = 0
+    intrusion: float = 0.0
+    intruder: str = ""
 
     def summary(self) -> str:
         said = f"It kept within {self.distance * 1e3:.1f} mm and {self.angle:.3f} rad of the path."
@@ -41,7 +48,10 @@ class Figures(NamedTuple):
 class Meter:
     """`add` what each poll brings, and tell it each track that takes over. If it `keeps` the trace, `whole` has it."""
 
-    def __init__(self, workcell: Workcell, keeps: bool = False) -> None:
+    def __init__(self, workcell: Workcell, check: CollisionCheck, keeps: bool = False) -> None:
+        """`check` is the one that the plan passed."""
+        self._check = check
+        self._planned_intrusion = 0.0
         self._workcell, self._keeps = workcell, keeps
         self._figures = Figures()
         self._path: _Polyline | None = None
@@ -51,6 +61,12 @@ class Meter:
     def follow(self, track: Track) -> None:
         """A revision shares the rows that have been played, so the samples that wait are judged by it too."""
         self._path = _Polyline(track.poses)
+        self.allow_for(track)
+
+    def allow_for(self, track: Track) -> None:
+        """A track may begin or end within the margin of a solid, if the arm is already there."""
+        if track.joints.size:
+            self._planned_intrusion = max(self._planned_intrusion, self._check.intrusion(track.joints[[0, -1]])[0])
 
     def add(self, data: bytes) -> None:
         if data:
@@ -81,6 +97,9 @@ class Meter:
             shares = (np.abs(_speeds(trace)) / bounds).max(axis=0)
             if shares.max() > figures.joint_speed:
                 figures = figures._replace(joint_speed=float(shares.max()), joint=int(shares.argmax()) + 1)
+            depth, intruder = self._check.intrusion(trace.joints)
+            if (intrusion := depth - self._planned_intrusion) > figures.intrusion:
+                figures = figures._replace(intrusion=intrusion, intruder=intruder)
         self._figures = figures
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from gdmp_ros.calibration.identify import implausible
 from gdmp_ros.calibration.record import Calibration, Store, assumed, mismatch
+from gdmp_ros.collision.check import Demonstration
 from gdmp_ros.control.link import GeneratorLink, Status
 from gdmp_ros.control.settings import ControllerSettings
 from gdmp_ros.errors import GdmpError
@@ -38,10 +39,12 @@ class Clearance(NamedTuple):
         return self.stated if self.calibration is None else self.calibration.applied_to(self.stated)
 
     def plan_play(self, skill: Skill, request: Request, staged: bool = False) -> PlayPlan:
-        return PlayPlan(self.workcell, demonstrated_path(skill, self.now.pose), skill.timing, request, self.now, staged)
+        path = demonstrated_path(skill, self.now.pose)
+        return PlayPlan(self.workcell, path, skill.timing, request, self.now, staged, Demonstration.of(skill))
 
     def plan_guide(self, skill: Skill, request: Request) -> GuidePlan:
-        return GuidePlan(self.workcell, demonstrated_path(skill, self.now.pose), request, self.now)
+        path = demonstrated_path(skill, self.now.pose)
+        return GuidePlan(self.workcell, path, request, self.now, Demonstration.of(skill))
 
 
 class Preflight:

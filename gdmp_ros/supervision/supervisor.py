@@ -28,6 +28,7 @@ from gdmp_ros.stack.gripper import Gripper
 from gdmp_ros.supervision.gripping import Gripping, require_gripper
 from gdmp_ros.supervision.measurement import Meter
 from gdmp_ros.supervision.requests import GoalRequest, LiveRequests
+from gdmp_ros.supervision.verdict import RunVerdict, judge
 from gdmp_ros.timing.problem import TimingProblem
 
 PERIOD = 0.03  # between two steps: far inside player_timeout, and quick enough for the action's feedback [s]
@@ -35,6 +36,7 @@ _SLOWING_TIME = 0.4  # allowed for sending a revision and slowing to its pace [s
 _PLANNING_TIME = 0.06  # and for working it out, per second of the plan
 _ATTEMPTS = 2  # each allows that time once more
 _AT_REST = 1e-3  # [m/s]
+_WITHOUT_A_PATH = ("approaching", "taring", "gripping")  # in these stages a change waits for the path to begin
 
 Plan = PlayPlan | GuidePlan | CalibrationPlan
 
@@ -83,7 +85,7 @@ class Supervisor:
         learnt: bool = False,
         gripper: Gripper | None = None,
     ) -> None:
-        self.meter, self._learnt = Meter(plan.workcell, keeps=learnt), learnt
+        self.meter, self._learnt = Meter(plan.workcell, plan.check, keeps=learnt), learnt
         self._generator, self._requests, self._stops, self._speed, self._log = generator, requests, stops, speed, log
         self._asked_for = plan
         self._change: _Change | None = None
@@ -109,12 +111,12 @@ class Supervisor:
         if self.status.success is not None and self._change is None:
             self._finish()
 
-    def fault(self, max_joint_speed: float) -> str:
-        """Once a playback is done: why it failed though the arm reached the goal, or nothing."""
-        figures = self.meter.figures()
-        if figures.joint_speed <= max_joint_speed:
-            return ""
-        return f"The arm is at the goal, but the run failed by play.max_joint_speed. {figures.summary()}"
+    def verdict(self, max_joint_speed: float) -> RunVerdict:
+        """Of a playback that is done. `max_joint_speed` is the share of a joint's limit beyond which it fails."""
+        plan = self._asked_for
+        assert not isinstance(plan, GuidePlan)
+        events = len(plan.path.marks.stops) - (self._gripping.events_done if self._gripping else 0)
+        return judge(self.status, self.meter.figures(), plan.program.margin, max_joint_speed, events)
 
     def place(self) -> float:
         """Of a playback: the s at which it is. Unless it has succeeded, that is the s for `part` to resume it."""
@@ -170,6 +172,8 @@ class Supervisor:
         order = Order(
             self._run, self._stops, self._speed, self._learnt or self._log is not None, plan.workcell.controller
         )
+        if plan.program.approach is not None:
+            self.meter.allow_for(plan.program.approach)
         if plan.program.track is not None:
             self.meter.figures()  # of the run before a final move, by that run's path
             self.meter.follow(plan.program.track)
@@ -235,9 +239,9 @@ class Supervisor:
         plan = self._revisable
         if isinstance(plan, GuidePlan):
             event, way = self.status.gate
-            if gripping.reach(plan.grips[event + (way > 0)]):
+            if gripping.act(plan.grips[event + (way > 0)]):
                 self._generator.go_on(Program())
-        elif gripping.reach(plan.next_grip):
+        elif gripping.act(plan.next_grip):
             self._begin_leg(plan)
 
     def _begin_leg(self, plan: PlayPlan) -> None:
@@ -269,9 +273,9 @@ class Supervisor:
         elif spheres != self._checked and (blocked := self._blocked_by(spheres)):
             self._change = _Change(self._goal, spheres, blocked)
             self._generator.hold(True)
-        elif status.mode not in ("approaching", "taring", "gripping") and (request := self._requests.next_goal()):
+        elif status.mode not in _WITHOUT_A_PATH and (request := self._requests.next_goal()):
             self._change = _Change(request.goal, spheres, request)
-            if status.mode == "paused" and (isinstance(self.plan, GuidePlan) or not status.under_way):
+            if status.mode == "paused" and (isinstance(self.plan, GuidePlan) or status.stage in _WITHOUT_A_PATH):
                 raise GdmpError("The goal cannot move while this is paused. Call resume first.")
             if isinstance(self.plan, PlayPlan):
                 self.plan.require_movable_goal()
@@ -297,7 +301,7 @@ class Supervisor:
         if not status.under_way and plan.program.approach is not None:
             ahead = plan.program.approach.poses[int(status.row) :]
             check_clear(ahead[:, :3], np.zeros(len(ahead)), spheres)
-        if not status.under_way or status.mode in ("taring", "gripping"):
+        if not status.under_way or status.stage in _WITHOUT_A_PATH:
             return None
         self._checked = spheres
         try:
@@ -313,7 +317,7 @@ class Supervisor:
 
     def _brake(self, change: _Change) -> None:
         status = self.status
-        if status.mode == "gripping" and not status.at_event:  # it is just reaching or leaving one
+        if status.stage == "gripping" and not status.at_event:  # it is just reaching or leaving one
             return
         ended = status.progress >= 1 or status.at_event or status.success is not None
         if abs(status.s_dot) < _AT_REST and (status.pace == 0 or ended):
@@ -335,7 +339,7 @@ class Supervisor:
 
     def _revision(self, change: _Change) -> tuple[TimingProblem, Program] | None:
         plan, status = self._revisable, self.status
-        running = status.mode in ("playing", "guiding", "paused") or bool(status.gate)
+        running = status.stage in ("playing", "guiding") or bool(status.gate)
         if not status.under_way or not running or change.attempts > _ATTEMPTS:
             return None
         if isinstance(plan, GuidePlan):

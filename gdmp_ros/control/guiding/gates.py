@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gdmp_ros.arrays import Array
 from gdmp_ros.control.poses import Vector, offset_between
 from gdmp_ros.control.program import Bounds, Rail
 from gdmp_ros.control.settings import DT
@@ -37,11 +38,16 @@ class Gates:
         self.waiting_at: Gate | None = None
         self._rail, self._places, self._passed = rail, rail.gates, gates_behind(rail, s)
         self._width = rail.length / (len(rail.bounds) - 1)
-        # v² at which the phase can still stop at a place is the difference of this between here and there.
-        self._braking = np.cumsum(2 * _BRAKING_SHARE * self._width * Bounds._make(rail.bounds.T).acceleration)
+        self.brake_by(rail.bounds, rail.response)
         self._left: Gate | None = None  # the last gate, until the phase is clear of it
         self._way_out: Vector = ()
         self._waited, self._heading = 0.0, 0  # the way in which the phase last moved
+
+    def brake_by(self, bounds: Array, response: float) -> None:
+        """Take the bounds of the phase, and the time constant of its braking. Both change with a revised rail."""
+        # v² at which the phase can still stop at a place is the difference of this between here and there.
+        self._braking = np.cumsum(2 * _BRAKING_SHARE * self._width * Bounds._make(bounds.T).acceleration)
+        self._response = response
 
     def step(self, s: float, v: float, force: float, load: Vector, speed: float) -> float:
         """Returns the force on the phase, which is the tangential `force` except on leaving a gate."""
@@ -92,7 +98,7 @@ class Gates:
         first = min(max(int(low / self._width), 0), last - 1)
         end = min(max(int(high / self._width), first + 1), last)
         braking = float(self._braking[end] - self._braking[first]) / (2 * (end - first) * self._width)
-        lag = braking * _EARLY * self._rail.response
+        lag = braking * _EARLY * self._response
         return math.sqrt(lag * lag + 2 * braking * distance) - lag
 
     def _open(self, gate: Gate) -> None:

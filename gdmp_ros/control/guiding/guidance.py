@@ -3,9 +3,9 @@
 from bisect import bisect
 from operator import add
 
-import numpy as np
-
 from gdmp_ros.arrays import Array
+from gdmp_ros.control.guard.corridor import Place
+from gdmp_ros.control.guiding.fade import Fade
 from gdmp_ros.control.guiding.gates import Gate, Gates
 from gdmp_ros.control.guiding.oscillation import OscillationDetector
 from gdmp_ros.control.guiding.phase import GuidedPhase
@@ -14,26 +14,7 @@ from gdmp_ros.control.guiding.transformation import Transformation
 from gdmp_ros.control.poses import NO_OFFSET, Vector, clip, displaced, shaped
 from gdmp_ros.control.program import CUBIC, FRICTION_SPEEDS, Bounds, Rail, RailColumns
 from gdmp_ros.control.settings import DT, ControllerSettings, GuideSettings
-from gdmp_ros.geometry.path import ease
 
-# While one rail fades into another, this share of the bounds is kept, and the rest is the fade's.
-# Where the share is 1, more is stricter, and the larger of the two rails' values counts.
-_FADE_SHARE = np.array(
-    Bounds(
-        forward_speed=0.7,
-        backward_speed=0.7,
-        cruise_speed=0.7,
-        acceleration=0.8,
-        acceleration_loss=1,
-        jerk=0.8,
-        cartesian_acceleration=0.8,
-        cartesian_jerk=0.8,
-        speed_times_acceleration=0.8,
-        least_passive_mass=1,
-    )
-)
-_FULL_FADE_SPEED = 0.2  # the fade needs only a fifth of the limits, so only a set speed below this slows it
-_FADE_OVERSPEED = 1.2  # it begins once the phase is within this of the shared bound, which is 0.7 of the rail's own
 _LEAD_SMOOTHING = DT / 0.004  # keeps the phase's jerk out of the target's acceleration
 
 # The offset against friction is looked up this often, and followed with this time constant: it steps where a joint
@@ -79,7 +60,7 @@ class Guidance:
         self._observer = ReboundObserver(settings, controller.delay, s) if controller and self.detector else None
         self.work = self.force = self.power = self.v = 0.0
         self.s = s
-        self.revision: Rail | None = None
+        self._fade: Fade | None = None
         self.revisions = self.revised = self._ticks = 0
         self._phase = GuidedPhase(rail, s, settings.mass, settings.damping)
         self._gates = Gates(rail, s) if rail.gates else None
@@ -88,8 +69,7 @@ class Guidance:
         self._leads, self._max_offset = controller.leads(), controller.max_offset
         self._cells = len(rail.bounds) - 1
         self._width = rail.length / self._cells
-        self._fade = self._led = 0.0
-        self._fading = (0.0, 0.0)
+        self._led = 0.0
         self._slope: Vector = (0.0,) * 6  # the move and the turn per cell
         self._sideways: Vector = NO_OFFSET
         self._sideways_step: Vector = NO_OFFSET
@@ -104,6 +84,21 @@ class Guidance:
         return self.s / self.rail.length
 
     @property
+    def revision(self) -> Rail | None:
+        """The rail that is fading in, or None."""
+        return None if self._fade is None else self._fade.new
+
+    @property
+    def place(self) -> Place:
+        """The control points of a rail begin one cell before it."""
+        return Place(self.rail, self.s / self._width + 1.0, self.revision, self._system.most_error)
+
+    @property
+    def carried(self) -> float:
+        """How far the target is raised to hold a load [m]."""
+        return self._holding[2] if self._holding else 0.0
+
+    @property
     def waiting_at(self) -> Gate | None:
         """The gate that holds the phase. The next step at a speed above 0 opens it."""
         return self._gates.waiting_at if self._gates else None
@@ -114,7 +109,7 @@ class Guidance:
 
     @property
     def resting(self) -> bool:
-        return abs(self.v) < 1e-5 and self._system.energy < 1e-7 and max(self._fading) < 1e-5
+        return abs(self.v) < 1e-5 and self._system.energy < 1e-7 and (self._fade is None or self._fade.resting)
 
     @property
     def joints(self) -> list[float]:
@@ -140,7 +135,9 @@ class Guidance:
     def revise(self, rail: Rail) -> None:
         """Fade into a rail with the same cells, once the speed suits both."""
         self.revisions += 1
-        self.revision, self._fade, self._fading, self._cell = rail, 0.0, (0.0, 0.0), -1
+        self._fade = fade = Fade(self.rail, rail)
+        self._brake_by(fade.shared_bounds, max(self.rail.response, rail.response))
+        self._enter(self._cell)  # the very next step must see the lower speeds, or the fade would begin too fast
 
     def behind(self, measured: Vector) -> float:
         """How far the position of a measured pose trails the intended one, along the rail."""
@@ -172,8 +169,8 @@ class Guidance:
         self._ticks += 1
         if self.detector is not None:
             self._detect_oscillation(self.detector, behind)
-        if self.revision is not None:
-            self._fade_on(self.revision, forward if self.v > 0 else backward, speed)
+        if self._fade is not None:
+            self._step_fade(self._fade, forward if self.v > 0 else backward, speed)
         self._locate()
         if self._leads[0]:
             self._shape(tangent)
@@ -224,18 +221,19 @@ class Guidance:
         self._sideways = tuple(map(add, self._sideways, self._sideways_step))
         return self._sideways
 
-    def _fade_on(self, rail: Rail, allowed: float, speed: float) -> None:
-        """The fade is a motion like any other: it slows with the set speed, and brakes when the phase does."""
-        wanted = (
-            min(speed / _FULL_FADE_SPEED, 1.0) if self._fade or abs(self.v) <= _FADE_OVERSPEED * allowed + 1e-3 else 0.0
-        )
-        (first, second), k = self._fading, DT / rail.fade_response
-        self._fading = first + k * (wanted - first), second + k * (first - second)
-        self._fade += second * DT / rail.fade_time
-        if self._fade >= 1:
-            self.rail, self.revision, self._fading = rail, None, (0.0, 0.0)
+    def _step_fade(self, fade: Fade, allowed_speed: float, set_speed: float) -> None:
+        fade.step(abs(self.v), allowed_speed, set_speed)
+        if fade.share >= 1:
+            self.rail = fade.new
+            self._fade = None
             self.revised += 1
+            self._brake_by(self.rail.bounds, self.rail.response)
         self._cell = -1
+
+    def _brake_by(self, bounds: Array, response: float) -> None:
+        self._phase.response = response
+        if self._gates is not None:
+            self._gates.brake_by(bounds, response)
 
     def _locate(self) -> None:
         place = self._phase.s / self._width
@@ -246,22 +244,14 @@ class Guidance:
         self.target = self.intended = displaced(self._on_rail, self._system.error)
 
     def _enter(self, cell: int) -> None:
-        points, bounds = self._tables(cell)
-        self._cell, self._polynomials = cell, CUBIC.dot(points).T
+        rail, fade = self.rail, self._fade
+        if fade is None:
+            points, bounds = rail.points[cell : cell + 4], rail.bounds
+            holding = None if rail.holding is None else rail.holding[cell]
+        else:
+            points, bounds, holding = fade.points(cell), fade.bounds, fade.holding(cell)
+        self._cell = cell
+        self._polynomials = CUBIC.dot(points).T
         self._pose_polynomials = self._polynomials[RailColumns.POSE].tolist()
-        self._here, self._next = map(Bounds._make, bounds.tolist())
-        self._holding = self._holding_in(cell)
-
-    def _holding_in(self, cell: int) -> list[float]:
-        holding, other = self.rail.holding, None if self.revision is None else self.revision.holding
-        if holding is None:
-            return []
-        return (holding[cell] if other is None else holding[cell] + self._fade * (other[cell] - holding[cell])).tolist()
-
-    def _tables(self, cell: int) -> tuple[Array, Array]:
-        points, bounds = self.rail.points[cell : cell + 4], self.rail.bounds[cell : cell + 2]
-        if self.revision is None:
-            return points, bounds
-        other = self.revision.bounds[cell : cell + 2]
-        both = np.where(_FADE_SHARE < 1, _FADE_SHARE * np.minimum(bounds, other), np.maximum(bounds, other))
-        return points + ease(np.array(self._fade)) * (self.revision.points[cell : cell + 4] - points), both
+        self._here, self._next = map(Bounds._make, bounds[cell : cell + 2].tolist())
+        self._holding = [] if holding is None else holding.tolist()

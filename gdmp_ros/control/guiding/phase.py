@@ -19,6 +19,8 @@ _ROUGHNESS_MEMORY = 0.999  # the largest step of the force is remembered for abo
 # most that count. With these, the tests' random forces take out at most 1 mJ more than they put in.
 _FREE_TICKS, _MOST_TICKS = 1.3, 15.0
 _LEAST_ACCELERATION = 0.1  # of that at rest is left at any speed, or an arm that is too fast could not brake
+# Ordinary braking passes an end by some micrometres. Beyond this there is no path, so the phase is stopped dead [m].
+_MOST_OVERRUN = 0.0005
 
 
 class GuidedPhase:
@@ -30,14 +32,16 @@ class GuidedPhase:
     1. brake for what lies ahead, and keep to the joints' acceleration and jerk;
     2. never slow down less than the hand's force demands, which would create energy;
     3. come to rest, without rolling back, where the way back is closed;
-    4. keep the Cartesian limits.
+    4. keep the Cartesian limits;
+    5. never leave the rail, whatever the limits say.
     """
 
     def __init__(self, rail: Rail, s: float, mass: float, damping: float) -> None:
         self.s, self.v, self.reserve = s, 0.0, 0.0
         self.mass, self.damping = mass, damping
         self._acceleration = self._force = self._roughness = 0.0
-        self._response = rail.response
+        self.response = rail.response  # the time constant of braking [s]
+        self._ends = -_MOST_OVERRUN, rail.length + _MOST_OVERRUN
         self._tips: list[float] = rail.tips.tolist()
         self._passed = bisect.bisect(self._tips, s)
         self._latch, self._latch_way = 0.0, 0
@@ -77,6 +81,10 @@ class GuidedPhase:
         if abs(self.v) < 1e-9:
             self.v = 0.0
         moved = 0.5 * (v + self.v) * DT
+        if not self._ends[0] <= self.s + moved <= self._ends[1]:
+            moved = clip(self.s + moved, *self._ends) - self.s
+            self.v = 0.0
+            self._acceleration = 0.0
         self.s += moved
         self.reserve = clip(self.reserve + (force - m * way * a) * moved, -0.001, _MAX_RESERVE)
         if self._tips:
@@ -105,7 +113,7 @@ class GuidedPhase:
         """Near the `ceiling` with the rail's time constant, within all limits on acceleration and jerk."""
         at_rest, change = bounds.acceleration, bounds.jerk * DT
         most = clip(at_rest - bounds.acceleration_loss * speed * speed, _LEAST_ACCELERATION * at_rest, math.inf)
-        nearing = (ceiling - speed) / self._response
+        nearing = (ceiling - speed) / self.response
         return clip(clip(nearing if nearing < a else a, -most, most), last - change, last + change)
 
     def _pass_tips(self) -> None:

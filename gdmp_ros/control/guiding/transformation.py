@@ -31,6 +31,8 @@ class Transformation:
         response[4:] -= response[4]
         gains = [np.abs(np.diff(response, order + 1)).sum() / DT**order for order in (1, 2, 3)]
         self._bounds: list[float] = (np.min(budget / gains, axis=1) * self._masses).tolist()
+        # The largest error that a load within those bounds can bring about [m, rad].
+        self.most_error = tuple((np.min(budget / gains, axis=1) * np.abs(np.diff(response)).sum()).tolist())
         self.error: Vector = (0.0,) * 6
         self._rate: Vector = (0.0,) * 6
 

@@ -6,9 +6,10 @@ from operator import add
 import numpy as np
 
 from gdmp_ros.arrays import Array
+from gdmp_ros.control.guard.corridor import Place
 from gdmp_ros.control.playing.governor import Governor
 from gdmp_ros.control.poses import NO_OFFSET, Vector, clamped, clip, displaced
-from gdmp_ros.control.program import CUBIC, FRICTION_STRIDE, SHAPING_STRIDE, Track, TrackColumns
+from gdmp_ros.control.program import CUBIC, FRICTION_STRIDE, SHAPING_STRIDE, ShapingTerms, Track, TrackColumns
 from gdmp_ros.control.settings import DT
 
 _SMOOTHING = DT / 0.012  # of two filters on the pace's rate and one on its friction, for the torque-rate limit
@@ -19,7 +20,9 @@ _NEARBY_ROWS = 3000  # are searched each way, which is well within a tick
 class Playback:
     """After `step`: the `intended` pose, `joints`, their shaped `target` and `posture`, `s` and its rate `v`."""
 
-    def __init__(self, track: Track, speed: float, max_offset: float) -> None:
+    def __init__(self, track: Track, speed: float, max_offset: float, lift: float = 0.0) -> None:
+        """`lift` raises the first target, for a load that the arm is holding [m]. It fades out along the track."""
+        self._lift = lift
         self.governor = Governor(track, min(speed / track.speed, track.max_pace))
         self.revision: Track | None = None
         self.revised = 0
@@ -37,6 +40,19 @@ class Playback:
     def resting(self) -> bool:
         faded = abs(self._filtered[1]) < 1e-3 and self._friction_share < 1e-3
         return self.governor.pace == 0 and self.governor.steady and faded
+
+    @property
+    def place(self) -> Place:
+        return Place(self.governor.track, self.governor.row, None, (self._lift, 0.0))
+
+    @property
+    def carried(self) -> float:
+        """How far the target is raised to hold a load [m]."""
+        shaping = self.governor.track.shaping
+        row = min(int(self.governor.row) // SHAPING_STRIDE, len(shaping) - 1)
+        return self._lift * (1.0 - self.progress) + (
+            float(shaping[row, ShapingTerms.HOLDING, 2]) if shaping.size else 0.0
+        )
 
     @property
     def friction(self) -> float:
@@ -63,6 +79,15 @@ class Playback:
         self._friction_share += _SMOOTHING * (self._moving() - self._friction_share)  # a crawl stops within 35 ms
         self._read()
 
+    def rest_at(self, row: int) -> None:
+        """Stand still at a row of the track, from which the next steps start anew."""
+        self.governor = Governor(self.governor.track, 0.0)
+        self.governor.row = float(row)
+        self._filtered = (0.0, 0.0)
+        self._friction_share = 0.0
+        self._read()
+        self.v = 0.0
+
     def place_of(self, pose: Vector) -> float:
         """The s of the row nearest to a pose that has not kept up. Another pass of the same spot does not count."""
         row, track = int(self.governor.row), self.governor.track
@@ -88,6 +113,8 @@ class Playback:
         self.posture = self.joints = row[TrackColumns.JOINTS]
         if track.shaping.size:
             self._shape(track)
+        if self._lift:
+            self.target = displaced(self.target, (0.0, 0.0, self._lift * (1.0 - self.progress), 0.0, 0.0, 0.0))
 
     def _shape(self, track: Track) -> None:
         pace = self.governor.pace

@@ -3,13 +3,15 @@
 It goes in rounds. A *retreat* takes the target onto the arm. Whatever the arm pressed on then springs back a little,
 so a *wait* lets it come to rest, and another retreat follows. If a retreat leaves the offset as large as it was,
 a steady load such as a payload is pulling. Going on would lower the arm for ever, so that offset stays.
+A load that was known before is not probed in this way: the target comes back to the place that holds it.
 """
 
 import math
 
 from gdmp_ros.control.measured import RECENT, Measured
-from gdmp_ros.control.poses import Vector, displaced, offset_between, separation
+from gdmp_ros.control.poses import Vector, clip, displaced, offset_between, separation
 from gdmp_ros.control.settings import DT, ControllerSettings
+from gdmp_ros.control.stopping.sag import MOST_SAG
 from gdmp_ros.geometry.path import RHO
 
 TIME_LIMIT = 3.0  # [s]
@@ -18,7 +20,7 @@ _LAST_ROUND = 2.0  # no retreat begins later [s]
 # Offsets are in metres, with ρ for turns.
 _FOLLOWING = 0.0015  # an arm that ends an ordinary stop this near the target is left alone: 3 N at 2000 N/m
 _ON_THE_ARM = 0.0005  # after a retreat, this is near enough
-_HOLDING = 0.01  # a steady load of up to this offset gets its target back, and the arm its place: 2 kg at 2000 N/m
+_SAG_DOUBT = 0.002  # friction can hide this much of a load that was learnt in motion
 # An offset that comes back after a retreat, to between these shares of itself, is a steady load's. Anything stiffer
 # than a seventh of the controller gives less. The arm overshoots by a third as it drops, and may be seen at that peak.
 _STEADY = 0.87, 1.7
@@ -55,10 +57,19 @@ def posture_gap(posture: Vector, joints: Vector | None) -> float:
     return max(abs(a - b) for a, b in zip(posture, joints, strict=True)) if posture and joints else 0.0
 
 
-def follows(arm: Measured, target: Vector, posture: Vector) -> bool:
-    """Whether the arm is near enough to both targets to be left alone."""
-    near = arm.pose is not None and _size(target, arm.pose) <= _FOLLOWING
+def follows(arm: Measured, target: Vector, posture: Vector, sag: float) -> bool:
+    """Whether the arm, under a load that makes it `sag`, is near enough to both targets to be left alone."""
+    near = arm.pose is not None and _size(target, unloaded(arm.pose, target, sag)) <= _FOLLOWING
     return near and posture_gap(posture, arm.joints) <= POSTURE_ON_THE_ARM
+
+
+def unloaded(pose: Vector, target: Vector, sag: float) -> Vector:
+    """The measured pose, raised towards the target by as much as a load with that `sag` can explain."""
+    return _raised(pose, clip(target[2] - pose[2], 0.0, sag + _SAG_DOUBT)) if sag else pose
+
+
+def _raised(pose: Vector, height: float) -> Vector:
+    return (pose[0], pose[1], pose[2] + height, *pose[3:])
 
 
 def _size(a: Vector, b: Vector) -> float:
@@ -116,7 +127,9 @@ class _Retreat:
 class GiveWay:
     """Call `step` each tick until it is `done`, and publish `target` and `posture`. It never acts on a stale pose."""
 
-    def __init__(self, target: Vector, posture: Vector, controller: ControllerSettings) -> None:
+    def __init__(self, target: Vector, posture: Vector, controller: ControllerSettings, sag: float = 0.0) -> None:
+        """`sag` is how far a load keeps the free arm below its target [m]."""
+        self._sag = sag
         self.target, self.posture, self.done = target, posture, False
         self.retreated = False
         self._controller = controller
@@ -137,7 +150,7 @@ class GiveWay:
         self.done = self.done or self._time >= TIME_LIMIT
 
     def _move(self, retreat: _Retreat, arm: Measured, pose: Vector) -> None:
-        self.target = retreat.step(arm, pose)
+        self.target = retreat.step(arm, _raised(pose, self._sag))
         if self.posture and arm.joints:
             self.posture = towards(self.posture, arm.joints)
         if retreat.done and posture_gap(self.posture, arm.joints) <= POSTURE_ON_THE_ARM / 2:
@@ -145,14 +158,16 @@ class GiveWay:
             self.done = self._restoring
 
     def _wait(self, arm: Measured, pose: Vector, urgent: bool) -> None:
-        offset, (speed, turn_rate) = _size(self.target, pose), arm.speeds()
+        offset = _size(self.target, unloaded(pose, self.target, self._sag))
+        speed, turn_rate = arm.speeds()
+        follows_slowly = follows(arm, self.target, self.posture, self._sag) and max(speed, RHO * turn_rate) < _SLOW
         elbow_follows = posture_gap(self.posture, arm.joints) <= POSTURE_ON_THE_ARM
         if self._resting_at is None or _size(self._resting_at, pose) > _AT_REST:
             self._resting_at, self._resting_since = pose, self._time
         at_rest = self._time - self._resting_since >= _REST_TIME
         if urgent and not self.retreated:
-            self._begin(pose, (speed, turn_rate))
-        elif not self.retreated and follows(arm, self.target, self.posture) and max(speed, RHO * turn_rate) < _SLOW:
+            self._begin(_raised(pose, self._sag), (speed, turn_rate))
+        elif not self.retreated and follows_slowly:
             self.done = self._time >= RECENT  # by then the slowest stream has shown what happened before the stop
         elif at_rest or self._time - self._waiting_since >= _LONGEST_WAIT:
             if (offset <= _ON_THE_ARM and elbow_follows and at_rest) or self._time > _LAST_ROUND:
@@ -161,10 +176,10 @@ class GiveWay:
                 self._leave_to_load(_size(*self._before), self._before[0])
             else:
                 self._before = (self.target, pose) if offset > _ON_THE_ARM else None
-                self._begin(pose, (0.0, 0.0) if at_rest else (speed, turn_rate))
+                self._begin(_raised(pose, self._sag), (0.0, 0.0) if at_rest else (speed, turn_rate))
 
     def _leave_to_load(self, offset: float, earlier_target: Vector) -> None:
-        if offset <= _HOLDING:
+        if offset <= MOST_SAG:  # the load gets its target back, and the arm its place
             self._restoring = True
             self._begin(earlier_target, (0.0, 0.0))
         else:

@@ -7,9 +7,14 @@ from gdmp_ros.control.poses import Vector
 from gdmp_ros.control.settings import ControllerSettings, ControlSettings
 from gdmp_ros.control.stopping.contact import CONTACT, Contact
 from gdmp_ros.control.stopping.guards import Blockage, wrap_fault
+from gdmp_ros.control.stopping.straying import Straying
 from gdmp_ros.control.wrench import WrenchInput
+from gdmp_ros.geometry.path import RHO
 
 _BEYOND_FRICTION = 0.4  # of the force limit: 6 N of 15, for an untared bias and a payload
+_IMPACT = 1.5  # a force of this many times the limit is no bump: on a Panda it trips the reflex
+_COASTING = 0.06  # a slower arm coasts for under 10 mm while the target gives way [m/s]
+_HELD_BACK = 0.02  # at 2000 N/m this takes twice the force at which a Panda's reflex trips, so it is no bump [m]
 
 
 class Watchdog:
@@ -19,7 +24,10 @@ class Watchdog:
     `contact` is a touch that the run is waiting for.
     """
 
-    def __init__(self, arm: Measured, wrench: WrenchInput, controller: ControllerSettings) -> None:
+    def __init__(self, arm: Measured, wrench: WrenchInput, controller: ControllerSettings, margin: float) -> None:
+        """`margin` is how far the arm may stray from a track [m]."""
+        self.straying = Straying(margin)
+        self._overloaded = False
         self.reasons: dict[str, str] = {}
         self.must_give_way = self._had_wrench = False
         self._arm, self._wrench, self._controller = arm, wrench, controller
@@ -47,17 +55,30 @@ class Watchdog:
 
         Where the `friction` in the wrench alone comes near `max_force`, the limit lies a little above that.
         """
-        if self._wrench.force > max(max_force, friction + _BEYOND_FRICTION * max_force):
+        if self._wrench.force > (limit := max(max_force, friction + _BEYOND_FRICTION * max_force)):
             reason = f"A force of over {max_force:g} N (play.max_force) stopped it. Clear the way, or tare."
-            self.abort("arm", reason, give_way=True)
+            self.abort("arm", reason, give_way=self._wrench.force > _IMPACT * limit)
+            self._overloaded = True
         elif not self._wrench.stale:
             self._had_wrench = True
         elif self._had_wrench:
             self.abort("wrench", "The wrench was lost on the way. Check its sensor or broadcaster with gdmp doctor.")
 
-    def check_contact(self, friction: float | None) -> None:
-        """`friction` is the most that the wrench may hold of the joints', if it holds any."""
-        if self.contact is not None and (touch := self.contact.felt(self._wrench.load, friction)):
+    def check_overload(self, speed: float, error: float) -> None:
+        """After too large a force: give way, unless the arm is fast and still follows.
+
+        Such an arm was only bumped. Left to itself it would coast off the path, perhaps into a solid, so it is braked
+        on the path first. `speed` is the intended one along the path [m/s], and `error` the arm's distance from it.
+        """
+        if self._overloaded and not self.must_give_way:
+            # Until the poses show a speed, as they do not just after a stall, it is taken for 0.
+            distance_rate, turn_rate = self._arm.speeds()
+            coasts = min(abs(speed), max(distance_rate, RHO * turn_rate)) > _COASTING
+            self.must_give_way = not coasts or error > _HELD_BACK
+
+    def check_contact(self, friction: float | None, max_force: float) -> None:
+        """`friction` is what the wrench is expected to hold of the joints', if it holds any."""
+        if self.contact and self._arm.pose and (touch := self.contact.felt(friction, self._arm.pose, max_force)):
             self.abort(CONTACT, touch, give_way=True)
 
     def check_lag(self, settings: ControlSettings, max_force: float, intended: Vector, lag: float) -> None:

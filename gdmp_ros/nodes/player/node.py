@@ -243,14 +243,13 @@ class Player(GdmpNode):
             result.s, result.touched = supervisor.place(), supervisor.status.touched
             result.final_error, result.final_angle_error = supervisor.goal_error()
             figures = supervisor.meter.figures()
-            result.max_path_error, result.max_path_angle_error, result.max_joint_speed, _ = figures
-        if not end.success:
-            message = " ".join(filter(None, [self._preflight.diagnose(end), figures.overspeed(), *warnings]))
-            raise supervisor.error(message)
-        if fault := supervisor.fault(self.settings.play.max_joint_speed):
-            raise supervisor.error(" ".join([fault, *warnings]))
+            result.max_path_error, result.max_path_angle_error, result.max_joint_speed = figures[:3]
+        verdict = supervisor.verdict(self.settings.play.max_joint_speed)
+        if not verdict.success:
+            reason = verdict.message if end.success else self._preflight.diagnose(replace(end, message=verdict.message))
+            raise supervisor.error(" ".join([reason, *warnings]))
         untouched = ["It touched nothing."] if request.until_contact and not end.touched else []
-        return " ".join([end.message, *untouched, figures.summary(), *warnings])
+        return " ".join([verdict.message, *untouched, *warnings])
 
     def _tell(self, request: Any, response: Any) -> str:
         if request.verb == "obstacles":

@@ -1,0 +1,45 @@
+"""Whether a playback succeeded. The player, the simulated rig, the tests and the benchmarks all ask here."""
+
+from typing import NamedTuple
+
+from gdmp_ros.control.link import Status
+from gdmp_ros.supervision.measurement import Figures
+
+
+class RunVerdict(NamedTuple):
+    """`message` says how the run ended, and why it failed if it did."""
+
+    success: bool
+    message: str
+
+
+def judge(end: Status, figures: Figures, margin: float, max_joint_speed: float, events_left: int) -> RunVerdict:
+    """A run succeeds if the generator brought it to its end, and the measured arm kept to all that was checked.
+
+    Args:
+        end: The generator's status after the run.
+        figures: What was measured of the arm.
+        margin: How far the collision check allowed the arm to stray [m].
+        max_joint_speed: The share of a joint's speed limit beyond which the run fails.
+        events_left: How many of the skill's gripper events were not carried out.
+    """
+    stall = [f"The generator was held up for {end.stall * 1e3:.0f} ms. Lighten the computer's load."] * bool(end.stall)
+    if not end.success:
+        return RunVerdict(False, " ".join(filter(None, [end.message, figures.overspeed(), *stall])))
+
+    faults = []
+    if figures.distance > margin:
+        faults.append(f"the arm left the {margin * 1e3:.0f} mm round the path that the collision check allowed for")
+    elif figures.intrusion > margin:
+        faults.append(
+            f"{figures.intruder} came {figures.intrusion * 1e3:.0f} mm nearer than the collision check allowed"
+        )
+    if figures.joint_speed > max_joint_speed:
+        faults.append("a joint was faster than play.max_joint_speed allows")
+    skipped = f"{events_left} gripper event{'s were' if events_left != 1 else ' was'} not carried out"
+    if events_left and not end.touched:  # a touch that was asked for ends the run by right
+        faults.append(skipped)
+    if faults:
+        failed = f"The run came to its end, but it failed: {', and '.join(faults)}."
+        return RunVerdict(False, " ".join([failed, figures.summary(), *stall]))
+    return RunVerdict(True, " ".join([end.message, *[f"So {skipped}."] * bool(events_left), figures.summary(), *stall]))
