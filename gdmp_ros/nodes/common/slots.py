@@ -31,7 +31,9 @@ class Slot:
     """With a queue depth of one, `take` gives the newest message, and only once."""
 
     def __init__(self, subscription: Any) -> None:
-        subscription.callback_group = _Unscheduled()
+        # An executor that waits on one of its event handlers is woken for as long as a message lies unread.
+        for entity in (subscription, *subscription.event_handlers):
+            entity.callback_group = _Unscheduled()
         self.subscription = subscription
         self._take = subscription.handle.take_message
         self._kind, self._raw = subscription.msg_type, subscription.raw
