@@ -8,7 +8,7 @@ from launch import Action, LaunchContext, LaunchDescription
 
 
 def start(context: LaunchContext) -> list[Action]:
-    return Setup.read(context).nodes(mock=True)
+    return Setup.read(context).with_mock().nodes(mock=True)
 
 
 def generate_launch_description() -> LaunchDescription:

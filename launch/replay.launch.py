@@ -24,6 +24,7 @@ OFFLINE = {
     "teaching.controller_manager": "",
     "driver": "none",
     "mock.stack": "described",
+    "mock.lock_step": False,  # the bag has the clock
 }
 MOCK_FEEDBACK = {"pose.source": "topic", "topics.pose": "current_pose", "topics.joint_states": "joint_states"}
 

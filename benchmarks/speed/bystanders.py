@@ -13,7 +13,7 @@ def _take(priority: int) -> None:
 
 def empty(seconds: float, priority: int) -> None:
     """Print the share of ticks on which a loop that only sleeps wakes over 1 ms late."""
-    from gdmp_ros.nodes.common.loop import Pacer
+    from gdmp_ros.nodes.common.clocks.pacers import Pacer
 
     _take(priority)
     pacer = Pacer()

@@ -17,7 +17,8 @@ import rclpy
 from geometry_msgs.msg import PoseStamped, WrenchStamped
 
 from gdmp_ros.formats.cdr import Packer, unpack
-from gdmp_ros.nodes.common.loop import Pacer, go_real_time
+from gdmp_ros.nodes.common.clocks.pacers import Pacer
+from gdmp_ros.nodes.common.loop import go_real_time
 from gdmp_ros.nodes.common.settings import RealTime
 from gdmp_ros.nodes.common.slots import qos
 from gdmp_ros.nodes.common.transport import start_node

@@ -67,7 +67,11 @@ def _configuration(options: Options, preset: str) -> tuple[list[Path], dict[str,
 
 def run_up(options: Options) -> int:
     """Start the nodes, where ros2 launch is not installed. Ctrl-C brakes and ends them."""
-    files, overrides, _ = _configuration(options, "mock" if options.mock else "default")
+    files, overrides, settings = _configuration(options, "mock" if options.mock else "default")
+    given = presets.read_parameters(files) | overrides
+    if options.mock:
+        given |= executables.mock_parameters(given)
+    settings.changed(given).check_lock_step(bool(given.get("use_sim_time")))
     if options.skills:
         overrides["skill_directory"] = str(options.skills.expanduser().absolute())
     if options.scene:

@@ -11,6 +11,7 @@ CUBE_EDGE = 0.04  # of the cube that can be laid in its world [m]
 @dataclass(frozen=True)
 class MockSettings(Group):
     active: bool = setting(False, "The arm is the mock, which has its own calibration; set when it is launched")
+    lock_step: bool = setting(False, "The mock publishes /clock and waits for each tick; it needs use_sim_time")
     mass_scale: float = setting(1.0, "The mock's masses over the model's", "", (0.1, 10))
     joints: str = setting("nominal", "Their friction, rotors and torque lag", choices=("ideal", "nominal", "worn"))
     friction: str = setting("sticking", "What dry friction does towards rest", choices=("sticking", "fading"))

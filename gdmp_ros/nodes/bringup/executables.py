@@ -45,6 +45,12 @@ def node_names(mock: bool) -> tuple[str, ...]:
     return (*NODES, MOCK) if mock else NODES
 
 
+def mock_parameters(given: Mapping[str, Any]) -> dict[str, Any]:
+    """What all nodes get beside the `given` parameters if the mock is among them. Lock step brings its clock."""
+    lacks_clock = given.get("mock.lock_step") is True and "use_sim_time" not in given
+    return WITH_MOCK | ({"use_sim_time": True} if lacks_clock else {})
+
+
 def command(executable: str, namespace: str, files: Iterable[Path], overrides: Mapping[str, Any]) -> list[str]:
     """The command line of one node. `overrides` are parameters that win over the files."""
     arguments = [str(install_prefix() / "lib" / PACKAGE / executable), "--ros-args"]

@@ -5,7 +5,7 @@ Only the launch files import this module, because it needs `launch` and `launch_
 
 import tempfile
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -87,6 +87,11 @@ class Setup:
         """The value that the nodes will have."""
         return {**_DEFAULTS, **presets.read_parameters(self.files), **self.overrides}.get(name)
 
+    def with_mock(self) -> "Setup":
+        """With the parameters that tell the nodes of the mock."""
+        given = {**presets.read_parameters(self.files), **self.overrides}
+        return replace(self, overrides={**self.overrides, **executables.mock_parameters(given)})
+
     def topic(self, name: str) -> str:
         """The full name of the topic in the parameter `topics.<name>`."""
         topic = str(self.parameter(f"topics.{name}"))
@@ -106,7 +111,10 @@ class Setup:
 
     def nodes(self, mock: bool = False) -> list[Action]:
         """Our nodes, and RViz and the browser page if they were asked for."""
-        nodes = [self.node(name, executables.WITH_MOCK if mock else None) for name in executables.node_names(mock)]
+        # Each node would refuse this too, but a robot's stack would have been started by then.
+        given = {name: self.parameter(name) for name in ("mock.active", "mock.lock_step")}
+        Settings().changed(given).check_lock_step(bool(self.parameter("use_sim_time")))
+        nodes = [self.node(name) for name in executables.node_names(mock)]
         return [*nodes, *([self._rviz()] if self.rviz else []), *([self._view()] if self.view else [])]
 
     def _view(self) -> ExecuteProcess:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any
 
-from gdmp_ros.nodes.bringup import executables
+from gdmp_ros.nodes.bringup import executables, presets
 
 _SET_PARENT_DEATH_SIGNAL = 1
 
@@ -28,8 +28,10 @@ class Nodes:
         overrides: Mapping[str, Any],
         output: IO[Any] | None = None,
     ) -> None:
-        self.overrides = {**overrides, **(executables.WITH_MOCK if executables.MOCK in names else {})}
         self._namespace, self._files, self._output = namespace, list(files), output
+        self.overrides = dict(overrides)
+        if executables.MOCK in names:
+            self.overrides |= executables.mock_parameters(presets.read_parameters(self._files) | self.overrides)
         self.processes: dict[str, subprocess.Popen[bytes]] = {}
         for executable in names:
             self.start(executable)

@@ -19,6 +19,7 @@ from rclpy.task import Future
 from gdmp_ros.control.machine import LONGEST_STOP
 from gdmp_ros.errors import GdmpError, kind_of
 from gdmp_ros.nodes.bringup.executables import NAMESPACE
+from gdmp_ros.nodes.common.clocks.robot_clock import RobotClock
 from gdmp_ros.nodes.common.settings import Settings
 from gdmp_ros.nodes.common.slots import Slot
 from gdmp_ros.nodes.common.transport import start_node
@@ -43,7 +44,9 @@ class GdmpNode(Node):
         self.spinner.add_node(self)
         self._workers: list[threading.Thread] = []
         # Through the executor, a 1 kHz clock would cost half a core.
-        self.sim_clock = next((Slot(sub) for sub in self.subscriptions if sub.topic_name == "/clock"), None)
+        clock = next((Slot(sub) for sub in self.subscriptions if sub.topic_name == "/clock"), None)
+        self.robot_clock = RobotClock(clock, lambda: self.ending)
+        self.settings.check_lock_step(self.robot_clock.simulated)
 
     def _declare(self, live: bool) -> Settings:
         given = {name: parameter.value for name, parameter in self.get_parameters_by_prefix("").items()}
@@ -84,11 +87,6 @@ class GdmpNode(Node):
 
     def configured(self) -> None:
         """Called when a live parameter has changed."""
-
-    def sync_clock(self) -> None:
-        """Bring the node's clock up to date with simulated time, if that is in use."""
-        if self.sim_clock is not None and (message := self.sim_clock.take()) is not None:
-            self.sim_clock.subscription.callback(message)
 
     def answer(self, handler: Handler, request: Any, response: Any) -> Any:
         """Run a handler, which returns its message or raises, and fill in `success` and `message`."""
@@ -141,7 +139,7 @@ class GdmpNode(Node):
             self.spin(0.02)
 
     def spin(self, timeout: float) -> None:
-        self.sync_clock()
+        self.robot_clock.now()  # this also brings the clock of rclpy up to date with /clock
         try:
             self.spinner.spin_once(timeout_sec=timeout)
         except RuntimeError as error:

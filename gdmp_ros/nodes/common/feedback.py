@@ -14,6 +14,7 @@ from gdmp_ros.arrays import Array
 from gdmp_ros.control.poses import Vector
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.formats.cdr import unpack
+from gdmp_ros.nodes.common.messages import stamp_of
 from gdmp_ros.nodes.common.settings import Settings
 from gdmp_ros.nodes.common.slots import Slot, qos
 
@@ -32,10 +33,6 @@ def franka_state() -> Any:
     return foreign_type("franka_msgs", "msg", "FrankaState", "Source the Panda driver's, or use another preset.")
 
 
-def _nanoseconds(message: Any) -> int:
-    return message.header.stamp.sec * 10**9 + message.header.stamp.nanosec
-
-
 class JointSource:
     def __init__(self, node: Any, settings: Settings, depth: int = 1) -> None:
         self.slot = Slot.on(node, JointState, settings.topics.joint_states, qos(settings.qos.reliable_feedback, depth))
@@ -50,7 +47,7 @@ class JointSource:
         """The next stamp, joints and speeds. The speeds are empty if the message has none."""
         if (message := self.slot.take()) is None or not (q := self._ours(message.name, message.position)):
             return None
-        return _nanoseconds(message), q, self._ours(message.name, message.velocity)
+        return stamp_of(message), q, self._ours(message.name, message.velocity)
 
     def _ours(self, names: Sequence[str], values: Sequence[float]) -> list[float]:
         found = dict(zip(names, values, strict=False))
@@ -80,9 +77,9 @@ class PoseSource:
             if self._source == "franka_state":
                 matrix = np.reshape(message.o_t_ee, (4, 4)).T.copy()
                 pose = pin.SE3ToXYZQUAT(pin.SE3(matrix)).tolist() if matrix[3, 3] == 1 else _NO_POSE
-                return _nanoseconds(message), pose, self._base
+                return stamp_of(message), pose, self._base
             if (q := self._joints.joints(message)) is not None:
-                return _nanoseconds(message), pin.SE3ToXYZQUAT(self._robot.frame(q)[0]).tolist(), self._base
+                return stamp_of(message), pin.SE3ToXYZQUAT(self._robot.frame(q)[0]).tolist(), self._base
         return None
 
 

@@ -1,7 +1,6 @@
 """The other nodes' side of the generator's internal service."""
 
 import json
-import time
 from array import array
 from collections import deque
 from dataclasses import asdict
@@ -12,7 +11,7 @@ from gdmp_ros.control.machine import LONGEST_STOP
 from gdmp_ros.control.program import Program, encode
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.nodes.common.base import GdmpNode
-from gdmp_ros.nodes.common.waiting import await_answer, call, holds_within
+from gdmp_ros.nodes.common.waiting import await_answer, call
 from gdmp_ros.srv import Internal
 
 SERVICE = "_generator"
@@ -28,6 +27,7 @@ class RosLink:
 
     def __init__(self, node: GdmpNode) -> None:
         self._client = node.create_client(Internal, SERVICE, callback_group=node.group)
+        self._clock = node.robot_clock
 
     def poll(self, run: str = "") -> tuple[Status, bytes]:
         response = self._ask("poll", run=run)
@@ -54,14 +54,14 @@ class RosLink:
 
     def reserve(self, reason: str) -> None:
         if reason:
-            holds_within(lambda: self.poll()[0].mode != "stopping", LONGEST_STOP)
+            self._clock.holds_within(lambda: self.poll()[0].mode != "stopping", LONGEST_STOP)
         self._ask("reserve", reason=reason)
 
     def anchor(self) -> bool:
         return bool(json.loads(self._ask("anchor").result))
 
     def wait(self, seconds: float) -> None:
-        time.sleep(seconds)
+        self._clock.sleep(seconds)
 
     def _upload(self, program: Program) -> None:
         data = encode(program)

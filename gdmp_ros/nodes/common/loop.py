@@ -4,26 +4,23 @@ import ctypes
 import gc
 import os
 import resource
-import time
-from array import array
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from rclpy import get_rmw_implementation_identifier
 
 from gdmp_ros.nodes.common.base import GdmpNode, Handler
+from gdmp_ros.nodes.common.clocks.pacers import PERIOD, Pacer, SimPacer
+from gdmp_ros.nodes.common.clocks.robot_clock import Stopwatch
 from gdmp_ros.nodes.common.service_poller import ServicePoller
 from gdmp_ros.nodes.common.settings import RealTime
 from gdmp_ros.nodes.common.transport import shared_memory_warnings
 
-PERIOD = 1_000_000  # [ns]
-_MAX_BACKLOG = 20 * PERIOD  # ticks further behind than this are dropped, not caught up on
-_MAX_SIM_BACKLOG = 200 * PERIOD  # a bag's clock may come at 10 Hz
-_MIN_SPACING = 450_000  # catching up, the loop runs at about twice its rate [ns]
-# A real-time loop that never sleeps starves whatever waits for its core, such as the player's heartbeat [ns].
-_MIN_REST = 100_000
+# When a node is to end and simulated time has stood still for this long, the arm is braked on the wall clock.
+# With the longest stop, that is within the time that a node is given to end [s].
+_LAST_WAIT = 2.0
 _LOCK_ALL_AS_USED = 7  # MCL_CURRENT | MCL_FUTURE | MCL_ONFAULT
 
 
@@ -67,74 +64,6 @@ def go_real_time(settings: RealTime) -> list[str]:
     return warnings
 
 
-class Pacer:
-    """Sleeps to absolute deadlines. A tick is never longer than its period: lost time is dropped."""
-
-    def __init__(self) -> None:
-        self.missed = 0
-        self._min_rest = _MIN_REST if os.sched_getscheduler(0) == os.SCHED_FIFO else 0
-        self._woke = self._deadline = self._window = time.monotonic_ns()
-        self._epoch = time.time_ns() - self._woke
-        self._late, self._busy = array("q"), array("q")
-
-    def wait(self) -> int | None:
-        """Sleep until the next tick, and return its stamp; None if simulated time brought none."""
-        self._deadline += PERIOD
-        late = self._sleep_until(max(self._deadline, self._woke + _MIN_SPACING)) - self._deadline
-        self._late.append(late)
-        if late > _MAX_BACKLOG:
-            self.missed += late // PERIOD
-            self._deadline, self._epoch = self._woke, time.time_ns() - time.monotonic_ns()
-        return self._deadline + self._epoch
-
-    def _sleep_until(self, moment: int) -> int:
-        now = time.monotonic_ns()
-        self._busy.append(now - self._woke)
-        if (rest := max(moment - now, self._min_rest)) > 0:
-            time.sleep(rest * 1e-9)
-        self._woke = time.monotonic_ns()
-        return self._woke
-
-    def statistics(self) -> dict[str, float]:
-        """The figures since the last call; the missed ticks count from the start."""
-        late, busy = (np.sort(np.frombuffer(values or bytes(8), np.int64)) / 1e6 for values in (self._late, self._busy))
-        now = time.monotonic_ns()
-        figures = {
-            "rate_hz": len(self._late) * 1e9 / (now - self._window),
-            "jitter_p99_ms": late[int(0.99 * len(late))],
-            "jitter_max_ms": late[-1],
-            "late_share": np.count_nonzero(late > 1) / len(late),
-            "compute_mean_ms": busy.mean(),
-            "compute_max_ms": busy[-1],
-            "missed_ticks": self.missed,
-        }
-        self._late, self._busy, self._window = array("q"), array("q"), now
-        return figures
-
-
-class SimPacer(Pacer):
-    """One tick for each millisecond of /clock. It waits out a pause, and starts afresh after a jump."""
-
-    def __init__(self, node: GdmpNode) -> None:
-        super().__init__()
-        self._node, self._tick, self._clock = node, 0, 0
-
-    def wait(self) -> int | None:
-        self._sleep_until(self._woke + _MIN_SPACING)
-        if self._clock - self._tick < PERIOD:
-            self._node.sync_clock()
-            self._clock = self._node.get_clock().now().nanoseconds
-        behind = self._clock - self._tick
-        if not 0 <= behind <= _MAX_SIM_BACKLOG:
-            self.missed += behind // PERIOD if behind > 0 and self._tick else 0
-            self._tick = self._clock
-        if self._clock - self._tick < PERIOD:
-            return None
-        self._tick += PERIOD
-        self._late.append(0)
-        return self._tick
-
-
 class LoopNode(GdmpNode):
     """Calls `tick` each millisecond, and serves requests in the time that is left. Its executor never spins."""
 
@@ -144,6 +73,16 @@ class LoopNode(GdmpNode):
     def __init__(self, name: str, live: bool = False) -> None:
         super().__init__(name, live)
         self._built_in_services = list(self.services)  # rclpy's own, for parameters
+        self.since_tick = Stopwatch()  # how long simulated time has stood still
+
+    def ignore_clock(self) -> None:
+        """For a pacer that has the time from elsewhere. Each subscriber to /clock costs a datagram a step."""
+        for subscription in [sub for sub in self.subscriptions if sub.topic_name == "/clock"]:
+            self.destroy_subscription(subscription)
+
+    def make_pacer(self) -> Pacer:
+        """Called once, when the loop has its priority."""
+        return SimPacer(self.robot_clock) if self.robot_clock.simulated else Pacer()
 
     def serve(self, kind: Any, name: str, handler: Handler, slow: bool = False) -> Any:
         def callback(request: Any, response: Any) -> Any:
@@ -174,15 +113,22 @@ class LoopNode(GdmpNode):
         gc.collect()
         gc.freeze()
         gc.disable()
-        self.real_time_warnings = go_real_time(self.settings.realtime) + shared_memory_warnings()
-        pacer = SimPacer(self) if self.sim_clock else Pacer()
+        real_time = self.settings.realtime
+        if self.settings.mock.lock_step:
+            # It has no deadline, and on a slow computer it never rests. With priority it would starve all else.
+            real_time = replace(real_time, priority=0)
+        self.real_time_warnings = go_real_time(real_time) + shared_memory_warnings()
+        pacer = self.make_pacer()
         cyclone = "cyclonedds" in get_rmw_implementation_identifier()
         count, stamp, linger = 0, 0, 200
         while linger > 0:
-            due = pacer.wait()
-            # An arm in motion is braked on the wall clock if simulated time stands still.
-            if due is not None or self.ending:
-                stamp = stamp + PERIOD if due is None else due
+            if (due := pacer.wait()) is not None:
+                stamp = due
+                self.tick(stamp)
+                pacer.finish(stamp)
+                self.since_tick.restart()
+            elif self.since_tick.elapsed() > _LAST_WAIT and self.ending:
+                stamp += PERIOD
                 self.tick(stamp)
             count += 1
             self.between(count)

@@ -1,8 +1,16 @@
-"""Fill in the fields of ROS messages."""
+"""Read and fill in the fields of ROS messages."""
 
 from typing import Any
 
 from gdmp_ros.control.poses import Vector
+from gdmp_ros.formats.cdr import unpack
+
+
+def stamp_of(message: Any) -> int:
+    """The stamp in the header of a message, which may be serialised [ns]."""
+    if isinstance(message, bytes):
+        return unpack(message, 0)[0]
+    return message.header.stamp.sec * 10**9 + message.header.stamp.nanosec
 
 
 def set_stamp(message: Any, nanoseconds: int) -> None:

@@ -88,6 +88,18 @@ class Settings(ControlSettings):
             return self.driver
         return "panda" if "franka_state" in (self.pose.source, self.wrench.source) else "none"
 
+    def check_lock_step(self, use_sim_time: bool) -> None:
+        """Raise a GdmpError if `mock.lock_step` is set without what it needs."""
+        if self.mock.lock_step and not self.mock.active:
+            raise GdmpError(
+                "mock.lock_step needs the mock. Start the nodes with gdmp up --mock or mock.launch.py, "
+                "which set mock.active, or leave mock.lock_step false."
+            )
+        if self.mock.lock_step and not use_sim_time:
+            raise GdmpError(
+                "mock.lock_step needs use_sim_time, as the mock then publishes /clock. Set both, or neither."
+            )
+
     def load_scene(self) -> "Scene":
         from gdmp_ros.formats.scene_file import load_scene
         from gdmp_ros.geometry.scene import NO_SCENE

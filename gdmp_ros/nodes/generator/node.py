@@ -12,12 +12,14 @@ from std_srvs.srv import Trigger
 from gdmp_ros.analysis.stability import margin_warning
 from gdmp_ros.control.core import GeneratorCore, Sources
 from gdmp_ros.control.link import Order
-from gdmp_ros.control.machine import LONGEST_STOP
 from gdmp_ros.control.program import Program, decode
 from gdmp_ros.control.settings import DT, ControllerSettings
 from gdmp_ros.control.states import Mode
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.nodes.common.base import run_node
+from gdmp_ros.nodes.common.clocks.lock_step import Feedback, Follower
+from gdmp_ros.nodes.common.clocks.pacers import Pacer
+from gdmp_ros.nodes.common.clocks.robot_clock import STANDSTILL, Stopwatch
 from gdmp_ros.nodes.common.feedback import JointSource, ModeSource, PoseSource, WrenchSource
 from gdmp_ros.nodes.common.link import SERVICE
 from gdmp_ros.nodes.common.loop import LoopNode
@@ -25,7 +27,6 @@ from gdmp_ros.nodes.generator.outputs import Outputs
 from gdmp_ros.srv import Internal, SetSpeed
 from gdmp_ros.stack.modes import ModeWatch
 
-_STOP_PATIENCE = round((LONGEST_STOP + 1) / DT)  # [passes of the loop]
 _UPLOAD_PATIENCE = 200  # after this many passes with no further part, an upload has been given up
 _MODE_TICKS = 20  # a Franka's state is a large message, and is read only this often for its mode
 _SAME_CLOCK = 250_000_000  # no sample of use is older [ns]
@@ -36,11 +37,11 @@ class Generator(LoopNode):
         super().__init__("generator", live=True)
         settings = self.settings
         self._poses, self._wrenches = PoseSource(self, settings), WrenchSource(self, settings)
-        pose_source = self._poses.topic + (" (by /clock)" if self.sim_clock else "")
+        pose_source = self._poses.topic + (" (by /clock)" if self.robot_clock.simulated else "")
         self._core = GeneratorCore(settings, Sources(pose_source, self._wrenches.topic, settings.base_frame))
         self.machine = self._core.machine
-        # The loop makes a pass every millisecond, and about two with simulated time.
-        self._pass_time = DT / 2.2 if self.sim_clock else DT
+        self._pass = Stopwatch()
+        self._player_tick = 0  # at which the player of the present run was last heard
         self._joint_source = JointSource(self, settings)
         self._mode_source, self._modes = ModeSource(self, settings), ModeWatch(self.get_namespace())
         if self._mode_source.problem:
@@ -71,6 +72,21 @@ class Generator(LoopNode):
         self.serve(SetSpeed, "set_speed", self._set_speed)
         self.configured()
 
+    def make_pacer(self) -> Pacer:
+        if not self.settings.mock.lock_step:
+            return super().make_pacer()
+        self.ignore_clock()
+        follower = Follower(self, lambda: self._outputs.target_stamp, self._player_is_late)
+        pose_stream = Feedback.of_source(self.settings.pose.source, Feedback.POSE)
+        self._poses.slot = follower.awaited(pose_stream, self._poses.slot)
+        self._joint_source.slot = follower.awaited(Feedback.JOINTS, self._joint_source.slot)
+        if self._wrenches.slot is not None:
+            wrench_stream = Feedback.of_source(self.settings.wrench.source, Feedback.WRENCH)
+            self._wrenches.slot = follower.awaited(wrench_stream, self._wrenches.slot)
+        if self._mode_source.slot is not None:
+            self._mode_source.slot = follower.awaited(Feedback.STATE, self._mode_source.slot)
+        return follower
+
     def tick(self, stamp: int) -> None:
         """The slower streams each have their own tick of ten or twenty, so that no tick does them all."""
         machine = self.machine
@@ -83,6 +99,7 @@ class Generator(LoopNode):
         if (target := self._core.step(stamp / 1e9)) is not None:
             self._outputs.target(stamp, target.pose)
             self._outputs.posture(stamp, self._core.posture)
+        self._core.mind_player(DT, self.settings.player_timeout)
         if self._ticks % 10 == 7:
             self._outputs.state(stamp, machine)
         # A playback measures the joints, and a stop or a wrap angle needs them. Otherwise half as often will do.
@@ -95,8 +112,10 @@ class Generator(LoopNode):
     def between(self, count: int) -> None:
         self._passes = count
         self.hurry = self.hurry and count - self._last_upload < _UPLOAD_PATIENCE
-        self._core.mind_player(self._pass_time, self.settings.player_timeout)
-        self._core.mind_lease(self._pass_time)
+        elapsed = self._pass.restart() if self.robot_clock.simulated else DT
+        self._core.mind_lease(elapsed)
+        if self._clock_stands_still():  # a pause must not hide a dead player for ever
+            self._core.mind_player(elapsed, self.settings.player_timeout)
         if count % 500 == 250:
             if self._ticks == self._ticks_seen:  # simulated time stands still
                 self._outputs.state(self._stamp, self.machine)
@@ -124,6 +143,14 @@ class Generator(LoopNode):
             self.get_logger().warning(warning)
         return warning
 
+    def _clock_stands_still(self) -> bool:
+        return self.since_tick.elapsed() > STANDSTILL
+
+    def _player_is_late(self) -> bool:
+        """Whether a run's player has used up half of its time-out, so that lock step should wait for it."""
+        running = self.machine.mode not in (Mode.IDLE, Mode.STOPPING)
+        return running and (self._ticks - self._player_tick) * DT > self.settings.player_timeout / 2
+
     def _needs_joints(self) -> bool:
         return bool(self.machine.controller.wrap_angle) or self.machine.mode not in (Mode.IDLE, Mode.GUIDING)
 
@@ -138,12 +165,12 @@ class Generator(LoopNode):
 
     def _stop(self, request: Any, response: Any) -> str:
         """Brake or give way, and answer at rest."""
-        machine, deadline = self.machine, self._passes + _STOP_PATIENCE
+        machine = self.machine
 
         def rested() -> bool:
             response.success = machine.mode is not Mode.STOPPING
             response.message = machine.notice if response.success else "Still braking. Does /clock stand still?"
-            return response.success or self._passes > deadline
+            return response.success or self._clock_stands_still()
 
         if machine.mode is not Mode.IDLE:
             self.poller.reply_when(rested)
@@ -167,6 +194,8 @@ class Generator(LoopNode):
 
     def _poll(self, _: Any, response: Any, run: str) -> str:
         status, ticks = self._core.poll(run)
+        if run and run == status.run:
+            self._player_tick = self._ticks
         response.result, response.data = json.dumps(vars(status)), array("B", ticks)
         return ""
 
@@ -179,6 +208,7 @@ class Generator(LoopNode):
         self._buffer[offset : self._filled] = np.frombuffer(request.data, np.uint8)
         self.hurry, self._last_upload = True, self._passes
         self._core.hear_player()
+        self._player_tick = self._ticks
         return ""
 
     def _uploaded(self) -> Program:
@@ -194,6 +224,7 @@ class Generator(LoopNode):
         self._require_sole_publisher()
         order["controller"] = ControllerSettings(**order["controller"])
         settings = self._core.start(program, Order(**order))
+        self._player_tick = self._ticks
         if not self._core.sends_posture:
             self.get_logger().warning("No joint states: no posture is sent, and the joint limits may not hold.")
         guide = self.machine.guide_settings(program)

@@ -32,8 +32,10 @@ class Outputs:
         self._missed = self._dropped = 0
         self._said, self._warned = "", False
         self.target_topic: str = self._target.topic_name
+        self.target_stamp = 0  # of the last target [ns]
 
     def target(self, stamp: int, pose: Vector) -> None:
+        self.target_stamp = stamp
         self._target.publish(self._packer.pack(stamp, pose))
 
     def posture(self, stamp: int, joints: Sequence[float]) -> None:

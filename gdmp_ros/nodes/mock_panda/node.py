@@ -23,6 +23,8 @@ from gdmp_ros.geometry.path import Path, check_pose
 from gdmp_ros.geometry.scene import Scene
 from gdmp_ros.msg import State
 from gdmp_ros.nodes.common.base import run_node
+from gdmp_ros.nodes.common.clocks.lock_step import Feedback, Leader
+from gdmp_ros.nodes.common.clocks.pacers import Pacer
 from gdmp_ros.nodes.common.loop import LoopNode
 from gdmp_ros.nodes.common.messages import set_stamp
 from gdmp_ros.nodes.common.scene_markers import from_markers
@@ -80,11 +82,22 @@ class MockNode(LoopNode):
         StackServices(self, self._arm, settings)
         self._gripper = GripperServer(self, self._arm, settings)
         self._cube_move: tuple[Array | None, Future[None]] | None = None
+        self._published: set[Feedback] = set()  # in the last tick
+        self._clock_contested = False
         sys.setswitchinterval(0.0005)
+
+    def make_pacer(self) -> Pacer:
+        if not self.settings.mock.lock_step:
+            return super().make_pacer()
+        self.ignore_clock()
+        leader = Leader(self, self._targets, self._published)
+        self._targets = leader.targets
+        return leader
 
     def tick(self, stamp: int) -> None:
         arm, settings = self._arm, self.settings
         self._ticks += 1
+        self._published.clear()
         self._take_targets()
         if (posture := self._postures.take()) is not None and len(posture.position) == len(arm.q):
             arm.posture = posture.position
@@ -94,22 +107,33 @@ class MockNode(LoopNode):
             self._take_scene(from_markers(markers))
         if self._stop_button != (arm.mode is RobotMode.USER_STOPPED):
             arm.press_stop_button(self._stop_button)
-        if self._cube_move is not None:
-            self._move_cube(*self._cube_move)
         arm.step(self._hand())
         self._gripper.tick(self._ticks, stamp)
         reading = self._sensor.read(arm.estimate if self._estimated else arm.load, arm.pose)
         if self._pose is not None and arm.publishes("pose"):
             self._pose.publish(self._pose_packer.pack(stamp, arm.pose))
+            self._published.add(Feedback.POSE)
         if self._wrench is not None and (arm.publishes("state") or not self._wrench_in_state):
             self._wrench.publish(self._wrench_packer.pack(stamp, reading))
+            self._published.add(Feedback.WRENCH)
         if self._ticks % (2 if settings.pose.source == "joints" else 10) == 1 and arm.publishes("joints"):
             message = self._joint_message
             set_stamp(message, stamp)
             message.position, message.velocity = array("d", arm.q.tobytes()), array("d", arm.dq.tobytes())
             self._joints.publish(message)
+            self._published.add(Feedback.JOINTS)
         if self._franka is not None and arm.publishes("state"):
             self._publish_state(stamp, reading)
+
+    def between(self, count: int) -> None:
+        if self._cube_move is not None:
+            self._move_cube(*self._cube_move)
+
+    def report(self, figures: dict[str, float]) -> None:
+        contested = self.settings.mock.lock_step and self.count_publishers("/clock") > 1
+        if contested and not self._clock_contested:
+            self.get_logger().warning("/clock has a second publisher. Stop it, or use another ROS_DOMAIN_ID.")
+        self._clock_contested = contested
 
     def _take_targets(self) -> None:
         """A real arm never stalls. After this process has, it makes up a step for each target, and so meets no jump."""
@@ -153,6 +177,7 @@ class MockNode(LoopNode):
         message.robot_mode = int(arm.mode)
         set_stamp(message, stamp)
         self._franka.publish(message)
+        self._published.add(Feedback.STATE)
 
     def at_rest(self) -> bool:
         """The arm stays for as long as the generator brakes it."""

@@ -2,7 +2,6 @@
 
 import math
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -12,6 +11,7 @@ from sensor_msgs.msg import JointState
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.geometry.marks import Grip
 from gdmp_ros.msg import GripperState
+from gdmp_ros.nodes.common.clocks.robot_clock import RobotClock
 from gdmp_ros.nodes.common.messages import set_stamp
 from gdmp_ros.nodes.common.slots import Slot, qos
 from gdmp_ros.nodes.common.waiting import holds_within
@@ -38,7 +38,10 @@ class RosGripper(Gripper):
         if driver is not None:
             self._slot = Slot.on(node, JointState, settings.joint_states, qos(False, _DEPTH))
             self._states = node.create_publisher(GripperState, "gripper_state", 10)
-        self._clock, self._updated, self._turn = node.get_clock(), time.monotonic(), threading.Lock()
+        self._stamps = node.get_clock()
+        self._clock: RobotClock = node.robot_clock
+        self._updated = self._clock.now()
+        self._turn = threading.Lock()
 
     def fault(self) -> str:
         return self._problem or super().fault()
@@ -63,7 +66,8 @@ class RosGripper(Gripper):
         grasp = bool(request.force)
         self.await_discovery()
         with self.turn():
-            holds_within(lambda: not self.busy, self.settings.timeout)  # a stopped run may have left it acting
+            # A stopped run may have left it acting.
+            self._clock.holds_within(lambda: not self.busy, self.settings.timeout)
             width = request.width if grasp else request.width or self.settings.max_width
             try:
                 self.command(Grip(width, grasp, request.force)).result()
@@ -72,7 +76,7 @@ class RosGripper(Gripper):
         return f"{'Holding an object of' if grasp else 'Open to'} {response.width * 1e3:.1f} mm."
 
     def update(self) -> None:
-        if self._slot is None or (elapsed := time.monotonic() - self._updated) < _PERIOD / 2:
+        if self._slot is None or (elapsed := self._clock.now() - self._updated) < _PERIOD / 2:
             return
         self._updated += elapsed
         position = math.nan
@@ -82,5 +86,5 @@ class RosGripper(Gripper):
         if math.isfinite(position) and (width := self.width) is not None:
             grip = self.grip
             state = GripperState(width=width, holding=bool(grip and grip.grasp), force=grip.force if grip else math.nan)
-            set_stamp(state, self._clock.now().nanoseconds)
+            set_stamp(state, self._stamps.now().nanoseconds)
             self._states.publish(state)

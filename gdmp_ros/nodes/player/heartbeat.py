@@ -21,7 +21,10 @@ class HeartbeatLink(RosLink):
     def __init__(self, node: GdmpNode) -> None:
         super().__init__(node)
         self._lock = threading.RLock()
-        self._run, self._ticks, self._polled = "", b"", 0.0
+        self._run = ""
+        self._ticks = b""
+        self._polled = 0.0  # by the wall clock
+        self._polled_in_robot_time = 0.0
 
     def poll(self, run: str = "") -> tuple[Status, bytes]:
         if not run:
@@ -29,7 +32,9 @@ class HeartbeatLink(RosLink):
         with self._lock:
             status, ticks = super().poll(run)
             ticks, self._ticks = self._ticks + ticks, b""
-            self._run, self._polled = run, time.monotonic()
+            self._run = run
+            self._polled = time.monotonic()
+            self._polled_in_robot_time = self._clock.now()
         return status, ticks
 
     @contextmanager
@@ -46,5 +51,9 @@ class HeartbeatLink(RosLink):
     def _beat(self, ended: threading.Event) -> None:
         while not ended.wait(PERIOD / 2):
             with self._lock, suppress(GdmpError):  # the supervisor's own poll reports a lost generator
-                if self._run and time.monotonic() - self._polled > 1.5 * PERIOD:
+                if self._run and self._silence() > 1.5 * PERIOD:
                     self._ticks = self.poll(self._run)[1]
+
+    def _silence(self) -> float:
+        """The seconds since the last poll. The generator counts by /clock, and by the wall clock in a long pause."""
+        return max(time.monotonic() - self._polled, self._clock.now() - self._polled_in_robot_time)

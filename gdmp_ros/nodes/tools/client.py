@@ -118,6 +118,14 @@ class Client:
         values = self.call(GetParameters, "generator/get_parameters", 5.0, names=names).values
         return Settings().changed(parameter_values(names, values))
 
+    def uses_sim_time(self) -> bool:
+        """Whether a generator is known to run, and goes by /clock."""
+        if not self.service(GetParameters, "generator/get_parameters").service_is_ready():
+            return False
+        return bool(
+            self.call(GetParameters, "generator/get_parameters", 5.0, names=["use_sim_time"]).values[0].bool_value
+        )
+
     def set_parameter(self, node: str, name: str, value: str | float) -> None:
         given = [Parameter(name, value=value).to_parameter_msg()]
         (result,) = self.call(SetParameters, f"{node}/set_parameters", parameters=given).results

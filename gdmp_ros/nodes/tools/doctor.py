@@ -7,7 +7,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from rcl_interfaces.srv import GetParameters
 from rclpy.qos import ReliabilityPolicy
+from rosgraph_msgs.msg import Clock
 from visualization_msgs.msg import MarkerArray
 
 from gdmp_ros.analysis.stability import margin_warning
@@ -17,6 +19,7 @@ from gdmp_ros.errors import GdmpError
 from gdmp_ros.formats.calibration_file import CalibrationFile
 from gdmp_ros.msg import GripperState
 from gdmp_ros.nodes.bringup import executables
+from gdmp_ros.nodes.common.clocks.robot_clock import RobotClock
 from gdmp_ros.nodes.common.feedback import JointSource, ModeSource, PoseSource, WrenchSource
 from gdmp_ros.nodes.common.loop import may_lock_memory, may_prioritise
 from gdmp_ros.nodes.common.manager import RosManager
@@ -34,6 +37,7 @@ from gdmp_ros.supervision.preflight import calibration_in_force
 
 OK, WARNING, FAULT = "ok", "warning", "FAULT"
 _DISCOVERY, _LISTENING = 2.0, 1.0  # [s]
+_LONGEST_LISTENING = 5.0  # on the wall clock; at a tenth of real time it still hears 15 of the slowest messages [s]
 _SLOW = 100  # feedback below this rate adds a delay that a hand can feel [Hz]
 
 
@@ -51,6 +55,7 @@ def _check(passed: bool, good: str, level: str, bad: str, remedy: str) -> Findin
 def findings(client: Client, settings: Settings | None) -> list[Finding]:
     """By default for the running generator's parameters. What it subscribed to for that, it lets go of."""
     node = client.node
+    client.service(GetParameters, "generator/get_parameters")  # made now, so that DDS has connected it in time
     subscriptions = set(node.subscriptions)
     try:
         return list(_examine(client, settings or client.running_settings() or Settings()))
@@ -64,17 +69,22 @@ class _Heard(NamedTuple):
     rate: float  # [Hz]
 
 
-def _listen(takers: Sequence[Callable[[], Any]]) -> list[_Heard]:
-    """Each rate counts from one moment at which that queue was empty to the next, as emptying the others takes time."""
+def _listen(takers: Sequence[Callable[[], Any]], clock: RobotClock) -> list[_Heard]:
+    """Each rate counts from one moment at which that queue was empty to the next, as emptying the others takes time.
+
+    The rates are per second of the robot's time, and zero if none has passed.
+    """
     emptied = []
     for take in takers:
         list(iter(take, None))
-        emptied.append(time.monotonic())
-    time.sleep(_LISTENING)
+        emptied.append(clock.now())
+        list(iter(take, None))  # what came if this process stalled before it read the clock
+    holds_within(lambda: clock.now() - emptied[-1] >= _LISTENING, _LONGEST_LISTENING)
     heard = []
     for take, since in zip(takers, emptied, strict=True):
         messages = list(iter(take, None))
-        heard.append(_Heard(messages, len(messages) / (time.monotonic() - since)))
+        elapsed = clock.now() - since
+        heard.append(_Heard(messages, len(messages) / elapsed if elapsed else 0.0))
     return heard
 
 
@@ -84,15 +94,22 @@ def _examine(client: Client, settings: Settings) -> Iterator[Finding]:
     modes, scenes = ModeSource(node, settings), Slot.on(node, MarkerArray, "scene", LATCHED)
     grips = Slot.on(node, GripperState, "gripper_state", qos(False))
     topics = [source.slot.subscription.topic_name for source in sources if source.slot is not None]
+    clocks = Slot.on(node, Clock, "/clock", qos(False))
     time.sleep(_DISCOVERY)
     holds_within(lambda: not _missing_nodes(node) and all(map(node.count_publishers, topics)), SECOND_CHANCE)
     time.sleep(0.2)  # for the first messages of a publisher that has only just been found
-    heard = _listen([sources[0].take, sources[1].take, sources[2].slot.take])
+    clock = RobotClock(clocks if settings.mock.lock_step or client.uses_sim_time() else None)
+    began = clock.now()
+    heard = _listen([sources[0].take, sources[1].take, sources[2].slot.take], clock)
     poses, wrenches, joint_states = (stream.messages for stream in heard)
 
     missing = ", ".join(_missing_nodes(node))
     absent = f"Not running in {node.get_namespace()}: {missing}."
     yield _check(not missing, "The nodes run.", WARNING, absent, "Start them, or check --namespace and ROS_DOMAIN_ID.")
+    if clock.simulated:
+        running = "The nodes go by /clock, and so do the rates below."
+        still = "The nodes go by /clock, which stands still."
+        yield _check(clock.now() > began, running, FAULT, still, "Start or resume the simulation or the bag.")
     yield _stream(node, sources[0].slot, "pose", heard[0].rate, FAULT, settings.pose.timeout)
     if sources[1].slot is not None:
         yield _stream(node, sources[1].slot, "wrench", heard[1].rate, FAULT, settings.wrench.timeout)

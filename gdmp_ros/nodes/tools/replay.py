@@ -11,13 +11,15 @@ from rosgraph_msgs.msg import Clock
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.io.readers.bags import open_bag
 from gdmp_ros.io.sources import decoding
+from gdmp_ros.nodes.common.clocks.pacers import PERIOD
 from gdmp_ros.nodes.common.feedback import foreign_type
-from gdmp_ros.nodes.common.loop import PERIOD
 from gdmp_ros.nodes.tools.client import Client
 
 # A topic that ends in one of these commands a controller, and is played only when it is named.
 COMMANDS = ("target_pose", "target_joint", "target_wrench", "target_frame", "equilibrium_pose", "reference_pose")
 _FEEDBACK = ("PoseStamped", "WrenchStamped", "JointState", "FrankaState")
+# After a longer stall the bag goes on from where it was. A burst would make the nodes skip samples and ticks [s].
+_MAX_BACKLOG = 0.02
 
 
 def _wanted(connection: Any, topics: Sequence[str]) -> bool:
@@ -53,7 +55,10 @@ def _play_once(reader: Any, connections: list[Any], publishers: dict[int, Any], 
     ros2_types = get_typestore(Stores.ROS2_HUMBLE)
     for connection, recorded, data in reader.messages(connections):
         while now <= recorded:
-            time.sleep(max(began + (now - reader.start_time) / 1e9 / speed - time.monotonic(), 0))
+            early = began + (now - reader.start_time) / 1e9 / speed - time.monotonic()
+            if early < -_MAX_BACKLOG:
+                began -= early
+            time.sleep(max(early, 0))
             message.clock.sec, message.clock.nanosec = divmod(now, 10**9)
             clock.publish(message)
             now += PERIOD
