@@ -62,6 +62,18 @@ def test_the_executables_are_installed(name):
     assert os.access(executables.install_prefix() / "lib/gdmp_ros" / name, os.X_OK)
 
 
+@pytest.mark.parametrize(
+    ("given", "added"),
+    [
+        ({}, {}),
+        ({"mock.lock_step": True}, {"use_sim_time": True}),
+        ({"mock.lock_step": True, "use_sim_time": False}, {}),
+    ],
+)
+def test_lock_step_brings_simulated_time_unless_the_user_has_chosen(given, added):
+    assert executables.mock_parameters(given) == {"mock.active": True, **added}
+
+
 def test_namespaces():
     assert [executables.absolute_namespace(name) for name in ("", "/", "a", "/a/b_2/")] == ["/", "/", "/a", "/a/b_2"]
     for name in ("left arm", "2nd", "a//b"):

@@ -1,4 +1,4 @@
-"""mock.launch.py: the four nodes come up in a namespace, learn and play a motion, and end cleanly."""
+"""mock.launch.py: the four nodes come up in lock step in a namespace, learn and play a motion, and end cleanly."""
 
 # ruff: noqa: E402
 import math
@@ -12,6 +12,7 @@ launch_testing = pytest.importorskip("launch_testing", reason="needs launch_test
 
 from geometry_msgs.msg import PoseStamped
 from launch_support import ClientTestCase, assert_clean_exits, description
+from rcl_interfaces.srv import GetParameters
 from rclpy.action import ActionClient
 
 from gdmp_ros.action import Play
@@ -27,7 +28,10 @@ def generate_test_description():
     directory = tempfile.TemporaryDirectory()
     skills, scene = Path(directory.name) / "skills", Path(directory.name) / "my cell.yaml"
     scene.write_text("table: {height: 0.1}")
-    return description("mock", namespace=NAMESPACE, skills=skills, scene=scene), {"directory": directory}
+    params = Path(directory.name) / "lock_step.yaml"
+    params.write_text("/**: {ros__parameters: {mock.lock_step: true}}")
+    launch = description("mock", namespace=NAMESPACE, skills=skills, scene=scene, params=params)
+    return launch, {"directory": directory}
 
 
 def position(message):
@@ -43,6 +47,11 @@ class TestRunning(ClientTestCase):
         states = self.listen(State, "state")
         self.wait_for(lambda: states, "the generator's state")
         self.assertEqual(states[-1].mode, "idle")
+
+    def test_lock_step_brings_simulated_time_to_every_node(self):
+        for name in executables.node_names(mock=True):
+            response = self.call(GetParameters, f"{name}/get_parameters", names=["use_sim_time"])
+            self.assertTrue(response.values[0].bool_value, name)
 
     def test_refuses_an_unknown_skill_and_carries_on(self):
         response = self.call(Guide, "guide", skill="never_taught")

@@ -56,7 +56,11 @@ def generate_test_description(mock):
     directory = tempfile.TemporaryDirectory()
     bag, skills = Path(directory.name) / "bag", Path(directory.name) / "skills"
     write_bag(bag)
-    launch = description("replay", bag=bag, namespace=NAMESPACE, skills=skills, mock=str(mock).lower(), speed=0.5)
+    params = Path(directory.name) / "lock_step.yaml"  # which must give way to the bag's clock
+    params.write_text("/**: {ros__parameters: {mock.lock_step: true}}")
+    launch = description(
+        "replay", bag=bag, namespace=NAMESPACE, skills=skills, mock=str(mock).lower(), speed=0.5, params=params
+    )
     return launch, {"directory": directory}
 
 

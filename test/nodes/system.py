@@ -1,5 +1,6 @@
 """The real nodes as processes on real DDS, with a client."""
 
+import itertools
 import math
 import shutil
 import signal
@@ -25,9 +26,7 @@ from gdmp_ros.srv import Fit, Guide, MockOperator, SetSpeed, StartRecording, Sto
 
 SHAPES = {"arc": arc(), "line": polyline(HOME - [0, 0.2, 0], HOME + [0, 0.2, 0])}
 SHAPES |= {"home": polyline(HOME + [0.01, 0, 0], HOME), "hop": arc()[:100]}
-# A busy machine stalls a node for longer than the presets' time-outs, and a stalled generator makes the arm overshoot.
-# So both are judged in simulated time, and here a silence must only end the run at last.
-FOR_A_BUSY_MACHINE = {"pose.timeout": 1.0, "wrench.timeout": 1.0, "player_timeout": 2.0, "play.max_joint_speed": 100.0}
+WALL_CLOCK = {"mock.lock_step": False}  # for a test whose result no stall can change
 
 
 def until(condition, patience=30):
@@ -37,7 +36,8 @@ def until(condition, patience=30):
 class System(ExitStack):
     """The skills of `SHAPES` are stored. `targets` and `states` fill with what the generator publishes.
 
-    Unless they are `forked`, the nodes start just as under `gdmp up`.
+    Unless they are `forked`, the nodes start just as under `gdmp up`. The mock runs in lock step, unless the test
+    asks for the `WALL_CLOCK`, or sets `use_sim_time` and brings its own /clock.
     """
 
     def __init__(self, folder, preset="mock", mock=True, wrist_sensor=False, forked=True, **overrides):
@@ -48,7 +48,8 @@ class System(ExitStack):
         for name, shape in SHAPES.items():
             gdmp.save_skill(skill_of(shape, frame=self.settings.base_frame), folder / f"{name}.json")
         self.output = folder / "nodes.log"
-        overrides = {**FOR_A_BUSY_MACHINE, **overrides, "skill_directory": str(folder)}
+        overrides = {**overrides, "skill_directory": str(folder)}
+        overrides.setdefault("mock.lock_step", mock and "use_sim_time" not in overrides)
         overrides.setdefault("approach_speed", 0.5)  # twice the default, as approaches only lead to what is tested
         try:
             output, kind = self.enter_context(self.output.open("a")), ForkedNodes if forked else Nodes
@@ -137,6 +138,20 @@ class System(ExitStack):
             seen = len(self.states)
             until(lambda seen=seen: len(self.states) > seen or "generator" in self.nodes.ended())
 
+    def await_standstill(self, repeats=1):
+        """Wait until the generator has repeated its state's stamp that often, as it does while /clock stands still.
+
+        Returns those states.
+        """
+        seen = len(self.states)
+
+        def repeated():
+            pairs = itertools.pairwise(self.states[seen:])
+            return [after for before, after in pairs if after.header.stamp == before.header.stamp][:repeats]
+
+        until(lambda: len(repeated()) == repeats)
+        return repeated()
+
     @contextmanager
     def frozen(self, node):
         self.nodes.processes[node].send_signal(signal.SIGSTOP)
@@ -168,7 +183,7 @@ class System(ExitStack):
             self.catch_up()
             until(lambda: abs(self.state.s_dot) < 0.002 and self.state.tracking_error < 0.005)
             # What is left of the push beyond the dead band, 5 N for 0.6 s, carries the phase 3 N s / b. Friction takes
-            # an eighth of that, and so does each 75 ms for which the machine stalls a node during the push.
+            # an eighth of that.
             impulse = (self.state.intended.position.y - before) * np.sign(force) * self.settings.guide.damping
             assert impulse > 1.7, f"{force} N gave {impulse:.2f} N s. {self.state.message}"
         self.do(Trigger, "stop")

@@ -20,7 +20,6 @@ def test_calibrate_can_be_stopped_and_stores_only_what_it_says(start):
     until(stopped.done)
     assert not stopped.result().success and "unchanged" in stopped.result().message and not file.exists()
 
-    # What is learnt depends on how well this machine kept time, so only the answer's agreement with the file is held.
     answer = system.call(Calibrate, "calibrate", skill="arc", speed=0.5)
     assert "The model fits within" in answer.message and answer.residual > 0 and file.exists() == answer.stored
     assert not answer.stored or CalibrationFile(file).load().residual == answer.residual < answer.previous_residual

@@ -33,8 +33,6 @@ def test_the_readmes_ten_lines_teach_a_pick_and_place_and_replay_it_on_a_moved_c
     section = (Path(__file__).parents[2] / "README.md").read_text().partition("## Pick and place")[2]
     code = re.search(r"```python\n(.*?)```", section, re.DOTALL)[1]
     assert len([line for line in code.splitlines() if line.strip()]) == 10
-    # At full speed the shaped target is far ahead. If the machine stalls the generator then, the cube hits the table.
-    arm.set_speed(0.35)
     running = program(system, code)
     assert running.wait(240) == 0, running.stdout.read()
 

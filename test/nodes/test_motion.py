@@ -148,24 +148,6 @@ def test_an_obstacle_on_the_topic_gets_through(system):
     assert not system.targets
 
 
-def test_a_silent_pose_ends_the_playback(system):
-    handle = system.home().crawl()
-    with system.frozen("mock_panda"):
-        assert "pose went silent" in system.client.result(handle).message
-        system.assert_smooth_and_at_rest()
-    until(lambda: system.call(Trigger, "tare").success)
-
-
-def test_a_frozen_generator_makes_no_step(system):
-    poses, handle = system.client.listen(PoseStamped, "current_pose", raw=True), system.home().begin()
-    with system.frozen("generator"):
-        seen = len(poses)
-        until(lambda: len(poses) > seen + 50)
-    result = system.client.result(handle)
-    assert result.success, result.message
-    system.assert_smooth_and_at_rest(speed=0.5)
-
-
 def test_a_large_fit_does_not_jolt_a_motion_and_a_teacher_that_hangs_holds_up_no_cancel(system, tmp_path):
     a = np.linspace(0, 130, 200_000)
     np.save(tmp_path / "long.npy", 0.4 + 0.1 * np.column_stack([np.sin(a), np.sin(1.3 * a), np.sin(0.7 * a)]))

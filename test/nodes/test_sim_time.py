@@ -1,4 +1,8 @@
+"""The nodes on a /clock that is not the mock's. test_lock_step.py has the mock's own."""
+
 import itertools
+import re
+import signal
 import subprocess
 import threading
 import time
@@ -6,22 +10,51 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
+import rclpy
 from geometry_msgs.msg import PoseStamped, WrenchStamped
+from rclpy.impl.implementation_singleton import rclpy_implementation
 from rosbags.rosbag1 import Writer as Writer1
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
 from support import HOME
-from system import until
+from system import finding, until
 
 from gdmp_ros.formats.cdr import Packer, unpack
+from gdmp_ros.nodes.common.base import GdmpNode
+from gdmp_ros.nodes.common.link import RosLink
+from gdmp_ros.nodes.common.messages import stamp_of
+from gdmp_ros.nodes.common.transport import start_node
 from gdmp_ros.nodes.tools.client import Client
-from gdmp_ros.srv import Guide
+from gdmp_ros.srv import Gripper, Guide
+
+# Repeats of the state in a pause. Each takes 500 passes of at least 0.45 ms, so these last over a second.
+PAST_A_TIME_OUT = 6
 
 
 class Timekeeper:
-    now, speed, running = 100.0, 1.0, True
+    """Once it `leads` a system, it waits for that system's loops, so that no stall lets them drift apart."""
+
+    def __init__(self):
+        self.now = 100.0
+        self.speed = 1.0
+        self.running = True
+        self._streams = []
+
+    def leads(self, system):
+        self._streams = [system.states, system.client.listen(PoseStamped, "current_pose", raw=True)]
+        return system
+
+    def is_ahead(self):
+        """By over three steps of the clock. The state comes every 10 ms, and the client reads it every 20 ms."""
+        return any(stream and abs(self.now - stamp_of(stream[-1]) / 1e9) > 0.03 for stream in self._streams)
+
+
+def clock_at(seconds):
+    message = Clock()
+    message.clock.sec, message.clock.nanosec = divmod(round(seconds * 1e9), 10**9)
+    return message
 
 
 @contextmanager
@@ -32,10 +65,9 @@ def clock():
     def run():
         while keeper.running:
             time.sleep(0.01)
-            keeper.now += 0.01 * keeper.speed
-            message = Clock()
-            message.clock.sec, message.clock.nanosec = divmod(round(keeper.now * 1e9), 10**9)
-            publisher.publish(message)
+            if not keeper.is_ahead():
+                keeper.now += 0.01 * keeper.speed
+            publisher.publish(clock_at(keeper.now))
 
     with Client("/", "clock") as client:
         publisher, thread = client.node.create_publisher(Clock, "/clock", 1), threading.Thread(target=run)
@@ -47,30 +79,108 @@ def clock():
             thread.join()
 
 
-def stands_still(system):
-    """Wait until the generator repeats its state's stamp, as it does while the clock does not advance."""
-    seen = len(system.states)
-    until(lambda: len(system.states) > seen + 1 and system.states[-1].header.stamp == system.states[-2].header.stamp)
-
-
 def test_playback_follows_a_clock_that_pauses_crawls_and_jumps_back(start):
     with clock() as keeper:
-        system = start(use_sim_time=True)
+        system = keeper.leads(start(use_sim_time=True))
         handle = system.begin(0.02, speed=0.2)
         keeper.speed = 0
-        stands_still(system)
+        system.await_standstill()
         count, before = len(system.targets), keeper.now
         system.catch_up()
         assert len(system.targets) == count
         keeper.speed = 0.2
         until(lambda: keeper.now > before + 0.2)
         keeper.speed = 0
-        stands_still(system)
+        system.await_standstill()
         assert len(system.targets) - count == pytest.approx((keeper.now - before) * 1000, abs=3)
         keeper.now, keeper.speed = 5.0, 1.0
         assert system.client.result(handle).success
         system.assert_smooth_and_at_rest(speed=0.5)
         assert unpack(system.targets[-1][0], 7)[0] < 50e9
+
+
+def test_the_player_and_the_gripper_are_timed_by_the_clock_but_a_pause_hides_no_death_and_holds_up_no_end(start):
+    with clock() as keeper:
+        system = keeper.leads(start(use_sim_time=True, **{"gripper.timeout": 1.0}))
+        system.do(Gripper, "gripper")
+        keeper.speed = 0
+        system.await_standstill()
+        closing = system.client.service(Gripper, "gripper").call_async(Gripper.Request(width=0.07))
+        system.await_standstill(PAST_A_TIME_OUT)
+        keeper.speed = 1
+        until(closing.done)
+        assert closing.result().success, closing.result().message
+
+        system.crawl()
+        keeper.speed = 0
+        system.await_standstill()
+        with system.frozen("player"):
+            assert {state.mode for state in system.await_standstill(PAST_A_TIME_OUT)} == {"playing"}
+            until(lambda: "player went silent" in system.state.message)
+        assert "Does /clock stand still?" in system.call(Trigger, "stop").message
+        system.client.service(Gripper, "gripper").call_async(Gripper.Request())
+        system.await_standstill()
+        for process in system.nodes.processes.values():
+            process.send_signal(signal.SIGINT)
+        assert [process.wait(30) for process in system.nodes.processes.values()] == [0] * 4
+        assert "At rest" in system.output.read_text()
+
+
+def test_the_doctors_rates_go_by_the_clock_and_it_tells_when_that_stands_still(start):
+    with clock() as keeper:
+        system = keeper.leads(start(use_sim_time=True))
+        keeper.speed = 0.2
+        status, text = finding(system.doctor())
+        assert status == 0 and int(re.search(r"current_pose at (\d+) Hz", text)[1]) == pytest.approx(1000, rel=0.2), (
+            text
+        )
+        keeper.speed = 0
+        status, text = finding(system.doctor())
+        assert status == 1 and "/clock, which stands still" in text, text
+
+
+@pytest.fixture
+def node():
+    """A node on simulated time in this process. `tell` publishes a time, and waits until the node has taken it."""
+    node = start_node(lambda: GdmpNode("idle"), ["--ros-args", "-p", "use_sim_time:=true"])
+    node.publisher = node.create_publisher(Clock, "/clock", 1)
+
+    def taken(seconds):
+        node.publisher.publish(clock_at(seconds))
+        node.spin(0)
+        return node.get_clock().now().nanoseconds == round(seconds * 1e9)
+
+    node.tell = lambda seconds: until(lambda: taken(seconds))
+    yield node
+    node.destroy_node()
+    rclpy.shutdown()
+
+
+def test_a_clock_that_lies_unread_does_not_wake_an_idle_executor(node, monkeypatch):
+    node.tell(1.0)
+    node.publisher.publish(clock_at(2.0))
+    waits = []
+    wait_set = rclpy_implementation.WaitSet
+    monkeypatch.setattr(rclpy_implementation, "WaitSet", lambda *counts: waits.append(counts) or wait_set(*counts))
+    node.spinner.spin_once(timeout_sec=0.5)
+    assert 1 <= len(waits) <= 3, "one wait, and perhaps one for each entity that has just been added"
+
+
+def test_a_wait_of_the_link_lasts_for_simulated_time_and_ends_if_that_stands_still(node, monkeypatch):
+    link = RosLink(node)
+    node.tell(100.0)
+    waiting = threading.Thread(target=link.wait, args=(3600.0,), daemon=True)
+    waiting.start()
+    node.tell(5.0)  # a jump back must neither end it, nor make it longer
+    node.tell(3000.0)
+    assert waiting.is_alive()
+    times = itertools.count(3100.0, 100.0)
+    until(lambda: node.tell(next(times)) or not waiting.is_alive())
+
+    monkeypatch.setattr("gdmp_ros.nodes.common.clocks.robot_clock.STANDSTILL", 0.1)
+    waiting = threading.Thread(target=link.wait, args=(0.1,), daemon=True)
+    waiting.start()
+    until(lambda: not waiting.is_alive())
 
 
 def write_bag(file, namespace, seconds, push=(0, 0)):

@@ -9,11 +9,12 @@ from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 from system import finding, until
 
-from gdmp_ros.srv import Guide, StartRecording, StopRecording
+from gdmp_ros.srv import Guide, MockOperator, StartRecording, StopRecording
 
 PRESET = "crisp"
 CRISP, HOLDER = "cartesian_impedance_controller", "joint_trajectory_controller"
 STATE = "franka_robot_state_broadcaster"
+POSE = "pose_broadcaster"
 
 
 def switch(system, on, off):
@@ -77,6 +78,30 @@ def test_a_controller_or_a_broadcaster_that_goes_in_mid_motion_ends_it(system):
     until(lambda: np.linalg.norm(system.published()[-1, :3] - before) < 0.002)
     switch(system, [CRISP], [HOLDER])
     assert np.linalg.norm(system.position() - before) < 0.002
+
+
+def test_a_silent_pose_ends_the_playback(system):
+    handle = system.home().crawl()
+    switch(system, [], [POSE])
+    try:
+        assert "pose went silent" in system.client.result(handle).message
+        system.assert_smooth_and_at_rest()
+    finally:
+        switch(system, [POSE], [])
+
+
+def test_a_silent_wrench_brakes_a_guidance_that_is_being_pushed(system):
+    system.do(Guide, "guide", skill="line")
+    operator = system.client.service(MockOperator, "mock_panda/operator")
+    pushing = operator.call_async(MockOperator.Request(task="forward"))
+    until(lambda: system.state.s > 0.05)
+    switch(system, [], [STATE])
+    until(lambda: "wrench is silent" in system.state.message and abs(system.state.s_dot) < 1e-6)
+    assert 0.05 < system.state.s < 0.3 and not pushing.done()
+    system.do(Trigger, "stop")
+    until(pushing.done)
+    system.assert_smooth_and_at_rest()
+    switch(system, [STATE], [])
 
 
 def test_after_a_reflex_or_the_stop_button_recover_is_the_way_back(system):

@@ -1,8 +1,7 @@
-"""A best-effort sensor on `ft` at 100 Hz. Once its input is closed it reads 3 N for 0.2 s, and falls silent."""
+"""A best-effort sensor on `ft` at 100 Hz. It ends once its input is closed."""
 
 import select
 import sys
-import time
 
 from geometry_msgs.msg import WrenchStamped
 
@@ -14,6 +13,3 @@ with Client(sys.argv[1], "sensor") as client:
     publisher, packer = client.node.create_publisher(WrenchStamped, "ft", qos(False)), Packer("", 6)
     while not select.select([sys.stdin], [], [], 0.01)[0]:
         publisher.publish(packer.pack(0, [0.1, 0, 0, 0, 0, 0]))
-    for _ in range(20):
-        publisher.publish(packer.pack(0, [0.1, 3, 0, 0, 0, 0]))
-        time.sleep(0.01)

@@ -75,7 +75,7 @@ def tell(arm: Connection, recording: Path | None, scene: Scene, skills: Path) ->
     result = arm.play(SKILL)
     played, streamed = [state for state in states if state.mode in ("playing", "settling")], _table(targets)
     rate = (len(streamed) - 1) / (streamed[-1, 0] - streamed[0, 0])
-    print(f"      {result.message} {rate:.0f} targets a second.")
+    print(f"      {result.message} {rate:.0f} targets a simulated second.")
 
     _say(5, arm.guide(SKILL))
     for task in ("forward", "back"):
@@ -155,8 +155,6 @@ def main() -> int:
         for stale in ("summary.json", "demo.png"):
             (options.out / stale).unlink(missing_ok=True)
         files = presets.parameter_files("mock")
-        # A busy computer can stall the generator, and the arm then overshoots. The demo says so, and goes on.
-        lenient = {"play.max_joint_speed": 2.0}
         # Somebody's own recording was made in another cell.
         scene_file = "" if options.recording else str(presets.config_directory() / "scenes/demo.yaml")
         with (
@@ -168,7 +166,7 @@ def main() -> int:
                 executables.node_names(mock=True),
                 executables.NAMESPACE,
                 files,
-                {"skill_directory": skills, "scene_file": scene_file, **lenient},
+                {"skill_directory": skills, "scene_file": scene_file, "mock.lock_step": True},
                 output,
             ) as nodes,
             connect(executables.NAMESPACE, timeout=60) as arm,
