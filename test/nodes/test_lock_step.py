@@ -29,12 +29,12 @@ def test_stalls_at_full_speed_leave_no_gap_and_no_error_and_the_mock_answers_whi
     assert {os.sched_getscheduler(process.pid) for process in system.nodes.processes.values()} == {os.SCHED_OTHER}
     undisturbed = system.play(skill="arc")
     handle = system.home().begin(0.03, speed=1.0)
+    for node in ("player", "mock_panda"):
+        with system.frozen(node):
+            system.await_standstill()
     with system.frozen("generator"):
         for task in ("look", "remove_cube", "look"):
             system.operate(task)
-    for node in ("mock_panda", "player"):
-        with system.frozen(node):
-            system.await_standstill()
     result = system.client.result(handle)
     assert undisturbed.success and result.success, result.message
     assert result.max_path_error == pytest.approx(undisturbed.max_path_error, abs=2e-4)
@@ -53,9 +53,10 @@ def test_the_mock_goes_on_without_a_frozen_generator_until_it_is_back_and_ends_w
         seen = len(poses)
         until(lambda: len(poses) > seen + 100)
     system.do(Trigger, "stop")
-    assert system.play(skill="hop").success
+    assert system.play(skill="hop", part=[0.0, 0.02]).success
 
-    system.crawl()
+    system.begin(0.0005, speed=1.0)
+    system.do(Trigger, "pause")
     system.nodes.processes["generator"].kill()
     system.nodes.processes["mock_panda"].send_signal(signal.SIGINT)
     assert system.nodes.processes["mock_panda"].wait(30) == 0

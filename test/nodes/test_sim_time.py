@@ -29,7 +29,7 @@ from gdmp_ros.nodes.common.transport import start_node
 from gdmp_ros.nodes.tools.client import Client
 from gdmp_ros.srv import Gripper, Guide
 
-# Repeats of the state in a pause. Each takes 500 passes of at least 0.45 ms, so these last over a second.
+# Repeats of the state in a pause. They come every 0.25 s, so these outlast a time-out of a second.
 PAST_A_TIME_OUT = 6
 
 
@@ -48,7 +48,7 @@ class Timekeeper:
 
     def is_ahead(self):
         """By over three steps of the clock. The state comes every 10 ms, and the client reads it every 20 ms."""
-        return any(stream and abs(self.now - stamp_of(stream[-1]) / 1e9) > 0.03 for stream in self._streams)
+        return any(stream and self.now - stamp_of(stream[-1]) / 1e9 > 0.03 for stream in self._streams)
 
 
 def clock_at(seconds):

@@ -93,7 +93,7 @@ def test_a_silent_pose_ends_the_playback(system):
 def test_a_silent_wrench_brakes_a_guidance_that_is_being_pushed(system):
     system.do(Guide, "guide", skill="line")
     operator = system.client.service(MockOperator, "mock_panda/operator")
-    pushing = operator.call_async(MockOperator.Request(task="forward"))
+    pushing = operator.call_async(MockOperator.Request(task="push", force=[0.0, 4.0, 0.0], duration=4.0))
     until(lambda: system.state.s > 0.05)
     switch(system, [], [STATE])
     until(lambda: "wrench is silent" in system.state.message and abs(system.state.s_dot) < 1e-6)

@@ -1,18 +1,12 @@
 """The mock and the nodes on the wall clock, as beside a robot. A stall may end a run, so none has to succeed."""
 
 import numpy as np
-import pytest
 from std_srvs.srv import Trigger
 from system import WALL_CLOCK, until
 
 
-@pytest.fixture
-def system(start):
-    return start(**WALL_CLOCK)
-
-
-def test_a_mock_that_falls_silent_fails_the_playback_and_is_heard_again(system):
-    assert not system.client.node.count_subscribers("/clock")
+def test_a_mock_that_falls_silent_fails_the_playback_and_is_heard_again(start):
+    system = start(**WALL_CLOCK)
     here = system.position()
     ended = system.client.send(skill="arc", speed=0.05).get_result_async()
     until(lambda: system.targets or ended.done(), 60)

@@ -29,6 +29,7 @@ from gdmp_ros.stack.modes import ModeWatch
 
 _UPLOAD_PATIENCE = 200  # after this many passes with no further part, an upload has been given up
 _MODE_TICKS = 20  # a Franka's state is a large message, and is read only this often for its mode
+_STATE_REPEAT = 0.25  # while simulated time pauses, so that clients do not take the generator for dead [s]
 _SAME_CLOCK = 250_000_000  # no sample of use is older [ns]
 
 
@@ -41,6 +42,7 @@ class Generator(LoopNode):
         self._core = GeneratorCore(settings, Sources(pose_source, self._wrenches.topic, settings.base_frame))
         self.machine = self._core.machine
         self._pass = Stopwatch()
+        self._since_state = Stopwatch()
         self._player_tick = 0  # at which the player of the present run was last heard
         self._joint_source = JointSource(self, settings)
         self._mode_source, self._modes = ModeSource(self, settings), ModeWatch(self.get_namespace())
@@ -48,7 +50,7 @@ class Generator(LoopNode):
             self.get_logger().warning(self._mode_source.problem)
         self._outputs = Outputs(self, settings)
         self._buffer = np.empty(0, np.uint8)
-        self._stamp = self._ticks = self._ticks_seen = self._passes = self._last_upload = self._filled = 0
+        self._stamp = self._ticks = self._passes = self._last_upload = self._filled = 0
 
         self._verbs: dict[str, Callable[..., str]] = {
             "poll": self._poll,
@@ -101,7 +103,7 @@ class Generator(LoopNode):
             self._outputs.posture(stamp, self._core.posture)
         self._core.mind_player(DT, self.settings.player_timeout)
         if self._ticks % 10 == 7:
-            self._outputs.state(stamp, machine)
+            self._publish_state()
         # A playback measures the joints, and a stop or a wrap angle needs them. Otherwise half as often will do.
         if self._ticks % 10 == 3 and (self._ticks % 20 == 3 or self._needs_joints()):
             self._read_joints()
@@ -116,10 +118,8 @@ class Generator(LoopNode):
         self._core.mind_lease(elapsed)
         if self._clock_stands_still():  # a pause must not hide a dead player for ever
             self._core.mind_player(elapsed, self.settings.player_timeout)
-        if count % 500 == 250:
-            if self._ticks == self._ticks_seen:  # simulated time stands still
-                self._outputs.state(self._stamp, self.machine)
-            self._ticks_seen = self._ticks
+        if self._since_state.elapsed() > _STATE_REPEAT:
+            self._publish_state()
 
     def report(self, figures: dict[str, float]) -> None:
         self._outputs.diagnostics(self._stamp, figures, self.machine, self.real_time_warnings)
@@ -142,6 +142,10 @@ class Generator(LoopNode):
         if warning:
             self.get_logger().warning(warning)
         return warning
+
+    def _publish_state(self) -> None:
+        self._outputs.state(self._stamp, self.machine)
+        self._since_state.restart()
 
     def _clock_stands_still(self) -> bool:
         return self.since_tick.elapsed() > STANDSTILL
