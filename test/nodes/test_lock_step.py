@@ -54,13 +54,15 @@ def test_the_mock_goes_on_without_a_frozen_generator_until_it_is_back_and_ends_w
         until(lambda: len(poses) > seen + 100)
     system.do(Trigger, "stop")
     assert system.play(skill="hop", part=[0.0, 0.02]).success
+    with system.frozen("generator"):  # the mock has gone back to waiting for it
+        until(lambda: system.output.read_text().count(ALONE) == 2)
+    system.do(Trigger, "stop")
 
     system.begin(0.0005, speed=1.0)
     system.do(Trigger, "pause")
     system.nodes.processes["generator"].kill()
     system.nodes.processes["mock_panda"].send_signal(signal.SIGINT)
     assert system.nodes.processes["mock_panda"].wait(30) == 0
-    assert system.output.read_text().count(ALONE) == 2, "it had gone back to waiting for the generator"
 
 
 def test_a_signal_brakes_the_target_also_when_the_mock_has_died(start):
