@@ -3,6 +3,7 @@
 import re
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from math import isfinite, nan
 from pathlib import Path
 
@@ -24,11 +25,12 @@ def checked_name(name: str, kind: str) -> str:
 
 
 class RawRecording:
-    """A recording that goes to disk line by line, so that it outlives a crash."""
+    """A recording that goes to disk line by line, so that it outlives a crash or a full disk."""
 
     def __init__(self, file: Path) -> None:
         self.file, self.samples, self.duration = file, 0, 0.0
-        self._stream = file.open("x", encoding="utf-8", buffering=1)
+        self._stream = file.open("xb", buffering=0)
+        self._size = 0  # of the lines that were written whole [bytes]
         self._first = 0
 
     def add(
@@ -39,22 +41,39 @@ class RawRecording:
         joints: Sequence[float] = (),
         grip: Sequence[float] = (),
     ) -> None:
-        """`grip` is the opening and the force. What is not known, and another arm's joints, leave their cells empty."""
+        """`grip` is the opening and the force. What is not known, and another arm's joints, leave their cells empty.
+
+        Raises OSError if the line cannot be written. The file then ends with the sample before.
+        """
+        header = ""
         if not self.samples:
             self._first = nanoseconds
-            self._stream.write(f"# format: gdmp_ros recording 2\n# frame: {' '.join(frame.split())}\n")
-            self._stream.write("t,x,y,z,qx,qy,qz,qw,q1,q2,q3,q4,q5,q6,q7,gripper,grip_force\n")
+            header = f"# format: gdmp_ros recording 2\n# frame: {' '.join(frame.split())}\n"
+            header += "t,x,y,z,qx,qy,qz,qw,q1,q2,q3,q4,q5,q6,q7,gripper,grip_force\n"
         t = (nanoseconds - self._first) / 1e9
         beside = [*(joints if len(joints) == 7 else [nan] * 7), *(grip or [nan] * 2)]
         cells = [f"{t:.9f}", *map(repr, pose), *(f"{value:.5f}" if isfinite(value) else "" for value in beside)]
-        self._stream.write(",".join(cells) + "\n")
+        self._append((header + ",".join(cells) + "\n").encode())
         self.samples, self.duration = self.samples + 1, max(self.duration, t)
+
+    def _append(self, lines: bytes) -> None:
+        """Write all of it or nothing, because a number that was cut short would be read as another."""
+        try:
+            written = 0
+            while written < len(lines):
+                written += self._stream.write(lines[written:])
+        except OSError:
+            with suppress(OSError):
+                self._stream.truncate(self._size)
+                self._stream.seek(self._size)
+            raise
+        self._size += len(lines)
 
     def close(self) -> None:
         """Finish the file, or remove it if nothing came."""
         self._stream.close()
         if not self.samples:
-            self.file.unlink()
+            self.file.unlink(missing_ok=True)
 
 
 class SkillStore:
@@ -99,6 +118,11 @@ class SkillStore:
                 return RawRecording(self._recordings / f"{stem}{suffix}.csv")
             except FileExistsError:
                 continue
+            except OSError as error:
+                raise RecordingError(
+                    f"Cannot write in {self._recordings} ({error.strerror}). "
+                    "Check the folder, its permissions and the free space."
+                ) from error
         raise RecordingError(f"The recording {stem!r} exists. Choose another name, or none.")
 
     def recording(self, name: str) -> Path:

@@ -1,7 +1,7 @@
 """Hand the arm from one controller to another, and bring it back after a fault, without a jump."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from gdmp_ros.control.link import GeneratorLink, Status
 from gdmp_ros.control.settings import ControllerSettings
@@ -18,6 +18,9 @@ _DELIVERY = 0.01  # lets a target reach the controller before a switch does [s]
 # The most that a controller winds up against a stopped arm: 2000 N/m, at a clip of 0.1 m on three axes, at full reach.
 _WOUND_UP = 300.0  # [Nm]
 _KEEPS_TORQUE = (gains.CRISP, gains.MAYR)
+# Once configured anew, these hold the pose in which they are activated, and so need no target for it.
+_HOLDS_ON_ACTIVATION = (gains.CRISP, gains.MAYR, gains.MULTIPANDA)
+STILL_LIMP = "The arm may still be in gravity compensation. Hold it, and call stop_recording once that is mended."
 _BY_HAND = (
     "Clear the error with the robot's driver. Then, without moving the arm in between, deactivate the impedance "
     "controller and activate it again."
@@ -35,6 +38,7 @@ class Switcher:
         self.floating = False
 
     def start_teaching(self) -> None:
+        """Free the arm. If that fails once the switch has been asked for, the arm is made stiff again."""
         teaching, controllers = self._teaching, self._manager.controllers()
         if readiness.revive_state_broadcaster(self._manager, controllers):
             self._generator.wait(readiness.FIRST_STATE)
@@ -44,15 +48,25 @@ class Switcher:
         if not gravity.active:
             readiness.active_motion_controller(controllers, teaching)
         self._require_moving_mode()
-        with self._reserved(_TEACHING):
-            if not gravity.active:
-                if gravity.type == gains.CRISP:  # it would go to the last target that it heard
-                    self._anchor()
-                self._switch([gravity.name], [teaching.motion_controller])
-            self.floating = True
+        switching = False
+        try:
+            with self._reserved(_TEACHING):
+                if not gravity.active:
+                    if gravity.type == gains.CRISP:  # it would go to the last target that it heard
+                        self._anchor()
+                    switching = True
+                    self._switch([gravity.name], [teaching.motion_controller])
+                self.floating = True
+        except Exception as error:
+            if switching:  # a switch whose answer was lost may have happened all the same
+                self._undo_start(error)
+            raise
 
-    def stop_teaching(self) -> None:
-        """Make the arm stiff where it is, if it floats. After a crash of the teacher, too, this is the way back."""
+    def stop_teaching(self) -> str:
+        """Make the arm stiff where it is, if it floats. After a crash of the teacher, too, this is the way back.
+
+        Returns a warning if the arm had to be made stiff without the generator's help, and otherwise nothing.
+        """
         teaching, was_floating = self._teaching, self.floating
         controllers = self._manager.controllers()
         self.floating = any(c.name == teaching.gravity_controller and c.active for c in controllers)
@@ -60,10 +74,16 @@ class Switcher:
             self._generator.reserve("")
             if was_floating:
                 readiness.active_motion_controller(controllers, teaching)
-            return
-        self._require_moving_mode()
-        with self._reserved(_TEACHING):
-            self._hand_to_motion_controller([teaching.gravity_controller])
+            return ""
+        try:
+            self._require_moving_mode()
+            with self._reserved(_TEACHING):
+                self._hand_to_motion_controller([teaching.gravity_controller])
+        except GdmpError as error:
+            if self.floating and not self._stiffen_without_target(controllers):
+                raise
+            return f"The arm is stiff again, but this failed on the way: {error}"
+        return ""
 
     def recover(self) -> str:
         """Clear the robot's error, and restart the motion controller holding the present pose."""
@@ -84,12 +104,41 @@ class Switcher:
         return f"Recovered: {motion.name} holds the arm where it is."
 
     def drop_stale_target(self) -> bool:
-        """Make an inactive crisp forget a target: 2.1.0 would go to it on activation, wherever the arm is by then."""
-        return any(
-            self._manager.configure(c.name)
-            for c in self._manager.controllers()
-            if c.name == self._teaching.motion_controller and c.type == gains.CRISP and c.state == "inactive"
-        )
+        """Make an inactive crisp forget a target: 2.1.0 would go to it on activation, wherever the arm is by then.
+
+        Returns whether there was such a controller. Raises GdmpError if it may still have the target.
+        """
+        name = self._teaching.motion_controller
+        if not any(
+            c.name == name and c.type == gains.CRISP and c.state == "inactive" for c in self._manager.controllers()
+        ):
+            return False
+        if not self._manager.configure(name):
+            raise GdmpError(f"The controller manager refused to clear {name} of its last target. Its log says why.")
+        return True
+
+    def _undo_start(self, cause: Exception) -> None:
+        try:
+            self.stop_teaching()
+        except GdmpError as error:
+            raise GdmpError(f"{cause} Switching back failed too: {error} {STILL_LIMP}") from cause
+
+    def _stiffen_without_target(self, controllers: Sequence[Controller]) -> bool:
+        """For when the generator or its pose is gone. Returns False, and does nothing, where that would not be safe."""
+        motion = readiness.loaded(controllers, self._teaching.motion_controller, self._teaching)
+        if motion.type not in _HOLDS_ON_ACTIVATION or self._preset.wrap_angle:  # only the generator checks that angle
+            return False
+        with suppress(GdmpError):
+            status = self._status()
+            if status.robot_fault or not status.pose_fault:
+                return False
+        if not self._manager.configure(motion.name):
+            return False
+        self._switch([motion.name], [self._teaching.gravity_controller])
+        self.floating = False
+        with suppress(GdmpError):  # a generator that is started anew is not reserved
+            self._generator.reserve("")
+        return True
 
     def _recover_hardware(self, controllers: Sequence[Controller]) -> None:
         """After a fault franka_ros2 has deactivated its hardware, and everything on it."""

@@ -23,8 +23,9 @@ from gdmp_ros.nodes.common.link import TEACHER_SERVICE, RosLink
 from gdmp_ros.nodes.common.manager import RosManager
 from gdmp_ros.nodes.common.slots import Slot, qos
 from gdmp_ros.nodes.common.waiting import holds_within
+from gdmp_ros.nodes.teacher.keeper import Keeper
 from gdmp_ros.srv import DeleteSkill, Fit, GetSkill, Internal, ListSkills, StartRecording, StopRecording
-from gdmp_ros.stack.switching import Switcher, recover_by_hand
+from gdmp_ros.stack.switching import STILL_LIMP, Switcher, recover_by_hand
 
 _QUEUE = 2000  # poses that DDS holds while the teacher is busy
 _BATCH = 200  # are written between two looks at the requests, so that a slow disk cannot hold up stop_recording
@@ -43,6 +44,13 @@ def _with_field_names(message: str) -> str:
     for name in (*READING_OPTIONS, *_FITTING):
         message = message.replace(f"--{name.replace('_', '-')}", f"the field {name}")
     return message
+
+
+def _fault_of(error: Exception) -> str:
+    """Why a recording ended early, as a sentence for the user."""
+    if isinstance(error, OSError):
+        return f"Writing failed ({error.strerror}). Free some space, or check the disk."
+    return str(error) if isinstance(error, GdmpError) else f"It failed with {type(error).__name__}: {error}."
 
 
 class _Latest:
@@ -70,6 +78,7 @@ class Teacher(GdmpNode):
         )
         self._posture, self._grip = _Latest(), _Latest()
         self._link = RosLink(self)
+        self._keeper = Keeper(self)
         self._recording: RawRecording | None = None
         self._frame = self._fault = ""
         self._nothing_came = False
@@ -79,7 +88,7 @@ class Teacher(GdmpNode):
         if settings.teaching.controller_manager:
             manager, driver = RosManager(self, settings), settings.robot_driver()
             switcher = self._switcher = Switcher(manager, self._link, settings.teaching, driver, settings.controller)
-            self.in_thread(lambda: self._drop_stale_targets(switcher))
+            self.in_thread(lambda: self._drop_stale_targets(switcher, manager))
         self.serve(Trigger, "recover", self._recover, slow=True)
         self.serve(StartRecording, "start_recording", self._start, slow=True)
         self.serve(StopRecording, "stop_recording", self._stop, slow=True)
@@ -92,6 +101,7 @@ class Teacher(GdmpNode):
     def spin(self, timeout: float) -> None:
         super().spin(timeout)
         self._write()
+        self._keeper.update()
 
     def wind_down(self) -> None:
         if (recording := self._close()) is not None and recording.samples:
@@ -100,25 +110,30 @@ class Teacher(GdmpNode):
             self.get_logger().warning("The arm stays in gravity compensation. Call stop_recording after a restart.")
 
     def _write(self, most: int = _BATCH) -> None:
+        """Write up to `most` poses. A failure ends the recording and never the teacher, which has an arm to stiffen."""
         with self._file_lock:
-            recording = self._recording
-            if recording is not None:
-                self._read_beside_pose()
-            for _ in range(most):
-                if recording is None or self._fault or (sample := self._poses.take()) is None:
-                    return
-                stamp, pose, frame = sample
-                self._frame = self._frame or frame
-                if frame != self._frame:
-                    self._fault = f"The pose changed its frame from {self._frame} to {frame}."
-                elif recording.samples >= _MAX_SAMPLES:
-                    self._fault = f"It reached the limit of {_MAX_SAMPLES:,} samples."
-                else:
-                    try:
-                        stamp = stamp or self.get_clock().now().nanoseconds
-                        recording.add(stamp, pose, frame, self._posture.values, self._grip.values)
-                    except OSError as error:
-                        self._fault = f"Writing failed ({error.strerror})."
+            if self._recording is None or self._fault:
+                return
+            try:
+                self._write_poses(self._recording, most)
+            except Exception as error:
+                self._fault = _fault_of(error)
+            if self._fault:
+                self.get_logger().error(f"The recording has ended early. {self._fault} Call stop_recording.")
+
+    def _write_poses(self, recording: RawRecording, most: int) -> None:
+        self._read_beside_pose()
+        for _ in range(most):
+            if (sample := self._poses.take()) is None:
+                return
+            stamp, pose, frame = sample
+            self._frame = self._frame or frame
+            if frame != self._frame:
+                raise RecordingError(f"The pose changed its frame from {self._frame} to {frame}.")
+            if recording.samples >= _MAX_SAMPLES:
+                raise RecordingError(f"It reached the limit of {_MAX_SAMPLES:,} samples.")
+            stamp = stamp or self.get_clock().now().nanoseconds
+            recording.add(stamp, pose, frame, self._posture.values, self._grip.values)
 
     def _read_beside_pose(self) -> None:
         joints, grip = self._joints.take(), self._grips.take()
@@ -126,18 +141,31 @@ class Teacher(GdmpNode):
         self._grip.update(None if grip is None else (grip.width, grip.force))
 
     def _close(self) -> RawRecording | None:
+        """End the recording, and return it if there was one. A failure becomes its fault, and is not raised."""
         self._write(_QUEUE)
         with self._file_lock:
             recording, self._recording = self._recording, None
         if recording is not None:
-            recording.close()
+            try:
+                recording.close()
+            except OSError as error:
+                self._fault = self._fault or _fault_of(error)
             self._nothing_came = not recording.samples
         return recording
 
-    def _float(self, floating: bool) -> None:
-        """Switch to or from gravity compensation, if that is configured."""
+    def _free_arm(self) -> None:
+        """Switch to gravity compensation, if that is configured."""
         if self._switcher is not None and self.settings.teaching.gravity_controller:
-            (self._switcher.start_teaching if floating else self._switcher.stop_teaching)()
+            self._switcher.start_teaching()
+
+    def _stiffen_arm(self) -> str:
+        """Switch back from gravity compensation, if that is configured. Returns a warning, or nothing."""
+        if self._switcher is None or not self.settings.teaching.gravity_controller:
+            return ""
+        try:
+            return self._switcher.stop_teaching()
+        except Exception as error:
+            raise GdmpError(f"{error} {STILL_LIMP}" if self._switcher.floating else str(error)) from error
 
     def _recover(self, *_: Any) -> str:
         with self._switch_lock:
@@ -145,17 +173,27 @@ class Teacher(GdmpNode):
                 raise GdmpError(recover_by_hand(self._link))
             return self._switcher.recover()
 
-    def _drop_stale_targets(self, switcher: Switcher) -> None:
+    def _drop_stale_targets(self, switcher: Switcher, manager: RosManager) -> None:
         """Whenever the generator has fallen silent: an inactive controller must not keep what it heard last."""
-        checked = 0
+        cleared = 0  # the generator's count of targets when that last succeeded
+        reported = 0  # the same count when a failure was last logged
         while not self.ending:
-            with suppress(GdmpError):  # the requests that need a generator or a manager report its absence
-                status, _ = self._link.poll()
-                if status.published != checked and status.mode == "idle" and not status.reserved:
-                    checked = status.published
-                    with self._switch_lock:
-                        switcher.drop_stale_target()
             time.sleep(_WATCH_PERIOD)
+            try:
+                status, _ = self._link.poll()
+            except GdmpError:  # the requests that need a generator report its absence
+                continue
+            silent = status.mode == "idle" and not status.reserved
+            if status.published == cleared or not silent or not manager.is_there(patience=0.0):
+                continue
+            try:
+                with self._switch_lock:
+                    switcher.drop_stale_target()
+                cleared = status.published
+            except GdmpError as error:
+                if reported != status.published:
+                    self.get_logger().warning(f"An inactive controller may keep an old target; trying again. {error}")
+                reported = status.published
 
     def _start(self, request: Any, _: Any) -> str:
         holds_within(lambda: self.count_publishers(self._poses.topic), _DISCOVERY)
@@ -164,9 +202,10 @@ class Teacher(GdmpNode):
                 raise RecordingError("A recording is running. Call stop_recording first.")
             recording = self._store.new_recording(request.name)
             try:
-                self._float(True)
-            except GdmpError:
-                recording.close()
+                self._free_arm()
+            except Exception:
+                with suppress(OSError):  # an empty file that stays matters less than why the arm was not freed
+                    recording.close()
                 raise
             with self._file_lock:
                 while self._poses.slot.take() is not None:
@@ -178,24 +217,34 @@ class Teacher(GdmpNode):
     def _stop(self, _: Any, response: Any) -> str:
         with self._switch_lock:
             recording = self._close()
-            if recording is not None and recording.samples:
-                response.recording, response.samples = str(recording.file), recording.samples
-                response.duration = recording.duration
-                response.rate = (recording.samples - 1) / recording.duration if recording.duration else 0.0
+            saved, outcome = self._outcome(recording, response)
             try:
                 # Without a recording too: after a crash of the teacher, this is the way back.
-                self._float(False)
+                warning = self._stiffen_arm()
             except GdmpError as error:
-                saved = f"Saved {response.recording}." if response.recording else "Nothing was recorded."
-                raise GdmpError(f"{saved} {error}") from error
+                file = f"Its file is {response.recording}." if saved else ""
+                summary = outcome if recording is not None else "Nothing was recorded."
+                raise GdmpError(" ".join(filter(None, [summary, file, str(error)]))) from error
+        message = f"{outcome} {warning}".strip()
+        if not saved:
+            raise RecordingError(message)
+        return message
+
+    def _outcome(self, recording: RawRecording | None, response: Any) -> tuple[bool, str]:
+        """Fill in the response. Returns whether the recording is whole, and what to tell the user of it."""
         if recording is None:
-            raise RecordingError("No recording is running. Call start_recording first.")
+            return False, "No recording is running. Call start_recording first."
         if not recording.samples:
-            raise RecordingError(f"The recording is empty: no pose came on {self._poses.topic}. Check the robot.")
+            silent = f"The recording is empty: no pose came on {self._poses.topic}. Check the robot."
+            return False, f"The recording is empty. {self._fault}" if self._fault else silent
+        response.recording = str(recording.file)
+        response.samples = recording.samples
+        response.duration = recording.duration
+        response.rate = (recording.samples - 1) / recording.duration if recording.duration else 0.0
         saved = f"Saved {recording.samples} samples over {response.duration:.2f} s ({response.rate:.0f} Hz)"
         if self._fault:
-            raise RecordingError(f"The recording ended early. {self._fault} {saved} in {recording.file}.")
-        return f"{saved} as {recording.file.stem}."
+            return False, f"The recording ended early. {self._fault} {saved} in {recording.file}."
+        return True, f"{saved} as {recording.file.stem}."
 
     def _fit_in_field_names(self, request: Any, response: Any) -> str:
         try:
@@ -241,8 +290,9 @@ class Teacher(GdmpNode):
         response.skills = self._store.names()
         return f"{len(response.skills)} in {self._store.directory}."
 
-    def _tell(self, _: Any, response: Any) -> str:
-        response.result = json.dumps(self._recording is not None)
+    def _tell(self, request: Any, response: Any) -> str:
+        """Tell a new player what was kept for it, or the browser page whether a recording is running."""
+        response.result = self._keeper.to_json() if request.verb == "kept" else json.dumps(self._recording is not None)
         return ""
 
     def _delete(self, request: Any, _: Any) -> str:
