@@ -1,5 +1,6 @@
 """Writing the log of a guided run, apart from the nodes."""
 
+import shutil
 import threading
 from dataclasses import asdict
 
@@ -70,3 +71,27 @@ def test_a_log_that_cannot_be_finished_is_reported(tmp_path):
     with pytest.raises(GdmpError, match="Writing .* failed"), begun(tmp_path / "log") as log:
         log.add(ringing().tobytes())
         log._scribe.submit((tmp_path / "log/metadata.yaml").mkdir)
+
+
+def abandoned(folder):
+    """A copy of a log that is still being written, which is what a crash leaves. It has had 800 ticks."""
+    with begun(folder / "running") as log:
+        for batch in np.split(ringing(), 20):
+            log.add(batch.tobytes())
+        log._scribe.submit(lambda: None).result()
+        return shutil.copytree(folder / "running", folder / "left")
+
+
+def test_a_log_that_was_never_finished_lacks_at_most_a_quarter_of_a_second(tmp_path):
+    s, _, distance = reproduce(abandoned(tmp_path))
+    assert len(s) >= 550 and np.array_equal(s, ringing()[: len(s), 11]) and distance == 0
+
+
+@pytest.mark.parametrize("lost", [1, 40, 60, 5000])
+def test_a_log_whose_last_write_was_torn_is_reproduced_up_to_that_write(tmp_path, lost):
+    (file,) = abandoned(tmp_path).iterdir()
+    torn = file.read_bytes()[:-lost]
+    file.write_bytes(torn)
+    s, _, distance = reproduce(file.parent)
+    assert len(s) >= 300 and np.array_equal(s, ringing()[: len(s), 11]) and distance == 0
+    assert file.read_bytes() == torn
