@@ -22,19 +22,19 @@ from gdmp_ros.formats.run_log import RunLog
 from gdmp_ros.formats.settings_files import load_limits
 from gdmp_ros.formats.skill_file import parse_skill
 from gdmp_ros.formats.store import checked_name
-from gdmp_ros.geometry.obstacles import Sphere
+from gdmp_ros.geometry.scene import Scene
 from gdmp_ros.geometry.skill import Skill
-from gdmp_ros.msg import Obstacles
 from gdmp_ros.nodes.common.base import GdmpNode, run_node
 from gdmp_ros.nodes.common.link import PLAYER_SERVICE
 from gdmp_ros.nodes.common.manager import RosManager
 from gdmp_ros.nodes.common.settings import Settings
 from gdmp_ros.nodes.common.waiting import call, holds_within
 from gdmp_ros.nodes.player.display import Display
+from gdmp_ros.nodes.player.goal_gate import GoalGate
 from gdmp_ros.nodes.player.gripper import RosGripper
 from gdmp_ros.nodes.player.heartbeat import HeartbeatLink
-from gdmp_ros.planning.guide_plan import GuidePlan
-from gdmp_ros.planning.play_plan import PlayPlan
+from gdmp_ros.nodes.player.surroundings import Surroundings
+from gdmp_ros.nodes.player.warning_log import SWING, WarningLog
 from gdmp_ros.planning.request import Request
 from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.srv import Calibrate, GetSkill, Gripper, Guide, Internal, SetGoal
@@ -47,7 +47,6 @@ from gdmp_ros.supervision.requests import LiveRequests
 from gdmp_ros.supervision.supervisor import PERIOD, Supervisor
 
 _HAND_OVER = 0.25  # for this long after a motion, its supervisor may still be collecting the result [s]
-_SWING = "The straight way to the path is out of reach or blocked; approaching in joint space."
 
 
 class Player(GdmpNode):
@@ -76,8 +75,8 @@ class Player(GdmpNode):
         )
         self._playing: Any = None
         self._gripper = RosGripper(self, settings.gripper)
-        self._use_scene(settings)
-        self.create_subscription(Obstacles, "obstacles", self._see_obstacles, 1)
+        self._goals = GoalGate(self._requests)
+        self._surroundings = Surroundings(self, self._requests, self._use_scene)
         self.serve(Guide, "guide", self._guide, slow=True)
         self.serve(Calibrate, "calibrate", self._calibrate, slow=True)
         self.serve(SetGoal, "set_goal", self._set_goal, slow=True)
@@ -90,37 +89,32 @@ class Player(GdmpNode):
     def spin(self, timeout: float) -> None:
         super().spin(timeout)
         self._gripper.update()
+        self._surroundings.update()
 
     def wind_down(self) -> None:
         if self._busy.locked():
             self._link.stop("The player is shutting down.")
 
     def take(self, settings: Settings) -> None:
+        if self._surroundings.restoring:
+            return
         if not self._busy.acquire(timeout=_HAND_OVER):
             raise GdmpError(
                 "The scene cannot change during a motion, which was checked against the old one. Call stop."
             )
         try:
-            self._use_scene(settings)
+            self._surroundings.replace_scene(settings)
         finally:
             self._busy.release()
 
-    def _use_scene(self, settings: Settings) -> None:
-        scene = settings.load_scene()
+    def _use_scene(self, scene: Scene) -> None:
         self._workcell = replace(self._workcell, scene=scene)
         self._display.show_scene(scene)
-        self.get_logger().info(f"The scene has {scene.summary()}." if settings.scene_file else "No scene is set.")
 
-    def _see_obstacles(self, message: Any) -> None:
-        frame, base = message.header.frame_id, self.settings.base_frame
-        try:
-            if frame not in ("", base):
-                raise GdmpError(f"The obstacles are in the frame {frame}. Publish them in {base}.")
-            self._requests.obstacles = tuple(
-                Sphere((s.center.x, s.center.y, s.center.z), s.radius) for s in message.spheres
-            )
-        except GdmpError as error:
-            self._requests.obstacles = error
+    def _known_workcell(self) -> Workcell:
+        """The workcell with the scene in force. Nothing may be planned before that is known."""
+        self._surroundings.require_scene()
+        return self._workcell
 
     @contextmanager
     def _turn(self) -> Iterator[None]:
@@ -131,8 +125,8 @@ class Player(GdmpNode):
             with self._link.beating():
                 yield
         finally:
+            self._goals.shut()
             self._busy.release()
-            self._requests.refuse_goals()
 
     def _skill(self, name: str) -> Skill:
         response = call(self._skills, GetSkill.Request(skill=name), 10.0, "Check that the teacher runs.")
@@ -154,13 +148,6 @@ class Player(GdmpNode):
             require_gripper(self._gripper, skill.path.marks.grips)
         return skill, self._preflight.check(workcell, before, speed, needs_wrench)
 
-    def _warnings(self, clearance: Clearance, plan: PlayPlan | GuidePlan) -> list[str]:
-        """Logs them, and returns those that belong in the answer."""
-        warnings = clearance.warnings + plan.warnings
-        for warning in warnings + [_SWING] * plan.swings:
-            self.get_logger().warning(warning)
-        return warnings
-
     def _supervise(self, supervisor: Supervisor, report: Callable[[Status], None]) -> Status:
         """Step it to the end of the run, and return the last status."""
         try:
@@ -172,6 +159,8 @@ class Player(GdmpNode):
         except Exception as error:
             supervisor.abandon(error)
             raise
+        finally:
+            self._goals.shut()
         return supervisor.status
 
     @staticmethod
@@ -214,7 +203,7 @@ class Player(GdmpNode):
         check_contact(request.until_contact, before.max_force)
         handle.publish_feedback(Play.Feedback(mode="planning"))
         skill, clearance = self._prepare(
-            self._workcell, handle.request.skill, before, handle.request.speed, bool(request.until_contact)
+            self._known_workcell(), handle.request.skill, before, handle.request.speed, bool(request.until_contact)
         )
         if skill.events:
             stack.enter_context(self._gripper.turn())
@@ -223,12 +212,16 @@ class Player(GdmpNode):
             raise GdmpError("Cancelled before the motion began.")
         feedback_topic = self.resolve_topic_name("play/_action/feedback")
         attended = self.count_subscribers(feedback_topic) > 0
+        warning_log = WarningLog(self.get_logger(), clearance, plan)
+        warning_log.update()
+        self._goals.open()
         supervisor = Supervisor(
             self._link, plan, self._requests, before.stops, handle.request.speed, gripper=self._gripper
         )
 
         def report(status: Status) -> None:
             nonlocal attended
+            warning_log.update()
             on_path = {"progress": status.progress, "s": status.s} if status.under_way else {}
             handle.publish_feedback(Play.Feedback(mode=status.mode, tracking_error=status.error, **on_path))
             if self.count_subscribers(feedback_topic):
@@ -239,7 +232,8 @@ class Player(GdmpNode):
         try:
             end = self._supervise(supervisor, report)
         finally:
-            warnings, result.duration = self._warnings(clearance, plan), plan.duration
+            warnings = warning_log.update()
+            result.duration = plan.duration
             result.s, result.touched = supervisor.place(), supervisor.status.touched
             result.final_error, result.final_angle_error = supervisor.goal_error()
             figures = supervisor.meter.figures()
@@ -265,13 +259,13 @@ class Player(GdmpNode):
         try:
             if not holds_within(lambda: not self._busy.locked(), _HAND_OVER):
                 raise GdmpError("The player is busy with a motion.")
-            workcell = replace(self._workcell, robot=self._preview_robot)
+            workcell = replace(self._known_workcell(), robot=self._preview_robot)
             skill, clearance = self._prepare(workcell, goal.skill, self._link.poll()[0])
             path = request.applied_to(skill.path)[0]
             plan = clearance.plan_play(skill, request)
         except GdmpError as error:
             return preview.of_refusal(error, path.mirrored() if path and request.reverse else path)
-        return preview.of_plan(plan, clearance.now.speed, clearance.warnings + plan.warnings + [_SWING] * plan.swings)
+        return preview.of_plan(plan, clearance.now.speed, clearance.warnings + plan.warnings + [SWING] * plan.swings)
 
     def _calibrate(self, request: Any, response: Any) -> str:
         if request.speed:
@@ -279,8 +273,9 @@ class Player(GdmpNode):
         with self._turn():
             before, _ = self._link.poll()
             skill = self._skill(request.skill) if request.skill else None
-            clearance = self._preflight.check(self._workcell, before, request.speed)
+            clearance = self._preflight.check(self._known_workcell(), before, request.speed)
             plan = plan_calibration(clearance, skill)
+            self._goals.open()
             supervisor = Supervisor(self._link, plan, self._requests, before.stops, request.speed, learnt=True)
             self._supervise(supervisor, lambda _: None)
             verdict = conclude(supervisor, self._preflight, clearance, self._calibrations)
@@ -314,15 +309,17 @@ class Player(GdmpNode):
 
     def _be_guided(self, message: Any, request: Request, ready: "Future[str]", stack: ExitStack) -> Status:
         before, _ = self._link.poll()
-        skill, clearance = self._prepare(self._workcell, message.skill, before, needs_wrench=True)
+        skill, clearance = self._prepare(self._known_workcell(), message.skill, before, needs_wrench=True)
         if skill.events:
             stack.enter_context(self._gripper.turn())
         plan = clearance.plan_guide(skill, request)
-        notes, log = self._warnings(clearance, plan), None
+        notes = WarningLog(self.get_logger(), clearance, plan).update()
+        log = None
         if message.log:
             file = self.settings.logs() / checked_name(message.log, "log")
             log = stack.enter_context(RunLog(file, self.get_namespace(), self.settings.base_frame))
             notes.append(f"Logging to {file}.")
+        self._goals.open()
         supervisor = Supervisor(self._link, plan, self._requests, before.stops, log=log, gripper=self._gripper)
 
         def report(status: Status) -> None:
@@ -334,10 +331,7 @@ class Player(GdmpNode):
         return self._supervise(supervisor, report)
 
     def _set_goal(self, request: Any, _: Any) -> str:
-        answer = self._requests.move_goal(list(request.goal) or None)
-        if not self._busy.locked() and answer.cancel():
-            raise GdmpError("Nothing is moving. Give the goal to play or guide instead.")
-        return answer.result()
+        return self._goals.move_goal(list(request.goal) or None).result()
 
 
 def main() -> int:
