@@ -1,6 +1,7 @@
 """The Python client: the nodes' interface as blocking, typed calls. docs/client.md lists what is public."""
 
 import atexit
+import json
 import math
 import os
 import time
@@ -10,10 +11,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rclpy.duration import Duration
+from rclpy.logging import get_logger
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
 from gdmp_ros.action import Play
+from gdmp_ros.control.link import Status
 from gdmp_ros.errors import GdmpError, MotionError
 from gdmp_ros.formats.skill_file import parse_skill
 from gdmp_ros.geometry.obstacles import Sphere
@@ -23,6 +26,7 @@ from gdmp_ros.geometry.skill import Skill
 from gdmp_ros.geometry.via import ViaLike
 from gdmp_ros.msg import GripperState, Obstacles, State
 from gdmp_ros.msg import Sphere as SphereMessage
+from gdmp_ros.nodes.common.link import SERVICE
 from gdmp_ros.nodes.common.scene_markers import from_markers
 from gdmp_ros.nodes.common.slots import LATCHED, Slot, qos
 from gdmp_ros.nodes.common.waiting import holds_within
@@ -36,6 +40,7 @@ from gdmp_ros.srv import (
     GetSkill,
     Gripper,
     Guide,
+    Internal,
     ListSkills,
     MockOperator,
     SetGoal,
@@ -49,6 +54,9 @@ if TYPE_CHECKING:
 
 _PATIENCE = 5.0  # for what should be there at once: DDS repeats a missed announcement after 3 s [s]
 _STOP_PATIENCE = 15.0  # longer than any stop takes [s]
+_REPEAT = 0.5  # a question to a restarted node is lost until DDS has connected it, so it is repeated this often [s]
+_PLAYER_PATIENCE = 10.0  # the player gives up on a lost generator after two time-outs of 3 s [s]
+_RESTARTED = "The generator was restarted during the motion. Try again."
 _GLANCE = 0.005  # [s]
 _GRIPPER_PATIENCE = 0.2  # three messages of the slowest driver [s]
 _DEFAULT_FORCE = 40.0  # [N]
@@ -67,7 +75,10 @@ class Connection:
         self._scenes = Slot.on(link.node, MarkerArray, "scene", LATCHED)
         self._obstacles = link.node.create_publisher(Obstacles, "obstacles", 1)
         self._scene: Any = None
-        self._guiding = self._closed = False
+        self._guiding = False  # a guidance was begun here, though it may have ended since
+        self._guided_run: str | None = None  # the generator's name for that guidance, if it told
+        self._closed = False
+        link.service(Internal, SERVICE)  # made now, as the generator answers it without waiting for DDS to connect
         link.service(Trigger, "stop")  # made now, so that DDS has connected it by the time that it is needed
         atexit.register(self.close)
         try:
@@ -84,14 +95,13 @@ class Connection:
         self.close()
 
     def close(self) -> None:
-        """End a guidance that was begun here, and disconnect."""
+        """End a guidance that was begun here, if it is still running, and disconnect."""
         if self._closed:
             return
         atexit.unregister(self.close)
         try:
-            if self._guiding:
-                with suppress(GdmpError):  # with no generator there is no guidance either
-                    self.stop()
+            with suppress(GdmpError):  # with no generator there is no guidance either
+                self._stop_own_guidance()
         finally:
             self._closed = True
             self.link.close()
@@ -99,8 +109,16 @@ class Connection:
     # Teaching.
 
     def start_recording(self, name: str = "") -> None:
-        """Free the arm, if the preset can, and record it."""
-        self._ask(StartRecording, "start_recording", name=name)
+        """Free the arm, if the preset can, and record it. After Ctrl-C the arm is held again."""
+        client, future = self._send(StartRecording, "start_recording", {"name": name})
+        try:
+            self._answer(client, future)
+        except KeyboardInterrupt as interrupt:
+            with suppress(GdmpError):  # a start that was refused has freed nothing
+                self._stop_own_guidance()
+                self._answer(client, future)
+                self._stop_recording_after(interrupt)
+            raise
 
     def stop_recording(self) -> Path:
         """Hold the arm again. Returns the file, on the teacher's computer."""
@@ -108,12 +126,17 @@ class Connection:
 
     @contextmanager
     def recording(self, name: str = "") -> Iterator[None]:
-        """Record during a `with` block. However that ends, the recording is kept and the arm is held again."""
+        """Record during a `with` block. However that ends, the recording is kept and the arm is held again.
+
+        An error in the block is raised as it is. If stopping fails too, that is logged and added as a note.
+        """
         self.start_recording(name)
         try:
             yield
-        finally:
-            self.stop_recording()
+        except BaseException as error:
+            self._stop_recording_after(error)
+            raise
+        self.stop_recording()
 
     def fit(self, skill: str, *recordings: str | os.PathLike[str], overwrite: bool = False, **options: Any) -> Skill:
         """Fit the latest recording, or those named, and store the skill. `options` are the fit service's fields."""
@@ -151,16 +174,19 @@ class Connection:
         """The arguments are the play action's. A run that began and failed raises MotionError, with its `s`."""
         given = {"skill": skill, "speed": speed, "timing": timing, "duration": duration, "until_contact": until_contact}
         request = filled(Play.Goal, **given, **adaptation(start, goal, scaling, via, part, reverse))
-        action, heard = self._open().action(), [math.inf]
+        action = self._open().action()
+        heard_at = math.inf  # the time of the last feedback of a motion that has begun
+        heard_s = 0.0
+        results: list[Any] = []
 
         def hear(message: Any) -> None:
-            heard[0] = math.inf if message.feedback.mode == "planning" else time.monotonic()
+            nonlocal heard_at, heard_s
+            heard_at = math.inf if message.feedback.mode == "planning" else time.monotonic()
+            heard_s = message.feedback.s
 
         def lost() -> bool:
-            silent = time.monotonic() - heard[0] > _PATIENCE / 2
+            silent = time.monotonic() - heard_at > _PATIENCE / 2
             return not action.server_is_ready() or (silent and self.state().mode == "idle")
-
-        results: list[Any] = []
 
         def ended() -> bool:
             if not results and sent.done():
@@ -170,10 +196,16 @@ class Connection:
         sent = action.send_goal_async(request, hear)
         with self._stopping_on_interrupt(lambda: ended() or lost()):
             holds_within(lambda: ended() or lost(), math.inf, _GLANCE)
-        if not ended():
+        result = results[0].result().result if ended() else None
+        # The player falls silent while it waits for a generator that has died, and then has only a time-out to tell.
+        unexplained = result is None or result.failure.kind == GdmpError.__name__
+        if unexplained and heard_at < math.inf and self._generator_is_new():
+            holds_within(ended, _PLAYER_PATIENCE, _GLANCE)  # until then it would refuse the next motion
+            raise MotionError(_RESTARTED, results[0].result().result.s if ended() else heard_s)
+        if result is None:
             state = self.state()
             raise MotionError(f"The player is gone. {state.message}", state.s)
-        return Played.of(accepted(results[0].result().result))
+        return Played.of(accepted(result))
 
     def guide(
         self,
@@ -193,7 +225,11 @@ class Connection:
         """Returns when the arm can be pushed. Guidance lasts until `stop`, or until this client is closed."""
         given = {"skill": skill, "nearest": nearest, "mass": mass, "damping": damping, "log": log}
         answer = self._move(Guide, "guide", **given, **adaptation(start, goal, scaling, via, part, reverse))
+        self._guided_run = None
         self._guiding = True
+        with self._stopping_on_interrupt(lambda: True):
+            status = self._generator_status()
+        self._guided_run = None if status is None else status.run
         return str(answer.message)
 
     def calibrate(self, skill: str = "", *, speed: float = 0.0) -> str:
@@ -238,12 +274,12 @@ class Connection:
 
     def scene(self) -> Scene:
         if not holds_within(self._take_scene, _PATIENCE):
-            raise GdmpError("The player has published no scene. Check that it runs.")
+            raise GdmpError("The player has published no scene. Check that it and the teacher run.")
         return from_markers(self._scene)
 
     def set_scene(self, file: str | os.PathLike[str] | None) -> None:
         """Replace the scene by that in a file, which the player must be able to read; or by none."""
-        self.scene()
+        holds_within(self._take_scene, _PATIENCE)  # or the old scene could come later, and be taken for the new one
         self.link.set_parameter("player", "scene_file", "" if file is None else str(Path(file).expanduser().absolute()))
         self._scene = None
 
@@ -297,6 +333,43 @@ class Connection:
             raise GdmpError("This client is closed. Call connect again.")
         return self.link
 
+    def _generator_status(self) -> Status | None:
+        """The generator's own account of its latest run, or None if it does not answer."""
+        client = self._open().service(Internal, SERVICE)
+        request = Internal.Request(verb="poll", arguments=json.dumps({"run": ""}))
+        asked: list[Any] = []
+
+        def answered() -> bool:
+            asked.append(client.call_async(request))
+            return holds_within(lambda: any(future.done() for future in asked), _REPEAT, _GLANCE)
+
+        if not holds_within(answered, _PATIENCE):
+            return None
+        return Status(**json.loads(next(future for future in asked if future.done()).result().result))
+
+    def _generator_is_new(self) -> bool:
+        """Whether the generator that answers has never had a run."""
+        status = self._generator_status()
+        return status is not None and not status.run
+
+    def _stop_own_guidance(self) -> None:
+        """Stop the arm, unless the guidance that was begun here is known to be over: the motion is then another's."""
+        if not self._guiding:
+            return
+        status = self._generator_status()
+        if status is None or (status.mode != "idle" and self._guided_run in (None, status.run)):
+            self.stop()
+        self._guiding = False
+
+    def _stop_recording_after(self, error: BaseException) -> None:
+        """Stop the recording without hiding `error`. A caller may swallow that, so a failure is logged as well."""
+        try:
+            self.stop_recording()
+        except GdmpError as failure:
+            note = f"stop_recording failed too: {failure}"
+            get_logger("gdmp_ros").warning(note)
+            vars(error).setdefault("__notes__", []).append(note)  # add_note needs Python 3.11
+
     def _take_scene(self) -> bool:
         self._open()
         self._scene = self._scenes.take() or self._scene
@@ -306,8 +379,8 @@ class Connection:
         try:
             return self._answer(*self._send(kind, service, fields))
         except KeyboardInterrupt:
-            if self._guiding and service != "stop":
-                self.stop()
+            if service != "stop":
+                self._stop_own_guidance()
             raise
 
     def _move(self, kind: Any, service: str, **fields: Any) -> Any:
