@@ -95,6 +95,14 @@ class Page:
         row = f"//label[normalize-space()={json.dumps(label)}]/ancestor::div[.//input][1]//input"
         return self.tab.locator(row).locator("visible=true")
 
+    def type(self, label: str, text: str, index: int = 0) -> None:
+        """Replace what the field holds key by key, and press Enter. `index` counts the fields in that label's row."""
+        field = self.field(label).nth(index)
+        field.click()
+        field.press("Control+A")
+        field.press_sequentially(text)
+        field.press("Enter")
+
     def choose(self, label: str, option: str) -> None:
         self.field(label).click()
         self.tab.get_by_role("option", name=re.compile(f"^{option}".replace("/", r"\/"))).click()

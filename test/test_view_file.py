@@ -49,7 +49,7 @@ def test_it_previews_as_plan_does_shows_names_as_text_and_is_closed_to_other_sit
         page.choose("Move", "grasp at")
         x, y, z = skill.path.pose((grasp := skill.events[0]).s)[:3]
         page.await_position("/handle", f"Math.abs(y - {y}) < 1e-4")
-        page.field("To [m]").first.fill("0.6")
+        page.type("To [m]", "0.6")
         moved = page.await_position("/places/2", "Math.abs(x - 0.6) < 1e-4")
         assert moved == pytest.approx([0.6, y, z], abs=1e-3)
         assert page.position("/places/3") == pytest.approx(skill.path.pose(skill.events[1].s)[:3], abs=1e-3)
@@ -58,7 +58,7 @@ def test_it_previews_as_plan_does_shows_names_as_text_and_is_closed_to_other_sit
 
         page.choose("Move", "release at")
         page.await_position("/handle", "y > 0.19")
-        page.field("To [m]").first.fill("0.7")
+        page.type("To [m]", "0.7")
         assert MARKUP in page.await_text("verdict", "Refused")
         assert page.await_position("/refusal")[1] > 0
         assert page.errors == [] and not page.tab.locator("img[src=x]").count()

@@ -46,10 +46,10 @@ def teach(page, system):
     page.await_text("answer", "operator is done")
     page.click("End the recording")
     page.await_text("answer", "Saved")
-    page.field("Name").fill("<img src=x onerror=alert(1)>")
+    page.type("Name", "<img src=x onerror=alert(1)>")
     page.click("Fit")
     page.await_text("answer", r"'<img src=x onerror=alert\(1\)>' is not a skill name")
-    page.field("Name").fill("my wave")
+    page.type("Name", "my wave")
     page.click("Fit")
     page.await_text("answer", "Stored")
     skill = gdmp.load_skill(system.folder / "my wave.json")
@@ -106,7 +106,7 @@ def test_it_teaches_fits_previews_plays_guides_and_stops(page, system):
     skill = teach(page, system)
     page.open_tab("Play")
     page.await_text("verdict", "Takes")
-    page.field("To [m]").first.fill("1.5")
+    page.type("To [m]", "1.5")
     page.await_text("verdict", "Refused")
     assert page.await_position("/refusal")[0] > 0.6 and page.button("Play").is_disabled()
     page.click("Back to as taught")
@@ -128,8 +128,9 @@ def test_it_teaches_fits_previews_plays_guides_and_stops(page, system):
     push_along_the_rail(page, system, skill)
     page.choose("Damping", "30 N s/m")
     until(lambda: system.client.running_settings().guide.damping == 30)
-    page.field("Mass").focus()
-    page.tab.keyboard.press("Escape")  # even from within a field
+    page.field("Mass").click()
+    page.tab.keyboard.press("Escape")  # closes the list
+    page.tab.keyboard.press("Escape")  # stops, even from within a field
     page.await_text("mode", "idle")
 
     system.record("by_script")
