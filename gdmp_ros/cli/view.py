@@ -1,6 +1,9 @@
 """The command that serves the browser page. It imports viser, and ROS, only when it runs."""
 
+import os
 import signal
+import sys
+import threading
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
@@ -13,6 +16,7 @@ from gdmp_ros.nodes.bringup import executables
 from gdmp_ros.nodes.tools.connect import connect
 
 _START_UP = 60.0  # a launch file starts it together with the nodes [s]
+_CLOSING = 20.0  # covers the 10 s that a motion gets to come to rest, and the 6 s that viser may take [s]
 _ENDINGS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
 
 
@@ -56,14 +60,20 @@ def _view_system(options: Options, stack: ExitStack) -> None:
     arm = stack.enter_context(connect(options.namespace, timeout=_START_UP))
     from gdmp_ros.nodes.tools.watch import Watch
     from gdmp_ros.view.live_page import LivePage
+    from gdmp_ros.view.threads import start
     from gdmp_ros.view.web.server import Server
 
     watch, server = Watch(arm), Server(options.port)
     stack.callback(server.stop)
     page = LivePage(server, arm, watch, options.timeout)
     stack.callback(page.driver.close)
-    # The demo waits for this line, and must not move the arm while the doctor is listening.
-    server.on_client_connect(lambda _: print(executables.PAGE_OPEN, flush=True) if page.examined.wait(60) else None)
+
+    def announce() -> None:
+        """The demo waits for this line, and must not move the arm while the doctor is listening."""
+        if page.examined.wait(60):
+            print(executables.PAGE_OPEN, flush=True)
+
+    server.on_client_connect(lambda _: start(announce))  # a wait in viser's own threads would delay the exit
     _show(server, page)
 
 
@@ -72,4 +82,17 @@ def _show(server: Any, page: Any) -> None:
     for number in _ENDINGS:
         signal.signal(number, lambda *_: setattr(page.loop, "ending", True))
     print(f"Open {server.link} in a browser on this computer, and keep the link to yourself.", flush=True)
-    page.loop.run(page.draw_frame)
+    try:
+        page.loop.run(page.draw_frame)
+    finally:
+        deadline = threading.Timer(_CLOSING, _exit_at_once)
+        deadline.daemon = True
+        deadline.start()
+
+
+def _exit_at_once() -> None:
+    """The generator stops a motion that the page began, as its lease is no longer renewed."""
+    try:
+        print(f"gdmp: The page did not close within {_CLOSING:g} s, and is ended by force.", file=sys.stderr)
+    finally:  # the terminal may be gone
+        os._exit(1)

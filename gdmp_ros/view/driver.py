@@ -58,12 +58,16 @@ class Driver:
             if self.moving:
                 return
             if time.monotonic() < self._barred_until or self._bar.silence(page) > self._timeout:
-                self._bar.say("Not begun: Stop was just pressed, or this page's Stop is not connected.", failed=True)
+                self.refuse("Stop was just pressed, or this page is frozen or not connected.")
                 return
             self._halted.clear()
             self.starting = True
             self._pages = [page]
             self._motion = start(lambda: self._attend(label, command))
+
+    def refuse(self, why: str) -> None:
+        """Tell the user that a click has begun no motion."""
+        self._bar.say(f"Not begun: {why}", failed=True)
 
     def resume(self, page: str, label: str, command: Command) -> None:
         """A paused motion, whoever began it. From then on it needs this page too."""

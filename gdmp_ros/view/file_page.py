@@ -34,6 +34,7 @@ class FilePage:
         scene: Scene,
     ) -> None:
         (self._robot, robot), self._limits, self._scene = robots, limits, scene
+        self._bar = server.bar
         server.bar.report.mode = "preview"
         server.bar.report.reason = "No robot is connected. The plan is that of gdmp plan, and the file is not changed."
         self.loop = Loop(lambda message: server.bar.say(message, failed=True))
@@ -46,6 +47,7 @@ class FilePage:
         server.gui.add_html(text.legend({"path": style.PATH, "recording": style.RECORDING, "gripper": style.EVENT}))
 
     def draw_frame(self) -> None:
+        self._bar.note_frame()
         self._panel.draw_frame()
 
     def _plan(self, draft: Draft) -> preview.Preview:

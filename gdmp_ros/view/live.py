@@ -23,7 +23,7 @@ class Live:
         self.server, self.loop, self.arm, self.watch = server, loop, arm, watch
         self.settings, self.mock = watch.settings, watch.settings.mock.active
         self.driver = Driver(arm, watch, server.bar, timeout)
-        self.buttons = Buttons(server.gui, self.driver)
+        self.buttons = Buttons(server.gui, self.driver, loop)
         self.latest: Sample | None = None
         self.recording = False
         self._heard = -float("inf")

@@ -84,6 +84,7 @@ class LivePage:
 
     def draw_frame(self) -> None:
         live = self._live
+        live.server.bar.note_frame()
         samples, self._frames = live.take_samples(), self._frames + 1
         self._status.report()
         self._plots.add(samples)

@@ -41,4 +41,5 @@ class Ghost:
         self._drawing.show([float(np.interp(now, times, joint)) for joint in preview.joints.T], opening)
 
     def _stand(self, share: float) -> None:
-        self._began, self._share.value = None, share
+        self._began = None
+        self._share.value = min(max(share, 0), 100)  # a typed one may lie beyond the slider

@@ -1,5 +1,6 @@
 """Guidance, with its mass and damping. On the mock, the mouse stands in for the hand."""
 
+import threading
 from functools import partial
 from typing import Any
 
@@ -59,31 +60,41 @@ class GuidingPanel:
 
 
 class MouseHand:
-    """While the ball at the tool is dragged, the simulated operator pulls the tool towards the pointer."""
+    """While the ball at the tool is dragged, the simulated operator pulls the tool towards the pointer.
+
+    The drag is handled in viser's thread, so that letting go waits for no frame.
+    """
 
     def __init__(self, live: Live) -> None:
         self._live, self._puller = live, Newest(live.loop.complain)
         self._pointer: tuple[float, ...] = ()
+        self._lock = threading.Lock()  # keeps a frame from renewing a pull that has just been ended
         self._ball = live.server.scene.add_icosphere(
             "/hand", 0.045, RECORDING, subdivisions=2, opacity=0.6, visible=False
         )
-        self._ball.on_drag(live.loop.handler(self._drag))
+        self._ball.on_drag(self._drag)
         self._spring = Line(live.server.scene, "/spring", RECORDING, 2)
 
     def draw_frame(self) -> None:
         live = self._live
         tool = live.latest.state.pose[:3] if live.latest and live.mode == "guiding" else ()
         self._ball.visible = bool(tool) or (bool(self._pointer) and live.mode == "gripping")
-        if not self._ball.visible:
-            self._pointer = ()
+        with self._lock:
+            if not self._ball.visible:
+                self._pointer = ()
+            pointer = self._pointer
+            if tool and pointer:
+                self._pull(pointer, _PULL)
         if tool:
             self._ball.position = np.round(tool, 4)
-        self._spring.show(np.array([tool, self._pointer]) if tool and self._pointer else None)
-        if tool and self._pointer:
-            self._puller.give(partial(live.arm.operator, "pull", pose=self._pointer, duration=_PULL))
+        self._spring.show(np.array([tool, pointer]) if tool and pointer else None)
 
-    def _drag(self, event: Any) -> None:
-        self._pointer = tuple(np.clip(event.end_position, -5, 5).tolist())
-        if event.phase == "end":
-            self._puller.give(partial(self._live.arm.operator, "pull", pose=self._pointer, duration=_LET_GO))
-            self._pointer = ()
+    async def _drag(self, event: Any) -> None:
+        pointer = tuple(np.clip(event.end_position, -5, 5).tolist())
+        with self._lock:
+            self._pointer = () if event.phase == "end" else pointer
+            if event.phase == "end":
+                self._pull(pointer, _LET_GO)
+
+    def _pull(self, pointer: tuple[float, ...], duration: float) -> None:
+        self._puller.give(partial(self._live.arm.operator, "pull", pose=pointer, duration=duration))

@@ -23,6 +23,7 @@ from gdmp_ros.view.threads import Loop, Newest
 
 _FARTHEST = 10.0  # as in any request [m]
 _ROUNDING = 0.0005  # of a position in its fields [m]
+_VIA_SHARES = (5, 95)  # of the path; nearer to an end, that end is the place to move [%]
 
 
 class PreviewPanel:
@@ -36,6 +37,7 @@ class PreviewPanel:
         self._place, self._pose = GOAL, np.zeros(7)  # the one that has the handle
         self._unturned = np.zeros(4)  # its orientation before a drag, as each begins with the handle in base axes
         self._enabled, self._dragging = True, False
+        self._controls_outdated = False  # they may show something else than the draft
 
         gui, on = server.gui, loop.handler
         self._paths = PathDrawing(server.scene, lambda name: on(lambda _: self._choose(name)))
@@ -50,14 +52,15 @@ class PreviewPanel:
         loop.on_value(self._scaling, lambda scaling: self._change(scaling=scaling))
         self._reverse = gui.add_checkbox("Reverse", False, hint="From the goal to the start")
         loop.on_value(self._reverse, lambda reverse: self._change(reverse=reverse))
-        self._via_s = gui.add_slider("Via at [%]", 5, 95, 1, 50, hint="Where along the path to add a via-point")
+        self._via_s = gui.add_slider("Via at [%]", *_VIA_SHARES, 1, 50, hint="Where along the path to add a via-point")
+        loop.on_value(self._via_s, lambda _: self._limit_via_share())
         add, undo = gui.add_button("Add a via-point", color="gray"), gui.add_button("Back to as taught", color="gray")
         add.on_click(on(lambda _: self._add_via()))
         undo.on_click(on(lambda _: self._undo()))
         self._controls: list[Any] = [self._places, self._position, self._scaling, self._reverse, self._via_s, add, undo]
 
     def open(self, name: str, skill: Skill) -> None:
-        self._place, self._scaling.value, self._reverse.value = GOAL, "blend", False
+        self._place = GOAL
         self._handle.disable_rotations, self._dragging = not skill.has_orientation, False
         if self.draft is None or self.draft.skill is not skill:
             self._paths.recording.show(None)
@@ -87,6 +90,8 @@ class PreviewPanel:
         for control in self._controls:
             control.disabled = not editable
         self._handle.visible = editable
+        if self._controls_outdated:
+            self._update_controls()
         self.verdict.ghost.draw_frame()
 
     def _show_recording(self, skill: Skill, positions: Array | None) -> None:
@@ -100,6 +105,10 @@ class PreviewPanel:
     def _undo(self) -> None:
         if self.draft is not None:
             self.open(self.draft.name, self.draft.skill)
+
+    def _limit_via_share(self) -> None:
+        """A typed one may lie beyond the slider."""
+        self._via_s.value = int(np.clip(self._via_s.value, *_VIA_SHARES))
 
     def _add_via(self) -> None:
         if self.draft is not None:
@@ -126,9 +135,10 @@ class PreviewPanel:
     def _type(self, position: tuple[float, float, float]) -> None:
         """The fields are rounded, so one that was not changed keeps its finer value."""
         now = self._pose[:3]
+        self._controls_outdated = True  # if this position is not taken
         if not np.abs(position).max() <= _FARTHEST:
-            self.verdict.withdraw(f"That is over {_FARTHEST:g} m from the base. Give metres.", text.FAULT)
-            return
+            self._update_controls()
+            raise GdmpError(f"That position is over {_FARTHEST:g} m from the base, and was not taken. Give metres.")
         self._move(np.append(np.where(np.abs(now - position) <= _ROUNDING, now, position), self._pose[3:]))
 
     def _move(self, pose: Array) -> None:
@@ -163,6 +173,15 @@ class PreviewPanel:
         moved = draft.moved.get(self._place, ())
         self._pose = pose = np.append(moved, pose[len(moved) :])
         self._handle.position, self._handle.wxyz, self._unturned = pose[:3], (1.0, 0.0, 0.0, 0.0), pose[3:]
-        self._places.value = next(name for name, u in draft.places().items() if u == self._place)
-        if not np.allclose(self._position.value, pose[:3], rtol=0, atol=_ROUNDING):  # or it would undo the typing
-            self._position.value = tuple(pose[:3].round(3))
+        self._update_controls()
+
+    def _update_controls(self) -> None:
+        """Make them show the draft. That is put off while newer input waits, which it would undo in the browser."""
+        self._controls_outdated = self._loop.input_queued
+        if self._controls_outdated or self.draft is None:
+            return
+        self._places.value = next(name for name, u in self.draft.places().items() if u == self._place)
+        self._scaling.value = self.draft.scaling
+        self._reverse.value = self.draft.reverse
+        if not np.allclose(self._position.value, self._pose[:3], rtol=0, atol=_ROUNDING):
+            self._position.value = tuple(self._pose[:3].round(3))

@@ -9,12 +9,13 @@ import json
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 from websockets.asyncio.server import ServerConnection
 from websockets.exceptions import ConnectionClosed
 
 _PERIOD = 0.1  # from an answer to the next report [s]
+_FROZEN = 2.0  # without a frame, after which the page turns grey; as long as bar.html waits for a report [s]
 
 
 @dataclass
@@ -37,14 +38,19 @@ class Bar:
         self.report = Report()
         self.stop: Callable[[], None] = lambda: None
         self._heard: dict[str, float] = {}
+        self._last_frame: float | None = None
 
     @property
     def any_page(self) -> bool:
         return bool(self._heard)
 
     def silence(self, page: str) -> float:
-        """For how long that page has not answered [s]; without end if it is closed."""
-        return time.monotonic() - self._heard.get(page, -float("inf"))
+        """For how long that page has not answered, or has not been drawn [s]; without end if it is closed."""
+        return max(time.monotonic() - self._heard.get(page, -float("inf")), self._frame_age())
+
+    def note_frame(self) -> None:
+        """The drawing thread calls this in each frame. The bar has another thread, and would outlive its hanging."""
+        self._last_frame = time.monotonic()
 
     def say(self, answer: str, failed: bool = False) -> None:
         self.report.answer, self.report.failed = answer, failed
@@ -65,10 +71,19 @@ class Bar:
             reporter.cancel()
             self._heard.pop(page, None)
 
+    def _frame_age(self) -> float:
+        return 0.0 if self._last_frame is None else time.monotonic() - self._last_frame
+
+    def _current_report(self) -> Report:
+        if self._frame_age() <= _FROZEN:
+            return self.report
+        reason = "gdmp view has stopped drawing, so what you see is old. If that lasts, restart it."
+        return replace(self.report, mode="frozen", reason=reason, halted=False)
+
     async def _report(self, connection: ServerConnection, answered: asyncio.Event) -> None:
         with suppress(ConnectionClosed):
             while True:
                 answered.clear()
-                await connection.send(json.dumps(asdict(self.report)))
+                await connection.send(json.dumps(asdict(self._current_report())))
                 await answered.wait()
                 await asyncio.sleep(_PERIOD)
