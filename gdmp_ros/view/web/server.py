@@ -48,7 +48,7 @@ class Server(viser.ViserServer):
         self.bar = Bar()
         self._secret, self._guarded = secrets.token_urlsafe(24), False
         stock = (Path(viser.__file__).parent / "client/build/index.html").read_text()
-        ours = Path(__file__).with_name("bar.html").read_text()
+        ours = "".join(Path(__file__).with_name(name).read_text() for name in ("bar.html", "fields.html"))
         self._html = stock.replace("<title>Viser<", "<title>gdmp view<").replace("</body>", f"{ours}</body>")
         rich.reconfigure(quiet=True)  # viser would print a link without the secret
         logging.getLogger("websockets.server").setLevel(logging.CRITICAL)  # and a traceback for each stray caller
