@@ -59,5 +59,5 @@ def put(rig, joints):
 def succeeds(rig, skill):
     plan = rig.play(skill, Request())
     log = rig.finish()
-    assert rig.machine.outcome.success, rig.machine.outcome.message
+    assert rig.verdict.success, rig.verdict.message
     return plan, log

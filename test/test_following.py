@@ -38,7 +38,7 @@ class Played:
 def test_calibrated_it_follows_within_a_millimetre_at_full_speed(taught, name):
     rig = calibrated_rig(**HEAVY)
     run = Played(rig, taught(name))
-    assert rig.machine.outcome.success and run.joint_speeds.max() <= 1.02
+    assert rig.verdict.success and run.joint_speeds.max() <= 1.02
     assert run.distance < 0.001 and run.angle < 0.01 and run.at_goal < 0.0005
     assert run.plan.duration < 1.15 * gdmp.plan(taught(name).path).duration
 
@@ -67,12 +67,13 @@ def test_the_reported_figures_are_the_measured_arms_and_a_broken_limit_fails_the
     skill = taught("simulated_loops")
     rig = rig_of("mock", q=start_of(skill), mock__mass_scale=2.1)
     run, figures = Played(rig, skill), rig.supervisor.meter.figures()
-    assert rig.machine.outcome.success
+    assert rig.verdict.success
     assert figures.distance == pytest.approx(distance_to(skill.path, run.log.measured).max(), abs=1e-4)
     assert figures.angle == pytest.approx(run.angle, rel=0.02)
     assert figures.joint_speed == pytest.approx(run.joint_speeds.max(), rel=0.01) and figures.joint_speed > 1.05
-    assert f"Joint {run.joint_speeds.argmax() + 1} broke its speed limit" in rig.supervisor.fault(1.05)
-    assert rig.supervisor.fault(figures.joint_speed + 0.01) == ""
+    assert not rig.verdict.success
+    assert f"Joint {run.joint_speeds.argmax() + 1} broke its speed limit" in rig.verdict.message
+    assert rig.supervisor.verdict(figures.joint_speed + 0.01).success
 
 
 def test_a_trace_that_was_collected_in_several_polls_reads_as_one():
@@ -91,7 +92,7 @@ def test_the_trim_brings_in_an_arm_that_has_stopped_short():
     rig.play(skill_of(arc()[:200]), Request())
     rig.run(9, until=lambda: rig.machine.mode is Mode.SETTLING)
     log = rig.finish()
-    assert rig.machine.outcome.success and log.tracking_error[100] > 0.001 and log.tracking_error[-1] < 0.0005
+    assert rig.verdict.success and log.tracking_error[100] > 0.001 and log.tracking_error[-1] < 0.0005
 
 
 def test_the_trim_does_not_wind_up_against_a_wall():

@@ -236,7 +236,7 @@ def test_a_wrench_that_is_lost_stops_playback_but_one_that_never_came_does_not(p
     assert "No wrench" in rig.machine.notice
     rig.machine.set_speed(1.0)
     rig.finish()
-    assert rig.machine.outcome.success
+    assert rig.verdict.success
 
 
 @pytest.mark.parametrize("begin", ["play", "guide"])
@@ -257,7 +257,7 @@ def test_an_elbow_that_is_held_back_gets_the_posture_target_before_success():
     rig.machine.arm.see_joints = lambda joints: see([*(np.array(rig.machine.motion.joints) + 0.4)])
     postures = []
     rig.run(9, until=lambda: postures.append(rig.machine.posture) or rig.machine.mode is Mode.IDLE)
-    assert rig.machine.outcome.success and np.abs(np.diff(postures, axis=0)).max() < 0.0031
+    assert rig.verdict.success and np.abs(np.diff(postures, axis=0)).max() < 0.0031
     assert rig.machine.posture == pytest.approx(rig.machine.arm.joints, abs=0.004)
 
 

@@ -72,7 +72,7 @@ def failure(rig):
 
 def assert_placed(rig, place=None):
     rig.finish()
-    assert rig.machine.outcome.success, rig.machine.outcome.message
+    assert rig.verdict.success, rig.verdict.message
     assert np.linalg.norm(rig.arm.cube[:3] - (taught().place if place is None else place)) < 0.002
 
 
@@ -121,7 +121,7 @@ def test_with_no_cube_it_ends_at_the_grasp_and_a_retry_opens_the_empty_hand(inte
     assert error.s == pytest.approx(taught().skill.events[0].s, abs=1e-6)
     assert np.linalg.norm(rig.arm.pose[:3] - taught().stops[0]) < 0.001 and rig.arm.opening < 0.001
     playing(rig, part=(short()["part"][0], error.s), reverse=True).finish()
-    assert rig.arm.opening > 0.079 and rig.machine.outcome.success
+    assert rig.arm.opening > 0.079 and rig.verdict.success
 
 
 def test_an_object_of_another_width_is_a_miss_and_one_of_any_width_is_not():
@@ -197,7 +197,7 @@ def test_a_run_does_not_begin_with_the_wrong_thing_in_the_hand_or_with_no_grippe
             playing(rig)
         assert not isinstance(refusal.value, gdmp.MotionError), "a handler of misses would open the hand"
         rig.gripper.grip = None  # as after a restart of the player
-    assert rig.arm.opening < 0.041 and rig.machine.outcome.success
+    assert rig.arm.opening < 0.041 and rig.verdict.success
     with pytest.raises(gdmp.GdmpError, match="needs a gripper.*gripper.interface"):
         playing(cell("default"))
     with pytest.raises(gdmp.GdmpError, match="Calibrate with a skill that has none"):
@@ -278,7 +278,7 @@ def test_until_contact_ends_as_a_success_and_gives_way(preset):
     rig = above_a_plate(preset)
     rig.play(DOWN_ONTO, Request(until_contact=5.0, duration=4.0))
     rig.finish()
-    assert rig.machine.outcome.success and rig.machine.outcome.touched, rig.machine.outcome.message
+    assert rig.verdict.success and rig.machine.outcome.touched, rig.machine.outcome.message
     assert rig.supervisor.place() == pytest.approx(0.03, abs=0.002) and rig.arm.pose[2] == pytest.approx(
         HOME[2] - 0.03, abs=0.001
     )
@@ -291,7 +291,7 @@ def test_neither_bias_nor_friction_is_a_contact(preset):
     rig = rig_of(preset, mock__bias=(3.0, 0, -3.0, 0, 0, 0))
     rig.play(DOWN_ONTO, Request(until_contact=3.0))
     rig.finish()
-    assert rig.machine.outcome.success and not rig.machine.outcome.touched
+    assert rig.verdict.success and not rig.machine.outcome.touched
 
 
 def test_a_touch_that_is_too_hard_is_no_success_and_without_a_wrench_it_is_refused():

@@ -111,7 +111,7 @@ def test_a_final_move_goes_on_from_the_last_target_and_waits_out_a_pause():
     rig.machine.pause(False)
     last = rig.finish(sag).target[-1]
     rig.machine.start(plan.continued(plan.final_move(arc()[-1] + [0, 0, 0.05], []), 1.0, []).program)
-    assert rig.finish(sag).target[0] == pytest.approx(last, abs=1e-9) and rig.machine.outcome.success
+    assert rig.finish(sag).target[0] == pytest.approx(last, abs=1e-9) and rig.verdict.success
 
 
 @pytest.mark.parametrize("load", [1.0, 3.0])
@@ -160,7 +160,7 @@ def off_path(skill, settings, mock=None):
     rig = Rig(settings, mock or MockSettings(), start_of(skill))
     plan = rig.play(skill, Request())
     log = rig.finish()
-    assert rig.machine.outcome.success and log.tracking_error[-1] < 0.002
+    assert rig.verdict.success and log.tracking_error[-1] < 0.002
     return distance_to(plan.problem.path, log.measured).max()
 
 
@@ -197,7 +197,7 @@ def test_every_recording_is_approached_and_played_from_home(taught, name):
     rig = Rig()
     rig.play(taught(name), Request(reverse=name.endswith(("2", "box"))))
     rig.finish()
-    assert rig.machine.outcome.success, rig.machine.outcome
+    assert rig.verdict.success, rig.verdict.message
 
 
 @pytest.mark.parametrize("name", thinned(MOVING, quick=["paper", "symbol_1", "openbox", "simulated_loops"]))
@@ -277,7 +277,7 @@ def test_the_phase_waits_for_a_held_arm_and_then_goes_on():
     assert 0.07 < lead.max() < 0.09 and abs(held.s_dot[-1]) < 0.005 and rig.machine.mode is Mode.PLAYING
     assert np.linalg.norm(held.target[-1, :3] - held.intended[-1, :3]) < 5e-4, "the offset must not wind up"
     rig.finish()
-    assert rig.machine.outcome.success
+    assert rig.verdict.success
 
 
 @pytest.mark.parametrize(
@@ -336,7 +336,7 @@ def test_the_goal_moves_in_mid_motion_within_the_limits(taught, seed, name):
         plan.problem, program = plan.revised(goal, [], rig.machine.motion.governor.row + 450)
         rig.machine.revise(program)
     logs.append(rig.run(60, until=note))
-    assert rig.machine.outcome.success and rig.machine.motion.revised == 2
+    assert rig.verdict.success and rig.machine.motion.revised == 2
     assert np.linalg.norm(logs[-1].measured[-1, :3] - goal) < 0.002
     assert worst_use(RATED, np.vstack([log.intended for log in logs]), joints=np.array(joints)) <= 1.01
     assert np.abs(np.diff(np.vstack([log.target for log in logs])[:, :3], 2, axis=0)).max() < 1e-3

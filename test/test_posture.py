@@ -49,7 +49,7 @@ def test_the_arm_goes_into_that_posture_on_its_approach():
     plan = rig.play(gdmp.fit(TAUGHT), Request())
     assert np.abs(rig.arm.q - TAUGHT.joints[0]).max() < 0.1 and not any("posture" in text for text in plan.warnings)
     rig.finish()
-    assert rig.machine.outcome.success and np.abs(rig.arm.q - TAUGHT.joints[-1]).max() < 0.1
+    assert rig.verdict.success and np.abs(rig.arm.q - TAUGHT.joints[-1]).max() < 0.1
 
 
 def test_an_arm_that_is_at_the_start_in_another_posture_is_warned_of_and_does_not_swing():

@@ -146,7 +146,7 @@ def test_every_recording_plays_at_speed_1_or_is_slowed_with_the_reason(taught, p
         rig.arm.set_parameters(CRISP, STOCK_RATE)
     plan = rig.play(taught(name), Request())
     log = rig.run(60, until=lambda: speeds.append(rig.arm.dq) or rig.machine.mode is Mode.IDLE)
-    assert rig.machine.outcome.success, rig.machine.outcome.message
+    assert rig.verdict.success, rig.verdict.message
     # Diverging, the joints reach three times their limit. Keeping the limit itself takes a model of the rotors.
     assert (
         log.tracking_error.max() < 0.04

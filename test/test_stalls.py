@@ -33,7 +33,7 @@ def test_no_stall_at_full_speed_puts_over_10_n_on_the_table(motion, durations, e
     assert rig.verdict.success, "the undisturbed run"
 
 
-@pytest.mark.parametrize("name", thinned(["simulated_loops", "simulated_pour", "paper"], quick=["simulated_pour"]))
+@pytest.mark.parametrize("name", thinned(["simulated_loops", "simulated_pick_place", "paper"], quick=["simulated_pick_place"]))
 def test_a_table_that_is_far_below_costs_no_time(taught, name):
     durations = [
         rig_of("crisp", speed=1.0, **world).plan_play(taught(name), Request()).duration
@@ -90,5 +90,5 @@ def test_a_guided_arm_is_braked_after_a_stall_and_can_then_be_pushed_on():
     rig.stall(0.2)
     rig.run(0.2, push)
     log = rig.run(0.8, push)
-    assert log.v.min() < 0.002 and log.v[-1] > 0.2 and rig.machine.mode is Mode.GUIDING
+    assert log.s_dot.min() < 0.002 and log.s_dot[-1] > 0.2 and rig.machine.mode is Mode.GUIDING
     assert distance_to(line().path, log.measured).max() < 0.01

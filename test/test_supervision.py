@@ -44,7 +44,7 @@ def place(rig, center, radius):
 
 
 def assert_arrives(rig, goal):
-    assert rig.machine.outcome.success and np.linalg.norm(rig.arm.pose[:3] - goal) < 0.002
+    assert rig.verdict.success and np.linalg.norm(rig.arm.pose[:3] - goal) < 0.002
 
 
 def nearest(log, center):
@@ -168,7 +168,7 @@ def test_a_new_obstacle_is_passed_or_blocks_the_way(row, passes):
     rig, before = playing()
     place(rig, arc()[row], 0.03)
     after = rig.finish()
-    assert rig.machine.outcome.success == passes and ("blocked" in rig.machine.outcome.message) != passes
+    assert rig.verdict.success == passes and ("blocked" in rig.machine.outcome.message) != passes
     assert nearest(after, arc()[row]) > 0.03
     assert worst_use(CARTESIAN, np.vstack([before.intended, after.intended])) <= 1.01
 

@@ -159,7 +159,7 @@ def test_recover_leaves_a_running_motion_alone():
     with pytest.raises(gdmp.GdmpError, match="Call stop"):
         rig.switcher.recover()
     rig.finish()
-    assert rig.machine.outcome.success
+    assert rig.verdict.success
 
 
 def test_without_a_manager_recover_says_what_to_do_by_hand():

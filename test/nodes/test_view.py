@@ -23,7 +23,7 @@ def near(position, distance):
 @pytest.fixture
 def system(start):
     """A browser that draws in software can starve the player of a two-core machine for a second."""
-    return start(player_timeout=10.0)
+    return start()
 
 
 @pytest.fixture

@@ -67,7 +67,7 @@ class View:
 @pytest.fixture(scope="module")
 def shared_system(tmp_path_factory):
     """At real-time priority the nodes would starve the browser on two cores."""
-    with System(tmp_path_factory.mktemp("skills"), priority=0, player_timeout=10.0) as system:
+    with System(tmp_path_factory.mktemp("skills")) as system:
         yield system
 
 

@@ -7,6 +7,7 @@ from gdmp_ros.control.wrench import WrenchInput
 
 CONTACT = "contact"  # the watchdog's kind of reason
 _BROKEN_AWAY = 0.003  # after this distance the joints slide, and show their friction [m]
+_KEPT_FOR = 0.02  # a peak of friction counts for this far, which covers a slow stop [m]
 _AS_EXPECTED = 1.3  # up to this share of the model's friction, the joints are taken to be as the model says
 _WORN = 3.0  # the worn joints of the mock have up to 2.7 times the published friction at the tool
 _AT_REST = 1.3  # a joint that sticks holds about this many times its sliding friction
@@ -28,7 +29,8 @@ class Contact:
         self._from_first_axes = -x, -y, -z, w
         self._first_position: Vector = ()
         self._worn: bool | None = None  # None until the arm has moved
-        self._most_expected = 0.0
+        self._peak = 0.0  # of the expected friction [N]
+        self._peak_position: Vector = ()
 
     def felt(self, friction: float | None, measured: Vector, max_force: float) -> str:
         """The message if it touches.
@@ -50,9 +52,11 @@ class Contact:
         self._first_position = self._first_position or measured[:3]
         if self._worn is None and expected and math.dist(measured[:3], self._first_position) > _BROKEN_AWAY:
             self._worn = change > _AS_EXPECTED * expected
-        self._most_expected = max(self._most_expected, expected)
-        # Joints that stand keep their friction, and a trim may push against it in any direction.
-        friction = expected or _AT_REST * self._most_expected
+        # A joint that comes to a stand keeps its friction, and a trim may then push against it in any direction.
+        if expected >= self._peak or math.dist(measured[:3], self._peak_position) > _KEPT_FOR:
+            self._peak = expected
+            self._peak_position = measured[:3]
+        friction = self._peak if expected > self._peak / 2 else _AT_REST * self._peak
         return friction if self._worn is False else _WORN * friction
 
     def _change(self, force: Vector) -> float:

@@ -16,7 +16,7 @@ from gdmp_ros.srv import Internal
 
 SERVICE = "_generator"
 PLAYER_SERVICE = "_player"  # of the same type: previews, and the obstacles in force
-TEACHER_SERVICE = "_teacher"  # likewise: whether a recording is running
+TEACHER_SERVICE = "_teacher"  # likewise: whether a recording is running, and the scene that is kept for the player
 _CHUNK = 60_000  # bytes: one datagram, and well under a tick of the generator's time
 _WINDOW = 3  # chunks are under way at once, which a socket's default buffer still holds
 _PATIENCE, _REMEDY = 3.0, "Check that the generator runs in this namespace."  # [s]

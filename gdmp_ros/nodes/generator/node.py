@@ -13,16 +13,17 @@ from gdmp_ros.analysis.stability import margin_warning
 from gdmp_ros.control.core import GeneratorCore, Sources
 from gdmp_ros.control.link import Order
 from gdmp_ros.control.program import Program, decode
-from gdmp_ros.control.settings import DT, ControllerSettings
+from gdmp_ros.control.settings import CATCH_UP_TICKS, DT, ControllerSettings
 from gdmp_ros.control.states import Mode
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.nodes.common.base import run_node
 from gdmp_ros.nodes.common.clocks.lock_step import Feedback, Follower
-from gdmp_ros.nodes.common.clocks.pacers import Pacer
+from gdmp_ros.nodes.common.clocks.pacers import PERIOD, Pacer
 from gdmp_ros.nodes.common.clocks.robot_clock import STANDSTILL, Stopwatch
 from gdmp_ros.nodes.common.feedback import JointSource, ModeSource, PoseSource, WrenchSource
 from gdmp_ros.nodes.common.link import SERVICE
 from gdmp_ros.nodes.common.loop import LoopNode
+from gdmp_ros.nodes.generator.missed_poses import MissedPoses
 from gdmp_ros.nodes.generator.outputs import Outputs
 from gdmp_ros.srv import Internal, SetSpeed
 from gdmp_ros.stack.modes import ModeWatch
@@ -41,6 +42,8 @@ class Generator(LoopNode):
         pose_source = self._poses.topic + (" (by /clock)" if self.robot_clock.simulated else "")
         self._core = GeneratorCore(settings, Sources(pose_source, self._wrenches.topic, settings.base_frame))
         self.machine = self._core.machine
+        self._missed_poses = MissedPoses(self, settings)
+        self._last_sampled = 0  # the stamp of the newest pose [ns]
         self._pass = Stopwatch()
         self._since_state = Stopwatch()
         self._player_tick = 0  # at which the player of the present run was last heard
@@ -92,10 +95,15 @@ class Generator(LoopNode):
     def tick(self, stamp: int) -> None:
         """The slower streams each have their own tick of ten or twenty, so that no tick does them all."""
         machine = self.machine
+        if machine.under_way and not machine.idle and stamp - self._stamp > CATCH_UP_TICKS * PERIOD:
+            self._missed_poses.note_stall(self._last_sampled)
         self._stamp, self._ticks = stamp, self._ticks + 1
+        if self._missed_poses.waiting:
+            for sampled, pose, frame in self._missed_poses.take():
+                self._core.trace_missed(pose, frame, sampled / 1e9)
         if self._ticks % 2 and (seen := self._poses.take()) is not None:
-            sampled, pose, frame = seen
-            self._core.see(pose, frame, self._time_of(sampled))
+            self._last_sampled, pose, frame = seen
+            self._core.see(pose, frame, self._time_of(self._last_sampled))
         if (reading := self._wrenches.take()) is not None:
             machine.feel(reading)
         if (target := self._core.step(stamp / 1e9)) is not None:
@@ -186,11 +194,9 @@ class Generator(LoopNode):
         return "Braking on the path." if paused else "Resuming."
 
     def _tare(self) -> str:
-        if self.machine.mode not in (Mode.IDLE, Mode.GUIDING, Mode.PAUSED):
-            raise GdmpError(f"The generator is {self.machine.mode.value}. Tare at rest.")
         if fault := self._core.wrench_fault():
             raise GdmpError(fault)
-        return self.machine.wrench.tare()
+        return self.machine.tare()
 
     def _set_speed(self, request: Any, _: Any) -> str:
         self.machine.set_speed(request.speed or self.settings.speed)

@@ -18,6 +18,7 @@ from gdmp_ros.geometry.path import RHO
 from gdmp_ros.io.recordings import READING_OPTIONS, read_recording
 from gdmp_ros.msg import GripperState
 from gdmp_ros.nodes.common.base import GdmpNode, run_node
+from gdmp_ros.nodes.common.clocks.robot_clock import RobotClock
 from gdmp_ros.nodes.common.feedback import JointSource, PoseSource
 from gdmp_ros.nodes.common.link import TEACHER_SERVICE, RosLink
 from gdmp_ros.nodes.common.manager import RosManager
@@ -56,14 +57,15 @@ def _fault_of(error: Exception) -> str:
 class _Latest:
     """The `values` of a stream that is slower than the pose. They are empty once it has fallen silent."""
 
-    def __init__(self) -> None:
+    def __init__(self, clock: RobotClock) -> None:
+        self._clock = clock
         self.values: Sequence[float] = ()
         self._came = 0.0
 
     def update(self, values: Sequence[float] | None) -> None:
         if values is not None:
-            self.values, self._came = values, time.monotonic()
-        elif time.monotonic() - self._came > _SILENCE:
+            self.values, self._came = values, self._clock.now()
+        elif self._clock.now() - self._came > _SILENCE:
             self.values = ()
 
 
@@ -76,7 +78,8 @@ class Teacher(GdmpNode):
             JointSource(self, self.settings),
             Slot.on(self, GripperState, "gripper_state", qos(False)),
         )
-        self._posture, self._grip = _Latest(), _Latest()
+        self._posture = _Latest(self.robot_clock)
+        self._grip = _Latest(self.robot_clock)
         self._link = RosLink(self)
         self._keeper = Keeper(self)
         self._recording: RawRecording | None = None

@@ -58,7 +58,7 @@ _REPEAT = 0.5  # a question to a restarted node is lost until DDS has connected 
 _PLAYER_PATIENCE = 10.0  # the player gives up on a lost generator after two time-outs of 3 s [s]
 _RESTARTED = "The generator was restarted during the motion. Try again."
 _GLANCE = 0.005  # [s]
-_GRIPPER_PATIENCE = 0.2  # three messages of the slowest driver [s]
+_GRIPPER_PATIENCE = 2.0  # three messages of the slowest driver, in a simulation at a tenth of real time [s]
 _DEFAULT_FORCE = 40.0  # [N]
 
 

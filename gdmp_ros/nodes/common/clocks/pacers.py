@@ -6,10 +6,11 @@ from array import array
 
 import numpy as np
 
+from gdmp_ros.control.settings import CATCH_UP_TICKS
 from gdmp_ros.nodes.common.clocks.robot_clock import RobotClock
 
 PERIOD = 1_000_000  # [ns]
-_MAX_BACKLOG = 20 * PERIOD  # ticks further behind than this are dropped, not caught up on
+_MAX_BACKLOG = CATCH_UP_TICKS * PERIOD
 _MAX_SIM_BACKLOG = 200 * PERIOD  # a bag's clock may come at 10 Hz
 _MIN_SPACING = 450_000  # catching up, the loop runs at about twice its rate [ns]
 # A real-time loop that never sleeps starves whatever waits for its core, such as the player's heartbeat [ns].
