@@ -6,7 +6,7 @@ import sys
 from benchmarks.common import output_folder
 
 DEFAULT = ("fit", "memory", "timing", "scene", "tracking", "guidance", "insertion", "step", "loop", "view")
-NAMES = (*DEFAULT, "scenes", "placements", "soak")
+NAMES = (*DEFAULT, "scenes", "placements", "stalls", "soak")
 
 
 def main() -> int:

@@ -70,8 +70,8 @@ def teach_and_play() -> list[Shot]:
     rig = _FilmedRig()
     rig.play(fit(rig.demonstrate(demonstration(rig.arm.pose))), Request())
     rig.finish()
-    if rig.machine.outcome is None or not rig.machine.outcome.success:
-        raise GdmpError(f"The playback failed. {rig.machine.notice}")
+    if not rig.verdict.success:
+        raise GdmpError(f"The playback failed. {rig.verdict.message}")
     return rig.shots
 
 

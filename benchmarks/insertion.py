@@ -211,8 +211,7 @@ def played(lesson: Lesson) -> list[bool]:
         rig.machine.set_speed(speed)
         rig.play(lesson.skill, Request(goal=hole, scaling="axis"))
         rig.finish()
-        succeeded = rig.machine.outcome is not None and rig.machine.outcome.success
-        results.append(succeeded and bool(np.linalg.norm(rig.arm.pose[:3] - hole) <= TOLERANCE))
+        results.append(rig.verdict.success and bool(np.linalg.norm(rig.arm.pose[:3] - hole) <= TOLERANCE))
     return results
 
 

@@ -70,7 +70,7 @@ def replay(seed: int, preset: str = "mock") -> Replay:
         resting.append(np.linalg.norm(rig.arm.pose[:3] - wanted))
         seconds += len(rig.run(60, until=lambda: not rig.gripper.busy).t) / 1000
     seconds += len(rig.finish().t) / 1000
-    outcome = rig.machine.outcome
-    assert outcome is not None and rig.arm.cube is not None
+    verdict = rig.verdict
+    assert rig.arm.cube is not None
     placing = float(np.linalg.norm(rig.arm.cube[:3] - place))
-    return Replay(outcome.success and placing <= TOLERANCE, placing, float(max(resting)), seconds, outcome.message)
+    return Replay(verdict.success and placing <= TOLERANCE, placing, float(max(resting)), seconds, verdict.message)

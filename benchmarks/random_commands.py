@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache, partial
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -140,7 +141,7 @@ class _Disturbance:
         rig, random, machine = self._rig, self._random, self._rig.machine
         stage = machine.stage.value
         commands = random.choice(COMMANDS, random.integers(1, 6), p=_ODDS).tolist()
-        for command in commands:
+        for command in takewhile(lambda _: not self._ended(), commands):
             with suppress(GdmpError):  # a clear refusal is a right answer
                 getattr(self, f"_{command}")()
             self._go(random.choice([0.004, 0.04, 0.25]) * random.uniform(0.25, 2))

@@ -77,11 +77,11 @@ def in_a_copy(work: Callable[[], Any]) -> Any:
             answer = {"result": work()}
         except BaseException:
             answer = {"error": traceback.format_exc()}
-        with open(writing, "w") as pipe:
+        with os.fdopen(writing, "w") as pipe:
             json.dump(answer, pipe)
         os._exit(0)
     os.close(writing)
-    with open(reading) as pipe:
+    with os.fdopen(reading) as pipe:
         answer = json.load(pipe)
     os.waitpid(child, 0)
     if "error" in answer:

@@ -296,17 +296,12 @@ def test_a_via_point_is_kept_by_a_detour_and_one_at_the_very_end_keeps_the_goal_
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("hand", [Hand(200, 15, 15), Hand(1, 15, 15)], ids=["holding", "resting"])
+@pytest.mark.parametrize("hand", [Hand(30, 5, 15), Hand(1, 15, 15)], ids=["holding", "resting"])
 def test_a_hand_on_the_arm_does_not_replace_a_good_calibration(hand):
     rig = rig_of("crisp")
     rig.memory.calibration = good = calibration_of()
-    try:
-        verdict = rig.calibrate(task=hold(rig.arm.pose, 20, hand))
-    except gdmp.GdmpError as error:
-        assert "calibration is unchanged" in str(error)
-    else:
-        assert "touched" in verdict.fault
-    assert rig.memory.calibration is good
+    verdict = rig.calibrate(task=hold(rig.arm.pose, 20, hand))
+    assert "nothing touched the arm" in verdict.fault and rig.memory.calibration is good
 
 
 @pytest.mark.long
@@ -320,8 +315,9 @@ def test_a_calibration_for_other_gains_ends_the_run_early():
     stiffness(2000.0)
     rig.machine.set_speed(1.0)
     rig.arm.feels_solids = True
-    rig.play(low_swoop(), Request())
-    assert pressing(rig, 2.0).max() == 0
+    rig.start(rig.plan_play(low_swoop(), Request()))
+    while not rig.supervisor.done:
+        assert pressing(rig, 0.1).max() == 0
     assert not rig.verdict.success and "gains" in rig.verdict.message and rig.supervisor.place() < 0.25
 
 

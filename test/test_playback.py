@@ -111,7 +111,7 @@ def test_a_final_move_goes_on_from_the_last_target_and_waits_out_a_pause():
     rig.machine.pause(False)
     last = rig.finish(sag).target[-1]
     rig.machine.start(plan.continued(plan.final_move(arc()[-1] + [0, 0, 0.05], []), 1.0, []).program)
-    assert rig.finish(sag).target[0] == pytest.approx(last, abs=1e-9) and rig.verdict.success
+    assert rig.finish(sag).target[0] == pytest.approx(last, abs=1e-9) and rig.machine.outcome.success
 
 
 @pytest.mark.parametrize("load", [1.0, 3.0])
@@ -335,6 +335,7 @@ def test_the_goal_moves_in_mid_motion_within_the_limits(taught, seed, name):
         goal = end + rng.uniform(-0.05, 0.05, 3)
         plan.problem, program = plan.revised(goal, [], rig.machine.motion.governor.row + 450)
         rig.machine.revise(program)
+        rig.supervisor.meter.follow(program.track)
     logs.append(rig.run(60, until=note))
     assert rig.verdict.success and rig.machine.motion.revised == 2
     assert np.linalg.norm(logs[-1].measured[-1, :3] - goal) < 0.002

@@ -146,12 +146,14 @@ def test_every_recording_plays_at_speed_1_or_is_slowed_with_the_reason(taught, p
         rig.arm.set_parameters(CRISP, STOCK_RATE)
     plan = rig.play(taught(name), Request())
     log = rig.run(60, until=lambda: speeds.append(rig.arm.dq) or rig.machine.mode is Mode.IDLE)
+    strayed = distance_to(plan.path, log.measured).max()
+    joint_speed = (np.abs(speeds) / rig.workcell.limits.bound("joints", "velocity", 7)).max()
+    assert log.tracking_error.max() < 0.04 and joint_speed < 1.25, "diverging, the joints reach three times their limit"
+    if stack in ("mayr", "multipanda") and (strayed > 0.01 or joint_speed > 1.05):
+        # These controllers let the elbow leave the plan. That can be too much at speed 1, and the user is told.
+        assert not rig.verdict.success and "ower the speed" in rig.verdict.message
+        return
     assert rig.verdict.success, rig.verdict.message
-    # Diverging, the joints reach three times their limit. Keeping the limit itself takes a model of the rotors.
-    assert (
-        log.tracking_error.max() < 0.04
-        and (np.abs(speeds) / rig.workcell.limits.bound("joints", "velocity", 7)).max() < 1.25
-    )
     moving = np.count_nonzero(np.abs(log.s_dot) > 1e-7) / 1000
     assert moving == pytest.approx(plan.duration, abs=0.03)
     assert (moving > plan.trajectory.duration + 0.03) <= any("Slowed" in warning for warning in plan.warnings)

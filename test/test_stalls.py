@@ -33,7 +33,9 @@ def test_no_stall_at_full_speed_puts_over_10_n_on_the_table(motion, durations, e
     assert rig.verdict.success, "the undisturbed run"
 
 
-@pytest.mark.parametrize("name", thinned(["simulated_loops", "simulated_pick_place", "paper"], quick=["simulated_pick_place"]))
+@pytest.mark.parametrize(
+    "name", thinned(["simulated_loops", "simulated_pick_place", "paper"], quick=["simulated_pick_place"])
+)
 def test_a_table_that_is_far_below_costs_no_time(taught, name):
     durations = [
         rig_of("crisp", speed=1.0, **world).plan_play(taught(name), Request()).duration

@@ -8,6 +8,7 @@ from scipy.optimize import least_squares
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.calibration.balance import Balance
+from gdmp_ros.calibration.drag import drag_fault
 from gdmp_ros.calibration.record import GAINS, Calibration, assumed
 from gdmp_ros.control.trace import Trace
 from gdmp_ros.planning.workcell import Workcell
@@ -31,6 +32,8 @@ _REFINING = 0.2  # of those spreads is left once the arm has been calibrated; bu
 _NOISE_FACTOR, _FIRST_NOISE, _LEAST_NOISE = 4.0, 0.2, 0.02  # [Nm]
 _BLOCK = 0.5  # the run is cut into blocks this long; a fit to every other one is judged on the rest [s]
 _MOST_UNEXPLAINED = 0.35  # of the torque. The mock leaves under a tenth, and so much would be no model of the arm
+# The same arm leaves about the same residual each time. So many times as much, and this on top, is a disturbance [Nm].
+_WORSE = 2.0, 0.04
 # What no arm in working order has, with the unit.
 PLAUSIBLE = {
     "link_scale": (0.4, 2.5, ""),
@@ -86,7 +89,9 @@ def identify(trace: Trace, workcell: Workcell, in_force: Calibration | None, ref
     previous, fault = rms(balance.residuals(old.model, old.gains)), implausible(new, stated.gains)
     if (unexplained := residual / max(rms(balance.needed(new.model)), 1e-9)) > _MOST_UNEXPLAINED:
         fault = f"No model explains the run: {unexplained:.0%} of the torque is left over."
-    if fault:
+    elif in_force and not refine and residual > _WORSE[0] * in_force.residual + _WORSE[1]:
+        fault = f"The run is far less regular than that of the calibration in force, which left {old.residual:.3f} Nm."
+    if fault := fault or drag_fault(trace, workcell, new):
         fault += " Check that nothing touched the arm, and the controller's gains, the tool and the robot's clock."
     return Verdict(new, previous, residual < previous and not fault, fault)
 

@@ -68,7 +68,8 @@ class GeneratorCore:
         """`speeds` are empty if the robot gave none."""
         self.machine.arm.see_joints(joints)
         if self._tracer and self.machine.outcome is None:
-            self._tracer.add_joints(time, joints, speeds)
+            wrench = self.machine.wrench
+            self._tracer.add_joints(time, joints, speeds, () if wrench.stale else wrench.load[:3])
 
     def step(self, time: float) -> Target | None:
         """Advance one tick, and return the target if there is one. A gap in `time` tells of a stall."""

@@ -230,7 +230,7 @@ class Machine:
         held_at = displaced(last, self._shaping)
         # Friction, a load or a filter keeps the arm a little off its target. Starting from the arm would be a step.
         holds = distance(held_at, measured) <= _MAX_DRIFT and self._within_tolerance(*separation(held_at, measured))
-        sag = clip(last[2] - measured[2], 0.0, self._sag.depth) if holds else 0.0
+        sag = give_way.unloaded(measured, last, self._sag.depth)[2] - measured[2] if holds else 0.0
         motion = self._motion_of(program, program.approach is not None, speed or self.speed, sag)
         if gap := self._elbow_drift(program, motion):
             raise GdmpError(f"A joint moved {gap:.2f} rad during planning. Let the arm rest, and try again.")

@@ -19,9 +19,9 @@ class Tracer:
     def add_pose(self, time: float, pose: Vector) -> None:
         self._poses.extend((time, *pose))
 
-    def add_joints(self, time: float, joints: Vector, speeds: Vector) -> None:
-        """`speeds` are empty if the robot gave none."""
-        self._joints.extend((time, *joints, *(speeds or [np.nan] * len(joints))))
+    def add_joints(self, time: float, joints: Vector, speeds: Vector, force: Vector = ()) -> None:
+        """`speeds` are empty if the robot gave none. So is the `force` on the tool at that time."""
+        self._joints.extend((time, *joints, *(speeds or [np.nan] * len(joints)), *(force or [np.nan] * 3)))
 
     def add_target(self, time: float, pose: Vector, posture: Vector) -> None:
         self._targets.extend((time, *pose, *posture))
@@ -37,13 +37,17 @@ class Tracer:
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """The player's side: three streams, each with its times [s]. `joint_speeds` are NaN if the robot gave none."""
+    """The player's side: three streams, each with its times [s].
+
+    `joint_speeds` and `forces` go with the joints, and are NaN if the robot gave none.
+    """
 
     pose_times: Array
     poses: Array
     joint_times: Array
     joints: Array
     joint_speeds: Array
+    forces: Array
     target_times: Array
     targets: Array
     postures: Array
@@ -60,6 +64,6 @@ class Trace:
                 values = values[length:]
             chunks.append(streams)
         poses, joints, targets = map(np.concatenate, zip(*chunks, strict=True))
-        poses, joints, targets = poses.reshape(-1, 8), joints.reshape(-1, 1 + 2 * count), targets.reshape(-1, 8 + count)
-        measured = poses[:, 0], poses[:, 1:], joints[:, 0], joints[:, 1 : 1 + count], joints[:, 1 + count :]
-        return cls(*measured, targets[:, 0], targets[:, 1:8], targets[:, 8:])
+        poses, joints, targets = poses.reshape(-1, 8), joints.reshape(-1, 4 + 2 * count), targets.reshape(-1, 8 + count)
+        measured = poses[:, 0], poses[:, 1:], joints[:, 0], joints[:, 1 : 1 + count], joints[:, 1 + count : -3]
+        return cls(*measured, joints[:, -3:], targets[:, 0], targets[:, 1:8], targets[:, 8:])

@@ -7,7 +7,7 @@ from gdmp_ros.srv import SetSpeed
 
 
 def test_each_warning_is_logged_once_and_before_the_arm_is_on_the_path(start):
-    system = start("crisp", approach_speed=0.01)  # the approach then takes over 20 s
+    system = start("multipanda", approach_speed=0.01)  # the approach then takes over 20 s
     (system.folder / "calibration.mock.yaml").write_text("damaged")
     system.do(SetSpeed, "set_speed", speed=1.0)
     handle = system.client.send(skill="line")

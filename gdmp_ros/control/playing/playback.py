@@ -50,9 +50,7 @@ class Playback:
         """How far the target is raised to hold a load [m]."""
         shaping = self.governor.track.shaping
         row = min(int(self.governor.row) // SHAPING_STRIDE, len(shaping) - 1)
-        return self._lift * (1.0 - self.progress) + (
-            float(shaping[row, ShapingTerms.HOLDING, 2]) if shaping.size else 0.0
-        )
+        return self._lift_now() + (float(shaping[row, ShapingTerms.HOLDING, 2]) if shaping.size else 0.0)
 
     @property
     def friction(self) -> float:
@@ -98,6 +96,10 @@ class Playback:
             return self.s
         return float(s[this_pass][np.square(positions[this_pass] - pose[:3]).sum(axis=1).argmin()])
 
+    def _lift_now(self) -> float:
+        """Only an approach has a lift, and its s runs from 0."""
+        return self._lift and self._lift * (1.0 - self.s / float(self.governor.track.s[-1]))
+
     def _moving(self) -> float:
         """The share of the offset against friction that goes with the present pace."""
         moving = min(self.governor.pace / (_FULL_FRICTION * self.governor.track.shaped_pace), 1.0)
@@ -114,7 +116,7 @@ class Playback:
         if track.shaping.size:
             self._shape(track)
         if self._lift:
-            self.target = displaced(self.target, (0.0, 0.0, self._lift * (1.0 - self.progress), 0.0, 0.0, 0.0))
+            self.target = displaced(self.target, (0.0, 0.0, self._lift_now(), 0.0, 0.0, 0.0))
 
     def _shape(self, track: Track) -> None:
         pace = self.governor.pace

@@ -60,6 +60,6 @@ class Straying:
         if tick - self._ahead_since < _AHEAD_TICKS:
             return ""
         return (
-            f"The arm ran {error * 1e3:.0f} mm ahead of the plan. The controller's gains are not those that it was "
-            "planned for: check them against the preset, and call calibrate."
+            f"The arm ran {error * 1e3:.0f} mm ahead of the plan. Unless something pushed it, the controller's gains "
+            "are not those that it was planned for: check them against the preset, and call calibrate."
         )
