@@ -143,6 +143,11 @@ class Machine:
         return self._state is State.IDLE
 
     @property
+    def rested(self) -> bool:
+        """Whether the measured arm has been still for long enough to be tared."""
+        return self.arm.still_for >= _AT_REST
+
+    @property
     def stage(self) -> Mode:
         """The mode, or the one that a pause has interrupted."""
         if self._state is State.RESTARTING and not self.under_way:
@@ -310,7 +315,7 @@ class Machine:
         running = self._state is not State.IDLE
         if running and self._program.until_contact:
             raise GdmpError("This run is waiting for a touch, which a tare would feign or hide. Call stop first.")
-        if self.arm.still_for < _AT_REST or abs(self.s_dot) > 1e-3:
+        if not self.rested or abs(self.s_dot) > 1e-3:
             raise GdmpError(f"The arm has moved in the last {_AT_REST:g} s. Let go of it, and tare when it is at rest.")
         return self.wrench.tare(in_doubt=running)
 
@@ -525,9 +530,9 @@ class Machine:
         if self.settings.wrench.friction and not self._trim.done:
             self._ticks = TARE_TICKS // 2
             return self._step_trim()
-        if self.arm.still_for < _AT_REST and self._ticks * DT > self.settings.play.wait_time and not self._paused:
+        if not self.rested and self._ticks * DT > self.settings.play.wait_time and not self._paused:
             self._abort("wrench", "The arm kept moving, so the sensor could not be tared. Let go of it, and try again.")
-        elif self.arm.still_for >= _AT_REST and self._ticks > 2 * TARE_TICKS:  # the arm rings out first
+        elif self.rested and self._ticks > 2 * TARE_TICKS:  # the arm rings out first
             try:
                 self.wrench.tare()
             except GdmpError as error:

@@ -196,7 +196,9 @@ def encode(program: Program) -> bytes:
             body.extend(value.tobytes() + bytes(-value.nbytes % 8))
             return entry
         if type(value).__name__ in _KINDS:
-            return {"kind": type(value).__name__, **{f.name: describe(getattr(value, f.name)) for f in fields(value)}}
+            # A field that was left at its default is left out, so that a new one does not change what logs store.
+            given = [field.name for field in fields(value) if getattr(value, field.name) is not field.default]
+            return {"kind": type(value).__name__, **{name: describe(getattr(value, name)) for name in given}}
         return value
 
     head = json.dumps(describe(program)).encode()

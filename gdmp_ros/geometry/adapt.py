@@ -75,6 +75,7 @@ def with_new_goal(path: Path, goal: PoseLike | None, scaling: str) -> tuple[Path
     """For a motion that is under way: as `adapted` to that goal, but with nothing moved up to the last via-point."""
     if goal is None or not path.marks.pins:
         return adapted(path, None, goal, scaling)
+    path = with_room_to_bend(path) if path.marks.stops else path  # as `adapted` does, so that the two can be blended
     last = max(path.marks.pins)
     moved = adapted(path, None, goal, "blend")[0]
     left = (1 - last) * path.length

@@ -101,6 +101,10 @@ def _repelled(path: Path, spheres: Sequence[Sphere], beyond: float, side: str) -
     # How far each control point is beyond all that has to stay: the via-points, and the ways into and out of events.
     kept = np.append(np.full(len(stops), WAY_IN), np.zeros(len(path.marks.pins)))
     from_kept = (np.abs(s[:, None] - path.arc_length(places)) - kept).min(axis=1, initial=np.inf) - 4 * spacing
+    # Pushing at what cannot move would only drive its neighbours ever further out.
+    fixed = (from_kept < -3 * spacing) & (s > begin)
+    check_clear(position[fixed], s[fixed], spheres)
+    ends = np.vstack([ends, position[fixed]])
     for _ in range(_ITERATIONS):
         worst = 0.0
         for sphere, way in zip(spheres, ways, strict=True):

@@ -138,9 +138,10 @@ class GuidePlan(MotionPlan):
         nearest = probes.gaps.argmin()
         gap = max(probes.gaps[nearest], 0.0)
         s = problem.path.marks.first_s + float(self._phase.arc_length(u[probes.rows[nearest]]))
+        push = f"a sudden push of {force:.0f} N or more" if (force := gap * stiffness / _SUDDEN) >= 1 else "any push"
         return [
             f"At s = {s:.3f} m the rail leaves {gap * 1e3:.0f} mm to {probes.solids[nearest]}. The arm is a spring, so "
-            f"a sudden push of {gap * stiffness / _SUDDEN:.0f} N or more can make it touch. Push gently there."
+            f"{push} can make it touch. Push gently there."
         ]
 
     def _require_clear_fade(self, rail: Rail) -> None:

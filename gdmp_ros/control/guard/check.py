@@ -13,7 +13,7 @@ _FIRST_STEP = 0.003, 0.03  # a run may begin from a measured pose that is a mess
 # While it gives way, a target may always be this far from the arm: the sag of a 2 kg load, and as much again for
 # finding out that it is one [m, rad].
 _LEASH = 0.025, 0.25
-_FASTEST_JOINT = 3.5  # a little over a Franka's limits, and over the speed at which a posture gives way [rad/s]
+_FASTEST_JOINT = 3.5  # a little over a Panda's limits. The corridor's width allows 12 rad/s on top [rad/s]
 
 
 class LastGuard:

@@ -29,6 +29,7 @@ from gdmp_ros.srv import Internal, SetSpeed
 from gdmp_ros.stack.modes import ModeWatch
 
 _UPLOAD_PATIENCE = 200  # after this many passes with no further part, an upload has been given up
+_TARE_PATIENCE = 1000  # two periods of the arm's ringing [ticks]
 _MODE_TICKS = 20  # a Franka's state is a large message, and is read only this often for its mode
 _STATE_REPEAT = 0.25  # while simulated time pauses, so that clients do not take the generator for dead [s]
 _SAME_CLOCK = 250_000_000  # no sample of use is older [ns]
@@ -73,7 +74,7 @@ class Generator(LoopNode):
         self.serve(Trigger, "stop", self._stop)
         self.serve(Trigger, "pause", lambda *_: self._pause(True))
         self.serve(Trigger, "resume", lambda *_: self._pause(False))
-        self.serve(Trigger, "tare", lambda *_: self._tare())
+        self.serve(Trigger, "tare", self._tare)
         self.serve(SetSpeed, "set_speed", self._set_speed)
         self.configured()
 
@@ -193,7 +194,23 @@ class Generator(LoopNode):
         self.machine.pause(paused)
         return "Braking on the path." if paused else "Resuming."
 
-    def _tare(self) -> str:
+    def _tare(self, request: Any, response: Any) -> str:
+        """An arm whose run has just ended is given a moment to come to rest."""
+        machine, last_tick = self.machine, self._ticks + _TARE_PATIENCE
+
+        def answered() -> bool:
+            if machine.idle and not machine.rested and self._ticks < last_tick and not self._clock_stands_still():
+                return False
+            response.success = False
+            self.answer(self._tare_now, request, response)
+            return True
+
+        if not machine.idle or machine.rested:
+            return self._tare_now()
+        self.poller.reply_when(answered)
+        return ""
+
+    def _tare_now(self, *_: Any) -> str:
         if fault := self._core.wrench_fault():
             raise GdmpError(fault)
         return self.machine.tare()
