@@ -62,18 +62,15 @@ def test_so_it_does_with_a_hidden_payload_once_that_is_refined(taught):
     assert run.distance < 0.001 and run.angle < 0.01 and run.at_goal < 0.0005
 
 
-def test_the_reported_figures_are_the_measured_arms_and_a_broken_limit_fails_the_run(taught):
-    """The arm is far heavier than the plan knows, and reaches the goal all the same."""
+def test_the_reported_figures_are_the_measured_arms_and_leaving_the_margin_fails_the_run(taught):
+    """The arm is far heavier than the plan knows."""
     skill = taught("simulated_loops")
     rig = rig_of("mock", q=start_of(skill), mock__mass_scale=2.1)
     run, figures = Played(rig, skill), rig.supervisor.meter.figures()
-    assert rig.verdict.success
     assert figures.distance == pytest.approx(distance_to(skill.path, run.log.measured).max(), abs=1e-4)
     assert figures.angle == pytest.approx(run.angle, rel=0.02)
-    assert figures.joint_speed == pytest.approx(run.joint_speeds.max(), rel=0.01) and figures.joint_speed > 1.05
-    assert not rig.verdict.success
-    assert f"Joint {run.joint_speeds.argmax() + 1} broke its speed limit" in rig.verdict.message
-    assert rig.supervisor.verdict(figures.joint_speed + 0.01).success
+    assert figures.joint_speed == pytest.approx(run.joint_speeds.max(), rel=0.01)
+    assert figures.distance > 0.01 and not rig.verdict.success and "left the path" in rig.verdict.message
 
 
 def test_a_trace_that_was_collected_in_several_polls_reads_as_one():

@@ -172,11 +172,13 @@ def test_the_torque_rate_is_what_keeps_a_fast_plan_from_diverging(taught):
         rig.arm.set_parameters(CRISP, STOCK_RATE)
         plan = rig.play(taught("guided_pick_place"), Request())
         rig.run(60, until=lambda: speeds.append(rig.arm.dq) or rig.machine.mode is Mode.IDLE)
-        return np.abs(speeds).max(), " ".join(plan.warnings)
+        return np.abs(speeds).max(), " ".join(plan.warnings), rig.verdict
 
-    speed, warnings = top_joint_speed()
-    assert speed < 2.61 and "torque rate of 250 Nm/s" in warnings
-    assert top_joint_speed(teaching__controller_manager="", controller__rotational_error_clip=0.0)[0] > 1.5 * 2.61
+    speed, warnings, verdict = top_joint_speed()
+    assert speed < 2.61 and "torque rate of 250 Nm/s" in warnings and verdict.success
+    # Left to diverge, such a run takes the joints to over 1.5 times their limit. It is ended as the arm begins to stray.
+    speed, _, verdict = top_joint_speed(teaching__controller_manager="", controller__rotational_error_clip=0.0)
+    assert speed < 2.61 and not verdict.success and "gains" in verdict.message
 
 
 def test_a_duration_that_the_controller_cannot_deliver_is_refused_with_one_that_it_can():
@@ -192,8 +194,10 @@ def test_coriolis_torques_that_the_controller_leaves_out_are_shaped_for():
     circle = skill_of(np.column_stack([0.55 * np.cos(turn), 0.55 * np.sin(turn), np.full(300, 0.4)]))
 
     def middle_error(coriolis):
-        plan, log = succeeds(rig_of("crisp", speed=1.0, q=start_of(circle), controller__coriolis=coriolis), circle)
-        return distance_to(plan.problem.path, log.measured[np.abs(log.s / log.s[-1] - 0.55) < 0.15]).mean()
+        rig = rig_of("crisp", speed=1.0, q=start_of(circle), controller__coriolis=coriolis)
+        path, log = rig.play(circle, Request()).path, rig.finish()
+        assert rig.verdict.success != coriolis, "this controller does not cancel them"
+        return distance_to(path, log.measured[np.abs(log.s / path.length - 0.55) < 0.15]).mean()
 
     assert middle_error(False) < 0.5 * middle_error(True)
 

@@ -89,7 +89,7 @@ def identify(trace: Trace, workcell: Workcell, in_force: Calibration | None, ref
     previous, fault = rms(balance.residuals(old.model, old.gains)), implausible(new, stated.gains)
     if (unexplained := residual / max(rms(balance.needed(new.model)), 1e-9)) > _MOST_UNEXPLAINED:
         fault = f"No model explains the run: {unexplained:.0%} of the torque is left over."
-    elif in_force and not refine and residual > _WORSE[0] * in_force.residual + _WORSE[1]:
+    elif in_force and not refine and previous > residual > _WORSE[0] * in_force.residual + _WORSE[1]:
         fault = f"The run is far less regular than that of the calibration in force, which left {old.residual:.3f} Nm."
     if fault := fault or drag_fault(trace, workcell, new):
         fault += " Check that nothing touched the arm, and the controller's gains, the tool and the robot's clock."

@@ -96,7 +96,7 @@ def test_without_a_robot_everything_is_refused_by_name(start):
     assert "empty" in system.call(Fit, "fit", skill="x").message and not system.targets
 
     publisher = system.client.node.create_publisher(PoseStamped, "current_pose", 2000)
-    until(lambda: publisher.get_subscription_count() == 2)
+    until(lambda: publisher.get_subscription_count() == 3)  # the teacher's, and the generator's two
     system.record("gaps")
     kept = np.flatnonzero(np.random.default_rng(0).random(400) > 0.35)
     for row in kept:

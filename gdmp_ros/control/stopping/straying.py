@@ -11,6 +11,8 @@ _LOOK_TICKS = 4  # the search of the path costs as much as the rest of the step,
 _NEARBY_ROWS = 200  # are searched each way from the last nearest one
 # An arm must be ahead for this long. A generator that is late by up to 20 ms sees it so until it has caught up.
 _AHEAD_TICKS = 45
+# An elbow that goes its own way changes the inertia at the tool. Along the path that alone makes twice the margin.
+_FREE_ELBOW = 2.5
 _RING_OUT_TICKS = 500  # after a longer stall the arm is ahead by right, and takes this long to get back in step
 
 
@@ -19,8 +21,10 @@ class Straying:
     is outside what was checked. One that stays ahead is being overdriven, and will overshoot the next bend.
     """
 
-    def __init__(self, margin: float) -> None:
+    def __init__(self, margin: float, takes_posture: bool) -> None:
+        """`margin` is how far the arm may stray [m]. `takes_posture` tells whether the controller steers the elbow."""
         self._margin = margin
+        self._most_lead = margin if takes_posture else _FREE_ELBOW * margin
         self._nearest = 0  # the row to which the arm was last nearest
         self._looked_at = -math.inf
         self._ahead_since = math.inf
@@ -55,7 +59,7 @@ class Straying:
         return math.sqrt(squares.min())
 
     def _check_lead(self, tick: int, row: float, error: float) -> str:
-        ahead = self._nearest > row and tick >= self._excused_until and math.isfinite(error)
+        ahead = self._nearest > row and tick >= self._excused_until and self._most_lead < error < math.inf
         self._ahead_since = min(self._ahead_since, tick) if ahead else math.inf
         if tick - self._ahead_since < _AHEAD_TICKS:
             return ""

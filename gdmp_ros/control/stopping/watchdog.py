@@ -26,7 +26,7 @@ class Watchdog:
 
     def __init__(self, arm: Measured, wrench: WrenchInput, controller: ControllerSettings, margin: float) -> None:
         """`margin` is how far the arm may stray from a track [m]."""
-        self.straying = Straying(margin)
+        self.straying = Straying(margin, bool(controller.nullspace_stiffness))
         self._overloaded = False
         self.reasons: dict[str, str] = {}
         self.must_give_way = self._had_wrench = False
