@@ -47,7 +47,7 @@ class ArmJudge:
             self._grips += not rig.machine.idle
             return command(*arguments)
 
-        rig.gripper.command = counted  # type: ignore[method-assign]
+        rig.gripper.command = counted  # type: ignore[assignment]
 
     def announce(self, sphere: Sphere) -> None:
         arm = self._rig.arm

@@ -1,5 +1,6 @@
 """Every way of ending a run leaves the target on the measured arm, in bounded time."""
 
+import re
 from dataclasses import replace
 from itertools import product
 
@@ -78,7 +79,8 @@ def test_so_it_does_at_crisps_default_torque_rate(speed):
 def test_so_it_does_with_no_wrench_at_all(way, speed):
     rig = rig_of("crisp", reflexes=False, speed=speed, wrench__source="none")
     hit_the_table(rig, way)
-    assert "behind" in rig.machine.outcome.message
+    # Sliding slowly along the table, the arm leaves the path before it is far behind.
+    assert re.match("The arm (left the path|(stood|fell|stayed) .* behind).* Check for contact", rig.verdict.message)
 
 
 def test_a_goal_just_under_the_table_is_no_success_and_no_lasting_press():

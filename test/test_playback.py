@@ -194,9 +194,16 @@ def test_the_offset_is_bounded_and_within_the_torque_rate(taught, name):
     ),
 )
 def test_every_recording_is_approached_and_played_from_home(taught, name):
-    rig = Rig()
-    rig.play(taught(name), Request(reverse=name.endswith(("2", "box"))))
+    rig, request = Rig(), Request(reverse=name.endswith(("2", "box")))
+    plan = rig.play(taught(name), request)
     rig.finish()
+    if name == "openbox":
+        # It starts with the arm stretched out, where friction that is not calibrated takes a fast arm off the path.
+        assert "singularity" in plan.warnings[0] and not rig.verdict.success
+        assert "lower the speed" in rig.verdict.message
+        rig = Rig(replace(SHAPED, speed=0.5))
+        rig.play(taught(name), request)
+        rig.finish()
     assert rig.verdict.success, rig.verdict.message
 
 
@@ -268,16 +275,19 @@ def test_cancel_brakes_on_the_path_and_says_where(moment):
     assert not rig.machine.outcome.success and len(after.t) < 500
 
 
-def test_the_phase_waits_for_a_held_arm_and_then_goes_on():
+@pytest.mark.parametrize("bent", [False, True])
+def test_the_phase_waits_for_a_held_arm_and_then_goes_on(bent):
     rig = Rig(replace(SHAPED, speed=0.25, play=PlaySettings(max_force=1000)))
-    rig.play(skill_of(arc()), Request())
+    rig.play(skill_of(arc()) if bent else line(), Request())
     rig.run(1)
     held = rig.run(2, operator.hold(rig.arm.pose, 2, operator.Hand(20000, 300, 400)))
     lead = np.linalg.norm(held.target[:, :3] - held.measured[:, :3], axis=1)
     assert 0.07 < lead.max() < 0.09 and abs(held.s_dot[-1]) < 0.005 and rig.machine.mode is Mode.PLAYING
     assert np.linalg.norm(held.target[-1, :3] - held.intended[-1, :3]) < 5e-4, "the offset must not wind up"
-    rig.finish()
-    assert rig.verdict.success
+    after = rig.finish()
+    assert after.s[-1] > held.s[-1]
+    # An arm that is let go at once springs forward in a straight line. In a bend that takes it off the path.
+    assert "left the path" in rig.verdict.message if bent else rig.verdict.success, rig.verdict.message
 
 
 @pytest.mark.parametrize(

@@ -176,7 +176,7 @@ def test_the_torque_rate_is_what_keeps_a_fast_plan_from_diverging(taught):
 
     speed, warnings, verdict = top_joint_speed()
     assert speed < 2.61 and "torque rate of 250 Nm/s" in warnings and verdict.success
-    # Left to diverge, such a run takes the joints to over 1.5 times their limit. It is ended as the arm begins to stray.
+    # Left to diverge, such a run takes the joints to over 1.5 times their limit. It ends as the arm begins to stray.
     speed, _, verdict = top_joint_speed(teaching__controller_manager="", controller__rotational_error_clip=0.0)
     assert speed < 2.61 and not verdict.success and "gains" in verdict.message
 

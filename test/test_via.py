@@ -72,12 +72,15 @@ def test_far_from_a_small_move_nothing_changes_and_an_end_can_be_a_via_point():
 
 def test_events_stay_under_a_new_start_a_new_goal_and_a_detour():
     path = gdmp.adapt(picking().path, start=[0.3, 0.1, 0.4], goal=[0.3, 0.3, 0.3])
-    path = gdmp.avoid(path, [gdmp.Sphere(tuple(GRASP + [0.01, 0, 0.08]), 0.025)])
+    carrying = path.pose(np.mean([event.s for event in path.events]))[:3]
+    path = gdmp.avoid(path, [gdmp.Sphere(tuple(carrying + [0.01, 0, 0]), 0.025)])
+    assert distance_to(path, [carrying]).max() > 0.01
     assert path.pose(np.array([event.s for event in path.events]))[:, :3] == pytest.approx(
         np.array([GRASP, RELEASE]), abs=2e-4
     )
-    with pytest.raises(gdmp.InfeasibleError, match="blocked"):
-        gdmp.avoid(path, [gdmp.Sphere(tuple(GRASP), 0.02)])
+    for on_the_way_in in (GRASP, GRASP + [0.01, 0, 0.08]):
+        with pytest.raises(gdmp.InfeasibleError, match="blocked"):
+            gdmp.avoid(path, [gdmp.Sphere(tuple(on_the_way_in), 0.025)])
 
 
 def test_a_part_is_that_stretch_of_the_adapted_path():

@@ -204,8 +204,10 @@ class CollisionCheck:
         closest = {
             pair: min(taught.gaps_below(pair, pair.least_gap).values(), default=np.inf)
             for pair in pairs
-            if self._by_pose(pair) and (self._has_orientation or _goes_with_the_point(pair))
+            if self._by_pose(pair)
         }
+        if not self._has_orientation:
+            closest = _shown_by_positions(closest)
         if any(apart < -self._deepest(pair) for pair, apart in closest.items()):
             return pairs
         if any(pair.part.name == FINGERS and apart < -_TOUCH for pair, apart in closest.items()):
@@ -281,9 +283,14 @@ class CollisionCheck:
         raise CollisionError(text, remedy, float(first), self._by_pose(hit.pair))
 
 
-def _goes_with_the_point(pair: _Pair) -> bool:
-    """Whether positions alone show how near this pair came. Pointing down, the fingers end level with their tips."""
-    return pair.part.name in (FINGERTIPS, TOOL) or (pair.part.name == FINGERS and pair.other.name == TABLE)
+def _shown_by_positions(closest: dict[_Pair, float]) -> dict[_Pair, float]:
+    """Of the least gaps to one solid, those that hold whatever the tool's orientation was.
+
+    Positions show where the tips were. The fingers end level with them, so they may come as near, but no nearer.
+    """
+    at_the_point = {pair: gap for pair, gap in closest.items() if pair.part.name in (FINGERTIPS, TOOL)}
+    tips_gap = min(at_the_point.values(), default=np.inf)
+    return at_the_point | {pair: max(gap, tips_gap) for pair, gap in closest.items() if pair.part.name == FINGERS}
 
 
 def _solids(scene: Scene) -> list[Part]:

@@ -323,7 +323,7 @@ class Machine:
         """No target went out for `duration` seconds, so the arm has been heading for the last one."""
         motion = self.motion
         self.arm.forget_motion()
-        self._watchdog.straying.allow_for_stall(self.arm.ticks)
+        self._watchdog.straying.excuse_lead(self.arm.ticks)
         if duration <= _SHORT_STALL:
             return
         self._stalled = True
@@ -454,6 +454,8 @@ class Machine:
         motion, play = self.motion, self.settings.play
         assert isinstance(motion, Playback)
         keeping_up = clip(2.0 - self._lag() / play.wait_error, 0.0, 1.0)
+        if keeping_up < _WAITING:
+            self._watchdog.straying.excuse_lead(self.arm.ticks)
         self._counted = self._counted + 1 if keeping_up < _WAITING and not self._paused else 0
         motion.step(0.0 if self._paused or self.held else self.speed * keeping_up)
         target = self._emit(motion.target, motion.intended)

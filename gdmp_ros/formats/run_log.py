@@ -1,14 +1,10 @@
 """The log of a guided run, as an MCAP bag from which it can be reproduced. docs/formats.md describes it."""
 
 import json
-import os
-import shutil
 import struct
-import tempfile
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -22,8 +18,8 @@ from gdmp_ros.control.program import Program, decode, encode
 from gdmp_ros.control.settings import ControllerSettings, GuideSettings
 from gdmp_ros.errors import GdmpError, RecordingError
 from gdmp_ros.formats.cdr import Packer
+from gdmp_ros.formats.growing_mcap import GrowingMcap, mended
 from gdmp_ros.io.readers.bags import open_bag, read_messages
-from gdmp_ros.io.sources import decoding
 
 VERSION = 1
 _INPUTS = ("speed", "mass", "damping", "rail", "s", "behind")  # of a guided tick, in the order of guide_input
@@ -36,52 +32,6 @@ _TOPICS = {
 }
 # A crash loses at most this many ticks. Each save is a chunk of the file, and shorter chunks would slow its readers.
 _SAVE_TICKS = 250
-_MAGIC = b"\x89MCAP0\r\n"  # an MCAP file begins and ends with it
-_RECORD = struct.Struct("<BQ")  # each record begins with its kind and its length
-_DATA_END = 0x0F
-_FOOTER = 0x02
-# What ends an MCAP file that has no index and no checksums.
-_ENDING = _RECORD.pack(_DATA_END, 4) + bytes(4) + _RECORD.pack(_FOOTER, 20) + bytes(20) + _MAGIC
-
-
-class _GrowingMcap:
-    """The stream of rosbags' MCAP writer. It appends to `file`, which is a complete MCAP file after each `save`."""
-
-    def __init__(self, file: Path) -> None:
-        self._stream = file.open("r+b", buffering=0)
-        self._saved = file.stat().st_size  # where the ending begins
-        self._pending = bytearray()
-
-    def write(self, data: bytes) -> int:
-        self._pending += data
-        return len(data)
-
-    def tell(self) -> int:
-        return self._saved + len(self._pending)
-
-    def save(self) -> None:
-        """Replace the file's ending by what is pending and a new ending."""
-        self._append(_ENDING)
-
-    def close(self) -> None:
-        """The writer calls this after its own ending, which has the index."""
-        self._append(b"")
-        self._stream.close()
-
-    def _append(self, ending: bytes) -> None:
-        """A failure puts the last ending back, which needs no new space, and closes the file."""
-        data = self._pending + ending
-        try:
-            written = 0
-            while written < len(data):
-                written += os.pwrite(self._stream.fileno(), data[written:], self._saved + written)
-        except OSError:
-            with suppress(OSError), self._stream:
-                self._stream.truncate(self._saved + len(_ENDING))
-                os.pwrite(self._stream.fileno(), _ENDING, self._saved)
-            raise
-        self._saved += len(self._pending)
-        self._pending.clear()
 
 
 class RunLog:
@@ -106,6 +56,7 @@ class RunLog:
         self._types = get_typestore(Stores.ROS2_HUMBLE)
         self._writer = Writer(file, version=8, storage_plugin=StoragePlugin.MCAP)
         self._poses, self._wrenches = Packer(frame, 7), Packer(frame, 6)
+        self._storage: Any = None  # the writer's, once the bag is open
         self._connections: dict[str, Any] = {}
         self._header: list[tuple[str, bytes]] = []  # messages that wait for the first tick's time
         self._unsaved = 0  # ticks
@@ -193,9 +144,9 @@ class RunLog:
     def _open(self, time: float) -> None:
         self._writer.open()
         # By itself rosbags holds a megabyte back, and writes the ending that its readers need only on closing.
-        self._storage: Any = self._writer.storage
+        self._storage = self._writer.storage
         self._storage.bio.close()
-        self._storage.bio = _GrowingMcap(self._storage.path)
+        self._storage.bio = GrowingMcap(self._storage.path)
         self._unsaved = _SAVE_TICKS  # so that the first tick is saved at once
         for topic, kind in _TOPICS.items():
             name = f"{self._namespace}/{topic}"
@@ -212,45 +163,9 @@ class RunLog:
             self._writer.close()
 
 
-@contextmanager
-def _whole(log: Path) -> Iterator[Path]:
-    """The log itself, or a mended copy if a crash came in the middle of a write."""
-    files = list(log.glob("*.mcap")) if log.is_dir() and not (log / "metadata.yaml").exists() else []
-    if len(files) != 1 or (size := _size_before_tear(files[0])) is None:
-        yield log
-        return
-    with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder, files[0].name)
-        with decoding(log, "a log", "Free some space in the temporary directory."):
-            shutil.copyfile(files[0], copy)
-            os.truncate(copy, size)
-            with copy.open("ab") as stream:
-                stream.write(_ENDING)
-        yield copy
-
-
-def _size_before_tear(file: Path) -> int | None:
-    """The size of the whole records of data in an MCAP file, or None if the file needs no mending."""
-    with decoding(file, "a log"), file.open("rb") as stream:
-        total = file.stat().st_size
-        if stream.read(len(_MAGIC)) != _MAGIC:
-            return None
-        size = len(_MAGIC)
-        while size + _RECORD.size <= total:
-            stream.seek(size)
-            kind, length = _RECORD.unpack(stream.read(_RECORD.size))
-            if kind == _DATA_END:
-                stream.seek(total - len(_MAGIC))
-                return None if stream.read() == _MAGIC else size
-            if not kind or size + _RECORD.size + length > total:  # a power cut can leave zeros
-                break
-            size += _RECORD.size + length
-        return size
-
-
 def reproduce(file: Path) -> tuple[Array, Array, float]:
     """Step the logged wrench through the guidance again: s, the poses, and their largest distance from the log's."""
-    with _whole(file) as bag, open_bag(bag) as reader:
+    with mended(file) as bag, open_bag(bag) as reader:
         names = {connection.topic.rpartition("/")[2]: connection.topic for connection in reader.connections}
         if not _TOPICS.keys() <= names.keys():
             raise RecordingError(f"{file} is no log of a guided run. For its wrench, use gdmp guide --wrench.")

@@ -13,7 +13,7 @@ _NEARBY_ROWS = 200  # are searched each way from the last nearest one
 _AHEAD_TICKS = 45
 # An elbow that goes its own way changes the inertia at the tool. Along the path that alone makes twice the margin.
 _FREE_ELBOW = 2.5
-_RING_OUT_TICKS = 500  # after a longer stall the arm is ahead by right, and takes this long to get back in step
+_RING_OUT_TICKS = 500  # an arm that is ahead by right takes this long to get back in step
 
 
 class Straying:
@@ -30,7 +30,8 @@ class Straying:
         self._ahead_since = math.inf
         self._excused_until = 0
 
-    def allow_for_stall(self, tick: int) -> None:
+    def excuse_lead(self, tick: int) -> None:
+        """The arm is about to get ahead by right: it coasts after a stall, or springs forward when it is let go."""
         self._excused_until = tick + _RING_OUT_TICKS
 
     def check(self, tick: int, track: Track, row: float, error: float, measured: Vector) -> str:
