@@ -162,19 +162,21 @@ def test_a_bump_at_full_speed_is_braked_on_the_path():
     assert max(strayed) < 0.015 and max(forces) == 0
 
 
-def test_a_pause_while_the_cube_is_set_down_presses_it_with_under_10_n():
+def test_a_pause_and_a_resume_while_the_cube_is_set_down_press_it_with_under_10_n():
     rig, skill, part = picking_rig()
     rig.play(skill, Request(part=part))
 
     def paused():
         rig.machine.pause(True)
-        return float(pressing(rig, 0.5).sum()), rig.machine.mode.value
+        braking = pressing(rig, 0.4).sum()
+        rig.machine.pause(False)
+        return float(max(braking, pressing(rig, 1.0).sum())), rig.machine.mode.value
 
     ends = []
-    for left in (0.08, 0.05, 0.03, 0.02, 0.012, 0.007, 0.004):
+    for left in (0.12, 0.08, 0.05, 0.03, 0.012, 0.004):
         rig.run(9, until=lambda left=left: rig.machine.s > skill.events[1].s - left)
         ends.append(in_a_copy(paused))
-    assert max(force for force, _ in ends) < 10 and {mode for _, mode in ends} == {"paused"}
+    assert max(force for force, _ in ends) < 10 and {mode for _, mode in ends} <= {"playing", "gripping"}
 
 
 def test_cancelling_with_a_load_that_was_not_stated_does_not_lower_the_arm():
@@ -336,14 +338,18 @@ def test_an_obstacle_during_a_paused_tare_is_gone_round_afterwards():
     assert rig.machine.mode is Mode.GUIDING, rig.machine.notice
 
 
-def test_an_obstacle_during_a_pause_on_leaving_an_event_is_gone_round_afterwards():
+@pytest.mark.parametrize("comes", thinned(["during the grasp", "during the pause"], quick=["during the grasp"]))
+def test_an_obstacle_and_a_pause_on_leaving_an_event_end_in_a_detour(comes):
     rig, skill, part = picking_rig()
+    center = skill.path.pose((skill.events[0].s + skill.events[1].s) / 2)[:3]
+    obstacles = (gdmp.Sphere(tuple(center - [0, 0, 0.01]), 0.025),)
     rig.play(skill, Request(part=part))
     rig.run(9, until=lambda: rig.machine.at_event)
+    if comes == "during the grasp":
+        rig.requests.obstacles = obstacles
     rig.run(9, until=lambda: not rig.machine.at_event)
     rig.machine.pause(True)
-    center = skill.path.pose((skill.events[0].s + skill.events[1].s) / 2)[:3]
-    rig.requests.obstacles = (gdmp.Sphere(tuple(center - [0, 0, 0.01]), 0.025),)
+    rig.requests.obstacles = obstacles
     rig.run(0.3)
     rig.machine.pause(False)
     log = rig.finish()

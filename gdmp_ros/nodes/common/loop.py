@@ -21,6 +21,8 @@ from gdmp_ros.nodes.common.transport import shared_memory_warnings
 # When a node is to end and simulated time has stood still for this long, the arm is braked on the wall clock.
 # With the longest stop, that is within the time that a node is given to end [s].
 _LAST_WAIT = 2.0
+_POLL_PERIOD = 0.002  # between two looks for a request, as on the wall clock [s]
+_MOST_POLLS = 25  # after one pass, which keeps up with a simulation at a twenty-fifth of real time
 _LOCK_ALL_AS_USED = 7  # MCL_CURRENT | MCL_FUTURE | MCL_ONFAULT
 
 
@@ -74,6 +76,7 @@ class LoopNode(GdmpNode):
         super().__init__(name, live)
         self._built_in_services = list(self.services)  # rclpy's own, for parameters
         self.since_tick = Stopwatch()  # how long simulated time has stood still
+        self._since_poll = Stopwatch()
 
     def ignore_clock(self) -> None:
         """For a pacer that has the time from elsewhere. Each subscriber to /clock costs a datagram a step."""
@@ -106,6 +109,18 @@ class LoopNode(GdmpNode):
         """Whether the loop may end."""
         return True
 
+    def _polls_due(self, count: int) -> int:
+        """How many services to look at after this pass.
+
+        A slow simulation makes few passes, while requests keep coming by the wall clock. At one look in two passes
+        they would overflow their queue, and be lost.
+        """
+        if not (self.hurry or count % 2 == 0):
+            return 0
+        if not self.robot_clock.simulated:
+            return 1
+        return min(max(round(self._since_poll.restart() / _POLL_PERIOD), 1), _MOST_POLLS)
+
     def run(self) -> None:
         self.poller = ServicePoller(list(self.services), self._built_in_services, self.urgent)
         # With all that exists frozen, a collection sees only the last few ticks' objects and takes
@@ -132,7 +147,7 @@ class LoopNode(GdmpNode):
                 self.tick(stamp)
             count += 1
             self.between(count)
-            if self.hurry or count % 2 == 0:
+            for _ in range(self._polls_due(count)):
                 self.poller.poll(self.hurry, wary=cyclone and not self.at_rest())
             if count % 100 == 2:
                 gc.collect()

@@ -154,6 +154,7 @@ class Leader(_Turns):
         self._logger = node.get_logger()
         self._clock = node.create_publisher(Clock, "/clock", 1)
         self._stamp = time.time_ns() // PERIOD * PERIOD
+        self._deadline = time.monotonic_ns()  # read after the stamp, so that the steps never get ahead of the day
         self._answered = True
         self._generator_lost = False
         self._repeats = 0
