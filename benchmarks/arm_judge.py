@@ -10,6 +10,7 @@ from gdmp_ros.arrays import Array
 from gdmp_ros.control.program import Program
 from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.sim.rig import Rig
+from gdmp_ros.stack.modes import RobotMode
 
 _SPEED_LIMITS = np.array([2.175] * 4 + [2.61] * 3)  # from the Panda's data sheet [rad/s]
 _THROWN = 0.05  # from every path that was sent; a dead generator at the rated speed leaves the arm 30 mm off [m]
@@ -38,6 +39,7 @@ class ArmJudge:
         self._obstacle: tuple[Sphere, int] | None = None
         self._hand = self._most_hand = self._on_solids = self._cube_on_solids = 0.0
         self._grips = 0
+        self._in_reflex = False
         link: Any = rig.link
         for name in ("start", "revise", "go_on"):
             setattr(link, name, self._noting_paths(getattr(link, name)))
@@ -62,6 +64,9 @@ class ArmJudge:
         self._on_the_path.append(machine.under_way and not machine.idle)
         self._hand = max(_HAND_MEMORY * self._hand, float(np.abs(hand).sum()))
         self._most_hand = max(self._most_hand, self._hand)
+        if self._in_reflex:  # the arm stands rigid, and `pressing` keeps the value that tripped the reflex
+            return
+        self._in_reflex = arm.mode is RobotMode.REFLEX
         self._on_solids = max(self._on_solids, arm.pressing[0])
         self._cube_on_solids = max(self._cube_on_solids, arm.pressing[1] - self._weight - 2 * self._hand)
 

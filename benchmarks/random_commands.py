@@ -162,7 +162,7 @@ class _Disturbance:
         self._steering = False
         self._hand_ticks = 0
         self._go(0.7)  # six time constants of the phase
-        runs_on = abs(self._rig.machine.s_dot) > 0.02
+        runs_on = self._rig.machine.under_way and abs(self._rig.machine.s_dot) > 0.02  # an approach does so by right
         return ["the arm ran on by itself"] * runs_on + self._stop_and_wait()
 
     def _end_playback(self) -> list[str]:

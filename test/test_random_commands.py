@@ -1,4 +1,4 @@
-"""benchmarks/random_commands.py, for its first 150 seeds."""
+"""benchmarks/random_commands.py, for its first 150 seeds and for those that have shown a fault."""
 
 import pytest
 from sweeps import thinned
@@ -11,3 +11,9 @@ def test_no_run_is_thrown_touches_the_scene_hangs_or_succeeds_falsely(scenario):
     results = list(random_commands.results(scenario))
     assert len(results) == random_commands.SEEDS_PER_SCENARIO
     assert [result for result in results if result.faults] == []
+
+
+@pytest.mark.parametrize("seed", thinned([462, 585, 589, 666], quick=[462]))
+def test_a_stop_just_over_the_table_does_not_lower_an_unstated_load_onto_it(seed):
+    (result,) = random_commands.results(seed // random_commands.SEEDS_PER_SCENARIO, only=seed)
+    assert result.faults == []

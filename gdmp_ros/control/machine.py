@@ -424,7 +424,9 @@ class Machine:
         if not isinstance(motion, Playback) or self._state not in (State.APPROACHING, State.PLAYING, State.RESTARTING):
             return
         if stiffness and self._sag.has_moved(measured):
-            self._sag.update(measured, self.intended[2] - measured[2], -self.wrench.load[2] / stiffness, motion.carried)
+            by_wrench = -self.wrench.load[2] / stiffness
+            by_friction = self.settings.wrench.friction * motion.friction / stiffness
+            self._sag.update(measured, self.intended[2] - measured[2], by_wrench, by_friction, motion.carried)
         governor, watchdog = motion.governor, self._watchdog
         error = math.inf if self._state is State.RESTARTING else self.error  # the intended pose is then off the track
         if reason := watchdog.straying.check(self.arm.ticks, governor.track, governor.row, error, measured):

@@ -25,16 +25,20 @@ class Sag:
         """Whether the arm has moved far enough for the next `update`."""
         return math.dist(measured[:3], self._sampled_at) >= _TRAVEL
 
-    def update(self, measured: Vector, below: float, by_wrench: float, carried: float) -> None:
+    def update(self, measured: Vector, below: float, by_wrench: float, by_friction: float, carried: float) -> None:
         """Take a new pose.
 
         Args:
             measured: The pose.
             below: How far that is under the intended one [m].
             by_wrench: The downward force, over the controller's stiffness [m].
+            by_friction: The same for the force that the joints' friction may add to the wrench [m].
             carried: How far the target is already raised for a load that is known [m].
         """
-        sample = min(below + carried, max(by_wrench, carried), MOST_SAG)
+        # Friction opposes the motion, so on the way down it hides a part of the weight.
+        descent = (self._sampled_at[2] - measured[2]) / math.dist(measured[:3], self._sampled_at)
+        hidden = by_friction * descent if descent > 0 else 0.0  # the first sample has no direction, and gives NaN
+        sample = min(below + carried, max(by_wrench + hidden, carried), MOST_SAG)
         depth = min(sample, self._last_sample)
         self.depth = depth if depth >= _LEAST_SAG else 0.0
         self._sampled_at = measured[:3]
