@@ -13,7 +13,7 @@ from playwright.sync_api import expect, sync_playwright
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 LAPTOP, TABLET = (1366, 768), (768, 1024)
-_PATIENCE = 120_000  # for any one event, on a busy machine that draws in software [ms]
+_PATIENCE = 300_000  # for any one event, on a busy machine that draws in software [ms]
 _ARROW = 0.12  # from a handle's centre to a point on its arrow's head [m]
 # No name resolves, so nothing can leave this computer, and WebGL runs without a graphics card.
 _FLAGS = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--disable-gpu", "--enable-unsafe-swiftshader"]

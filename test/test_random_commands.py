@@ -13,7 +13,7 @@ def test_no_run_is_thrown_touches_the_scene_hangs_or_succeeds_falsely(scenario):
     assert [result for result in results if result.faults] == []
 
 
-@pytest.mark.parametrize("seed", thinned([462, 585, 589, 666], quick=[462]))
-def test_a_stop_just_over_the_table_does_not_lower_an_unstated_load_onto_it(seed):
+@pytest.mark.parametrize("seed", thinned([462, 585, 589, 666, 1177], quick=[462]))
+def test_giving_way_just_over_the_table_does_not_let_a_load_or_a_push_take_the_arm_onto_it(seed):
     (result,) = random_commands.results(seed // random_commands.SEEDS_PER_SCENARIO, only=seed)
     assert result.faults == []

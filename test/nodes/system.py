@@ -29,8 +29,8 @@ SHAPES |= {"home": polyline(HOME + [0.01, 0, 0], HOME), "hop": arc()[:100]}
 WALL_CLOCK = {"mock.lock_step": False}  # for a test whose result no stall can change
 
 
-def until(condition, patience=120):
-    """The patience only ends a test that has failed. It allows for a simulation at a tenth of real time."""
+def until(condition, patience=300):
+    """The patience only ends a test that has failed. It allows for a simulation at a twentieth of real time."""
     wait_until(condition, patience, "a condition of the test")
 
 

@@ -7,6 +7,7 @@ A load that was known before is not probed in this way: the target comes back to
 """
 
 import math
+from operator import mul
 
 from gdmp_ros.control.measured import RECENT, Measured
 from gdmp_ros.control.poses import Vector, clip, displaced, offset_between, separation
@@ -98,6 +99,7 @@ class _Retreat:
         torque = stiffness * distance * _LEVER + rotational_stiffness * angle
         self._span = min(max(torque / controller.torque_rate, angle / _MAX_TURN_RATE, _RAMP), _LONGEST_RETREAT)
         self._speeds, self._time, self._share = speeds, 0.0, 1.0
+        self._heading: Vector = (0.0, 0.0, 0.0)  # the anchor lags the arm, so its gap points the way that the arm goes
 
     @property
     def done(self) -> bool:
@@ -116,12 +118,24 @@ class _Retreat:
 
     def _follow(self, measured: Vector) -> None:
         gap, move = offset_between(self._anchor, measured), []
-        for part, speed in zip((gap[:3], gap[3:]), self._speeds, strict=True):
+        for part, speed in zip((self._along_heading(gap[:3]), gap[3:]), self._speeds, strict=True):
             share = min(_SMOOTHING, speed * DT / (math.hypot(*part) or math.inf))
             move += [share * value for value in part]
         self._anchor = displaced(self._anchor, move)
         if not self._share:
             self._speeds = [max(speed - rate * DT, 0.0) for speed, rate in zip(self._speeds, _BRAKING, strict=True)]
+
+    def _along_heading(self, gap: Vector) -> Vector:
+        """Once the offset is gone, the arm is only followed along the line on which it was then moving.
+
+        Otherwise a push from the side would tow the target for as long as the arm coasts, perhaps into a solid.
+        """
+        if self._share:
+            self._heading = gap
+            return gap
+        square = sum(value * value for value in self._heading)
+        along = sum(map(mul, gap, self._heading)) / square if square else 0.0
+        return [along * value for value in self._heading]
 
 
 class GiveWay:
