@@ -9,13 +9,15 @@ STUDIES := compare-timing compare-insertion figures experiments view-picture
 # A file name is text: neither make nor the shell may expand it.
 override RECORDING := $(value RECORDING)
 override FROM := $(value FROM)
-export RECORDING FROM
+override SIM := $(value SIM)
+export RECORDING FROM SIM
 VIEWING := $(filter-out 0,$(VIEW))
 
 .PHONY: help setup demo test test-long test-all lint data bench $(STUDIES)
 
 help:
 	@echo 'make demo [RECORDING=file]  teach, play, guide, pick and place on the mock arm; results in out/demo'
+	@echo 'make demo SIM=gazebo        the same in Gazebo, which takes 3 GB if it has to be installed'
 	@echo 'make demo VIEW=1            the same on a browser page, which then stays for you to use'
 	@echo 'make test [TESTS=arguments] run the quick tests'
 	@echo 'make test-long [TESTS=…]    run all the rest; CI runs both'
@@ -30,8 +32,8 @@ setup:
 	@$(ROS_ENV) --with dev --with peers --with standins --with view true
 
 demo:
-	@$(ROS_ENV) $(if $(VIEWING),--with view) $(PRIVATE) \
-		python -m gdmp_ros.nodes.tools.demo --out out/demo $(if $(VIEWING),--view) $${RECORDING:+"$$RECORDING"}
+	@$(ROS_ENV) $(if $(VIEWING),--with view) $(if $(filter gazebo,$(SIM)),--with gazebo) $(PRIVATE) \
+		python -m gdmp_ros.nodes.tools.demo --out out/demo --sim "$${SIM:-mujoco}" $(if $(VIEWING),--view) $${RECORDING:+"$$RECORDING"}
 
 test-long: PYTEST += -m long
 test-all: PYTEST += -m ''

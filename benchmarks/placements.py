@@ -54,11 +54,11 @@ def moved_cube(heading: float, turn: float) -> Array:
     return np.array([x, y, CUBE_EDGE / 2, *(Rotation.from_euler("z", turn) * Rotation.from_quat(HAND_DOWN)).as_quat()])
 
 
-def replay(seed: int, preset: str = "mock") -> Replay:
+def replay(seed: int, preset: str = "mock", engine: str = "mujoco") -> Replay:
     """The cube is 10 cm away in a seeded direction, and turned by 40° one way or the other."""
     (skill, place, stops), random = taught(preset), np.random.default_rng(seed)
     pose = moved_cube(random.uniform(0, 2 * np.pi), random.choice([-TURN, TURN]))
-    rig = rigs.preset_rig(rigs.settings_of(preset), world=TABLE, seed=seed)
+    rig = rigs.preset_rig(rigs.settings_of(preset, mock__engine=engine), world=TABLE, seed=seed)
     rig.arm.put_cube(pose)
     try:
         rig.play(skill, Request(via=[(skill.events[0].s, pose)]))

@@ -14,6 +14,7 @@ from gdmp_ros import Box, GdmpError, InfeasibleError, Recording, Scene, Skill, S
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.states import Mode
 from gdmp_ros.planning.request import Request
+from gdmp_ros.sim.engines.inertias import described_links
 from gdmp_ros.sim.joints import joints_of
 from gdmp_ros.sim.world import FINGER_TRAVEL, World, build
 
@@ -34,7 +35,7 @@ class Judge:
 
     @staticmethod
     def model_of(scene: Scene) -> Any:
-        return build(ROBOT, joints_of("ideal", "sticking", 7), 1.0, 0.0, World(scene=scene))
+        return build(ROBOT, joints_of("ideal", "sticking", 7), described_links(ROBOT), 0.0, World(scene=scene))
 
     def touches(self, joints: Array) -> bool:
         for q in joints:

@@ -1,5 +1,6 @@
-# What gazebo.launch.py puts on top of the preset: franka_gazebo_bringup's Panda, which publishes joint states only,
-# with crisp_controllers at the gains of controllers/crisp.yaml.
+# A preset for a Gazebo stack that you start yourself: gz_ros2_control with franka_description's joint names, under
+# crisp_controllers at the gains of controllers/crisp.yaml. Such a stack publishes joint states only. This file has
+# never run against one. gazebo.launch.py does not use it.
 /**:
   ros__parameters:
     use_sim_time: true

@@ -240,6 +240,28 @@ use_package() {
   source_setup "$prefix" gdmp_ros
 }
 
+# A whole conda environment on the PATH would hide the Python in use, so GDMP_GAZEBO names it instead.
+gazebo=$root/.venv-gazebo
+
+install_gazebo() {
+  local installer
+  installer=$(command -v micromamba || command -v mamba || command -v conda) ||
+    fail "there is no Gazebo Harmonic, and installing it needs micromamba or conda. Install one of those, or on" \
+      "Jazzy run: sudo apt install ros-jazzy-ros-gz"
+  say "installing Gazebo into $gazebo (3 GB, which takes a few minutes)"
+  rm -rf "$gazebo"
+  "$installer" create --yes --quiet --prefix "$gazebo" --override-channels --channel conda-forge \
+    --file "$root/requirements/gazebo.conda" || fail "installing Gazebo failed, for the reason above."
+}
+
+use_gazebo() {
+  local find='from gdmp_ros.sim.gazebo.installation import find_gazebo; find_gazebo()'
+  if [[ ${GDMP_GAZEBO:-$gazebo} == "$gazebo" ]] && { [[ -d $gazebo ]] || ! "$venv/bin/python" -c "$find" 2>/dev/null; }; then
+    once "$gazebo/.stamp" "$(cksum <"$root/requirements/gazebo.conda")" install_gazebo
+    export GDMP_GAZEBO=$gazebo
+  fi
+}
+
 # enter_workspace EXTRA...: set up what is missing, and export the environment.
 enter_workspace() {
   local extra
@@ -262,7 +284,12 @@ enter_workspace() {
     once "$venv/.stamps/preferred" "$(cat "$venv/.stamps/library")" prefer_venv
   fi
   use_package
+  [[ ! -f $gazebo/.stamp ]] || export GDMP_GAZEBO=${GDMP_GAZEBO:-$gazebo}
   for extra; do
-    if [[ $extra == standins ]]; then use_standins; else use_requirements "$extra"; fi
+    case $extra in
+      gazebo) use_gazebo ;;
+      standins) use_standins ;;
+      *) use_requirements "$extra" ;;
+    esac
   done
 }

@@ -79,6 +79,22 @@ def browsing():
     return browser
 
 
+@pytest.fixture(scope="session")
+def gazebo():
+    """Its installation, with our plugin built."""
+    from gdmp_ros.errors import GdmpError
+    from gdmp_ros.sim.gazebo.installation import find_gazebo
+
+    try:
+        installation = find_gazebo()
+    except GdmpError as error:
+        if os.environ.get("GDMP_GAZEBO"):
+            raise
+        pytest.skip(str(error))
+    installation.plugin()
+    return installation
+
+
 @pytest.fixture
 def save(tmp_path):
     """Writes a text file, and returns its path."""

@@ -1,4 +1,4 @@
-# Goes with crisp.yaml, for the Panda of franka_gazebo_bringup.
+# Goes with crisp.yaml, for the Gazebo stack of your own that ../gazebo.yaml describes.
 cartesian_impedance_controller:
   ros__parameters:
     type: crisp_controllers/CartesianController

@@ -21,10 +21,11 @@ from gdmp_ros.nodes.common.settings import Settings
 def add_commands(commands: Any) -> None:
     parser = command(commands, "up", run_up, "--mock --skills skills -p speed:=0.5")
     parser.add_argument("--mock", action="store_true", help="also start the mock Panda")
+    parser.add_argument("--gazebo", action="store_true", help="the same, with Gazebo for its physics")
     parser.add_argument("--view", action="store_true", help="also serve the browser page")
     parser.add_argument("--skills", type=Path, metavar="DIR", help="the skill directory")
     add_scene(parser)
-    _add_configuration(parser, "default: mock with --mock, else default")
+    _add_configuration(parser, "default: mock with --mock or --gazebo, else default")
 
     parser = command(commands, "doctor", run_doctor, "--preset crisp")
     _add_configuration(parser, "default: the parameters of the running generator")
@@ -35,6 +36,8 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("--speed", type=float, default=1.0, help="bag seconds per second")
     parser.add_argument("--delay", type=float, default=1.0, metavar="S", help="for subscribers to connect; default: 1")
     parser.add_argument("--loop", action="store_true", help="start again at the end")
+    parser.add_argument("--follow-clock", action="store_true", help="keep to a simulation's /clock, and publish none")
+    parser.add_argument("--check", action="store_true", help="publish nothing: read the bag, and list what would play")
     parser.add_argument(
         "-o", "--output", type=Path, metavar="OUT.csv", help="publish nothing: rerun the log of a guided run offline"
     )
@@ -67,9 +70,12 @@ def _configuration(options: Options, preset: str) -> tuple[list[Path], dict[str,
 
 def run_up(options: Options) -> int:
     """Start the nodes, where ros2 launch is not installed. Ctrl-C brakes and ends them."""
-    files, overrides, settings = _configuration(options, "mock" if options.mock else "default")
+    mock = options.mock or options.gazebo
+    files, overrides, settings = _configuration(options, "mock" if mock else "default")
+    if options.gazebo:
+        overrides["mock.engine"] = "gazebo"
     given = presets.read_parameters(files) | overrides
-    if options.mock:
+    if mock:
         given |= executables.mock_parameters(given)
     settings.changed(given).check_lock_step(bool(given.get("use_sim_time")))
     if options.skills:
@@ -82,14 +88,15 @@ def run_up(options: Options) -> int:
     signalled: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda number, _: signalled.append(number))
-    with Nodes(executables.node_names(options.mock), options.namespace, files, overrides) as nodes:
+    with Nodes(executables.node_names(mock), options.namespace, files, overrides) as nodes:
         if options.view:
             nodes.start_view()
         print(
             f"Started {', '.join(nodes.processes)} in {executables.absolute_namespace(options.namespace)}.", flush=True
         )
         ended: dict[str, int] = {}
-        # A node that refuses its parameters ends all. After a crash the others stay: the generator has to brake.
+        # A node that refuses its parameters ends all, and so does a mock that has lost its Gazebo.
+        # After a crash the others stay: the generator has to brake.
         while not signalled and len(ended) < len(nodes.processes) and 2 not in ended.values():
             for name, code in nodes.ended().items() - ended.items():
                 print(f"gdmp: {name} ended with status {code}.", file=sys.stderr, flush=True)
@@ -113,7 +120,7 @@ def run_doctor(options: Options) -> int:
 
 
 def run_replay(options: Options) -> int:
-    """Play a bag with its clock, or reproduce the log of a guided run without ROS."""
+    """Play a bag with its own clock or a simulation's, or reproduce the log of a guided run without ROS."""
     if options.output:
         from gdmp_ros.formats.run_log import reproduce
 
@@ -125,10 +132,13 @@ def run_replay(options: Options) -> int:
     require_range("The speed", options.speed, 0.001, 1000)
     require_range("The delay", options.delay, 0, 3600, "s")
     executables.install_prefix()
-    from gdmp_ros.nodes.tools.replay import replay
+    from gdmp_ros.nodes.tools.replay import check, replay
 
+    if options.check:
+        print(*check(options.bag, options.topics), sep="\n")
+        return 0
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
     with suppress(KeyboardInterrupt):
-        replay(options.bag, options.topics, options.speed, options.delay, options.loop)
+        replay(options.bag, options.topics, options.speed, options.delay, options.loop, options.follow_clock)
     return 0

@@ -1,6 +1,9 @@
-"""Data-sheet figures of the Panda and the FR3. The inertias are franka_description's, for the Panda."""
+"""Data-sheet figures of the Panda and the FR3. The inertias are those that Gaz et al. (2019) identified on a Panda."""
+
+from typing import Any
 
 import numpy as np
+import pinocchio as pin
 
 from gdmp_ros.robot.limits import Limits
 
@@ -110,3 +113,9 @@ RATED = {
 # At a distance d from a stop, an FR3 joint may move at sqrt(gain * d) - offset (libfranka's rate_limiting.h).
 FR3_STOP_GAIN = np.array([12.0, 5.17, 7.0, 8.0, 34.0, 11.0, 34.0])
 FR3_STOP_OFFSET = np.array([0.3, 0.2, 0.2, 0.3, 0.35, 0.35, 0.35])
+
+
+def inertia_of(body: tuple[Any, ...]) -> Any:
+    """Pinocchio's inertia for a row like those of `BODIES`."""
+    mass, centre, (xx, yy, zz), (xy, xz, yz) = body
+    return pin.Inertia(mass, np.array(centre), np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]]))

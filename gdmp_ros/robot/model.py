@@ -141,10 +141,7 @@ def load_robot(
 
 
 def _franka(name: str, with_hand: bool) -> tuple[Any, int, Any]:
-    bodies = [
-        pin.Inertia(mass, np.array(com), np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]]))
-        for mass, com, (xx, yy, zz), (xy, xz, yz) in franka.BODIES
-    ]
+    bodies = [franka.inertia_of(body) for body in franka.BODIES]
     model, joint = pin.Model(), 0
     for (a, d, alpha), body in zip(franka.LINKS, bodies, strict=False):
         tilt = pin.exp3(np.array([alpha, 0.0, 0.0]))

@@ -10,7 +10,8 @@ import pinocchio as pin
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.poses import Vector, offset_between, rotate
-from gdmp_ros.sim.arm import Arm, least_squares_wrench, towards
+from gdmp_ros.sim.arm import Arm, towards
+from gdmp_ros.sim.engines.physics import least_squares_wrench
 from gdmp_ros.sim.joints import fitted_friction
 
 

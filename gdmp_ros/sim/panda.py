@@ -42,9 +42,10 @@ class MockPanda(Arm):
         mock: MockSettings = PLAIN_MOCK,
         q: Array | None = None,
         world: World = EMPTY_WORLD,
+        seed: int = 0,
     ) -> None:
         self.stack = stack = stack or stacks.described()
-        super().__init__(robot, mock, world, q)
+        super().__init__(robot, mock, world, q, seed)
         self.frozen, self.reflexes = False, stack.driver != "none"
         self._parameters = {name: dict(plugin.parameters) for name, plugin in stack.plugins.items()}
         self._laws = {name: Impedance(p.law(p.parameters), self) for name, p in stack.plugins.items() if p.law}
@@ -84,7 +85,7 @@ class MockPanda(Arm):
     def estimate(self) -> Array:
         """The load on the tool as the robot itself estimates it: with the joints' friction in it."""
         if self._ticks - self._estimated_at >= _ESTIMATE_TICKS:
-            self._friction_wrench, self._estimated_at = self.friction_wrench(), self._ticks
+            self._friction_wrench, self._estimated_at = self.physics.friction_wrench(), self._ticks
         return self.load + self._friction_wrench
 
     @property

@@ -97,7 +97,7 @@ class Rig:
         self.workcell = Workcell(model, model.rated, settings.controller, scene=world.scene)
         self._core = GeneratorCore(settings, Sources("the mock's pose", "the mock's wrench", BASE_FRAME))
         self.machine, self.link = self._core.machine, DirectLink(self._core, self.run, self._publish)
-        self.arm = MockPanda(robot(), stack, mock, q, world)
+        self.arm = MockPanda(robot(), stack, mock, q, world, seed)
         self.hand, self._has_gripper = MockHand(self.arm), gripper.interface != "none" and model.hand is not None
         self.gripper = Gripper(DirectDriver(self.hand, gripper) if self._has_gripper else None, gripper)
         self.gripper.step(0.0, self.arm.opening)
@@ -134,7 +134,7 @@ class Rig:
             self._step_gripper()
         state, time = arm.publishes("state"), self._ticks * DT
         has_pose = "pose" not in self.silent and arm.publishes(self._pose_stream)
-        reading = self._sensor.read(arm.estimate if self._estimated else arm.load, arm.pose)
+        reading = self._sensor.read(arm.estimate if self._estimated else arm.wrist_load, arm.pose)
         if self._loop.is_stalled(self._ticks):
             if has_pose:
                 self._missed_poses.append((arm.pose, BASE_FRAME, time))

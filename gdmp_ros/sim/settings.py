@@ -12,7 +12,13 @@ CUBE_EDGE = 0.04  # of the cube that can be laid in its world [m]
 class MockSettings(Group):
     active: bool = setting(False, "The arm is the mock, which has its own calibration; set when it is launched")
     lock_step: bool = setting(False, "The mock publishes /clock and waits for each tick; it needs use_sim_time")
+    engine: str = setting("mujoco", "Its physics engine; gazebo needs lock step", choices=("mujoco", "gazebo"))
+    gazebo_arguments: str = setting("-s -r", "For gz sim, with no world file. Without -s it opens its window")
+    push_topic: str = setting("", "A wrench in the preset's convention, such as a bag's, that pushes the hand")
     mass_scale: float = setting(1.0, "The mock's masses over the model's", "", (0.1, 10))
+    inertia_error: float = setting(
+        0.0, "Each link's mass is off by up to this share, and its centre by this share of 50 mm", "", (0, 0.9)
+    )
     joints: str = setting("nominal", "Their friction, rotors and torque lag", choices=("ideal", "nominal", "worn"))
     friction: str = setting("sticking", "What dry friction does towards rest", choices=("sticking", "fading"))
     hidden_payload: float = setting(0.0, "At the tool point; neither the robot nor the nodes know it", "kg", (0, 10))

@@ -23,8 +23,8 @@ GRIP_FORCE = 70.0  # the Franka Hand's most [N]
 _FINGER_SPEED = 0.05  # of each, which its damping sets under that force [m/s]
 _FINGER_STIFFNESS = 50_000.0  # of the servo, which so has its full force within 1.4 mm [N/m]
 # Boxes round the Franka Hand and one finger: centre and half sizes. A finger starts 58.4 mm from the flange [m].
-_HAND_BOX = (0, 0, 0.033), (0.032, 0.102, 0.033)
-_FINGER_BOX, _FINGER_BASE, _FINGER_MASS = ((0, 0.007, 0.027), (0.009, 0.007, 0.027)), 0.0584, 0.015
+HAND_BOX = (0, 0, 0.033), (0.032, 0.102, 0.033)
+FINGER_BOX, FINGER_BASE, _FINGER_MASS = ((0, 0.007, 0.027), (0.009, 0.007, 0.027)), 0.0584, 0.015
 # MuJoCo's constraints are soft: by default a joint that should stick creeps to its target within a second or two.
 # These are the hardest values that it takes, and leave about a microradian a second.
 _STICKING = {"solreffriction": (2 * DT, 1), "solimpfriction": (0.9999, 0.9999, 0.001)}
@@ -32,7 +32,7 @@ _STICKING = {"solreffriction": (2 * DT, 1), "solimpfriction": (0.9999, 0.9999, 0
 # 4 kg at the tool, and a steady load over ten times that. MuJoCo takes stiffness and damping per kilogram, negated.
 _CONTACT = {"solref": (-5000, -35), "friction": (0.3, 0.005, 0.0001)}  # as slippery as dry metal
 _SOLID = {"contype": 1, "conaffinity": 0}
-_CUBE_MASS = 0.05  # of wood [kg]
+CUBE_MASS = 0.05  # of wood [kg]
 # A contact's stiffness goes with the lighter body's mass, so that between the cube and the fingers must be far harder
 # for them to press it by only 0.1 mm. Their rubber pads grip well. Even with the shortest time constant that MuJoCo
 # takes for that, a fast carry lets the cube creep by about half a millimetre.
@@ -69,11 +69,11 @@ class World:
 EMPTY_WORLD = World()
 
 
-def build(robot: Robot, joints: Joints, mass_scale: float, payload: float, world: World) -> Any:
+def build(robot: Robot, joints: Joints, links: Sequence[Any], payload: float, world: World) -> Any:
     """The arm's joints come first, then the fingers', and the cube's last.
 
-    The body "tool" is at the tool point, and has the mass `payload` [kg]. The sensors are its position, quaternion
-    (wxyz), velocity and angular velocity.
+    `links` holds Pinocchio's inertia of each link. The body "tool" is at the tool point, and has the mass `payload`
+    [kg]. The sensors are its position, quaternion (wxyz), velocity and angular velocity.
     """
     root = Element("mujoco")
     _add(root, "compiler", angle="radian", balanceinertia="true", inertiafromgeom="false")
@@ -90,7 +90,7 @@ def build(robot: Robot, joints: Joints, mass_scale: float, payload: float, world
         _add(body, "geom", type="mesh", mesh=f"solid{number}", pos=middle, **_SOLID)
     _add_scene(body, world.scene)
     for index in range(len(robot.home)):
-        body = _add_link(body, robot, joints, index, mass_scale)
+        body = _add_link(body, robot, joints, index, links[index])
         for part in robot.body.shapes.bare if touchable else ():
             if part.joint == index + 1 > 1:  # the first link turns on the table
                 _add_part(root, body, part)
@@ -124,7 +124,7 @@ def _add_cube(root: Element, world: Element, scene: Scene, with_hand: bool) -> N
         _add(world, "geom", type="plane", size=(0, 0, 1), contype=2, conaffinity=0)
     cube = _add(world, "body")
     _add(cube, "freejoint")
-    _add(cube, "inertial", pos=(0, 0, 0), mass=_CUBE_MASS, diaginertia=(_CUBE_MASS * CUBE_EDGE**2 / 6,) * 3)
+    _add(cube, "inertial", pos=(0, 0, 0), mass=CUBE_MASS, diaginertia=(CUBE_MASS * CUBE_EDGE**2 / 6,) * 3)
     _add(cube, "geom", type="box", size=(CUBE_EDGE / 2,) * 3, contype=1, conaffinity=3, name="cube", **_CUBE_CONTACT)
     for finger in ("left", "right") if with_hand else ():
         _add(_add(root, "contact"), "pair", geom1=finger, geom2="cube", **_PADS)
@@ -144,13 +144,13 @@ def _add_part(root: Element, link: Element, part: Part) -> None:
         _add(link, "geom", type="mesh", mesh=name, **where)
 
 
-def _add_link(parent: Element, robot: Robot, joints: Joints, index: int, mass_scale: float) -> Element:
+def _add_link(parent: Element, robot: Robot, joints: Joints, index: int, link: Any) -> Element:
     model = robot.model
-    link, motion = model.inertias[index + 1], pin.computeJointJacobian(model, robot.data, robot.home, index + 1)
+    motion = pin.computeJointJacobian(model, robot.data, robot.home, index + 1)
     body = _add(parent, "body", gravcomp=1, **_placed(model.jointPlacements[index + 1]))
-    tensor = mass_scale * link.inertia + _TINY * np.eye(3)
+    tensor = link.inertia + _TINY * np.eye(3)
     entries = tensor[[0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]]
-    _add(body, "inertial", pos=link.lever, mass=max(mass_scale * link.mass, _TINY), fullinertia=entries)
+    _add(body, "inertial", pos=link.lever, mass=max(link.mass, _TINY), fullinertia=entries)
     slide, turn = motion[:3, index], motion[3:, index]
     _add(
         body,
@@ -169,14 +169,14 @@ def _add_link(parent: Element, robot: Robot, joints: Joints, index: int, mass_sc
 
 def _add_hand(root: Element, link: Element, hand: pin.SE3) -> None:
     """Two fingers that a belt keeps symmetric, and one servo. The hand's own mass is in the last link's."""
-    centre, size = _HAND_BOX
+    centre, size = HAND_BOX
     _add(link, "geom", type="box", size=size, **_placed(hand * pin.SE3(np.eye(3), np.array(centre, dtype=float))))
     for name, turn in (("left", 0.0), ("right", np.pi)):
-        base = pin.SE3(pin.exp3(np.array([0, 0, turn])), np.array([0, 0, _FINGER_BASE]))
+        base = pin.SE3(pin.exp3(np.array([0, 0, turn])), np.array([0, 0, FINGER_BASE]))
         finger = _add_body(link, hand * base, _FINGER_MASS)
         damping = GRIP_FORCE / _FINGER_SPEED
         _add(finger, "joint", name=name, type="slide", axis=(0, 1, 0), damping=damping, armature=damping * DT * 2)
-        _add(finger, "geom", type="box", pos=_FINGER_BOX[0], size=_FINGER_BOX[1], name=name)
+        _add(finger, "geom", type="box", pos=FINGER_BOX[0], size=FINGER_BOX[1], name=name)
     _add(_add(root, "equality"), "joint", joint1="left", joint2="right", solref=(4 * DT, 1))
     # The one servo drives both fingers, so it needs twice the force of each.
     forces = {"forcelimited": "true", "forcerange": (-2 * GRIP_FORCE, 2 * GRIP_FORCE)}

@@ -68,6 +68,7 @@ def test_the_executables_are_installed(name):
         ({}, {}),
         ({"mock.lock_step": True}, {"use_sim_time": True}),
         ({"mock.lock_step": True, "use_sim_time": False}, {}),
+        ({"mock.engine": "gazebo"}, {"mock.lock_step": True, "use_sim_time": True}),
     ],
 )
 def test_lock_step_brings_simulated_time_unless_the_user_has_chosen(given, added):

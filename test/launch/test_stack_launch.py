@@ -2,13 +2,16 @@
 
 import json
 import os
+import shlex
 import shutil
 import subprocess
 from importlib.util import find_spec
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
+from wrench_bags import write_wrench_bag
 
 from gdmp_ros.nodes.bringup import executables, presets
 from gdmp_ros.nodes.bringup.up import Nodes
@@ -47,15 +50,6 @@ FRANKA_ROS2 = {
     "joint_state_rate": "30",
     "load_franka_robot_state_broadcaster": "true",
     "controllers_yaml": "its own",
-}
-GAZEBO = {
-    "load_gripper": "false",
-    "franka_hand": "franka_hand",
-    "robot_type": "fr3",
-    "namespace": "",
-    "controller": "gravity_compensation_example_controller",
-    "gz_args": "-r empty.sdf",
-    "rviz": "true",
 }
 
 
@@ -229,27 +223,20 @@ def test_without_the_gripper_the_controllers_and_the_nodes_both_take_the_flange(
     assert (ours["tip_link"], ours["tool_point"]) == ("flange", [0, 0, 0])
 
 
-def test_gazebo_starts_a_panda_outside_our_namespace_and_without_its_rviz(workspace):
-    workspace.add_stack("franka_gazebo_bringup", "gazebo_franka_arm_example_controller.launch.py", GAZEBO)
-    workspace.add("crisp_controllers")
-    records = workspace.launch("gazebo", namespace="left", rviz="true", gz_args="-s -r empty.sdf")
-    given = stack_arguments(records)
-    assert "example" not in given.pop("controller")
-    assert given == {
-        "load_gripper": "true",
-        "franka_hand": "franka_hand",
-        "robot_type": "fer",
-        "namespace": "",
-        "gz_args": "-s -r empty.sdf",
-        "rviz": "false",
-    }
-    ours = records["generator"]["parameters"]
-    assert ours["use_sim_time"] and records["rviz2"]["parameters"]["use_sim_time"]
-    assert (ours["pose.source"], ours["wrench.source"]) == ("joints", "none")
-    (gains,) = controllers(records["spawner"]).values()
-    assert gains["joints"] == ours["joint_names"]
-    assert gains["task"]["k_pos_x"] == ours["controller.stiffness"]
-    assert "--inactive" not in records["spawner"]["arguments"]
+@pytest.mark.parametrize("arguments", [{}, {"gz_args": "-s -r"}])
+def test_gazebo_puts_the_mock_into_gazebo_in_lock_step(workspace, gazebo, arguments):
+    records = workspace.launch("gazebo", namespace="left", rviz="true", **arguments)
+    assert set(records) == {*executables.node_names(mock=True), "rviz2"}
+    for name in executables.node_names(mock=True):
+        ours = records[name]["parameters"]
+        assert ours["mock.engine"] == "gazebo" and ours["mock.lock_step"] and ours["use_sim_time"]
+        assert ours["mock.gazebo_arguments"] == arguments.get("gz_args", "-r empty.sdf")
+    assert records["rviz2"]["parameters"]["use_sim_time"]
+
+
+def test_a_missing_gazebo_starts_nothing(workspace, monkeypatch):
+    monkeypatch.setenv("GDMP_GAZEBO", str(workspace.root))
+    assert "ros-jazzy-ros-gz" in workspace.refusal("gazebo")
 
 
 def test_replay_of_a_real_robots_bag_addresses_no_real_controller(workspace):
@@ -264,14 +251,37 @@ def test_replay_of_a_real_robots_bag_addresses_no_real_controller(workspace):
     assert (ours["teaching.controller_manager"], ours["driver"]) == ("", "none")
 
 
-def test_replay_prefers_rosbag2_and_gives_the_mock_only_the_wrench(workspace):
+def with_rosbag2(workspace):
+    """And with the real gdmp, which checks the bag. Returns a bag whose one topic lacks the leading slash."""
     workspace.write("python/ros2bag/__init__.py")
-    records = workspace.launch("replay", bag=workspace.write("pushes.mcap"), mock="true", namespace="left")
+    (workspace.root / "bin/gdmp").unlink()
+    prefixes = f"AMENT_PREFIX_PATH={os.environ['AMENT_PREFIX_PATH']}"
+    script = f'#!/bin/sh\nexec {shlex.join(["env", prefixes, str(executables.install_prefix() / "bin/gdmp")])} "$@"\n'
+    workspace.write("bin/gdmp", script).chmod(0o755)
+    return write_wrench_bag(workspace.root / "pushes", "left/wrench", [0.0, 0.1], np.zeros((2, 6)))
+
+
+def test_replay_prefers_rosbag2_with_the_bags_own_spelling_and_no_delay_in_its_laps(workspace):
+    bag = with_rosbag2(workspace)
+    records = workspace.launch("replay", bag=bag, mock="true", namespace="left", loop="true", delay=0.1)
     arguments = records["ros2"]["arguments"]
-    assert arguments[:5] == ["bag", "play", str(workspace.root / "pushes.mcap"), "--clock", "1000"]
-    assert arguments[-2:] == ["--topics", "/left/wrench"]
-    assert records[executables.MOCK]["parameters"]["wrench.source"] == "none"
-    assert "wrench.source" not in records["generator"]["parameters"]
+    assert arguments[:5] == ["bag", "play", str(bag), "--clock", "1000"]
+    assert arguments[-3:] == ["--loop", "--topics", "left/wrench"] and "--delay" not in arguments
+    for name in (executables.MOCK, "generator"):
+        ours = records[name]["parameters"]
+        assert (ours["mock.push_topic"], ours["topics.wrench"]) == ("/left/wrench", "mock_panda/wrench")
+
+
+def test_rosbag2_is_not_started_for_a_bag_without_the_topics(workspace):
+    assert "none of the topics" in workspace.refusal("replay", bag=with_rosbag2(workspace), mock="true")
+
+
+def test_replay_in_gazebo_follows_the_simulations_clock_though_rosbag2_is_there(workspace, gazebo):
+    workspace.write("python/ros2bag/__init__.py")
+    records = workspace.launch("replay", bag=workspace.write("pushes.mcap"), gazebo="true")
+    assert "ros2" not in records and "--follow-clock" in records["gdmp"]["arguments"]
+    ours = records[executables.MOCK]["parameters"]
+    assert ours["mock.engine"] == "gazebo" and ours["mock.lock_step"] and ours["mock.push_topic"] == "/gdmp/wrench"
 
 
 @pytest.mark.parametrize(
@@ -280,7 +290,7 @@ def test_replay_prefers_rosbag2_and_gives_the_mock_only_the_wrench(workspace):
         ("robot", {"preset": "crsip"}, "no preset 'crsip'"),
         ("robot", {"robot_ip": NO_ROBOT}, "franka_bringup is not in the sourced workspaces"),
         ("robot", {"robot_ip": NO_ROBOT, "preset": "default"}, "give stack:="),
-        ("gazebo", {}, "franka.repos"),
+        ("gazebo", {"gz_args": "-r shapes.sdf"}, "scene file"),
         ("mock", {"params": "absent.yaml"}, "absent.yaml"),
         ("replay", {"bag": "absent"}, "no bag at"),
         ("replay", {"bag": ".", "speed": "fast"}, "give a number"),

@@ -18,5 +18,5 @@ def record(context):
 
 def generate_launch_description():
     arguments = [DeclareLaunchArgument(name, default_value=value) for name, value in DEFAULTS.items()]
-    # Like franka_gazebo_bringup, it reads its arguments only when another process has ended.
+    # Like some real stacks, it reads its arguments only when another process has ended.
     return LaunchDescription([*arguments, ExecuteProcess(cmd=["true"], on_exit=[OpaqueFunction(function=record)])])

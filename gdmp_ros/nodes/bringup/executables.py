@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from gdmp_ros.errors import GdmpError
+from gdmp_ros.sim.gazebo.arguments import gazebo_arguments
+from gdmp_ros.sim.gazebo.installation import find_gazebo
 
 PACKAGE = "gdmp_ros"
 NAMESPACE = "gdmp"
@@ -46,9 +48,23 @@ def node_names(mock: bool) -> tuple[str, ...]:
 
 
 def mock_parameters(given: Mapping[str, Any]) -> dict[str, Any]:
-    """What all nodes get beside the `given` parameters if the mock is among them. Lock step brings its clock."""
-    lacks_clock = given.get("mock.lock_step") is True and "use_sim_time" not in given
-    return WITH_MOCK | ({"use_sim_time": True} if lacks_clock else {})
+    """What all nodes get beside the `given` parameters if the mock is among them.
+
+    Gazebo brings lock step, and lock step brings its clock, unless the user has chosen otherwise.
+    """
+    added: dict[str, Any] = dict(WITH_MOCK)
+    if given.get("mock.engine") == "gazebo" and "mock.lock_step" not in given:
+        added["mock.lock_step"] = True
+    if {**given, **added}.get("mock.lock_step") is True and "use_sim_time" not in given:
+        added["use_sim_time"] = True
+    return added
+
+
+def prepare_engine(given: Mapping[str, Any]) -> None:
+    """Before any node starts: refuse a Gazebo that is asked for and cannot run, and build its plugin if need be."""
+    if given.get("mock.engine") == "gazebo":
+        gazebo_arguments(str(given.get("mock.gazebo_arguments", "")))
+        find_gazebo().plugin()
 
 
 def command(executable: str, namespace: str, files: Iterable[Path], overrides: Mapping[str, Any]) -> list[str]:

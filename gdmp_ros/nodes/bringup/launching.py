@@ -17,8 +17,10 @@ from launch.actions import (
     IncludeLaunchDescription,
     OpaqueFunction,
     RegisterEventHandler,
+    Shutdown,
 )
 from launch.event_handlers import OnShutdown
+from launch.events.process import ProcessExited
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.actions import Node
 
@@ -92,28 +94,40 @@ class Setup:
         given = {**presets.read_parameters(self.files), **self.overrides}
         return replace(self, overrides={**self.overrides, **executables.mock_parameters(given)})
 
+    def in_gazebo(self, arguments: str | None = None) -> "Setup":
+        """With Gazebo for the mock's physics. `arguments` are for `gz sim`, in place of the parameter's."""
+        gazebo: dict[str, Any] = {"mock.engine": "gazebo", "mock.lock_step": True}
+        if arguments is not None:
+            gazebo["mock.gazebo_arguments"] = arguments
+        return replace(self, overrides={**self.overrides, **gazebo})
+
     def topic(self, name: str) -> str:
         """The full name of the topic in the parameter `topics.<name>`."""
         topic = str(self.parameter(f"topics.{name}"))
         return topic if topic.startswith("/") else f"{self.namespace.rstrip('/')}/{topic}"
 
-    def node(self, executable: str, overrides: Mapping[str, Any] | None = None) -> Node:
+    def node(self, executable: str) -> Node:
         """One of our nodes, with time to brake when the launch is interrupted."""
-        values = {**self.overrides, **(overrides or {})}
+        needs_gazebo = executable == executables.MOCK and self.parameter("mock.engine") == "gazebo"
         return Node(
             package=executables.PACKAGE,
             executable=executable,
             namespace=self.namespace,
-            parameters=[*self.files, values] if values else self.files,
+            parameters=[*self.files, dict(self.overrides)] if self.overrides else self.files,
             output="screen",
             sigterm_timeout=str(executables.BRAKING_TIME),
+            on_exit=stop_on_failure("Gazebo could not go on") if needs_gazebo else None,
         )
 
     def nodes(self, mock: bool = False) -> list[Action]:
         """Our nodes, and RViz and the browser page if they were asked for."""
         # Each node would refuse this too, but a robot's stack would have been started by then.
-        given = {name: self.parameter(name) for name in ("mock.active", "mock.lock_step")}
+        given = {name: self.parameter(name) for name in ("mock.active", "mock.lock_step", "mock.engine")}
         Settings().changed(given).check_lock_step(bool(self.parameter("use_sim_time")))
+        if mock:
+            executables.prepare_engine(
+                {name: self.parameter(name) for name in ("mock.engine", "mock.gazebo_arguments")}
+            )
         nodes = [self.node(name) for name in executables.node_names(mock)]
         return [*nodes, *([self._rviz()] if self.rviz else []), *([self._view()] if self.view else [])]
 
@@ -131,6 +145,11 @@ class Setup:
             parameters=[{"use_sim_time": bool(self.parameter("use_sim_time"))}],
             remappings=[("target_pose", self.topic("target_pose"))],
         )
+
+
+def stop_on_failure(reason: str) -> Callable[[ProcessExited, LaunchContext], list[Action]]:
+    """For a process's `on_exit`: its failure ends the whole launch."""
+    return lambda event, context: [Shutdown(reason=reason)] if event.returncode and not context.is_shutdown else []
 
 
 def share_directory(package: str, remedy: str) -> Path:

@@ -31,7 +31,9 @@ class Nodes:
         self._namespace, self._files, self._output = namespace, list(files), output
         self.overrides = dict(overrides)
         if executables.MOCK in names:
-            self.overrides |= executables.mock_parameters(presets.read_parameters(self._files) | self.overrides)
+            given = presets.read_parameters(self._files) | self.overrides
+            executables.prepare_engine(given)
+            self.overrides |= executables.mock_parameters(given)
         self.processes: dict[str, subprocess.Popen[bytes]] = {}
         for executable in names:
             self.start(executable)

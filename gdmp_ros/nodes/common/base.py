@@ -39,6 +39,7 @@ class GdmpNode(Node):
         super().__init__(name, namespace=NAMESPACE, automatically_declare_parameters_from_overrides=True)
         self.settings = self._declare(live)
         self.ending = False
+        self.exit_status = 0
         self.group = ReentrantCallbackGroup()
         self.spinner = SingleThreadedExecutor()
         self.spinner.add_node(self)
@@ -171,4 +172,4 @@ def run_node(make: Callable[[], GdmpNode]) -> int:
         signal.signal(number, signal.SIG_IGN)
     node.destroy_node()
     rclpy.shutdown()
-    return 0
+    return node.exit_status

@@ -79,8 +79,9 @@ class Settings(ControlSettings):
         return Path(self.log_directory).expanduser() if self.log_directory else self.skills() / "logs"
 
     def calibration_file(self) -> Path:
-        """The mock has its own, since a rehearsal shares the robot's skills."""
-        return self.skills() / ("calibration.mock.yaml" if self.mock.active else "calibration.yaml")
+        """The mock and the arm in Gazebo each have their own, since a rehearsal shares the robot's skills."""
+        simulated = "calibration.gazebo.yaml" if self.mock.engine == "gazebo" else "calibration.mock.yaml"
+        return self.skills() / (simulated if self.mock.active else "calibration.yaml")
 
     def robot_driver(self) -> str:
         """`driver`, with auto resolved: only the Panda drivers send FrankaState."""
@@ -89,7 +90,9 @@ class Settings(ControlSettings):
         return "panda" if "franka_state" in (self.pose.source, self.wrench.source) else "none"
 
     def check_lock_step(self, use_sim_time: bool) -> None:
-        """Raise a GdmpError if `mock.lock_step` is set without what it needs."""
+        """Raise a GdmpError if `mock.lock_step` is set without what it needs, or is needed and not set."""
+        if self.mock.active and self.mock.engine == "gazebo" and not self.mock.lock_step:
+            raise GdmpError("Gazebo runs only in lock step. Leave mock.lock_step out, or set it to true.")
         if self.mock.lock_step and not self.mock.active:
             raise GdmpError(
                 "mock.lock_step needs the mock. Start the nodes with gdmp up --mock or mock.launch.py, "

@@ -31,9 +31,11 @@ from gdmp_ros.nodes.common.scene_markers import from_markers
 from gdmp_ros.nodes.common.slots import LATCHED, Slot, qos
 from gdmp_ros.nodes.common.waiting import holds_within
 from gdmp_ros.nodes.mock_panda.gripper import GripperServer
+from gdmp_ros.nodes.mock_panda.push import RecordedPush
 from gdmp_ros.nodes.mock_panda.stack import StackServices, stack_of, state_publisher
 from gdmp_ros.sim import operator
 from gdmp_ros.sim.arm import NO_WRENCH
+from gdmp_ros.sim.gazebo.server import GazeboError
 from gdmp_ros.sim.gripping import cube
 from gdmp_ros.sim.panda import MockPanda
 from gdmp_ros.sim.sensor import MockSensor
@@ -50,6 +52,7 @@ class MockNode(LoopNode):
         super().__init__("mock_panda")
         settings, topics = self.settings, self.settings.topics
         mock, stack = settings.mock, stack_of(settings)
+        self._push = RecordedPush(self, settings) if mock.push_topic else None
         self._arm = MockPanda(settings.load_robot(), stack, mock, world=World(scene=settings.load_scene()))
         self._scenes = Slot.on(self, MarkerArray, "scene", LATCHED)
         convention = stack.wrench(settings.wrench, topics.wrench)
@@ -90,14 +93,42 @@ class MockNode(LoopNode):
         if not self.settings.mock.lock_step:
             return super().make_pacer()
         self.ignore_clock()
-        leader = Leader(self, self._targets, self._published)
+        leader = Leader(self, self._targets, self._published, self._can_step)
         self._targets = leader.targets
         return leader
 
     def tick(self, stamp: int) -> None:
-        arm, settings = self._arm, self.settings
         self._ticks += 1
         self._published.clear()
+        try:
+            if not self.exit_status and self._arm.physics.can_step(0.0):
+                self._simulate(stamp)
+                return
+        except GazeboError as error:
+            self._lose_gazebo(error)
+        # The node is ending without its physics. Time goes on with no feedback, so a run fails instead of hanging.
+        if self._targets.take() is not None:
+            self._commanded = self._ticks
+        self._hand()
+
+    def destroy_node(self) -> None:
+        self._arm.physics.close()
+        super().destroy_node()
+
+    def _can_step(self, patience: float) -> bool:
+        try:
+            return bool(self.exit_status) or self._arm.physics.can_step(patience) or self.ending
+        except GazeboError as error:
+            self._lose_gazebo(error)
+            return True
+
+    def _lose_gazebo(self, error: GazeboError) -> None:
+        self.get_logger().error(str(error))
+        self.exit_status = 2
+        self.ending = True
+
+    def _simulate(self, stamp: int) -> None:
+        arm, settings = self._arm, self.settings
         self._take_targets()
         if (posture := self._postures.take()) is not None and len(posture.position) == len(arm.q):
             arm.posture = posture.position
@@ -109,7 +140,7 @@ class MockNode(LoopNode):
             arm.press_stop_button(self._stop_button)
         arm.step(self._hand())
         self._gripper.tick(self._ticks, stamp)
-        reading = self._sensor.read(arm.estimate if self._estimated else arm.load, arm.pose)
+        reading = self._sensor.read(arm.estimate if self._estimated else arm.wrist_load, arm.pose)
         if self._pose is not None and arm.publishes("pose"):
             self._pose.publish(self._pose_packer.pack(stamp, arm.pose))
             self._published.add(Feedback.POSE)
@@ -187,6 +218,12 @@ class MockNode(LoopNode):
         self._overtime += 1
 
     def _hand(self) -> Any:
+        """The load of the simulated operator, and of a recorded push."""
+        load = self._operators_load()
+        push = None if self._push is None else self._push.load(self._arm.pose)
+        return load if push is None else load + push
+
+    def _operators_load(self) -> Any:
         if self._job is None:
             load = self._pull.load(self._arm.pose, self._arm.twist, self._progress)
             return NO_WRENCH if load is None else load
@@ -242,6 +279,8 @@ class MockNode(LoopNode):
         finished = done.result()
         if button:
             arm.set_floating(False)
+        if self.exit_status:
+            raise GdmpError(f"The simulated operator gave up: {name}. Gazebo has ended; see the nodes' output.")
         if not finished:
             raise GdmpError(f"The simulated operator gave up: {name}. Check that guidance is still on.")
 

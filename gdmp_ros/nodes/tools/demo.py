@@ -147,10 +147,11 @@ def main() -> int:
     parser.add_argument("recording", nargs="?", type=Path)
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--view", action="store_true", help="show it on the browser page, and stay for that")
+    parser.add_argument("--sim", choices=("mujoco", "gazebo"), default="mujoco", help="the mock's physics engine")
     options = parser.parse_args()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        _say(1, "Starting teacher, player, generator and mock_panda")
+        _say(1, "Starting teacher, player, generator and mock_panda" + " in Gazebo" * (options.sim == "gazebo"))
         options.out.mkdir(parents=True, exist_ok=True)
         for stale in ("summary.json", "demo.png"):
             (options.out / stale).unlink(missing_ok=True)
@@ -166,7 +167,12 @@ def main() -> int:
                 executables.node_names(mock=True),
                 executables.NAMESPACE,
                 files,
-                {"skill_directory": skills, "scene_file": scene_file, "mock.lock_step": True},
+                {
+                    "skill_directory": skills,
+                    "scene_file": scene_file,
+                    "mock.lock_step": True,
+                    "mock.engine": options.sim,
+                },
                 output,
             ) as nodes,
             connect(executables.NAMESPACE, timeout=60) as arm,
@@ -175,7 +181,7 @@ def main() -> int:
                 _await_page(nodes)
             return (_perform_and_stay if options.view else _perform)(arm, options, Path(skills))
     except GdmpError as error:
-        print(f"demo: {error}", file=sys.stderr)
+        print(f"demo: {error} The nodes' output is in {options.out / 'nodes.log'}.", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130

@@ -15,7 +15,7 @@ _EPSILON, _SPEED = 0.005, 0.1  # the server's defaults, which its GripperCommand
 _SAME = 1e-4  # a GripperCommand this near the opening does nothing [m]
 _BLOCKED_TIME = 100.0  # after which a move against an object fails [s]
 _THERE = 0.0003  # [m]
-_STALL_TICKS, _STALL = 50, 0.00005  # the fingers have met something when they move less than this in this time [m]
+_STALL_TICKS, _STALL = 50, 0.00005  # the fingers have met something when they close less than this in this time [m]
 
 
 @dataclass
@@ -79,7 +79,8 @@ class MockHand:
                 self._finish("Command failed")
 
     def _check_stall(self, goal: _Goal, opening: float) -> None:
-        stalled, self._last_seen = abs(opening - self._last_seen) < _STALL, opening
+        stalled = self._last_seen - opening < _STALL  # on a rigid object the fingers may also jitter open
+        self._last_seen = opening
         if stalled and goal.width - goal.inner < opening < goal.width + goal.outer:
             self._arm.grip(0.0, goal.force)
             self._finish("")

@@ -37,8 +37,9 @@ _FEEDBACK_PATIENCE = 0.5
 _REPEAT = 0.02
 # A step that was late by up to this much is made up for, or every late wake-up would slow the simulation [ns].
 _MAX_BACKLOG = 3 * PERIOD
-# The first sleep of a wait outlasts the other side's turn on a slow computer, which saves a pass of the loop [ns].
-_FIRST_SLEEP = 5 * PERIOD
+# A wait sleeps this long between two passes of the loop. That outlasts the other side's turn on a slow computer, and
+# costs little in a pause [ns].
+_SLEEP = 5 * PERIOD
 
 # Both are sent as bytes, as typed messages would cost as much as the generator's step.
 _CLOCK = struct.Struct("<4siI")
@@ -113,12 +114,10 @@ class _Turns(Pacer):
         self._wait_set = rclpy_implementation.WaitSet(1, 0, 0, 0, 0, 0, node.context.handle)
         self._message = b""
         self._waiting = Stopwatch()
-        self._sleep = PERIOD
 
     def _say(self, stamp: int, detail: int) -> None:
         self._message = _PAIR.pack(_LITTLE_ENDIAN, 2, stamp, detail)
         self._publisher.publish(self._message)
-        self._sleep = _FIRST_SLEEP
 
     def _hear(self) -> tuple[int, int] | None:
         """The stamp and the detail that the other side has said, if it has said anything new."""
@@ -132,8 +131,7 @@ class _Turns(Pacer):
         """Sleep until the slot has a message, or until the loop's next pass is due."""
         self._wait_set.clear_entities()
         self._wait_set.add_subscription(slot.subscription.handle)
-        self._wait_set.wait(self._sleep)
-        self._sleep = PERIOD
+        self._wait_set.wait(_SLEEP)
 
 
 class Leader(_Turns):
@@ -145,12 +143,20 @@ class Leader(_Turns):
         node: The mock.
         targets: Its subscription to the pose target. From now on it must read the attribute `targets` instead.
         published: A collection in which each tick leaves the feedback that it has published.
+        can_step: Whether its physics is ready for a step within that many seconds. A paused Gazebo is not.
     """
 
-    def __init__(self, node: Any, targets: Slot, published: Collection[Feedback]) -> None:
+    def __init__(
+        self,
+        node: Any,
+        targets: Slot,
+        published: Collection[Feedback],
+        can_step: Callable[[float], bool] = lambda _: True,
+    ) -> None:
         super().__init__(node, ANNOUNCEMENTS, RECEIPTS)
         self.targets = AwaitedSlot(targets)
         self._published = published
+        self._can_step = can_step
         self._logger = node.get_logger()
         self._clock = node.create_publisher(Clock, "/clock", 1)
         self._stamp = time.time_ns() // PERIOD * PERIOD
@@ -166,6 +172,8 @@ class Leader(_Turns):
             self._block_on(missing)
             if self._missing() is not None and not self._lose_patience():
                 return None
+        if not self._can_step(_SLEEP / 1e9):
+            return None
         self._deadline = max(self._deadline + PERIOD, time.monotonic_ns() - _MAX_BACKLOG)
         self._late.append(0)
         self._stamp += PERIOD

@@ -13,6 +13,7 @@ PERIOD = 1_000_000  # [ns]
 _MAX_BACKLOG = CATCH_UP_TICKS * PERIOD
 _MAX_SIM_BACKLOG = 200 * PERIOD  # a bag's clock may come at 10 Hz
 _MIN_SPACING = 450_000  # catching up, the loop runs at about twice its rate [ns]
+_PAUSED_SPACING = 5 * PERIOD  # between two looks at a clock that stands still
 # A real-time loop that never sleeps starves whatever waits for its core, such as the player's heartbeat [ns].
 _MIN_REST = 100_000
 
@@ -73,9 +74,11 @@ class SimPacer(Pacer):
         self._source = clock
         self._tick = 0
         self._clock = 0
+        self._ticked = self._woke  # when the last tick was, by the wall clock
 
     def wait(self) -> int | None:
-        self._sleep_until(self._woke + _MIN_SPACING)
+        paused = self._woke - self._ticked > _MAX_SIM_BACKLOG
+        self._sleep_until(self._woke + (_PAUSED_SPACING if paused else _MIN_SPACING))
         if self._clock - self._tick < PERIOD:
             self._source.now()
             self._clock = self._source.stamp
@@ -86,5 +89,6 @@ class SimPacer(Pacer):
         if self._clock - self._tick < PERIOD:
             return None
         self._tick += PERIOD
+        self._ticked = self._woke
         self._late.append(0)
         return self._tick
