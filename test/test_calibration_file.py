@@ -13,6 +13,7 @@ from gdmp_ros.formats.calibration_file import CalibrationFile
 from gdmp_ros.supervision.preflight import calibration_in_force
 
 FIXTURE = Path(__file__).parent / "fixtures/calibration_1.yaml"
+FIXTURE_2 = FIXTURE.with_name("calibration_2.yaml")
 
 
 @pytest.fixture(scope="module")
@@ -27,8 +28,30 @@ def test_version_1_opens_and_applies(workcell):
     assert stored.model.coulomb_friction[3] == pytest.approx(0.64, abs=0.02)
 
 
-def test_saving_loses_nothing_and_keeps_the_one_before(tmp_path):
-    first, store = CalibrationFile(FIXTURE).load(), CalibrationFile(tmp_path / "new/calibration.yaml")
+def test_version_1_means_what_it_meant(workcell):
+    """Each link is scaled as a whole, and the controller's Coriolis setting is believed."""
+    model = CalibrationFile(FIXTURE).load().model
+    real = model.applied_to(workcell.robot).model.inertias
+    described = workcell.robot.model.inertias
+    assert [real[n].mass / described[n].mass for n in range(1, 7)] == pytest.approx(model.link_scale[:6])
+    assert real[3].lever == pytest.approx(described[3].lever) and not model.coriolis_shares.any()
+
+
+def test_version_2_opens_and_applies(workcell):
+    stored, warnings = calibration_in_force(CalibrationFile(FIXTURE_2), workcell)
+    assert warnings == [] and stored.model.link_changes.any() and stored.residual < 0.01
+
+
+def test_an_inertia_that_no_arm_has_is_not_used(tmp_path, workcell):
+    stored, store = CalibrationFile(FIXTURE_2).load(), CalibrationFile(tmp_path / "calibration.yaml")
+    store.save(replace(stored, model=replace(stored.model, rotor_inertia=np.full(7, -0.2))))
+    used, (warning,) = calibration_in_force(store, workcell)
+    assert used is None and "inertia" in warning and "implausible" in warning
+
+
+@pytest.mark.parametrize("fixture", [FIXTURE, FIXTURE_2], ids=lambda file: file.stem)
+def test_saving_loses_nothing_and_keeps_the_one_before(tmp_path, fixture):
+    first, store = CalibrationFile(fixture).load(), CalibrationFile(tmp_path / "new/calibration.yaml")
     assert store.load() is None
     store.save(first)
     store.save(replace(first, residual=1.0))
@@ -40,7 +63,8 @@ def test_saving_loses_nothing_and_keeps_the_one_before(tmp_path):
 @pytest.mark.parametrize(
     ("pattern", "text", "cause"),
     [
-        ("version: 1", "version: 2", "version 2"),
+        ("version: 1", "version: 3", "version 3"),
+        ("version: 1", "version: 2", "lacks 'link_changes'"),
         ("format: .*", "format: other", "not a calibration"),
         ("  torque_delay: .*", "", "lacks 'torque_delay'"),
         ("torque_delay: .*", "torque_delay: .nan", "finite"),
@@ -65,5 +89,6 @@ def test_a_folder_that_cannot_be_written_is_reported(tmp_path):
         CalibrationFile(tmp_path / "taken/calibration.yaml").save(CalibrationFile(FIXTURE).load())
 
 
-def test_the_mock_never_writes_the_robots_calibration():
-    assert settings_of("crisp", mock__active=True).calibration_file() != settings_of("crisp").calibration_file()
+def test_the_robot_the_mock_and_gazebo_each_have_their_own_calibration():
+    arms = {}, {"mock__active": True}, {"mock__active": True, "mock__engine": "gazebo"}
+    assert len({settings_of("crisp", **arm).calibration_file() for arm in arms}) == 3

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks.common import RECORDINGS, label, recording, table
-from benchmarks.rigs import calibration_of, preset_rig, settings_of
+from benchmarks.rigs import calibration_of, engines, preset_rig, settings_of
 from gdmp_ros import Skill, fit, plan
 from gdmp_ros.control.states import Mode
 from gdmp_ros.geometry import rotations
@@ -29,6 +29,10 @@ _CASES = {
     "Calibrated, fading friction, 3 ms each way": Case({"mock__friction": "fading"}, latency=3),
     "A hidden 0.3 kg, refined": Case({"mock__hidden_payload": 0.3}, refined=True),
     "Worn joints, refined": Case({"mock__joints": "worn"}, refined=True),
+    "Calibrated, links 50 % and 25 mm off, Coriolis set wrongly": Case(
+        {"mock__mass_scale": 1.0, "mock__inertia_error": 0.5, "controller__coriolis": True}
+    ),
+    "Calibrated, in Gazebo": Case({"mock__mass_scale": 1.0, "mock__engine": "gazebo"}),
     "Not calibrated": Case({}, calibrated=False),
     "Shaping off": Case({"controller__max_offset": 0.0}, calibrated=False),
 }
@@ -76,6 +80,8 @@ def measure() -> str:
     skills, rows = [fit(recording(name)) for name in RECORDINGS], []
     rated = np.array([plan(skill.path).duration for skill in skills])
     for name, case in _CASES.items():
+        if case.changes.get("mock__engine", "mujoco") not in engines():
+            continue
         distance, angle, at_goal, joint_speed, duration = np.transpose(list(_runs(case, skills)))
         each = " / ".join(f"{value * 1e3:.2f}" for value in distance)
         worst = f"{angle.max():.4f}", f"{at_goal.max() * 1e3:.2f}", f"{joint_speed.max():.3f}"

@@ -16,7 +16,7 @@ from gdmp_ros.control.trace import Trace
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.geometry import rotations
 from gdmp_ros.planning.workcell import Workcell
-from gdmp_ros.robot.dynamics import ArmModel, friction_shapes, inertial_basis, payload_weight
+from gdmp_ros.robot.dynamics import ArmModel, friction_shapes, inertial_basis, payload_weight, published_model
 
 _STEP = 0.004  # of the grid [s]
 _SMOOTHING = 4  # standard deviation; about 40 ms at half height [steps]
@@ -26,6 +26,11 @@ _AT_REST = 0.03  # a slower joint may be stuck, and its friction is then anythin
 _LONGEST_GAP = 0.045  # in the joints' samples; the slowest stacks send them every 33 ms [s]
 _LEAST_TIME = 0.5  # of usable motion [s]
 _LONGEST = 60.0  # of a longer run, this much is used [s]
+
+
+def linear_figures(model: ArmModel) -> Array:
+    """Those of its figures in which the arm's torque is linear, in one row."""
+    return np.concatenate([model.inertial_figures, model.rotor_inertia, *model.dry_friction, model.viscous_friction])
 
 
 class Balance:
@@ -49,7 +54,8 @@ class Balance:
         self._springs, self._leads = (_thinned(np.stack(joint_torques(x), axis=2)) for x in (error, lead))
         self._dampers, self._pulls = (_thinned(np.stack(x, axis=2)) for x in (joint_torques(twist), pulls))
         self._posture_lead = _thinned(np.einsum("tij,tj->ti", null, np.gradient(posture, _STEP, axis=0)))
-        self._coriolis = _thinned(self._controllers_coriolis(q, dq))
+        self._coriolis = _thinned(self._inertial_regressor(q, dq, np.zeros_like(q)))
+        self._described = published_model(self._robot).inertial_figures
         needs = self._regressor(q, dq, ddq, jacobian, poses)
         self._needs = [_thinned(needs, order) for order in range(3)]
 
@@ -63,7 +69,8 @@ class Balance:
     def residuals(self, model: ArmModel, gains: dict[str, float]) -> Array:
         """What the controller applied beyond the model's need [Nm]."""
         springs = np.array([gains["stiffness"], gains["rotational_stiffness"]])
-        applied = (self._springs - model.target_delay * self._leads) @ springs + self._coriolis
+        applied = (self._springs - model.target_delay * self._leads) @ springs
+        applied += self._coriolis @ self._cancelled_figures(model)
         applied -= self._dampers @ [self._controller.damping, gains["rotational_damping"]]
         applied += self._pulls @ [gains["nullspace_stiffness"], -gains["nullspace_damping"]]
         applied -= model.target_delay * gains["nullspace_stiffness"] * self._posture_lead
@@ -73,31 +80,42 @@ class Balance:
         """The model's side alone, like the residuals."""
         return np.einsum("tij,tj->ti", self._weights, self._needed(model))
 
+    def slopes(self, model: ArmModel) -> Array:
+        """The derivatives of the residuals by each of the model's `linear_figures`, along a third axis."""
+        value, slope, bend = self._needs
+        slopes = -(value + model.torque_delay * (slope + model.torque_delay / 2 * bend))
+        slopes[:, :, : len(self._described)] += model.coriolis_shares[1] * self._coriolis
+        return self._weights @ slopes
+
+    def _cancelled_figures(self, model: ArmModel) -> Array:
+        """The inertial figures of the arm whose Coriolis torques the controller applies."""
+        of_described, of_real = model.coriolis_shares
+        return (of_described + self._controller.coriolis) * self._described + of_real * model.inertial_figures
+
     def _needed(self, model: ArmModel) -> Array:
         """A `torque_delay` later, by Taylor's series."""
-        frictions = *model.dry_friction, model.viscous_friction
-        figures = np.concatenate([model.link_scale, model.payload, model.rotor_inertia, *frictions])
+        figures = linear_figures(model)
         value, slope, bend = (needs @ figures for needs in self._needs)
         return value + model.torque_delay * (slope + model.torque_delay / 2 * bend)
 
     def _regressor(self, q: Array, dq: Array, ddq: Array, jacobian: Array, poses: Array) -> Array:
-        """For each step, the matrix from the model's figures, in the order of `_needed`, to the joints' torque."""
-        model, basis, count = self._robot.model.copy(), inertial_basis(self._robot), q.shape[1]
-        model.gravity.setZero()  # the robot carries all but the payload
-        data = model.createData()
-        rows = zip(*map(np.ascontiguousarray, (q, dq, ddq)), strict=True)
-        links = np.array([pin.computeJointTorqueRegressor(model, data, *row) @ basis for row in rows])
+        """For each step, the matrix from the model's `linear_figures` to the joints' torque."""
+        count = q.shape[1]
+        links = self._inertial_regressor(q, dq, ddq)
         rotation = Rotation.from_quat(poses[:, 3:]).as_matrix()
         for column, unit in enumerate(np.eye(4), count):
             links[:, :, column] -= np.einsum("tij,ti->tj", jacobian, payload_weight(unit, rotation))
         each = [values[:, :, None] * np.eye(count) for values in (ddq, *friction_shapes(dq), dq)]
         return np.concatenate([links, *each], axis=2)
 
-    def _controllers_coriolis(self, q: Array, dq: Array) -> Array:
-        rest = np.zeros_like(q)
-        if not self._controller.coriolis:
-            return rest
-        return self._robot.torques(q, dq, rest) - self._robot.torques(q, rest, rest)
+    def _inertial_regressor(self, q: Array, dq: Array, ddq: Array) -> Array:
+        """Likewise from its `inertial_figures`. Gravity is left out, as the robot carries its own weight."""
+        model = self._robot.model.copy()
+        model.gravity.setZero()
+        data = model.createData()
+        rows = zip(*map(np.ascontiguousarray, (q, dq, ddq)), strict=True)
+        regressors = np.array([pin.computeJointTorqueRegressor(model, data, *row).copy() for row in rows])
+        return regressors @ inertial_basis(self._robot)
 
     def _targets_on_grid(self, trace: Trace, t: Array) -> tuple[Array, Array]:
         """The pose after the controller's filter, and the posture."""

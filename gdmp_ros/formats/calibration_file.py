@@ -14,7 +14,7 @@ from gdmp_ros.formats.files import atomic
 from gdmp_ros.formats.settings_files import read_yaml
 from gdmp_ros.robot.dynamics import FRICTION_SHAPES, ArmModel
 
-_FORMAT, _VERSION = "gdmp_ros calibration", 1
+_FORMAT, _VERSION = "gdmp_ros calibration", 2
 
 
 class CalibrationFile:
@@ -29,8 +29,8 @@ class CalibrationFile:
         content = read_yaml(self.file)
         if not isinstance(content, dict) or content.get("format") != _FORMAT:
             raise GdmpError(f"{self.file} is not a calibration.")
-        if content.get("version") != _VERSION:
-            raise GdmpError(f"{self.file} has version {content.get('version')!r}, and this release reads {_VERSION}.")
+        if (version := content.get("version")) not in (1, _VERSION):
+            raise GdmpError(f"{self.file} has version {version!r}, and this release reads up to {_VERSION}.")
         try:
             return _calibration(content)
         except KeyError as error:
@@ -57,9 +57,14 @@ class CalibrationFile:
 def _calibration(content: dict[str, Any]) -> Calibration:
     count = len(content["model"]["link_scale"])
     shapes = {"dry_friction": (FRICTION_SHAPES, count), "payload": (4,), "target_delay": (), "torque_delay": ()}
+    since_version_2 = {"link_changes": (count, 10), "coriolis_shares": (2,)}
+    shapes |= since_version_2
+    entries = dict(content["model"])
+    if content["version"] == 1:  # it scaled each link as a whole, and took `controller.coriolis` as stated
+        entries |= {name: np.zeros(shape) for name, shape in since_version_2.items()}
     figures: dict[str, Any] = {}
     for name in (field.name for field in fields(ArmModel)):
-        value = _numbers(content["model"], name, shapes.get(name, (count,)))
+        value = _numbers(entries, name, shapes.get(name, (count,)))
         figures[name] = value if value.ndim else float(value)
     gains = {name: float(_numbers(content["gains"], name, ())) for name in GAINS}
     return Calibration(ArmModel(**figures), gains, dict(content["made_for"]), float(_numbers(content, "residual", ())))

@@ -14,7 +14,7 @@ from scipy.spatial.transform import Rotation
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.settings import DT, POSTURE_TICKS
 from gdmp_ros.planning.workcell import Workcell
-from gdmp_ros.robot.dynamics import payload_weight
+from gdmp_ros.robot.dynamics import coriolis_torques, payload_weight
 from gdmp_ros.robot.self_motion import SINGULAR
 from gdmp_ros.timing.problem import Effort, TimingProblem
 
@@ -36,16 +36,13 @@ class Feedforward:
         jacobians = np.array([workcell.robot.frame(q)[1] for q in joints])
         self._weakest = make_interp_spline(u, np.linalg.svd(jacobians, compute_uv=False)[:, -1], 1)
         self._gain = make_interp_spline(u, offset_gains(workcell, joints), 3)
-        self._coriolis = None
-        if self._controller.coriolis:
-            robot, slope, rest = workcell.robot, problem.joints(u, 1), np.zeros_like(joints)
-            torque = robot.torques(joints, slope, rest) - robot.torques(joints, rest, rest)
-            self._coriolis = make_interp_spline(u, torque, 3)
+        cancelled = _cancelled_coriolis(workcell, joints, problem.joints(u, 1))
+        self._coriolis = make_interp_spline(u, cancelled, 3) if cancelled.any() else None
 
     def errors(self, u: Array) -> Effort:
         """What the controller acts on, and may clip: e, and its null-space torque over k. Without dry friction."""
         gain, (inertial, bend, _) = self._gain(u), self._dynamics(u)
-        if self._coriolis is not None:  # the controller adds those itself, by the arm's description
+        if self._coriolis is not None:  # the controller adds those itself
             bend = bend - self._coriolis(u)
         speed = _applied(gain, self._workcell.model.viscous_friction * self._joints(u, 1))
         speed[:, POSE] += np.repeat(self._controller.lags(), 3) * self._path.twists_at(u)[0]
@@ -79,6 +76,16 @@ class Feedforward:
     def dry_friction(self, u: Array, du: Array) -> Array:
         """The offset against it, at the rate `du` of u."""
         return _applied(self._gain(u), self._workcell.model.dry_torque(self._joints(u, 1) * du[:, None]))
+
+
+def _cancelled_coriolis(workcell: Workcell, joints: Array, speeds: Array) -> Array:
+    """The part of the Coriolis torques that the controller applies by itself."""
+    of_described, of_real = workcell.model.coriolis_shares
+    torques = np.zeros_like(joints)
+    for share, robot in ((of_described + workcell.controller.coriolis, workcell.robot), (of_real, workcell.real_robot)):
+        if share:
+            torques += share * coriolis_torques(robot, joints, speeds)
+    return torques
 
 
 def offset_gains(workcell: Workcell, joints: Array) -> Array:

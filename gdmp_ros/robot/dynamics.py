@@ -1,7 +1,7 @@
-"""What a real arm adds to the description of its links: rotors, friction, a payload and delays.
+"""How a real arm differs from the description of its links: in its inertias, rotors, friction, payload and delays.
 
 Its joints need   τ = M(q)·q̈ + C(q, q̇)·q̇ + rotors·q̈ + friction(q̇) − Jᵀ·(the payload's weight),
-as the robot carries its own weight. τ is linear in every figure here but the two delays.
+as the robot carries its own weight. τ is linear in the inertias, the rotors, the friction and the payload.
 """
 
 import copy
@@ -23,26 +23,39 @@ FRICTION_SHAPES = len(_STEP_WIDTHS) + 1  # the last is for friction that differs
 
 @dataclass(frozen=True, eq=False)
 class ArmModel:
-    """The first four have a value for each joint or link. The payload is the one that the robot was not told of."""
+    """What is known of one real arm. The payload is the one that the robot was not told of.
 
-    link_scale: Array  # of the described mass and inertia
+    A run shows only certain sums of the links' and the rotors' figures. The model therefore gives the right torques,
+    but one of its links need not have the real one's mass, and a rotor's inertia may be negative.
+    """
+
+    link_scale: Array  # a factor on each link's described mass and inertia
     rotor_inertia: Array  # [kg m²]
     dry_friction: Array  # a row for each of `friction_shapes` [Nm]
     viscous_friction: Array  # [Nm s/rad]
     payload: Array  # its mass, and that times its centre in the tool's frame [kg, kg m]
     target_delay: float  # until a target takes effect, less the age of the controller's own measurement [s]
     torque_delay: float  # from that measurement until the joints deliver the torque [s]
+    link_changes: Array  # a row for each link, which is added to Pinocchio's ten parameters of it [kg, kg m, kg m²]
+    # Beyond what `controller.coriolis` states, the controller cancels these shares of the Coriolis torques: of those of
+    # the described arm, and of those of the real one. Its own description may be nearer to either.
+    coriolis_shares: Array
 
     def applied_to(self, robot: Robot) -> Robot:
         """`robot` with these masses and rotors."""
         real = copy.copy(robot)
         real.model, real.rotor_inertia = robot.model.copy(), self.rotor_inertia
-        links = inertial_basis(robot) @ np.concatenate([self.link_scale, self.payload])
+        links = inertial_basis(robot) @ self.inertial_figures
         for joint, parameters in enumerate(links.reshape(-1, 10), 1):
             if parameters[0] > 0:
                 real.model.inertias[joint] = pin.Inertia.FromDynamicParameters(parameters)
         real.data = real.model.createData()
         return real
+
+    @property
+    def inertial_figures(self) -> Array:
+        """In the order of the columns of `inertial_basis`."""
+        return np.concatenate([self.link_scale, self.payload, self.link_changes.ravel()])
 
     @property
     def coulomb_friction(self) -> Array:
@@ -66,7 +79,8 @@ def published_model(robot: Robot) -> ArmModel:
     rotors = viscous = 0 * ones
     if robot.name in franka.RANGES:
         dry[0], rotors, viscous = franka.COULOMB_FRICTION, franka.ROTOR_INERTIA * ones, franka.VISCOUS_FRICTION * ones
-    return ArmModel(ones, rotors, dry, viscous, np.zeros(4), franka.TARGET_DELAY, franka.TORQUE_DELAY)
+    delays = franka.TARGET_DELAY, franka.TORQUE_DELAY
+    return ArmModel(ones, rotors, dry, viscous, np.zeros(4), *delays, np.zeros((len(ones), 10)), np.zeros(2))
 
 
 def payload_weight(payload: Array, rotation: Array) -> Array:
@@ -76,7 +90,7 @@ def payload_weight(payload: Array, rotation: Array) -> Array:
 
 
 def inertial_basis(robot: Robot) -> Array:
-    """The matrix from `link_scale` and `payload`, in a row, to Pinocchio's ten parameters of each link."""
+    """The matrix from a model's `inertial_figures` to Pinocchio's ten parameters of each link."""
     count, tool = len(robot.home), robot.model.frames[robot.tool].placement
     basis = np.zeros((count, 10, count + 4))
     for link in range(count):
@@ -88,4 +102,10 @@ def inertial_basis(robot: Robot) -> Array:
     # The parameters are quadratic in the place, so a central difference is exactly their slope.
     slopes = [(unit_mass(axis) - unit_mass(-axis)) / 2 for axis in np.eye(3)]
     basis[-1, :, count:] = np.column_stack([unit_mass(np.zeros(3)), *slopes])
-    return basis.reshape(10 * count, -1)
+    return np.hstack([basis.reshape(10 * count, -1), np.eye(10 * count)])
+
+
+def coriolis_torques(robot: Robot, joints: Array, speeds: Array) -> Array:
+    """C(q, q̇)·q̇ for each row."""
+    rest = np.zeros_like(joints)
+    return robot.torques(joints, speeds, rest) - robot.torques(joints, rest, rest)

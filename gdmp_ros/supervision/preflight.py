@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gdmp_ros.calibration.identify import implausible
-from gdmp_ros.calibration.record import Calibration, Store, assumed, mismatch
+from gdmp_ros.calibration.record import Calibration, Store, mismatch
 from gdmp_ros.collision.check import Demonstration
 from gdmp_ros.control.link import GeneratorLink, Status
 from gdmp_ros.control.settings import ControllerSettings
@@ -122,7 +122,7 @@ def calibration_in_force(store: Store, stated: Workcell) -> tuple[Calibration | 
     try:
         if (stored := store.load()) is None:
             return None, []
-        fault = mismatch(stored, stated) or implausible(stored, assumed(stated).gains)
+        fault = mismatch(stored, stated) or implausible(stored, stated)
     except GdmpError as error:
         fault = str(error)
     if fault:
