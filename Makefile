@@ -33,7 +33,7 @@ setup:
 
 demo:
 	@$(ROS_ENV) $(if $(VIEWING),--with view) $(if $(filter gazebo,$(SIM)),--with gazebo) $(PRIVATE) \
-		python -m gdmp_ros.nodes.tools.demo --out out/demo --sim "$${SIM:-mujoco}" $(if $(VIEWING),--view) $${RECORDING:+"$$RECORDING"}
+		python -m gdmp_ros.nodes.tools.demo --sim "$${SIM:-mujoco}" --out out/demo $(if $(VIEWING),--view) $${RECORDING:+"$$RECORDING"}
 
 test-long: PYTEST += -m long
 test-all: PYTEST += -m ''

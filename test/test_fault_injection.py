@@ -39,6 +39,10 @@ class PointMass:
         self.dq, self.load = np.zeros(7), NO_LOAD
         self.twist, self._force, self._every = [0.0] * 3, [0.0] * 3, {"pose": pose_ticks, "state": state_ticks}
 
+    @property
+    def wrist_load(self):
+        return self.load
+
     def publishes(self, stream):
         return self.ticks % self._every.get(stream, 1) == 0
 

@@ -111,9 +111,9 @@ class MockNode(LoopNode):
             self._commanded = self._ticks
         self._hand()
 
-    def destroy_node(self) -> None:
+    def run(self) -> None:
+        super().run()
         self._arm.physics.close()
-        super().destroy_node()
 
     def _can_step(self, patience: float) -> bool:
         try:
