@@ -5,6 +5,7 @@ import hashlib
 import os
 import shutil
 import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -34,11 +35,14 @@ class Installation:
     def environment(self) -> dict[str, str]:
         """This process's, with what activating the conda environment or sourcing ROS would add for Gazebo."""
         environment = dict(os.environ)
+        if sys.prefix != sys.base_prefix:  # the libraries of the ROS wheels must not get in the way of Gazebo's own
+            libraries = environment.get("LD_LIBRARY_PATH", "").split(os.pathsep)
+            environment["LD_LIBRARY_PATH"] = os.pathsep.join(
+                path for path in libraries if not path.startswith(sys.prefix)
+            )
         folders = {"PATH": "bin", "GZ_CONFIG_PATH": "share/gz"}
         if len(self.prefixes) > 1:  # only the parts from ROS do not find each other's libraries by themselves
             folders["LD_LIBRARY_PATH"] = "lib"
-        else:  # and the libraries of the ROS wheels must not get in the way of Gazebo's own
-            environment.pop("LD_LIBRARY_PATH", None)
         for name, folder in folders.items():
             paths = [*map(str, self._files(folder)), environment.get(name, "")]
             environment[name] = os.pathsep.join(filter(None, paths))

@@ -117,6 +117,8 @@ class Server:
         lines = re.sub(r"\x1b\[[0-9;]*m", "", self._log.read_text(errors="replace")).splitlines()
         errors = [line.strip() for line in lines if re.search(r"\berr|invalid|unable|qt\.", line, re.IGNORECASE)]
         self.close()
+        if not self._steps:  # at the start, any last words are likely to be the reason
+            errors = errors or [line.strip() for line in lines[-_TOLD_LINES:] if line.strip()]
         if not errors:
             return GazeboError(f"Gazebo {what}. Start the nodes again, and keep Gazebo's window open if it has one.")
         return GazeboError(f"Gazebo {what}. Mend what it says, and start again: {' '.join(errors[:_TOLD_LINES])}")
