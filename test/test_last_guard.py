@@ -90,7 +90,7 @@ def test_a_broken_motion_publishes_no_bad_target_and_fails_with_the_reason(monke
     legitimate = distance_to(path, [rig.arm.target[:3]])[0]
     break_steps(monkeypatch, Guidance if how == "guided" else Playback, fault)
     log = assert_fails_at_rest_near(rig, path, REASONS[fault])
-    assert distance_to(path, log.target).max() < legitimate + (0.05 if how == "fast" else 0.03)
+    assert distance_to(path, log.target).max() < legitimate + 0.03
     assert distance_to(path, log.measured).max() < 0.03
     assert how == "guided" or not rig.verdict.success
 

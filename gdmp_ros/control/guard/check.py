@@ -119,11 +119,11 @@ class LastGuard:
         distance, angle = gap(last, target)
         if distance > advance[0] + move_width / _BUILD_UP or angle > advance[1] + turn_width / _BUILD_UP:
             return f"jumps by {distance * 1e3:.1f} mm and {angle:.3f} rad"
-        distance, angle = gap(corridor.pose, target)
-        if distance > move_width or angle > turn_width:
+        distance, angle = corridor.aside(target), gap(corridor.pose, target)[1]
+        if distance > corridor.reach or angle > turn_width:
             # A target that begins outside the corridor, as a held load makes it, may only come nearer.
-            last_distance, last_angle = gap(corridor.pose, last)
-            if distance > max(move_width, last_distance + 1e-9) or angle > max(turn_width, last_angle + 1e-9):
+            last_distance, last_angle = corridor.aside(last), gap(corridor.pose, last)[1]
+            if distance > max(corridor.reach, last_distance + 1e-9) or angle > max(turn_width, last_angle + 1e-9):
                 return f"is {distance * 1e3:.0f} mm and {angle:.2f} rad from the path that was verified"
         return ""
 

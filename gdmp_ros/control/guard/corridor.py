@@ -2,11 +2,12 @@
 
 A shaped target stands off its path, by up to 0.1 m at full speed. A corridor that wide would let the arm go anywhere.
 So its width follows from the planner's tables at this place, and from the speed at which the targets really advance.
+The tables also tell which way a track's offset points, so the corridor is long in that direction only.
 """
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -54,15 +55,28 @@ def gap(first: Numbers, second: Numbers) -> tuple[float, float]:
     return math.dist(first[:3], second[:3]), 2.0 * chord
 
 
+class _Directions(NamedTuple):
+    """In a block of rows: the mean moves that go with the pace and its square, and how far any differs from them."""
+
+    lead: Numbers
+    inertia: Numbers
+    lead_doubt: float
+    inertia_doubt: float
+
+
 class Corridor:
     """Call `move_to` each tick. `pose` and `joints` are then the verified ones, and `widths` say how far a target may
-    be from them [m, rad, rad].
+    be from them [m, rad, rad]. `reach` says how far a target may be `aside` [m].
     """
 
     def __init__(self) -> None:
         self.pose: Numbers = ()
         self.joints: Numbers = ()
         self.widths: Numbers = _SLACK
+        self.reach = _SLACK[0]
+        self._far_end: Numbers = ()  # the position at which the tables expect the shaped target
+        self._explained = 0.0  # how much of the width that accounts for [m]
+        self._directions = _Directions((0.0,) * 3, (0.0,) * 3, 0.0, 0.0)
         self._row = math.inf
         self._pace = 0.0
         self._peak_rate = 0.0  # of the pace [1/s]
@@ -77,6 +91,12 @@ class Corridor:
         else:
             move, turn, posture = self._on_rail(place.path, place, target, speeds, controller)
         self.widths = _SLACK[0] + place.extra[0] + move, _SLACK[1] + place.extra[1] + turn, _SLACK[2] + posture
+        self.reach = self.widths[0] - self._explained
+
+    def aside(self, target: Numbers) -> float:
+        """The distance of a target from the straight line between the verified pose and the expected target."""
+        nearest = _nearest_between(self.pose[:3], self._far_end, target) if self._far_end else self.pose[:3]
+        return math.dist(nearest, target[:3])
 
     def _on_track(self, track: Track, row: float) -> Numbers:
         index = min(int(row), len(track.rows) - 1)
@@ -92,6 +112,10 @@ class Corridor:
         if self._block != (track, index // _BLOCK):
             self._block = track, index // _BLOCK
             self._sizes = _offset_sizes(track, index // _BLOCK)
+            self._directions = _offset_directions(track, index // _BLOCK)
+        leads, inertias, lead_doubt, inertia_doubt = self._directions
+        self._far_end = [x + (a + b * pace) * pace for x, a, b in zip(values[:3], leads, inertias, strict=True)]
+        self._explained = (self._sizes[0][0] - lead_doubt + (self._sizes[0][1] - inertia_doubt) * pace) * pace
         return [
             lead * pace + inertia * pace * pace + momentum * self._peak_rate + friction + holding
             for lead, inertia, momentum, friction, holding in self._sizes
@@ -102,6 +126,8 @@ class Corridor:
     ) -> Numbers:
         index = min(max(round(place.row), 1), len(rail.points) - 2)
         values = rail.points[index].tolist()
+        self._far_end = ()
+        self._explained = 0.0
         turn = posture = 0.0
         if place.next_rail is not None:  # all between the two rails was verified
             other = place.next_rail.points[index].tolist()
@@ -129,11 +155,22 @@ def _offset_sizes(track: Track, block: int) -> list[list[float]]:
     """For the move, the turn and the posture: the largest size of each of the `ShapingTerms` in a block of rows."""
     sizes = [[0.0] * len(ShapingTerms) for _ in _PARTS]
     if track.shaping.size:
-        first = min(block * _BLOCK // SHAPING_STRIDE, len(track.shaping) - 3)
-        rows = track.shaping[max(first - 1, 0) : first + _BLOCK // SHAPING_STRIDE + 3]  # with the B-spline's reach
+        rows = _shaping_rows(track, block)
         parts = [column for column in _PARTS if column < rows.shape[2]]
         sizes[: len(parts)] = np.sqrt(np.add.reduceat(rows * rows, parts, axis=2).max(axis=0)).T.tolist()
     return sizes
+
+
+def _offset_directions(track: Track, block: int) -> _Directions:
+    moves = _shaping_rows(track, block)[:, :2, :3] if track.shaping.size else np.zeros((1, 2, 3))
+    means = moves.mean(axis=0)
+    return _Directions(*means.tolist(), *np.linalg.norm(moves - means, axis=2).max(axis=0).tolist())
+
+
+def _shaping_rows(track: Track, block: int) -> "np.ndarray[Any, Any]":
+    """Those that shape a block of rows, with the reach of their B-spline."""
+    first = min(block * _BLOCK // SHAPING_STRIDE, len(track.shaping) - 3)
+    return track.shaping[max(first - 1, 0) : first + _BLOCK // SHAPING_STRIDE + 3]
 
 
 def _nearest_between(first: Numbers, second: Numbers, point: Numbers) -> list[float]:
