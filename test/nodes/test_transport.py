@@ -28,6 +28,15 @@ def test_a_process_that_does_use_shared_memory_is_warned():
     assert subprocess.check_output([sys.executable, "-c", code], text=True, timeout=60).split() == ["0", "1"]
 
 
+def test_the_client_works_in_a_program_that_has_made_a_node_before():
+    code = (
+        "import rclpy; from gdmp_ros.nodes.tools.client import Client, wait_until\n"
+        "rclpy.init(); node = rclpy.create_node('mine'); client = Client('beside')\n"
+        "wait_until(lambda: 'mine' in client.node.get_node_names(), 60, 'the other node'); client.close()"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True, timeout=120)
+
+
 @pytest.mark.parametrize("names", [["a"], ["four", "joint"], [f"panda_joint{n}" for n in range(1, 8)]])
 def test_rclpy_reads_the_posture_that_we_pack(names):
     positions = [0.1 * n - 0.2 for n in range(len(names))]

@@ -12,7 +12,9 @@ import rclpy
 from rcl_interfaces.srv import GetParameters, SetParameters
 from rclpy.exceptions import InvalidHandle
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.parameter import Parameter
+from rclpy.signals import SignalHandlerOptions
 
 from gdmp_ros.action import Play
 from gdmp_ros.errors import GdmpError
@@ -32,12 +34,25 @@ def wait_until(condition: Callable[[], Any], patience: float, what: str) -> None
         raise GdmpError(f"Waited {patience:g} s for {what}. Check the nodes' output.")
 
 
+def _make_node(name: str, namespace: str) -> Any:
+    """In a context of its own, so that the user's program may use rclpy as it likes."""
+    make = partial(rclpy.create_node, name, namespace=namespace, start_parameter_services=False)
+    context = rclpy.Context()
+    try:
+        return start_node(partial(make, context=context), [], context)
+    except rclpy_implementation.RCLError:
+        context.try_shutdown()
+    # Fast DDS reads its profiles once in a process. If the program has made a node before, ours was not among them.
+    # The client then takes the transports that ROS chooses, as that node did.
+    context = rclpy.Context()
+    rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
+    return make(context=context)
+
+
 class Client:
     def __init__(self, namespace: str, name: str = "client") -> None:
-        self._context = rclpy.Context()
-        options = {"namespace": absolute_namespace(namespace), "start_parameter_services": False}
-        make = partial(rclpy.create_node, f"{name}_{os.getpid()}_{next(_NUMBERS)}", context=self._context, **options)
-        self.node = start_node(make, [], self._context)
+        self.node = _make_node(f"{name}_{os.getpid()}_{next(_NUMBERS)}", absolute_namespace(namespace))
+        self._context = self.node.context
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
         self._clients: dict[str, Any] = {}
