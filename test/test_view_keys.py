@@ -213,6 +213,23 @@ def test_the_arrow_keys_step_a_number(page, served):
     assert served.goals[-1][0] == 0.301
 
 
+def test_a_number_that_has_just_arrived_is_not_overwritten_by_the_answer_to_the_last(page, served):
+    """viser stores a new value before it calls us, and the drawing thread may run in between."""
+    control, done = served.panel._position, threading.Event()
+    before = control.value
+    arrived = (before[0] + 0.001, *before[1:])
+
+    def in_between():
+        control._impl.value = arrived
+        served.panel._update_controls()
+        done.set()
+
+    served.file_page.loop.post(in_between)
+    until(done.is_set)
+    kept, control._impl.value = control.value, before
+    assert kept == arrived
+
+
 @pytest.mark.parametrize(("text", "share"), [("30", 30), ("300", 95), ("-7", 5), ("12.0", 12), ("24.2", 24)])
 def test_a_typed_share_stays_within_its_slider(page, served, text, share):
     field = page.field("Via at [%]")

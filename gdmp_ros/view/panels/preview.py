@@ -37,6 +37,8 @@ class PreviewPanel:
         self._place, self._pose = GOAL, np.zeros(7)  # the one that has the handle
         self._unturned = np.zeros(4)  # its orientation before a drag, as each begins with the handle in base axes
         self._enabled, self._dragging = True, False
+        # What the fields last got from us or from a person. Their own value may be an input that is not yet queued.
+        self._known_position: tuple[float, ...] = (0.0, 0.0, 0.0)
         self._controls_outdated = False  # they may show something else than the draft
 
         gui, on = server.gui, loop.handler
@@ -126,7 +128,7 @@ class PreviewPanel:
         turn = rotations.unit(np.roll(self._handle.wxyz, -1))
         pose = np.append(self._handle.position, rotations.multiply(turn, self._unturned))
         if not np.allclose(pose, self._pose, rtol=0, atol=1e-6):  # updates that queued up all read the newest pose
-            self._position.value = tuple(pose[:3].round(3))
+            self._show_position(pose)
             self._move(pose)
         elif event.phase == "end" and self.draft is not None:
             self._place_handle(self.draft)
@@ -135,6 +137,7 @@ class PreviewPanel:
     def _type(self, position: tuple[float, float, float]) -> None:
         """The fields are rounded, so one that was not changed keeps its finer value."""
         now = self._pose[:3]
+        self._known_position = position
         self._controls_outdated = True  # if this position is not taken
         if not np.abs(position).max() <= _FARTHEST:
             self._update_controls()
@@ -183,5 +186,8 @@ class PreviewPanel:
         self._places.value = next(name for name, u in self.draft.places().items() if u == self._place)
         self._scaling.value = self.draft.scaling
         self._reverse.value = self.draft.reverse
-        if not np.allclose(self._position.value, self._pose[:3], rtol=0, atol=_ROUNDING):
-            self._position.value = tuple(self._pose[:3].round(3))
+        if not np.allclose(self._known_position, self._pose[:3], rtol=0, atol=_ROUNDING):
+            self._show_position(self._pose)
+
+    def _show_position(self, pose: Array) -> None:
+        self._position.value = self._known_position = tuple(pose[:3].round(3))
