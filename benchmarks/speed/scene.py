@@ -26,6 +26,6 @@ def measure() -> str:
     skills = {label("paper"): fit(paper), "Ten times as long": fit(ten_times(paper))}
     scene = _boxes_around(np.vstack([np.asarray(plan(skill).joints)[::20] for skill in skills.values()]))
     for name, skill in skills.items():
-        bare, full = best_times(partial(plan, skill), partial(plan, skill, scene=scene))
-        rows.append([name, f"{bare:.2f}", f"{full:.2f}", f"{full / bare:.2f}"])
-    return table(["All of `plan`", "No scene [s]", "A table and 20 boxes [s]", "Ratio"], rows)
+        bare, on_table, full = best_times(*(partial(plan, skill, scene=each) for each in (None, Scene(0.0), scene)))
+        rows.append([name, f"{bare:.2f}", f"{on_table:.2f}", f"{full:.2f}", f"{full / bare:.2f}"])
+    return table(["All of `plan`", "No scene [s]", "A table [s]", "A table and 20 boxes [s]", "Ratio"], rows)

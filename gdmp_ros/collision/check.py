@@ -5,7 +5,6 @@ at a row. The gap cannot shrink by more than the pair has moved since, so the ne
 it has moved that far. Nothing slips between the rows by more than half a step, which the margins include.
 """
 
-from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -13,16 +12,18 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from gdmp_ros.arrays import Array
+from gdmp_ros.collision.rows import Rows
 from gdmp_ros.errors import InfeasibleError
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.geometry.scene import Scene, label
 from gdmp_ros.geometry.skill import Skill
-from gdmp_ros.robot.body import FINGERS, FINGERTIPS, TOOL, Part, coal, gap, placed
+from gdmp_ros.robot.body import FINGERS, FINGERTIPS, TOOL, Part, coal, placed
 from gdmp_ros.robot.model import Robot
 
 MARGIN = 0.01  # from the scene: twice what an arm that is not calibrated strays at full speed [m]
 _SELF_MARGIN = 0.002  # the firmware's padding already allows for tracking [m]
 _STEP, _FINE_STEP = 0.002, 0.0005  # the second is for the demonstration, whose least gap must be exact [m]
+_COARSE_STEP = 0.01  # for a first look at the demonstration, which takes a fifth of the time [m]
 _SAME = 0.0003  # a gap that is smaller by no more than this counts as the same [m]
 # How deep a demonstration may seem to be in a solid that it touched: the fit's tolerance, and as much again for
 # measuring the solid [m].
@@ -61,48 +62,6 @@ class _Pair(NamedTuple):
     least_gap: float
 
 
-class _Rows:
-    """`frames` holds each link's 4×4 frame at each row, by joint. For a tool's poses that is the last link's alone."""
-
-    def __init__(self, frames: dict[int, Array]) -> None:
-        self.count = len(next(iter(frames.values())))
-        self._frames = frames | {0: np.broadcast_to(np.eye(4), (self.count, 4, 4))}
-        self._changes: dict[tuple[int, int], tuple[Array, Array]] = {}
-        self._travels: dict[tuple[Part, int], list[float]] = {}
-
-    def steps(self, part: Part, seen_from: int = 0) -> Array:
-        """The most that a point of `part` moves from each row to the next, in the frame of another link."""
-        if (key := (part.joint, seen_from)) not in self._changes:
-            frames = self._frames[part.joint][:, :3]
-            if seen_from:
-                other = self._frames[seen_from]
-                frames = frames.copy()
-                frames[:, :, 3] -= other[:, :3, 3]
-                frames = other[:, :3, :3].transpose(0, 2, 1) @ frames
-            change = np.diff(frames, axis=0)
-            # A turn moves a point at unit distance by at most the Frobenius norm of the change, over √2.
-            self._changes[key] = change, np.sqrt(np.einsum("nij,nij->n", change[:, :, :3], change[:, :, :3]) / 2)
-        (change, turn), (centre, radius) = self._changes[key], part.ball
-        moved = (change.reshape(-1, 4) @ np.append(centre, 1)).reshape(-1, 3)
-        return np.sqrt(np.einsum("ni,ni->n", moved, moved)) + radius * turn
-
-    def travel(self, pair: _Pair) -> list[float]:
-        if (key := (pair.part, pair.other.joint)) not in self._travels:
-            self._travels[key] = [0.0, *np.cumsum(self.steps(*key)).tolist()]
-        return self._travels[key]
-
-    def gaps_below(self, pair: _Pair, bound: float) -> dict[int, float]:
-        """The gap at each row where it is under `bound`."""
-        travel, frames, others = self.travel(pair), self._frames[pair.part.joint], self._frames[pair.other.joint]
-        row, found = 0, {}
-        while row < self.count:
-            apart = gap(pair.part, pair.other, frames[row], others[row])
-            if apart < bound:
-                found[row] = apart
-            row = bisect_left(travel, travel[row] + apart - bound, row + 1)
-        return found
-
-
 class _Hit(NamedTuple):
     pair: _Pair
     first_row: int
@@ -127,8 +86,9 @@ class CollisionCheck:
         self._parts = shapes.moving
         self._pairs = [_Pair(part, other, True, _SELF_MARGIN) for part, other in shapes.self_pairs]
         self.warnings = [f"{shapes.lacking}, so only the tool point is checked for collisions."] * bool(shapes.lacking)
-        taught = None if demonstration is None or scene.empty else self._tool_rows(demonstration.path, _FINE_STEP)[1]
-        for solid in _solids(scene):
+        solids = _solids(scene)
+        taught = self._taught_rows(demonstration.path, solids) if demonstration and solids else None
+        for solid in solids:
             # The first link turns on the table that the arm stands on.
             parts = [part for part in shapes.moving if part.joint > 1 or solid.name != TABLE]
             pairs = [_Pair(part, solid, False, margin) for part in parts]
@@ -158,10 +118,10 @@ class CollisionCheck:
 
     def room(self, postures: Array, most: float) -> Array:
         """For each posture, the least gap beyond the margins that another posture could change, up to `most`."""
-        rows, room = _Rows(dict(enumerate(self._robot.link_frames(postures), 1))), np.full(len(postures), most)
+        rows, room = Rows(dict(enumerate(self._robot.link_frames(postures), 1))), np.full(len(postures), most)
         for pair in self._pairs:
             if not self._by_pose(pair):
-                for row, apart in rows.gaps_below(pair, pair.least_gap + most).items():
+                for row, apart in rows.gaps_below(pair.part, pair.other, pair.least_gap + most).items():
                     room[row] = min(room[row], apart - pair.least_gap)
         return room
 
@@ -173,11 +133,11 @@ class CollisionCheck:
         """How far any of the postures comes into the room that plans keep free round a solid [m], and what does."""
         if not (pairs := [pair for pair in self._pairs if not pair.own]):
             return 0.0, ""
-        rows = _Rows(dict(enumerate(self._robot.link_frames(postures), 1)))
+        rows = Rows(dict(enumerate(self._robot.link_frames(postures), 1)))
         depths = [
             (pair.least_gap - apart, f"{pair.part.name} and {pair.other.name}")
             for pair in pairs
-            for apart in rows.gaps_below(pair, pair.least_gap).values()
+            for apart in rows.gaps_below(pair.part, pair.other, pair.least_gap).values()
         ]
         return max(depths, default=(0.0, ""))
 
@@ -189,20 +149,28 @@ class CollisionCheck:
         if path.control_points[:, 2].min() > height + reach:
             return 0.0, 0.0
         u, rows = self._tool_rows(path, _STEP)
-        gaps = [item for part in parts for item in rows.gaps_below(_Pair(part, plane, False, 0.0), 0.0).items()]
+        gaps = [item for part in parts for item in rows.gaps_below(part, plane, 0.0).items()]
         row, least = min(gaps, key=lambda item: item[1], default=(0, 0.0))
         return -least, float(path.arc_length(u[row]))
 
     def _by_pose(self, pair: _Pair) -> bool:
         return pair.part.joint == self._last and pair.other.joint == 0
 
-    def _as_taught(self, pairs: list[_Pair], taught: _Rows) -> list[_Pair]:
+    def _taught_rows(self, path: Path, solids: Sequence[Part]) -> Rows | None:
+        """The demonstration's rows, or None if a quick look shows that it kept the margin from every solid."""
+        _, coarse = self._tool_rows(path, _COARSE_STEP, len(path.control_points))
+        hand = [part for part in self._parts if part.joint == self._last]
+        if any(coarse.gaps_below(part, solid, self.margin + _COARSE_STEP) for solid in solids for part in hand):
+            return self._tool_rows(path, _FINE_STEP)[1]
+        return None
+
+    def _as_taught(self, pairs: list[_Pair], taught: Rows) -> list[_Pair]:
         """One solid's pairs, with the gaps that the demonstration left.
 
         One that goes deeper into the solid than it could have was made without it, and proves nothing.
         """
         closest = {
-            pair: min(taught.gaps_below(pair, pair.least_gap).values(), default=np.inf)
+            pair: min(taught.gaps_below(pair.part, pair.other, pair.least_gap).values(), default=np.inf)
             for pair in pairs
             if self._by_pose(pair)
         }
@@ -222,7 +190,7 @@ class CollisionCheck:
         # Another arm's last link is its tool.
         return _TOUCH if pair.part.name in (FINGERTIPS, FINGERS, TOOL) or self._robot.rated is None else 0.0
 
-    def _tool_rows(self, path: Path, step: float) -> tuple[Array, _Rows]:
+    def _tool_rows(self, path: Path, step: float, count: int = 0) -> tuple[Array, Rows]:
         to_link = np.linalg.inv(self._robot.tool_placement)
 
         def frames(u: Array) -> dict[int, Array]:
@@ -230,14 +198,14 @@ class CollisionCheck:
             tool[:, :3, :3], tool[:, :3, 3] = Rotation.from_quat(pose[:, 3:]).as_matrix(), pose[:, :3]
             return {self._last: tool @ to_link}
 
-        return self._refined(frames, 2 * len(path.control_points), step)
+        return self._refined(frames, count or 2 * len(path.control_points), step)
 
-    def _refined(self, frames: Callable[[Array], dict[int, Array]], count: int, step: float) -> tuple[Array, _Rows]:
+    def _refined(self, frames: Callable[[Array], dict[int, Array]], count: int, step: float) -> tuple[Array, Rows]:
         """Parameters so close that no part moves over `step` between them, and the rows at those."""
         u = np.linspace(0, 1, max(count, 2))
         while True:
             links = frames(u)
-            rows = _Rows(links)
+            rows = Rows(links)
             moves = np.max([rows.steps(part) for part in self._parts if part.joint in links], axis=0) / step
             if not moves.max() > 1:
                 return u, rows
@@ -245,12 +213,14 @@ class CollisionCheck:
             u = np.interp(np.arange(pieces.sum() + 1), np.append(0, np.cumsum(pieces)), u)
 
     def _hits(
-        self, pairs: Sequence[_Pair], rows: _Rows, leaving: bool, arriving: bool, tolerance: float = 0.0
+        self, pairs: Sequence[_Pair], rows: Rows, leaving: bool, arriving: bool, tolerance: float = 0.0
     ) -> Iterator[_Hit]:
         for pair in pairs:
-            if not (found := rows.gaps_below(pair, pair.least_gap - tolerance)):
+            if not (found := rows.gaps_below(pair.part, pair.other, pair.least_gap - tolerance)):
                 continue
-            near, gaps, travel = np.array(list(found)), np.array(list(found.values())), np.array(rows.travel(pair))
+            near = np.array(list(found))
+            gaps = np.array(list(found.values()))
+            travel = rows.travel(pair.part, pair.other.joint)
             least = np.full(len(near), pair.least_gap)
             for excused, end in ((leaving, 0), (arriving, rows.count - 1)):
                 if excused and found.get(end, -np.inf) >= -_OVERSTATED:

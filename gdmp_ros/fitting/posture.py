@@ -41,7 +41,7 @@ def leeway_in_reach(joints: Array | None, tolerance: float) -> Leeway | None:
     travel = np.append(0, np.cumsum(np.abs(np.diff(joints[rows], axis=0)).max(axis=1)))
     rows, robot = rows[np.unique(travel // _LOOK_STEP, return_index=True)[1]], load_robot()
     q = joints[rows]
-    twists, sizes, motions = np.linalg.svd(np.array([robot.frame(posture)[1] for posture in q]), full_matrices=False)
+    twists, sizes, motions = np.linalg.svd(robot.jacobians(q), full_matrices=False)
     room = _ROOM * minimum_filter1d(sizes[:, -1], 3) ** 2
     if room.min() >= _WANTED_ROOM * tolerance:
         return None

@@ -4,6 +4,7 @@ import re
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import lru_cache
 from math import isfinite, nan
 from pathlib import Path
 
@@ -22,6 +23,12 @@ def checked_name(name: str, kind: str) -> str:
             "beginning with a letter or a digit."
         )
     return name
+
+
+@lru_cache(maxsize=4)
+def _current_text(stored: bytes, source: str) -> str:
+    """A stored skill, checked and in the newest format. That is a tenth of the wait before a motion, so it is kept."""
+    return skill_text(parse_skill(stored, source))
 
 
 class RawRecording:
@@ -99,7 +106,7 @@ class SkillStore:
 
     def text(self, name: str) -> str:
         file = self._existing(name)
-        return skill_text(parse_skill(read_skill_bytes(file), str(file)))
+        return _current_text(read_skill_bytes(file), str(file))
 
     def check_free(self, name: str) -> None:
         if self.file(name).exists():

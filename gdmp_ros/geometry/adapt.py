@@ -160,7 +160,8 @@ def with_orientation(path: Path, xyzw: Array) -> Path:
     """The same positions, with one orientation throughout."""
     points = path.control_points.copy()
     points[:, 3:] = xyzw
-    return path.moved(points)
+    turned = np.ptp(path.control_points[:, 3:], axis=0).max() > 1e-12
+    return path.moved(points, same_speeds=not turned)
 
 
 def branch(old: Path, new: Path, u: float, width: float) -> Path:

@@ -80,6 +80,11 @@ class Path:
     def length(self) -> float:
         return float(self.arc_length(np.array(1.0)))
 
+    @cached_property
+    def turning(self) -> float:
+        """About the angle through which the tool turns on the way [rad]."""
+        return float(np.linalg.norm(self.twists_at(self.grid)[0][:, 3:], axis=1).mean())
+
     @property
     def events(self) -> tuple[GripperEvent, ...]:
         """What the gripper does on the way, in order."""
@@ -119,9 +124,14 @@ class Path:
             raise GdmpError(f"{name} is {s:g}; give an arc length from 0 to {self.length:.4f} m.")
         return float(self.parameter(s))
 
-    def moved(self, control_points: Array) -> "Path":
-        """Another shape with the same marks."""
-        return Path(control_points, self.rho, self.marks)
+    def moved(self, control_points: Array, same_speeds: bool = False) -> "Path":
+        """Another shape with the same marks. If it has the `same_speeds` in u, it takes over this one's arc length."""
+        other = Path(control_points, self.rho, self.marks)
+        if same_speeds:
+            other._grid_and_speed = self._grid_and_speed
+            other._arc = self._arc
+            other.turning = self.turning
+        return other
 
     def marked(self, marks: Marks) -> "Path":
         """The same curve and arc length, with other marks."""

@@ -4,7 +4,6 @@ Its joints need   τ = M(q)·q̈ + C(q, q̇)·q̇ + rotors·q̈ + friction(q̇) 
 as the robot carries its own weight. τ is linear in the inertias, the rotors, the friction and the payload.
 """
 
-import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,13 +42,12 @@ class ArmModel:
 
     def applied_to(self, robot: Robot) -> Robot:
         """`robot` with these masses and rotors."""
-        real = copy.copy(robot)
-        real.model, real.rotor_inertia = robot.model.copy(), self.rotor_inertia
+        real = robot.with_model(robot.model.copy())
+        real.rotor_inertia = self.rotor_inertia
         links = inertial_basis(robot) @ self.inertial_figures
         for joint, parameters in enumerate(links.reshape(-1, 10), 1):
             if parameters[0] > 0:
                 real.model.inertias[joint] = pin.Inertia.FromDynamicParameters(parameters)
-        real.data = real.model.createData()
         return real
 
     @property

@@ -1,11 +1,13 @@
 """Continuous inverse kinematics along a path."""
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
 import pinocchio as pin
 from scipy.interpolate import BSpline, make_interp_spline
+from scipy.linalg.lapack import dposv, dpotrf
 from scipy.ndimage import gaussian_filter1d
 
 from gdmp_ros.arrays import Array
@@ -22,7 +24,9 @@ _GAINS = (3.0, 12.0)  # the fastest self-motions away from the stops, tried in t
 _TAUGHT_GAIN, _TAUGHT_LAG = 8.0, 0.02  # [rad/m, m]
 _OVERHEAD = 0.15  # from the first joint's axis [m]
 _RANDOM_SEEDS = 20
+_IDENTITY = np.eye(6)
 _CONVERGED = 1e-5  # a Newton step this small leaves an error near its square [rad]
+_EXACT = 1e-6  # after one this small, another would change nothing that a third derivative shows [rad]
 
 
 def follow(robot: Robot, path: Path, start: Array | None = None, at: float = 0.0) -> BSpline:
@@ -111,8 +115,7 @@ def _as_taught(robot: Robot, path: Path, start: Array | None, at: float) -> BSpl
 
 def nodes(path: Path, step: float) -> Array:
     """Parameters about `step` apart, with 0.1 m for a radian."""
-    turning = np.linalg.norm(path.twists_at(path.grid)[0][:, 3:], axis=1).mean()
-    return np.linspace(0, 1, max(round(max(path.length, 0.1 * turning) / step), 16) + 1)
+    return np.linspace(0, 1, max(round(max(path.length, 0.1 * path.turning) / step), 16) + 1)
 
 
 def smoothed(u: Array, joints: Array, sigma: float) -> BSpline:
@@ -126,21 +129,26 @@ def project(robot: Robot, path: Path, guess: BSpline) -> BSpline:
     """The joint path that follows `path` exactly, nearest to `guess`."""
     intervals = len(path.control_points) - DEGREE
     u = np.linspace(0, 1, max(2 * intervals, round(path.length / 0.003), 24) + 1)
-    targets, joints, s = path.pose_at(u), guess(u), path.arc_length(u)
+    targets = path.pose_at(u)
+    joints = guess(u)
+    rows = np.arange(len(u))
     for _ in range(12):
-        step, jacobians = newton_steps(robot, targets, joints)
-        joints = joints + step.clip(-0.3, 0.3)
-        if np.abs(step).max() < _CONVERGED:
+        step, _jacobians = newton_steps(robot, targets[rows], joints[rows])
+        joints[rows] += step.clip(-0.3, 0.3)
+        sizes = np.abs(step).max(axis=1)
+        unsolved = rows[sizes >= _CONVERGED]
+        rows = rows[sizes >= _EXACT]
+        if not len(unsolved):
             break
-    leaps = np.abs(np.diff(joints, axis=0, prepend=joints[:1])).max(axis=1)
-    lost = (np.abs(step).max(axis=1) >= _CONVERGED) | (leaps > 0.2)
+    lost = np.abs(np.diff(joints, axis=0, prepend=joints[:1])).max(axis=1) > 0.2
+    lost[unsolved] = True
     if lost.any():
         first = int(np.argmax(lost))
-        raise _singular(robot, jacobians[first], s[first])
+        raise _singular(robot, robot.frame(joints[first])[1], float(path.arc_length(u[first])))
     room = robot.room(joints)
     if room.min() < min(CLEARANCE / 4, room[0].min() / 2):
         row = int(np.argmin(room.min(axis=1)))
-        raise _at_stop(robot, joints[row], s[row])
+        raise _at_stop(robot, joints[row], float(path.arc_length(u[row])))
     return make_interp_spline(u, joints, DEGREE)
 
 
@@ -152,14 +160,14 @@ def postures(robot: Robot, pose: Array) -> Iterator[Array]:
 def _away_from_stops(robot: Robot, q: Array) -> Array:
     """A self-motion of norm up to one that is felt within about 0.6 rad of a stop."""
     push = np.exp(np.minimum((robot.lower - q) / 0.25, 3)) - np.exp(np.minimum((q - robot.upper) / 0.25, 3))
-    return 4 * push / np.sqrt(1 + 16 * push @ push)
+    return 4 * push / math.sqrt(1 + 16 * push.dot(push))
 
 
 def _towards(robot: Robot, q: Array, taught: Array) -> Array:
     """A self-motion of norm up to one. It fades near the taught joints, which smooths their tremor away."""
     jacobian = robot.frame(q)[1]
     gap = np.clip(taught, robot.lower + _COMFORT, robot.upper - _COMFORT) - q
-    gap -= np.linalg.solve(jacobian @ jacobian.T + 1e-9 * np.eye(6), jacobian @ gap) @ jacobian
+    gap -= _least_step(jacobian, jacobian.dot(gap), 1e-9)
     return gap / np.hypot(np.linalg.norm(gap), _TAUGHT_GAIN * _TAUGHT_LAG)
 
 
@@ -169,21 +177,31 @@ def _newton(
     """The pose error's norm, the Jacobian, and the step nearest to `wish` that removes the error."""
     placement, jacobian = robot.frame(q)
     error = np.concatenate(
-        [target.translation - placement.translation, pin.log3(target.rotation @ placement.rotation.T)]
+        [target.translation - placement.translation, pin.log3(target.rotation.dot(placement.rotation.T))]
     )
-    gram = jacobian @ jacobian.T
-    gram.flat[::7] += damping
-    left = error - jacobian @ wish if isinstance(wish, np.ndarray) else error
-    return float(np.sqrt(error @ error)), jacobian, wish + np.linalg.solve(gram, left) @ jacobian
+    left = error - jacobian.dot(wish) if isinstance(wish, np.ndarray) else error
+    return math.sqrt(error.dot(error)), jacobian, wish + _least_step(jacobian, left, damping)
+
+
+def _least_step(jacobian: Array, twist: Array, damping: float) -> Array:
+    """The damped least-squares step of the joints. LAPACK is called directly, as numpy's checks take longer than it."""
+    return dposv(jacobian.dot(jacobian.T) + damping * _IDENTITY, twist)[1].dot(jacobian)
+
+
+def _is_singular(jacobian: Array) -> bool:
+    """Whether its least singular value is below `SINGULAR`. Just then, this Cholesky factorisation fails."""
+    return bool(dpotrf(jacobian.dot(jacobian.T) - SINGULAR**2 * _IDENTITY)[1])
 
 
 def _track(robot: Robot, targets: list[pin.SE3], s: Array, q: Array, gain: float, taught: Array | None = None) -> Array:
     """The self-motion leads away from the stops, or towards the `taught` joints, at up to `gain`."""
     joints = [q]
+    places = s.tolist()
+    steps = np.abs(np.diff(s)).tolist()
     clearance = min(CLEARANCE, robot.room(q).min() / 2)
-    for row, (target, place, step) in enumerate(zip(targets[1:], s[1:], np.abs(np.diff(s)), strict=True), 1):
+    for row, (target, place, step) in enumerate(zip(targets[1:], places[1:], steps, strict=True), 1):
         way = _away_from_stops(robot, q) if taught is None else _towards(robot, q, taught[row])
-        wish: Array | float = gain * step * min(abs(place - s[0]) / 0.03, 1) * way
+        wish: Array | float = gain * step * min(abs(place - places[0]) / 0.03, 1) * way
         for _ in range(8):
             error, jacobian, change = _newton(robot, target, q, 1e-6, wish)
             q, wish = q + change, 0.0
@@ -191,7 +209,7 @@ def _track(robot: Robot, targets: list[pin.SE3], s: Array, q: Array, gain: float
                 break
         if error >= 1e-3 or np.abs(q - joints[-1]).max() > 0.5:
             raise _singular(robot, robot.frame(joints[-1])[1], place)
-        if np.linalg.eigvalsh(jacobian @ jacobian.T)[0] < SINGULAR**2:
+        if _is_singular(jacobian):
             raise _singular(robot, jacobian, place)
         if robot.room(q).min() < clearance:
             raise _at_stop(robot, q, place)

@@ -2,7 +2,9 @@
 
 import copy
 from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
+from threading import get_ident
 from typing import Any
 from xml.etree import ElementTree
 
@@ -17,9 +19,12 @@ from gdmp_ros.robot import franka
 from gdmp_ros.robot.body import Body
 from gdmp_ros.robot.limits import Limits
 
+# Pinocchio has batches only if it was built with OpenMP, and before version 3 under another name.
+_HAS_BATCHES = hasattr(pin, "rneaInParallel")
+
 
 class Robot:
-    """A serial arm with a tool point. Get one from `load_robot`. Not to be shared between threads.
+    """A serial arm with a tool point. Get one from `load_robot`.
 
     Poses are x y z qx qy qz qw in the base frame. Jacobians and twists are (linear, angular) at the
     tool point, in base axes. `hand` is where the Franka Hand is on the last link, if there is one.
@@ -30,7 +35,7 @@ class Robot:
         self.name = name
         self.body = body
         self.model = model
-        self.data = model.createData()
+        self._scratch: dict[int, Any] = {}
         self.home = home
         self.rated = rated
         self.hand = hand
@@ -41,6 +46,21 @@ class Robot:
         self.tool = model.getFrameId("gdmp_tool")
 
     @property
+    def data(self) -> Any:
+        """Pinocchio's scratch space for the model. Each thread has its own, so that threads can share a robot."""
+        thread = get_ident()
+        if thread not in self._scratch:
+            self._scratch[thread] = self.model.createData()
+        return self._scratch[thread]
+
+    def with_model(self, model: Any) -> "Robot":
+        """The same arm with other inertias."""
+        other = copy.copy(self)
+        other.model = model
+        other._scratch = {}
+        return other
+
+    @property
     def tool_placement(self) -> Array:
         """On the last link, as a 4×4 transform."""
         return self.model.frames[self.tool].placement.homogeneous
@@ -48,44 +68,87 @@ class Robot:
     def link_frames(self, joints: Array) -> list[Array]:
         """Each link's 4×4 frame at each row of `joints`. Pinocchio takes one row at a time, and five times as long."""
         frames: list[Array] = []
-        for index, q in enumerate(joints.T):
-            motion = pin.computeJointJacobian(self.model, self.data, self.home, index + 1)[:, index]
-            twist = np.zeros((4, 4))
-            twist[:3, :3], twist[:3, 3] = pin.skew(motion[3:]), motion[:3]
-            # exp(q·twist), by Rodrigues' formula if it turns
-            weights = np.column_stack([np.ones_like(q), np.sin(q) if motion[3:].any() else q, 1 - np.cos(q)])
-            terms = self.model.jointPlacements[index + 1].homogeneous @ np.array([np.eye(4), twist, twist @ twist])
-            moved = (weights @ terms.reshape(3, 16)).reshape(-1, 4, 4)
+        weights = np.ones((joints.shape[1], 3, len(joints)))
+        turns = self._joint_motions[:, 3:].any(axis=1, keepdims=True)
+        weights[:, 1] = np.where(turns, np.sin(joints.T), joints.T)
+        weights[:, 2] -= np.cos(joints.T)
+        for weight, terms in zip(weights, self._joint_terms, strict=True):
+            moved = (weight.T @ terms).reshape(-1, 4, 4)
             frames.append(frames[-1] @ moved if frames else moved)
         return frames
 
     def screws(self, frames: list[Array]) -> Array:
         """From `link_frames`: at each row, each joint's velocity and rate of turn at the base's origin, per unit."""
         screws = []
-        for index, frame in enumerate(frames):
-            motion = pin.computeJointJacobian(self.model, self.data, self.home, index + 1)[:, index]
-            slide, turn = frame[:, :3, :3] @ motion[:3], frame[:, :3, :3] @ motion[3:]
+        for frame, motion in zip(frames, self._joint_motions, strict=True):
+            slide = frame[:, :3, :3] @ motion[:3]
+            turn = frame[:, :3, :3] @ motion[3:]
             screws.append(np.hstack([slide + np.cross(frame[:, :3, 3], turn), turn]))
         return np.stack(screws, axis=1)
 
+    @cached_property
+    def _joint_motions(self) -> Array:
+        """Each joint's twist per unit, in its own frame."""
+        count = len(self.home)
+        return np.array([pin.computeJointJacobian(self.model, self.data, self.home, n + 1)[:, n] for n in range(count)])
+
+    @cached_property
+    def _joint_terms(self) -> list[Array]:
+        """Each joint's transform is these three, flattened, times 1, sin q and 1 − cos q: Rodrigues' formula.
+
+        For a joint that slides, q takes the place of sin q.
+        """
+        terms = []
+        for index, motion in enumerate(self._joint_motions):
+            twist = np.zeros((4, 4))
+            twist[:3, :3] = pin.skew(motion[3:])
+            twist[:3, 3] = motion[:3]
+            placement = self.model.jointPlacements[index + 1].homogeneous
+            terms.append((placement @ np.array([np.eye(4), twist, twist @ twist])).reshape(3, 16))
+        return terms
+
     def frame(self, q: Array) -> tuple[Any, Array]:
         """The tool's placement (a Pinocchio SE3, valid until the next call) and Jacobian."""
-        jacobian = pin.computeFrameJacobian(self.model, self.data, q, self.tool, pin.LOCAL_WORLD_ALIGNED)
-        return pin.updateFramePlacement(self.model, self.data, self.tool), jacobian
+        data = self.data
+        jacobian = pin.computeFrameJacobian(self.model, data, q, self.tool, pin.LOCAL_WORLD_ALIGNED)
+        return pin.updateFramePlacement(self.model, data, self.tool), jacobian
+
+    def poses_and_jacobians(self, joints: Array) -> tuple[Array, Array]:
+        """The same for each row of `joints`. A quaternion may have either sign."""
+        poses = np.empty((len(joints), 7))
+        jacobians = np.empty((len(joints), 6, len(self.home)))
+        model = self.model
+        data = self.data
+        axes = pin.LOCAL_WORLD_ALIGNED
+        for row, q in enumerate(np.ascontiguousarray(joints, dtype=float)):
+            jacobians[row] = pin.computeFrameJacobian(model, data, q, self.tool, axes)
+            poses[row] = pin.SE3ToXYZQUAT(pin.updateFramePlacement(model, data, self.tool))
+        return poses, jacobians
+
+    def jacobians(self, joints: Array) -> Array:
+        """The tool's Jacobian at each row of `joints`."""
+        data = self.data
+        axes = pin.LOCAL_WORLD_ALIGNED
+        rows = np.ascontiguousarray(joints, dtype=float)
+        return np.array([pin.computeFrameJacobian(self.model, data, q, self.tool, axes) for q in rows])
 
     def poses(self, joints: Array) -> Array:
         """Forward kinematics of each row of `joints`."""
         poses = np.empty((len(joints), 7))
+        data = self.data
         for row, q in zip(poses, np.ascontiguousarray(joints, dtype=float), strict=True):
-            pin.forwardKinematics(self.model, self.data, q)
-            row[:] = pin.SE3ToXYZQUAT(pin.updateFramePlacement(self.model, self.data, self.tool))
+            pin.forwardKinematics(self.model, data, q)
+            row[:] = pin.SE3ToXYZQUAT(pin.updateFramePlacement(self.model, data, self.tool))
         poses[:, 3:] = rotations.continuous(poses[:, 3:])
         return poses
 
     def torques(self, joints: Array, velocity: Array, acceleration: Array) -> Array:
         """Inverse dynamics of each row, gravity included."""
-        rows = zip(*(np.ascontiguousarray(a) for a in (joints, velocity, acceleration)), strict=True)
-        links = np.array([pin.rnea(self.model, self.data, q, v, a).copy() for q, v, a in rows])
+        state = [np.ascontiguousarray(rows, dtype=float) for rows in (joints, velocity, acceleration)]
+        if _HAS_BATCHES and len(joints) > 1:  # on one thread, which still takes less than half the time of a loop
+            links = pin.rneaInParallel(1, pin.ModelPool(self.model, 1), *(rows.T for rows in state)).T
+        else:
+            links = np.array([pin.rnea(self.model, self.data, *row).copy() for row in zip(*state, strict=True)])
         return links + self.rotor_inertia * acceleration
 
     def inertia(self, q: Array) -> Array:

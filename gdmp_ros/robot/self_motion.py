@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-import pinocchio as pin
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.geometry import rotations
@@ -22,10 +21,7 @@ Room = Callable[[Array], Array]  # how far each posture is beyond the margins of
 
 def newton_steps(robot: Robot, targets: Array, joints: Array) -> tuple[Array, Array]:
     """For each row of `joints`, the least step towards its target pose, and the Jacobian."""
-    poses, jacobians = np.empty((len(joints), 7)), np.empty((len(joints), 6, joints.shape[1]))
-    for i, q in enumerate(joints):
-        placement, jacobians[i] = robot.frame(q)
-        poses[i] = pin.SE3ToXYZQUAT(placement)
+    poses, jacobians = robot.poses_and_jacobians(joints)
     error = np.hstack([targets[..., :3] - poses[:, :3], rotations.between(poses[:, 3:], targets[..., 3:])])
     transposed = jacobians.transpose(0, 2, 1)
     steps = transposed @ np.linalg.solve(jacobians @ transposed + 1e-9 * np.eye(6), error[..., None])

@@ -1,162 +1,181 @@
-"""Minimum time over a chain of cells, by a primal-dual interior-point method.
+"""Minimum time over a chain of cells, by a primal-dual interior-point method with Mehrotra's predictor and corrector.
 
 The unknown is x(τ) = τ̇² as a uniform quadratic B-spline, so every constraint involves the three
 coefficients of one cell, and each Newton step is one pentadiagonal solve. General solvers spend
 most of their time finding that structure.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.linalg import LinAlgError, cho_solve_banded, cholesky_banded
 
 from gdmp_ros.arrays import Array
+from gdmp_ros.timing.constraints import COLUMNS, ROWS, Constraint, Table, tables, unit_use
 
 _GAP = 3e-4  # share of the duration by which the result may exceed the optimum
-_ITERATIONS = 80
-_CHUNK = 24_000  # rows
-_PAIRS = [(0, 0), (1, 1), (2, 2), (0, 1), (1, 2), (0, 2)]
+_RESIDUAL = 1e-3  # share of a bound by which the result may break it. Verifying the result stretches that away
+_ITERATIONS = 80  # twice what the longest of the tests' paths needs
+_TO_THE_BOUNDARY = 0.99  # a step takes at most this share of a slack or of a multiplier
+_MOST_SHRINKING = 0.7  # and of a coefficient, as the cost x^(-1/2) is far from quadratic over more
+_LEAST_CENTRING = 0.02  # the gap is asked to shrink to no less than this share in one step
 
 
-@dataclass(frozen=True, eq=False)
-class Rows:
-    """Constraints v ≤ bound, where v = matrixᵀ·z and z holds the three coefficients of `cell`.
+class _Barrier:
+    """The slacks s and the multipliers λ of one table of constraints. The solver calls its methods in their order.
 
-    `matrix` is (3, n), or (3, components, n) to bound the norm of v. For a jerk, `point` (3, n)
-    gives x from z, and the bound is x^(-1/2); elsewhere `point` is None and the bound is one.
-    A `constant` (components, n), whose norm is below one, is added to v.
+    A step is kept as the share a that it takes of each slack, and the share that it keeps of each multiplier. For the
+    predictor the Newton equation of s·λ makes those two equal, which saves passes over the arrays. For the same
+    reason, each array is worked on in place and then handed on under its next name.
     """
 
-    cell: Array
-    matrix: Array
-    point: Array | None = None
-    constant: Array | None = None
+    def __init__(self, table: Table, z: Array) -> None:
+        self._table = table
+        self._pieces = np.s_[:, table.pieces]
+        self._slack = table.room(z[self._pieces])
+        self._residual: Array | None = None  # by which the slacks exceed the room that there really is
 
-    def value(self, z: Array) -> tuple[Array, Array | float]:
-        """v and its bound."""
-        v = self.matrix[0] * z[0] + self.matrix[1] * z[1] + self.matrix[2] * z[2]
-        if self.constant is not None:
-            v += self.constant
-        return v, 1.0 if self.point is None else 1 / np.sqrt(np.einsum("kn,kn->n", self.point, z))
+    @property
+    def size(self) -> int:
+        return self._slack.size
 
-    def use(self, coefficients: Array) -> Array:
-        """At most 1 where the constraints hold. It shrinks at least in proportion to the coefficients."""
-        v, bound = self.value(_local(coefficients, self.cell))
-        if self.constant is not None:
-            v, bound = v - self.constant, 1 - np.linalg.norm(self.constant, axis=0)
-        return (np.linalg.norm(v, axis=0) if v.ndim > 1 else v) / bound
+    @property
+    def feasible(self) -> bool:
+        return self._residual is None or self._residual.max() < _RESIDUAL
 
-    def linearise(self, z: Array) -> tuple[Array, Array]:
-        """g, which must not be positive, and its gradient. A norm enters as (‖v‖²/bound − bound)/2."""
-        v, bound = self.value(z)
-        g, gradient, share = v - bound, self.matrix, 0.5
-        if v.ndim > 1:
-            squared = np.einsum("cn,cn->n", v, v) / bound
-            g, gradient = (squared - bound) / 2, np.einsum("kcn,cn->kn", self.matrix, v / bound)
-            share = (squared / bound + 1) / 4
-        if self.point is not None:
-            gradient = gradient + self.point * (share * bound * bound * bound)
-        return g, gradient
+    def centre(self, product: float) -> None:
+        """Begin with s·λ equal to `product` everywhere."""
+        self._multiplier = product / self._slack
+
+    def linearise(self, z: Array, normal: Array, pull: Array) -> float:
+        """Add each piece's part of the normal matrix and of the predictor's right-hand side. Returns Σ s·λ."""
+        table = self._table
+        if table.outruns_steps:
+            room = table.room(z[self._pieces])
+            self._slack = np.maximum(self._slack, room)
+            self._residual = self._slack - room
+        elif not table.linear:
+            self._slack = table.room(z[self._pieces])
+        scale = self._multiplier / self._slack
+        normal[self._pieces] += table.normal(scale, self._multiplier)
+        if self._residual is not None:
+            pull[self._pieces] += table.weighted(scale * self._residual)
+        self._product = np.multiply(self._slack, self._multiplier, out=scale)
+        self._gap = float(self._product.sum())
+        return self._gap
+
+    def predict(self, step: Array) -> tuple[float, float]:
+        """Follow the predictor's step. Returns the largest shares that it takes of a slack and of a multiplier."""
+        self._follow(step)
+        return self._taken.max(), 1.0 - self._taken.min()
+
+    def predicted_gap(self, primal: float, dual: float) -> float:
+        """Σ s·λ after those lengths of the predictor's step, which is Σ s·λ·(1 − primal·a)·(1 − dual + dual·a)."""
+        self._product *= self._taken
+        first_moment = float(self._product.sum())
+        self._taken -= 1.0
+        self._second_order = np.multiply(self._product, self._taken, out=self._product)  # −Δs·Δλ
+        second_moment = float(self._second_order.sum()) + first_moment
+        return (1 - dual) * self._gap + (dual - primal * (1 - dual)) * first_moment - primal * dual * second_moment
+
+    def add_correction(self, product: float, trust: float, pull: Array) -> None:
+        """Aim at s·λ = `product`, and allow for `trust` times the predictor's second-order term."""
+        self._correction = self._second_order
+        self._correction *= trust
+        self._correction += product
+        self._correction /= self._slack
+        pull[self._pieces] += self._table.weighted(self._correction)
+
+    def correct(self, step: Array) -> tuple[float, float]:
+        """Follow the corrected step. Returns what `predict` does."""
+        self._follow(step)
+        self._kept = np.divide(self._correction, self._multiplier, out=self._correction)
+        self._kept += self._taken
+        return self._taken.max(), 1.0 - self._kept.min()
+
+    def move(self, primal: float, dual: float) -> None:
+        """Take those lengths of the corrected step."""
+        if self._table.linear or self._table.outruns_steps:  # any other table's slack is just its room
+            self._taken *= -primal
+            self._taken += 1.0
+            self._slack *= self._taken
+        self._kept *= dual
+        self._kept += 1.0 - dual
+        self._multiplier *= self._kept
+
+    def _follow(self, step: Array) -> None:
+        used = self._table.along(step[self._pieces])
+        self._taken = (used if self._residual is None else used + self._residual) / self._slack
 
 
-def _local(coefficients: Array, cell: Array) -> Array:
-    return np.array([coefficients[k:].take(cell) for k in range(3)])
+class _Grid:
+    """Goes between the B-spline's coefficients and the three that each piece depends on."""
+
+    def __init__(self, cell_of_piece: Array) -> None:
+        self.size = int(cell_of_piece[-1]) + 3
+        self._columns = cell_of_piece + np.arange(3)[:, None]
+        self._places_in_bands = (np.subtract(ROWS, COLUMNS)[:, None] * self.size + self._columns[COLUMNS]).ravel()
+
+    def local(self, coefficients: Array) -> Array:
+        return coefficients[self._columns]
+
+    def vector(self, by_piece: Array) -> Array:
+        return np.bincount(self._columns.ravel(), by_piece.ravel(), self.size)
+
+    def bands(self, by_piece: Array) -> Array:
+        """Sum the pieces' symmetric 3×3 blocks into the lower bands of one matrix."""
+        return np.bincount(self._places_in_bands, by_piece.ravel(), 3 * self.size).reshape(3, -1)
 
 
-class _Chunk:
-    """Some rows with their slacks and multipliers. Chunks are small enough to stay in the processor's cache.
+def fastest(constraints: Sequence[Constraint], cell_of_piece: Array) -> Array:
+    """The coefficients of x that minimise Σ x^(-1/2) under the constraints.
 
-    `part` picks the rows in the order of their cells, and skips no cell.
+    Args:
+        constraints: Each holds on every piece.
+        cell_of_piece: The number of each piece's cell. It never falls, and skips no cell.
     """
-
-    def __init__(self, rows: Rows, part: Array) -> None:
-        point, constant = (None if x is None else x.take(part, axis=-1) for x in (rows.point, rows.constant))
-        self._first = int(rows.cell[part[0]])
-        self._rows = Rows(rows.cell[part] - self._first, rows.matrix.take(part, axis=-1), point, constant)
-        self._starts = np.flatnonzero(np.diff(self._rows.cell, prepend=-1))
-        matrix = self._rows.matrix
-        self._curvature = [np.einsum("cn,cn->n", matrix[i], matrix[j]) for i, j in _PAIRS] if matrix.ndim > 2 else None
-        self.slack, self.dual = np.zeros(len(part)), np.zeros(len(part))
-
-    def linearise(self, c: Array, centre: float) -> None:
-        """Move to `c`. On the first call, `centre` is the product of slack and multiplier to begin with."""
-        g, self._gradient = self._rows.linearise(_local(c[self._first :], self._rows.cell))
-        self.slack = np.maximum(self.slack, -g)
-        if centre:
-            self.dual = centre / self.slack
-        self.residual, self._scale = g + self.slack, self.dual / self.slack
-        self._pull = self._scale * self.residual
-
-    def add_normal(self, normal: Array) -> None:
-        scaled = self._gradient * self._scale
-        for pair, (i, j) in enumerate(_PAIRS):
-            entries = scaled[i] * self._gradient[j]
-            if self._curvature is not None:
-                entries += self.dual * self._curvature[pair]
-            self._add(normal[j - i, i:], entries)
-
-    def add_pull(self, total: Array) -> None:
-        for k in range(3):
-            self._add(total[k:], self._gradient[k] * self._pull)
-
-    def _add(self, total: Array, entries: Array) -> None:
-        total[self._first : self._first + len(self._starts)] += np.add.reduceat(entries, self._starts)
-
-    def aim(self, step: Array) -> tuple[float, float]:
-        """Follow a step of the coefficients; returns the largest share that it takes of a slack and of a multiplier."""
-        moved = np.einsum("kn,kn->n", self._gradient, _local(step[self._first :], self._rows.cell))
-        self._slack_step, self._dual_step = -self.residual - moved, self._pull + self._scale * moved - self.dual
-        return -(self._slack_step / self.slack).min(), -(self._dual_step / self.dual).min()
-
-    def reached(self, primal: float, dual: float) -> tuple[Array, Array]:
-        return self.slack + primal * self._slack_step, self.dual + dual * self._dual_step
-
-    def correct(self, centre: float, trust: float) -> None:
-        self._pull = self._pull + (centre - trust * self._slack_step * self._dual_step) / self.slack
-
-
-def fastest(blocks: list[Rows], cells: int) -> Array:
-    """The coefficients of x that minimise Σ x^(-1/2).
-
-    The jerk bound x^(-1/2) is convex, so its tangent is a safe stand-in, taken anew at every step.
-    """
-    size, count = cells + 2, sum(len(block.cell) for block in blocks)
-    weight = np.ones(size)
+    grid = _Grid(cell_of_piece)
+    weight = np.ones(grid.size)
     weight[[0, 1, -2, -1]] = 1 / 6, 5 / 6, 5 / 6, 1 / 6
-    c = np.full(size, 0.5 / max(1.0, *(block.use(np.ones(size)).max() for block in blocks)))
-    chunks = [
-        _Chunk(block, part)
-        for block in blocks
-        for part in np.array_split(np.argsort(block.cell, kind="stable"), len(block.cell) // _CHUNK + 1)
-    ]
-    for iteration in range(_ITERATIONS):
+    c = np.full(grid.size, 0.5 / max(1.0, *map(unit_use, constraints)))
+    barriers = [_Barrier(table, grid.local(c)) for table in tables(constraints)]
+    count = sum(barrier.size for barrier in barriers)
+    for barrier in barriers:
+        barrier.centre((weight / np.sqrt(c)).sum() / count)
+
+    for _ in range(_ITERATIONS):
         cost = weight / np.sqrt(c)
-        normal, gap, residual = np.zeros((3, size)), 0.0, 0.0
-        normal[0] = 0.75 * cost / c**2
-        for chunk in chunks:
-            chunk.linearise(c, 0 if iteration else cost.sum() / count)
-            chunk.add_normal(normal)
-            gap, residual = gap + float(chunk.slack @ chunk.dual), max(residual, chunk.residual.max())
-        if gap < _GAP * cost.sum() and residual < 1e-3:
+        z = grid.local(c)
+        normal = np.zeros((len(ROWS), len(cell_of_piece)))
+        pull = np.zeros_like(z)
+        gap = sum(barrier.linearise(z, normal, pull) for barrier in barriers)
+        if gap < _GAP * cost.sum() and all(barrier.feasible for barrier in barriers):
             break
+        bands = grid.bands(normal)
+        bands[0] += 0.75 * cost / c**2
         try:
-            factor = cholesky_banded(normal, lower=True, check_finite=False)
+            factor = cholesky_banded(bands, lower=True, check_finite=False), True
         except LinAlgError:  # what there is will be verified and stretched like any result
             break
 
-        # Mehrotra's predictor, then his corrector.
-        for correcting in (False, True):
-            pull = np.zeros(size)
-            for chunk in chunks:
-                chunk.add_pull(pull)
-            step = cho_solve_banded((factor, True), 0.5 * cost / c - pull, check_finite=False)
-            shares = np.max([chunk.aim(step) for chunk in chunks], axis=0) / 0.99
-            primal, dual = 1 / max(1.0, shares[0], -(step / c).min() / 0.7), 1 / max(1.0, shares[1])
-            if not correcting:
-                reached = sum(np.dot(*chunk.reached(primal, dual)) for chunk in chunks)
-                for chunk in chunks:
-                    chunk.correct(max((reached / gap) ** 2, 0.02) * gap / count, min(primal, dual))
+        step = cho_solve_banded(factor, 0.5 * cost / c - grid.vector(pull), check_finite=False)
+        local_step = grid.local(step)
+        primal, dual = _step_lengths([barrier.predict(local_step) for barrier in barriers], step / c)
+        reached = sum(barrier.predicted_gap(primal, dual) for barrier in barriers)
+        for barrier in barriers:
+            barrier.add_correction(max((reached / gap) ** 2, _LEAST_CENTRING) * gap / count, min(primal, dual), pull)
+
+        step = cho_solve_banded(factor, 0.5 * cost / c - grid.vector(pull), check_finite=False)
+        local_step = grid.local(step)
+        primal, dual = _step_lengths([barrier.correct(local_step) for barrier in barriers], step / c)
+        for barrier in barriers:
+            barrier.move(primal, dual)
         c = c + primal * step
-        for chunk in chunks:
-            chunk.slack, chunk.dual = chunk.reached(primal, dual)
     return c
+
+
+def _step_lengths(shares: Sequence[tuple[float, float]], growth: Array) -> tuple[float, float]:
+    """The longest primal and dual steps, up to 1, that leave all slacks, multipliers and coefficients positive."""
+    of_slack, of_multiplier = map(max, zip(*shares, strict=True))
+    primal = 1 / max(1.0, of_slack / _TO_THE_BOUNDARY, -growth.min() / _MOST_SHRINKING)
+    return primal, 1 / max(1.0, of_multiplier / _TO_THE_BOUNDARY)

@@ -13,7 +13,8 @@ from scipy.ndimage import minimum_filter1d
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.errors import GdmpError
-from gdmp_ros.timing.interior_point import Rows, fastest
+from gdmp_ros.timing.constraints import Constraint, Jerks, Linear, Norm, unit_use
+from gdmp_ros.timing.interior_point import fastest
 from gdmp_ros.timing.laws import Timing, resting_spline
 from gdmp_ros.timing.problem import Channel, Demands, Effort, TimingProblem
 
@@ -40,8 +41,7 @@ def minimum_time(
         points = np.convolve(np.pad(points, width - 1, "edge"), np.ones(width) / width, "valid")
     points[[0, -1]] = 0, 1
     warp = resting_spline(points)
-    cells = len(warp.c) - 3
-    return _timing(warp, fastest(_constraints(problem, demands, warp, cells, cell), cells), cell)
+    return _timing(warp, fastest(*_constraints(problem, demands, warp, cell)), cell)
 
 
 def rough_timing(problem: TimingProblem, demands: Demands | None = None) -> tuple[Timing, float]:
@@ -96,7 +96,7 @@ class _Points:
     """Places on the grid at which limits are imposed: cell `index`, and `offset` (0 to 1) into it."""
 
     def __init__(self, warp: BSpline, cell: float, index: Array, offset: Array) -> None:
-        self.index, tau = index, index + offset
+        tau = index + offset
         self.u = warp(tau).clip(0, 1)
         # The derivatives of u = φ(τ).
         self.du, self.ddu, self.dddu = warp(tau, 1) / cell, warp(tau, 2) / cell**2, warp(index + 0.5, 3) / cell**3
@@ -116,33 +116,35 @@ class _Points:
         third = d3 * self.du**3 + 3 * d2 * self.du * self.ddu + d1 * self.dddu
         return third * self.x + 1.5 * second * self.dx + first * self.ddx / 2
 
-    def effort(self, effort: Effort) -> Rows:
+    def effort(self, effort: Effort) -> Norm:
         """Its u̇ = φ′·√x is replaced by the tangent φ′·(1 + x)/2, which is never less, and 2 % more at x = 1.5."""
         half = effort.speed.T * self.du / 2
         half /= np.maximum(np.linalg.norm(half, axis=0) / 0.9, 1)  # a guess that is far too fast must leave a solution
-        return Rows(self.index, self.acceleration(effort.acceleration, effort.bend) + half * self.x, constant=half)
+        return Norm(self.acceleration(effort.acceleration, effort.bend) + half * self.x, constant=half)
 
-    def linear(self, matrix: Array, is_jerk: bool = False) -> Rows:
-        count = matrix.shape[1]
-        return Rows(
-            np.tile(self.index, count), matrix.reshape(3, -1), np.tile(self.x[:, 0], count) if is_jerk else None
-        )
-
-    def bounded(self, matrix: Array, channel: Channel, order: int) -> list[Rows]:
+    def bounded(self, matrix: Array, channel: Channel, order: int) -> list[Constraint]:
         if np.isinf(channel.bounds[order]).all():
             return []
         matrix = matrix / channel.bounds[order][:, None]
-        if channel.each:
-            return [self.linear(np.concatenate([matrix, -matrix], axis=1), order == 2)]
-        return [Rows(self.index, matrix, self.x[:, 0] if order == 2 else None)]
+        point = self.x[:, 0] if order == 2 else None
+        if not channel.each:
+            return [Norm(matrix, point)]
+        ones = np.ones(matrix.shape[1:])
+        return [Linear(matrix, np.array([ones, -ones])) if point is None else Jerks(matrix, point)]
 
 
-def _constraints(problem: TimingProblem, demands: Demands | None, warp: BSpline, cells: int, cell: float) -> list[Rows]:
+def _constraints(
+    problem: TimingProblem, demands: Demands | None, warp: BSpline, cell: float
+) -> tuple[list[Constraint], Array]:
     """The limits at the start, middle and end of each piece: a cell, or a quarter of one near the ends.
 
     Over a piece, velocity and acceleration are nearly parabolas, which stay below their Bézier
     control points, and jerk is nearly a line. Bounding those points bounds the whole piece.
+
+    Returns:
+        The constraints, and the number of each piece's cell.
     """
+    cells = len(warp.c) - 3
     parts = np.ones(cells, dtype=int)
     parts[:3] = parts[-3:] = 4
     index = np.repeat(np.arange(cells), parts)
@@ -159,7 +161,7 @@ def _constraints(problem: TimingProblem, demands: Demands | None, warp: BSpline,
         at.x * (np.max([(c.size(0) / c.bounds[0]).max(axis=1) for c in here], axis=0) * at.du) ** 2
         for at, here in zip(places, channels, strict=True)
     ]
-    blocks = [first.linear(matrix) for matrix in hull(*speeds)]
+    blocks: list[Constraint] = [Linear(matrix, np.ones((1, *matrix.shape[1:]))) for matrix in hull(*speeds)]
     for trio in zip(*channels, strict=True):
         for matrix in hull(*(at.acceleration(*c.slopes[:2]) for at, c in zip(places, trio, strict=True))):
             blocks += first.bounded(matrix, trio[0], 1)
@@ -167,24 +169,10 @@ def _constraints(problem: TimingProblem, demands: Demands | None, warp: BSpline,
             blocks += at.bounded(at.jerk(channel), channel, 2)
     for at in places[:2]:
         if (torque := problem.torque_terms(at.u)) is not None:
-            moving, gravity = at.acceleration(*torque[:2]), torque[2].T
-            blocks += [at.linear(moving / (1 - gravity)), at.linear(-moving / (1 + gravity))]
+            gravity = torque[2].T
+            blocks.append(Linear(at.acceleration(*torque[:2]), np.array([1 - gravity, -1 - gravity])))
     efforts = [places[1].effort(effort) for effort in demands.efforts(places[1].u)] if demands else []
-    return _merged(blocks) + [rows for rows in efforts if rows.use(np.ones(cells + 2)).max() > _IDLE_SHARE]
-
-
-def _merged(blocks: list[Rows]) -> list[Rows]:
-    kinds: dict[tuple[int, bool], list[Rows]] = {}
-    for block in blocks:
-        kinds.setdefault((block.matrix.ndim, block.point is None), []).append(block)
-    return [
-        Rows(
-            np.concatenate([block.cell for block in kind]),
-            np.concatenate([block.matrix for block in kind], axis=-1),
-            None if kind[0].point is None else np.hstack([b.point for b in kind if b.point is not None]),
-        )
-        for kind in kinds.values()
-    ]
+    return blocks + [effort for effort in efforts if unit_use(effort) > _IDLE_SHARE], index
 
 
 def _timing(warp: BSpline, c: Array, cell: float) -> Timing:

@@ -84,6 +84,11 @@ class TimingProblem:
         """a, b and g of the joints' torque τ = a·ü + b·u̇² + g, or their derivatives of that order."""
         return list(np.moveaxis(self._torque_spline(u, order), 1, 0))
 
+    def gravity(self, u: Array) -> Array:
+        """g alone, in a third of the time."""
+        spline = self._torque_spline
+        return BSpline.construct_fast(spline.t, np.ascontiguousarray(spline.c[:, 2]), spline.k)(u)
+
     def require_holdable(self) -> None:
         """Refuse a path somewhere on which the joints cannot hold the arm and its payload."""
         _ = self._gravity

@@ -1,5 +1,6 @@
 """A motion sampled each millisecond, and its verification."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -79,36 +80,52 @@ def ticks(duration: float) -> int:
 
 def verify(problem: TimingProblem, u: Array) -> Trajectory:
     """The motion through the parameters `u`, one each millisecond, with its use of every limit."""
-    limits, robot = problem.limits, problem.robot
-    s, pose = problem.path.arc_length(u), problem.path.pose_at(u)
+    limits = problem.limits
+    robot = problem.robot
+    s = problem.path.arc_length(u)
+    pose = problem.path.pose_at(u)
     joints = None if problem.joints is None else problem.joints(u)
     moves = pose_steps(pose)
     steps = {"phase": np.diff(s)[:, None], "translation": moves[:, :3], "rotation": moves[:, 3:]}
     if joints is not None:
         steps["joints"] = np.diff(joints, axis=0)
     use: dict[str, Array] = {}
-    stretch: dict[str, Array] = {}
+    peaks: list[Peak] = []
     for group, step in steps.items():
         for order, name in enumerate(ORDERS, 1):
             if not limits.lists(group, name):
                 continue
-            value = np.abs(rates(step, order))
-            size = value if group == "joints" else np.linalg.norm(value, axis=1, keepdims=True)
-            size = np.max([size[k : k + len(u)] for k in range(order + 1)], axis=0)
-            bound = limits.bound(group, name, size.shape[1])
+            size = _sizes(step, order, each=group == "joints")
+            bound = limits.bound(group, name, len(size))[:, None]
             if group == "joints" and order == 1 and joints is not None:
-                bound = robot.velocity_bounds(joints, limits)
-            for column, ratio in enumerate((size / bound).T):
-                label = f"joint {column + 1} {name}" if group == "joints" else f"{group} {name}"
-                use[label], stretch[label] = ratio, ratio ** (1 / order)
-    if joints is not None and (terms := problem.torque_terms(u)) is not None:
-        total = robot.torques(joints, *row_rates(steps["joints"])) / limits.bound("joints", "torque", joints.shape[1])
-        moving = total - terms[2]
-        needed = np.sqrt(np.abs(moving) / (1 - np.sign(moving) * terms[2]))
-        for column in range(joints.shape[1]):
-            label = f"joint {column + 1} torque"
-            use[label], stretch[label] = np.abs(total[:, column]), needed[:, column]
-    worst = max(stretch, key=lambda label: np.nan_to_num(stretch[label], nan=np.inf).max())
-    row = int(np.argmax(stretch[worst]))
-    peak = Peak(worst, float(use[worst][row]), float(stretch[worst][row]), float(s[row]))
-    return Trajectory(np.arange(len(u)) * DT, s, u, pose, joints, use, peak)
+                bound = robot.velocity_bounds(joints, limits).T
+            for number, ratio in enumerate(size / bound, 1):
+                label = f"joint {number} {name}" if group == "joints" else f"{group} {name}"
+                row = ratio.argmax()
+                use[label] = ratio
+                peaks.append(Peak(label, float(ratio[row]), float(ratio[row] ** (1 / order)), float(s[row])))
+    if joints is not None and limits.lists("joints", "torque"):
+        bound = limits.bound("joints", "torque", joints.shape[1])
+        total = robot.torques(joints, *row_rates(steps["joints"])) / bound
+        gravity = problem.gravity(u) / bound
+        moving = total - gravity
+        squared_stretch = np.abs(moving) / (1 - np.sign(moving) * gravity)
+        for number, (ratio, squared) in enumerate(zip(np.abs(total.T), squared_stretch.T, strict=True), 1):
+            label = f"joint {number} torque"
+            row = squared.argmax()
+            use[label] = ratio
+            peaks.append(Peak(label, float(ratio[row]), float(np.sqrt(squared[row])), float(s[row])))
+    worst = max(peaks, key=lambda peak: math.inf if math.isnan(peak.stretch) else peak.stretch)
+    return Trajectory(np.arange(len(u)) * DT, s, u, pose, joints, use, worst)
+
+
+def _sizes(steps: Array, order: int, each: bool) -> Array:
+    """The size of a derivative, as the largest of the finite differences that each row takes part in.
+
+    The result has a row for `each` component, or else one for their norm, and a column for each row of the motion.
+    """
+    value = rates(steps, order).T
+    size = np.abs(value, order="C") if each else np.sqrt(np.einsum("in,in->n", value, value))[None]
+    for _ in range(order):
+        size = np.maximum(size[:, 1:], size[:, :-1])
+    return size
