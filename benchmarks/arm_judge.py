@@ -1,13 +1,14 @@
 """Judge a run by the simulator's own arm and contact forces. Nothing that the product measured or reported is used."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from gdmp_ros.arrays import Array
-from gdmp_ros.control.program import Program
+from gdmp_ros.control.running.motion import Segment
+from gdmp_ros.control.tables import Rail, Track
 from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.sim.rig import Rig
 from gdmp_ros.stack.modes import RobotMode
@@ -41,8 +42,8 @@ class ArmJudge:
         self._grips = 0
         self._in_reflex = False
         link: Any = rig.link
-        for name in ("start", "revise", "go_on"):
-            setattr(link, name, self._noting_paths(getattr(link, name)))
+        link.start = self._noting_paths(link.start, lambda program, order: program.segments)
+        link.replace_tail = self._noting_paths(link.replace_tail, lambda first, segments: segments)
         command = rig.gripper.command
 
         def counted(*arguments: Any) -> Any:
@@ -61,7 +62,7 @@ class ArmJudge:
         arm, machine = self._rig.arm, self._rig.machine
         self._positions.append(arm.pose[:3])
         self._joint_speeds.append(arm.dq)
-        self._on_the_path.append(machine.under_way and not machine.idle)
+        self._on_the_path.append(machine.run.under_way and not machine.idle)
         self._hand = max(_HAND_MEMORY * self._hand, float(np.abs(hand).sum()))
         self._most_hand = max(self._most_hand, self._hand)
         if self._in_reflex:  # the arm stands rigid, and `pressing` keeps the value that tripped the reflex
@@ -106,17 +107,20 @@ class ArmJudge:
             checks[f"it succeeded {depth * 1e3:.0f} mm inside an obstacle"] = depth > _MARGIN
         return checks
 
-    def _noting_paths(self, send: Callable[..., Any]) -> Callable[..., Any]:
-        def noting(program: Program, *arguments: Any) -> Any:
-            answer = send(program, *arguments)
-            for track in (program.approach, program.track):
-                if track is not None:
-                    self._paths += [track.poses[:, :3], (track.poses[1:, :3] + track.poses[:-1, :3]) / 2]
-            if program.rail is not None:  # the tool may be anywhere between this rail and the last
-                new = program.rail.poses[1:-1, :3]
+    def _note_paths(self, segments: Sequence[Segment]) -> None:
+        for table in (segment.table for segment in segments):
+            if isinstance(table, Track):
+                self._paths += [table.poses[:, :3], (table.poses[1:, :3] + table.poses[:-1, :3]) / 2]
+            elif isinstance(table, Rail):  # the tool may be anywhere between this rail and the last
+                new = table.poses[1:-1, :3]
                 old = new if self._rail is None else self._rail
                 self._paths += [old + share * (new - old) for share in np.linspace(0, 1, 20)]
                 self._rail = new
+
+    def _noting_paths(self, send: Callable[..., Any], segments_of: Callable[..., Any]) -> Callable[..., Any]:
+        def noting(*arguments: Any) -> Any:
+            answer = send(*arguments)
+            self._note_paths(segments_of(*arguments))
             return answer
 
         return noting

@@ -148,7 +148,7 @@ class Trial:
             assert problem.joints is not None
             self._postures = problem.joints(problem.path.parameter(np.linspace(0, problem.path.length, _POSTURES)))
             self._rig.run(0.4)
-            self._rig.machine.wrench.tare()
+            self._rig.machine.sensed.wrench.tare()
 
     def insert(self) -> Insertion:
         log = self._run(PATIENCE, self._steer(1), lambda: self._rig.arm.mode is RobotMode.REFLEX)
@@ -220,11 +220,11 @@ class _Driver:
 
     def __init__(self, rig: Rig, dmp: GuidedDmp, task: Task | None, posture_at: Callable[[Array], Vector]) -> None:
         self._rig, self._dmp, self._task, self._posture_at = rig, dmp, task, posture_at
-        self._xyzw, self._controller = rig.arm.target[3:], rig.machine.settings.controller
+        self._xyzw, self._controller = rig.arm.target[3:], rig.machine.sensed.settings.controller
         self.intended: list[Vector] = []
 
     def load(self, pose: Vector, twist: Array, progress: float) -> Array | None:
-        self._dmp.step(np.array(self._rig.machine.wrench.effective[:3]))
+        self._dmp.step(np.array(self._rig.machine.sensed.wrench.effective[:3]))
         self.intended.append((*self._dmp.position, *self._xyzw))
         lead = (*(self._controller.leads()[0] * self._dmp.velocity), 0.0, 0.0, 0.0)
         self._rig.arm.target = shaped(self.intended[-1], lead, self._controller.max_offset)

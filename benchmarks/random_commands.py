@@ -88,9 +88,9 @@ class Scenario:
         waits_for_a_touch = not picks and not self.guided and random.random() < 0.3
         request = Request(part=part, reverse=self.reverse, until_contact=6.0 * waits_for_a_touch)
         self.judge = ArmJudge(rig, self.weight, sum(part[0] < event.s < part[1] for event in skill.events))
-        self.plan = rig.plan_guide(skill, request) if self.guided else rig.plan_play(skill, request, staged=True)
-        rig.start(self.plan)
-        self.goal = self.plan.path.pose(self.plan.path.length)[:3]
+        plan = rig.plan_guide(skill, request) if self.guided else rig.plan_play(skill, request, staged=True)
+        self.supervisor = rig.start(plan)
+        self.goal = plan.path.pose(plan.path.length)[:3]
         self.force = random.uniform(5, 12)  # with which the hand pushes along the rail [N]
 
     @staticmethod
@@ -112,7 +112,7 @@ class Scenario:
 
     def along_the_rail(self) -> Array:
         """The hand's load in this tick of an undisturbed guidance."""
-        motion = self.rig.machine.motion
+        motion = self.rig.machine.cursor
         load = np.zeros(6)
         if self.guided and self.rig.machine.stage is Mode.GUIDING:
             load[:3] = self.force * (-1 if self.reverse else 1) * np.array(motion.tangent[:3])  # type: ignore[union-attr]
@@ -162,7 +162,9 @@ class _Disturbance:
         self._steering = False
         self._hand_ticks = 0
         self._go(0.7)  # six time constants of the phase
-        runs_on = self._rig.machine.under_way and abs(self._rig.machine.s_dot) > 0.02  # an approach does so by right
+        runs_on = (
+            self._rig.machine.run.under_way and abs(self._rig.machine.s_dot) > 0.02
+        )  # an approach does so by right
         return ["the arm ran on by itself"] * runs_on + self._stop_and_wait()
 
     def _end_playback(self) -> list[str]:
@@ -212,7 +214,7 @@ class _Disturbance:
         self._goals.append((goal, self._rig.requests.move_goal(goal.tolist())))
 
     def _obstacle(self) -> None:
-        path = self._scenario.plan.path
+        path = self._scenario.supervisor.asked_for.path
         center = path.pose(self._random.uniform(0, path.length))[:3] + self._random.uniform(0, 0.04) * self._direction()
         sphere = Sphere(tuple(center.tolist()), self._random.uniform(0.01, 0.05))
         self._rig.requests.obstacles = (sphere,)

@@ -13,6 +13,7 @@ from benchmarks.rigs import preset_rig, settings_of
 from gdmp_ros import Box, GdmpError, InfeasibleError, Recording, Scene, Skill, Sphere, fit, load_robot, plan
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.states import Mode
+from gdmp_ros.planning.plan import Plan
 from gdmp_ros.planning.request import Request
 from gdmp_ros.sim.engines.inertias import described_links
 from gdmp_ros.sim.joints import joints_of
@@ -134,12 +135,12 @@ def with_a_moved_goal(seed: int) -> Played:
     x, y, z = skill.path.pose(skill.path.length / 2)[:3] + (goal - skill.path.pose(skill.path.length)[:3]) / 2
     obstacles, request, judge = [Sphere((x, y, z), 0.04)] * (seed % 3 == 1), Request(goal=goal), Judge(scene)
 
-    def touches(program: Any) -> bool:
-        return any(judge.touches(track.joints) for track in (program.approach, program.track) if track)
+    def touches(plan: Plan) -> bool:
+        return any(judge.touches(track.joints) for track in (plan.approach, plan.track) if track)
 
     settings, would_touch = settings_of("mock", speed=1.0, mock__mass_scale=1.15), False
     with suppress(GdmpError):
-        would_touch = touches(preset_rig(settings).plan_play(skill, request, obstacles).program)
+        would_touch = touches(preset_rig(settings).plan_play(skill, request, obstacles))
     rig = preset_rig(settings, world=World(scene=scene))
     try:
         motion = rig.plan_play(skill, request, obstacles)
@@ -156,4 +157,4 @@ def with_a_moved_goal(seed: int) -> Played:
         rig.requests.move_goal(second_goal)
     rig.run(120, until=note)
     arm_touches = judge.touches(np.array(measured))
-    return Played(would_touch, True, touches(motion.program), arm_touches, bool(supervisor.status.success))
+    return Played(would_touch, True, touches(motion), arm_touches, bool(supervisor.status.success))

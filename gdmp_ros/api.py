@@ -11,15 +11,17 @@ from gdmp_ros.arrays import Array
 from gdmp_ros.collision.check import CollisionCheck, CollisionError, Demonstration, sinking_warnings
 from gdmp_ros.collision.elbow import cleared
 from gdmp_ros.control.guiding.guidance import Guidance
+from gdmp_ros.control.guiding.steering import Steering
+from gdmp_ros.control.measured import Measured
 from gdmp_ros.control.settings import DT, GuideSettings, WrenchSettings
-from gdmp_ros.control.wrench import NO_LOAD, TARE_TICKS, WrenchInput
+from gdmp_ros.control.wrench import TARE_TICKS, WrenchInput
 from gdmp_ros.errors import GdmpError, first_feasible, in_part, require_range
 from gdmp_ros.frames import HAND_TOOL_POINT
 from gdmp_ros.geometry.obstacles import Sphere, detours
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.geometry.scene import NO_SCENE, Scene
 from gdmp_ros.geometry.skill import Skill
-from gdmp_ros.planning.rail import make_rail, require_clear_rail
+from gdmp_ros.planning.guiding.rail import make_rail, require_clear_rail
 from gdmp_ros.robot.limits import Limits
 from gdmp_ros.robot.model import Robot, load_robot
 from gdmp_ros.timing.legs import rest_ticks, solve_in_legs
@@ -179,15 +181,17 @@ def guide(
         except GdmpError as error:
             sensor = WrenchInput(WrenchSettings())
             warnings.append(f"The first 0.2 s gave no tare, so none is applied. {error}")
-    rows, waited = np.zeros((len(times), 10)), 0
+    steering = Steering(guidance, sensor, Measured(), WrenchSettings())
+    rows = np.zeros((len(times), 10))
     rows[0, :8] = guidance.s, *guidance.intended
+    waited = 0  # ticks at the present gripper event
     for row, reading in zip(rows[1:], readings, strict=True):
         sensor.measure(reading.tolist(), guidance.intended)
-        sensor.step(abs(guidance.v) < 1e-3)
-        fault = sensor.fault(math.inf if raw else settings.max_force)
-        waited = 0 if (gate := guidance.waiting_at) is None else waited + 1
-        held = gate is not None and waited <= rest_ticks(path, gate.event)
-        guidance.step(*((NO_LOAD, 0.0) if fault or held else (sensor.effective, 1.0)))
+        sensor.step(steering.at_rest)
+        waited = 0 if (gate := steering.gate) is None else waited + 1
+        if gate is not None and waited > rest_ticks(path, gate.event):
+            steering.go_on()
+        fault = steering.step(1.0, math.inf if raw else settings.max_force)
         row[:] = guidance.s, *guidance.intended, guidance.work, guidance.energy
         if fault and fault not in warnings:
             warnings.append(fault)

@@ -1,12 +1,14 @@
 """The errors that users can cause. Each message names the cause and the remedy."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import TypeVar
 
 Candidate = TypeVar("Candidate")
 Result = TypeVar("Result")
+_PLACE = re.compile(r"\bs = (-?\d+\.\d{3}) m\b")
 
 
 class GdmpError(Exception):
@@ -71,15 +73,23 @@ def reworded(error: GdmpError, message: str) -> GdmpError:
 
 
 @contextmanager
-def in_part(first_s: float) -> Iterator[None]:
-    """For planning a part that begins at `first_s`: a refusal's `s` becomes that along the whole path."""
+def recounted(whole_s: Callable[[float], float]) -> Iterator[None]:
+    """For planning on a piece of a path: a refusal then counts s along the whole path, as users do.
+
+    That goes for its attribute `s`, and for each place that its message gives as "s = … m".
+    """
     try:
         yield
     except InfeasibleError as error:
-        if not first_s:
+        if whole_s(error.s) == error.s:
             raise
-        message = f"{error} Add {first_s:.3f} m, where the part begins, to each s."
-        raise InfeasibleError(message, error.limit, error.s + first_s) from error
+        message = _PLACE.sub(lambda place: f"s = {whole_s(float(place[1])):.3f} m", str(error))
+        raise InfeasibleError(message, error.limit, whole_s(error.s)) from error
+
+
+def in_part(first_s: float) -> AbstractContextManager[None]:
+    """The same for a part that begins at `first_s`."""
+    return recounted(lambda s: first_s + s)
 
 
 def require_range(name: str, value: float, low: float, high: float = math.inf, unit: str = "") -> None:

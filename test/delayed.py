@@ -9,7 +9,7 @@ from gdmp_ros import load_robot
 from gdmp_ros.control.guiding.guidance import Guidance
 from gdmp_ros.control.settings import DT, ControllerSettings, GuideSettings
 from gdmp_ros.geometry.path import straight_path
-from gdmp_ros.planning.rail import make_rail
+from gdmp_ros.planning.guiding.rail import make_rail
 from gdmp_ros.sim.operator import Hand
 from gdmp_ros.timing.planner import make_problem
 

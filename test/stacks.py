@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 
 from benchmarks import rigs
-from gdmp_ros.planning.motion_plan import MotionPlan
 from gdmp_ros.planning.request import Request
+from gdmp_ros.planning.route import find_route
 from gdmp_ros.sim.world import EMPTY_WORLD
 
 CONFIG = rigs.CONFIG
@@ -28,8 +28,7 @@ def rig_of(preset, stock=False, reflexes=True, q=None, world=EMPTY_WORLD, **chan
 def start_of(skill, preset="mock"):
     """The joints in which an approach from home would end. A test that is not about that begins there."""
     rig = rig_of(preset)
-    plan = MotionPlan(rig.workcell, skill.path, "blend", rig.start_state(), nearest=False, backward=False)
-    return plan.problem.joints(0.0)
+    return find_route(rig.workcell, skill.path, rig.start_state()).problem.joints(0.0)
 
 
 @cache
@@ -42,6 +41,11 @@ def calibrated_rig(q=None, speed=1.0, **changes):
     rig = rig_of("crisp", q=q, speed=speed, **changes)
     rig.memory.calibration = calibration_of(**changes)
     return rig
+
+
+def revise(rig, revised):
+    """Offer the generator a revised plan's path, without the supervisor."""
+    rig.machine.replace_tail(rig.machine.run.index, revised.tail)
 
 
 def strayed(rig, seconds=1.0):

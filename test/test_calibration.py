@@ -11,7 +11,6 @@ import gdmp_ros as gdmp
 from gdmp_ros.calibration.identify import identify
 from gdmp_ros.control.states import Mode
 from gdmp_ros.planning.request import Request
-from gdmp_ros.supervision.calibrating import plan_calibration
 
 pytestmark = pytest.mark.xdist_group("calibrated")  # one calibration serves this file and test_following.py
 
@@ -34,7 +33,7 @@ class After:
 
 
 def motion_of(rig):
-    return plan_calibration(rig.preflight.check(rig.workcell, rig.link.poll()[0]), None)
+    return rig.plan_calibration()
 
 
 def test_it_finds_the_mocks_masses_rotors_friction_and_gains():
@@ -66,7 +65,7 @@ def test_it_finds_a_hidden_payload_a_delay_and_a_stiffness_that_the_controller_d
 def test_the_motion_is_gentle_near_and_ends_where_it_began(seed):
     q = gdmp.load_robot().home + np.random.default_rng(seed).uniform(-0.4, 0.4, 7)
     plan = motion_of(rig_of("crisp", q=q))
-    track = plan.program.track
+    track = plan.track
     assert 13 < plan.duration < 17 and track.joints[[0, -1]] == pytest.approx(np.array([q, q]), abs=1e-6)
     assert np.linalg.norm(track.poses[:, :3] - track.poses[0, :3], axis=1).max() <= 0.15
     assert worst_use({**RATED, "translation": {"velocity": 0.42}}, track.poses, joints=track.joints) <= 1
@@ -82,7 +81,7 @@ def test_it_refuses_where_a_joint_lacks_room():
 
 def test_it_refuses_with_an_obstacle_in_reach_and_without_gains():
     rig = rig_of("crisp")
-    near = motion_of(rig).program.track.poses[5000, :3]
+    near = motion_of(rig).track.poses[5000, :3]
     rig.requests.obstacles = (gdmp.Sphere(tuple(near), 0.002),)
     with pytest.raises(gdmp.InfeasibleError, match="blocked"):
         motion_of(rig)
@@ -93,7 +92,7 @@ def test_it_refuses_with_an_obstacle_in_reach_and_without_gains():
 @pytest.mark.parametrize("cause", ["Enough", "force of over", "blocked"])
 def test_a_stop_a_force_or_a_new_obstacle_ends_it_and_changes_nothing(cause):
     rig = calibrated_rig(**HEAVY)
-    before, ahead = rig.memory.calibration, gdmp.Sphere(tuple(motion_of(rig).program.track.poses[9000, :3]), 0.002)
+    before, ahead = rig.memory.calibration, gdmp.Sphere(tuple(motion_of(rig).track.poses[9000, :3]), 0.002)
     rig.arm.reflexes = False
     task = {
         "Enough": After(lambda: rig.link.stop("Enough.")),
@@ -102,7 +101,7 @@ def test_a_stop_a_force_or_a_new_obstacle_ends_it_and_changes_nothing(cause):
     }[cause]
     with pytest.raises(gdmp.GdmpError, match=f"{cause}.*unchanged"):
         rig.calibrate(task=task)
-    assert rig.memory.calibration is before and rig.machine.mode is Mode.IDLE and rig.machine.motion.progress < 0.1
+    assert rig.memory.calibration is before and rig.machine.mode is Mode.IDLE and rig.machine.cursor.progress < 0.1
 
 
 @pytest.mark.long

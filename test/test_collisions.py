@@ -171,7 +171,7 @@ def test_the_approach_is_lifted_over_a_wall():
     skill = skill_of(polyline([0.5, 0.3, 0.1], [0.5, 0.4, 0.1]))
     scene = Scene(0.0, [Box((0.55, 0, 0.1), (0.4, 0.002, 0.2))])
     q = start_of(skill_of(polyline([0.5, -0.3, 0.1], [0.5, -0.4, 0.1])))
-    assert Judge(scene).touches(rig_of("mock", q=q).plan_play(skill, Request()).program.approach.joints)
+    assert Judge(scene).touches(rig_of("mock", q=q).plan_play(skill, Request()).approach.joints)
     rig = rig_in(scene, q)
     rig.start(rig.plan_play(skill, Request(), staged=True))
     assert not Judge(scene).touches(measured_joints(rig))
@@ -181,7 +181,7 @@ def test_an_arm_on_the_table_lifts_off_it_and_is_not_dragged_to_the_start():
     skill = skill_of(polyline([0.5, -0.1, TIPS], [0.5, 0.1, TIPS]))
     rig = rig_in(TABLE, start_of(skill_of(polyline([0.5, 0.1, TIPS], [0.5, 0.2, TIPS]))))
     plan = rig.plan_play(skill, Request())
-    poses = plan.program.approach.poses
+    poses = plan.approach.poses
     assert poses[np.abs(poses[:, 1]) < 0.08, 2].min() > TIPS + 0.01
     rig.start(plan)
     measured_joints(rig)

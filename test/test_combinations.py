@@ -63,7 +63,7 @@ def test_a_rail_that_changes_under_a_push_is_never_left(part, force, before_the_
         rig.requests.move_goal(END + [0.128, 0.064, 0.0])
     else:
         rig.requests.obstacles = (gdmp.Sphere(tuple(SLOPE.path.pose(length - 0.12)[:3]), 0.03),)
-    guidance, overruns = rig.machine.motion, []
+    guidance, overruns = rig.machine.cursor, []
     log = rig.run(1.2, push, until=lambda: overruns.append(guidance._phase.s - guidance.rail.length))
     assert guidance.revisions == 1 and max(overruns) < 1e-4
     assert rig.machine.mode is Mode.GUIDING and log.tracking_error.max() < 0.03
@@ -245,7 +245,7 @@ def test_a_detour_leaves_the_ways_into_and_out_of_an_event_as_they_were_taught(r
 def test_a_moved_goal_leaves_the_way_out_of_the_last_event_as_it_was_taught():
     skill = picking()
     plan = at(skill.path.pose(0.0)).plan_play(skill, Request())
-    plan.next_leg(), plan.next_leg()
+    plan = plan.after_event()[0].after_event()[0]
     old, new = plan.aimed_at(None), plan.aimed_at([0.55, 0.3, 0.2])
     first = old.parameter(np.linspace(0, 0.045, 10))
     assert np.abs(new.pose_at(first) - old.pose_at(first)).max() < 1e-6
@@ -334,7 +334,7 @@ def test_an_obstacle_during_a_paused_tare_is_gone_round_afterwards():
     rig.requests.obstacles = (gdmp.Sphere((0.45, 0.1, 0.35), 0.02),)
     rig.run(0.2)
     rig.machine.pause(False)
-    rig.run(9, until=lambda: rig.machine.motion.revised or rig.machine.mode is Mode.IDLE)
+    rig.run(9, until=lambda: rig.machine.cursor.revised or rig.machine.mode is Mode.IDLE)
     assert rig.machine.mode is Mode.GUIDING, rig.machine.notice
 
 
@@ -362,5 +362,5 @@ def test_a_reversed_run_with_a_detour_counts_s_down_to_0():
     rig.play(line(), Request(reverse=True))
     rig.requests.obstacles = (gdmp.Sphere((0.45, -0.1, 0.35), 0.06),)
     log = rig.finish()
-    assert rig.verdict.success and rig.machine.motion.revised == 1
+    assert rig.verdict.success and rig.machine.cursor.revised == 1
     assert log.s.min() == pytest.approx(0, abs=1e-6) and rig.supervisor.place() == pytest.approx(0, abs=1e-6)

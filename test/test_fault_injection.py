@@ -64,12 +64,13 @@ class PointMass:
 
 def fork(rig):
     """A copy that shares the tables and the models."""
-    program = rig.machine._program
-    shared = [program, program.approach, program.track, program.rail, rig.workcell, rig.arm.stack, rig.switcher]
+    program = rig.machine.run.program
+    shared = [program, *program.segments, *(segment.table for segment in program.segments)]
+    shared += [rig.workcell, rig.arm.stack, rig.switcher, rig.session.clearance]
     shared += [rig.preflight, rig.supervisor.plan, rig.hand, rig.gripper]
-    shared += [rig.machine.settings, rig.machine.controller, getattr(rig.arm, "robot", None)]
+    shared += [rig.machine.sensed.settings, rig.machine.sensed.controller, getattr(rig.arm, "robot", None)]
     shared += [getattr(rig.arm, "_model", None)]  # MuJoCo's, which only a gripper or worn joints would change
-    recent = rig.machine.wrench._recent
+    recent = rig.machine.sensed.wrench._recent
     return copy.deepcopy(rig, {id(part): part for part in shared} | {id(recent): deque(recent, recent.maxlen)})
 
 
@@ -163,10 +164,10 @@ def run_one(preset, feedback, state, faults, seed):
         assert machine.mode is Mode.IDLE, "it did not end in time once the pose was back"
 
     # A success may be as far off as play.goal_tolerance, by a pose that is up to 33 ms old.
-    allowed = machine.settings.play.goal_tolerance + 0.001 if machine.outcome.success else 0.002
+    allowed = machine.sensed.settings.play.goal_tolerance + 0.001 if machine.outcome.success else 0.002
     assert math.dist(arm.target[:3], arm.pose[:3]) <= allowed, "the target is not on the arm"
     assert 2 * math.acos(min(abs(np.dot(arm.target[3:], arm.pose[3:])), 1)) <= 10 * allowed
-    assert np.abs(machine.posture - arm.q).max() <= 0.11
+    assert np.abs(machine.run.posture - arm.q).max() <= 0.11
     place, arm.frozen, run.wall = arm.pose[:3], False, None
     run.go(0.15, until_idle=False)
     assert math.dist(arm.pose[:3], place) <= 2 * allowed, "it did not stay put"

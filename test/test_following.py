@@ -12,8 +12,8 @@ from sweeps import thinned
 from table import Table
 
 import gdmp_ros as gdmp
+from gdmp_ros.control.running.trace import Trace, Tracer
 from gdmp_ros.control.states import Mode
-from gdmp_ros.control.trace import Trace, Tracer
 from gdmp_ros.planning.request import Request
 from gdmp_ros.sim.operator import Push
 
@@ -120,10 +120,10 @@ WAYS = [(1, 0, 0), (0, 1, 0), (0.6, 0, -0.8), (0.6, -0.64, -0.48)]
 )
 def test_a_steady_4_n_guides_at_half_the_laws_speed_and_a_released_arm_stays(way, friction):
     rig, _ = guided_along(way, calibrated=friction == "sticking", mock__friction=friction)
-    law = (4 - rig.machine.settings.wrench.dead_band) / rig.machine.settings.guide.damping
+    law = (4 - rig.machine.sensed.settings.wrench.dead_band) / rig.machine.sensed.settings.guide.damping
     assert rig.run(1.2, Push(4 * np.array(way), 9)).s_dot[-600:].mean() > law / 2
     rig.run(1)
-    assert rig.machine.motion.progress < 0.95 and strayed(rig, 5) < 0.001
+    assert rig.machine.cursor.progress < 0.95 and strayed(rig, 5) < 0.001
 
 
 @pytest.mark.parametrize("way", WAYS[:2], ids=str)
@@ -131,7 +131,7 @@ def test_nor_does_it_run_on_with_no_friction_where_the_model_has_some(way):
     rig, _ = guided_along(way, mock__joints="ideal")
     rig.run(0.4, Push(4 * np.array(way), 9))
     rig.run(3)
-    assert rig.machine.motion.progress < 0.95 and strayed(rig, 2) < 0.001
+    assert rig.machine.cursor.progress < 0.95 and strayed(rig, 2) < 0.001
 
 
 @pytest.mark.parametrize("way", WAYS, ids=str)

@@ -95,13 +95,13 @@ def test_a_goal_just_under_the_table_is_no_success_and_no_lasting_press():
 def test_a_frozen_arm_ends_the_run_and_gets_both_targets(preset, speed):
     rig = rig_of(preset, speed=speed)
     rig.play(skill_of(arc()), Request())
-    rig.run(9, until=lambda: rig.machine.motion.s > 0.15)
+    rig.run(9, until=lambda: rig.machine.cursor.s > 0.15)
     rig.arm.frozen = True
     log = finish(rig, within=5 if preset == "default" else 1.7)  # unknown gains leave only play.wait_time to go by
     assert gap(rig) < 1e-6 and "behind" in rig.machine.outcome.message
-    assert np.abs(np.subtract(rig.machine.posture, rig.arm.q)).max() < 1e-6
+    assert np.abs(np.subtract(rig.machine.run.posture, rig.arm.q)).max() < 1e-6
     # The arm was frozen within its tracking error of s = 0.15, while the phase ran on.
-    assert log.s.max() > 0.17 and rig.machine.motion.s == pytest.approx(0.15, abs=0.05 if preset == "default" else 0.01)
+    assert log.s.max() > 0.17 and rig.machine.cursor.s == pytest.approx(0.15, abs=0.05 if preset == "default" else 0.01)
     assert_stays_put(rig)
 
 
@@ -109,7 +109,7 @@ def test_a_frozen_arm_ends_the_run_and_gets_both_targets(preset, speed):
 def test_the_target_comes_straight_back_as_fast_as_the_torque_rate_allows(rate):
     rig, torques = rig_of("mock", speed=0.5, controller__torque_rate=rate, q=start_of(line())), []
     rig.play(line(), Request())
-    rig.run(9, until=lambda: rig.machine.motion.s > 0.2)
+    rig.run(9, until=lambda: rig.machine.cursor.s > 0.2)
     rig.arm.frozen = True
     rig.run(1, until=lambda: rig.machine.mode is Mode.STOPPING)
     log = finish(rig)
@@ -170,7 +170,7 @@ def test_a_push_cannot_tow_the_target_away():
 
 @pytest.mark.parametrize("pace", [3e-6, 1e-7, 1e-10, 1e-13])
 def test_a_stop_from_a_crawl_comes_to_rest(pace):
-    playback = Playback(rig_of("mock").plan_play(line(), Request()).program.track, pace, 0)
+    playback = Playback(rig_of("mock").plan_play(line(), Request()).track, pace, 0)
     for _ in range(100):
         playback.step(0.0)
     assert playback.resting
@@ -189,7 +189,7 @@ def test_the_target_never_goes_back_to_a_stale_pose():
     """At full speed a silent pose seems to lag by far more than play.abort_error before it times out."""
     rig = rig_of("mock", play__abort_error=0.08, q=start_of(line()))
     rig.play(line(), Request())
-    rig.run(9, until=lambda: rig.machine.motion.s > 0.05)
+    rig.run(9, until=lambda: rig.machine.cursor.s > 0.05)
     rig.silent.add("pose")
     log = finish(rig)
     assert np.diff(log.intended[:, 1]).min() > -1e-9 and log.intended[-1, 1] - log.intended[0, 1] > 2 * 0.08
@@ -220,7 +220,7 @@ def test_it_gives_way_when_the_pose_comes_back_elsewhere(silence):
 def test_a_force_while_the_pose_is_stale_brakes_on_the_path():
     rig = rig_of("mock", speed=0.5, q=start_of(line()))
     rig.play(line(), Request())
-    rig.run(9, until=lambda: rig.machine.motion.s > 0.1)
+    rig.run(9, until=lambda: rig.machine.cursor.s > 0.1)
     rig.silent.add("pose")
     rig.run(0.1)
     assert np.diff(finish(rig, Push([0, 0, 30], 9)).intended[:, 1]).min() > -1e-9
@@ -233,7 +233,7 @@ def test_a_wrench_that_is_lost_stops_playback_but_one_that_never_came_does_not(p
     rig.run(0.5)
     rig.silent.add("wrench")
     finish(rig, within=1.5)
-    assert "wrench was lost" in rig.machine.outcome.message and rig.machine.motion.s < 0.3
+    assert "wrench was lost" in rig.machine.outcome.message and rig.machine.cursor.s < 0.3
     rig.play(skill, Request())
     assert "No wrench" in rig.machine.notice
     rig.machine.set_speed(1.0)
@@ -255,19 +255,19 @@ def test_nothing_begins_until_the_arm_has_arrived(begin):
 def test_an_elbow_that_is_held_back_gets_the_posture_target_before_success():
     rig = rig_of("mock")
     rig.play(skill_of(arc()), Request())
-    see = rig.machine.arm.see_joints
-    rig.machine.arm.see_joints = lambda joints: see([*(np.array(rig.machine.motion.joints) + 0.4)])
+    see = rig.machine.sensed.arm.update_joints
+    rig.machine.sensed.arm.update_joints = lambda joints: see([*(np.array(rig.machine.cursor.joints) + 0.4)])
     postures = []
-    rig.run(9, until=lambda: postures.append(rig.machine.posture) or rig.machine.mode is Mode.IDLE)
+    rig.run(9, until=lambda: postures.append(rig.machine.run.posture) or rig.machine.mode is Mode.IDLE)
     assert rig.verdict.success and np.abs(np.diff(postures, axis=0)).max() < 0.0031
-    assert rig.machine.posture == pytest.approx(rig.machine.arm.joints, abs=0.004)
+    assert rig.machine.run.posture == pytest.approx(rig.machine.sensed.arm.joints, abs=0.004)
 
 
 def test_an_arm_at_full_speed_that_is_brushed_stops_without_ringing():
     rig = rig_of("crisp", reflexes=False, speed=1.0, q=start_of(line()))
     rig.arm.set_parameters("cartesian_impedance_controller", {"max_delta_tau": 0.5, "filter.output_torque": 0.5})
     rig.play(line(), Request())
-    rig.run(9, until=lambda: rig.machine.motion.s > 0.2)
+    rig.run(9, until=lambda: rig.machine.cursor.s > 0.2)
     speed = np.linalg.norm(rig.arm.twist[:3])
     rig.run(0.05, Push([0, 0, 30], 1))
     log = finish(rig)

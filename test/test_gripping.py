@@ -96,7 +96,7 @@ def test_the_intended_motion_keeps_its_limits_and_the_target_streams_through_the
     rig, targets, progress, gripping = playing(cell()), [], [], []
     while rig.machine.outcome is None:
         targets.append(rig.tick(np.zeros(6)))
-        progress.append(rig.machine.progress)
+        progress.append(rig.machine.run.progress)
         gripping.append(rig.machine.mode is Mode.GRIPPING)
     assert worst_use(CARTESIAN, [target.intended for target in targets]) <= 1.001
     about_events = np.convolve(gripping, np.ones(11), "same")[1:-1] > 0

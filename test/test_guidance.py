@@ -6,7 +6,7 @@ from demonstrations import MOVING, at_hand
 from scipy.signal import lsim
 from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
-from stacks import start_of
+from stacks import revise, start_of
 from support import CARTESIAN, DOWN, HOME, RATED, arc, distance_to, line, polyline, pose_steps, skill_of, worst_use
 from sweeps import thinned
 
@@ -15,8 +15,9 @@ from gdmp_ros.control.guiding.guidance import Guidance
 from gdmp_ros.control.guiding.transformation import Transformation
 from gdmp_ros.control.settings import GuideSettings
 from gdmp_ros.control.states import Mode
-from gdmp_ros.planning.guide_plan import GuidePlan
-from gdmp_ros.planning.rail import make_rail
+from gdmp_ros.control.status import PathStatus
+from gdmp_ros.planning.guiding.plan import plan_guide
+from gdmp_ros.planning.guiding.rail import make_rail
 from gdmp_ros.planning.request import Request
 from gdmp_ros.sim import operator
 from gdmp_ros.sim.rig import Rig
@@ -143,9 +144,9 @@ def test_the_operator_gets_there_and_back(taught, name):
     path = rig.guide(skill, Request()).problem.path
     for way, end in ((1, path.length), (-1, 0)):
         task = operator.Steer(path, way, operator.Hand())
-        log = rig.run(operator.patience(path), task, until=lambda: rig.machine.motion.detector.damping > 0)
+        log = rig.run(operator.patience(path), task, until=lambda: rig.machine.cursor.detector.damping > 0)
         assert log.s[-1] == pytest.approx(end, abs=0.001) and np.linalg.norm(log.load[:, :3], axis=1).max() <= 15
-        assert rig.machine.motion.detector.damping == 0
+        assert rig.machine.cursor.detector.damping == 0
 
 
 @pytest.mark.parametrize("name", ["openbox", "pouring"])
@@ -199,10 +200,10 @@ def test_the_goal_moves_during_guidance_without_a_jolt(start):
     plan = rig.guide(skill_of(arc()), Request(reverse=start == 1))
     goal = arc()[-1] + [0.05, -0.03, 0.06]
     before = rig.run(1, operator.Steer(plan.problem.path, 1, operator.Hand()))
-    problem, program = plan.revised(goal, [], rig.machine.motion.s)
-    rig.machine.revise(program)
+    revised = plan.revised(goal, [], PathStatus(s=rig.machine.cursor.s))
+    revise(rig, revised)
     during = rig.run(3, operator.Push([0, 3, -1], 9))
-    after = rig.run(20, operator.Steer(problem.path, 1, operator.Hand()))
+    after = rig.run(20, operator.Steer(revised.path, 1, operator.Hand()))
     assert (
         worst_use({"translation": {"acceleration": 3.0}}, np.vstack([before.intended, during.intended, after.intended]))
         < 1
@@ -215,7 +216,7 @@ def fading(goal, limits=None, obstacles=()):
     rig = Rig(mock=FRICTIONLESS)
     rig.workcell = replace(rig.workcell, limits=rig.workcell.limits & gdmp.Limits(limits or RATED))
     plan = rig.guide(skill_of(polyline(HOME - [0, 0.2, 0], HOME)), Request(reverse=True))
-    rig.machine.revise(plan.revised(goal, obstacles, 0.2)[1])
+    revise(rig, plan.revised(goal, obstacles, PathStatus(s=0.2)))
     return rig
 
 
@@ -229,9 +230,9 @@ def fading(goal, limits=None, obstacles=()):
 )
 def test_a_fade_keeps_any_limit_also_when_it_is_stopped(limits, goal):
     rig, joints = fading(goal, limits), []
-    logs = [rig.run(1.5, until=lambda: joints.append(rig.machine.motion.joints))]
+    logs = [rig.run(1.5, until=lambda: joints.append(rig.machine.cursor.joints))]
     rig.machine.stop("Enough.")
-    logs.append(rig.run(9, until=lambda: joints.append(rig.machine.motion.joints) or rig.machine.mode is Mode.IDLE))
+    logs.append(rig.run(9, until=lambda: joints.append(rig.machine.cursor.joints) or rig.machine.mode is Mode.IDLE))
     assert (
         0.001 < worst_use(limits, np.vstack([log.intended for log in logs]), joints=np.array(joints), rests=False) < 0.3
     )
@@ -252,16 +253,16 @@ def test_a_fade_through_an_obstacle_is_refused():
 
 def test_an_obstacle_on_the_bridge_over_a_hook_is_refused(taught):
     rig, skill = Rig(), taught("guided_pick_place")
-    plan = GuidePlan(rig.workcell, skill.path, Request(), rig.start_state())
-    rail, path = plan.program.rail.stations()[0], skill.path.pose(np.linspace(0, skill.path.length, 20000))[:, :3]
+    plan = plan_guide(rig.workcell, skill.path, Request(), rig.start_state())
+    rail, path = plan.rail.stations()[0], skill.path.pose(np.linspace(0, skill.path.length, 20000))[:, :3]
     gaps, nearest = cKDTree(path).query(rail)
     bridge, gap = rail[gaps.argmax()], gaps.max()
     sphere = gdmp.Sphere(tuple(bridge + 0.002 * (bridge - path[nearest[gaps.argmax()]]) / gap), 0.002 + gap / 2)
     assert np.linalg.norm(path - sphere.center, axis=1).min() > sphere.radius
     with pytest.raises(gdmp.InfeasibleError, match="blocked"):
-        plan.check_rail([sphere])
+        plan.check_ahead([sphere], PathStatus())
     with pytest.raises(gdmp.InfeasibleError, match="blocked"):
-        GuidePlan(rig.workcell, skill.path, Request(), rig.start_state([sphere]))
+        plan_guide(rig.workcell, skill.path, Request(), rig.start_state([sphere]))
 
 
 def test_a_jerk_limit_alone_does_not_freeze_the_rail():
@@ -273,13 +274,13 @@ def test_a_jerk_limit_alone_does_not_freeze_the_rail():
 def test_guidance_begins_at_the_nearest_point():
     rig = Rig()
     rig.guide(skill_of(polyline(HOME + [0.03, -0.1, 0], HOME + [0.03, 0.2, 0])), Request(nearest=True))
-    assert rig.machine.motion.s == pytest.approx(0.1, abs=0.001) and rig.arm.pose[0] == pytest.approx(
+    assert rig.machine.cursor.s == pytest.approx(0.1, abs=0.001) and rig.arm.pose[0] == pytest.approx(
         HOME[0] + 0.03, abs=5e-4
     )
 
 
 def test_pause_speed_and_stop_act_on_guidance():
-    rig = Rig(replace(Rig().machine.settings, speed=0.1), q=start_of(line()))
+    rig = Rig(replace(Rig().machine.sensed.settings, speed=0.1), q=start_of(line()))
     rig.guide(line(), Request())
     push = operator.Push([0, 12, 0], 99)
     assert 0.05 < rig.run(1, push).s_dot.max() <= 0.17

@@ -125,4 +125,4 @@ def test_the_guard_imports_nothing_that_makes_targets():
     files = list((Path(gdmp_ros.__file__).parent / "control/guard").glob("*.py"))
     used = {n.module for f in files for n in ast.walk(ast.parse(f.read_text())) if isinstance(n, ast.ImportFrom)}
     ours = {name for name in used if name.startswith("gdmp_ros") and not name.startswith("gdmp_ros.control.guard.")}
-    assert ours == {"gdmp_ros.control.program", "gdmp_ros.control.settings"}, "only the tables and the settings"
+    assert ours == {"gdmp_ros.control.tables", "gdmp_ros.control.settings"}, "only the tables and the settings"

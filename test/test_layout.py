@@ -60,6 +60,8 @@ def test_imports_keep_to_the_layout(file):
             assert (layer, used) != ("control", "robot"), "the step has no model"
         elif layer == "control":
             assert package in (
+                "abc",
+                "itertools",
                 "numpy",
                 "scipy",
                 "bisect",
@@ -99,6 +101,12 @@ def test_a_node_imports_only_the_folders_of_its_process(node):
 def test_what_the_nodes_share_and_their_clients_import_no_node():
     used = our_imports("nodes/common", "nodes/bringup", "nodes/tools", "cli")
     assert not {name[1] for name in used if name[0] == "nodes"} & PROCESSES.keys()
+
+
+def test_one_module_knows_the_private_members_of_rclpy():
+    marks = ("rclpy.impl", ".handle.", ".handle)", "_get_result_async")
+    using = [file.name for file in FILES if any(mark in file.read_text() for mark in marks)]
+    assert using == ["rclpy_internals.py"]
 
 
 def test_the_page_reaches_the_nodes_through_the_client_alone():
@@ -148,3 +156,55 @@ def test_the_public_api_is_this_and_documented():
     ]
     for name in gdmp_ros.__all__:
         assert getattr(gdmp_ros, name).__doc__ and f"`{name}" in page
+
+
+DECIDING = [file for file in FILES if file.relative_to(ROOT).parts[0] in ("control", "planning", "supervision")]
+MOST_ATTRIBUTES, MOST_LINES = 20, 350
+
+
+def attributes_of(kind, classes):
+    """What a class declares or assigns to `self`, and what its bases in this package do."""
+    declared = [
+        target
+        for node in kind.body
+        if isinstance(node, (ast.AnnAssign, ast.Assign))
+        for target in getattr(node, "targets", None) or [node.target]
+    ]
+    assigned = [node for node in ast.walk(kind) if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store)]
+    names = {name.id for target in declared for name in ast.walk(target) if isinstance(name, ast.Name)}
+    names |= {node.attr for node in assigned if getattr(node.value, "id", "") == "self"}
+    bases = [classes[base.id] for base in kind.bases if getattr(base, "id", "") in classes]
+    return names.union(*(attributes_of(base, classes) for base in bases))
+
+
+def classes_in(files):
+    return [node for file in files for node in ast.walk(ast.parse(file.read_text())) if isinstance(node, ast.ClassDef)]
+
+
+def test_whatever_decides_has_small_classes_in_short_files():
+    classes = classes_in(DECIDING)
+    sizes = [(kind.name, len(attributes_of(kind, {kind.name: kind for kind in classes}))) for kind in classes]
+    assert max(size for _, size in sizes) > 10, "the count sees attributes"
+    assert [(name, size) for name, size in sizes if size > MOST_ATTRIBUTES] == []
+    assert [file.name for file in DECIDING if len(file.read_text().splitlines()) > MOST_LINES] == []
+
+
+def test_only_the_code_that_makes_a_motion_asks_which_kind_it_is():
+    makers = [*(ROOT / "control/motions").glob("*.py"), ROOT / "control/playing/following.py"]
+    kinds = {kind.name for kind in classes_in(makers)} | {"Playback", "Guidance", "LeadIn"}
+    kinds |= {"PlayPlan", "GuidePlan", "CalibrationPlan"}
+    asking = {
+        file
+        for file in FILES
+        for node in ast.walk(ast.parse(file.read_text()))
+        if isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("isinstance", "issubclass")
+        if kinds & {name.id for name in ast.walk(node.args[1]) if isinstance(name, ast.Name)}
+    }
+    assert asking and asking <= set(makers)
+
+
+def test_the_machine_and_the_supervisor_import_no_kind_of_motion():
+    files = [ROOT / "control/machine.py", ROOT / "control/core.py", *(ROOT / "control/running").glob("*.py")]
+    files += [ROOT / f"supervision/{name}.py" for name in ("supervisor", "reviser", "execution")]
+    used = {tuple(name[1:3]) for file in files for name in imports(file)}
+    assert not used & {("control", "motions"), ("control", "playing"), ("planning", "playing"), ("planning", "guiding")}

@@ -113,7 +113,7 @@ def test_an_oscillation_of_the_mock_ends_within_a_second_of_the_push(m, b, senso
 
 def quiet(rig, seconds, task):
     """Run the task, during which the detector must add nothing."""
-    detector = rig.machine.motion.detector
+    detector = rig.machine.cursor.detector
     log = rig.run(seconds, task, until=lambda: detector.damping > 0)
     assert detector.damping == 0
     return log
@@ -161,8 +161,8 @@ def test_a_hand_that_goes_to_and_fro_is_let_be(shaped, to_and_fro):
 )
 def test_a_nudge_and_a_shove_back_are_let_be_also_on_an_arm_that_sags(nudge, seconds, shove, sag):
     rig = on_a_line(GAINS)
-    see = rig.machine.see
-    rig.machine.see = lambda pose: see(np.add(pose, [0, sag, 0, 0, 0, 0, 0]).tolist())
+    see = rig.machine.sensed.arm.update_pose
+    rig.machine.sensed.arm.update_pose = lambda pose: see(np.add(pose, [0, sag, 0, 0, 0, 0, 0]).tolist())
     rig.run(1.5)
     there, back = (quiet(rig, seconds, Push([0, force, 0], 1)) for force in (nudge, -shove))
     assert np.ptp(there.s) > 0.004 and back.s_dot.min() < -0.05

@@ -7,16 +7,19 @@ import numpy as np
 import pytest
 from demonstrations import MOVING, at_hand
 from judge import LIMIT_SETS
-from stacks import start_of
+from stacks import revise, start_of
 from support import CARTESIAN, HOME, RATED, arc, distance_to, line, polyline, skill_of, worst_use
 from sweeps import thinned
 
 import gdmp_ros as gdmp
+from gdmp_ros.control.motions import Arrive, Settle
 from gdmp_ros.control.playing.playback import Playback
-from gdmp_ros.control.program import Program, decode, encode
+from gdmp_ros.control.running.program import Program
 from gdmp_ros.control.settings import ControlSettings, PlaySettings
 from gdmp_ros.control.states import Mode
-from gdmp_ros.planning.play_plan import PlayPlan
+from gdmp_ros.control.status import PathStatus
+from gdmp_ros.control.wire import decode, encode
+from gdmp_ros.planning.playing.plan import plan_play
 from gdmp_ros.planning.request import Request, StartState
 from gdmp_ros.planning.track import make_track
 from gdmp_ros.planning.workcell import Workcell
@@ -82,9 +85,9 @@ def test_pausing_and_resuming_a_crawl_does_not_jolt_the_shaped_target(speed):
     """The offsets for friction and damping come and go within the few ticks that such a change takes."""
     rig = Rig()
     rig.machine.set_speed(speed)
-    track = rig.plan_play(skill_of(arc()), Request()).program.track
+    track = rig.plan_play(skill_of(arc()), Request()).track
     for share in np.linspace(0.15, 0.85, 12):
-        playback, targets = Playback(track, speed, rig.machine.controller.max_offset), []
+        playback, targets = Playback(track, speed, rig.machine.sensed.controller.max_offset), []
         playback.governor.row = share * len(track.rows)
         for wanted in [speed] * 5 + [0.0] * 300 + [speed] * 300:
             playback.step(wanted)
@@ -97,7 +100,7 @@ def test_the_lead_in_keeps_tight_limits_and_the_quaternions_side():
     rig.workcell = replace(rig.workcell, limits=rig.workcell.limits & gdmp.Limits(limits))
     side = np.array(rig.arm.pose[3:])
     path = skill_of(arc(HOME + [0.0019, 0, 0]), np.tile(-side, (400, 1))).path
-    rig.machine.start(PlayPlan(rig.workcell, path, None, Request(), rig.start_state()).program)
+    rig.machine.start(plan_play(rig.workcell, path, None, Request(), rig.start_state()).program)
     log = rig.run(1.5)
     assert worst_use(limits, log.intended, rests=False) <= 1.01 and (log.target[:, 3:] @ side).min() > 0.99
 
@@ -120,7 +123,7 @@ def test_a_new_run_goes_on_from_a_target_that_the_arm_still_holds(load):
     rig.play(skill_of(arc()), Request())
     first = rig.finish(sag)
     assert np.linalg.norm(first.target[-1, :3] - rig.arm.pose[:3]) == pytest.approx(load / 2000, rel=0.2)
-    rig.machine.start(PlayPlan(rig.workcell, line().path, None, Request(), rig.start_state()).program)
+    rig.machine.start(plan_play(rig.workcell, line().path, None, Request(), rig.start_state()).program)
     targets = np.vstack([first.target[-5:], rig.run(1, sag, until=lambda: rig.machine.s_dot > 0).target])
     assert np.linalg.norm(np.diff(targets[:, :3], 2, axis=0), axis=1).max() < 1e-5
 
@@ -132,18 +135,18 @@ def test_a_new_run_starts_from_the_measured_pose_once_the_arm_has_left_the_targe
     rig.finish()
     rig.demonstrate(operator.hold(np.add(rig.arm.pose, [0, -moved, 0, 0, 0, 0, 0]), 3))
     if taught:
-        rig.machine.anchor()
+        rig.machine.target_the_arm()
     measured = rig.arm.pose
-    rig.machine.start(PlayPlan(rig.workcell, line().path, None, Request(), rig.start_state()).program)
+    rig.machine.start(plan_play(rig.workcell, line().path, None, Request(), rig.start_state()).program)
     assert rig.run(0.01).target[0, :3] == pytest.approx(measured[:3], abs=1e-9)
 
 
 def test_a_revision_of_another_track_is_refused():
     rig = Rig()
     plan = rig.play(skill_of(arc()), Request())
-    plan.problem, _ = plan.revised(arc()[-1] + [0, 0, 0.05], [], 200)
+    never_sent = plan.revised(arc()[-1] + [0, 0, 0.05], [], PathStatus(row=200))
     with pytest.raises(gdmp.GdmpError, match="does not branch"):
-        rig.machine.revise(plan.revised(arc()[-1], [], 600)[1])
+        revise(rig, never_sent.revised(arc()[-1], [], PathStatus(row=600)))
 
 
 def test_a_change_of_pace_keeps_the_torque_limits():
@@ -210,16 +213,18 @@ def test_every_recording_is_approached_and_played_from_home(taught, name):
 @pytest.mark.parametrize("name", thinned(MOVING, quick=["paper", "symbol_1", "openbox", "simulated_loops"]))
 def test_without_measured_joints_the_approach_still_begins_at_the_pose(taught, name):
     workcell, now = Rig().workcell, StartState(np.array([*HOME, 1, 0, 0, 0]))
-    program = PlayPlan(workcell, taught(name).path, None, Request(), now).program
-    rows = np.vstack([program.approach.rows, program.track.rows])
+    plan = plan_play(workcell, taught(name).path, None, Request(), now)
+    rows = np.vstack([plan.approach.rows, plan.track.rows])
     assert rows[0, :3] == pytest.approx(HOME, abs=1e-6)
     assert worst_use(CARTESIAN, rows[:, :7]) <= 1.001 and np.abs(np.diff(rows[:, 8:], axis=0)).max() < 0.0027
 
 
 def test_a_program_survives_the_wire():
-    program = Rig().play(line(), Request()).program
-    copied = decode(encode(program))
-    assert np.array_equal(copied.track.rates, program.track.rates) and copied.approach.ramp == program.approach.ramp
+    plan = Rig().play(line(), Request())
+    program = plan.program
+    approach, arrive, play, settle = decode(encode(program)).segments
+    assert np.array_equal(play.track.rates, plan.track.rates) and approach.track.ramp == plan.approach.ramp
+    assert (arrive, settle) == (Arrive(), Settle())
     with pytest.raises(ValueError):
         decode(encode(program)[:-100])
 
@@ -246,17 +251,17 @@ def test_after_a_cancel_and_a_move_the_first_target_is_the_measured_pose(away):
     )
     rig.run(1)
     pose = np.array(rig.arm.pose)
-    program = PlayPlan(rig.workcell, skill.path, None, Request(), rig.start_state()).program
-    rig.machine.start(program)
-    log = rig.run(9, until=lambda: rig.machine.mode is Mode.PLAYING and rig.machine.motion.s > 0)
-    assert np.linalg.norm(log.target[0, :3] - pose[:3]) < 1e-9 and (program.approach is None) == (away < 0.01)
+    plan = plan_play(rig.workcell, skill.path, None, Request(), rig.start_state())
+    rig.machine.start(plan.program)
+    log = rig.run(9, until=lambda: rig.machine.mode is Mode.PLAYING and rig.machine.cursor.s > 0)
+    assert np.linalg.norm(log.target[0, :3] - pose[:3]) < 1e-9 and (plan.approach is None) == (away < 0.01)
     assert worst_use({"translation": {"velocity": 0.25, "acceleration": 1.0}}, log.intended[:-5]) <= 1.01
 
 
 def test_an_arm_that_moved_during_planning_is_not_started():
     rig = Rig()
     program = Rig().play(line(), Request()).program
-    rig.machine.see([*(HOME + [0.03, 0, 0]), 1, 0, 0, 0])
+    rig.machine.sensed.arm.update_pose([*(HOME + [0.03, 0, 0]), 1, 0, 0, 0])
     with pytest.raises(gdmp.GdmpError, match="moved 30 mm"):
         rig.machine.start(program)
 
@@ -266,7 +271,7 @@ def test_cancel_brakes_on_the_path_and_says_where(moment):
     rig, skill = Rig(), skill_of(polyline(HOME, HOME + [0, 0.4, 0], HOME + [0.15, 0.4, 0]))
     path = rig.play(skill, Request()).problem.path
     at = {"peak": 0.2, "bend": 0.38, "end": path.length - 0.001}[moment]
-    before = rig.run(9, until=lambda: rig.machine.motion.s >= at)
+    before = rig.run(9, until=lambda: rig.machine.cursor.s >= at)
     rig.machine.stop("Cancelled.")
     after = rig.finish()
     intended = np.vstack([before.intended, after.intended])
@@ -336,18 +341,18 @@ def test_the_goal_moves_in_mid_motion_within_the_limits(taught, seed, name):
     logs, joints = [], []
 
     def note():
-        joints.append(rig.machine.motion.joints)
+        joints.append(rig.machine.cursor.joints)
         return rig.machine.mode is Mode.IDLE
 
     end = plan.problem.path.pose(99.0)[:3]
     for _ in range(2):
         logs.append(rig.run(rng.uniform(0.6, 0.9), until=note))
         goal = end + rng.uniform(-0.05, 0.05, 3)
-        plan.problem, program = plan.revised(goal, [], rig.machine.motion.governor.row + 450)
-        rig.machine.revise(program)
-        rig.supervisor.meter.follow(program.track)
+        plan = plan.revised(goal, [], PathStatus(row=rig.machine.cursor.governor.row + 450))
+        revise(rig, plan)
+        rig.supervisor.meter.follow(plan.track)
     logs.append(rig.run(60, until=note))
-    assert rig.verdict.success and rig.machine.motion.revised == 2
+    assert rig.verdict.success and rig.machine.cursor.revised == 2
     assert np.linalg.norm(logs[-1].measured[-1, :3] - goal) < 0.002
     assert worst_use(RATED, np.vstack([log.intended for log in logs]), joints=np.array(joints)) <= 1.01
     assert np.abs(np.diff(np.vstack([log.target for log in logs])[:, :3], 2, axis=0)).max() < 1e-3
@@ -356,7 +361,7 @@ def test_the_goal_moves_in_mid_motion_within_the_limits(taught, seed, name):
 def test_a_revision_that_comes_too_late_is_dropped():
     rig = Rig()
     plan = rig.play(skill_of(arc()), Request())
-    _, program = plan.revised(arc()[-1] + [0, 0, 0.05], [], 100)
+    revised = plan.revised(arc()[-1] + [0, 0, 0.05], [], PathStatus(row=100))
     rig.run(0.3)
-    rig.machine.revise(program)
-    assert np.linalg.norm(rig.finish().measured[-1, :3] - arc()[-1]) < 0.002 and rig.machine.motion.revised == 0
+    revise(rig, revised)
+    assert np.linalg.norm(rig.finish().measured[-1, :3] - arc()[-1]) < 0.002 and rig.machine.cursor.revised == 0

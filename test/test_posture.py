@@ -56,7 +56,7 @@ def test_an_arm_that_is_at_the_start_in_another_posture_is_warned_of_and_does_no
     skill = gdmp.fit(TAUGHT)
     q = gdmp.plan(gdmp.fit(replace(TAUGHT, joints=None))).joints[0]
     plan, _ = succeeds(rig_of("mock", q=q), skill)
-    assert plan.program.approach is None and np.abs(plan.program.track.joints[0] - q).max() < 0.01
+    assert plan.approach is None and np.abs(plan.track.joints[0] - q).max() < 0.01
     assert "from the posture that was taught" in " ".join(plan.warnings)
 
 

@@ -84,7 +84,7 @@ def test_a_lease_that_runs_out_stops_the_arm_once():
     core.lease(1.0)
     core.mind_lease(1.1)
     rig.finish()
-    assert "gdmp view" in rig.machine.notice and rig.machine.progress < 0.9
+    assert "gdmp view" in rig.machine.notice and rig.machine.run.progress < 0.9
     rig.play(skill_of(arc()), Request())
     core.mind_lease(1e6)
     assert rig.machine.mode is Mode.PLAYING

@@ -11,14 +11,14 @@ from rosbags.rosbag2 import Writer
 
 from gdmp_ros import GdmpError
 from gdmp_ros.control.guiding.guidance import Guidance
-from gdmp_ros.control.program import Program
 from gdmp_ros.control.settings import ControllerSettings, GuideSettings
 from gdmp_ros.formats.run_log import RunLog, reproduce
 
 
 def begun(file):
     log = RunLog(file, "/gdmp", "panda_link0")
-    log.begin(Program(rail=straight_rail(), s=0.3), {"guide": asdict(GuideSettings()), "delay": 0.0})
+    log.begin({"s": 0.3, "guide": asdict(GuideSettings()), "delay": 0.0})
+    log.add_rail(straight_rail())
     return log
 
 

@@ -219,7 +219,7 @@ def test_plans_keep_out_of_the_margin_in_which_crisp_pushes_back():
 
     def planned(preset):
         plan = rig_of(preset, q=joints).plan_play(skill, Request())
-        return plan.workcell.robot.room(plan.program.track.joints).min(), plan.warnings
+        return plan.workcell.robot.room(plan.track.joints).min(), plan.warnings
 
     assert planned("mock")[0] < 0.1 <= planned("crisp")[0] and planned("crisp")[1] == []
 
@@ -238,9 +238,9 @@ def test_the_mock_of_mayrs_controller_does_jump_beyond_pi():
 
 def test_under_mayrs_controller_joint_6_is_never_planned_near_pi():
     skill, joints = turn_of_joint(6, 2.4, 3.6)
-    assert rig_of("multipanda", q=joints).plan_play(skill, Request()).program.track.joints[:, 5].max() > math.pi
-    program = rig_of("mayr", q=joints).plan_play(skill, Request()).program
-    assert max(track.joints[:, 5].max() for track in (program.approach, program.track) if track) < math.pi - 0.25
+    assert rig_of("multipanda", q=joints).plan_play(skill, Request()).track.joints[:, 5].max() > math.pi
+    plan = rig_of("mayr", q=joints).plan_play(skill, Request())
+    assert max(track.joints[:, 5].max() for track in (plan.approach, plan.track) if track) < math.pi - 0.25
 
 
 @pytest.mark.parametrize("speed", [0.25, 1.0])
@@ -286,16 +286,16 @@ def test_the_state_broadcaster_survives_our_settings(preset):
     rig = rig_of(preset)
     rig.arm.frozen = True
     rig.run(5.5)
-    assert not rig.machine.wrench.stale
+    assert not rig.machine.sensed.wrench.stale
 
 
 def test_at_250_hz_it_dies_which_stops_playback_and_the_next_motion_brings_it_back():
     rig = rig_of("crisp", speed=0.1, mock__state_rate=250.0)
     rig.play(skill_of(arc()), Request())
     rig.finish()
-    assert "wrench was lost" in rig.machine.outcome.message and rig.machine.wrench.stale
+    assert "wrench was lost" in rig.machine.outcome.message and rig.machine.sensed.wrench.stale
     rig.plan_play(line(), Request())
-    assert not rig.machine.wrench.stale
+    assert not rig.machine.sensed.wrench.stale
     assert rig.warnings == ["The robot's state broadcaster had died, and is active again."]
 
 

@@ -25,7 +25,7 @@ def lose_one_answer(monkeypatch, owner, method, when=lambda: True):
     monkeypatch.setattr(owner, method, late)
 
 
-@pytest.mark.parametrize(("owner", "method"), [("arm", "switch"), ("link", "reserve")])
+@pytest.mark.parametrize(("owner", "method"), [("arm", "switch"), ("link", "lock_out")])
 def test_a_start_that_fails_after_freeing_the_arm_makes_it_stiff_again(monkeypatch, owner, method):
     rig = rig_of("crisp")
     lose_one_answer(monkeypatch, getattr(rig, owner), method, when=lambda: rig.arm.floating)

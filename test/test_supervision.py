@@ -9,7 +9,7 @@ from sweeps import thinned
 
 import gdmp_ros as gdmp
 from gdmp_ros.cli.main import main
-from gdmp_ros.control.states import TRANSITIONS, Event, Mode, State
+from gdmp_ros.control.states import Mode
 from gdmp_ros.formats.run_log import RunLog, reproduce
 from gdmp_ros.planning.request import Request
 from gdmp_ros.sim.operator import Hand, Push, Steer
@@ -24,7 +24,7 @@ def playing(past=0.02, **request):
     """A rig that is `past` metres into the arc at a quarter of the rated speed, and the log so far."""
     rig = Rig(replace(SHAPED, speed=0.25))
     rig.play(ARC, Request(**request))
-    return rig, rig.run(9, until=lambda: abs(rig.machine.motion.s - ARC.path.length * bool(request)) > past)
+    return rig, rig.run(9, until=lambda: abs(rig.machine.cursor.s - ARC.path.length * bool(request)) > past)
 
 
 def guided():
@@ -55,23 +55,24 @@ def approaching_unfinished(late):
     rig = Rig()
     plan = rig.plan_play(LINE, Request(), staged=True)
     assert plan.unfinished
-    rig.link.revision_delays = [late]
+    rig.worker.delays = [late]
     rig.start(plan)
-    return rig, plan
+    return rig
 
 
 @pytest.mark.parametrize("late", [0.4, 6.0])
 def test_the_path_is_timed_during_the_approach_and_the_arm_waits_for_that(late):
-    rig, plan = approaching_unfinished(late)
+    rig = approaching_unfinished(late)
     rig.finish()
     assert_arrives(rig, HOME + [0, 0.2, 0])
-    assert np.array_equal(plan.program.track.rows, Rig().plan_play(LINE, Request()).program.track.rows)
+    assert np.array_equal(rig.supervisor.plan.track.rows, Rig().plan_play(LINE, Request()).track.rows)
     assert 0 < rig.supervisor.meter.figures().distance < 0.002
 
 
 def test_a_stop_before_that_timing_arrives_ends_the_run_on_the_approach():
-    rig, _ = approaching_unfinished(2.0)
-    rig.link.wait = lambda seconds: (rig.run(0.3), rig.link.stop("Enough."), rig.run(seconds))
+    rig = approaching_unfinished(2.0)
+    rig.run(0.3)
+    rig.link.stop("Enough.")
     rig.finish()
     assert rig.machine.outcome.message == "Enough. At rest on the approach." and rig.arm.pose[1] > -0.1
     assert rig.run(0.5).s_dot.max() == 0 and rig.supervisor.done
@@ -104,9 +105,9 @@ def test_in_a_reversed_run_it_moves_the_end_that_the_arm_is_heading_for():
 def test_a_revision_that_comes_late_is_tried_once_more_and_then_becomes_a_final_move(delays, bends):
     rig = Rig(replace(SHAPED, speed=0.15))
     rig.play(ARC, Request())
-    rig.link.revision_delays = list(delays)
+    rig.worker.delays = list(delays)
     assert ("straight on" in move_goal(rig, MOVED)) != bends
-    assert rig.link.revision_delays == [] and rig.machine.motion.revised == bends
+    assert rig.worker.delays == [] and rig.machine.cursor.revised == bends
     rig.finish()
     assert_arrives(rig, MOVED)
 
@@ -201,7 +202,7 @@ def test_an_unusable_message_about_obstacles_stops_all_motion():
     rig, _ = playing()
     rig.requests.obstacles = gdmp.GdmpError("The obstacles are in another frame.")
     rig.finish()
-    assert rig.machine.outcome.message.startswith("The obstacles are in another frame.") and rig.machine.motion.s < 0.1
+    assert rig.machine.outcome.message.startswith("The obstacles are in another frame.") and rig.machine.cursor.s < 0.1
     with pytest.raises(gdmp.GdmpError, match="another frame"):
         rig.plan_play(ARC, Request(), rig.requests.obstacles)
 
@@ -227,7 +228,7 @@ def test_a_paused_rail_keeps_its_goal():
     rig.machine.pause(True)
     with pytest.raises(gdmp.GdmpError, match="resume"):
         move_goal(rig, [0.35, 0.2, 0.45])
-    assert rig.machine.mode is Mode.PAUSED and rig.machine.motion.revisions == 0
+    assert rig.machine.mode is Mode.PAUSED and rig.machine.cursor.revisions == 0
 
 
 def test_a_guided_run_with_changes_is_logged_and_reproduced(tmp_path):
@@ -256,7 +257,7 @@ def test_a_logged_wrench_reproduces_the_run_with_gdmp_guide(tmp_path):
         rig.finish()
     gdmp.save_skill(LINE, skill)
     assert main(["guide", "--raw", skill, "--wrench", log_file, "-o", out]) == 0
-    assert 0.1 < rig.machine.motion.s == pytest.approx(np.loadtxt(out, delimiter=",", skiprows=1)[-1, 1], abs=2e-4)
+    assert 0.1 < rig.machine.cursor.s == pytest.approx(np.loadtxt(out, delimiter=",", skiprows=1)[-1, 1], abs=2e-4)
 
 
 def test_a_log_that_cannot_be_written_ends_the_guidance(tmp_path):
@@ -280,7 +281,7 @@ def test_a_run_in_which_the_detector_acted_is_reproduced(tmp_path):
         rig.run(9, until=lambda: rig.machine.mode is Mode.GUIDING)
         rig.run(9, hand, until=lambda: "oscillation" in rig.machine.notice)
         rig.run(0.5, hand)
-        assert rig.machine.motion.detector.damping > 0
+        assert rig.machine.cursor.detector.damping > 0
         rig.link.stop("Enough.")
         rig.finish()
     assert reproduce(tmp_path / "log")[2] == 0
@@ -293,14 +294,6 @@ def test_a_second_motion_is_refused_while_one_runs():
 
 def test_joints_that_disagree_with_the_pose_are_refused():
     rig = Rig()
-    rig.machine.arm.see_joints((rig.arm.q + 0.1).tolist())
+    rig.machine.sensed.arm.update_joints((rig.arm.q + 0.1).tolist())
     with pytest.raises(gdmp.GdmpError, match="disagree by"):
         rig.plan_play(ARC, Request())
-
-
-def test_every_state_has_a_way_to_idle_that_needs_only_a_stop():
-    for state in State:
-        for _ in range(3):
-            ways = TRANSITIONS[state]
-            state = state if state is State.IDLE else ways.get(Event.STOP) or ways[Event.DONE]
-        assert state is State.IDLE

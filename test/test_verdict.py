@@ -7,7 +7,6 @@ from stacks import rig_of
 from support import HOME, arc, polyline, skill_of
 
 import gdmp_ros as gdmp
-from gdmp_ros.control.program import Program
 from gdmp_ros.control.states import Mode
 from gdmp_ros.planning.request import Request
 from gdmp_ros.sim.operator import Push
@@ -45,7 +44,7 @@ def test_an_event_that_is_not_carried_out_fails_the_run():
     rig = rig_of("mock")
     rig.play(closing, Request())
     rig.run(9, until=lambda: rig.machine.at_event)
-    rig.machine.go_on(Program())  # before the supervisor has seen that the arm waits
+    rig.machine.go_on()  # before the supervisor has seen that the arm waits
     rig.finish()
     assert rig.machine.outcome.success and not rig.verdict.success
     assert "1 gripper event was not carried out" in rig.verdict.message

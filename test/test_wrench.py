@@ -11,7 +11,7 @@ from gdmp_ros.control.machine import Machine
 from gdmp_ros.control.settings import ControlSettings, WrenchSettings
 from gdmp_ros.control.states import Mode
 from gdmp_ros.control.wrench import WrenchInput
-from gdmp_ros.planning.guide_plan import GuidePlan
+from gdmp_ros.planning.guiding.plan import plan_guide
 from gdmp_ros.planning.request import Request, StartState
 from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.sim import operator
@@ -26,9 +26,9 @@ class Bench:
 
     def __init__(self, bias=(0, 0, 0), **wrench):
         robot = gdmp.load_robot()
-        plan = GuidePlan(Workcell(robot, robot.rated), line().path, Request(nearest=True), StartState(np.array(POSE)))
+        plan = plan_guide(Workcell(robot, robot.rated), line().path, Request(nearest=True), StartState(np.array(POSE)))
         self.machine, self.poses = Machine(ControlSettings(wrench=WrenchSettings(**wrench))), [POSE]
-        self.machine.see(POSE)
+        self.machine.sensed.arm.update_pose(POSE)
         self.machine.start(plan.program)
         self.feed(bias, 0.8)
 
@@ -36,9 +36,9 @@ class Bench:
         """How far the tool moves along y under a constant reading; None is silence."""
         before = self.poses[-1][1]
         for _ in range(round(seconds * 1000)):
-            self.machine.see(self.poses[-1])
+            self.machine.sensed.arm.update_pose(self.poses[-1])
             if force is not None:
-                self.machine.feel([*map(float, force), 0.0, 0.0, 0.0])
+                self.machine.sensed.update_wrench([*map(float, force), 0.0, 0.0, 0.0])
             if target := self.machine.step():
                 self.poses.append(target.pose)
         return self.poses[-1][1] - before
@@ -72,7 +72,7 @@ def test_a_tare_during_a_push_is_refused():
     bench = Bench()
     bench.feed((10, 0, 0), 0.5)
     with pytest.raises(gdmp.GdmpError, match="10.0 N.*implausible"):
-        bench.machine.wrench.tare()
+        bench.machine.sensed.wrench.tare()
     entering = Bench(bias=(0, 10, 0)).machine
     assert entering.mode is Mode.IDLE and "implausible" in entering.outcome.message
 
@@ -104,7 +104,7 @@ def test_every_convention_recovers_the_load_on_the_mock(frame, reference):
     wrench = WrenchSettings(sign=-1, frame=frame, reference=reference, tool_mass=0.8, **mount)
     rig = Rig(replace(SHAPED, wrench=wrench), MockSettings(bias=(0,) * 6, noise=0), gdmp.load_robot().home + 0.4)
     rig.run(1.5, operator.Push([3, -2, 1], 9))
-    assert rig.machine.wrench.load == pytest.approx([3, -2, 1, 0, 0, 0], abs=0.01)
+    assert rig.machine.sensed.wrench.load == pytest.approx([3, -2, 1, 0, 0, 0], abs=0.01)
 
 
 @pytest.mark.parametrize("zero_is_missing", [False, True])
@@ -119,7 +119,7 @@ def test_readings_that_are_not_finite_are_dropped():
     for reading in ((0, 4, 0), (0, np.nan, 0), (np.inf, 0, 0), (0, 4, 0)):
         bench.feed(reading, 0.3 if np.isfinite(reading).all() else 0.001)
     clean.feed((0, 4, 0), 0.602)
-    assert np.array_equal(bench.poses, clean.poses) and bench.machine.wrench.dropped == 2
+    assert np.array_equal(bench.poses, clean.poses) and bench.machine.sensed.wrench.dropped == 2
     run = gdmp.guide(line(), [0, 0.5, 0.51, 1], [[0, 4, 0], [0, np.nan, 0], [0, 4, 0], [0, 4, 0]], raw=True)
     assert np.isfinite(run.pose).all() and "Dropped 1" in run.warnings[0]
 

@@ -11,8 +11,8 @@ from scipy.ndimage import gaussian_filter1d, minimum_filter1d
 from scipy.spatial.transform import Rotation
 
 from gdmp_ros.arrays import Array
+from gdmp_ros.control.running.trace import Trace
 from gdmp_ros.control.settings import DT
-from gdmp_ros.control.trace import Trace
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.geometry import rotations
 from gdmp_ros.planning.workcell import Workcell
@@ -40,7 +40,7 @@ class Balance:
         """`workcell` is as stated, without a calibration."""
         self._robot, self._controller = workcell.robot, workcell.controller.explicit()
         t, q, dq, ddq, sampled = _joints_on_grid(trace)
-        jacobian, poses = np.array([self._robot.frame(row)[1] for row in q]), self._robot.poses(q)
+        jacobian, poses = self._robot.jacobians(q), self._robot.poses(q)
         null = np.eye(q.shape[1]) - np.linalg.pinv(jacobian) @ jacobian
         target, posture = self._targets_on_grid(trace, t)
         error = np.hstack([target[:, :3] - poses[:, :3], rotations.between(poses[:, 3:], target[:, 3:])])

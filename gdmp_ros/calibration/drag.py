@@ -7,7 +7,7 @@ apart, and the fit takes the whole arm for softer and lighter than it is. Only t
 import numpy as np
 
 from gdmp_ros.calibration.record import Calibration
-from gdmp_ros.control.trace import Trace
+from gdmp_ros.control.running.trace import Trace
 from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.robot.self_motion import SINGULAR
 
@@ -37,7 +37,7 @@ def _drag(trace: Trace, workcell: Workcell, fitted: Calibration) -> float:
         return 0.0
     if not (np.isfinite(speeds).all() and speeds.any()):
         speeds = np.gradient(joints, times, axis=0)
-    jacobians = np.array([workcell.robot.frame(q)[1] for q in joints])
+    jacobians = workcell.robot.jacobians(joints)
     velocity = np.einsum("tij,tj->ti", jacobians[:, :3], speeds)
     torque = fitted.model.dry_torque(speeds) + fitted.model.viscous_friction * speeds
     mobility = jacobians @ jacobians.transpose(0, 2, 1) + SINGULAR**2 * np.eye(6)

@@ -11,7 +11,7 @@ from gdmp_ros.calibration.balance import Balance
 from gdmp_ros.calibration.drag import drag_fault
 from gdmp_ros.calibration.fit import Fit
 from gdmp_ros.calibration.record import Calibration, assumed
-from gdmp_ros.control.trace import Trace
+from gdmp_ros.control.running.trace import Trace
 from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.robot.dynamics import inertial_basis
 from gdmp_ros.robot.franka import ROTOR_INERTIA

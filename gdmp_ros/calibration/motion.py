@@ -1,7 +1,7 @@
 """The motion that a calibration is identified from: a sum of sines on each joint, about the present posture."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
@@ -9,9 +9,14 @@ from scipy.interpolate import make_interp_spline
 from gdmp_ros.arrays import Array
 from gdmp_ros.collision.check import CollisionCheck, CollisionError
 from gdmp_ros.collision.elbow import require_clear
+from gdmp_ros.control.motions import Play, Settle
+from gdmp_ros.control.running.motion import Segment
+from gdmp_ros.control.status import PathStatus
+from gdmp_ros.control.tables import Track
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.geometry.obstacles import Sphere, check_clear
 from gdmp_ros.geometry.path import DEGREE, Path, anchors, uniform_knots
+from gdmp_ros.planning.plan import Plan
 from gdmp_ros.planning.request import StartState
 from gdmp_ros.planning.track import make_track
 from gdmp_ros.planning.workcell import WIDE_MARGIN, Workcell
@@ -36,36 +41,63 @@ _STOP_CLEARANCE = 0.05  # beyond the controller's own margin, for the tracking e
 _EASING = 0.08  # the share of the time in which the motion gathers its pace, and loses it
 
 
-class CalibrationPlan:
-    """`program` is ready for the generator. It ends where it began."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CalibrationPlan(Plan):
+    """A motion that ends where it began. It cannot be changed, so an obstacle in its way ends it."""
 
-    def __init__(self, workcell: Workcell, now: StartState) -> None:
-        assert now.joints is not None
-        self.workcell = workcell = workcell.below_wrap_angle(now.joints)
-        self.obstacles, robot = now.obstacles, workcell.real_robot
-        u = anchors(_INTERVALS)
-        joints = now.joints + _excursions(workcell, now.joints, u)
-        path = Path(make_interp_spline(u, robot.poses(joints), DEGREE, uniform_knots(_INTERVALS)).c)
-        curve = make_interp_spline(u, joints, DEGREE)
-        # The gains are what is being found out, so the shaping may be no better than none.
-        self.check = CollisionCheck(workcell.robot, workcell.scene, WIDE_MARGIN)
-        try:
-            require_clear(self.check, path, curve)
-        except CollisionError as error:
-            raise GdmpError(
-                f"There is no room to calibrate here; move the arm into the open. {error.finding}"
-            ) from error
-        self.problem = TimingProblem(path, curve, robot, workcell.planned_limits())
-        self.path = path
-        self.check_clear(now.obstacles)
-        trajectory = shortest(self.problem, _steady_pace())
-        track = replace(make_track(self.problem, trajectory, workcell), speed=now.speed)
-        self.duration = trajectory.duration / track.max_pace
-        self.program = replace(workcell.empty_program(now), track=track, margin=WIDE_MARGIN)
+    problem: TimingProblem
+    waves: Track
 
-    def check_clear(self, obstacles: Sequence[Sphere]) -> None:
-        path = self.problem.path
-        check_clear(path.pose_at(path.grid)[:, :3], path.arc_length(path.grid), obstacles)
+    @property
+    def tail(self) -> Sequence[Segment]:
+        return Play(self.waves), Settle()
+
+    @property
+    def track(self) -> Track:
+        return self.waves
+
+    @property
+    def path(self) -> Path:
+        return self.problem.path
+
+    def check_ahead(self, obstacles: Sequence[Sphere], where: PathStatus) -> None:
+        """The path crosses itself again and again, so all of it counts."""
+        _check_obstacles(self.path, obstacles)
+
+    def require_movable_goal(self, paused: bool) -> None:
+        raise GdmpError("The arm is calibrating, and has no goal to move.")
+
+
+def plan_waves(workcell: Workcell, now: StartState) -> CalibrationPlan:
+    """Plan the calibration's motion about the measured joints. Raises GdmpError if there is no room for it."""
+    assert now.joints is not None
+    workcell = workcell.below_wrap_angle(now.joints)
+    robot = workcell.real_robot
+    u = anchors(_INTERVALS)
+    joints = now.joints + _excursions(workcell, now.joints, u)
+    path = Path(make_interp_spline(u, robot.poses(joints), DEGREE, uniform_knots(_INTERVALS)).c)
+    curve = make_interp_spline(u, joints, DEGREE)
+    # The gains are what is being found out, so the shaping may be no better than none.
+    check = CollisionCheck(workcell.robot, workcell.scene, WIDE_MARGIN)
+    try:
+        require_clear(check, path, curve)
+    except CollisionError as error:
+        raise GdmpError(f"There is no room to calibrate here; move the arm into the open. {error.finding}") from error
+    _check_obstacles(path, now.obstacles)
+    problem = TimingProblem(path, curve, robot, workcell.planned_limits())
+    track = make_track(problem, shortest(problem, _steady_pace()), workcell)
+    return CalibrationPlan(
+        workcell=workcell,
+        check=check,
+        obstacles=now.obstacles,
+        envelope=replace(workcell.envelope(now), margin=WIDE_MARGIN),
+        problem=problem,
+        waves=replace(track, speed=now.speed),
+    )
+
+
+def _check_obstacles(path: Path, obstacles: Sequence[Sphere]) -> None:
+    check_clear(path.pose_at(path.grid)[:, :3], path.arc_length(path.grid), obstacles)
 
 
 def _excursions(workcell: Workcell, q: Array, u: Array) -> Array:
@@ -94,7 +126,7 @@ def _excursions(workcell: Workcell, q: Array, u: Array) -> Array:
 
 
 def _require_regular(robot: Robot, joints: Array) -> None:
-    weakest = np.linalg.svd(np.array([robot.frame(q)[1] for q in joints]), compute_uv=False)[:, 5].min()
+    weakest = np.linalg.svd(robot.jacobians(joints), compute_uv=False)[:, 5].min()
     if weakest < 4 * SINGULAR:
         raise GdmpError("The arm is too near a singularity to calibrate. Move it nearer its home posture.")
 

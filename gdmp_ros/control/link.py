@@ -1,12 +1,14 @@
 """What the player and the teacher can ask of the generator: through ROS, or directly in the simulated rig."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from gdmp_ros.control.program import Program
+from gdmp_ros.control.running.motion import Segment
+from gdmp_ros.control.running.program import Program
 from gdmp_ros.control.settings import ControllerSettings
+from gdmp_ros.control.status import Status
 
 # One tick of guidance, as the generator hands it over for the log. `rail` counts the revisions that have begun.
 GUIDED_TICK = np.dtype(
@@ -19,93 +21,50 @@ GUIDED_TICK = np.dtype(
 )
 
 
-@dataclass(frozen=True)
-class Status:
-    """`run` names the latest program, `stops` counts calls of stop, and `success` is None until the run has ended.
-
-    `pose_fault` and `wrench_fault` say why those cannot be used. `played`, `row` and `pace` are a playback's.
-    `robot_fault` and `reserved` say why no motion may start. `published` counts the targets.
-    `at_event` tells that the arm waits for the gripper; in guidance, `gate` is then the event's number and the way.
-    """
-
-    mode: str
-    stage: str  # the mode, or the one that a pause has interrupted
-    message: str
-    run: str
-    stops: int
-    success: bool | None
-    played: bool
-    touched: bool
-    at_event: bool
-    gate: list[int]
-    under_way: bool
-    speed: float
-    max_force: float  # play.max_force, which is set on the generator
-    s: float
-    s_dot: float
-    progress: float
-    row: float
-    pace: float
-    revising: bool
-    revised: int
-    error: float
-    angle_error: float
-    intended: list[float]
-    force: list[float]
-    pose: list[float]
-    joints: list[float]
-    pose_fault: str
-    wrench_fault: str
-    robot_mode: int | None
-    robot_fault: str
-    reserved: str
-    published: int
-    stall: float  # the longest for which the generator was held up in the latest run [s]
-
-
 class Order(NamedTuple):
-    """How to run a program. `stops` is the count from before it was planned, so that a stop since then prevents it."""
+    """How to run a program."""
 
-    run: str
-    stops: int
+    run: str  # a new name for the run
+    stops: int  # `Status.stops` from before the program was planned, so that a stop since then prevents the run
     speed: float  # 0 for the set one
-    log: bool  # a guidance's ticks, or a playback's targets, are wanted
-    controller: ControllerSettings  # that it was planned for
+    traced: bool  # whether the polls should bring a `Trace` of the measured arm
+    log: bool  # whether they should bring each tick: its target in the trace, or else its `GUIDED_TICK`
+    controller: ControllerSettings  # that the program was planned for
 
 
 class Started(NamedTuple):
+    """The generator's answer to a start."""
+
     warning: str
-    settings: dict[str, Any]  # that a log needs to reproduce the run
+    setup: dict[str, Any]  # the settings that a log needs to reproduce the run
 
 
 class GeneratorLink(Protocol):
     """Each call waits for the answer, and raises GdmpError if it is a refusal, or if none comes."""
 
     def poll(self, run: str = "") -> tuple[Status, bytes]:
-        """The status. Naming the `run` keeps it alive, and brings what happened since the last such poll.
+        """The status. Naming the `run` keeps it alive, and brings what its `Order` asks for since the last poll."""
 
-        That is a playback's `Trace`, or the `GUIDED_TICK`s of a guidance with a log.
-        """
+    def start(self, program: Program, order: Order) -> Started:
+        """Begin a run."""
 
-    def start(self, program: Program, order: Order) -> Started: ...
+    def replace_tail(self, first: int, segments: Sequence[Segment]) -> None:
+        """Change the queue of the run in progress, as `control.running.run.Run.replace_tail` describes."""
 
-    def revise(self, program: Program) -> None:
-        """Offer a changed copy of the running track or rail. `Status.revised` counts those that were taken."""
+    def go_on(self) -> None:
+        """The gripper has acted at the event at which the arm waits."""
 
-    def go_on(self, program: Program) -> None:
-        """The gripper has acted. A playback goes on with this program's track, or ends if it has none."""
-
-    def hold(self, held: bool) -> None:
-        """A pause of the player's own, which users cannot resume."""
+    def block(self, blocked: bool) -> None:
+        """Halt the run on its path, or let it go on. It is the player's own pause, which users cannot resume."""
 
     def stop(self, reason: str) -> None:
-        """This one does not wait."""
+        """End the run. This call does not wait."""
 
-    def reserve(self, reason: str) -> None:
-        """Have it refuse every motion with `reason`; nothing releases it. Refused during a motion."""
+    def lock_out(self, reason: str) -> None:
+        """Have the generator refuse every motion with `reason`, until that is empty. It is refused during a motion."""
 
-    def anchor(self) -> bool:
-        """Have it publish the measured pose and joints as the target. False if it cannot just now."""
+    def target_the_arm(self) -> bool:
+        """Have the generator publish the measured pose and joints as the target. False if it cannot just now."""
 
     def wait(self, seconds: float) -> None:
         """Let time pass, on the wall clock or in simulation."""

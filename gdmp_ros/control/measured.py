@@ -7,6 +7,7 @@ from gdmp_ros.control.poses import Vector, separation
 from gdmp_ros.control.settings import DT
 
 RECENT = 0.05  # a pose up to this old still says where the arm is; the slowest stacks send one every 33 ms [s]
+AT_REST = 0.3  # an arm must have been still this long for a tare, whose mean is over the last 0.2 s [s]
 _JOINT_TIMEOUT = 0.5  # [s]
 _SPEED_TICKS = 20  # a speed is taken over at least this long, since samples arrive unevenly
 _STILL = 0.0005  # well above the noise of a pose, and what a change of 1 N does at 2000 N/m [m]
@@ -27,7 +28,8 @@ class Measured:
         self.age = math.inf
         self.joints: Vector | None = None
         self.joint_speeds: Vector = ()
-        self.ticks = self._joints_tick = 0
+        self.ticks = 0
+        self._joints_tick = 0
         self.still_for = 0.0  # how long the pose has stayed within `_STILL` [s]
         self._still_at: Vector = (math.inf,) * 3
         self._poses: deque[tuple[int, Vector]] = deque(maxlen=_SPEED_TICKS + 1)
@@ -37,18 +39,25 @@ class Measured:
         """Whether the pose came since the last tick."""
         return self.age < 1.5 * DT
 
-    def see(self, pose: Vector) -> None:
+    @property
+    def rested(self) -> bool:
+        """Whether the arm has been still for long enough to be tared."""
+        return self.still_for >= AT_REST
+
+    def update_pose(self, pose: Vector) -> None:
         """Take a pose. One that is not finite, or has no unit quaternion, is ignored."""
         if is_pose(pose):
             x, y, z, a, b, c, w = pose
             norm = math.hypot(a, b, c, w)
-            self.pose, self.age = (x, y, z, a / norm, b / norm, c / norm, w / norm), 0.0
+            self.pose = x, y, z, a / norm, b / norm, c / norm, w / norm
+            self.age = 0.0
             self._poses.append((self.ticks, self.pose))
 
-    def see_joints(self, joints: Vector) -> None:
+    def update_joints(self, joints: Vector) -> None:
         elapsed = max(self.ticks - self._joints_tick, 1) * DT
         self.joint_speeds = [(now - then) / elapsed for now, then in zip(joints, self.joints or joints, strict=True)]
-        self.joints, self._joints_tick = joints, self.ticks
+        self.joints = joints
+        self._joints_tick = self.ticks
 
     def step(self) -> None:
         self.ticks += 1

@@ -14,8 +14,9 @@ import numpy as np
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.guiding.guidance import Guidance
 from gdmp_ros.control.link import GUIDED_TICK
-from gdmp_ros.control.program import Program, decode, encode
 from gdmp_ros.control.settings import ControllerSettings, GuideSettings
+from gdmp_ros.control.tables import Rail
+from gdmp_ros.control.wire import decode, encode
 from gdmp_ros.errors import GdmpError, RecordingError
 from gdmp_ros.formats.cdr import Packer
 from gdmp_ros.formats.growing_mcap import GrowingMcap, mended
@@ -30,6 +31,8 @@ _TOPICS = {
     "wrench": "geometry_msgs/msg/WrenchStamped",
     "intended_pose": "geometry_msgs/msg/PoseStamped",
 }
+_RAIL_WRAPPER = "Program"  # the format stores each rail inside an object of this kind, whose other fields mean nothing
+_STORED_KINDS: dict[str, Callable[..., Any]] = {"Rail": Rail, _RAIL_WRAPPER: lambda rail, **_: rail}
 # A crash loses at most this many ticks. Each save is a chunk of the file, and shorter chunks would slow its readers.
 _SAVE_TICKS = 250
 
@@ -39,7 +42,7 @@ class RunLog:
 
     A bag that is never finished lacks its index and metadata.yaml, and is readable up to its last save.
 
-    A thread of its own writes, so that a slow disk cannot hold up the heartbeat that brings the ticks.
+    A thread of its own writes, so that a slow disk cannot hold up the polls that bring the ticks.
     """
 
     def __init__(self, file: Path, namespace: str, frame: str) -> None:
@@ -79,14 +82,12 @@ class RunLog:
         layout = {} if isinstance(data, str) else {"layout": types["std_msgs/msg/MultiArrayLayout"]([], 0)}
         return topic, bytes(self._types.serialize_cdr(types[kind](data=data, **layout), kind))
 
-    def begin(self, program: Program, settings: dict[str, Any]) -> None:
-        self._header.append(
-            self._serialised("guide_setup", json.dumps({"version": VERSION, "s": program.s, **settings}))
-        )
-        self.add_rail(program)
+    def begin(self, setup: dict[str, Any]) -> None:
+        """Take what the generator has answered to the start. The first rail has to follow before any tick."""
+        self._header.append(self._serialised("guide_setup", json.dumps({"version": VERSION, **setup})))
 
-    def add_rail(self, program: Program) -> None:
-        self._submit(partial(self._write_rail, program))
+    def add_rail(self, rail: Rail) -> None:
+        self._submit(partial(self._write_rail, rail))
 
     def add(self, ticks: bytes) -> None:
         """Queue `GUIDED_TICK`s for writing. Raises what went wrong with earlier ones."""
@@ -115,8 +116,9 @@ class RunLog:
             self._failed = True
             raise
 
-    def _write_rail(self, program: Program) -> None:
-        message = self._serialised("guide_rail", np.frombuffer(encode(Program(rail=program.rail)), "u1"))
+    def _write_rail(self, rail: Rail) -> None:
+        stored = encode({"kind": _RAIL_WRAPPER, "rail": rail})
+        message = self._serialised("guide_rail", np.frombuffer(stored, "u1"))
         if self._connections:
             self._write([message])
         else:
@@ -176,7 +178,7 @@ def reproduce(file: Path) -> tuple[Array, Array, float]:
         setup = json.loads(setups[0].data)
         if setup["version"] > VERSION:
             raise RecordingError(f"{file} has format version {setup['version']}, which is newer. Upgrade gdmp_ros.")
-        tables: list[Any] = [decode(rail.data.tobytes()).rail for rail in rails]
+        tables = [decode(rail.data.tobytes(), _STORED_KINDS) for rail in rails]
         settings = GuideSettings(**setup["guide"]), ControllerSettings(delay=setup["delay"])
         guidance = Guidance(tables[0], setup["s"], *settings)
         rows = []

@@ -1,4 +1,4 @@
-"""The limited move from where the arm is to where a program begins."""
+"""The ways from where the arm is to where a path begins, and the gentle limits of that move."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -19,7 +19,6 @@ from gdmp_ros.geometry.path import DEGREE, Path, anchors, ease, straight_path, u
 from gdmp_ros.robot import ik
 from gdmp_ros.robot.limits import Limits
 from gdmp_ros.robot.model import Robot
-from gdmp_ros.timing.problem import TimingProblem
 
 _MAX_DIP = 0.03  # how far a move in joint space may sink below its lower end [m]
 _SPACING = 0.006  # of a way's control points [m]
@@ -65,10 +64,8 @@ def joints_along(way: Path, robot: Robot, check: CollisionCheck, first: Array) -
     return cleared(robot, check, way, ik.follow(robot, way, first), first, leaving=True, arriving=True)
 
 
-def along(
-    way: Path, robot: Robot, check: CollisionCheck, limits: Limits, first: Array | None, last: Array
-) -> TimingProblem:
-    """On one of the `ways`, from the joints `first` if they are known, to the joints `last`."""
+def joints_to(way: Path, robot: Robot, check: CollisionCheck, first: Array | None, last: Array) -> BSpline:
+    """The joints on one of the `ways`, from the joints `first` if they are known, to the joints `last`."""
     if first is None:
         joints = ik.follow(robot, way, last, at=1.0)
     else:
@@ -76,12 +73,12 @@ def along(
         u = np.linspace(0, 1, max(40, len(free.c) // 4))
         joints = ik.project(robot, way, make_interp_spline(u, free(u) + ease(u)[:, None] * (last - free(1.0)), DEGREE))
     require_clear(check, way, joints, leaving=True, arriving=True)
-    return TimingProblem(way, joints, robot, limits)
+    return joints
 
 
 def swing(
-    robot: Robot, check: CollisionCheck, limits: Limits, first: Array, last: Array, obstacles: Sequence[Sphere]
-) -> TimingProblem:
+    robot: Robot, check: CollisionCheck, first: Array, last: Array, obstacles: Sequence[Sphere]
+) -> tuple[Path, BSpline]:
     """A line in joint space, for where the straight way is out of reach, as through the base."""
     intervals = 120
     u = anchors(intervals)
@@ -98,4 +95,4 @@ def swing(
     check_clear(poses[:, :3], np.zeros(len(u)), obstacles)
     curve = make_interp_spline(u, joints, DEGREE)
     require_clear(check, path, curve, leaving=True, arriving=True)
-    return TimingProblem(path, curve, robot, limits)
+    return path, curve

@@ -33,7 +33,7 @@ class Feedforward:
         self._workcell, self._controller = workcell, workcell.controller.explicit()
         u = np.linspace(0, 1, len(problem.joints.c) // _KNOT_STRIDE + 1)
         joints = problem.joints(u)
-        jacobians = np.array([workcell.robot.frame(q)[1] for q in joints])
+        jacobians = workcell.robot.jacobians(joints)
         self._weakest = make_interp_spline(u, np.linalg.svd(jacobians, compute_uv=False)[:, -1], 1)
         self._gain = make_interp_spline(u, offset_gains(workcell, joints), 3)
         cancelled = _cancelled_coriolis(workcell, joints, problem.joints(u, 1))
@@ -91,7 +91,7 @@ def _cancelled_coriolis(workcell: Workcell, joints: Array, speeds: Array) -> Arr
 def offset_gains(workcell: Workcell, joints: Array) -> Array:
     """For each posture, the matrix from a joint torque to the offset that applies it."""
     robot, posture_stiffness = workcell.real_robot, workcell.controller.nullspace_stiffness
-    jacobian, compliance = np.array([robot.frame(q)[1] for q in joints]), _compliance(workcell)[:, None]
+    jacobian, compliance = robot.jacobians(joints), _compliance(workcell)[:, None]
     if not posture_stiffness:
         response = np.linalg.solve(np.array([robot.inertia(q) for q in joints]), jacobian.transpose(0, 2, 1))
         mobility = jacobian @ response + SINGULAR**2 * np.eye(6)
@@ -108,7 +108,7 @@ def _applied(matrices: Array, vectors: Array) -> Array:
 
 def friction_force(workcell: Workcell, joints: Array, speeds: Array) -> Array:
     """The size of the force on the tool that the joints' friction amounts to. It grows towards a singularity."""
-    model, jacobian = workcell.model, np.array([workcell.robot.frame(q)[1] for q in joints])
+    model, jacobian = workcell.model, workcell.robot.jacobians(joints)
     torque = _applied(jacobian, model.dry_torque(speeds) + model.viscous_friction * speeds)
     wrench = np.linalg.solve(jacobian @ jacobian.transpose(0, 2, 1) + SINGULAR**2 * np.eye(6), torque[..., None])
     return np.linalg.norm(wrench[:, :3, 0], axis=1)

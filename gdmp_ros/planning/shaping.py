@@ -6,8 +6,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from gdmp_ros.arrays import Array
-from gdmp_ros.control.program import SHAPING_STRIDE, ShapingTerms
 from gdmp_ros.control.settings import DT
+from gdmp_ros.control.tables import SHAPING_STRIDE, ShapingTerms
 from gdmp_ros.geometry.sampling import at_rows
 from gdmp_ros.planning.feedforward import POSE, Feedforward, holding_offset
 from gdmp_ros.planning.workcell import Workcell

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from gdmp_ros.arrays import Array
-from gdmp_ros.control.program import FRICTION_STRIDE, SHAPING_STRIDE, Track, TrackColumns
 from gdmp_ros.control.settings import DT
+from gdmp_ros.control.tables import FRICTION_STRIDE, SHAPING_STRIDE, Track, TrackColumns
 from gdmp_ros.planning import deliverable
 from gdmp_ros.planning.deliverable import Pace
 from gdmp_ros.planning.feedforward import Feedforward, friction_force

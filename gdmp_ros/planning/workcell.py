@@ -9,7 +9,7 @@ import numpy as np
 from gdmp_ros.arrays import Array
 from gdmp_ros.collision.check import MARGIN, CollisionCheck, Demonstration
 from gdmp_ros.control.poses import Vector, separation
-from gdmp_ros.control.program import ANY_SPEED, Program
+from gdmp_ros.control.running.program import ANY_SPEED, Program
 from gdmp_ros.control.settings import ControllerSettings
 from gdmp_ros.control.stopping.guards import WRAP_CLEARANCE
 from gdmp_ros.geometry.path import RHO
@@ -71,8 +71,13 @@ class Workcell:
     def collision_check(self, demonstration: Demonstration | None = None) -> CollisionCheck:
         return CollisionCheck(self.robot, self.scene, self.margin, demonstration)
 
-    def empty_program(self, now: StartState) -> Program:
-        """What every program from that state has, beside its tracks and rails."""
+    @cached_property
+    def plain_check(self) -> CollisionCheck:
+        """The check for a move that nobody has demonstrated, such as an approach."""
+        return self.collision_check()
+
+    def envelope(self, now: StartState) -> Program:
+        """What every program from that state has, beside its segments."""
         speeds = [self.limits.bound(group, "velocity")[0] for group in ("translation", "rotation")]
         return Program(
             lead_in=self.lead_in(),

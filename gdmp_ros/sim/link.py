@@ -1,12 +1,17 @@
-"""The simulated rig's link to its generator, and that generator's loop: plain calls, where the nodes have ROS."""
+"""The simulated rig's link, loop and worker: plain calls, where the nodes have ROS, a clock and threads."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 
 from gdmp_ros.control.core import GeneratorCore
-from gdmp_ros.control.link import Order, Started, Status
+from gdmp_ros.control.link import Order, Started
 from gdmp_ros.control.poses import Vector
-from gdmp_ros.control.program import Program
+from gdmp_ros.control.running.motion import Segment
+from gdmp_ros.control.running.program import Program
 from gdmp_ros.control.settings import CATCH_UP_TICKS, DT
+from gdmp_ros.control.status import Status
+from gdmp_ros.errors import GdmpError
+from gdmp_ros.supervision.worker import Result
 
 
 class Loop:
@@ -30,14 +35,12 @@ class Loop:
 
 
 class DirectLink:
-    """A gdmp_ros.control.link.GeneratorLink. `wait` runs the simulation, and `publish` gives the arm a target.
-
-    Planning takes no simulated time, unless `revision_delays` are given: the seconds by which each revision is late.
-    """
+    """A gdmp_ros.control.link.GeneratorLink. `wait` runs the simulation, and `publish` gives the arm a target."""
 
     def __init__(self, core: GeneratorCore, wait: Callable[[float], object], publish: Callable[[Vector], None]) -> None:
-        self._core, self._wait, self._publish = core, wait, publish
-        self.revision_delays: list[float] = []
+        self._core = core
+        self._wait = wait
+        self._publish = publish
 
     def poll(self, run: str = "") -> tuple[Status, bytes]:
         return self._core.poll(run)
@@ -45,27 +48,59 @@ class DirectLink:
     def start(self, program: Program, order: Order) -> Started:
         return Started("", self._core.start(program, order))
 
-    def revise(self, program: Program) -> None:
-        if self.revision_delays:
-            self.wait(self.revision_delays.pop(0))
-        self._core.machine.revise(program)
+    def replace_tail(self, first: int, segments: Sequence[Segment]) -> None:
+        self._core.machine.replace_tail(first, segments)
 
-    def go_on(self, program: Program) -> None:
-        self._core.machine.go_on(program)
+    def go_on(self) -> None:
+        self._core.machine.go_on()
 
-    def hold(self, held: bool) -> None:
-        self._core.machine.held = held
+    def block(self, blocked: bool) -> None:
+        self._core.machine.run.blocked = blocked
 
     def stop(self, reason: str) -> None:
         self._core.stop(reason)
 
-    def reserve(self, reason: str) -> None:
-        self._core.reserve(reason)
+    def lock_out(self, reason: str) -> None:
+        self._core.lock_out(reason)
 
-    def anchor(self) -> bool:
-        if (pose := self._core.anchor()) is not None:
+    def target_the_arm(self) -> bool:
+        if (pose := self._core.target_the_arm()) is not None:
             self._publish(pose)
         return pose is not None
 
     def wait(self, seconds: float) -> None:
         self._wait(seconds)
+
+
+class SimulatedWorker:
+    """A gdmp_ros.supervision.worker.Worker. Call `step` each tick.
+
+    Attributes:
+        delays: The simulated time that each of the next jobs takes. Once the list is used up, a job takes none [s].
+    """
+
+    def __init__(self) -> None:
+        self.delays: list[float] = []
+        self._ticks = 0
+        self._waiting: list[tuple[float, Callable[[], None]]] = []  # the tick at which each job is due
+
+    def submit(self, job: Callable[[], Result], /) -> "Future[Result]":
+        outcome: Future[Result] = Future()
+
+        def finish() -> None:
+            try:
+                outcome.set_result(job())
+            except GdmpError as error:
+                outcome.set_exception(error)
+
+        if self.delays:
+            self._waiting.append((self._ticks + self.delays.pop(0) / DT, finish))
+        else:
+            finish()
+        return outcome
+
+    def step(self) -> None:
+        self._ticks += 1
+        for waiting in [waiting for waiting in self._waiting if waiting[0] <= self._ticks]:
+            self._waiting.remove(waiting)
+            waiting[1]()

@@ -2,9 +2,10 @@
 
 from array import array
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -13,8 +14,8 @@ from gdmp_ros.arrays import Array
 from gdmp_ros.calibration.identify import Verdict
 from gdmp_ros.calibration.record import Calibration
 from gdmp_ros.control.core import GeneratorCore, Sources
-from gdmp_ros.control.machine import Target
 from gdmp_ros.control.poses import Vector
+from gdmp_ros.control.running.sensed import Command
 from gdmp_ros.control.settings import DT, POSE_QUEUE, ControlSettings
 from gdmp_ros.control.states import Mode
 from gdmp_ros.errors import GdmpError
@@ -23,14 +24,15 @@ from gdmp_ros.geometry.marks import Grip
 from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.recording import Recording
 from gdmp_ros.geometry.skill import Skill
-from gdmp_ros.planning.guide_plan import GuidePlan
-from gdmp_ros.planning.play_plan import PlayPlan
+from gdmp_ros.planning.guiding.plan import GuidePlan
+from gdmp_ros.planning.plan import Plan
+from gdmp_ros.planning.playing.plan import PlayPlan
 from gdmp_ros.planning.request import Request, StartState
 from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.robot.model import Robot, load_robot
 from gdmp_ros.sim.arm import NO_WRENCH
 from gdmp_ros.sim.gripping.hand import DirectDriver, MockHand
-from gdmp_ros.sim.link import DirectLink, Loop
+from gdmp_ros.sim.link import DirectLink, Loop, SimulatedWorker
 from gdmp_ros.sim.operator import Task
 from gdmp_ros.sim.panda import MockPanda
 from gdmp_ros.sim.sensor import MockSensor
@@ -42,10 +44,11 @@ from gdmp_ros.stack.gripper_settings import GripperSettings
 from gdmp_ros.stack.manager import Teaching
 from gdmp_ros.stack.modes import ModeWatch
 from gdmp_ros.stack.switching import Switcher
-from gdmp_ros.supervision.calibrating import conclude, plan_calibration
-from gdmp_ros.supervision.preflight import Clearance, Preflight
+from gdmp_ros.supervision.execution import TickLog
+from gdmp_ros.supervision.preflight import Preflight
 from gdmp_ros.supervision.requests import LiveRequests
-from gdmp_ros.supervision.supervisor import PERIOD, Plan, Supervisor, TickLog
+from gdmp_ros.supervision.session import Session, Sessions
+from gdmp_ros.supervision.supervisor import PERIOD, Supervisor
 from gdmp_ros.supervision.verdict import RunVerdict
 
 SHAPED = ControlSettings(controller=GAINS)
@@ -72,8 +75,10 @@ class Memory:
 class Rig:
     """`machine` is the generator's state machine, `arm` the mock, and `workcell` what the player would know.
 
-    `requests`, `preflight`, `supervisor` and `gripper` are the player's, `switcher` is the teacher's, and `hand` is the
-    mock's gripper server. With a `stack`, feedback comes as that sends it; if `teaching` names a manager, the mock is
+    `requests`, `preflight`, `worker`, `gripper`, and the latest `session` and its `supervisor` are the player's.
+    `switcher` is the teacher's, and `hand` is the mock's gripper server.
+
+    With a `stack`, feedback comes as that sends it; if `teaching` names a manager, the mock is
     asked before each motion. The streams "pose", "joints", "wrench", "mode", "opening" and "targets" do not get
     through while they are named in `silent`. Targets, poses and joints arrive `latency` ticks late. `memory` holds the
     calibration.
@@ -106,23 +111,27 @@ class Rig:
         self.switcher = Switcher(self.arm, self.link, teaching, stack.driver, settings.controller)
         self.requests, manager = LiveRequests(), self.arm if teaching.controller_manager else None
         self.preflight = Preflight(self.link, self.requests, manager, teaching, settings.controller, self.memory)
+        self.worker = SimulatedWorker()
+        self._sessions = Sessions(self.link, self.worker, self.requests, self.preflight, self.gripper, self.memory)
+        self.session = self._sessions.open()
         self.supervisor: Supervisor | None = None
         self.silent: set[str] = set()
         self._loop = Loop()
         self._missed_poses: deque[tuple[Vector, str, float]] = deque(maxlen=POSE_QUEUE)
         self.warnings: list[str] = []
-        self._modes, self._ticks, self._stops, self._supervising = ModeWatch("/gdmp"), 0, 0, False
+        self._modes = ModeWatch("/gdmp")
+        self._ticks = 0
         convention = stack.wrench(settings.wrench, wrench_topic)
         self._sensor, self._estimated = MockSensor(convention, mock, seed), bool(convention.friction)
         self._pose_stream = {"topic": "pose", "joints": "joints", "franka_state": "state"}[settings.pose.source]
         self._wrench_in_state = convention is not settings.wrench or settings.wrench.source == "franka_state"
-        self.machine.see(self.arm.pose)
-        self.machine.arm.see_joints(self.arm.q.tolist())
+        self.machine.sensed.arm.update_pose(self.arm.pose)
+        self.machine.sensed.arm.update_joints(self.arm.q.tolist())
 
     def start_state(self, obstacles: Sequence[Sphere] = ()) -> StartState:
-        return StartState(np.array(self.arm.pose), self.arm.q.copy(), self.machine.speed, obstacles)
+        return StartState(np.array(self.arm.pose), self.arm.q.copy(), self.machine.sensed.speed, obstacles)
 
-    def tick(self, load: Array) -> Target | None:
+    def tick(self, load: Array) -> Command | None:
         """One millisecond under `load`: the arm moves, its feedback comes, and the target goes out."""
         arm, machine, core = self.arm, self.machine, self._core
         while self._in_transit and self._in_transit[0][0] <= self._ticks:
@@ -130,6 +139,7 @@ class Rig:
             deliver(*message)
         self._ticks += 1
         arm.step(load)
+        self.worker.step()
         if self._has_gripper:
             self._step_gripper()
         state, time = arm.publishes("state"), self._ticks * DT
@@ -141,14 +151,15 @@ class Rig:
             return None
         self._take_missed_poses()
         if has_pose:
-            self._send(core.see, arm.pose, BASE_FRAME, time)
+            self._send(core.update_pose, arm.pose, BASE_FRAME, time)
         if self._ticks % _JOINT_TICKS == 0 and "joints" not in self.silent and arm.publishes("joints"):
-            self._send(core.see_joints, arm.q.tolist(), arm.dq.tolist(), time)
-        read = "wrench" not in self.silent and machine.settings.wrench.source != "none"
+            self._send(core.update_joints, arm.q.tolist(), arm.dq.tolist(), time)
+        read = "wrench" not in self.silent and machine.sensed.settings.wrench.source != "none"
         if read and (state or not self._wrench_in_state):
-            machine.feel(reading)
+            machine.sensed.update_wrench(reading)
         if arm.stack.driver != "none":
-            machine.robot_fault = self._modes.step(arm.mode if state and "mode" not in self.silent else None, DT)
+            mode = arm.mode if state and "mode" not in self.silent else None
+            machine.sensed.robot_fault = self._modes.step(mode, DT)
             self._core.robot_mode = self._modes.mode
         target = None
         for due in self._loop.due(self._ticks):
@@ -169,20 +180,20 @@ class Rig:
     def verdict(self) -> RunVerdict:
         """Of the playback that has just ended, as the player would give it."""
         assert self.supervisor is not None and self.supervisor.done
-        return self.supervisor.verdict(self.machine.settings.play.max_joint_speed)
+        return self.supervisor.verdict(self.machine.sensed.settings.play.max_joint_speed)
 
     def run(self, seconds: float, task: Task | None = None, until: Callable[[], bool] | None = None) -> Log:
         """Run until the time is up, the operator's `task` is done, or `until` holds."""
         arm, machine, rows = self.arm, self.machine, array("d")
         for tick in range(round(seconds / DT)):
-            motion = machine.motion
-            load = NO_WRENCH if task is None else task.load(arm.pose, arm.twist, motion.progress if motion else 0.0)
+            progress = machine.cursor.progress if task is not None and machine.cursor else 0.0
+            load = NO_WRENCH if task is None else task.load(arm.pose, arm.twist, progress)
             if load is None or (until is not None and until()):
                 break
-            target, motion = self.tick(load), machine.motion
+            target = self.tick(load)
             s, v = machine.s, machine.s_dot
             intended = target.intended if target else arm.target
-            force = getattr(motion, "force", 0.0)
+            force = getattr(machine.cursor, "force", 0.0)
             rows.fromlist([tick * DT, s, v, force, *intended, *arm.target, *arm.pose, *load.tolist()])
         return Log.of(np.array(rows))
 
@@ -196,23 +207,26 @@ class Rig:
     def plan_play(
         self, skill: Skill, request: Request, obstacles: Sequence[Sphere] = (), staged: bool = False
     ) -> PlayPlan:
-        return self._check(obstacles, needs_wrench=bool(request.until_contact)).plan_play(skill, request, staged)
+        with self._new_session(obstacles) as session:
+            return session.plan_play(self.workcell, skill, request, staged)
 
     def plan_guide(self, skill: Skill, request: Request, obstacles: Sequence[Sphere] = ()) -> GuidePlan:
-        return self._check(obstacles, needs_wrench=True).plan_guide(skill, request)
+        with self._new_session(obstacles) as session:
+            return session.plan_guide(self.workcell, skill, request)
 
-    def start(self, plan: Plan, log: TickLog | None = None, learnt: bool = False) -> Supervisor:
-        self.supervisor = Supervisor(
-            self.link, plan, self.requests, self._stops, log=log, learnt=learnt, gripper=self.gripper
-        )
+    def plan_calibration(self, skill: Skill | None = None) -> Plan:
+        with self._new_session(()) as session:
+            return session.plan_calibration(self.workcell, skill)
+
+    def start(self, plan: Plan, log: TickLog | None = None) -> Supervisor:
+        self.supervisor = self.session.start(plan, log)
         return self.supervisor
 
     def play(self, skill: Skill, request: Request, obstacles: Sequence[Sphere] = ()) -> PlayPlan:
         """Plan, and run the approach. `finish` runs the rest."""
-        plan = self.plan_play(skill, request, obstacles, staged=True)
-        self.start(plan)
+        supervisor = self.start(self.plan_play(skill, request, obstacles, staged=True))
         self._reach(Mode.PLAYING)
-        return plan
+        return cast(PlayPlan, supervisor.plan)
 
     def guide(self, skill: Skill, request: Request, obstacles: Sequence[Sphere] = ()) -> GuidePlan:
         """Plan, approach and tare: the arm can then be pushed."""
@@ -223,15 +237,14 @@ class Rig:
 
     def calibrate(self, skill: Skill | None = None, task: Task | None = None) -> Verdict:
         """As the service does. `task` is what the operator does meanwhile."""
-        clearance = self._check((), needs_wrench=False)
-        supervisor = self.start(plan_calibration(clearance, skill), learnt=True)
+        self.start(self.plan_calibration(skill))
         self.finish(task)
         self.finish()
-        return conclude(supervisor, self.preflight, clearance, self.memory)
+        return self.session.conclude_calibration()
 
     def finish(self, task: Task | None = None) -> Log:
         """Run until the generator is idle."""
-        return self.run(3600, task, lambda: self.machine.mode is Mode.IDLE)
+        return self.run(3600, task, lambda: self.machine.idle)
 
     def grip(self, grip: Grip) -> float:
         """As the gripper service does."""
@@ -243,7 +256,7 @@ class Rig:
         """DDS has kept them for the generator, which acts on the newest and traces the rest."""
         while self._missed_poses:
             pose = self._missed_poses.popleft()
-            self._send(self._core.trace_missed if self._missed_poses else self._core.see, *pose)
+            self._send(self._core.trace_missed if self._missed_poses else self._core.update_pose, *pose)
 
     def _step_gripper(self) -> None:
         self.hand.step()
@@ -251,13 +264,9 @@ class Rig:
             self.gripper.step(_GRIPPER_TICKS * DT, None if "opening" in self.silent else self.arm.opening)
 
     def _supervise(self) -> None:
-        if self.supervisor is None or self.supervisor.done or self._supervising:  # a late revision runs ticks itself
+        if self.supervisor is None or self.supervisor.done:
             return
-        self._supervising = True
-        try:
-            self.supervisor.step()
-        finally:
-            self._supervising = False
+        self.supervisor.step()
         if self.supervisor.done:
             self.requests.refuse_goals()
 
@@ -268,19 +277,22 @@ class Rig:
             deliver(*message)
 
     def _publish(self, pose: Vector) -> None:
-        self._command(pose, self.machine.posture)
+        self._command(pose, self.machine.run.posture)
 
     def _command(self, pose: Vector, posture: Vector) -> None:
         self.arm.target = pose
         if posture:
             self.arm.posture = posture
 
-    def _check(self, obstacles: Sequence[Sphere], needs_wrench: bool) -> Clearance:
-        status, _ = self.link.poll()
-        self._stops, self.requests.obstacles = status.stops, obstacles
-        clearance = self.preflight.check(self.workcell, status, needs_wrench=needs_wrench)
-        self.workcell, self.warnings = clearance.stated, clearance.warnings
-        return clearance
+    @contextmanager
+    def _new_session(self, obstacles: Sequence[Sphere]) -> Iterator[Session]:
+        """For planning a request. Afterwards the workcell has the controller as the stack has described it."""
+        self.requests.obstacles = obstacles
+        session = self._sessions.open()
+        yield session
+        self.session = session
+        self.workcell = session.clearance.stated
+        self.warnings = session.clearance.warnings
 
     def _reach(self, mode: Mode) -> None:
         self.run(600, until=lambda: self.machine.mode in (mode, Mode.IDLE))

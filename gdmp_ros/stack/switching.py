@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
-from gdmp_ros.control.link import GeneratorLink, Status
+from gdmp_ros.control.link import GeneratorLink
 from gdmp_ros.control.settings import ControllerSettings
+from gdmp_ros.control.status import Status
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.stack import gains, readiness
 from gdmp_ros.stack.manager import Controller, Manager, Teaching
@@ -50,10 +51,10 @@ class Switcher:
         self._require_moving_mode()
         switching = False
         try:
-            with self._reserved(_TEACHING):
+            with self._locking_out(_TEACHING):
                 if not gravity.active:
                     if gravity.type == gains.CRISP:  # it would go to the last target that it heard
-                        self._anchor()
+                        self._target_the_arm()
                     switching = True
                     self._switch([gravity.name], [teaching.motion_controller])
                 self.floating = True
@@ -71,13 +72,13 @@ class Switcher:
         controllers = self._manager.controllers()
         self.floating = any(c.name == teaching.gravity_controller and c.active for c in controllers)
         if not self.floating:
-            self._generator.reserve("")
+            self._generator.lock_out("")
             if was_floating:
                 readiness.active_motion_controller(controllers, teaching)
             return ""
         try:
             self._require_moving_mode()
-            with self._reserved(_TEACHING):
+            with self._locking_out(_TEACHING):
                 self._hand_to_motion_controller([teaching.gravity_controller])
         except GdmpError as error:
             if self.floating and not self._stiffen_without_target(controllers):
@@ -87,7 +88,7 @@ class Switcher:
 
     def recover(self) -> str:
         """Clear the robot's error, and restart the motion controller holding the present pose."""
-        with self._reserved(_RECOVERING):
+        with self._locking_out(_RECOVERING):
             controllers = self._manager.controllers()
             motion = readiness.loaded(controllers, self._teaching.motion_controller, self._teaching)
             if self._driver == "franka_ros2" and not any(controller.active for controller in controllers):
@@ -99,7 +100,7 @@ class Switcher:
             if motion.type in _KEEPS_TORQUE and not self._manager.configure(motion.name):
                 raise GdmpError(f"{motion.name} could not be cleared of its last torque. Restart the driver.")
             self._hand_to_motion_controller([])
-            self._wait_until(lambda: not self._status().robot_fault)  # the old fault stands until new feedback comes
+            self._wait_until(lambda: not self._status().faults.robot)  # the old fault stands until new feedback comes
             self._require_moving_mode()
         return f"Recovered: {motion.name} holds the arm where it is."
 
@@ -130,14 +131,14 @@ class Switcher:
             return False
         with suppress(GdmpError):
             status = self._status()
-            if status.robot_fault or not status.pose_fault:
+            if status.faults.robot or not status.faults.pose:
                 return False
         if not self._manager.configure(motion.name):
             return False
         self._switch([motion.name], [self._teaching.gravity_controller])
         self.floating = False
-        with suppress(GdmpError):  # a generator that is started anew is not reserved
-            self._generator.reserve("")
+        with suppress(GdmpError):  # a generator that is started anew is not locked out
+            self._generator.lock_out("")
         return True
 
     def _recover_hardware(self, controllers: Sequence[Controller]) -> None:
@@ -155,7 +156,7 @@ class Switcher:
         """
         mode = self._status().robot_mode
         if mode is None and (self._driver == "panda" or (self._driver == "none" and motion.active)):
-            self._anchor()
+            self._target_the_arm()
             raise GdmpError(f"The robot's mode is not known, so only the target was put on the arm. {_BY_HAND}")
         self._require_buttons_released()
         harmless = mode != RobotMode.MOVE and set(commanding) <= {motion.name, self._teaching.gravity_controller}
@@ -175,22 +176,22 @@ class Switcher:
 
     def _require_buttons_released(self) -> None:
         if (status := self._status()).robot_mode in (RobotMode.USER_STOPPED, RobotMode.GUIDING):
-            raise GdmpError(status.robot_fault)
+            raise GdmpError(status.faults.robot)
 
     def _unwind(self, motion: Controller) -> None:
         """With its target on the arm, a controller that is still active runs its own torque down to nothing."""
-        self._anchor()
+        self._target_the_arm()
         real = gains.real_gains(motion.name, motion.type, self._manager.parameters(motion.name), self._preset)
         self._generator.wait(_GLANCE + _WOUND_UP / (real or self._preset).torque_rate)
 
     def _hand_to_motion_controller(self, others: Sequence[str]) -> None:
         """The first target replaces any that the controller has kept; the second is for an arm that has moved since."""
-        self._anchor()
+        self._target_the_arm()
         self._generator.wait(_DELIVERY)
         self._switch([self._teaching.motion_controller], others)
         self.floating = False
         self._generator.wait(2 * _GLANCE)  # so that a pose from before the switch is not taken for a fresh one
-        self._anchor()
+        self._target_the_arm()
 
     def _revive(self, controllers: Sequence[Controller]) -> None:
         if dead := readiness.dead_broadcasters(controllers):
@@ -207,8 +208,8 @@ class Switcher:
     def _status(self) -> Status:
         return self._generator.poll()[0]
 
-    def _anchor(self) -> None:
-        if not self._wait_until(self._generator.anchor):
+    def _target_the_arm(self) -> None:
+        if not self._wait_until(self._generator.target_the_arm):
             raise GdmpError("No pose is arriving. Check the robot with gdmp doctor.")
 
     def _wait_until(self, condition: Callable[[], bool]) -> bool:
@@ -220,24 +221,24 @@ class Switcher:
 
     def _require_moving_mode(self) -> None:
         self._wait_until(lambda: self._status().robot_mode not in PASSING)
-        if fault := self._status().robot_fault:
+        if fault := self._status().faults.robot:
             raise GdmpError(fault)
 
     @contextmanager
-    def _reserved(self, reason: str) -> Iterator[None]:
-        self._generator.reserve(reason)
+    def _locking_out(self, reason: str) -> Iterator[None]:
+        self._generator.lock_out(reason)
         try:
             yield
         finally:
-            self._generator.reserve(_TEACHING if self.floating else "")
+            self._generator.lock_out(_TEACHING if self.floating else "")
 
 
 def recover_by_hand(generator: GeneratorLink) -> str:
     """Where there is no controller manager to ask: what is safe to do, and what is left for the user."""
-    generator.reserve(_RECOVERING)
+    generator.lock_out(_RECOVERING)
     try:
-        anchored = generator.anchor()
+        targeted = generator.target_the_arm()
     finally:
-        generator.reserve("")
-    done = "only the target was put on the arm" if anchored else "nothing was done, and no pose is arriving"
+        generator.lock_out("")
+    done = "only the target was put on the arm" if targeted else "nothing was done, and no pose is arriving"
     return f"This preset names no controller manager, so {done}. {_BY_HAND}"

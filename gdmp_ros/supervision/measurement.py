@@ -7,8 +7,8 @@ from scipy.spatial import cKDTree
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.collision.check import CollisionCheck
-from gdmp_ros.control.program import Track
-from gdmp_ros.control.trace import Trace
+from gdmp_ros.control.running.trace import Trace
+from gdmp_ros.control.tables import Track
 from gdmp_ros.geometry import rotations
 from gdmp_ros.geometry.path import RHO
 from gdmp_ros.planning.workcell import Workcell
@@ -52,7 +52,8 @@ class Meter:
         """`check` is the one that the plan passed."""
         self._check = check
         self._planned_intrusion = 0.0
-        self._workcell, self._keeps = workcell, keeps
+        self._workcell = workcell
+        self._keeps = keeps
         self._figures = Figures()
         self._path: _Polyline | None = None
         self._waiting: list[bytes] = []
@@ -72,23 +73,26 @@ class Meter:
         if data:
             self._waiting.append(data)
         if len(self._waiting) >= _BATCH:
-            self._judge()
+            self.judge_waiting()
 
     def figures(self) -> Figures:
-        self._judge()
+        self.judge_waiting()
         return self._figures
 
     def whole(self) -> Trace:
-        self._judge()
+        self.judge_waiting()
         return Trace.of(b"".join(self._kept))
 
-    def _judge(self) -> None:
+    def judge_waiting(self) -> None:
+        """Hold the samples that have been added against the track that is being followed."""
         if not self._waiting:
             return
-        data, self._waiting = b"".join(self._waiting), []
+        data = b"".join(self._waiting)
+        self._waiting = []
         if self._keeps:
             self._kept.append(data)
-        trace, figures = Trace.of(data), self._figures
+        trace = Trace.of(data)
+        figures = self._figures
         if len(trace.poses) and self._path is not None:
             distance, angle = self._path.farthest(trace.poses)
             figures = figures._replace(distance=max(figures.distance, distance), angle=max(figures.angle, angle))

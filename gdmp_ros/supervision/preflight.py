@@ -9,12 +9,13 @@ import numpy as np
 from gdmp_ros.calibration.identify import implausible
 from gdmp_ros.calibration.record import Calibration, Store, mismatch
 from gdmp_ros.collision.check import Demonstration
-from gdmp_ros.control.link import GeneratorLink, Status
+from gdmp_ros.control.link import GeneratorLink
 from gdmp_ros.control.settings import ControllerSettings
+from gdmp_ros.control.status import Status
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.geometry.skill import Skill
-from gdmp_ros.planning.guide_plan import GuidePlan
-from gdmp_ros.planning.play_plan import PlayPlan
+from gdmp_ros.planning.guiding.plan import GuidePlan, plan_guide
+from gdmp_ros.planning.playing.plan import PlayPlan, plan_play
 from gdmp_ros.planning.request import Request, StartState, demonstrated_path
 from gdmp_ros.planning.workcell import Disagreement, Workcell
 from gdmp_ros.stack import readiness
@@ -40,11 +41,11 @@ class Clearance(NamedTuple):
 
     def plan_play(self, skill: Skill, request: Request, staged: bool = False) -> PlayPlan:
         path = demonstrated_path(skill, self.now.pose)
-        return PlayPlan(self.workcell, path, skill.timing, request, self.now, staged, Demonstration.of(skill))
+        return plan_play(self.workcell, path, skill.timing, request, self.now, staged, Demonstration.of(skill))
 
     def plan_guide(self, skill: Skill, request: Request) -> GuidePlan:
         path = demonstrated_path(skill, self.now.pose)
-        return GuidePlan(self.workcell, path, request, self.now, Demonstration.of(skill))
+        return plan_guide(self.workcell, path, request, self.now, Demonstration.of(skill))
 
 
 class Preflight:
@@ -60,31 +61,34 @@ class Preflight:
         calibrations: Store,
     ) -> None:
         self._calibrations = calibrations
-        self._generator, self._requests = generator, requests
-        self._manager, self._teaching, self._preset = manager, teaching, preset
+        self._generator = generator
+        self._requests = requests
+        self._manager = manager
+        self._teaching = teaching
+        self._preset = preset
 
     def check(self, workcell: Workcell, status: Status, speed: float = 0.0, needs_wrench: bool = False) -> Clearance:
         """Raises why nothing may move. A `speed` of 0 is the set one."""
-        if refusal := status.reserved or lasting_fault(status):
+        if refusal := status.faults.lock_out or lasting_fault(status):
             raise GdmpError(refusal)
         controller, warnings = self._ask_stack()
         status = self._await_feedback(needs_wrench)
         if status.mode != "idle":
             raise GdmpError(f"The generator is {status.mode}. Call stop first.")
-        joints = np.array(status.joints) if status.joints else None
-        if joints is not None and not (apart := Disagreement.of(workcell.robot, joints, status.pose)).tolerable:
+        joints = np.array(status.arm.joints) if status.arm.joints else None
+        if joints is not None and not (apart := Disagreement.of(workcell.robot, joints, status.arm.pose)).tolerable:
             raise GdmpError(
                 f"The joints and the pose disagree by {apart.distance * 1e3:.0f} mm and {apart.angle:.2f} rad. "
                 "Let the arm rest, and check the robot and tool_point parameters."
             )
-        now = StartState(np.array(status.pose), joints, speed or status.speed, self._requests.spheres())
+        now = StartState(np.array(status.arm.pose), joints, speed or status.speed, self._requests.spheres())
         stated = replace(workcell, controller=controller)
         calibration, unused = calibration_in_force(self._calibrations, stated)
         return Clearance(stated, calibration, now, warnings + unused)
 
     def diagnose(self, end: Status) -> str:
         """Why a run failed. If the stack has gone wrong meanwhile, that and its remedy are likely the real cause."""
-        if self._manager is None or end.robot_fault or not self._manager.is_there(patience=0.0):
+        if self._manager is None or end.faults.robot or not self._manager.is_there(patience=0.0):
             return end.message
         try:
             controllers = self._manager.controllers()
@@ -111,7 +115,8 @@ class Preflight:
     def _await_feedback(self, needs_wrench: bool) -> Status:
         for _ in range(round(_DISCOVERY / _GLANCE)):
             status, _ticks = self._generator.poll()
-            if not (fault := status.pose_fault or status.robot_fault or (status.wrench_fault if needs_wrench else "")):
+            faults = status.faults
+            if not (fault := faults.pose or faults.robot or (faults.wrench if needs_wrench else "")):
                 return status
             self._generator.wait(_GLANCE)
         raise GdmpError(fault)
@@ -154,4 +159,4 @@ def check_skill(skill: Skill, name: str, frame: str, tool_point: Sequence[float]
 
 def lasting_fault(status: Status) -> str:
     """Why the robot takes no commands, unless that will pass by itself."""
-    return "" if status.robot_mode in PASSING else status.robot_fault
+    return "" if status.robot_mode in PASSING else status.faults.robot

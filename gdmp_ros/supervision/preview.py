@@ -11,7 +11,7 @@ from gdmp_ros.control.settings import DT
 from gdmp_ros.errors import GdmpError, InfeasibleError
 from gdmp_ros.geometry.marks import FULL_OPENING
 from gdmp_ros.geometry.path import Path
-from gdmp_ros.planning.play_plan import PlayPlan
+from gdmp_ros.planning.playing.plan import PlayPlan
 from gdmp_ros.timing.legs import rest_ticks
 from gdmp_ros.timing.trajectory import Trajectory
 
@@ -54,8 +54,8 @@ class Preview:
 def of_plan(plan: PlayPlan, speed: float, warnings: list[str]) -> Preview:
     """The approach and each leg at the pace that the generator would play them, with the rests for the gripper."""
     stages = [(leg.track, leg.event) for leg in plan.legs]
-    if plan.program.approach is not None:
-        stages.insert(0, (plan.program.approach, None))
+    if plan.approach is not None:
+        stages.insert(0, (plan.approach, None))
     times, positions, joints, openings = [], [], [], []
     clock, opening = 0.0, plan.grips[0].width if plan.grips else FULL_OPENING
     for track, event in stages:
@@ -75,7 +75,7 @@ def of_plan(plan: PlayPlan, speed: float, warnings: list[str]) -> Preview:
         positions=np.concatenate(positions),
         joints=np.concatenate(joints),
         openings=np.concatenate(openings) if plan.grips else _nothing(),
-        approach_time=0.0 if plan.program.approach is None else float(times[0][-1]),
+        approach_time=0.0 if plan.approach is None else float(times[0][-1]),
         duration=plan.duration,
         warnings=tuple(warnings),
     )

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from gdmp_ros.control.link import Status
+from gdmp_ros.control.status import Status
 from gdmp_ros.supervision.measurement import Figures
 
 
@@ -23,7 +23,8 @@ def judge(end: Status, figures: Figures, margin: float, max_joint_speed: float, 
         max_joint_speed: The share of a joint's speed limit beyond which the run fails.
         events_left: How many of the skill's gripper events were not carried out.
     """
-    stall = [f"The generator was held up for {end.stall * 1e3:.0f} ms. Lighten the computer's load."] * bool(end.stall)
+    held_up = f"The generator was held up for {end.run.stall * 1e3:.0f} ms. Lighten the computer's load."
+    stall = [held_up] if end.run.stall else []
     if not end.success:
         return RunVerdict(False, " ".join(filter(None, [end.message, figures.overspeed(), *stall])))
 

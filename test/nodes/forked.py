@@ -11,12 +11,15 @@ import signal
 import subprocess
 import sys
 import threading
+from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
 from gdmp_ros.nodes.bringup import executables
 from gdmp_ros.nodes.bringup.up import Nodes
+from gdmp_ros.nodes.player.worker import ThreadWorker
 
+PLANNING_GATE = "GDMP_TEST_PLANNING_GATE"
 _SERVER = multiprocessing.get_context("forkserver")
 _NODES = [f"gdmp_ros.nodes.{name}.node" for name in executables.node_names(mock=True)]
 _SERVER.set_forkserver_preload([*_NODES, "gdmp_ros.cli.main", "gdmp_ros.nodes.tools.doctor"])
@@ -66,8 +69,22 @@ def _run(command, environment, output):
         os.dup2(file.fileno(), sys.stdout.fileno())
         os.dup2(file.fileno(), sys.stderr.fileno())
     threading.Thread(target=_end_with_the_tests, daemon=True).start()
+    if gate := environment.get(PLANNING_GATE):
+        _hold_up_planning(Path(gate))
     sys.argv = command
     runpy.run_path(command[0], run_name="__main__")
+
+
+def _hold_up_planning(gate):
+    """Each job of the player's worker keeps the interpreter busy, as planning does, for as long as that file exists."""
+    submit = ThreadWorker.submit
+
+    def late(job):
+        while gate.exists():
+            sum(range(100_000))
+        return job()
+
+    ThreadWorker.submit = lambda worker, job: submit(worker, partial(late, job))
 
 
 def _end_with_the_tests():

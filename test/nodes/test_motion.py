@@ -24,7 +24,7 @@ from gdmp_ros.cli.main import main
 from gdmp_ros.msg import Obstacles, Sphere, State
 from gdmp_ros.nodes.bringup import executables
 from gdmp_ros.nodes.bringup.up import Nodes
-from gdmp_ros.nodes.common.scene_markers import from_markers
+from gdmp_ros.nodes.common.messages import from_markers
 from gdmp_ros.nodes.common.slots import LATCHED, Slot
 from gdmp_ros.nodes.tools.client import Client
 from gdmp_ros.srv import Fit, Guide, SetGoal, SetSpeed

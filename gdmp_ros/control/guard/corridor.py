@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gdmp_ros.control.program import SHAPING_STRIDE, Rail, RailColumns, ShapingTerms, Track, TrackColumns
 from gdmp_ros.control.settings import DT, ControllerSettings
+from gdmp_ros.control.tables import SHAPING_STRIDE, Rail, RailColumns, ShapingTerms, Track, TrackColumns
 
 Numbers = Sequence[float]
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from gdmp_ros.control.guard.corridor import Numbers, Place, gap
-from gdmp_ros.control.program import SHAPING_STRIDE, ShapingTerms, Track
 from gdmp_ros.control.settings import DT
+from gdmp_ros.control.tables import SHAPING_STRIDE, ShapingTerms, Track
 
 # At 2000 N/m and a Panda's reach, this is about half of what its torque rate allows [m/s, rad/s].
 _SPEEDS = 0.3, 3.0

@@ -3,8 +3,8 @@
 import numpy as np
 
 from gdmp_ros.arrays import Array
-from gdmp_ros.control.program import Bounds, Rail
 from gdmp_ros.control.settings import DT
+from gdmp_ros.control.tables import Bounds, Rail
 from gdmp_ros.geometry.path import ease
 
 # While one rail fades into another, the phase keeps this share of each bound, and the rest is the fade's.

@@ -8,8 +8,8 @@ import numpy as np
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.poses import Vector, offset_between
-from gdmp_ros.control.program import Bounds, Rail
 from gdmp_ros.control.settings import DT
+from gdmp_ros.control.tables import Bounds, Rail
 from gdmp_ros.geometry.path import RHO
 
 _THERE, _AT_REST = 0.0002, 0.003  # [m, m/s]

@@ -1,7 +1,4 @@
-"""One guided step: the hand's force drives the phase and deflects the transformation system."""
-
-from bisect import bisect
-from operator import add
+"""The guided phase on its rail: the hand's force drives the phase, and deflects the transformation system."""
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.guard.corridor import Place
@@ -9,94 +6,85 @@ from gdmp_ros.control.guiding.fade import Fade
 from gdmp_ros.control.guiding.gates import Gate, Gates
 from gdmp_ros.control.guiding.oscillation import OscillationDetector
 from gdmp_ros.control.guiding.phase import GuidedPhase
+from gdmp_ros.control.guiding.rail_reader import RailReader, at_speed
 from gdmp_ros.control.guiding.rebound import TICKS, ReboundObserver
+from gdmp_ros.control.guiding.shaping import RailShaping
 from gdmp_ros.control.guiding.transformation import Transformation
-from gdmp_ros.control.poses import NO_OFFSET, Vector, clip, displaced, shaped
-from gdmp_ros.control.program import CUBIC, FRICTION_SPEEDS, Bounds, Rail, RailColumns
-from gdmp_ros.control.settings import DT, ControllerSettings, GuideSettings
-
-_LEAD_SMOOTHING = DT / 0.004  # keeps the phase's jerk out of the target's acceleration
-
-# The offset against friction is looked up this often, and followed with this time constant: it steps where a joint
-# turns round [ticks, s].
-_SIDEWAYS_TICKS, _SIDEWAYS_TIME = 8, 0.04
+from gdmp_ros.control.poses import NO_OFFSET, Vector, clip, displaced
+from gdmp_ros.control.running.cursor import Cursor, HandFigures
+from gdmp_ros.control.settings import DT, ControllerSettings, ControlSettings, GuideSettings
+from gdmp_ros.control.tables import Rail
 
 
-def _at_speed(table: Array, speed: float) -> Array:
-    """From a table with an entry for each of the `FRICTION_SPEEDS`."""
-    above = min(bisect(FRICTION_SPEEDS, speed), len(FRICTION_SPEEDS) - 1)
-    slow, fast = FRICTION_SPEEDS[above - 1 : above + 1]
-    return table[above - 1] + (table[above] - table[above - 1]) * ((speed - slow) / (fast - slow))
+class Guidance(Cursor):
+    """The cursor of a rail. Its steps depend on their arguments alone, so a log of those reproduces it.
 
-
-def _values(cubics: list[list[float]], x: float) -> list[float]:
-    values = []
-    for a, b, c, d in cubics:  # a comprehension would be a call of its own
-        values.append(a + x * (b + x * (c + x * d)))
-    return values
-
-
-def _slopes(cubics: list[list[float]], x: float) -> list[float]:
-    slopes, thrice = [], 3.0 * x
-    for _, b, c, d in cubics:
-        slopes.append(b + x * (2.0 * c + thrice * d))
-    return slopes
-
-
-class Guidance:
-    """After `step`: the `intended` pose, the `target` after shaping, `joints`, `s`, and its rate `v`.
-
-    `mass` and `damping` may be set at any time. `work` is what the hand has put in, and `energy` is
-    what is stored. `revisions` counts the changes of rail that were begun, and `revised` the finished ones.
-    Without a `controller` there is no arm, and so no loop whose rebounds could be watched for.
+    Attributes:
+        mass: m of the phase law. It may be set at any time [kg].
+        damping: b of the phase law. It may be set at any time [N s/m].
+        detector: What adds damping against an oscillation, unless that is switched off.
+        force: The hand's force along the rail in the last step [N].
+        power: The hand's power in that step [W].
+        work: What the hand has put in so far [J].
+        revisions: How many changes of rail were begun.
     """
 
     def __init__(
         self, rail: Rail, s: float, settings: GuideSettings, controller: ControllerSettings | None = None
     ) -> None:
-        self.rail = rail
-        self.mass, self.damping = settings.mass, settings.damping
-        self.detector = OscillationDetector(settings.hand_stiffness) if settings.detect_oscillation else None
-        self._observer = ReboundObserver(settings, controller.delay, s) if controller and self.detector else None
-        self.work = self.force = self.power = self.v = 0.0
+        """Begin at rest at `s`. Without a `controller` there is no arm, and so no shaping and no rebound."""
         self.s = s
-        self._fade: Fade | None = None
-        self.revisions = self.revised = self._ticks = 0
+        self.v = 0.0
+        self.mass = settings.mass
+        self.damping = settings.damping
+        self.detector = OscillationDetector(settings.hand_stiffness) if settings.detect_oscillation else None
+        self.force = 0.0
+        self.power = 0.0
+        self.work = 0.0
+        self.revisions = 0
+        self._ticks = 0
+        self._reader = RailReader(rail, s)
         self._phase = GuidedPhase(rail, s, settings.mass, settings.damping)
-        self._gates = Gates(rail, s) if rail.gates else None
         self._system = Transformation(settings, rail.deflection)
-        controller = controller or ControllerSettings()
-        self._leads, self._max_offset = controller.leads(), controller.max_offset
-        self._cells = len(rail.bounds) - 1
-        self._width = rail.length / self._cells
-        self._led = 0.0
-        self._slope: Vector = (0.0,) * 6  # the move and the turn per cell
-        self._sideways: Vector = NO_OFFSET
-        self._sideways_step: Vector = NO_OFFSET
-        self._cell = -1
-        self._locate()
-        if self._leads[0]:
-            self._shape(self._slope)
-        self._slope = self._tangent()
+        self._gates = Gates(rail, s) if rail.gates else None
+        self._observer = ReboundObserver(settings, controller.delay, s) if controller and self.detector else None
+        self._shaping = RailShaping(self._reader, controller) if controller and controller.stiffness else None
+        self._slope = self._reader.slope(0.0)  # the move and the turn per cell
+        self.intended = displaced(self._reader.pose, self._system.error)
+        self.target = self._shaping.step(self.intended, NO_OFFSET, 0.0) if self._shaping else self.intended
+
+    @property
+    def rail(self) -> Rail:
+        return self._reader.rail
+
+    @property
+    def joints(self) -> list[float]:
+        return self._reader.joints
 
     @property
     def progress(self) -> float:
         return self.s / self.rail.length
 
     @property
+    def whole_s(self) -> float:
+        return self.s + self.rail.first_s
+
+    @property
     def revision(self) -> Rail | None:
         """The rail that is fading in, or None."""
-        return None if self._fade is None else self._fade.new
+        fade = self._reader.fade
+        return None if fade is None else fade.new
+
+    @property
+    def revised(self) -> int:
+        return self.revisions - (self._reader.fade is not None)
 
     @property
     def place(self) -> Place:
         """The control points of a rail begin one cell before it."""
-        return Place(self.rail, self.s / self._width + 1.0, self.revision, self._system.most_error)
-
-    @property
-    def carried(self) -> float:
-        """How far the target is raised to hold a load [m]."""
-        return self._holding[2] if self._holding else 0.0
+        reader = self._reader
+        next_rail = None if reader.fade is None else reader.fade.new
+        return Place(reader.rail, self.s / reader.width + 1.0, next_rail, self._system.most_error)
 
     @property
     def waiting_at(self) -> Gate | None:
@@ -105,94 +93,104 @@ class Guidance:
 
     @property
     def energy(self) -> float:
+        """What the phase and the transformation system have stored [J]."""
         return 0.5 * self._phase.mass * self.v**2 + self._system.energy
 
     @property
-    def resting(self) -> bool:
-        return abs(self.v) < 1e-5 and self._system.energy < 1e-7 and (self._fade is None or self._fade.resting)
+    def hand_figures(self) -> HandFigures:
+        added_damping = self.detector.damping if self.detector else 0.0
+        return HandFigures(self.force, self.power, self.work, self.energy, added_damping)
 
     @property
-    def joints(self) -> list[float]:
-        return _values(self._polynomials[RailColumns.JOINTS].tolist(), self._x)
-
-    posture = joints  # it is not shaped
+    def resting(self) -> bool:
+        fade = self._reader.fade
+        return abs(self.v) < 1e-5 and self._system.energy < 1e-7 and (fade is None or fade.resting)
 
     @property
     def tangent(self) -> list[float]:
-        """y′, at the last step."""
-        return [value / self._width for value in self._slope]
+        """y′, the pose's derivative with respect to s, at the last step."""
+        width = self._reader.width
+        return [value / width for value in self._slope]
 
     @property
     def joint_tangent(self) -> list[float]:
-        """q′, likewise."""
-        return [slope / self._width for slope in _slopes(self._polynomials[RailColumns.JOINTS].tolist(), self._x)]
+        """q′, the same for the joints."""
+        return self._reader.joint_tangent
 
     @property
     def reads_behind(self) -> bool:
         """Whether the next `step` makes use of its argument `behind`."""
         return self._observer is not None and (self._ticks + 1) % TICKS == 0
 
+    def sag(self, learnt: float) -> float:
+        """A hand looks like a load, so only a calibrated load counts."""
+        holding = self._reader.holding
+        return max(holding[2], 0.0) if holding else 0.0
+
+    def configure(self, old: ControlSettings, new: ControlSettings) -> None:
+        """A mass or damping that was given for this run stays, until that very setting is changed."""
+        if new.guide.mass != old.guide.mass:
+            self.mass = new.guide.mass
+        if new.guide.damping != old.guide.damping:
+            self.damping = new.guide.damping
+
     def revise(self, rail: Rail) -> None:
         """Fade into a rail with the same cells, once the speed suits both."""
+        reader = self._reader
         self.revisions += 1
-        self._fade = fade = Fade(self.rail, rail)
-        self._brake_by(fade.shared_bounds, max(self.rail.response, rail.response))
-        self._enter(self._cell)  # the very next step must see the lower speeds, or the fade would begin too fast
+        reader.fade = Fade(reader.rail, rail)
+        self._brake_by(reader.fade.shared_bounds, max(reader.rail.response, rail.response))
+        reader.enter(reader.cell)  # the very next step must see the lower speeds, or the fade would begin too fast
 
     def behind(self, measured: Vector) -> float:
-        """How far the position of a measured pose trails the intended one, along the rail."""
-        (x, y, z), here = self._slope[:3], self.intended
-        return ((here[0] - measured[0]) * x + (here[1] - measured[1]) * y + (here[2] - measured[2]) * z) / self._width
+        """How far the position of a measured pose trails the intended one, along the rail [m]."""
+        x, y, z = self._slope[:3]
+        here = self.intended
+        per_cell = (here[0] - measured[0]) * x + (here[1] - measured[1]) * y + (here[2] - measured[2]) * z
+        return per_cell / self._reader.width
 
     def friction(self, speed: float) -> float:
-        """The force along the rail that the joints' friction takes here, at this speed."""
-        return 0.0 if self.rail.friction is None else float(_at_speed(self.rail.friction[self._cell], speed))
+        """The force along the rail that the joints' friction takes here, at this speed [N]."""
+        table = self.rail.friction
+        return 0.0 if table is None else float(at_speed(table[self._reader.cell], speed))
 
     def step(self, load: Vector, speed: float, behind: float = 0.0) -> None:
-        """Advance one tick under `load`, at up to `speed`, a share of the rated speed; 0 brakes."""
+        """Advance one tick.
+
+        Args:
+            load: The hand's force and torque, in base axes [N, Nm].
+            speed: The share of the rated speed that the phase may reach. At 0 it brakes.
+            behind: The last result of `behind` [m].
+        """
         phase = self._phase
-        forward, backward = self._speed_bounds(speed)
-        px, py, pz, rx, ry, rz = tangent = self._slope = self._tangent()
+        reader = self._reader
+        forward, backward = reader.speed_bounds(speed)
+        # Taken at the middle of the coming step, the slope makes F_τ·Δs the real work.
+        px, py, pz, rx, ry, rz = self._slope = reader.slope(0.5 * self.v * DT)
         fx, fy, fz, tx, ty, tz = load
-        self.force = (fx * px + fy * py + fz * pz + tx * rx + ty * ry + tz * rz) / self._width  # F_τ = y′·F
+        self.force = (fx * px + fy * py + fz * pz + tx * rx + ty * ry + tz * rz) / reader.width  # F_τ = y′·F
         if self._gates is not None:
             self.force = self._gates.step(phase.s, self.v, self.force, load, speed)
             forward, backward = map(min, (forward, backward), self._gates.speed_bounds(phase.s))
 
-        added = 0.0 if self.detector is None else self.detector.damping
+        added_damping = 0.0 if self.detector is None else self.detector.damping
         if self.mass != phase.mass or self.damping != phase.damping:
-            added += phase.retune(self.mass, self.damping)
-        work = self.force * phase.step(self.force, added, forward, backward, self._here)
+            added_damping += phase.retune(self.mass, self.damping)
+        work = self.force * phase.step(self.force, added_damping, forward, backward, reader.bounds)
         work += self._system.step(load)
-        self.work, self.power = self.work + work, work / DT
-        self.s, self.v = clip(phase.s, 0.0, self.rail.length), phase.v
+        self.work += work
+        self.power = work / DT
+        self.s = clip(phase.s, 0.0, reader.rail.length)
+        self.v = phase.v
         self._ticks += 1
+
         if self.detector is not None:
             self._detect_oscillation(self.detector, behind)
-        if self._fade is not None:
-            self._step_fade(self._fade, forward if self.v > 0 else backward, speed)
-        self._locate()
-        if self._leads[0]:
-            self._shape(tangent)
-
-    def _speed_bounds(self, speed: float) -> tuple[float, float]:
-        """Forward and backward, at this place in the cell."""
-        here, beyond, x = self._here, self._next, self._x
-        forward = here.forward_speed + x * (beyond.forward_speed - here.forward_speed)
-        backward = here.backward_speed + x * (beyond.backward_speed - here.backward_speed)
-        cruise = here.cruise_speed * speed
-        return clip(forward, 0.0, cruise), clip(backward, 0.0, cruise)
-
-    def _tangent(self) -> Vector:
-        """The move and the turn per cell. Taken at the middle of the coming step, it makes F_τ·Δs the real work."""
-        mid = self._x + 0.5 * self.v * DT / self._width
-        px, py, pz, dx, dy, dz, dw = _slopes(self._pose_polynomials, mid)
-        _, _, _, qx, qy, qz, qw = self._on_rail
-        # ω = 2·q′·q*
-        rx = 2.0 * (dx * qw - dw * qx - dy * qz + dz * qy)
-        ry = 2.0 * (dy * qw - dw * qy - dz * qx + dx * qz)
-        rz = 2.0 * (dz * qw - dw * qz - dx * qy + dy * qx)
-        return px, py, pz, rx, ry, rz
+        if reader.fade is not None:
+            self._step_fade(reader.fade, forward if self.v > 0 else backward, speed)
+        reader.locate(phase.s)
+        self.intended = intended = displaced(reader.pose, self._system.error)
+        self.target = intended if self._shaping is None else self._shaping.step(intended, self._slope, self.v)
 
     def _detect_oscillation(self, detector: OscillationDetector, behind: float) -> None:
         detector.step(self.v)
@@ -201,57 +199,16 @@ class Guidance:
             if stroke := self._observer.step(self.s, self.v, self.force, behind, self.mass, damping):
                 detector.rebounded(stroke)
 
-    def _shape(self, tangent: Vector) -> None:
-        """Lead the intended pose by the controller's lag, carry the payload, and keep friction from pulling aside."""
-        px, py, pz, rx, ry, rz = tangent
-        self._led += _LEAD_SMOOTHING * (self.v / self._width - self._led)
-        k, n = self._leads[0] * self._led, self._leads[1] * self._led
-        offset: Vector = k * px, k * py, k * pz, n * rx, n * ry, n * rz
-        if self._holding:
-            offset = tuple(map(add, offset, self._holding))
-        if self.rail.sideways_friction is not None:
-            offset = tuple(map(add, offset, self._step_sideways(self.rail.sideways_friction)))
-        self.target = shaped(self.intended, offset, self._max_offset)
-
-    def _step_sideways(self, table: Array) -> Vector:
-        if self._ticks % _SIDEWAYS_TICKS == 0:
-            wanted = _at_speed(table[self._cell], abs(self.v)).tolist()
-            way, share = 1.0 if self.v > 0 else -1.0, DT / _SIDEWAYS_TIME
-            self._sideways_step = [share * (way * new - old) for new, old in zip(wanted, self._sideways, strict=True)]
-        self._sideways = tuple(map(add, self._sideways, self._sideways_step))
-        return self._sideways
-
     def _step_fade(self, fade: Fade, allowed_speed: float, set_speed: float) -> None:
+        reader = self._reader
         fade.step(abs(self.v), allowed_speed, set_speed)
         if fade.share >= 1:
-            self.rail = fade.new
-            self._fade = None
-            self.revised += 1
-            self._brake_by(self.rail.bounds, self.rail.response)
-        self._cell = -1
+            reader.rail = fade.new
+            reader.fade = None
+            self._brake_by(fade.new.bounds, fade.new.response)
+        reader.cell = -1  # the blend has changed, so the cell has to be read again
 
     def _brake_by(self, bounds: Array, response: float) -> None:
         self._phase.response = response
         if self._gates is not None:
             self._gates.brake_by(bounds, response)
-
-    def _locate(self) -> None:
-        place = self._phase.s / self._width
-        if int(place) != self._cell and (cell := min(max(int(place), 0), self._cells - 1)) != self._cell:
-            self._enter(cell)
-        self._x = place - self._cell
-        self._on_rail = _values(self._pose_polynomials, self._x)
-        self.target = self.intended = displaced(self._on_rail, self._system.error)
-
-    def _enter(self, cell: int) -> None:
-        rail, fade = self.rail, self._fade
-        if fade is None:
-            points, bounds = rail.points[cell : cell + 4], rail.bounds
-            holding = None if rail.holding is None else rail.holding[cell]
-        else:
-            points, bounds, holding = fade.points(cell), fade.bounds, fade.holding(cell)
-        self._cell = cell
-        self._polynomials = CUBIC.dot(points).T
-        self._pose_polynomials = self._polynomials[RailColumns.POSE].tolist()
-        self._here, self._next = map(Bounds._make, bounds[cell : cell + 2].tolist())
-        self._holding = [] if holding is None else holding.tolist()

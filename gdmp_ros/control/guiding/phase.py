@@ -4,8 +4,8 @@ import bisect
 import math
 
 from gdmp_ros.control.poses import clip
-from gdmp_ros.control.program import Bounds, Rail
 from gdmp_ros.control.settings import DT
+from gdmp_ros.control.tables import Bounds, Rail
 
 PASSIVE_FORCE = 20.0  # up to this force the limits never cost passivity [N]
 _PASSIVE_MASS = 2.0  # for a lighter phase, that force is less in proportion [kg]

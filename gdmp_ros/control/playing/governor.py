@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gdmp_ros.arrays import Array
-from gdmp_ros.control.program import Track
 from gdmp_ros.control.settings import DT
+from gdmp_ros.control.tables import Track
 
 _SLACK = 1.003**2  # the tables sit on their limits, so with none no change of pace could begin; shares are squared
 _MAX_RATE = 20.0  # of the pace: from full speed to rest in 50 ms, which no limit in use allows [1/s]

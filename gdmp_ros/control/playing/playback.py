@@ -1,6 +1,7 @@
 """Play a track at a governed pace."""
 
 import math
+from collections.abc import Sequence
 from operator import add
 
 import numpy as np
@@ -9,28 +10,73 @@ from gdmp_ros.arrays import Array
 from gdmp_ros.control.guard.corridor import Place
 from gdmp_ros.control.playing.governor import Governor
 from gdmp_ros.control.poses import NO_OFFSET, Vector, clamped, clip, displaced
-from gdmp_ros.control.program import CUBIC, FRICTION_STRIDE, SHAPING_STRIDE, ShapingTerms, Track, TrackColumns
+from gdmp_ros.control.running.cursor import Cursor
 from gdmp_ros.control.settings import DT
+from gdmp_ros.control.tables import CUBIC, FRICTION_STRIDE, SHAPING_STRIDE, ShapingTerms, Track, TrackColumns
 
 _SMOOTHING = DT / 0.012  # of two filters on the pace's rate and one on its friction, for the torque-rate limit
 _FULL_FRICTION = 0.5  # below this share of the pace that it was made for, the offset against friction fades
 _NEARBY_ROWS = 3000  # are searched each way, which is well within a tick
 
 
-class Playback:
-    """After `step`: the `intended` pose, `joints`, their shaped `target` and `posture`, `s` and its rate `v`."""
+class Playback(Cursor):
+    """The cursor of a track. Its `governor` holds the track, the row and the pace."""
 
-    def __init__(self, track: Track, speed: float, max_offset: float, lift: float = 0.0) -> None:
-        """`lift` raises the first target, for a load that the arm is holding [m]. It fades out along the track."""
-        self._lift = lift
+    def __init__(
+        self,
+        track: Track,
+        speed: float,
+        max_offset: float,
+        lift: float = 0.0,
+        share: Sequence[float] = (0.0, 1.0),
+        before_event: bool = False,
+    ) -> None:
+        """Begin at the track's first row.
+
+        Args:
+            track: What to play.
+            speed: The share of the rated speed to begin with.
+            max_offset: The bound on the shaping offset [m].
+            lift: How far the first target is raised for a load that the arm holds. It fades out along the track [m].
+            share: The run's progress at the track's two ends.
+            before_event: Whether the gripper acts at the track's end.
+        """
         self.governor = Governor(track, min(speed / track.speed, track.max_pace))
-        self.revision: Track | None = None
-        self.revised = 0
-        self._max_offset = max_offset
-        self._filtered = (0.0, 0.0)
-        self._friction_share = self._moving()
         self.s = float(track.s[0])
+        self._max_offset = max_offset
+        self._lift = lift
+        self._share = share
+        self._before_event = before_event
+        self._revision: Track | None = None
+        self._revised = 0
+        self._filtered = (0.0, 0.0)  # the pace's rate, after the first filter and after the second
+        self._friction_share = self._moving()
         self._read()
+
+    @property
+    def joints(self) -> Vector:
+        return self._joints
+
+    @property
+    def posture(self) -> Vector:
+        return self._posture
+
+    @property
+    def revision(self) -> Track | None:
+        return self._revision
+
+    @property
+    def revised(self) -> int:
+        return self._revised
+
+    @property
+    def row_and_pace(self) -> tuple[float, float]:
+        return self.governor.row, self.governor.pace
+
+    @property
+    def run_progress(self) -> float:
+        first, last = self._share
+        return first + (last - first) * self.progress
 
     @property
     def progress(self) -> float:
@@ -53,24 +99,29 @@ class Playback:
         return self._lift_now() + (float(shaping[row, ShapingTerms.HOLDING, 2]) if shaping.size else 0.0)
 
     @property
-    def friction(self) -> float:
-        """The force that a Franka's estimate may show just now for the joints' friction."""
+    def expected_friction(self) -> float:
         table = self.governor.track.friction
         if table is None or not self.governor.pace:
             return 0.0
         return float(table[min(int(self.governor.row) // FRICTION_STRIDE, len(table) - 1)])
 
+    def revise(self, track: Track) -> None:
+        """Change to that track once the pace suits it. It is dropped if the rows that the two share run out first."""
+        self._revision = track
+
     def step(self, speed: float) -> None:
         """Advance one tick towards `speed`, a share of the rated speed."""
-        governor, revision = self.governor, self.revision
+        governor = self.governor
+        revision = self._revision
         if revision is not None:
             if governor.row >= revision.shared_rows - 3:
-                self.revision = None
+                self._revision = None
             elif governor.steady and governor.pace <= revision.max_pace:
-                governor.track, self.revision = revision, None
-                self.revised += 1
+                governor.track = revision
+                self._revision = None
+                self._revised += 1
         track = governor.track
-        governor.step(min(speed / track.speed, track.max_pace, (self.revision or track).max_pace))
+        governor.step(min(speed / track.speed, track.max_pace, (self._revision or track).max_pace))
         first, second = self._filtered
         first += _SMOOTHING * (governor.rate - first)
         self._filtered = first, second + _SMOOTHING * (first - second)
@@ -86,15 +137,20 @@ class Playback:
         self._read()
         self.v = 0.0
 
-    def place_of(self, pose: Vector) -> float:
-        """The s of the row nearest to a pose that has not kept up. Another pass of the same spot does not count."""
-        row, track = int(self.governor.row), self.governor.track
+    def move_s_to(self, measured: Vector) -> None:
+        """Take the s of the nearest row. Another pass of the same spot does not count.
+
+        At a gripper event the s stays as it is, because a `part` that resumes from there must include the event.
+        """
+        if self._before_event and self.progress >= 1:
+            return
+        row = int(self.governor.row)
         nearby = slice(max(row - _NEARBY_ROWS, 0), row + _NEARBY_ROWS)
-        s, positions = track.s[nearby], track.poses[nearby, :3]
-        this_pass = np.abs(s - self.s) <= 2 * math.dist(pose[:3], self.intended[:3])
-        if not this_pass.any():
-            return self.s
-        return float(s[this_pass][np.square(positions[this_pass] - pose[:3]).sum(axis=1).argmin()])
+        s = self.governor.track.s[nearby]
+        positions = self.governor.track.poses[nearby, :3]
+        this_pass = np.abs(s - self.s) <= 2 * math.dist(measured[:3], self.intended[:3])
+        if this_pass.any():
+            self.s = float(s[this_pass][np.square(positions[this_pass] - measured[:3]).sum(axis=1).argmin()])
 
     def _lift_now(self) -> float:
         """Only an approach has a lift, and its s runs from 0."""
@@ -109,10 +165,12 @@ class Playback:
         track = self.governor.track
         rows, blend = _around(track.rows, self.governor.row)
         row = blend.dot(rows).tolist()
-        self.target = self.intended = displaced(row[TrackColumns.POSE], NO_OFFSET)  # normalises the quaternion
+        self.intended = displaced(row[TrackColumns.POSE], NO_OFFSET)  # normalises the quaternion
+        self.target = self.intended
         self.v = (row[TrackColumns.S] - self.s) / DT
         self.s = row[TrackColumns.S]
-        self.posture = self.joints = row[TrackColumns.JOINTS]
+        self._joints = row[TrackColumns.JOINTS]
+        self._posture = self._joints
         if track.shaping.size:
             self._shape(track)
         if self._lift:
@@ -125,7 +183,7 @@ class Playback:
         offset = factors.dot(blend.dot(rows.reshape(4, -1)).reshape(rows.shape[1:])).tolist()
         self.target = displaced(self.intended, clamped(offset[:6], self._max_offset, 5 * self._max_offset))
         if len(offset) > 6:
-            self.posture = list(map(add, self.joints, offset[6:]))
+            self._posture = list(map(add, self._joints, offset[6:]))
 
 
 def _around(table: Array, place: float) -> tuple[Array, Array]:

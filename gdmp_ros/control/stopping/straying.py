@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gdmp_ros.control.poses import Vector
-from gdmp_ros.control.program import Track
+from gdmp_ros.control.tables import Track
 
 _LOOK_TICKS = 4  # the search of the path costs as much as the rest of the step, so it is made only this often
 _NEARBY_ROWS = 200  # are searched each way from the last nearest one

@@ -11,6 +11,8 @@ from gdmp_ros.control.stopping.straying import Straying
 from gdmp_ros.control.wrench import WrenchInput
 from gdmp_ros.geometry.path import RHO
 
+GOAL = "goal"  # the kind of reason for an arm that stays short of the goal
+GUARD = "guard"  # and that for a target which the last guard has refused
 _BEYOND_FRICTION = 0.4  # of the force limit: 6 N of 15, for an untared bias and a payload
 _IMPACT = 1.5  # a force of this many times the limit is no bump: on a Panda it trips the reflex
 _COASTING = 0.06  # a slower arm coasts for under 10 mm while the target gives way [m/s]
@@ -18,7 +20,7 @@ _HELD_BACK = 0.02  # at 2000 N/m this takes twice the force at which a Panda's r
 
 
 class Watchdog:
-    """One for each run. `reasons` holds the first of each kind, in the order in which they came.
+    """Collects the reasons for which one run has to stop. `reasons` holds the first of each kind, in their order.
 
     The run brakes on the path as soon as there is one, unless it `must_give_way`: the arm is no longer following.
     `contact` is a touch that the run is waiting for.
@@ -29,8 +31,11 @@ class Watchdog:
         self.straying = Straying(margin, bool(controller.nullspace_stiffness))
         self._overloaded = False
         self.reasons: dict[str, str] = {}
-        self.must_give_way = self._had_wrench = False
-        self._arm, self._wrench, self._controller = arm, wrench, controller
+        self.must_give_way = False
+        self._had_wrench = False
+        self._arm = arm
+        self._wrench = wrench
+        self._controller = controller
         self.contact: Contact | None = None
         self._blockage = Blockage()
 
@@ -41,6 +46,14 @@ class Watchdog:
     def abort(self, kind: str, reason: str, give_way: bool = False) -> None:
         self.reasons.setdefault(kind, reason)
         self.must_give_way |= give_way
+
+    def abort_short_of(self, place: str, distance: float, angle: float) -> None:
+        """The arm has had its time to reach a `place` such as the start, and is still that far from it [m, rad]."""
+        self.abort(
+            place,
+            f"The arm stayed {distance * 1e3:.1f} mm and {angle:.3f} rad from the {place}. Check for contact, and "
+            "that the controller is active and stiff enough for play.goal_tolerance.",
+        )
 
     def check_robot(self, settings: ControlSettings, robot_fault: str) -> None:
         if self._arm.age > settings.pose.timeout:

@@ -3,12 +3,16 @@
 import json
 from array import array
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
-from gdmp_ros.control.link import Order, Started, Status
+from gdmp_ros.control.link import Order, Started
 from gdmp_ros.control.machine import LONGEST_STOP
-from gdmp_ros.control.program import Program, encode
+from gdmp_ros.control.running.motion import Segment
+from gdmp_ros.control.running.program import Program
+from gdmp_ros.control.status import Status
+from gdmp_ros.control.wire import encode
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.nodes.common.base import GdmpNode
 from gdmp_ros.nodes.common.waiting import await_answer, call
@@ -31,40 +35,39 @@ class RosLink:
 
     def poll(self, run: str = "") -> tuple[Status, bytes]:
         response = self._ask("poll", run=run)
-        return Status(**json.loads(response.result)), bytes(response.data)
+        return Status.from_json(response.result), bytes(response.data)
 
     def start(self, program: Program, order: Order) -> Started:
         self._upload(program)
         response = self._ask("start", order=order._asdict() | {"controller": asdict(order.controller)})
         return Started(response.message, json.loads(response.result))
 
-    def revise(self, program: Program) -> None:
-        self._upload(program)
-        self._ask("revise")
+    def replace_tail(self, first: int, segments: Sequence[Segment]) -> None:
+        self._upload(segments)
+        self._ask("replace_tail", first=first)
 
-    def go_on(self, program: Program) -> None:
-        self._upload(program)
+    def go_on(self) -> None:
         self._ask("go_on")
 
-    def hold(self, held: bool) -> None:
-        self._ask("hold", held=held)
+    def block(self, blocked: bool) -> None:
+        self._ask("block", blocked=blocked)
 
     def stop(self, reason: str) -> None:
         self._client.call_async(Internal.Request(verb="stop", arguments=json.dumps({"reason": reason})))
 
-    def reserve(self, reason: str) -> None:
+    def lock_out(self, reason: str) -> None:
         if reason:
             self._clock.holds_within(lambda: self.poll()[0].mode != "stopping", LONGEST_STOP)
-        self._ask("reserve", reason=reason)
+        self._ask("lock_out", reason=reason)
 
-    def anchor(self) -> bool:
-        return bool(json.loads(self._ask("anchor").result))
+    def target_the_arm(self) -> bool:
+        return bool(json.loads(self._ask("target_the_arm").result))
 
     def wait(self, seconds: float) -> None:
         self._clock.sleep(seconds)
 
-    def _upload(self, program: Program) -> None:
-        data = encode(program)
+    def _upload(self, content: Program | Sequence[Segment]) -> None:
+        data = encode(content)
         under_way: deque[Any] = deque()
         for offset in range(0, len(data), _CHUNK):
             request = _request("upload", data[offset : offset + _CHUNK], offset=offset, total=len(data))

@@ -8,8 +8,9 @@ from rcl_interfaces.srv import GetParameters, ListParameters
 
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.nodes.common.feedback import foreign_type
+from gdmp_ros.nodes.common.rclpy_internals import ThreadSafeActionClient
 from gdmp_ros.nodes.common.settings import Settings
-from gdmp_ros.nodes.common.waiting import ThreadSafeActionClient, call, holds_within
+from gdmp_ros.nodes.common.waiting import call, holds_within
 from gdmp_ros.stack.manager import Controller
 from gdmp_ros.stack.readiness import controller_node
 

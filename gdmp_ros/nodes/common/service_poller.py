@@ -7,6 +7,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+from gdmp_ros.nodes.common.rclpy_internals import take_request
+
 # A reply to a caller that DDS has not finished discovering blocks the sender, so replies wait this many turns.
 _REPLY_DELAY = 15
 # Cyclone DDS blocks for up to 100 ms if a packet of that discovery was lost. Its repeat has come after this many.
@@ -60,7 +62,7 @@ class ServicePoller:
                 self._pending.append(reply)
 
     def _take(self, service: Any) -> None:
-        request, header = service.handle.service_take_request(service.srv_type.Request) or (None, None)
+        request, header = take_request(service)
         if header is None:
             return
         self._ready = _always

@@ -5,6 +5,8 @@ from typing import Any
 from rclpy.callback_groups import CallbackGroup
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
+from gdmp_ros.nodes.common.rclpy_internals import message_taker
+
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
@@ -35,7 +37,7 @@ class Slot:
         for entity in (subscription, *subscription.event_handlers):
             entity.callback_group = _Unscheduled()
         self.subscription = subscription
-        self._take = subscription.handle.take_message
+        self._take = message_taker(subscription)
         self._kind, self._raw = subscription.msg_type, subscription.raw
 
     @classmethod

@@ -5,8 +5,6 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from rclpy.action import ActionClient
-
 from gdmp_ros.errors import GdmpError
 
 
@@ -36,30 +34,3 @@ def await_answer(client: Any, future: Any, patience: float, remedy: str) -> Any:
             raise GdmpError(f"The service {client.srv_name} gave no answer in {patience:g} s. {remedy}")
         done.wait(0.01)
     return future.result()
-
-
-class ThreadSafeActionClient(ActionClient):
-    """For calls from a thread that is not the executor's.
-
-    Some releases of rclpy send a request and only then note it, and drop an answer that comes in between.
-    """
-
-    def __init__(self, node: Any, kind: Any, name: str) -> None:
-        self._sending = threading.Lock()
-        super().__init__(node, kind, name)
-
-    def take_data(self) -> Any:
-        with self._sending:
-            return super().take_data()
-
-    def send_goal_async(self, *arguments: Any, **options: Any) -> Any:
-        with self._sending:
-            return super().send_goal_async(*arguments, **options)
-
-    def _get_result_async(self, goal_handle: Any) -> Any:
-        with self._sending:
-            return super()._get_result_async(goal_handle)
-
-    def _cancel_goal_async(self, goal_handle: Any) -> Any:
-        with self._sending:
-            return super()._cancel_goal_async(goal_handle)

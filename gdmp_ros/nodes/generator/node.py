@@ -12,9 +12,9 @@ from std_srvs.srv import Trigger
 from gdmp_ros.analysis.stability import margin_warning
 from gdmp_ros.control.core import GeneratorCore, Sources
 from gdmp_ros.control.link import Order
-from gdmp_ros.control.program import Program, decode
 from gdmp_ros.control.settings import CATCH_UP_TICKS, DT, ControllerSettings
 from gdmp_ros.control.states import Mode
+from gdmp_ros.control.wire import decode
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.nodes.common.base import run_node
 from gdmp_ros.nodes.common.clocks.lock_step import Feedback, Follower
@@ -60,13 +60,13 @@ class Generator(LoopNode):
             "poll": self._poll,
             "upload": self._upload,
             "start": self._start,
-            "revise": self._revise,
+            "replace_tail": self._replace_tail,
             "go_on": self._go_on,
             "stop": self._halt,
-            "hold": self._hold,
+            "block": self._block,
             "lease": self._lease,
-            "reserve": self._reserve,
-            "anchor": self._anchor,
+            "lock_out": self._lock_out,
+            "target_the_arm": self._target_the_arm,
         }
         self.urgent = self.serve(
             Internal, SERVICE, lambda ask, answer: self._verbs[ask.verb](ask, answer, **json.loads(ask.arguments))
@@ -96,7 +96,7 @@ class Generator(LoopNode):
     def tick(self, stamp: int) -> None:
         """The slower streams each have their own tick of ten or twenty, so that no tick does them all."""
         machine = self.machine
-        if machine.under_way and not machine.idle and stamp - self._stamp > CATCH_UP_TICKS * PERIOD:
+        if machine.run.under_way and not machine.idle and stamp - self._stamp > CATCH_UP_TICKS * PERIOD:
             self._missed_poses.note_stall(self._last_sampled)
         self._stamp, self._ticks = stamp, self._ticks + 1
         if self._missed_poses.waiting:
@@ -104,9 +104,9 @@ class Generator(LoopNode):
                 self._core.trace_missed(pose, frame, sampled / 1e9)
         if self._ticks % 2 and (seen := self._poses.take()) is not None:
             self._last_sampled, pose, frame = seen
-            self._core.see(pose, frame, self._time_of(self._last_sampled))
+            self._core.update_pose(pose, frame, self._time_of(self._last_sampled))
         if (reading := self._wrenches.take()) is not None:
-            machine.feel(reading)
+            machine.sensed.update_wrench(reading)
         if (target := self._core.step(stamp / 1e9)) is not None:
             self._outputs.target(stamp, target.pose)
             self._outputs.posture(stamp, self._core.posture)
@@ -117,7 +117,7 @@ class Generator(LoopNode):
         if self._ticks % 10 == 3 and (self._ticks % 20 == 3 or self._needs_joints()):
             self._read_joints()
         if self._ticks % _MODE_TICKS == 9:
-            machine.robot_fault = self._modes.step(self._mode_source.take(), _MODE_TICKS * DT)
+            machine.sensed.robot_fault = self._modes.step(self._mode_source.take(), _MODE_TICKS * DT)
             self._core.robot_mode = self._modes.mode
 
     def between(self, count: int) -> None:
@@ -134,7 +134,7 @@ class Generator(LoopNode):
         self._outputs.diagnostics(self._stamp, figures, self.machine, self.real_time_warnings)
 
     def at_rest(self) -> bool:
-        return self.machine.mode is Mode.IDLE
+        return self.machine.idle
 
     def wind_down(self) -> None:
         self.machine.stop("The generator is shutting down.")
@@ -161,16 +161,15 @@ class Generator(LoopNode):
 
     def _player_is_late(self) -> bool:
         """Whether a run's player has used up half of its time-out, so that lock step should wait for it."""
-        running = self.machine.mode not in (Mode.IDLE, Mode.STOPPING)
-        return running and (self._ticks - self._player_tick) * DT > self.settings.player_timeout / 2
+        return self.machine.running and (self._ticks - self._player_tick) * DT > self.settings.player_timeout / 2
 
     def _needs_joints(self) -> bool:
-        return bool(self.machine.controller.wrap_angle) or self.machine.mode not in (Mode.IDLE, Mode.GUIDING)
+        return bool(self.machine.sensed.controller.wrap_angle) or self.machine.mode not in (Mode.IDLE, Mode.GUIDING)
 
     def _read_joints(self) -> None:
         if (seen := self._joint_source.take()) is not None:
             sampled, joints, speeds = seen
-            self._core.see_joints(joints, speeds, self._time_of(sampled))
+            self._core.update_joints(joints, speeds, self._time_of(sampled))
 
     def _time_of(self, sampled: int) -> float:
         """A sample's stamp [s]; the present time if it has none, or one by another clock."""
@@ -196,16 +195,18 @@ class Generator(LoopNode):
 
     def _tare(self, request: Any, response: Any) -> str:
         """An arm whose run has just ended is given a moment to come to rest."""
-        machine, last_tick = self.machine, self._ticks + _TARE_PATIENCE
+        machine = self.machine
+        arm = machine.sensed.arm
+        last_tick = self._ticks + _TARE_PATIENCE
 
         def answered() -> bool:
-            if machine.idle and not machine.rested and self._ticks < last_tick and not self._clock_stands_still():
+            if machine.idle and not arm.rested and self._ticks < last_tick and not self._clock_stands_still():
                 return False
             response.success = False
             self.answer(self._tare_now, request, response)
             return True
 
-        if not machine.idle or machine.rested:
+        if not machine.idle or arm.rested:
             return self._tare_now()
         self.poller.reply_when(answered)
         return ""
@@ -217,13 +218,14 @@ class Generator(LoopNode):
 
     def _set_speed(self, request: Any, _: Any) -> str:
         self.machine.set_speed(request.speed or self.settings.speed)
-        return f"The speed is {self.machine.speed:g} of the rated one."
+        return f"The speed is {self.machine.sensed.speed:g} of the rated one."
 
     def _poll(self, _: Any, response: Any, run: str) -> str:
         status, ticks = self._core.poll(run)
-        if run and run == status.run:
+        if run and run == status.run.name:
             self._player_tick = self._ticks
-        response.result, response.data = json.dumps(vars(status)), array("B", ticks)
+        response.result = status.to_json()
+        response.data = array("B", ticks)
         return ""
 
     def _upload(self, request: Any, _: Any, offset: int, total: int) -> str:
@@ -238,7 +240,7 @@ class Generator(LoopNode):
         self._player_tick = self._ticks
         return ""
 
-    def _uploaded(self) -> Program:
+    def _uploaded(self) -> Any:
         buffer, self._buffer, self.hurry = self._buffer, np.empty(0, np.uint8), False
         if not len(buffer) or self._filled != len(buffer):
             raise GdmpError("The program did not arrive whole. Try again.")
@@ -250,47 +252,47 @@ class Generator(LoopNode):
             raise GdmpError("The generator is shutting down.")
         self._require_sole_publisher()
         order["controller"] = ControllerSettings(**order["controller"])
-        settings = self._core.start(program, Order(**order))
+        setup = self._core.start(program, Order(**order))
         self._player_tick = self._ticks
         if not self._core.sends_posture:
             self.get_logger().warning("No joint states: no posture is sent, and the joint limits may not hold.")
-        guide = self.machine.guide_settings(program)
-        response.result = json.dumps(settings)
-        return self._check_margin(guide.mass, guide.damping) if program.rail else ""
+        response.result = json.dumps(setup)
+        phase_law = setup.get("guide")
+        return self._check_margin(phase_law["mass"], phase_law["damping"]) if phase_law else ""
 
     def _require_sole_publisher(self) -> None:
         if self.count_publishers(topic := self._outputs.target_topic) > 1:
             raise GdmpError(f"{topic} has a second publisher. Stop it: only one source may command the arm.")
 
-    def _revise(self, *_: Any) -> str:
-        self.machine.revise(self._uploaded())
+    def _replace_tail(self, *_: Any, first: int) -> str:
+        self.machine.replace_tail(first, self._uploaded())
         return ""
 
     def _go_on(self, *_: Any) -> str:
-        self.machine.go_on(self._uploaded())
+        self.machine.go_on()
         return ""
 
     def _halt(self, _request: Any, _response: Any, reason: str) -> str:
         self._core.stop(reason)
         return ""
 
-    def _hold(self, *_: Any, held: bool) -> str:
-        self.machine.held = held
+    def _block(self, *_: Any, blocked: bool) -> str:
+        self.machine.run.blocked = blocked
         return ""
 
     def _lease(self, *_: Any, seconds: float) -> str:
         self._core.lease(seconds)
         return ""
 
-    def _reserve(self, *_: Any, reason: str) -> str:
-        self._core.reserve(reason)
+    def _lock_out(self, *_: Any, reason: str) -> str:
+        self._core.lock_out(reason)
         return ""
 
-    def _anchor(self, _: Any, response: Any) -> str:
+    def _target_the_arm(self, _: Any, response: Any) -> str:
         self._require_sole_publisher()
-        if (pose := self._core.anchor()) is not None:
+        if (pose := self._core.target_the_arm()) is not None:
             self._outputs.target(self._stamp, pose)
-            self._outputs.posture(self._stamp, self.machine.posture)
+            self._outputs.posture(self._stamp, self.machine.run.posture)
         response.result = json.dumps(pose is not None)
         return ""
 

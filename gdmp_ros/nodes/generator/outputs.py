@@ -8,7 +8,6 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import JointState
 
-from gdmp_ros.control.guiding.guidance import Guidance
 from gdmp_ros.control.machine import Machine
 from gdmp_ros.control.poses import Vector
 from gdmp_ros.formats.cdr import JointPacker, Packer
@@ -43,23 +42,29 @@ class Outputs:
             self._posture.publish(self._joint_packer.pack(stamp, joints))
 
     def state(self, stamp: int, machine: Machine) -> None:
-        message, motion = self._state_message, machine.motion
+        message = self._state_message
+        sensed = machine.sensed
+        arm = sensed.arm
         set_stamp(message, stamp)
-        message.mode, message.message, message.speed = machine.mode.value, machine.notice, machine.speed
+        message.mode = machine.mode.value
+        message.message = machine.notice
+        message.speed = sensed.speed
         force, torque = message.wrench.force, message.wrench.torque
-        force.x, force.y, force.z, torque.x, torque.y, torque.z = machine.wrench.load
-        arm = machine.arm
-        message.pose = array("d", arm.pose if arm.pose and arm.age <= machine.settings.pose.timeout else ())
+        force.x, force.y, force.z, torque.x, torque.y, torque.z = sensed.wrench.load
+        message.pose = array("d", arm.pose if arm.pose and arm.age <= sensed.settings.pose.timeout else ())
         message.joints = array("d", arm.joints or ())
-        if motion is not None:
-            message.s, message.progress, message.tracking_error = machine.s, machine.progress, machine.error
+        if machine.cursor is not None:
+            message.s = machine.s
             message.s_dot = machine.s_dot
-            set_pose(message.intended, machine.intended)
-        figures = (0.0,) * 5
-        if isinstance(motion, Guidance):
-            added = motion.detector.damping if motion.detector else 0.0
-            figures = (motion.force, motion.power, motion.work, motion.energy, added)
-        message.tangential_force, message.power, message.work, message.stored_energy, message.added_damping = figures
+            message.progress = machine.run.progress
+            message.tracking_error = sensed.error
+            set_pose(message.intended, sensed.last.intended)
+            hand = machine.cursor.hand_figures
+            message.tangential_force = hand.force
+            message.power = hand.power
+            message.work = hand.work
+            message.stored_energy = hand.energy
+            message.added_damping = hand.added_damping
         self._state.publish(message)
         if machine.notice != self._said:
             self._said = machine.notice
@@ -68,13 +73,16 @@ class Outputs:
 
     def diagnostics(self, stamp: int, figures: dict[str, float], machine: Machine, warnings: list[str]) -> None:
         faults = []
-        if machine.wrench.dropped > self._dropped:
-            faults.append(f"Dropped {machine.wrench.dropped - self._dropped} wrench readings that are not finite.")
+        dropped = machine.sensed.wrench.dropped
+        if dropped > self._dropped:
+            faults.append(f"Dropped {dropped - self._dropped} wrench readings that are not finite.")
         for warning in faults + ([] if self._warned else warnings):
             self._node.get_logger().warning(warning)
         if figures["missed_ticks"] > self._missed or figures["late_share"] > 0.02:
             faults.append("The loop is running late. Lighten the load, or allow real-time priority.")
-        self._missed, self._dropped, self._warned = int(figures["missed_ticks"]), machine.wrench.dropped, True
+        self._missed = int(figures["missed_ticks"])
+        self._dropped = dropped
+        self._warned = True
         values = {**figures, "dropped_wrenches": self._dropped}
         status = DiagnosticStatus(
             level=DiagnosticStatus.WARN if faults else DiagnosticStatus.OK,

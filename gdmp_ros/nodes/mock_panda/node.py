@@ -26,8 +26,7 @@ from gdmp_ros.nodes.common.base import run_node
 from gdmp_ros.nodes.common.clocks.lock_step import Feedback, Leader
 from gdmp_ros.nodes.common.clocks.pacers import Pacer
 from gdmp_ros.nodes.common.loop import LoopNode
-from gdmp_ros.nodes.common.messages import set_stamp
-from gdmp_ros.nodes.common.scene_markers import from_markers
+from gdmp_ros.nodes.common.messages import from_markers, set_stamp
 from gdmp_ros.nodes.common.slots import LATCHED, Slot, qos
 from gdmp_ros.nodes.common.waiting import holds_within
 from gdmp_ros.nodes.mock_panda.gripper import GripperServer

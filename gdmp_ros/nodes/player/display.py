@@ -8,11 +8,10 @@ from nav_msgs.msg import Path as PathMessage
 from std_msgs.msg import Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from gdmp_ros.control.link import Status
+from gdmp_ros.control.status import Status
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.geometry.scene import Scene
-from gdmp_ros.nodes.common.messages import set_pose
-from gdmp_ros.nodes.common.scene_markers import as_markers
+from gdmp_ros.nodes.common.messages import as_markers, set_pose
 from gdmp_ros.nodes.common.slots import LATCHED
 
 _SPACING = 0.002  # [m]
@@ -39,11 +38,12 @@ class Display:
                 message.poses.append(PoseStamped(header=self._header))
                 set_pose(message.poses[-1].pose, pose)
             self._paths.publish(message)
-        if self._markers.get_subscription_count() and status.intended:
+        if self._markers.get_subscription_count() and status.arm.intended:
             ball, arrow = self._marker("target", Marker.SPHERE, 0.015), self._marker("force", Marker.ARROW, 0.006)
-            set_pose(ball.pose, status.intended)
-            tail = np.array(status.intended[:3])
-            arrow.points = [Point(x=x, y=y, z=z) for x, y, z in (tail + np.outer([0, _ARROW], status.force)).tolist()]
+            set_pose(ball.pose, status.arm.intended)
+            tail = np.array(status.arm.intended[:3])
+            ends = tail + np.outer([0, _ARROW], status.arm.force)
+            arrow.points = [Point(x=x, y=y, z=z) for x, y, z in ends.tolist()]
             arrow.scale.y, ball.color.g, arrow.color.r = 0.012, 0.8, 1.0
             self._markers.publish(MarkerArray(markers=[ball, arrow]))
 

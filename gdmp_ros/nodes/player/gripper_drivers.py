@@ -7,7 +7,7 @@ from typing import Any
 from action_msgs.msg import GoalStatus
 
 from gdmp_ros.nodes.common.feedback import foreign_type
-from gdmp_ros.nodes.common.waiting import ThreadSafeActionClient
+from gdmp_ros.nodes.common.rclpy_internals import ThreadSafeActionClient
 from gdmp_ros.srv import Gripper as GripperService
 from gdmp_ros.stack.gripper import Driver, grasp_window, squeezed
 from gdmp_ros.stack.gripper_settings import GripperSettings

@@ -8,15 +8,16 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 from rclpy.action import ActionServer, CancelResponse
 from rclpy.serialization import deserialize_message
 
 from gdmp_ros.action import Play
-from gdmp_ros.control.link import Status
 from gdmp_ros.control.settings import GuideSettings
-from gdmp_ros.errors import GdmpError, rebuilt, require_range, reworded
+from gdmp_ros.control.status import Status
+from gdmp_ros.errors import GdmpError, rebuilt, reworded
 from gdmp_ros.formats.calibration_file import CalibrationFile
 from gdmp_ros.formats.run_log import RunLog
 from gdmp_ros.formats.settings_files import load_limits
@@ -25,28 +26,33 @@ from gdmp_ros.formats.store import checked_name
 from gdmp_ros.geometry.scene import Scene
 from gdmp_ros.geometry.skill import Skill
 from gdmp_ros.nodes.common.base import GdmpNode, run_node
-from gdmp_ros.nodes.common.link import PLAYER_SERVICE
+from gdmp_ros.nodes.common.link import PLAYER_SERVICE, RosLink
 from gdmp_ros.nodes.common.manager import RosManager
 from gdmp_ros.nodes.common.settings import Settings
 from gdmp_ros.nodes.common.waiting import call, holds_within
+from gdmp_ros.nodes.player.client_watch import ActionClientWatch
 from gdmp_ros.nodes.player.display import Display
 from gdmp_ros.nodes.player.goal_gate import GoalGate
 from gdmp_ros.nodes.player.gripper import RosGripper
-from gdmp_ros.nodes.player.heartbeat import HeartbeatLink
 from gdmp_ros.nodes.player.surroundings import Surroundings
 from gdmp_ros.nodes.player.warning_log import SWING, WarningLog
+from gdmp_ros.nodes.player.worker import ThreadWorker
+from gdmp_ros.planning.plan import Plan
 from gdmp_ros.planning.request import Request
 from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.srv import Calibrate, GetSkill, Gripper, Guide, Internal, SetGoal
 from gdmp_ros.stack import readiness
 from gdmp_ros.supervision import preview
-from gdmp_ros.supervision.calibrating import conclude, plan_calibration
-from gdmp_ros.supervision.gripping import require_gripper
-from gdmp_ros.supervision.preflight import Clearance, Preflight, check_contact, check_skill
+from gdmp_ros.supervision.preflight import Preflight, check_skill
 from gdmp_ros.supervision.requests import LiveRequests
+from gdmp_ros.supervision.session import Session, Sessions
 from gdmp_ros.supervision.supervisor import PERIOD, Supervisor
 
+_CLIENT_GONE = "The client of the play action is gone."
 _HAND_OVER = 0.25  # for this long after a motion, its supervisor may still be collecting the result [s]
+# A skill that is played again keeps what has been worked out about its path. The key is its whole text, so a skill that
+# was changed on disk is never taken for the old one.
+_parsed = lru_cache(maxsize=4)(parse_skill)
 
 
 class Player(GdmpNode):
@@ -60,21 +66,26 @@ class Player(GdmpNode):
         if limits is None:
             raise GdmpError(f"{settings.robot} has no built-in limits; set limits_file.")
         self._workcell = Workcell(robot, limits & (robot.rated or limits), settings.controller, settings.approach_speed)
-        self._previewing, self._preview_robot = threading.Lock(), settings.load_robot()  # a Robot serves one thread
-        self._link, self._display = HeartbeatLink(self), Display(self, settings.base_frame)
+        self._link = RosLink(self)
+        self._display = Display(self, settings.base_frame)
         manager: RosManager | None = None
         try:
             manager = RosManager(self, settings)
         except GdmpError as error:
             self.get_logger().warning(f"{error} {readiness.UNCHECKED}")
         self._skills = self.create_client(GetSkill, "get_skill", callback_group=self.group)
-        self._busy, self._requests = threading.Lock(), LiveRequests()
+        self._busy = threading.Lock()
+        self._previewing = threading.Lock()
+        self._requests = LiveRequests()
         self._calibrations = CalibrationFile(settings.calibration_file())
-        self._preflight = Preflight(
+        self._gripper = RosGripper(self, settings.gripper)
+        preflight = Preflight(
             self._link, self._requests, manager, settings.teaching, settings.controller, self._calibrations
         )
-        self._playing: Any = None
-        self._gripper = RosGripper(self, settings.gripper)
+        self._sessions = Sessions(
+            self._link, ThreadWorker(), self._requests, preflight, self._gripper, self._calibrations
+        )
+        self._playing: Any = None  # the handle of the play goal in progress
         self._goals = GoalGate(self._requests)
         self._surroundings = Surroundings(self, self._requests, self._use_scene)
         self.serve(Guide, "guide", self._guide, slow=True)
@@ -122,8 +133,7 @@ class Player(GdmpNode):
         if self.ending or not self._busy.acquire(timeout=_HAND_OVER):
             raise GdmpError("The player is busy with another motion. Cancel it, or call stop.")
         try:
-            with self._link.beating():
-                yield
+            yield
         finally:
             self._goals.shut()
             self._busy.release()
@@ -132,24 +142,26 @@ class Player(GdmpNode):
         response = call(self._skills, GetSkill.Request(skill=name), 10.0, "Check that the teacher runs.")
         if not response.success:
             raise rebuilt(response.failure.kind, response.message)
-        skill = parse_skill(response.json, name)
+        skill = _parsed(response.json, name)
         check_skill(skill, name, self.settings.base_frame, self.settings.tool_point)
         return skill
 
-    def _prepare(
-        self, workcell: Workcell, name: str, before: Status, speed: float = 0.0, needs_wrench: bool = False
-    ) -> tuple[Skill, Clearance]:
+    def _skill_to_run(self, name: str, session: Session) -> Skill:
+        """A skill that cannot be had also tells of a missing pose, which a newcomer would otherwise meet next."""
         try:
             skill = self._skill(name)
         except GdmpError as error:
-            raise reworded(error, f"{error} {before.pose_fault}".strip()) from error
+            raise reworded(error, f"{error} {session.before.faults.pose}".strip()) from error
         if skill.events:
             self._gripper.await_discovery()
-            require_gripper(self._gripper, skill.path.marks.grips)
-        return skill, self._preflight.check(workcell, before, speed, needs_wrench)
+        return skill
 
-    def _supervise(self, supervisor: Supervisor, report: Callable[[Status], None]) -> Status:
-        """Step it to the end of the run, and return the last status."""
+    def _start(self, session: Session, plan: Plan, log: RunLog | None = None) -> Supervisor:
+        self._goals.open()
+        return session.start(plan, log)
+
+    def _supervise(self, supervisor: Supervisor, report: Callable[[Status], None]) -> None:
+        """Step it to the end of the run. Its polls are all that keeps the run alive, so a hung player stops the arm."""
         try:
             while not supervisor.done:
                 self._display.show(supervisor.status, supervisor.plan.path)
@@ -161,7 +173,6 @@ class Player(GdmpNode):
             raise
         finally:
             self._goals.shut()
-        return supervisor.status
 
     @staticmethod
     def _request(message: Any, **more: Any) -> Request:
@@ -186,8 +197,6 @@ class Player(GdmpNode):
 
     def _play(self, handle: Any, result: Any) -> str:
         goal = handle.request
-        if goal.speed:
-            require_range("The speed", goal.speed, 0.01, 1)
         request = self._request(
             goal, timing=goal.timing or "optimal", duration=goal.duration or None, until_contact=goal.until_contact
         )
@@ -199,51 +208,35 @@ class Player(GdmpNode):
                 self._playing = None
 
     def _plan_and_play(self, handle: Any, request: Request, result: Any, stack: ExitStack) -> str:
-        before, _ = self._link.poll()
-        check_contact(request.until_contact, before.max_force)
+        session = self._sessions.open(handle.request.speed)
+        client = ActionClientWatch(self, "play")
         handle.publish_feedback(Play.Feedback(mode="planning"))
-        skill, clearance = self._prepare(
-            self._known_workcell(), handle.request.skill, before, handle.request.speed, bool(request.until_contact)
-        )
+        workcell = self._known_workcell()
+        skill = self._skill_to_run(handle.request.skill, session)
         if skill.events:
             stack.enter_context(self._gripper.turn())
-        plan = clearance.plan_play(skill, request, staged=True)
+        plan = session.plan_play(workcell, skill, request, staged=True)
         if handle.is_cancel_requested:
             raise GdmpError("Cancelled before the motion began.")
-        feedback_topic = self.resolve_topic_name("play/_action/feedback")
-        attended = self.count_subscribers(feedback_topic) > 0
-        warning_log = WarningLog(self.get_logger(), clearance, plan)
-        warning_log.update()
-        self._goals.open()
-        supervisor = Supervisor(
-            self._link, plan, self._requests, before.stops, handle.request.speed, gripper=self._gripper
-        )
+        if client.is_gone():
+            raise GdmpError(_CLIENT_GONE)
+        warning_log = WarningLog(self.get_logger(), session)
+        warning_log.update(plan)
+        supervisor = self._start(session, plan)
 
         def report(status: Status) -> None:
-            nonlocal attended
-            warning_log.update()
-            on_path = {"progress": status.progress, "s": status.s} if status.under_way else {}
-            handle.publish_feedback(Play.Feedback(mode=status.mode, tracking_error=status.error, **on_path))
-            if self.count_subscribers(feedback_topic):
-                attended = True  # DDS may find the client's subscription only after its goal
-            elif attended:
-                supervisor.abort("The client of the play action is gone.")
+            warning_log.update(supervisor.asked_for)
+            on_path = {"progress": status.path.progress, "s": status.path.s} if status.run.under_way else {}
+            handle.publish_feedback(Play.Feedback(mode=status.mode, tracking_error=status.arm.error, **on_path))
+            if client.is_gone():
+                supervisor.abort(_CLIENT_GONE)
 
         try:
-            end = self._supervise(supervisor, report)
+            self._supervise(supervisor, report)
         finally:
-            warnings = warning_log.update()
-            result.duration = plan.duration
-            result.s, result.touched = supervisor.place(), supervisor.status.touched
-            result.final_error, result.final_angle_error = supervisor.goal_error()
-            figures = supervisor.meter.figures()
-            result.max_path_error, result.max_path_angle_error, result.max_joint_speed = figures[:3]
-        verdict = supervisor.verdict(self.settings.play.max_joint_speed)
-        if not verdict.success:
-            reason = verdict.message if end.success else self._preflight.diagnose(replace(end, message=verdict.message))
-            raise supervisor.error(" ".join([reason, *warnings]))
-        untouched = ["It touched nothing."] if request.until_contact and not end.touched else []
-        return " ".join([verdict.message, *untouched, *warnings])
+            warning_log.update(supervisor.asked_for)
+            _fill_in(result, supervisor)
+        return session.conclude_play(self.settings.play.max_joint_speed)
 
     def _tell(self, request: Any, response: Any) -> str:
         if request.verb == "obstacles":
@@ -259,27 +252,24 @@ class Player(GdmpNode):
         try:
             if not holds_within(lambda: not self._busy.locked(), _HAND_OVER):
                 raise GdmpError("The player is busy with a motion.")
-            workcell = replace(self._known_workcell(), robot=self._preview_robot)
-            skill, clearance = self._prepare(workcell, goal.skill, self._link.poll()[0])
+            session = self._sessions.open()
+            workcell = self._known_workcell()
+            skill = self._skill_to_run(goal.skill, session)
             path = request.applied_to(skill.path)[0]
-            plan = clearance.plan_play(skill, request)
+            plan = session.plan_play(workcell, skill, request)
         except GdmpError as error:
             return preview.of_refusal(error, path.mirrored() if path and request.reverse else path)
-        return preview.of_plan(plan, clearance.now.speed, clearance.warnings + plan.warnings + [SWING] * plan.swings)
+        return preview.of_plan(plan, session.clearance.now.speed, session.warnings(plan) + [SWING] * plan.swings)
 
     def _calibrate(self, request: Any, response: Any) -> str:
-        if request.speed:
-            require_range("The speed", request.speed, 0.01, 1)
         with self._turn():
-            before, _ = self._link.poll()
+            session = self._sessions.open(request.speed)
             skill = self._skill(request.skill) if request.skill else None
-            clearance = self._preflight.check(self._known_workcell(), before, request.speed)
-            plan = plan_calibration(clearance, skill)
-            self._goals.open()
-            supervisor = Supervisor(self._link, plan, self._requests, before.stops, request.speed, learnt=True)
+            supervisor = self._start(session, session.plan_calibration(self._known_workcell(), skill))
             self._supervise(supervisor, lambda _: None)
-            verdict = conclude(supervisor, self._preflight, clearance, self._calibrations)
-        response.stored, response.previous_residual = verdict.better, verdict.previous_residual
+            verdict = session.conclude_calibration()
+        response.stored = verdict.better
+        response.previous_residual = verdict.previous_residual
         response.residual = verdict.calibration.residual
         stored = f"Stored in {self._calibrations.file}." if verdict.better else ""
         message = " ".join(filter(None, [verdict.summary(), stored, supervisor.meter.figures().overspeed()]))
@@ -295,9 +285,10 @@ class Player(GdmpNode):
         def guide() -> None:
             try:
                 with self._turn(), ExitStack() as stack:
-                    end = self._be_guided(message, request, ready, stack)
+                    session = self._sessions.open()
+                    self._be_guided(session, message, request, ready, stack)
                 if not ready.done():  # the end of a guidance that began is nobody's failure
-                    raise GdmpError(self._preflight.diagnose(end))
+                    raise GdmpError(session.diagnose(session.supervisor.status.message))
             except Exception as error:
                 if ready.done():  # such as a log that could not be finished; its caller has long had the answer
                     self.get_logger().error(str(error))
@@ -307,31 +298,45 @@ class Player(GdmpNode):
         self.in_thread(guide)
         return ready.result()
 
-    def _be_guided(self, message: Any, request: Request, ready: "Future[str]", stack: ExitStack) -> Status:
-        before, _ = self._link.poll()
-        skill, clearance = self._prepare(self._known_workcell(), message.skill, before, needs_wrench=True)
+    def _be_guided(
+        self, session: Session, message: Any, request: Request, ready: "Future[str]", stack: ExitStack
+    ) -> None:
+        workcell = self._known_workcell()
+        skill = self._skill_to_run(message.skill, session)
         if skill.events:
             stack.enter_context(self._gripper.turn())
-        plan = clearance.plan_guide(skill, request)
-        notes = WarningLog(self.get_logger(), clearance, plan).update()
+        plan = session.plan_guide(workcell, skill, request)
+        WarningLog(self.get_logger(), session).update(plan)
+        notes = session.warnings(plan)
         log = None
         if message.log:
             file = self.settings.logs() / checked_name(message.log, "log")
             log = stack.enter_context(RunLog(file, self.get_namespace(), self.settings.base_frame))
             notes.append(f"Logging to {file}.")
-        self._goals.open()
-        supervisor = Supervisor(self._link, plan, self._requests, before.stops, log=log, gripper=self._gripper)
+        supervisor = self._start(session, plan, log)
 
         def report(status: Status) -> None:
             if status.mode in ("guiding", "gripping") and not ready.done():
                 end = plan.path.marks.first_s + plan.path.length
-                begun = f"Guiding from s = {status.s:.3f} m of {end:.3f} m; call stop to end."
+                begun = f"Guiding from s = {status.path.s:.3f} m of {end:.3f} m; call stop to end."
                 ready.set_result(" ".join(filter(None, [begun, supervisor.warning, *notes])))
 
-        return self._supervise(supervisor, report)
+        self._supervise(supervisor, report)
 
     def _set_goal(self, request: Any, _: Any) -> str:
         return self._goals.move_goal(list(request.goal) or None).result()
+
+
+def _fill_in(result: Any, supervisor: Supervisor) -> None:
+    """Put the figures of a run that has ended, well or not, into the play action's result."""
+    figures = supervisor.meter.figures()
+    result.duration = supervisor.asked_for.duration
+    result.s = supervisor.place()
+    result.touched = supervisor.status.touched
+    result.final_error, result.final_angle_error = supervisor.goal_error()
+    result.max_path_error = figures.distance
+    result.max_path_angle_error = figures.angle
+    result.max_joint_speed = figures.joint_speed
 
 
 def main() -> int:

@@ -186,7 +186,7 @@ class Teacher(GdmpNode):
                 status, _ = self._link.poll()
             except GdmpError:  # the requests that need a generator report its absence
                 continue
-            silent = status.mode == "idle" and not status.reserved
+            silent = status.mode == "idle" and not status.faults.lock_out
             if status.published == cleared or not silent or not manager.is_there(patience=0.0):
                 continue
             try:

@@ -12,7 +12,6 @@ import rclpy
 from rcl_interfaces.srv import GetParameters, SetParameters
 from rclpy.exceptions import InvalidHandle
 from rclpy.executors import SingleThreadedExecutor
-from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 
@@ -20,10 +19,11 @@ from gdmp_ros.action import Play
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.nodes.bringup.executables import absolute_namespace
 from gdmp_ros.nodes.common.manager import parameter_values
+from gdmp_ros.nodes.common.rclpy_internals import RCLError, ThreadSafeActionClient
 from gdmp_ros.nodes.common.settings import Settings
 from gdmp_ros.nodes.common.slots import Slot, qos
 from gdmp_ros.nodes.common.transport import start_node
-from gdmp_ros.nodes.common.waiting import ThreadSafeActionClient, call, holds_within
+from gdmp_ros.nodes.common.waiting import call, holds_within
 
 SECOND_CHANCE = 5.0  # a process whose first announcement was missed repeats it after 3 s [s]
 _NUMBERS = count()  # tell the clients of one process apart
@@ -40,7 +40,7 @@ def _make_node(name: str, namespace: str) -> Any:
     context = rclpy.Context()
     try:
         return start_node(partial(make, context=context), [], context)
-    except rclpy_implementation.RCLError:
+    except RCLError:
         context.try_shutdown()
     # Fast DDS reads its profiles once in a process. If the program has made a node before, ours was not among them.
     # The client then takes the transports that ROS chooses, as that node did.

@@ -16,7 +16,7 @@ from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
 from gdmp_ros.action import Play
-from gdmp_ros.control.link import Status
+from gdmp_ros.control.status import Status
 from gdmp_ros.errors import GdmpError, MotionError
 from gdmp_ros.formats.skill_file import parse_skill
 from gdmp_ros.geometry.obstacles import Sphere
@@ -27,7 +27,7 @@ from gdmp_ros.geometry.via import ViaLike
 from gdmp_ros.msg import GripperState, Obstacles, State
 from gdmp_ros.msg import Sphere as SphereMessage
 from gdmp_ros.nodes.common.link import SERVICE
-from gdmp_ros.nodes.common.scene_markers import from_markers
+from gdmp_ros.nodes.common.messages import from_markers
 from gdmp_ros.nodes.common.slots import LATCHED, Slot, qos
 from gdmp_ros.nodes.common.waiting import holds_within
 from gdmp_ros.nodes.tools.answers import ArmState, Played
@@ -229,7 +229,7 @@ class Connection:
         self._guiding = True
         with self._stopping_on_interrupt(lambda: True):
             status = self._generator_status()
-        self._guided_run = None if status is None else status.run
+        self._guided_run = None if status is None else status.run.name
         return str(answer.message)
 
     def calibrate(self, skill: str = "", *, speed: float = 0.0) -> str:
@@ -345,19 +345,19 @@ class Connection:
 
         if not holds_within(answered, _PATIENCE):
             return None
-        return Status(**json.loads(next(future for future in asked if future.done()).result().result))
+        return Status.from_json(next(future for future in asked if future.done()).result().result)
 
     def _generator_is_new(self) -> bool:
         """Whether the generator that answers has never had a run."""
         status = self._generator_status()
-        return status is not None and not status.run
+        return status is not None and not status.run.name
 
     def _stop_own_guidance(self) -> None:
         """Stop the arm, unless the guidance that was begun here is known to be over: the motion is then another's."""
         if not self._guiding:
             return
         status = self._generator_status()
-        if status is None or (status.mode != "idle" and self._guided_run in (None, status.run)):
+        if status is None or (status.mode != "idle" and self._guided_run in (None, status.run.name)):
             self.stop()
         self._guiding = False
 

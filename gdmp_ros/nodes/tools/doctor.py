@@ -23,7 +23,7 @@ from gdmp_ros.nodes.common.clocks.robot_clock import RobotClock
 from gdmp_ros.nodes.common.feedback import JointSource, ModeSource, PoseSource, WrenchSource
 from gdmp_ros.nodes.common.loop import may_lock_memory, may_prioritise
 from gdmp_ros.nodes.common.manager import RosManager
-from gdmp_ros.nodes.common.scene_markers import from_markers
+from gdmp_ros.nodes.common.messages import from_markers
 from gdmp_ros.nodes.common.settings import Settings
 from gdmp_ros.nodes.common.slots import LATCHED, Slot, qos
 from gdmp_ros.nodes.common.waiting import holds_within

@@ -11,7 +11,7 @@ from rclpy.serialization import serialize_message
 
 from gdmp_ros.action import Play
 from gdmp_ros.arrays import Array
-from gdmp_ros.control.link import Status
+from gdmp_ros.control.status import Status
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.msg import GripperState, State
@@ -90,7 +90,7 @@ class Watch:
     def robot_fault(self) -> str:
         """Of a reflex or the stop button, which `state` tells of only if it ends a motion."""
         answer = self._link.demand(Internal, SERVICE, _PATIENCE, verb="poll", arguments=json.dumps({"run": ""}))
-        return lasting_fault(Status(**json.loads(answer.result)))
+        return lasting_fault(Status.from_json(answer.result))
 
     def lease(self, seconds: float, wait: bool = True) -> None:
         """The generator stops the arm unless this is called again within that time. 0 ends the lease.

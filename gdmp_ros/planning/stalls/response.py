@@ -29,7 +29,7 @@ def swings(workcell: Workcell, feedforward: Feedforward, u: Array, joints: Array
     count = joints.shape[1]
     stiffness = np.repeat([controller.stiffness, controller.rotational_stiffness], 3)[:, None]
     damping = np.repeat([controller.damping, controller.rotational_damping], 3)[:, None]
-    jacobian = np.array([robot.frame(q)[1] for q in joints])
+    jacobian = robot.jacobians(joints)
     transposed = jacobian.transpose(0, 2, 1)
     null = np.eye(count) - transposed @ np.linalg.solve(jacobian @ transposed + 1e-6 * np.eye(6), jacobian)
     inertia = np.array([robot.inertia(q) for q in joints])

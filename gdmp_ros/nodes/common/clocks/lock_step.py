@@ -16,13 +16,13 @@ from collections.abc import Callable, Collection
 from enum import IntEnum
 from typing import Any
 
-from rclpy.impl.implementation_singleton import rclpy_implementation
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Int64MultiArray
 
 from gdmp_ros.nodes.common.clocks.pacers import PERIOD, Pacer
 from gdmp_ros.nodes.common.clocks.robot_clock import Stopwatch
 from gdmp_ros.nodes.common.messages import stamp_of
+from gdmp_ros.nodes.common.rclpy_internals import MessageWaiter
 from gdmp_ros.nodes.common.slots import Slot, qos
 
 ANNOUNCEMENTS = "_step"  # the step's stamp, and the `Feedback` that was published in it, with a bit for each
@@ -111,7 +111,7 @@ class _Turns(Pacer):
         super().__init__()
         self._publisher = node.create_publisher(Int64MultiArray, speaks, qos(False))
         self._inbox = Slot.on(node, Int64MultiArray, hears, qos(False), raw=True)
-        self._wait_set = rclpy_implementation.WaitSet(1, 0, 0, 0, 0, 0, node.context.handle)
+        self._waiter = MessageWaiter(node)
         self._message = b""
         self._waiting = Stopwatch()
 
@@ -129,9 +129,7 @@ class _Turns(Pacer):
 
     def _block_on(self, slot: Slot) -> None:
         """Sleep until the slot has a message, or until the loop's next pass is due."""
-        self._wait_set.clear_entities()
-        self._wait_set.add_subscription(slot.subscription.handle)
-        self._wait_set.wait(_SLEEP)
+        self._waiter.wait(slot.subscription, _SLEEP)
 
 
 class Leader(_Turns):

@@ -14,7 +14,7 @@ _MAX_BACKLOG = CATCH_UP_TICKS * PERIOD
 _MAX_SIM_BACKLOG = 200 * PERIOD  # a bag's clock may come at 10 Hz
 _MIN_SPACING = 450_000  # catching up, the loop runs at about twice its rate [ns]
 _PAUSED_SPACING = 5 * PERIOD  # between two looks at a clock that stands still
-# A real-time loop that never sleeps starves whatever waits for its core, such as the player's heartbeat [ns].
+# A real-time loop that never sleeps starves whatever waits for its core, such as the player's polls [ns].
 _MIN_REST = 100_000
 
 

@@ -1,9 +1,7 @@
-"""The finished tables that the player hands to the generator, and their form on the wire."""
+"""The finished tables that the player hands to the generator: tracks to play, and rails to be pushed along."""
 
-import json
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -16,7 +14,6 @@ CUBIC = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) /
 SHAPING_STRIDE = 4  # a track's shaping has a row for every so many of its own
 FRICTION_STRIDE = 16  # and so has its friction
 FRICTION_SPEEDS = (0.0, 0.005, 0.015, 0.04, 0.1, 0.3, 2.0)  # close together where friction sets in [m/s]
-ANY_SPEED = (10.0, 100.0)  # stands for speed limits that list nothing, and is more than any arm does [m/s, rad/s]
 
 
 class ShapingTerms(IntEnum):
@@ -30,15 +27,18 @@ class ShapingTerms(IntEnum):
 
 
 class TrackColumns:
-    """Of a track's `rows`."""
+    """The columns of a track's `rows`."""
 
-    POSE, S, JOINTS = slice(0, 7), 7, slice(8, None)
+    POSE = slice(0, 7)
+    S = 7
+    JOINTS = slice(8, None)
 
 
 class RailColumns:
-    """Of a rail's `points`."""
+    """The columns of a rail's `points`."""
 
-    POSE, JOINTS = slice(0, 7), slice(7, None)
+    POSE = slice(0, 7)
+    JOINTS = slice(7, None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +131,7 @@ class Rail:
         return self.points[:, RailColumns.JOINTS]
 
     def stations(self) -> tuple[Array, Array]:
-        """The position and s at the ends of the cells."""
+        """The position at the ends of the cells, and their s on this rail."""
         return self.poses[1:-1, :3], np.linspace(0, self.length, len(self.bounds))
 
 
@@ -148,79 +148,3 @@ class Bounds(NamedTuple):
     cartesian_jerk: Any
     speed_times_acceleration: Any  # in a bend, that product is a jerk
     least_passive_mass: Any  # the least that a full push cannot slow faster than `cartesian_acceleration`
-
-
-@dataclass(frozen=True, eq=False)
-class Program:
-    """An approach, if one is needed, and then a track to play or a rail to be guided along from `s`.
-
-    With an approach alone, the arm waits at its end for a track.
-    `mass` and `damping` are 0 for the generator's own. `lead_in` bounds the velocity, acceleration and
-    jerk that take the target from the measured pose to the program's first. A program that `continues`
-    the one before it starts from that one's last target instead.
-
-    A track that is `before_event` ends in a wait for the gripper, and the next program's track goes on from there.
-    A force of `until_contact` ends a track as a success. `share` is the run's progress at the track's two ends.
-
-    `margin` is how far the collision check allowed the arm to stray [m], and `speed_limits` bind the intended pose
-    [m/s, rad/s]. Only a program that was planned from the measured joints `sends_posture`: any other posture would
-    swing the elbow at once.
-    """
-
-    approach: Track | None = None
-    track: Track | None = None
-    rail: Rail | None = None
-    s: float = 0.0
-    mass: float = 0.0
-    damping: float = 0.0
-    lead_in: Sequence[float] = (0.1, 0.5, 50.0)
-    continues: bool = False
-    before_event: bool = False
-    until_contact: float = 0.0
-    share: Sequence[float] = (0.0, 1.0)
-    margin: float = math.inf
-    speed_limits: Sequence[float] = ANY_SPEED
-    sends_posture: bool = True
-
-
-_KINDS = {kind.__name__: kind for kind in (Track, Rail, Program)}
-
-
-def encode(program: Program) -> bytes:
-    """A JSON description, its length before it and its arrays after it, each aligned to eight bytes."""
-    body = bytearray()
-
-    def describe(value: Any) -> Any:
-        if isinstance(value, np.ndarray):
-            entry = {"at": len(body), "dtype": value.dtype.name, "shape": value.shape}
-            body.extend(value.tobytes() + bytes(-value.nbytes % 8))
-            return entry
-        if type(value).__name__ in _KINDS:
-            # A field that was left at its default is left out, so that a new one does not change what logs store.
-            given = [field.name for field in fields(value) if getattr(value, field.name) is not field.default]
-            return {"kind": type(value).__name__, **{name: describe(getattr(value, name)) for name in given}}
-        return value
-
-    head = json.dumps(describe(program)).encode()
-    head += b" " * (-len(head) % 8)
-    return len(head).to_bytes(8, "little") + head + body
-
-
-def decode(data: Any) -> Program:
-    """The program in any buffer, without copying its arrays. Raises ValueError if it is none."""
-    view = memoryview(data)
-    end = 8 + int.from_bytes(view[:8], "little")
-
-    def build(entry: dict[str, Any]) -> Any:
-        if "kind" in entry:
-            return _KINDS[entry.pop("kind")](**entry)
-        count = int(np.prod(entry["shape"]))
-        return np.frombuffer(view, np.dtype(entry["dtype"]), count, end + entry["at"]).reshape(entry["shape"])
-
-    try:
-        program = json.loads(bytes(view[8:end]), object_hook=build)
-    except (KeyError, TypeError) as error:
-        raise ValueError(f"unknown content: {error}") from error
-    if not isinstance(program, Program):
-        raise ValueError("not a program")
-    return program

@@ -17,7 +17,7 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.guiding.phase import PASSIVE_FORCE
-from gdmp_ros.control.program import Bounds, RailColumns
+from gdmp_ros.control.tables import Bounds, RailColumns
 from gdmp_ros.robot.limits import ORDERS
 from gdmp_ros.timing.problem import TimingProblem
 from gdmp_ros.timing.trajectory import pose_steps

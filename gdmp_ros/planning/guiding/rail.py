@@ -8,12 +8,12 @@ from scipy.interpolate import CubicHermiteSpline, make_interp_spline
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.collision.check import CollisionCheck
-from gdmp_ros.control.program import FRICTION_SPEEDS, Rail, RailColumns
+from gdmp_ros.control.tables import FRICTION_SPEEDS, Rail, RailColumns
 from gdmp_ros.geometry import rotations
 from gdmp_ros.geometry.path import EASE_PEAKS, RHO, Path, ease_time
 from gdmp_ros.geometry.turns import AIM, Turn, displacement, find_turns
 from gdmp_ros.planning.feedforward import POSE, holding_offset, offset_gains
-from gdmp_ros.planning.rail_bounds import DEFLECTION, UNLIMITED, Ceilings, phase_bounds
+from gdmp_ros.planning.guiding.rail_bounds import DEFLECTION, UNLIMITED, Ceilings, phase_bounds
 from gdmp_ros.planning.stalls.room import StallRoom
 from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.robot.limits import ORDERS, Limits

@@ -1,0 +1,119 @@
+"""Let a hand push the arm along a rail."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from gdmp_ros.control.guiding.gates import Gate
+from gdmp_ros.control.guiding.guidance import Guidance
+from gdmp_ros.control.guiding.steering import Steering
+from gdmp_ros.control.running.by_hand import ByHand
+from gdmp_ros.control.running.motion import Motion, Segment
+from gdmp_ros.control.running.run import Run
+from gdmp_ros.control.running.sensed import Command, Sensed
+from gdmp_ros.control.settings import ControlSettings, GuideSettings
+from gdmp_ros.control.states import Mode
+from gdmp_ros.control.tables import Rail
+from gdmp_ros.errors import GdmpError
+
+_OSCILLATION = "Damping an oscillation. Raise guide.mass or guide.damping; see gdmp tune."
+
+
+@dataclass(frozen=True, eq=False)
+class Guide(Segment):
+    """A guidance, which lasts until it is stopped.
+
+    Attributes:
+        rail: The path, with the bounds on the phase.
+        s: The arc length on the rail at which it begins [m].
+        mass: The phase's mass, or 0 for `guide.mass` [kg].
+        damping: The phase's damping, or 0 for `guide.damping` [N s/m].
+    """
+
+    rail: Rail
+    s: float = 0.0
+    mass: float = 0.0
+    damping: float = 0.0
+
+    @property
+    def table(self) -> Rail:
+        return self.rail
+
+    def open(self, sensed: Sensed, speed: float, sag: float) -> Guidance:
+        return Guidance(self.rail, self.s, self._settings(sensed.settings.guide), sensed.controller)
+
+    def begin(self, run: Run) -> Motion:
+        return Guiding(run)
+
+    def setup(self, settings: ControlSettings) -> dict[str, Any]:
+        return {"s": self.s, "guide": asdict(self._settings(settings.guide)), "delay": settings.controller.delay}
+
+    def _settings(self, guide: GuideSettings) -> GuideSettings:
+        return replace(guide, mass=self.mass or guide.mass, damping=self.damping or guide.damping)
+
+
+class Guiding(ByHand):
+    mode = Mode.GUIDING
+    needs_braking = True
+    revisable = True
+
+    def __init__(self, run: Run) -> None:
+        super().__init__(run)
+        guidance = run.open_path()
+        assert isinstance(guidance, Guidance)
+        sensed = run.sensed
+        self._guidance = guidance
+        self._steering = Steering(guidance, sensed.wrench, sensed.arm, sensed.settings.wrench)
+
+    @property
+    def stage(self) -> Mode:
+        return self.mode if self._steering.gate is None else Mode.GRIPPING
+
+    @property
+    def between_paths(self) -> bool:  # type: ignore[override]
+        return self.at_event
+
+    @property
+    def s_dot(self) -> float:
+        return self._guidance.v
+
+    @property
+    def at_event(self) -> bool:
+        return self._steering.gate is not None
+
+    @property
+    def gate(self) -> Gate | None:
+        return self._steering.gate
+
+    @property
+    def follows_drift(self) -> bool:
+        return self._steering.at_rest
+
+    def step(self, sensed: Sensed) -> Command:
+        run = self.run
+        guidance = self._guidance
+        speed = 0.0 if run.paused else sensed.speed
+        fault = self._steering.step(speed, sensed.settings.guide.max_force, not run.blocked)
+        damped = guidance.detector is not None and guidance.detector.damping
+        run.notice = fault or (_OSCILLATION if damped else "")
+        return Command(guidance.target, guidance.intended)
+
+    def brake(self, sensed: Sensed) -> Command:
+        self._steering.brake()
+        self.done = self._guidance.resting
+        return Command(self._guidance.target, self._guidance.intended)
+
+    def allow_for_stall(self, sensed: Sensed) -> Command:
+        self._steering.allow_for_stall()
+        return sensed.last
+
+    def revise(self, segment: Segment) -> None:
+        if not isinstance(segment.table, Rail):
+            raise GdmpError("The change of a guidance must be a rail. Try again.")
+        self._guidance.revise(segment.table)
+
+    def go_on(self) -> None:
+        self._steering.go_on()
+
+    def take_log_row(self) -> Sequence[float]:
+        return self._steering.take_log_row()

@@ -1,0 +1,91 @@
+"""Bring the measured arm to rest where a track has ended: at the goal, or at a gripper event."""
+
+from dataclasses import dataclass
+
+from gdmp_ros.control.measured import RECENT
+from gdmp_ros.control.playing.trim import Trim
+from gdmp_ros.control.running.motion import Motion, Segment
+from gdmp_ros.control.running.run import Run
+from gdmp_ros.control.running.sensed import Command, Sensed
+from gdmp_ros.control.settings import DT
+from gdmp_ros.control.states import Mode
+from gdmp_ros.control.stopping import give_way
+from gdmp_ros.control.stopping.watchdog import GOAL
+
+_SETTLE_TICKS = 250  # how long the arm must stay at the goal: half a period of its ringing
+_EVENT_TICKS = 50  # and at a gripper event, where the trim has just watched it for twice as long
+
+
+@dataclass(frozen=True)
+class Settle(Segment):
+    """The end of a playback. It is over when the arm has stayed within the goal tolerances."""
+
+    def begin(self, run: Run) -> Motion:
+        return Settling(run)
+
+
+@dataclass(frozen=True)
+class ReachEvent(Segment):
+    """The same before the gripper acts, where the arm need not stay as long."""
+
+    def begin(self, run: Run) -> Motion:
+        return ReachingEvent(run)
+
+
+class _ComingToRest(Motion):
+    """Trims the target against friction, and then waits for the arm to keep within the tolerances."""
+
+    _place: str  # for the message, if the arm does not get there
+
+    def __init__(self, run: Run) -> None:
+        super().__init__(run)
+        sensed = run.sensed
+        self._trim = Trim(sensed.last.pose, sensed.controller, sensed.settings.play, kept=True)
+        self._ticks_there = 0
+
+    def step(self, sensed: Sensed) -> Command:
+        command = sensed.last
+        there = sensed.within_tolerance(sensed.error, sensed.angle_error)
+        self._ticks_there = self._ticks_there + 1 if there else 0
+        if self.run.paused:
+            self.ticks = 0
+        elif not self._trim.done:
+            return Command(self._trim.step(command.intended, sensed.recent_pose, sensed.wrench.force), command.intended)
+        else:
+            command = self._finish(sensed)
+        if not self.done and self.ticks * DT > sensed.settings.play.wait_time + _SETTLE_TICKS * DT:
+            self.run.watchdog.abort_short_of(self._place, sensed.error, sensed.angle_error)
+        return command
+
+    def _finish(self, sensed: Sensed) -> Command:
+        """One tick after the trim. It sets `done` once the arm has been seen to stay."""
+        raise NotImplementedError
+
+
+class ReachingEvent(_ComingToRest):
+    mode = Mode.GRIPPING
+    between_paths = True
+    _place = "gripper's event"
+
+    def _finish(self, sensed: Sensed) -> Command:
+        self.done = self._ticks_there >= _EVENT_TICKS and sensed.arm.age <= RECENT
+        return sensed.last
+
+
+class Settling(_ComingToRest):
+    mode = Mode.SETTLING
+    _place = GOAL
+
+    def _finish(self, sensed: Sensed) -> Command:
+        """An elbow that is held back, or that the controller does not steer, gets the posture target on it first."""
+        last = sensed.last
+        if self._ticks_there < _SETTLE_TICKS or sensed.arm.age >= _SETTLE_TICKS * DT / 2:
+            return last
+        joints = sensed.arm.joints
+        posture = self.run.posture
+        near_enough = give_way.POSTURE_STEP if last.posture else give_way.POSTURE_ON_THE_ARM
+        if joints and give_way.posture_gap(posture, joints) > near_enough:
+            return Command(last.pose, last.intended, give_way.towards(posture, joints))
+        self.report = f"Reached the goal within {sensed.error * 1e3:.2f} mm and {sensed.angle_error:.4f} rad."
+        self.done = True
+        return last

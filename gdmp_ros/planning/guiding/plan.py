@@ -1,0 +1,183 @@
+"""The plan of a guidance."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from gdmp_ros.collision.check import Demonstration
+from gdmp_ros.collision.nearness import Probes, probes_near
+from gdmp_ros.control.guiding.gates import gates_behind
+from gdmp_ros.control.guiding.guidance import Guidance
+from gdmp_ros.control.motions import Guide, Tare
+from gdmp_ros.control.running.motion import Segment
+from gdmp_ros.control.settings import GuideSettings
+from gdmp_ros.control.status import PathStatus
+from gdmp_ros.control.tables import Rail
+from gdmp_ros.errors import GdmpError, first_feasible, in_part
+from gdmp_ros.geometry.adapt import with_new_goal
+from gdmp_ros.geometry.marks import Grip
+from gdmp_ros.geometry.obstacles import Sphere, check_clear, detours
+from gdmp_ros.geometry.path import Path, PoseLike
+from gdmp_ros.planning import way_in
+from gdmp_ros.planning.guiding import fades
+from gdmp_ros.planning.guiding.rail import RAIL_TOLERANCE, as_revision, for_real_arm, make_rail, require_clear_rail
+from gdmp_ros.planning.plan import PAUSED, Plan
+from gdmp_ros.planning.request import Request, StartState
+from gdmp_ros.planning.route import Route, find_route
+from gdmp_ros.planning.stalls.room import StallRoom
+from gdmp_ros.planning.workcell import Workcell
+from gdmp_ros.timing.problem import TimingProblem
+
+_FIRM_PUSH = 18.0  # the most that the presets for a Franka take for a hand, just under its reflex [N]
+_SUDDEN = 1.5  # a force that comes at once takes the ringing arm this many times as far as a steady one
+_GRID_STRIDE = 4  # a path's grid has several points to each control point, and a warning needs only one
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GuidePlan(Plan):
+    """A guidance along one rail. A revised rail keeps the s of the first one, so that the phase runs on unchanged.
+
+    Obstacles are checked against the rail, since that leaves the path where it bridges a hook.
+
+    Attributes:
+        route: The path and its joints, as they were first planned.
+        problem: The path and the joints of the present rail.
+        guide: The segment, which holds that rail.
+    """
+
+    route: Route
+    problem: TimingProblem
+    guide: Guide
+    judged: ClassVar[bool] = False
+
+    @property
+    def opening(self) -> Sequence[Segment]:
+        return *super().opening, Tare()
+
+    @property
+    def tail(self) -> Sequence[Segment]:
+        return (self.guide,)
+
+    @property
+    def rail(self) -> Rail:
+        return self.guide.rail
+
+    @property
+    def path(self) -> Path:
+        return self.problem.path
+
+    @property
+    def grips(self) -> Sequence[Grip]:
+        return self.route.asked.marks.grips
+
+    @property
+    def first_grips(self) -> Sequence[Grip]:
+        """At an event, the state on either side of it will do."""
+        s = self.guide.s
+        behind = gates_behind(self.rail, s)
+        beside = [n + (n == behind) for n, gate in enumerate(self.rail.gates) if abs(gate - s) < RAIL_TOLERANCE]
+        return [self.grips[n] for n in (behind, *beside)] if self.grips else []
+
+    def grip_at(self, gate: Sequence[int]) -> Grip:
+        event, way = gate
+        return self.grips[event + (way > 0)]
+
+    def check_ahead(self, obstacles: Sequence[Sphere], where: PathStatus) -> None:
+        """A hand may go either way, so an obstacle anywhere on the rail is refused."""
+        with in_part(self.rail.first_s):
+            check_clear(*self.rail.stations(), obstacles)
+
+    def check_hand_over(self, revised: Plan, obstacles: Sequence[Sphere], where: PathStatus) -> None:
+        assert revised.rail is not None
+        with in_part(self.rail.first_s):
+            fades.check_obstacles(self.rail, revised.rail, obstacles, where.s)
+
+    def require_movable_goal(self, paused: bool) -> None:
+        if paused:  # the fade is a motion, which a pause holds up
+            raise GdmpError(PAUSED)
+
+    def revised(
+        self, goal: PoseLike | None, obstacles: Sequence[Sphere], where: PathStatus, attempt: int = 1
+    ) -> "GuidePlan":
+        route = self.route
+
+        def along(detour: Path) -> GuidePlan:
+            problem = route.bent(self.problem, detour)
+            rail = _rail_along(route, problem)
+            require_clear_rail(route.check, rail, route.leaving)
+            rail = as_revision(rail, self.rail, self.workcell.limits)
+            fades.check_obstacles(self.rail, rail, obstacles, where.s)
+            fades.check_scene(route, self.rail, rail)
+            return replace(self, problem=problem, guide=replace(self.guide, rail=rail))
+
+        target = self.aimed_at(goal)
+        with in_part(self.rail.first_s):
+            return first_feasible(detours(target, obstacles), along)
+
+    def goal_warnings(self, goal: PoseLike | None) -> list[str]:
+        return self.route.goal_warnings(self.route.asked, goal) + _push_warnings(self.route, self.problem)
+
+    def aimed_at(self, goal: PoseLike | None) -> Path:
+        """The path as it was asked for, ending at `goal` instead. Its via-points stay."""
+        return with_new_goal(self.route.asked, goal, self.route.scaling)[0]
+
+
+def plan_guide(
+    workcell: Workcell, path: Path, request: Request, now: StartState, demonstration: Demonstration | None = None
+) -> GuidePlan:
+    """Plan a guidance from where the arm is. The arguments are those of `plan_play`.
+
+    Raises:
+        GdmpError: The request makes no sense, or the arm cannot carry it out.
+    """
+    demonstration = demonstration or Demonstration(path)
+    asked, mirrored = request.applied_to(path)
+    route = find_route(workcell, asked, now, request.scaling, request.nearest, request.reverse, demonstration)
+    with in_part(asked.marks.first_s):
+        rail = _rail_along(route, route.problem)
+        check_clear(*rail.stations(), now.obstacles)
+        require_clear_rail(route.check, rail, route.leaving)
+    s = float(route.problem.path.arc_length(np.array(route.entry)))
+    entry = Guidance(rail, s, GuideSettings())
+    way = way_in.timed(route.workcell, now, np.array(entry.intended), np.array(entry.joints), route.way_in)
+    return GuidePlan(
+        workcell=route.workcell,
+        check=route.check,
+        obstacles=now.obstacles,
+        envelope=workcell.envelope(now),
+        approach=way.track,
+        swings=way.swings,
+        warnings=(*route.warnings, *mirrored, *_push_warnings(route, route.problem)),
+        route=route,
+        problem=route.problem,
+        guide=Guide(rail, s, request.mass, request.damping),
+    )
+
+
+def _rail_along(route: Route, problem: TimingProblem) -> Rail:
+    room = StallRoom(problem, route.workcell, push=_FIRM_PUSH)
+    return for_real_arm(make_rail(problem, route.problem.path, room), route.workcell)
+
+
+def _push_warnings(route: Route, problem: TimingProblem) -> list[str]:
+    """The rail is a target, and the arm only a spring away from it. Say where a hand can use up the gap."""
+    assert problem.joints is not None
+    stiffness = route.workcell.controller.stiffness
+    if not stiffness:  # the margin is then five times as wide
+        return []
+    u = np.append(problem.path.grid[::_GRID_STRIDE], 1.0)
+    reach = _SUDDEN * _FIRM_PUSH / stiffness
+    frames = route.workcell.robot.link_frames(problem.joints(u))
+    if not (found := list(probes_near(route.check.solid_pairs(), frames, reach))):
+        return []
+    probes = Probes.joined(found)
+    nearest = probes.gaps.argmin()
+    gap = max(probes.gaps[nearest], 0.0)
+    s = problem.path.marks.first_s + float(route.problem.path.arc_length(u[probes.rows[nearest]]))
+    push = f"a sudden push of {force:.0f} N or more" if (force := gap * stiffness / _SUDDEN) >= 1 else "any push"
+    return [
+        f"At s = {s:.3f} m the rail leaves {gap * 1e3:.0f} mm to {probes.solids[nearest]}. The arm is a spring, so "
+        f"{push} can make it touch. Push gently there."
+    ]

@@ -1,0 +1,230 @@
+"""Time a route, and make its tracks. Gripper events cut it into legs, each of which runs from rest to rest."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gdmp_ros.arrays import Array
+from gdmp_ros.control.settings import DT
+from gdmp_ros.control.tables import FRICTION_STRIDE, Track
+from gdmp_ros.errors import GdmpError, InfeasibleError, in_part
+from gdmp_ros.geometry.path import Path
+from gdmp_ros.planning import deliverable
+from gdmp_ros.planning.feedforward import Feedforward
+from gdmp_ros.planning.request import Request
+from gdmp_ros.planning.route import Route
+from gdmp_ros.planning.stalls.room import StallRoom
+from gdmp_ros.planning.track import make_track
+from gdmp_ros.timing import legs
+from gdmp_ros.timing.planner import solve_timing
+from gdmp_ros.timing.problem import TimingProblem
+from gdmp_ros.timing.trajectory import Trajectory, row_rates, verify
+
+MAX_TRACK_DURATION = 300.0  # its tables take half a megabyte a second [s]
+_MUCH_FRICTION = 20.0  # the Panda drivers' collision threshold [N]
+_RESERVE = 1.1  # on the duration that the controller can deliver: a slower plan is smoothed less
+
+
+class Leg(NamedTuple):
+    """The stretch from one gripper event to the next."""
+
+    problem: TimingProblem
+    trajectory: Trajectory
+    track: Track
+    span: tuple[float, float]  # of the whole path's parameter
+    event: int | None  # the number of the event at its end, if there is one
+
+
+class TimedLegs(NamedTuple):
+    """The result of timing a route. It is empty until that has been done."""
+
+    legs: tuple[Leg, ...] = ()
+    duration: float = 0.0  # at the set speed, with the rests for the gripper [s]
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Untimed:
+    """A route, and all that says how to time it.
+
+    The fastest run is planned at the rated limits, and the generator slows it to the set speed. A timing that was
+    asked for is meant to be kept, so it has to fit the limits at the set speed.
+
+    Attributes:
+        route: The path and its joints. For a reversed run it is mirrored, so that its goal is where the motion ends.
+        request: What was asked for.
+        taught: The skill's own timing, if it has one.
+        set_speed: The share of the rated speed that was in force.
+    """
+
+    route: Route
+    request: Request
+    taught: Array | None
+    set_speed: float
+
+    @property
+    def fastest(self) -> bool:
+        return self.request.timing == "optimal" and self.request.duration is None
+
+    @property
+    def speed(self) -> float:
+        """The share of the rated speed for which the rows are planned."""
+        return 1.0 if self.fastest else self.set_speed
+
+    @property
+    def pace(self) -> float:
+        """The rows that the generator will play each tick."""
+        return self.set_speed / self.speed
+
+    @property
+    def path(self) -> Path:
+        return self.route.problem.path
+
+    @cached_property
+    def problem(self) -> TimingProblem:
+        """The route's, with the limits that the plan may use."""
+        return replace(self.route.problem, limits=self.route.workcell.planned_limits().slowed(self.speed))
+
+    def whole_s(self, leg: Path, leg_s: Any) -> Any:
+        """An arc length on a leg, as users count it: along the uncut path, and from its taught start."""
+        first_s = self.path.marks.first_s
+        along = leg.marks.first_s - first_s + leg_s
+        return first_s + (self.path.length - along if self.request.reverse else along)
+
+
+class Shaped(NamedTuple):
+    """A problem, and what the controller and a stall add to it."""
+
+    problem: TimingProblem
+    feedforward: Feedforward | None
+    room: StallRoom
+
+    @classmethod
+    def of(cls, problem: TimingProblem, untimed: Untimed) -> "Shaped":
+        workcell = untimed.route.workcell
+        feedforward = Feedforward(problem, workcell) if workcell.shapes else None
+        return cls(problem, feedforward, StallRoom(problem, workcell, feedforward))
+
+
+def track_of(untimed: Untimed, shaped: Shaped, trajectory: Trajectory, smoothing: int = 0) -> Track:
+    """The generator's table for one leg. `smoothing` is that of a track which this one is to branch from."""
+    problem, feedforward, room = shaped
+    trajectory = replace(trajectory, s=untimed.whole_s(problem.path, trajectory.s))
+    binding_room = room if untimed.fastest else None  # a timing that was asked for only gets a warning
+    track = make_track(problem, trajectory, untimed.route.workcell, untimed.pace, smoothing, feedforward, binding_room)
+    return replace(track, speed=untimed.speed)
+
+
+def time_legs(untimed: Untimed) -> TimedLegs:
+    """Time every leg, so that none can turn out to be impossible once the first has begun.
+
+    Raises:
+        InfeasibleError: The timing that was asked for breaks a limit, or the controller cannot deliver it.
+    """
+    with in_part(untimed.path.marks.first_s):
+        timed = _timed_legs(untimed)
+        warnings = [] if untimed.fastest else _stall_warnings(timed)
+        made = _with_tracks(untimed, timed)
+        resting = DT * sum(legs.rest_ticks(untimed.path, event) for event in range(len(untimed.path.marks.stops)))
+        warnings += _check_pace(untimed, made, resting)
+    warnings += [warning for leg in made for warning in _friction_warnings(leg.track)]
+    moving = sum(leg.trajectory.duration / min(untimed.pace, leg.track.max_pace) for leg in made)
+    return TimedLegs(made, resting + moving, tuple(warnings))
+
+
+def _timed_legs(untimed: Untimed) -> list[tuple[Shaped, Trajectory]]:
+    request = untimed.request
+    problems = legs.split(untimed.problem)
+    asked = [Shaped.of(problem, untimed) for problem in problems]
+    solved = list(asked)
+
+    def solve(number: int, taught: Array | None, duration: float | None) -> Trajectory:
+        solved[number], trajectory = _timed(untimed, asked[number], taught, duration)
+        return trajectory
+
+    try:
+        trajectories = legs.time_legs(untimed.path, problems, untimed.taught, request.timing, request.duration, solve)
+    except InfeasibleError as error:
+        slowed = f" The limits are those at the present speed of {untimed.speed:g}." if untimed.speed < 1 else ""
+        raise InfeasibleError(f"{error}{slowed}", error.limit, error.s) from error
+    if sum(trajectory.duration for trajectory in trajectories) > MAX_TRACK_DURATION:
+        raise GdmpError(f"The plan takes over {MAX_TRACK_DURATION:.0f} s. Ask for less time and a lower speed.")
+    return list(zip(solved, trajectories, strict=True))
+
+
+def _timed(untimed: Untimed, leg: Shaped, taught: Array | None, duration: float | None) -> tuple[Shaped, Trajectory]:
+    """One leg, as the controller can deliver it. A timing that was asked for may also use the reserve in the limits."""
+    workcell = untimed.route.workcell
+    problem = leg.problem
+    if untimed.request.timing == "optimal":
+        marks = problem.path.marks
+        sets_down = 1 in marks.stops and marks.kind(len(marks.stops) - 1) == "release"
+        demands = deliverable.demands(workcell, leg.feedforward, leg.room, problem.path if sets_down else None)
+        try:
+            return leg, solve_timing(problem, duration=duration, demands=demands)
+        except InfeasibleError:
+            if duration is None:
+                raise
+    problem = replace(problem, limits=workcell.limits.slowed(untimed.speed))
+    trajectory = solve_timing(problem, taught, timing=untimed.request.timing, duration=duration)
+    return leg._replace(problem=problem), trajectory
+
+
+def _with_tracks(untimed: Untimed, timed: Sequence[tuple[Shaped, Trajectory]]) -> tuple[Leg, ...]:
+    stops = untimed.path.marks.stops
+    spans = list(pairwise(legs.edges(untimed.path)))
+    if 0 in stops:  # a leg that stands still leads to an event at the very start
+        first, _ = timed[0]
+        timed = [(first, verify(first.problem, np.zeros(3))), *timed]
+        spans.insert(0, (0.0, 0.0))
+    made = []
+    for number, ((shaped, trajectory), span) in enumerate(zip(timed, spans, strict=True)):
+        event = number if number < len(stops) else None
+        made.append(Leg(shaped.problem, trajectory, track_of(untimed, shaped, trajectory), span, event))
+    return tuple(made)
+
+
+def _check_pace(untimed: Untimed, made: Sequence[Leg], resting: float) -> list[str]:
+    """Refuse a timing that the controller cannot deliver. The fastest run is slowed instead, with a warning."""
+    slowest = min((leg.track for leg in made), key=lambda track: (track.max_pace, not track.slowed_by))
+    pace = min(untimed.pace, slowest.max_pace)
+    if pace == untimed.pace:
+        in_places = slowest.slowed_by and pace == 1 and untimed.request.duration is None
+        return [f"Slowed in places by {slowest.slowed_by}."] if in_places else []
+    if untimed.fastest:
+        return [f"Slowed to a speed of {pace:.2f} by {slowest.slowed_by}."]
+    moving = sum(leg.trajectory.duration for leg in made)
+    raise InfeasibleError(
+        f"In {resting + moving:.3f} s the motion would exceed {slowest.slowed_by}. "
+        f"Ask for a duration of at least {resting + _RESERVE * moving / pace:.3f} s.",
+        "controller",
+        0.0,
+    )
+
+
+def _stall_warnings(timed: Sequence[tuple[Shaped, Trajectory]]) -> list[str]:
+    """A timing that was asked for is kept, even where it leaves a stall too little room."""
+    paces = []
+    for shaped, trajectory in timed:
+        du, ddu = row_rates(np.diff(trajectory.u[:, None], axis=0))
+        paces.append(deliverable.pace_within_room(shaped.room, trajectory.u, du[:, 0], ddu[:, 0]))
+    if (slowest := min(paces)).value >= 1:
+        return []
+    return [
+        f"This timing is {1 / slowest.value:.1f} times too fast for {slowest.reason}, so a stalled generator "
+        "could drive the arm into it. Ask for a longer duration, or for the optimal timing with none."
+    ]
+
+
+def _friction_warnings(track: Track) -> list[str]:
+    if track.friction is None or track.friction.max() <= _MUCH_FRICTION:
+        return []
+    return [
+        f"Near s = {track.s[track.friction.argmax() * FRICTION_STRIDE]:.2f} m the arm is close to a "
+        f"singularity, and its joints' friction amounts to {track.friction.max():.0f} N at the tool. It may "
+        "stick there, or the robot may take that for a collision."
+    ]

@@ -1,0 +1,156 @@
+"""One motion at a time: check, plan, start and conclude it. The player's node and the simulated rig both call this."""
+
+from gdmp_ros.calibration.identify import Verdict, identify
+from gdmp_ros.calibration.motion import plan_waves
+from gdmp_ros.calibration.record import Store
+from gdmp_ros.control.link import GeneratorLink
+from gdmp_ros.control.status import Status
+from gdmp_ros.errors import GdmpError, require_range
+from gdmp_ros.geometry.skill import Skill
+from gdmp_ros.planning.guiding.plan import GuidePlan
+from gdmp_ros.planning.plan import Plan
+from gdmp_ros.planning.playing.plan import PlayPlan
+from gdmp_ros.planning.request import Request
+from gdmp_ros.planning.workcell import Workcell
+from gdmp_ros.stack.gripper import Gripper
+from gdmp_ros.supervision.execution import TickLog
+from gdmp_ros.supervision.gripping import require_gripper
+from gdmp_ros.supervision.preflight import Clearance, Preflight, check_contact
+from gdmp_ros.supervision.requests import LiveRequests
+from gdmp_ros.supervision.supervisor import Supervisor
+from gdmp_ros.supervision.worker import Worker
+
+
+class Sessions:
+    """What the sessions of one player share. `open` begins a request."""
+
+    def __init__(
+        self,
+        generator: GeneratorLink,
+        worker: Worker,
+        requests: LiveRequests,
+        preflight: Preflight,
+        gripper: Gripper,
+        calibrations: Store,
+    ) -> None:
+        self.generator = generator
+        self.worker = worker
+        self.requests = requests
+        self.preflight = preflight
+        self.gripper = gripper
+        self.calibrations = calibrations
+
+    def open(self, speed: float = 0.0) -> "Session":
+        """Begin a request at `speed`, or at the set speed if that is 0. Any stop from now on prevents its motion."""
+        if speed:
+            require_range("The speed", speed, 0.01, 1)
+        return Session(self, speed)
+
+
+class Session:
+    """One request. Call one of the methods that plan, then `start`, and step the supervisor until it is done.
+
+    Attributes:
+        before: The generator's status when the request came.
+        clearance: What the checks before the planning gave.
+        supervisor: What `start` has made.
+    """
+
+    clearance: Clearance
+    supervisor: Supervisor
+
+    def __init__(self, sessions: Sessions, speed: float) -> None:
+        self.before: Status = sessions.generator.poll()[0]
+        self._shared = sessions
+        self._speed = speed
+        self._awaits_touch = False
+        self._calibrates = False
+        self._refines = False
+
+    def plan_play(self, workcell: Workcell, skill: Skill, request: Request, staged: bool = False) -> PlayPlan:
+        """As `planning.playing.plan.plan_play`, from the measured arm. Raises GdmpError if nothing may move."""
+        check_contact(request.until_contact, self.before.max_force)
+        self._awaits_touch = bool(request.until_contact)
+        self._check(workcell, skill, needs_wrench=self._awaits_touch)
+        return self.clearance.plan_play(skill, request, staged)
+
+    def plan_guide(self, workcell: Workcell, skill: Skill, request: Request) -> GuidePlan:
+        """As `planning.guiding.plan.plan_guide`, from the measured arm. Raises GdmpError if nothing may move."""
+        self._check(workcell, skill, needs_wrench=True)
+        return self.clearance.plan_guide(skill, request)
+
+    def plan_calibration(self, workcell: Workcell, skill: Skill | None = None) -> Plan:
+        """Plan the calibration's own motion, or a skill's playback with which to refine the stored calibration."""
+        self._check(workcell, None, needs_wrench=False)
+        self._calibrates = True
+        self._refines = skill is not None
+        clearance = self.clearance
+        if not (clearance.stated.shapes and clearance.stated.controller.rotational_stiffness):
+            raise GdmpError(
+                "Calibrating needs the controller's gains, and shaping. "
+                "Set controller.stiffness, controller.rotational_stiffness and controller.max_offset."
+            )
+        if clearance.now.joints is None:
+            raise GdmpError("Calibrating needs the joint states, and none arrive. Check topics.joint_states.")
+        if skill is None:
+            return plan_waves(clearance.workcell, clearance.now)
+        if skill.events:
+            raise GdmpError(
+                "An object in the hand would be taken for part of the arm. Calibrate with a skill that has none."
+            )
+        return clearance.plan_play(skill, Request())
+
+    def start(self, plan: Plan, log: TickLog | None = None) -> Supervisor:
+        shared = self._shared
+        self.supervisor = Supervisor(
+            shared.generator,
+            shared.worker,
+            shared.requests,
+            plan,
+            self.before.stops,
+            self._speed,
+            log=log,
+            learnt=self._calibrates,
+            gripper=shared.gripper,
+        )
+        return self.supervisor
+
+    def warnings(self, plan: Plan) -> list[str]:
+        """All that users should be told with the answer."""
+        return [*self.clearance.warnings, *plan.warnings]
+
+    def conclude_play(self, max_joint_speed: float) -> str:
+        """The answer for a playback that is done. If its verdict is a failure, that is raised."""
+        supervisor = self.supervisor
+        end = supervisor.status
+        verdict = supervisor.verdict(max_joint_speed)
+        warnings = self.warnings(supervisor.asked_for)
+        if not verdict.success:
+            reason = verdict.message if end.success else self.diagnose(verdict.message)
+            raise supervisor.error(" ".join([reason, *warnings]))
+        untouched = ["It touched nothing."] if self._awaits_touch and not end.touched else []
+        return " ".join([verdict.message, *untouched, *warnings])
+
+    def conclude_calibration(self) -> Verdict:
+        """Identify the arm from a calibration that is done, and store the result if it is better.
+
+        A run that was stopped teaches nothing. One that only missed its goal is just what needs calibrating.
+        """
+        outcome = self.supervisor.status.run.outcome
+        assert outcome is not None
+        if not outcome.played:
+            raise GdmpError(f"{self.diagnose(self.supervisor.status.message)} The calibration is unchanged.")
+        clearance = self.clearance
+        verdict = identify(self.supervisor.meter.whole(), clearance.stated, clearance.calibration, self._refines)
+        if verdict.better:
+            self._shared.calibrations.save(verdict.calibration)
+        return verdict
+
+    def diagnose(self, message: str) -> str:
+        """Add to the message of a failed run what has gone wrong with the stack meanwhile, if anything has."""
+        return self._shared.preflight.diagnose(self.supervisor.status._replace(message=message))
+
+    def _check(self, workcell: Workcell, skill: Skill | None, needs_wrench: bool) -> None:
+        if skill is not None:
+            require_gripper(self._shared.gripper, skill.path.marks.grips)
+        self.clearance = self._shared.preflight.check(workcell, self.before, self._speed, needs_wrench)
