@@ -33,7 +33,7 @@ class After:
 
 
 def motion_of(rig):
-    return rig.plan_calibration()
+    return rig.plan_calibration(obstacles=rig.requests.obstacles)
 
 
 def test_it_finds_the_mocks_masses_rotors_friction_and_gains():

@@ -280,11 +280,11 @@ def test_a_bias_that_turns_with_the_tool_is_no_touch_and_a_real_one_still_is(axi
 def test_a_via_point_is_kept_when_the_goal_moves(begin):
     skill, via = skill_of(arc()), arc()[270] + [0.03, 0, 0.04]
     rig = rig_of("crisp", speed=0.5)
-    plan = getattr(rig, begin)(skill, Request(via=[(0.25, via)]))
+    getattr(rig, begin)(skill, Request(via=[(0.25, via)]))
     answer = rig.requests.move_goal(goal := arc()[-1] + [0.06, -0.05, 0.05])
     rig.run(9, until=answer.done)
     assert "new goal" in answer.result(timeout=0)
-    assert distance_to(plan.path, [via, goal]).max() < 1e-4
+    assert distance_to(rig.supervisor.plan.path, [via, goal]).max() < 1e-4
 
 
 def test_a_via_point_is_kept_by_a_detour_and_one_at_the_very_end_keeps_the_goal_too():

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.spatial import cKDTree
+from stacks import rig_of
 from support import GRASP, arc, distance_to, line, picking, polyline, skill_of
 
 import gdmp_ros as gdmp
@@ -35,7 +36,7 @@ def test_the_ghost_goes_where_the_measured_arm_then_goes_and_as_fast(speed, reve
 @pytest.mark.parametrize("part", [None, "to the grasp"])
 def test_the_ghost_rests_at_a_grasp_and_closes_there(part):
     skill = picking()
-    plan = Rig().plan_play(skill, Request(part=part and [0, skill.events[0].s]))
+    plan = rig_of("mock", speed=1.0).plan_play(skill, Request(part=part and [0, skill.events[0].s]))
     shown = preview.of_plan(plan, 1.0, [])
     closing = np.flatnonzero(np.diff(shown.openings) < 0)
     assert len(closing) == 1 and shown.openings[closing[0] + 1] == pytest.approx(0.04, abs=1e-3)

@@ -221,7 +221,7 @@ def test_plans_keep_out_of_the_margin_in_which_crisp_pushes_back():
         plan = rig_of(preset, q=joints).plan_play(skill, Request())
         return plan.workcell.robot.room(plan.track.joints).min(), plan.warnings
 
-    assert planned("mock")[0] < 0.1 <= planned("crisp")[0] and planned("crisp")[1] == []
+    assert planned("mock")[0] < 0.1 <= planned("crisp")[0] and planned("crisp")[1] == ()
 
 
 def test_a_plan_that_cannot_keep_out_of_that_margin_says_so():

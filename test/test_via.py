@@ -104,7 +104,7 @@ def test_a_part_keeps_its_share_of_the_taught_timing_and_the_whole_paths_s():
         plan = gdmp.plan(skill, path=gdmp.adapt(skill.path, part=(0.1, 0.4)), timing="original", reverse=reverse)
         assert sorted(plan.s[[0, -1]]) == pytest.approx([0.1, 0.4])
         assert np.abs(np.diff(plan.s[[1200, 2200]])) == pytest.approx(0.1, rel=0.01)
-    with pytest.raises(gdmp.InfeasibleError, match="Add 0.100 m") as refusal:
+    with pytest.raises(gdmp.InfeasibleError, match=r"At s = 0\.33\d m .* from s = 0\.29\d m on") as refusal:
         gdmp.plan(
             skill,
             path=gdmp.adapt(skill.path, part=(0.1, 0.4)),

@@ -11,6 +11,7 @@ from gdmp_ros.collision.check import CollisionCheck, CollisionError
 from gdmp_ros.collision.elbow import require_clear
 from gdmp_ros.control.motions import Play, Settle
 from gdmp_ros.control.running.motion import Segment
+from gdmp_ros.control.settings import DT
 from gdmp_ros.control.status import PathStatus
 from gdmp_ros.control.tables import Track
 from gdmp_ros.errors import GdmpError
@@ -18,6 +19,7 @@ from gdmp_ros.geometry.obstacles import Sphere, check_clear
 from gdmp_ros.geometry.path import DEGREE, Path, anchors, uniform_knots
 from gdmp_ros.planning.plan import Plan
 from gdmp_ros.planning.request import StartState
+from gdmp_ros.planning.shaping import REST_ROWS
 from gdmp_ros.planning.track import make_track
 from gdmp_ros.planning.workcell import WIDE_MARGIN, Workcell
 from gdmp_ros.robot.model import Robot
@@ -59,6 +61,10 @@ class CalibrationPlan(Plan):
     @property
     def path(self) -> Path:
         return self.problem.path
+
+    @property
+    def duration(self) -> float:
+        return (len(self.waves.rows) - 2 * REST_ROWS) * DT / self.waves.max_pace
 
     def check_ahead(self, obstacles: Sequence[Sphere], where: PathStatus) -> None:
         """The path crosses itself again and again, so all of it counts."""

@@ -214,8 +214,8 @@ class Rig:
         with self._new_session(obstacles) as session:
             return session.plan_guide(self.workcell, skill, request)
 
-    def plan_calibration(self, skill: Skill | None = None) -> Plan:
-        with self._new_session(()) as session:
+    def plan_calibration(self, skill: Skill | None = None, obstacles: Sequence[Sphere] = ()) -> Plan:
+        with self._new_session(obstacles) as session:
             return session.plan_calibration(self.workcell, skill)
 
     def start(self, plan: Plan, log: TickLog | None = None) -> Supervisor:
