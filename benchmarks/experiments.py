@@ -6,11 +6,12 @@ from pathlib import Path as FilePath
 import numpy as np
 
 from benchmarks import common
-from benchmarks.guiding import Ruler, cos_theta_rms, s_dot_rmsd
+from benchmarks.guiding import Ruler
 from benchmarks.insertion import teach, trials
 from benchmarks.pictures import publish
 from gdmp_ros.analysis import plots
 from gdmp_ros.analysis.log import Log
+from gdmp_ros.analysis.metrics import cos_theta_rms, s_dot_rmsd
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.settings import DT, ControllerSettings, ControlSettings, GuideSettings
 from gdmp_ros.fitting.fit import fit
@@ -46,7 +47,7 @@ def there_and_back(mock: str, mass: float, damping: float) -> tuple[float, float
     logs = [rig.run(_PATIENCE, Steer(path, way, Hand())) for way in (1, -1)]
     whole, tangential = np.hstack([Ruler(path).forces(log) for log in logs])
     ripple = s_dot_rmsd(np.concatenate([log.s_dot for log in logs]))
-    return cos_theta_rms(whole, tangential), ripple * 1e3, float(whole.mean())
+    return cos_theta_rms(whole, tangential) or 0.0, ripple * 1e3, float(whole.mean())
 
 
 def sweep(folder: FilePath) -> str:

@@ -1,20 +1,18 @@
 """The paper's metrics of a guided run, and an operator who judges progress by the tool alone."""
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 from scipy.spatial import cKDTree
 
 from gdmp_ros.analysis.log import Log
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.poses import Vector
-from gdmp_ros.control.settings import DT, WrenchSettings
+from gdmp_ros.control.settings import DT
 from gdmp_ros.geometry import rotations
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.sim.operator import Task
 from gdmp_ros.sim.stacks import GAINS
 
 _YIELDING = 0.1  # about how long the arm takes to yield to a force [s]
-_AVERAGE = 0.5  # the window of ṡ's moving average, which the paper leaves open [s]
 
 
 class Ruler:
@@ -51,14 +49,3 @@ class Watching:
         if (load := self._task.load(pose, twist, s / self._ruler.path.length)) is not None:
             self._yielded += (load[:3] / GAINS.stiffness - self._yielded) * DT / _YIELDING
         return load
-
-
-def cos_theta_rms(whole: Array, tangential: Array) -> float:
-    """The RMS of F_τ / ‖F_h‖, while the force is beyond the dead band."""
-    pushing = whole > WrenchSettings.dead_band
-    return float(np.sqrt(np.mean((tangential[pushing] / whole[pushing]) ** 2)))
-
-
-def s_dot_rmsd(s_dot: Array) -> float:
-    """The RMS deviation of ṡ from its moving average."""
-    return float(np.sqrt(np.mean((s_dot - uniform_filter1d(s_dot, round(_AVERAGE / DT), mode="nearest")) ** 2)))

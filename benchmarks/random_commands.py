@@ -2,6 +2,8 @@
 
 Ten seeds in a row share one scenario, which is planned once. Each branches off its undisturbed run at a tick of its
 own. `python -m benchmarks.random_commands FIRST LAST` runs those seeds on all cores.
+
+The seeds from `FIRST_LOOP_SEED` on run the laps of a loop, and their guidances have assistance or resistance.
 """
 
 import multiprocessing
@@ -19,6 +21,7 @@ from benchmarks import placements, rigs
 from benchmarks.arm_judge import ArmJudge
 from benchmarks.stalls import in_a_copy, low_swoop
 from gdmp_ros.arrays import Array
+from gdmp_ros.control.guiding.assistance import MOST_ASSIST, OWN_SPEED
 from gdmp_ros.control.machine import LONGEST_STOP
 from gdmp_ros.control.states import Mode
 from gdmp_ros.errors import GdmpError
@@ -33,6 +36,7 @@ from gdmp_ros.robot import ik
 from gdmp_ros.sim.world import World
 
 SEEDS_PER_SCENARIO = 10
+FIRST_LOOP_SEED = 100_000
 WORLD = World(scene=Scene(table=0.0, boxes=[Box((0.66, 0.0, 0.15), (0.04, 0.9, 0.3), name="wall")]))
 COMMANDS = ("push", "bump", "goal", "obstacle", "tare", "pause", "speed", "stall", "stop")
 _ODDS = np.array([3, 2, 3, 3, 2, 3, 1, 4, 1]) / 22  # a stop is rare, since nothing happens after it
@@ -59,8 +63,20 @@ def _down_to_the_table() -> Skill:
     return fit(Recording(np.linspace([0.4, -0.1, 0.2], [0.5, 0.15, 0.035], 300)))
 
 
+@cache
+def _loop() -> Skill:
+    """A tilted ellipse of 0.3 m, whose lowest point leaves the fingertips 40 mm over the table."""
+    angle = np.linspace(0, 2 * np.pi, 400)
+    offset = np.column_stack([0.035 * np.cos(angle), 0.055 * np.sin(angle), 0.02 * np.sin(angle)])
+    return fit(Recording(offset + [0.45, 0.0, 0.07]), loop=True)
+
+
 class Scenario:
     """A skill, a part of it, a direction, a speed and a load, with the run begun."""
+
+    commands: tuple[str, ...] = COMMANDS
+    odds = _ODDS
+    assist = 0.0  # the one in force [N]
 
     def __init__(self, number: int) -> None:
         random = np.random.default_rng([0, number])
@@ -124,6 +140,32 @@ class Scenario:
         self.judge.watch(load)
 
 
+class LoopScenario(Scenario):
+    """Laps of a loop. Half of them are guided, by a hand that is at times too weak to move the arm without help."""
+
+    commands = (*COMMANDS, "assist")
+    odds = np.append(0.8 * _ODDS, 0.2)
+
+    def __init__(self, number: int) -> None:
+        random = np.random.default_rng([3, number])
+        self.guided = number % 2 == 1
+        self.weight = 0.0
+        self.reverse = bool(random.integers(2))
+        self.force = random.uniform(2, 10)
+        self.assist = float(random.choice([-4.0, 0.0, 3.0, MOST_ASSIST])) * self.guided
+        # A playback of more than eight laps repeats a stored one.
+        laps = int(random.choice([0, 0, 1, 4] if self.guided else [2, 11, 14]))
+        settings = rigs.settings_of("crisp", speed=float(random.choice([1.0, 0.7])))
+        start = _loop().path.pose(0.0) + np.append(0.03 * np.array([-0.3, 0.2, 1]), np.zeros(4))
+        self.rig = rig = rigs.preset_rig(settings, next(ik.postures(settings.load_robot(), start)), WORLD, number)
+        rig.arm.feels_solids = True
+        request = Request(reverse=self.reverse, repeat=laps, assist=self.assist)
+        self.judge = ArmJudge(rig, 0.0, 0)
+        plan = rig.plan_guide(_loop(), request) if self.guided else rig.plan_play(_loop(), request, staged=True)
+        self.supervisor = rig.start(plan)
+        self.goal = plan.path.pose(plan.path.length)[:3]
+
+
 class _Disturbance:
     """What one seed does to its own copy of a scenario."""
 
@@ -140,7 +182,7 @@ class _Disturbance:
     def run(self) -> Result:
         rig, random, machine = self._rig, self._random, self._rig.machine
         stage = machine.stage.value
-        commands = random.choice(COMMANDS, random.integers(1, 6), p=_ODDS).tolist()
+        commands = random.choice(self._scenario.commands, random.integers(1, 6), p=self._scenario.odds).tolist()
         for command in takewhile(lambda _: not self._ended(), commands):
             with suppress(GdmpError):  # a clear refusal is a right answer
                 getattr(self, f"_{command}")()
@@ -162,9 +204,9 @@ class _Disturbance:
         self._steering = False
         self._hand_ticks = 0
         self._go(0.7)  # six time constants of the phase
-        runs_on = (
-            self._rig.machine.run.under_way and abs(self._rig.machine.s_dot) > 0.02
-        )  # an approach does so by right
+        own_speed = OWN_SPEED * (self._scenario.assist > 0)
+        # An approach moves by right.
+        runs_on = self._rig.machine.run.under_way and abs(self._rig.machine.s_dot) > own_speed + 0.02
         return ["the arm ran on by itself"] * runs_on + self._stop_and_wait()
 
     def _end_playback(self) -> list[str]:
@@ -229,6 +271,11 @@ class _Disturbance:
     def _speed(self) -> None:
         self._rig.machine.set_speed(self._random.uniform(0.3, 1))
 
+    def _assist(self) -> None:
+        assist = self._random.uniform(-MOST_ASSIST, MOST_ASSIST)
+        self._rig.machine.set_assist(assist)
+        self._scenario.assist = assist
+
     def _stall(self) -> None:
         self._rig.stall(self._random.choice([0.02, 0.06, 0.3]) * self._random.uniform(0.3, 1))
 
@@ -238,7 +285,7 @@ class _Disturbance:
 
 def results(number: int, only: int | None = None) -> Iterator[Result]:
     """Of the seeds of one scenario, or of `only` one of them."""
-    scenario = Scenario(number)
+    scenario = (LoopScenario if number * SEEDS_PER_SCENARIO >= FIRST_LOOP_SEED else Scenario)(number)
     stages = in_a_copy(partial(_undisturbed_stages, scenario))
     seeds = range(number * SEEDS_PER_SCENARIO, (number + 1) * SEEDS_PER_SCENARIO)
     ticks = 0

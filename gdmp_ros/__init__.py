@@ -13,6 +13,7 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from gdmp_ros.analysis.reports.report import report as report
     from gdmp_ros.api import GuidedRun as GuidedRun
     from gdmp_ros.api import guide as guide
     from gdmp_ros.api import plan as plan
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from gdmp_ros.errors import MotionError as MotionError
     from gdmp_ros.errors import RecordingError as RecordingError
     from gdmp_ros.errors import SkillError as SkillError
+    from gdmp_ros.fitting.editing.edit import edit as edit
     from gdmp_ros.fitting.fit import fit as fit
     from gdmp_ros.formats.exports import joint_trajectory as joint_trajectory
     from gdmp_ros.formats.scene_file import load_scene as load_scene
@@ -57,6 +59,8 @@ _HOMES = {
     ),
     "geometry.adapt": ("adapt",),
     "fitting.fit": ("fit",),
+    "fitting.editing.edit": ("edit",),
+    "analysis.reports.report": ("report",),
     "geometry.obstacles": ("Sphere", "avoid"),
     "geometry.path": ("Path",),
     "geometry.recording": ("Recording",),

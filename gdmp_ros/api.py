@@ -3,13 +3,15 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.collision.check import CollisionCheck, CollisionError, Demonstration, sinking_warnings
 from gdmp_ros.collision.elbow import cleared
+from gdmp_ros.control.guiding.assistance import check_assist
 from gdmp_ros.control.guiding.guidance import Guidance
 from gdmp_ros.control.guiding.steering import Steering
 from gdmp_ros.control.measured import Measured
@@ -21,9 +23,10 @@ from gdmp_ros.geometry.obstacles import Sphere, detours
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.geometry.scene import NO_SCENE, Scene
 from gdmp_ros.geometry.skill import Skill
-from gdmp_ros.planning.guiding.rail import make_rail, require_clear_rail
+from gdmp_ros.planning.guiding.rail import rail_for, require_clear_rail
 from gdmp_ros.robot.limits import Limits
 from gdmp_ros.robot.model import Robot, load_robot
+from gdmp_ros.timing.laps import check_repeat, taught_laps, time_laps, unrolled
 from gdmp_ros.timing.legs import rest_ticks, solve_in_legs
 from gdmp_ros.timing.planner import make_problem
 from gdmp_ros.timing.problem import TimingProblem
@@ -78,6 +81,7 @@ def plan(
     solver: str = "banded",
     scene: Scene | None = None,
     obstacles: Sequence[Sphere] = (),
+    repeat: int = 0,
 ) -> Trajectory:
     """A trajectory that keeps `limits` (default: the robot's rated ones) at every millisecond.
 
@@ -89,12 +93,24 @@ def plan(
 
     The whole arm keeps clear of itself and of `scene`, and the tool point goes round `obstacles` on a side
     that allows this. Given a skill, the hand may come as close to the scene as its demonstration did.
+
+    A closed skill runs `repeat` laps, or else one, with no stop between them. Its s then counts on through the laps.
     """
     taught = skill.timing if isinstance(skill, Skill) else None
     path = path or (skill.path if isinstance(skill, Skill) else skill)
+    check_repeat(path, repeat)
+    path = path if repeat > 1 else path.unrolled(1)
+    solve = partial(solve_in_legs, timing=timing, duration=duration, solver=solver)
     with in_part(path.marks.first_s):
         problem, _, warnings = _problem(skill, path, limits, robot, scene, obstacles)
-        trajectory = solve_in_legs(problem, taught, timing=timing, duration=duration, reverse=reverse, solver=solver)
+        if repeat > 1 and timing == "optimal" and duration is None:
+            problem, trajectory, *_ = time_laps(problem, repeat, partial(solve, taught=None, reverse=False), None)
+            trajectory = verify(problem, trajectory.u[::-1]) if reverse else trajectory
+        else:
+            if repeat > 1:
+                problem = unrolled(problem, repeat)
+                taught = taught_laps(taught, repeat)
+            trajectory = solve(problem, taught, reverse=reverse)
     return replace(trajectory, warnings=(*warnings, *_beyond_rated(problem, trajectory)))
 
 
@@ -118,7 +134,10 @@ def _beyond_rated(problem: TimingProblem, trajectory: Trajectory) -> list[str]:
 
 @dataclass(frozen=True, eq=False)
 class GuidedRun:
-    """A row each millisecond: time from the first wrench, s, the pose, the work put in and the energy stored."""
+    """A row each millisecond: time from the first wrench, s, the pose, the hand's work and the energy stored.
+
+    `assist_work` is what the assistance has put in, which is negative for a resistance [J].
+    """
 
     t: Array
     s: Array
@@ -126,6 +145,7 @@ class GuidedRun:
     work: Array
     stored_energy: Array
     warnings: tuple[str, ...]
+    assist_work: Array = field(default_factory=lambda: np.empty(0))
 
 
 def guide(
@@ -143,12 +163,17 @@ def guide(
     path: Path | None = None,
     scene: Scene | None = None,
     obstacles: Sequence[Sphere] = (),
+    repeat: int = 0,
+    assist: float = 0.0,
 ) -> GuidedRun:
     """What the generator makes of `wrench` (n, 3 or 6), each row held until the next time in `t`, from `s` on.
 
     The wrench is the load on the tool, in base axes. Unless `raw`, the first 0.2 s give the tare,
     and the generator's filter, dead band and force limit apply. `path`, `scene` and `obstacles` are as in `plan`.
     The rail holds at a gripper event for as long as the Franka Hand takes.
+
+    The rail of a closed skill ends after `repeat` laps, or else never. Its s counts on through the laps.
+    `assist` is a steady force towards the goal [N]. A negative one resists any motion.
     """
     t, wrench = np.asarray(t, dtype=float), np.asarray(wrench, dtype=float)
     if t.ndim != 1 or wrench.shape not in ((len(t), 3), (len(t), 6)) or len(t) < 2 or not np.all(np.diff(t) >= 0):
@@ -156,14 +181,17 @@ def guide(
     require_range("The wrench's duration", t[-1] - t[0], DT, MAX_DURATION, "s")
     settings = GuideSettings(mass=mass, damping=damping, stiffness=stiffness)
     path = path or (skill.path if isinstance(skill, Skill) else skill)
+    check_repeat(path, repeat)
+    check_assist(assist)
     first_s = path.marks.first_s
     with in_part(first_s):
         problem, check, warnings = _problem(skill, path, limits, robot, scene, obstacles)
-        rail = make_rail(problem)
+        rail = rail_for(problem, repeat)
         require_clear_rail(check, rail)
     s = s - first_s if s else 0.0
-    require_range("The arc length to begin at", first_s + s, first_s, first_s + rail.length + 1e-4, "m")
-    guidance = Guidance(rail, min(s, rail.length), settings)
+    length = rail.length if rail.laps is None else rail.laps.length * max(repeat, 1)
+    require_range("The arc length to begin at", first_s + s, first_s, first_s + length + 1e-4, "m")
+    guidance = Guidance(rail, min(s, length), settings)
 
     times = np.arange(math.floor((t[-1] - t[0]) / DT + 1e-6) + 1) * DT
     finite = np.isfinite(wrench).all(axis=1)
@@ -182,17 +210,18 @@ def guide(
             sensor = WrenchInput(WrenchSettings())
             warnings.append(f"The first 0.2 s gave no tare, so none is applied. {error}")
     steering = Steering(guidance, sensor, Measured(), WrenchSettings())
-    rows = np.zeros((len(times), 10))
-    rows[0, :8] = guidance.s, *guidance.intended
+    steering.assist = assist
+    rows = np.zeros((len(times), 11))
+    rows[0, :8] = guidance.total_s, *guidance.intended
     waited = 0  # ticks at the present gripper event
     for row, reading in zip(rows[1:], readings, strict=True):
         sensor.measure(reading.tolist(), guidance.intended)
-        sensor.step(steering.at_rest)
+        sensor.step(steering.at_rest and not assist)
         waited = 0 if (gate := steering.gate) is None else waited + 1
         if gate is not None and waited > rest_ticks(path, gate.event):
             steering.go_on()
         fault = steering.step(1.0, math.inf if raw else settings.max_force)
-        row[:] = guidance.s, *guidance.intended, guidance.work, guidance.energy
+        row[:] = guidance.total_s, *guidance.intended, guidance.work, guidance.energy, guidance.assistance.work
         if fault and fault not in warnings:
             warnings.append(fault)
-    return GuidedRun(times, first_s + rows[:, 0], rows[:, 1:8], rows[:, 8], rows[:, 9], tuple(warnings))
+    return GuidedRun(times, rows[:, 0], rows[:, 1:8], rows[:, 8], rows[:, 9], tuple(warnings), rows[:, 10])

@@ -16,3 +16,6 @@ float64 stored_energy  # J
 float64 added_damping  # N s/m, from the oscillation detector
 float64[] pose  # x y z qx qy qz qw, measured; empty while none arrives
 float64[] joints  # rad, likewise
+int32 lap  # on a loop, the number of the lap that s is in, from 0; it falls when the arm goes backwards
+float64 assist  # N, the assistance just now; negative while it resists
+float64 assist_work  # J, put in by the assistance since guidance began

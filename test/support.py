@@ -133,3 +133,30 @@ def pick_and_place(noise=5e-5, seed=0, lift=0.15, turn=0.5):
 @cache
 def picking():
     return gdmp.fit(pick_and_place())
+
+
+JOINT_NAMES = [f"panda_joint{n}" for n in range(1, 8)]
+CENTRE, RADIUS = np.array([0.45, 0.0, 0.3]), 0.6 / (2 * np.pi)
+
+
+def circling(laps=3.0, wobble=0.0, seed=0, rocking=0.0):
+    """Laps of a level circle of 0.6 m, 4 s each. Its radius varies by `wobble`, and the tool turns by `rocking`."""
+    random = np.random.default_rng(seed)
+    t = np.arange(0, 4 * laps + 1e-9, 0.01)
+    angle = 2 * np.pi * t / 4
+    radius = RADIUS + wobble * np.sin(angle * 2 / 3 + random.uniform(0, 7))
+    position = CENTRE + np.column_stack([radius * np.cos(angle), radius * np.sin(angle), 0 * t])
+    xyzw = (Rotation.from_euler("z", rocking * np.sin(angle)[:, None]) * DOWN).as_quat()
+    return gdmp.Recording(position + random.normal(0, 5e-5, position.shape), xyzw, t)
+
+
+@cache
+def circle():
+    return gdmp.fit(circling(), loop=True)
+
+
+def dented_line(depth=0.028):
+    """A line of 0.4 m along y, with a dent towards the table between y = -0.05 m and 0.05 m."""
+    position = polyline([0.45, -0.2, 0.35], [0.45, 0.2, 0.35])
+    position[:, 2] -= depth * np.cos(np.pi * (position[:, 1] / 0.1).clip(-0.5, 0.5)) ** 2
+    return position

@@ -8,8 +8,8 @@ from sweeps import thinned
 
 from benchmarks.baselines.guided import ReversibleDmp
 from benchmarks.experiments import stop_at_point
-from benchmarks.guiding import cos_theta_rms, s_dot_rmsd
 from benchmarks.insertion import PAUSE, Trial, teach
+from gdmp_ros.analysis.metrics import cos_theta_rms, s_dot_rmsd
 from gdmp_ros.control.settings import DT
 
 pytestmark = pytest.mark.xdist_group("experiments")  # the lesson is taught once

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 import pytest
 from stacks import REAL, rig_of
-from support import CARTESIAN, HOME, polyline, skill_of, worst_use
+from support import CARTESIAN, HOME, JOINT_NAMES, polyline, skill_of, worst_use
 from sweeps import thinned
 
 import gdmp_ros as gdmp
@@ -14,7 +14,8 @@ from benchmarks import placements
 from benchmarks.placements import TABLE, taught
 from gdmp_ros.control.machine import LONGEST_STOP
 from gdmp_ros.control.states import Mode
-from gdmp_ros.formats.run_log import RunLog, reproduce
+from gdmp_ros.formats.log_reader import reproduce
+from gdmp_ros.formats.run_log import RunLog
 from gdmp_ros.geometry.marks import Grip
 from gdmp_ros.planning.request import Request
 from gdmp_ros.sim.gripping.cube import PICK, PLACE
@@ -239,7 +240,7 @@ def test_guidance_picks_and_places_and_takes_it_back_and_its_log_is_reproduced(t
     rig, acts = cell(), []
     plan, command = rig.plan_guide(taught().skill, Request(**short())), rig.gripper.command
     rig.gripper.command = lambda grip: acts.append((grip.grasp, rig.machine.s)) or command(grip)
-    with RunLog(tmp_path / "log", "/gdmp", "base") as log:
+    with RunLog(tmp_path / "log", "/gdmp", "base", JOINT_NAMES) as log:
         rig.start(plan, log)
         rig.run(9, until=lambda: rig.machine.mode is Mode.GUIDING)
         for way, place in ((1, PLACE), (-1, PICK)):

@@ -151,8 +151,8 @@ def test_the_public_api_is_this_and_documented():
             "Path",
         ),
         *("Recording", "RecordingError", "Scene", "Skill", "SkillError", "Sphere", "Trajectory", "adapt", "avoid"),
-        *("connect", "fit", "guide", "joint_trajectory", "load_limits", "load_robot", "load_scene", "load_skill"),
-        *("plan", "read_recording", "save_skill"),
+        *("connect", "edit", "fit", "guide", "joint_trajectory", "load_limits", "load_robot", "load_scene"),
+        *("load_skill", "plan", "read_recording", "report", "save_skill"),
     ]
     for name in gdmp_ros.__all__:
         assert getattr(gdmp_ros, name).__doc__ and f"`{name}" in page

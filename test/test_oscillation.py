@@ -12,7 +12,7 @@ from sweeps import crossed, thinned
 
 from gdmp_ros import Recording, fit
 from gdmp_ros.analysis.stability import critical_delay
-from gdmp_ros.control.guiding.oscillation import OscillationDetector
+from gdmp_ros.control.ringing.oscillation import OscillationDetector
 from gdmp_ros.control.settings import DT, ControllerSettings, ControlSettings, GuideSettings
 from gdmp_ros.geometry.path import ease
 from gdmp_ros.planning.request import Request

@@ -1,4 +1,4 @@
-"""benchmarks/random_commands.py, for its first 150 seeds and for those that have shown a fault."""
+"""benchmarks/random_commands.py, for its first 150 seeds, 80 on a loop, and those that have shown a fault."""
 
 import pytest
 from sweeps import thinned
@@ -9,6 +9,14 @@ from benchmarks import random_commands
 @pytest.mark.parametrize("scenario", thinned(range(150 // random_commands.SEEDS_PER_SCENARIO), quick=[0, 5]))
 def test_no_run_is_thrown_touches_the_scene_hangs_or_succeeds_falsely(scenario):
     results = list(random_commands.results(scenario))
+    assert len(results) == random_commands.SEEDS_PER_SCENARIO
+    assert [result for result in results if result.faults] == []
+
+
+@pytest.mark.parametrize("scenario", thinned(range(8), quick=[1]))
+def test_nor_is_any_run_of_laps_or_with_assistance(scenario):
+    first = random_commands.FIRST_LOOP_SEED // random_commands.SEEDS_PER_SCENARIO
+    results = list(random_commands.results(first + scenario))
     assert len(results) == random_commands.SEEDS_PER_SCENARIO
     assert [result for result in results if result.faults] == []
 

@@ -8,16 +8,19 @@ import numpy as np
 import pytest
 from delayed import straight_rail
 from rosbags.rosbag2 import Writer
+from support import JOINT_NAMES
 
 from gdmp_ros import GdmpError
 from gdmp_ros.control.guiding.guidance import Guidance
+from gdmp_ros.control.running.log_rows import row_type
 from gdmp_ros.control.settings import ControllerSettings, GuideSettings
-from gdmp_ros.formats.run_log import RunLog, reproduce
+from gdmp_ros.formats.log_reader import reproduce
+from gdmp_ros.formats.run_log import RunLog
 
 
 def begun(file):
-    log = RunLog(file, "/gdmp", "panda_link0")
-    log.begin({"s": 0.3, "guide": asdict(GuideSettings()), "delay": 0.0})
+    log = RunLog(file, "/gdmp", "panda_link0", JOINT_NAMES)
+    log.begin({"s": 0.3, "guide": asdict(GuideSettings()), "delay": 0.0, "joints": 7, "lap_length": 0.0})
     log.add_rail(straight_rail())
     return log
 
@@ -25,14 +28,17 @@ def begun(file):
 def ringing():
     """The ticks of a run in which only the measured lag of 0.2 s gives an oscillation away."""
     guidance = Guidance(straight_rail(), 0.3, GuideSettings(), ControllerSettings(delay=0.0))
-    past, ticks = [guidance.intended] * 200, []
+    past, ticks = [guidance.intended] * 200, np.zeros(800, row_type(7))
     for tick in range(800):
         load, behind = (0, 200 * (0.06 - past[-200][1]), 0, 0, 0, 0), guidance.behind(past[-200])
         guidance.step(load, 1.0, behind)
         past.append(guidance.intended)
-        ticks.append([tick / 1000, *load, 1, 2, 17, 0, guidance.s, behind, *guidance.intended])
+        row = {"time": tick / 1000, "guided_load": load, "guided": (1, 2, 17, 0, guidance.s, behind, 0), "wrench": load}
+        row |= {"intended": guidance.intended, "target": guidance.intended, "measured": past[-200]}
+        for name, value in (row | {"state": (1, guidance.s, guidance.v, guidance.force, guidance.work, 0, 0)}).items():
+            ticks[name][tick] = value
     assert guidance.detector.damping > 0
-    return np.array(ticks)
+    return ticks
 
 
 def test_a_slow_disk_holds_nobody_up_and_loses_nothing(tmp_path, monkeypatch):
@@ -44,7 +50,7 @@ def test_a_slow_disk_holds_nobody_up_and_loses_nothing(tmp_path, monkeypatch):
             log.add(batch.tobytes())
         ready.set()
     s, _, distance = reproduce(tmp_path / "log")
-    assert waits == [True] and np.array_equal(s, ticks[:, 11]) and distance == 0
+    assert waits == [True] and np.array_equal(s, ticks["guided"][:, 4]) and distance == 0
 
 
 def blocked(folder):
@@ -84,7 +90,7 @@ def abandoned(folder):
 
 def test_a_log_that_was_never_finished_lacks_at_most_a_quarter_of_a_second(tmp_path):
     s, _, distance = reproduce(abandoned(tmp_path))
-    assert len(s) >= 550 and np.array_equal(s, ringing()[: len(s), 11]) and distance == 0
+    assert len(s) >= 550 and np.array_equal(s, ringing()["guided"][: len(s), 4]) and distance == 0
 
 
 @pytest.mark.parametrize("lost", [1, 40, 60, 5000])
@@ -93,5 +99,5 @@ def test_a_log_whose_last_write_was_torn_is_reproduced_up_to_that_write(tmp_path
     torn = file.read_bytes()[:-lost]
     file.write_bytes(torn)
     s, _, distance = reproduce(file.parent)
-    assert len(s) >= 300 and np.array_equal(s, ringing()[: len(s), 11]) and distance == 0
+    assert len(s) >= 300 and np.array_equal(s, ringing()["guided"][: len(s), 4]) and distance == 0
     assert file.read_bytes() == torn

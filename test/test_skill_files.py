@@ -9,7 +9,7 @@ from judge import tool_poses
 from support import arc, dense, distance_to, random_recording, skill_of
 
 import gdmp_ros as gdmp
-from gdmp_ros.formats.run_log import reproduce
+from gdmp_ros.formats.log_reader import reproduce
 from gdmp_ros.formats.scene_file import load_obstacles
 from gdmp_ros.formats.store import SkillStore
 
@@ -55,6 +55,14 @@ def test_format_2_still_opens():
         assert (event.kind, event.width, event.force) == ("grasp", 0.03, 25)
         assert fitted.path.pose(event.s)[:3] == pytest.approx(recording.position[10], abs=1e-6)
         assert gdmp.plan(fitted).joints[[0, -1]] == pytest.approx(joints[[0, -1]], abs=0.05)
+
+
+def test_format_3_still_opens():
+    """The fixture is the mean of two laps of a circle of radius 0.02 m, which took 1 s each. Never rewrite it."""
+    skill = gdmp.load_skill(FIXTURES / "skill_3.json")
+    assert skill.closed and skill.report.laps == 2 and not gdmp.load_skill(FIXTURES / "skill_2.json").closed
+    assert np.linalg.norm(dense(skill.path)[:, :2] - [0.4, 0], axis=1) == pytest.approx(0.02, abs=0.002)
+    assert gdmp.plan(skill, timing="original", repeat=3).duration == pytest.approx(3, abs=0.05)
 
 
 def test_a_skill_of_format_1_has_no_events_and_is_saved_again_whole(tmp_path):
@@ -107,6 +115,10 @@ def damaged():
     for key in ("gripper", "postures"):
         yield json.dumps({k: v for k, v in document.items() if k != key})
         yield from (json.dumps({**document, key: value}) for value in (None, document[key][:-1], [[1]]))
+    text = (FIXTURES / "skill_3.json").read_text()
+    yield from (text.replace('"closed": true', closed) for closed in ('"closed": 2', '"shut": true'))
+    text = (FIXTURES / "skill_1.json").read_text()
+    yield text.replace('"version": 1', '"version": 3, "closed": true, "gripper": null, "postures": null')
 
 
 @pytest.mark.parametrize("text", damaged(), ids=lambda _: "")
@@ -117,8 +129,8 @@ def test_a_damaged_file_is_refused_by_name(tmp_path, text):
 
 
 def test_a_newer_file_is_refused_by_name(tmp_path):
-    (tmp_path / "new.json").write_text('{"format": "gdmp_ros skill", "version": 3}')
-    with pytest.raises(gdmp.SkillError, match="new.json.*version 3.*Upgrade"):
+    (tmp_path / "new.json").write_text('{"format": "gdmp_ros skill", "version": 4}')
+    with pytest.raises(gdmp.SkillError, match="new.json.*version 4.*Upgrade"):
         gdmp.load_skill(tmp_path / "new.json")
 
 

@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import CARTESIAN, HOME, arc, polyline, skill_of, worst_use
+from support import CARTESIAN, HOME, JOINT_NAMES, arc, polyline, skill_of, worst_use
 from sweeps import thinned
 
 import gdmp_ros as gdmp
 from gdmp_ros.cli.main import main
 from gdmp_ros.control.states import Mode
-from gdmp_ros.formats.run_log import RunLog, reproduce
+from gdmp_ros.formats.log_reader import reproduce
+from gdmp_ros.formats.run_log import RunLog
 from gdmp_ros.planning.request import Request
 from gdmp_ros.sim.operator import Hand, Push, Steer
 from gdmp_ros.sim.rig import SHAPED, Rig
@@ -233,7 +234,7 @@ def test_a_paused_rail_keeps_its_goal():
 
 def test_a_guided_run_with_changes_is_logged_and_reproduced(tmp_path):
     rig, goal = Rig(), HOME + [0.04, 0.2, 0]
-    with RunLog(tmp_path / "log", "/gdmp", "panda_link0") as log:
+    with RunLog(tmp_path / "log", "/gdmp", "panda_link0", JOINT_NAMES) as log:
         rig.start(rig.plan_guide(LINE, Request()), log)
         rig.run(9, until=lambda: rig.machine.mode is Mode.GUIDING)
         pushed = rig.run(0.6, Push([0, 4, 0], 1))
@@ -248,7 +249,7 @@ def test_a_guided_run_with_changes_is_logged_and_reproduced(tmp_path):
 
 def test_a_logged_wrench_reproduces_the_run_with_gdmp_guide(tmp_path):
     rig, (log_file, skill, out) = Rig(), (str(tmp_path / name) for name in ("log", "line.json", "out.csv"))
-    with RunLog(tmp_path / "log", "/gdmp", "panda_link0") as log:
+    with RunLog(tmp_path / "log", "/gdmp", "panda_link0", JOINT_NAMES) as log:
         rig.start(rig.plan_guide(LINE, Request()), log)
         rig.run(9, until=lambda: rig.machine.mode is Mode.GUIDING)
         rig.run(1, Push([1, 3, 0], 1))
@@ -261,7 +262,7 @@ def test_a_logged_wrench_reproduces_the_run_with_gdmp_guide(tmp_path):
 
 
 def test_a_log_that_cannot_be_written_ends_the_guidance(tmp_path):
-    rig, log = Rig(), RunLog(tmp_path / "folder/log", "/gdmp", "panda_link0")
+    rig, log = Rig(), RunLog(tmp_path / "folder/log", "/gdmp", "panda_link0", JOINT_NAMES)
     (tmp_path / "folder").rmdir()
     (tmp_path / "folder").write_text("in the way")
     rig.start(rig.plan_guide(LINE, Request(nearest=True)), log)
@@ -276,7 +277,7 @@ def test_a_run_in_which_the_detector_acted_is_reproduced(tmp_path):
         SHAPED, controller=replace(SHAPED.controller, delay=0.16), guide=replace(SHAPED.guide, damping=5.0)
     )
     rig, hand = Rig(settings, MockSettings(delay=0.15)), Steer(LINE.path, 1, Hand())
-    with RunLog(tmp_path / "log", "/gdmp", "panda_link0") as log:
+    with RunLog(tmp_path / "log", "/gdmp", "panda_link0", JOINT_NAMES) as log:
         rig.start(rig.plan_guide(LINE, Request(nearest=True)), log)
         rig.run(9, until=lambda: rig.machine.mode is Mode.GUIDING)
         rig.run(9, hand, until=lambda: "oscillation" in rig.machine.notice)

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from gdmp_ros.arrays import Array
-from gdmp_ros.control.guiding.margin import MIN_MARGIN, gain_crossover, phase_margins
+from gdmp_ros.control.ringing.margin import MIN_MARGIN, gain_crossover, phase_margins
 from gdmp_ros.control.settings import GuideSettings
 
 HAND_STIFFNESS = GuideSettings.hand_stiffness

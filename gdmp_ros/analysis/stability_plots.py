@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from gdmp_ros.analysis import plots, stability
-from gdmp_ros.control.guiding.margin import phase_margins
+from gdmp_ros.control.ringing.margin import phase_margins
 
 _COLUMNS = 4
 

@@ -122,7 +122,7 @@ def run_doctor(options: Options) -> int:
 def run_replay(options: Options) -> int:
     """Play a bag with its own clock or a simulation's, or reproduce the log of a guided run without ROS."""
     if options.output:
-        from gdmp_ros.formats.run_log import reproduce
+        from gdmp_ros.formats.log_reader import reproduce
 
         check_output(options.output, options.bag)
         s, pose, deviation = reproduce(options.bag)

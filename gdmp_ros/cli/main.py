@@ -10,7 +10,7 @@ from gdmp_ros.errors import GdmpError
 
 
 def build_parser() -> argparse.ArgumentParser:
-    from gdmp_ros.cli import live, motions, skills, tune, view
+    from gdmp_ros.cli import editing, live, motions, skills, tune, view
 
     parser = argparse.ArgumentParser(
         prog="gdmp",
@@ -19,7 +19,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"gdmp_ros {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (skills, motions, tune, live, view):
+    for module in (skills, editing, motions, tune, live, view):
         module.add_commands(commands)
     return parser
 

@@ -40,6 +40,10 @@ def add_commands(commands: Any) -> None:
         parser.add_argument(f"--{name}", type=float, default=default, metavar=unit, help=f"default: {default:g}")
     parser.add_argument("--from", dest="s", type=float, default=0.0, metavar="S", help="arc length to begin at")
     parser.add_argument("--raw", action="store_true", help="no tare, dead band or filter")
+    text = "the rail of a closed skill ends after so many laps; default: never"
+    parser.add_argument("--repeat", type=int, default=0, metavar="N", help=text)
+    text = "a steady force towards the goal; a negative one resists any motion"
+    parser.add_argument("--assist", type=float, default=0.0, metavar="NEWTONS", help=text)
     common.add_scene(parser)
     common.add_robot(parser)
 
@@ -54,17 +58,17 @@ def _add_planning(parser: argparse.ArgumentParser, output: str) -> None:
     parser.add_argument("--timing", choices=TIMINGS, help="default: optimal")
     parser.add_argument("--duration", type=float, metavar="S", help="stretch the timing to this")
     parser.add_argument("--reverse", action="store_true", help="run from the goal to the start")
+    parser.add_argument("--repeat", type=int, default=0, metavar="N", help="laps of a closed skill; default: one")
     parser.add_argument("--solver", choices=SOLVERS, help="default: banded")
     common.add_scene(parser)
     common.add_robot(parser)
 
 
 def _planned(skill: Skill, path: Path, options: Options, arm: dict[str, Any]) -> Trajectory:
-    timing, solver = options.timing or TIMINGS[0], options.solver or SOLVERS[0]
+    how = {name: getattr(options, name) for name in ("duration", "reverse", "repeat")}
+    how |= {"timing": options.timing or TIMINGS[0], "solver": options.solver or SOLVERS[0]}
     with common.progress("Planning"):
-        trajectory = plan(
-            skill, path=path, timing=timing, duration=options.duration, reverse=options.reverse, solver=solver, **arm
-        )
+        trajectory = plan(skill, path=path, **how, **arm)
     common.warn(trajectory.warnings)
     return trajectory
 
@@ -94,7 +98,7 @@ def run_guide(options: Options) -> None:
     common.check_output(options.output, options.skill, options.wrench, options.limits, options.obstacles, options.scene)
     skill = load_skill(options.skill)
     t, wrench = read_wrench(options.wrench, topic=options.topic)
-    law = {name: getattr(options, name) for name in ("mass", "damping", "stiffness", "s", "raw")}
+    law = {name: getattr(options, name) for name in ("mass", "damping", "stiffness", "s", "raw", "repeat", "assist")}
     with common.progress("Guiding"):
         run = guide(skill, t, wrench, path=common.asked_path(skill, options), **law, **common.workcell(skill, options))
     common.warn(run.warnings)
@@ -112,7 +116,7 @@ def run_plot(options: Options) -> None:
     skill = load_skill(options.skill)
     path, scene = common.asked_path(skill, options), common.scene(options)
     planning = (options.plan, options.timing, options.duration, options.reverse, options.solver, options.limits)
-    if any(planning):
+    if any(planning) or options.repeat:
         trajectory = _planned(skill, path, options, common.workcell(skill, options))
         figure = plots.plan_figure(trajectory, options.skill.name, skill, scene, options.reverse)
     else:

@@ -20,7 +20,7 @@ from gdmp_ros.geometry.skill import Skill
 from gdmp_ros.io.recordings import READING_OPTIONS, read_recording
 from gdmp_ros.robot.model import load_robot
 
-_FITTING = ("tolerance", "angle_tolerance", "delta", "rho", "basis", "basis_count", "max_step", "frame", "raw")
+_FITTING = ("tolerance", "angle_tolerance", "delta", "rho", "basis", "basis_count", "max_step", "frame", "raw", "loop")
 
 
 def add_commands(commands: Any) -> None:
@@ -31,6 +31,7 @@ def add_commands(commands: Any) -> None:
     parser.add_argument(
         "--tool-point", nargs=3, type=float, default=HAND_TOOL_POINT, metavar="M", help="default: the Franka Hand's"
     )
+    parser.add_argument("--loop", action="store_true", help="make one closed lap of one or more recorded laps")
     _add_fitting(parser)
 
     parser = command(commands, "sample", run_sample, "pour.json -o path.csv --step 0.005 --goal 0.4 -0.3 0.3")
@@ -42,7 +43,7 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("recording", nargs="?", type=Path, metavar="RECORDING", help="default: a simulated one")
     parser.add_argument("-o", "--output", type=Path, default=Path("out/simulate"), metavar="DIR")
     common.add_scene(parser)
-    parser.set_defaults(tool_point=HAND_TOOL_POINT)
+    parser.set_defaults(tool_point=HAND_TOOL_POINT, loop=False)
     _add_fitting(parser)
 
 
@@ -53,7 +54,8 @@ def _delta(text: str) -> float | str:
         return text
 
 
-def _add_fitting(parser: argparse.ArgumentParser) -> None:
+def add_reading(parser: argparse.ArgumentParser) -> Any:
+    """Add the options of `read_recording`. Returns their group."""
     group = parser.add_argument_group("reading")
     group.add_argument("--rate", type=float, metavar="HZ", help="of a file without time")
     group.add_argument("--units", choices=("m", "cm", "mm"))
@@ -63,6 +65,11 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--topic", help="of a bag")
     group.add_argument("--array", help="of an .npz, .mat, HDF5 or JSON file; NAME[3] or 3 picks one of a stack")
     group.add_argument("--columns", help="which columns hold what; a refusal shows the form")
+    return group
+
+
+def _add_fitting(parser: argparse.ArgumentParser) -> None:
+    group = add_reading(parser)
     group.add_argument("--frame", default="", help="of a file that names none; default: panda_link0")
     group.add_argument("--max-step", type=float, metavar="M", help="the longest step that is not a jump")
     group = parser.add_argument_group("fitting")

@@ -5,7 +5,7 @@ from typing import Any
 
 from gdmp_ros.analysis import stability
 from gdmp_ros.cli.common import Options, command
-from gdmp_ros.control.guiding.margin import MIN_MARGIN
+from gdmp_ros.control.ringing.margin import MIN_MARGIN
 from gdmp_ros.control.settings import ControllerSettings, GuideSettings
 from gdmp_ros.errors import GdmpError, require_range
 

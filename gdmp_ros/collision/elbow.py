@@ -57,4 +57,4 @@ def _other_joints(robot: Robot, check: CollisionCheck, path: Path, start: Array 
         found = search_from(robot, path.pose_at(u), round(at * (len(u) - 1)), start, lambda q: check.room(q, _AMPLE))
         for smoothing in _SMOOTHINGS if found is not None else ():
             with suppress(InfeasibleError):
-                yield ik.project(robot, path, ik.smoothed(u, np.asarray(found), smoothing))
+                yield ik.project(robot, path, ik.smoothed(u, np.asarray(found), smoothing), at)

@@ -142,11 +142,11 @@ class GeneratorCore:
         machine.start(program, order.speed, order.controller)
         self.sends_posture = program.sends_posture and machine.sensed.arm.joints is not None
         self._run_name = order.run
-        self._recorder = Recorder(machine.run, order)
+        self._recorder = Recorder(machine, order)
         self._longest_stall = self._longest_stall if program.continues else 0.0
         self.hear_player()
         setups = [segment.setup(machine.sensed.settings) for segment in program.segments]
-        return {name: value for setup in setups for name, value in setup.items()}
+        return {"joints": self._recorder.joint_count} | {name: setup[name] for setup in setups for name in setup}
 
     def stop(self, reason: str) -> None:
         self._stops += 1

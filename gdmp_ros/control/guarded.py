@@ -112,12 +112,14 @@ class GuardedMachine:
 
     def _step_halt(self, halt: Halt) -> Command:
         guard = self._guard
-        arm = self._machine.sensed.arm
+        sensed = self._machine.sensed
+        arm = sensed.arm
         arm.step()
         pose = halt.step()
         guard.target = pose
         guard.go_on_from(pose)
         self._rested_for += DT * halt.done
+        sensed.last = Command(pose, pose, sensed.last.posture)
         if self._rested_for >= _LONGEST_HOLD or min(self._rested_for, arm.still_for) >= _RUNG_OUT:
             self._halt = None
             self._hand_back(Command(pose, pose, guard.posture or arm.joints or ()))

@@ -3,22 +3,10 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
-import numpy as np
-
 from gdmp_ros.control.running.motion import Segment
 from gdmp_ros.control.running.program import Program
 from gdmp_ros.control.settings import ControllerSettings
 from gdmp_ros.control.status import Status
-
-# One tick of guidance, as the generator hands it over for the log. `rail` counts the revisions that have begun.
-GUIDED_TICK = np.dtype(
-    [
-        ("time", "f8"),
-        ("load", "f8", 6),
-        *((name, "f8") for name in ("speed", "mass", "damping", "rail", "s", "behind")),
-        ("intended", "f8", 7),
-    ]
-)
 
 
 class Order(NamedTuple):
@@ -28,7 +16,8 @@ class Order(NamedTuple):
     stops: int  # `Status.stops` from before the program was planned, so that a stop since then prevents the run
     speed: float  # 0 for the set one
     traced: bool  # whether the polls should bring a `Trace` of the measured arm
-    log: bool  # whether they should bring each tick: its target in the trace, or else its `GUIDED_TICK`
+    with_targets: bool  # whether that trace should have each tick's target too
+    log: bool  # whether the polls should bring a row for each tick, as `control.running.log_rows` describes
     controller: ControllerSettings  # that the program was planned for
 
 
@@ -43,7 +32,7 @@ class GeneratorLink(Protocol):
     """Each call waits for the answer, and raises GdmpError if it is a refusal, or if none comes."""
 
     def poll(self, run: str = "") -> tuple[Status, bytes]:
-        """The status. Naming the `run` keeps it alive, and brings what its `Order` asks for since the last poll."""
+        """The status. Naming the `run` keeps it alive, and brings the `Samples` that its `Order` asks for."""
 
     def start(self, program: Program, order: Order) -> Started:
         """Begin a run."""

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from gdmp_ros.control.guard.corridor import Place
+from gdmp_ros.control.guiding.assistance import check_assist
 from gdmp_ros.control.measured import AT_REST, RECENT
 from gdmp_ros.control.poses import NO_OFFSET, Vector, offset_between, separation
 from gdmp_ros.control.running.cursor import Cursor
@@ -84,8 +85,8 @@ class Machine:
 
     @property
     def s(self) -> float:
-        """The arc length along the whole path, also if only a part is run [m]."""
-        return self.run.cursor.whole_s if self.run.cursor else 0.0
+        """The arc length along the whole path, also if only a part is run. On a loop it is that within the lap [m]."""
+        return self.run.cursor.lap_and_s[1] if self.run.cursor else 0.0
 
     @property
     def s_dot(self) -> float:
@@ -146,6 +147,13 @@ class Machine:
         self.sensed.speed = speed
         self._set_speed = speed
 
+    def set_assist(self, assist: float) -> None:
+        """Change the assistance of the run in progress. It ends with that run."""
+        check_assist(assist)
+        if self.state is not _RUNNING:
+            raise GdmpError(f"The generator is {self.mode.value}. Give the assistance to guide instead.")
+        self.run.motion.set_assist(assist)
+
     def configure(self, settings: ControlSettings) -> None:
         """Take over the live settings. They also reach the run in progress."""
         if self.run.cursor is not None:
@@ -158,6 +166,8 @@ class Machine:
             raise GdmpError(f"The generator is {self.mode.value}. Tare at rest.")
         if self.state is not _IDLE and self.run.program.awaits_touch:
             raise GdmpError("This run is waiting for a touch, which a tare would feign or hide. Call stop first.")
+        if self.mode is Mode.GUIDING and self.run.cursor and self.run.cursor.hand_figures.assist > 0:
+            raise GdmpError("The hand that holds the arm against the assistance would be tared away. Call pause first.")
         if not self.sensed.arm.rested or abs(self.s_dot) > 1e-3:
             raise GdmpError(f"The arm has moved in the last {AT_REST:g} s. Let go of it, and tare when it is at rest.")
         return self.sensed.wrench.tare(in_doubt=self.state is not _IDLE)

@@ -24,7 +24,7 @@ class RunStatus(NamedTuple):
 class PathStatus(NamedTuple):
     """Where the run's cursor is. `row` and `pace` are 0 on a rail."""
 
-    s: float = 0.0  # along the whole path [m]
+    s: float = 0.0  # along the whole path, or within the lap of a loop [m]
     s_dot: float = 0.0  # [m/s]
     progress: float = 0.0
     row: float = 0.0

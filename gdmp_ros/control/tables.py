@@ -1,5 +1,6 @@
 """The finished tables that the player hands to the generator: tracks to play, and rails to be pushed along."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
@@ -41,6 +42,32 @@ class RailColumns:
     JOINTS = slice(7, None)
 
 
+@dataclass(frozen=True)
+class Laps:
+    """What makes a table the laps of a loop. It holds a few laps, and its cursor runs one of them again and again.
+
+    Attributes:
+        length: The arc length of one lap [m].
+        count: How many laps the run has, or 0 if it never ends.
+        repeats: How many of those the table leaves out.
+        wrap_row: On a track, the row from which the cursor goes back by one lap.
+        rows: On a track, the rows of that lap.
+    """
+
+    length: float
+    count: int
+    repeats: int = 0
+    wrap_row: int = 0
+    rows: int = 0
+
+    def split(self, total_s: float) -> tuple[int, float]:
+        """The number of the lap, from 0, in which an arc length along all laps lies, and the s within that lap."""
+        lap = math.floor(total_s / self.length)
+        if self.count:
+            lap = min(max(lap, 0), self.count - 1)
+        return lap, total_s - lap * self.length
+
+
 @dataclass(frozen=True, eq=False)
 class Track:
     """A verified motion, with a row each millisecond and rows at rest at both ends.
@@ -58,6 +85,7 @@ class Track:
     `speed` is the share of the rated speed at which the rows run, and `max_pace` how fast they may
     be played. `slowed_by` names the bound that sets it, or a controller's that holds the rows back.
     A revision equals the track that it replaces up to `shared_rows`. Nothing happens before `first_row`.
+    The track of a loop has `laps`.
     """
 
     rows: Array
@@ -74,6 +102,7 @@ class Track:
     shaped_pace: float = 1.0
     friction: Array | None = None
     first_row: int = 0
+    laps: Laps | None = None
 
     @property
     def poses(self) -> Array:
@@ -105,6 +134,8 @@ class Rail:
 
     `gates` are the arc lengths of gripper events, and `carrying` tells before, between and after them whether the hand
     holds an object. The rail of a part begins at `first_s` of the whole path.
+
+    The rail of a loop has `laps`. It holds up to three, and the middle one of three is the one that is repeated.
     """
 
     points: Array
@@ -121,6 +152,7 @@ class Rail:
     gates: Sequence[float] = ()
     carrying: Sequence[bool] = ()
     first_s: float = 0.0
+    laps: Laps | None = None
 
     @property
     def poses(self) -> Array:

@@ -7,8 +7,12 @@ from functools import partial
 
 import numpy as np
 
+from gdmp_ros.arrays import Array
 from gdmp_ros.errors import GdmpError, RecordingError, require_range
 from gdmp_ros.fitting.events import Events, find_events, require_same_events
+from gdmp_ros.fitting.loops.closing import begun_near, middle_lap
+from gdmp_ros.fitting.loops.laps import find_laps
+from gdmp_ros.fitting.loops.mean import mean_lap
 from gdmp_ros.fitting.merging.mean import Demonstration, mean_of
 from gdmp_ros.fitting.noise import without_noise
 from gdmp_ros.fitting.posture import leeway_in_reach, taught_postures
@@ -18,8 +22,9 @@ from gdmp_ros.fitting.tracing import Trace, sampling_of, trace
 from gdmp_ros.frames import BASE_FRAME, HAND_TOOL_POINT
 from gdmp_ros.geometry.cleaning import checked, usable
 from gdmp_ros.geometry.marks import Marks
-from gdmp_ros.geometry.path import RHO
+from gdmp_ros.geometry.path import RHO, Path
 from gdmp_ros.geometry.recording import Recording
+from gdmp_ros.geometry.rotations import HAND_DOWN
 from gdmp_ros.geometry.skill import FitReport, Skill
 from gdmp_ros.geometry.turns import Turn, find_turns
 
@@ -44,6 +49,7 @@ def fit(
     frame: str = "",
     tool_point: Sequence[float] = HAND_TOOL_POINT,
     raw: bool = False,
+    loop: bool = False,
 ) -> Skill:
     """The smoothest path within `tolerance` [m] and `angle_tolerance` [rad] of a recording.
 
@@ -57,6 +63,8 @@ def fit(
 
     Each change of a recording's `gripper` becomes an event, through which the path passes exactly. Its `joints`
     are kept as the posture.
+
+    With `loop`, the recordings hold one or more laps of a loop. Their mean becomes one closed lap.
     """
     require_range("The tolerance", tolerance, 1e-5, 0.1, "m")
     require_range("The angle tolerance", angle_tolerance, 1e-4, 1, "rad")
@@ -89,6 +97,8 @@ def fit(
         tuple(float(v) for v in tool_point),
     )
     found = [find_events(recording, tolerance, angle_tolerance) for recording in cleaned]
+    if loop:
+        return fitter.loop(found, delta)
     skills = [fitter.single(*one, delta) for one in found]
     if len(skills) == 1:
         return skills[0]
@@ -103,6 +113,16 @@ def _filtered(
     """Cleaned, and without spikes and noise. A delta that is coarser than the tremor is a filter of its own."""
     recording = checked(without_spikes(usable(recording), tolerance), max_step)
     return recording if sampling_of(recording, tolerance, delta).shaking.any() else without_noise(recording, tolerance)
+
+
+def pause_time(path: Path, timing: Array | None) -> float:
+    """For how long a demonstration with that timing all but stood still [s]."""
+    if timing is None:
+        return 0.0
+    t = np.linspace(0, timing[-1, 0], len(timing))
+    s = path.arc_length(np.interp(t, *timing.T))
+    speed = (np.interp(t + 0.1, t, s) - np.interp(t - 0.1, t, s)) / 0.2
+    return float(np.mean(speed < min(_PAUSE_SPEED, 0.2 * s[-1] / t[-1])) * t[-1])
 
 
 def _jagged(source: str, turns: Sequence[Turn]) -> list[str]:
@@ -133,14 +153,11 @@ class _Fitter:
             )
         postures = taught_postures(recording.joints, traced.parameters, traced.path.length)
         path = traced.path.marked(Marks(traced.stops, events.grips, postures))
-        timing, pause_time = None, 0.0
+        timing = None
         if recording.time is not None:
             time = recording.time
             t = np.linspace(0, time[-1], min(int(time[-1] / _TIMING_PERIOD) + 2, _MAX_TIMING_ROWS))
             timing = np.column_stack([t, np.interp(t, time, traced.parameters)])
-            s = path.arc_length(timing[:, 1])
-            speed = (np.interp(t + 0.1, t, s) - np.interp(t - 0.1, t, s)) / 0.2
-            pause_time = float(np.mean(speed < min(_PAUSE_SPEED, 0.2 * s[-1] / t[-1])) * t[-1])
         turns = find_turns(path)
         report = FitReport(
             basis=self.basis,
@@ -149,7 +166,7 @@ class _Fitter:
             angle_tolerance=self.tolerance.angle,
             max_error=traced.error,
             max_angle_error=traced.angle_error,
-            pause_time=pause_time,
+            pause_time=pause_time(path, timing),
             sharp_turns=tuple(float(turn.apex) for turn in turns),
             sources=(recording.source,),
             warnings=(*recording.warnings, *traced.warnings, *_jagged(recording.source, turns)),
@@ -170,6 +187,41 @@ class _Fitter:
             with suppress(RecordingError):  # its noise leaves none of the tolerance to spare
                 return tracing(leeway)
         return tracing()
+
+    def loop(self, found: Sequence[tuple[Recording, Events]], delta: float | str | None) -> Skill:
+        """Fit the mean lap three times in a row, so that the middle one is smoothed across its ends, and close that."""
+        recordings = [recording for recording, _ in found]
+        for recording, events in found:
+            if events.rows:
+                raise RecordingError(
+                    f"The gripper acts in {recording.source}, and a loop is run without a stop. Teach the loop with "
+                    "the hand left as it is, or fit it without loop."
+                )
+        asked = self.tolerance
+        samplings = [sampling_of(recording, asked, delta) for recording in recordings]
+        laps = find_laps(recordings, asked, [sampling.delta for sampling in samplings])
+        mean = mean_lap(laps)
+        allowed = samplings[0].tolerance  # which a coarse delta has widened
+        tighter = replace(asked, position=_MEAN_SHARE * allowed.position, angle=_MEAN_SHARE * allowed.angle)
+        skill = middle_lap(replace(self, tolerance=tighter).single(mean.repeated(3), Events(), None))
+        first = recordings[0]
+        start = np.append(first.position[0], HAND_DOWN if first.xyzw is None else first.xyzw[0])
+        skill = begun_near(skill, start)
+        turns = find_turns(skill.path)
+        report = replace(
+            skill.report,
+            delta=max(sampling.delta for sampling in samplings),
+            tolerance=asked.position,
+            angle_tolerance=asked.angle,
+            pause_time=0.0,
+            sharp_turns=tuple(float(turn.apex) for turn in turns),
+            sources=tuple(recording.source for recording in recordings),
+            spread=mean.spread,
+            angle_spread=mean.angle_spread,
+            warnings=(*(w for recording in recordings for w in recording.warnings), *_jagged(first.source, turns)),
+            laps=len(laps),
+        )
+        return replace(skill, timing=skill.timing if mean.timed else None, report=report)
 
     def merge(self, demonstrations: Sequence[Demonstration], skills: Sequence[Skill]) -> Skill:
         """Fit their mean. `skills` are their own fits."""

@@ -1,9 +1,9 @@
-"""The log of a guided run, as an MCAP bag from which it can be reproduced. docs/formats.md describes it."""
+"""Write the log of a run, as an MCAP bag. docs/formats.md describes it."""
 
 import json
-import struct
+import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -11,28 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from gdmp_ros.arrays import Array
-from gdmp_ros.control.guiding.guidance import Guidance
-from gdmp_ros.control.link import GUIDED_TICK
-from gdmp_ros.control.settings import ControllerSettings, GuideSettings
+from gdmp_ros.control.running.log_rows import row_type
 from gdmp_ros.control.tables import Rail
-from gdmp_ros.control.wire import decode, encode
-from gdmp_ros.errors import GdmpError, RecordingError
-from gdmp_ros.formats.cdr import Packer
-from gdmp_ros.formats.growing_mcap import GrowingMcap, mended
-from gdmp_ros.io.readers.bags import open_bag, read_messages
+from gdmp_ros.control.wire import encode
+from gdmp_ros.errors import GdmpError
+from gdmp_ros.formats.cdr import JointPacker, Packer
+from gdmp_ros.formats.growing_mcap import GrowingMcap
+from gdmp_ros.formats.log_layout import GUIDED_TOPICS, RAIL_WRAPPER, RUN_TOPICS, VERSION, packed_numbers
 
-VERSION = 1
-_INPUTS = ("speed", "mass", "damping", "rail", "s", "behind")  # of a guided tick, in the order of guide_input
-_TOPICS = {
-    "guide_setup": "std_msgs/msg/String",
-    "guide_rail": "std_msgs/msg/UInt8MultiArray",
-    "guide_input": "std_msgs/msg/Float64MultiArray",
-    "wrench": "geometry_msgs/msg/WrenchStamped",
-    "intended_pose": "geometry_msgs/msg/PoseStamped",
-}
-_RAIL_WRAPPER = "Program"  # the format stores each rail inside an object of this kind, whose other fields mean nothing
-_STORED_KINDS: dict[str, Callable[..., Any]] = {"Rail": Rail, _RAIL_WRAPPER: lambda rail, **_: rail}
 # A crash loses at most this many ticks. Each save is a chunk of the file, and shorter chunks would slow its readers.
 _SAVE_TICKS = 250
 
@@ -45,7 +31,7 @@ class RunLog:
     A thread of its own writes, so that a slow disk cannot hold up the polls that bring the ticks.
     """
 
-    def __init__(self, file: Path, namespace: str, frame: str) -> None:
+    def __init__(self, file: Path, namespace: str, frame: str, joint_names: Sequence[str]) -> None:
         if file.exists():
             raise GdmpError(f"The log {file} exists. Choose another name.")
         try:
@@ -55,10 +41,16 @@ class RunLog:
         from rosbags.rosbag2 import StoragePlugin, Writer
         from rosbags.typesys import Stores, get_typestore
 
-        self.file, self._namespace = file, namespace.rstrip("/")
+        self.file = file
+        self._namespace = namespace.rstrip("/")
         self._types = get_typestore(Stores.ROS2_HUMBLE)
         self._writer = Writer(file, version=8, storage_plugin=StoragePlugin.MCAP)
-        self._poses, self._wrenches = Packer(frame, 7), Packer(frame, 6)
+        self._poses = Packer(frame, 7)
+        self._wrenches = Packer(frame, 6)
+        self._joints = JointPacker(joint_names)
+        self._openings = JointPacker(["opening"])
+        self._last_joints: Sequence[float] = ()
+        self._topics: dict[str, str] = {}  # the types of those that this run has, by their names
         self._storage: Any = None  # the writer's, once the bag is open
         self._connections: dict[str, Any] = {}
         self._header: list[tuple[str, bytes]] = []  # messages that wait for the first tick's time
@@ -78,21 +70,35 @@ class RunLog:
             self._raise_failures()
 
     def _serialised(self, topic: str, data: Any) -> tuple[str, bytes]:
-        kind, types = _TOPICS[topic], self._types.types
+        kind = self._topics[topic]
+        types = self._types.types
         layout = {} if isinstance(data, str) else {"layout": types["std_msgs/msg/MultiArrayLayout"]([], 0)}
         return topic, bytes(self._types.serialize_cdr(types[kind](data=data, **layout), kind))
 
     def begin(self, setup: dict[str, Any]) -> None:
-        """Take what the generator has answered to the start. The first rail has to follow before any tick."""
-        self._header.append(self._serialised("guide_setup", json.dumps({"version": VERSION, **setup})))
+        """Take what the generator has answered to the start. A guidance's first rail has to follow before any tick.
+
+        A second run that goes on from the first, such as a final move, is logged as more of the same.
+        """
+        if self._topics:
+            return
+        self._topics = RUN_TOPICS | (GUIDED_TOPICS if "guide" in setup else {})
+        self._row_type = row_type(setup["joints"])
+        text = json.dumps({"version": VERSION, **setup})
+        self._header += [
+            self._serialised(topic, text) for topic in ("log/setup", "guide_setup") if topic in self._topics
+        ]
 
     def add_rail(self, rail: Rail) -> None:
         self._submit(partial(self._write_rail, rail))
 
-    def add(self, ticks: bytes) -> None:
-        """Queue `GUIDED_TICK`s for writing. Raises what went wrong with earlier ones."""
+    def add(self, rows: bytes, opening: float | None = None) -> None:
+        """Queue ticks, as `control.running.log_rows` describes them, and the gripper's opening after them [m].
+
+        Raises what went wrong with earlier ones.
+        """
         self._raise_failures()
-        self._submit(partial(self._write_ticks, ticks))
+        self._submit(partial(self._write_ticks, rows, opening))
 
     def _submit(self, write: Callable[[], None]) -> None:
         self._jobs.append(self._scribe.submit(self._attempt, write))
@@ -117,26 +123,49 @@ class RunLog:
             raise
 
     def _write_rail(self, rail: Rail) -> None:
-        stored = encode({"kind": _RAIL_WRAPPER, "rail": rail})
+        stored = encode({"kind": RAIL_WRAPPER, "rail": rail})
         message = self._serialised("guide_rail", np.frombuffer(stored, "u1"))
         if self._connections:
             self._write([message])
         else:
             self._header.append(message)
 
-    def _write_ticks(self, ticks: bytes) -> None:
-        for tick in np.frombuffer(ticks, GUIDED_TICK):
+    def _write_ticks(self, rows: bytes, opening: float | None) -> None:
+        table = np.frombuffer(rows, self._row_type)
+        for values in zip(*(table[name].tolist() for name in table.dtype.names or ()), strict=True):
+            tick = dict(zip(table.dtype.names or (), values, strict=True))
             if not self._connections:
-                self._open(float(tick["time"]))
+                self._open(tick["time"])
             # The log counts ticks, so it has no gap where the loop was late or the clock jumped.
             self._stamp += 1_000_000
-            given = self._serialised("guide_input", np.array([tick[name] for name in _INPUTS]))
-            wrench = self._wrenches.pack(self._stamp, tick["load"].tolist())
-            pose = self._poses.pack(self._stamp, tick["intended"].tolist())
-            self._write([given, ("wrench", wrench), ("intended_pose", pose)])
+            self._write(self._messages_of(tick))
             self._unsaved += 1
             if self._unsaved >= _SAVE_TICKS:
                 self._save()
+        if len(table) and opening is not None:
+            self._write([("log/gripper", self._openings.pack(self._stamp, [opening]))])
+
+    def _messages_of(self, tick: dict[str, Any]) -> list[tuple[str, bytes]]:
+        """What is not known in a tick gets no message. The joints get one when they have changed."""
+        stamp = self._stamp
+        intended = self._poses.pack(stamp, tick["intended"])
+        messages = [
+            ("log/state", packed_numbers(tick["state"])),
+            ("log/intended_pose", intended),
+            ("log/target_pose", self._poses.pack(stamp, tick["target"])),
+        ]
+        if _known(tick["measured"]):
+            messages.append(("log/measured_pose", self._poses.pack(stamp, tick["measured"])))
+        if _known(tick["wrench"]):
+            messages.append(("log/measured_wrench", self._wrenches.pack(stamp, tick["wrench"])))
+        if _known(tick["joints"]) and tick["joints"] != self._last_joints:
+            self._last_joints = tick["joints"]
+            messages.append(("log/measured_joints", self._joints.pack(stamp, tick["joints"])))
+        if _known(tick["guided"]):
+            messages.append(("guide_input", packed_numbers(tick["guided"])))
+            messages.append(("wrench", self._wrenches.pack(stamp, tick["guided_load"])))
+            messages.append(("intended_pose", intended))
+        return messages
 
     def _save(self) -> None:
         self._storage.close_chunk()
@@ -150,7 +179,7 @@ class RunLog:
         self._storage.bio.close()
         self._storage.bio = GrowingMcap(self._storage.path)
         self._unsaved = _SAVE_TICKS  # so that the first tick is saved at once
-        for topic, kind in _TOPICS.items():
+        for topic, kind in self._topics.items():
             name = f"{self._namespace}/{topic}"
             self._connections[topic] = self._writer.add_connection(name, kind, typestore=self._types)
         self._stamp = round(time * 1e6) * 1000
@@ -165,32 +194,5 @@ class RunLog:
             self._writer.close()
 
 
-def reproduce(file: Path) -> tuple[Array, Array, float]:
-    """Step the logged wrench through the guidance again: s, the poses, and their largest distance from the log's."""
-    with mended(file) as bag, open_bag(bag) as reader:
-        names = {connection.topic.rpartition("/")[2]: connection.topic for connection in reader.connections}
-        if not _TOPICS.keys() <= names.keys():
-            raise RecordingError(f"{file} is no log of a guided run. For its wrench, use gdmp guide --wrench.")
-        setups, rails, inputs, wrenches, poses = (
-            [m for _, m in read_messages(reader, file, names[t])] for t in _TOPICS
-        )
-    try:
-        setup = json.loads(setups[0].data)
-        if setup["version"] > VERSION:
-            raise RecordingError(f"{file} has format version {setup['version']}, which is newer. Upgrade gdmp_ros.")
-        tables = [decode(rail.data.tobytes(), _STORED_KINDS) for rail in rails]
-        settings = GuideSettings(**setup["guide"]), ControllerSettings(delay=setup["delay"])
-        guidance = Guidance(tables[0], setup["s"], *settings)
-        rows = []
-        for given, message in zip(inputs, wrenches, strict=False):
-            speed, guidance.mass, guidance.damping, revisions, _, behind = given.data.tolist()
-            if revisions > guidance.revisions:
-                guidance.revise(tables[int(revisions)])
-            f, m = message.wrench.force, message.wrench.torque
-            guidance.step((f.x, f.y, f.z, m.x, m.y, m.z), speed, behind)
-            rows.append((guidance.s, *guidance.intended))
-        table = np.array(rows)
-        logged = np.array([(p.pose.position.x, p.pose.position.y, p.pose.position.z) for p in poses])
-        return table[:, 0], table[:, 1:], float(np.linalg.norm(table[:, 1:4] - logged, axis=1).max())
-    except (ValueError, LookupError, TypeError, AttributeError, struct.error) as error:
-        raise RecordingError(f"The log {file} is damaged ({error}). Log the run again.") from error
+def _known(values: Sequence[float]) -> bool:
+    return bool(values) and not math.isnan(values[0])

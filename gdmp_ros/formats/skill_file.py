@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path as FilePath
 from typing import Any
 
@@ -16,7 +16,7 @@ from gdmp_ros.geometry.path import DEGREE, Path
 from gdmp_ros.geometry.skill import FitReport, Skill
 
 FORMAT = "gdmp_ros skill"
-VERSION = 2
+VERSION = 3
 MAX_BYTES = 200_000_000
 
 
@@ -36,6 +36,7 @@ def skill_text(skill: Skill) -> str:
         "frame": skill.frame,
         "tool_point": skill.tool_point,
         "has_orientation": skill.has_orientation,
+        "closed": skill.closed,
         "rho": skill.path.rho,
         "fit": asdict(skill.report),
         "sha256": _digest(points, timing, gripper, postures),
@@ -78,6 +79,7 @@ def _skill(document: dict[str, Any]) -> Skill:
     timing = None if document["timing"] is None else _table(document["timing"], "timing", 2, 2)
     if document["version"] == 1:
         document |= {"gripper": None, "postures": None}
+    closed = document["closed"] if document["version"] >= 3 else False
     gripper = None if document["gripper"] is None else _table(document["gripper"], "gripper", 4, 1)
     postures = None if document["postures"] is None else _table(document["postures"], "postures", 7, 2)
     if document["sha256"] != _digest(points, timing, gripper, postures):
@@ -91,11 +93,20 @@ def _skill(document: dict[str, Any]) -> Skill:
         raise ValueError("timing does not run forwards from zero")
     tool_point = tuple(_table([document["tool_point"]], "tool_point", 3, 1)[0].tolist())
     fitted: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in dict(document["fit"]).items()}
-    skill = Skill(
-        Path(points, rho, _marks(gripper, postures)), timing, oriented, frame, tool_point, FitReport(**fitted)
-    )
+    path = Path(points, rho, replace(_marks(gripper, postures), closed=closed))
+    if not isinstance(closed, bool) or (closed and not _can_be_closed(path)):
+        raise ValueError("closed is neither false, nor true of a smooth loop without gripper events")
+    skill = Skill(path, timing, oriented, frame, tool_point, FitReport(**fitted))
     skill.summary()  # fails on a report that holds anything but numbers
     return skill
+
+
+def _can_be_closed(path: Path) -> bool:
+    """Whether its two ends agree in pose and direction. The digest does not cover the key that says so."""
+    ends = np.array([0.0, 1.0])
+    gap = np.ptp(path.pose_at(ends), axis=0).max()
+    kink = np.ptp(path.twists_at(ends)[0], axis=0).max() / path.length
+    return bool(gap < 1e-6 and kink < 1e-3 and not path.marks.stops)
 
 
 def _marks(gripper: Array | None, postures: Array | None) -> Marks:
@@ -126,6 +137,11 @@ def load_skill(file: FileName) -> Skill:
 
 def save_skill(skill: Skill, file: FileName, *, overwrite: bool = False) -> None:
     """Write a skill file atomically. An existing file raises SkillError unless `overwrite` is set."""
+    if not isinstance(skill, Skill):
+        raise SkillError(
+            f"A {type(skill).__name__} is no skill, and cannot be saved. To keep a stretch of a skill, use edit. "
+            "To move a skill, give the start, the goal and the via-points to each plan or play."
+        )
     try:
         with atomic(file, overwrite=overwrite) as stream:
             stream.write(skill_text(skill))

@@ -104,6 +104,10 @@ class SkillStore:
             raise SkillError(f"There is no skill {name!r} (stored: {known}). Fit it first.")
         return self.file(name)
 
+    def skill(self, name: str) -> Skill:
+        file = self._existing(name)
+        return parse_skill(read_skill_bytes(file), str(file))
+
     def text(self, name: str) -> str:
         file = self._existing(name)
         return _current_text(read_skill_bytes(file), str(file))

@@ -9,11 +9,12 @@ from gdmp_ros.arrays import Array
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.geometry import rotations
 from gdmp_ros.geometry.path import Path, PoseLike, as_pose, check_pose, ease
-from gdmp_ros.geometry.via import TOGETHER, WAY_IN, ViaLike, end_shares, through, with_room_to_bend
+from gdmp_ros.geometry.via import TOGETHER, WAY_IN, ViaLike, end_shares, through, via_numbers, with_room_to_bend
 
 SCALINGS = ("blend", "similarity", "axis", "rigid")
 # A scaling is ill-conditioned if it moves the path this many times as far as it moves the ends.
 _MAX_GAIN = 5.0
+_NEAR_THE_SEAM = 1.2 * TOGETHER  # a via-point takes an end along that is about `TOGETHER` from it [m]
 _SHORTEST_PART, _LAST_BIT = 0.0005, 0.001  # [m]
 
 
@@ -36,6 +37,8 @@ def adapt(
 
     Each of `via` is an s of `path` and a pose. That place moves there, with its way in and out.
     `part` keeps only the stretch between two arc lengths of the result.
+
+    A closed path stays closed, unless a `part` of it is taken. A start or a goal carries the whole of it there.
     """
     moved, mirrored = adapted(path, start, goal, scaling, via, part)
     for warning in mirrored:
@@ -55,7 +58,10 @@ def adapted(
     if scaling not in SCALINGS:
         raise GdmpError(f"Unknown scaling {scaling!r}; use {', '.join(SCALINGS)}.")
     moved, mirrored = with_room_to_bend(path) if path.marks.stops else path, list[str]()
-    if scaling == "rigid":
+    if path.closed:
+        _require_loop_stays_closed(path, start, goal, scaling, via)
+        moved = _carried(moved, start if goal is None else None, goal)
+    elif scaling == "rigid":
         moved = _carried(moved, start, goal)
     elif start is not None or goal is not None:
         moved, mirrored = _scaled(moved, start, goal, scaling)
@@ -73,7 +79,7 @@ def adapted(
 
 def with_new_goal(path: Path, goal: PoseLike | None, scaling: str) -> tuple[Path, list[str]]:
     """For a motion that is under way: as `adapted` to that goal, but with nothing moved up to the last via-point."""
-    if goal is None or not path.marks.pins:
+    if goal is None or not path.marks.pins or path.closed:
         return adapted(path, None, goal, scaling)
     path = with_room_to_bend(path) if path.marks.stops else path  # as `adapted` does, so that the two can be blended
     last = max(path.marks.pins)
@@ -86,6 +92,21 @@ def with_new_goal(path: Path, goal: PoseLike | None, scaling: str) -> tuple[Path
             "Give the goal to play or guide instead."
         )
     return bent, []
+
+
+def _require_loop_stays_closed(
+    path: Path, start: PoseLike | None, goal: PoseLike | None, scaling: str, via: Sequence[ViaLike]
+) -> None:
+    if start is not None and goal is not None and not np.array_equal(start, goal):
+        raise GdmpError("A loop ends where it starts. Give either a start or a goal, which carries the whole loop.")
+    if scaling in ("similarity", "axis") and (start is not None or goal is not None):
+        raise GdmpError(f"A loop has no distance from start to goal for the {scaling} scaling to go by. Leave it out.")
+    for s in (via_numbers(point)[0] for point in via):
+        if 0 <= s <= path.length and min(s, path.length - s) <= _NEAR_THE_SEAM:
+            raise GdmpError(
+                f"The via-point at s = {s:.3f} m is within {_NEAR_THE_SEAM:g} m of the loop's start, and would tear it "
+                "open. Give one further along, or move the whole loop with start."
+            )
 
 
 def _carried(path: Path, start: PoseLike | None, goal: PoseLike | None) -> Path:

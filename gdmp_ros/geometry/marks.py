@@ -45,6 +45,7 @@ class Marks:
     grips. `postures` are the taught joints at equal steps of u. A path that was cut from a longer one covers the
     `span` of the taught parameter, and `first_s` is the arc length at which it began there.
     `pins` are the parameters of via-points, which a later detour or a moved goal must leave where they are.
+    A `closed` path is one lap of a loop: its end runs smoothly on into its start. It has no gripper events.
     """
 
     stops: tuple[float, ...] = ()
@@ -53,6 +54,7 @@ class Marks:
     span: tuple[float, float] = (0.0, 1.0)
     first_s: float = 0.0
     pins: tuple[float, ...] = ()
+    closed: bool = False
 
     def posture(self, u: Array) -> Array:
         assert self.postures is not None
@@ -75,7 +77,7 @@ class Marks:
         return replace(self, stops=stops, grips=self.grips[::-1], postures=postures, span=self.span[::-1], pins=pins)
 
     def between(self, first: float, last: float, first_s: float) -> "Marks":
-        """For the stretch between two parameters. Events at its ends belong to it."""
+        """For the stretch between two parameters. Events at its ends belong to it. It is never closed."""
         skipped = sum(u < first for u in self.stops)
         stops = tuple((u - first) / (last - first) for u in self.stops if first <= u <= last)
         postures = None

@@ -1,7 +1,8 @@
 """A path of poses, parameterised by arc length."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -29,6 +30,17 @@ def uniform_knots(intervals: int) -> Array:
 def anchors(intervals: int) -> Array:
     """The parameter at which each control point acts most (its Greville abscissa)."""
     return np.convolve(uniform_knots(intervals)[1:-1], np.ones(DEGREE), "valid") / DEGREE
+
+
+def clamped(curve: Callable[[Array], Array], intervals: int) -> Array:
+    """The control points, on that many intervals, of the path's kind of spline through a curve on 0 ≤ u ≤ 1."""
+    sites = anchors(intervals).clip(0, 1)
+    return make_interp_spline(sites, curve(sites), DEGREE, uniform_knots(intervals)).c
+
+
+def periodic_spline(lap: Array) -> BSpline:
+    """The spline of period 1 through the rows of a lap, which lie at equal steps. The last row stands for the first."""
+    return make_interp_spline(np.linspace(0, 1, len(lap)), np.vstack([lap[:-1], lap[:1]]), DEGREE, bc_type="periodic")
 
 
 def ease(x: Array) -> Array:
@@ -79,6 +91,11 @@ class Path:
     @cached_property
     def length(self) -> float:
         return float(self.arc_length(np.array(1.0)))
+
+    @property
+    def closed(self) -> bool:
+        """Whether it is one lap of a loop."""
+        return self.marks.closed
 
     @cached_property
     def turning(self) -> float:
@@ -148,7 +165,7 @@ class Path:
     def between(self, first: float, last: float) -> "Path":
         """The stretch between two parameters, with this path's arc length less that at `first`."""
         if (first, last) == (0, 1):
-            return self
+            return self.unrolled(1)
         first_s = float(self.arc_length(np.array(first)))
         # Its knots fall between ours. At twice their density the two curves are under a micrometre apart.
         points = self.resampled(first, last, max(round(2 * (last - first) * self._intervals), 8))
@@ -156,12 +173,19 @@ class Path:
         stretch._arc = BSpline((self._arc.t - first) / (last - first), self._arc.c - first_s, self._arc.k)
         return stretch
 
+    def unrolled(self, laps: int) -> "Path":
+        """An open path that runs through this closed one `laps` times. One lap of any path is that path itself."""
+        marks = replace(self.marks, closed=False)
+        if laps == 1:
+            return self.marked(marks) if self.closed else self
+        if marks.postures is not None:
+            marks = replace(marks, postures=np.vstack([*[marks.postures[:-1]] * laps, marks.postures[-1:]]))
+        lap = periodic_spline(self._spline(np.linspace(0, 1, self._intervals + 1)))
+        return Path(clamped(lambda u: lap(u * laps), laps * self._intervals), self.rho, replace(marks, pins=()))
+
     def resampled(self, first: float, last: float, intervals: int) -> Array:
         """The control points of the stretch between two parameters, on that many intervals."""
-        sites = anchors(intervals).clip(0, 1)
-        return make_interp_spline(
-            sites, self._spline(first + sites * (last - first)), DEGREE, uniform_knots(intervals)
-        ).c
+        return clamped(lambda u: self._spline(first + u * (last - first)), intervals)
 
     def arc_length(self, u: Array, order: int = 0) -> Array:
         """s(u), or its derivative of that order."""

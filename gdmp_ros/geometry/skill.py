@@ -13,7 +13,7 @@ class FitReport:
 
     The errors are the largest over all valid samples, after any smoothing. Of a merged skill they are those of the path
     against the recordings' mean, and `spread` is the largest distance of a recording from that mean.
-    `sharp_turns` are arc lengths.
+    `sharp_turns` are arc lengths. A loop is the mean of so many `laps`. `edits` say what was changed after the fit.
     """
 
     basis: str
@@ -28,6 +28,8 @@ class FitReport:
     spread: float = 0.0
     angle_spread: float = 0.0
     warnings: tuple[str, ...] = ()
+    laps: int = 0
+    edits: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +52,11 @@ class Skill:
         """What the gripper does on the way, in order."""
         return self.path.events
 
+    @property
+    def closed(self) -> bool:
+        """Whether the path is one lap of a loop, which can be repeated."""
+        return self.path.closed
+
     def without_gripper(self) -> "Skill":
         """For a rehearsal that has no object to grasp."""
         return replace(self, path=self.path.marked(replace(self.path.marks, stops=(), grips=())))
@@ -70,7 +77,13 @@ class Skill:
             parts.append(f"{event.kind}{width} at s = {event.s:.4f} m")
         if self.path.marks.postures is not None:
             parts.append("posture kept")
-        if len(report.sources) > 1:
-            spread = f"{report.spread * 1e3:.1f} mm and {report.angle_spread:.3f} rad"
+        spread = f"{report.spread * 1e3:.1f} mm and {report.angle_spread:.3f} rad"
+        if self.closed:
+            parts.append(
+                f"a closed loop, from {report.laps} laps with a spread of {spread}"
+                if report.laps > 1
+                else "a closed loop"
+            )
+        elif len(report.sources) > 1 and not report.edits:
             parts.append(f"spread of {len(report.sources)} recordings {spread}")
         return "; ".join(parts)

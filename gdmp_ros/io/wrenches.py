@@ -13,7 +13,7 @@ from gdmp_ros.errors import RecordingError
 from gdmp_ros.io import column_names as vocabulary
 from gdmp_ros.io.column_names import parse_name, words_of
 from gdmp_ros.io.columns import Vector, describe_columns, find_vectors
-from gdmp_ros.io.readers.bags import choose_topic, open_bag, read_topic, topics_of
+from gdmp_ros.io.readers.bags import choose_topic, open_bag, read_topic, topics_of, usual_in_a_log
 from gdmp_ros.io.readers.text_tables import read_text_table
 from gdmp_ros.io.sources import BAG_KINDS, Table, decoding, kind_of, listing
 from gdmp_ros.io.stamps import find_time, rows_with_data
@@ -60,6 +60,7 @@ def _read_bag(path: Path, topic: str | None) -> Table:
 
     with open_bag(path) as reader:
         candidates = topics_of(reader, ("Wrench", "WrenchStamped"))
+        topic = topic or usual_in_a_log(candidates, reader, "wrench")
         topic = choose_topic(reader, path, candidates, topic, "Wrench or WrenchStamped")
         return read_topic(reader, path, topic, _NAMES, extract)
 

@@ -90,6 +90,11 @@ class Plan(ABC):
         return 0.0
 
     @property
+    def lap_length(self) -> float:
+        """The length of one lap, or 0 if the path is no loop [m]."""
+        return self.path.length if self.path.closed else 0.0
+
+    @property
     def goal(self) -> Array:
         """The pose at which the motion ends."""
         return self.path.pose_at(np.array(1.0))

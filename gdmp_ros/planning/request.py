@@ -9,6 +9,7 @@ from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.path import Path, PoseLike
 from gdmp_ros.geometry.skill import Skill
 from gdmp_ros.geometry.via import ViaLike
+from gdmp_ros.timing.laps import check_repeat
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +38,14 @@ class Request:
     via: Sequence[ViaLike] = ()
     part: Sequence[float] | None = None
     until_contact: float = 0.0
+    repeat: int = 0
+    assist: float = 0.0
 
     def applied_to(self, path: Path) -> tuple[Path, list[str]]:
         """The adapted path, and any warnings."""
-        return adapted(path, self.start, self.goal, self.scaling, self.via, self.part)
+        asked, warnings = adapted(path, self.start, self.goal, self.scaling, self.via, self.part)
+        check_repeat(asked, self.repeat)
+        return asked, warnings
 
 
 def demonstrated_path(skill: Skill, pose: Array) -> Path:

@@ -12,7 +12,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.errors import InfeasibleError
-from gdmp_ros.geometry.path import DEGREE, Path, ease
+from gdmp_ros.geometry.path import DEGREE, Path, ease, periodic_spline
 from gdmp_ros.robot.model import Robot
 from gdmp_ros.robot.self_motion import SINGULAR, newton_steps, search_from
 
@@ -24,6 +24,8 @@ _GAINS = (3.0, 12.0)  # the fastest self-motions away from the stops, tried in t
 _TAUGHT_GAIN, _TAUGHT_LAG = 8.0, 0.02  # [rad/m, m]
 _OVERHEAD = 0.15  # from the first joint's axis [m]
 _RANDOM_SEEDS = 20
+_MOST_DRIFT = 2.0  # of a joint in one lap. More is no self-motion, but a turn round the base or of the tool [rad]
+_SEAM_SMOOTHING = 4.0  # rounds off the step in the elbow's rate at a lap's seam, as `smoothed` would [rows of 1.5 mm]
 _IDENTITY = np.eye(6)
 _CONVERGED = 1e-5  # a Newton step this small leaves an error near its square [rad]
 _EXACT = 1e-6  # after one this small, another would change nothing that a third derivative shows [rad]
@@ -65,7 +67,7 @@ def follow(robot: Robot, path: Path, start: Array | None = None, at: float = 0.0
         found.append((0.0, searched))
     for _, joints in sorted(found, key=lambda candidate: -candidate[0]):
         try:
-            return project(robot, path, smoothed(u, joints, 1.5))
+            return project(robot, path, smoothed(u, joints, 1.5), at)
         except InfeasibleError as error:
             failures.append(error)
     raise max(failures, key=lambda error: error.s)
@@ -110,7 +112,7 @@ def _as_taught(robot: Robot, path: Path, start: Array | None, at: float) -> BSpl
         _track(robot, targets[way], s[way], seed, _TAUGHT_GAIN, taught[way])
         for way in (slice(entry, None, -1), slice(entry, None))
     )
-    return project(robot, path, smoothed(u, np.vstack([before[:0:-1], after]), 1.5))
+    return project(robot, path, smoothed(u, np.vstack([before[:0:-1], after]), 1.5), at)
 
 
 def nodes(path: Path, step: float) -> Array:
@@ -125,12 +127,15 @@ def smoothed(u: Array, joints: Array, sigma: float) -> BSpline:
     return make_interp_spline(u, gaussian_filter1d(padded, sigma, axis=0)[reach:-reach], DEGREE)
 
 
-def project(robot: Robot, path: Path, guess: BSpline) -> BSpline:
-    """The joint path that follows `path` exactly, nearest to `guess`."""
+def project(robot: Robot, path: Path, guess: BSpline, at: float = 0.0) -> BSpline:
+    """The joint path that follows `path` exactly, nearest to `guess`.
+
+    On a closed path the joints are closed too. They then keep to the guess at the parameter `at`.
+    """
     intervals = len(path.control_points) - DEGREE
     u = np.linspace(0, 1, max(2 * intervals, round(path.length / 0.003), 24) + 1)
     targets = path.pose_at(u)
-    joints = guess(u)
+    joints = _closed(guess(u), at) if path.closed else guess(u)
     rows = np.arange(len(u))
     for _ in range(12):
         step, _jacobians = newton_steps(robot, targets[rows], joints[rows])
@@ -149,7 +154,23 @@ def project(robot: Robot, path: Path, guess: BSpline) -> BSpline:
     if room.min() < min(CLEARANCE / 4, room[0].min() / 2):
         row = int(np.argmin(room.min(axis=1)))
         raise _at_stop(robot, joints[row], float(path.arc_length(u[row])))
-    return make_interp_spline(u, joints, DEGREE)
+    return periodic_spline(joints) if path.closed else make_interp_spline(u, joints, DEGREE)
+
+
+def _closed(lap: Array, at: float) -> Array:
+    """A redundant arm ends a lap in another posture than it began. That drift is taken out evenly along the lap."""
+    drift = lap[-1] - lap[0]
+    if np.abs(drift).max() > _MOST_DRIFT:
+        joint = int(np.abs(drift).argmax())
+        raise InfeasibleError(
+            f"Joint {joint + 1} ends each lap {abs(drift[joint]):.1f} rad from where it began, so the arm cannot "
+            "repeat this loop. Move the loop away from the arm's base, or teach it with less turning of the tool.",
+            f"joint {joint + 1} range",
+            0.0,
+        )
+    even = lap - np.linspace(-at, 1 - at, len(lap))[:, None] * drift
+    smooth = gaussian_filter1d(even[:-1], _SEAM_SMOOTHING, axis=0, mode="wrap")
+    return np.vstack([smooth, smooth[:1]])
 
 
 def postures(robot: Robot, pose: Array) -> Iterator[Array]:

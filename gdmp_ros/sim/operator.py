@@ -12,12 +12,13 @@ from gdmp_ros.arrays import Array
 from gdmp_ros.control.poses import Vector, offset_between
 from gdmp_ros.control.settings import DT, GuideSettings
 from gdmp_ros.geometry import rotations
-from gdmp_ros.geometry.path import RHO, Path, ease
+from gdmp_ros.geometry.path import RHO, Path, ease, straight_path
 from gdmp_ros.geometry.turns import AIM, displacement, find_turns
 
 _GLANCE = 10  # the operator takes aim every this many ticks
 _MUSCLE = 0.06  # the time constant with which the hand follows a new aim [s]
 _FEEL = 0.002  # a stalled operator also pushes on the way that the tool has come over this distance [m]
+_DRAG_SPEED = 0.05  # [m/s]
 # A turn moves the hand by ρ a radian, and a force there gives ρ times its torque.
 _LEVERS = (1.0, 1.0, 1.0, RHO, RHO, RHO)
 
@@ -79,6 +80,13 @@ class Drag:
 
 def hold(pose: Vector, duration: float, hand: Hand = FIRM_GRIP) -> Drag:
     return Drag(np.broadcast_to(pose, (round(duration / DT), 7)), hand)
+
+
+def straight_drag(start: Vector, goal: Vector) -> Drag:
+    """A straight line at the pace of a careful demonstration, with half a second of rest at its end."""
+    line = straight_path(np.array(start), np.array(goal))
+    duration = 1.0 + line.length / _DRAG_SPEED
+    return Drag(line.pose_at(ease(np.arange(0, duration + 0.5, DT) / duration)))
 
 
 def demonstration(pose: Vector) -> Drag:

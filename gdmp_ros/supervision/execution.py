@@ -5,9 +5,11 @@ from typing import Any, Protocol
 
 from gdmp_ros.control.link import GeneratorLink, Order
 from gdmp_ros.control.running.motion import Segment
+from gdmp_ros.control.running.recorder import Samples
 from gdmp_ros.control.tables import Rail
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.planning.plan import Plan
+from gdmp_ros.stack.gripper import Gripper
 from gdmp_ros.supervision.measurement import Meter
 
 
@@ -18,7 +20,7 @@ class TickLog(Protocol):
 
     def add_rail(self, rail: Rail) -> None: ...
 
-    def add(self, ticks: bytes) -> None: ...
+    def add(self, rows: bytes, opening: float | None) -> None: ...
 
 
 class Execution:
@@ -33,7 +35,16 @@ class Execution:
         cause: The error for which it did so, if there was one.
     """
 
-    def __init__(self, generator: GeneratorLink, plan: Plan, order: Order, meter: Meter, log: TickLog | None) -> None:
+    def __init__(
+        self,
+        generator: GeneratorLink,
+        plan: Plan,
+        order: Order,
+        meter: Meter,
+        log: TickLog | None,
+        gripper: Gripper | None,
+    ) -> None:
+        """The `gripper` is only read, for the `log`."""
         self.s: float | None = None
         self.aborted = False
         self.cause: Exception | None = None
@@ -41,6 +52,7 @@ class Execution:
         self._order = order
         self._meter = meter
         self._log = log
+        self._gripper = gripper
         self._blocked = False
         if plan.approach is not None:
             meter.allow_for(plan.approach)
@@ -48,7 +60,7 @@ class Execution:
         self.adopt(plan)
         self.warning, setup = generator.start(plan.program, order)
         if log is not None:
-            log.begin(setup)
+            log.begin(setup | {"lap_length": plan.lap_length})
         self._log_rail(plan)
         self.poll()
 
@@ -59,17 +71,17 @@ class Execution:
 
     def poll(self) -> None:
         """Fetch the status and the samples, and so keep the run alive. Raises GdmpError if the generator is lost."""
-        status, samples = self._generator.poll(self._order.run)
+        status, packed = self._generator.poll(self._order.run)
+        samples = Samples.of(packed)
         if status.run.name != self._order.run:
             raise GdmpError("The generator was restarted during the motion. Try again.")
         self.status = status
         if status.run.under_way:
             self.s = status.path.s
-        if self._order.traced:
-            self._meter.add(samples)
+        self._meter.add(samples.trace)
         try:
             if self._log is not None:
-                self._log.add(samples)
+                self._log.add(samples.log_rows, self._gripper.width if self._gripper else None)
         except GdmpError as error:
             self._log = None
             self.abort(str(error))

@@ -63,7 +63,8 @@ class Supervisor:
         self._worker = worker
         self._requests = requests
         self._log = log
-        self._order = Order("", stops, speed, plan.judged, learnt or log is not None, plan.workcell.controller)
+        self._gripper = gripper
+        self._order = Order("", stops, speed, plan.judged, learnt, log is not None, plan.workcell.controller)
         self._gripping = self._ready_hand(plan, gripper)
         self._timing: Future[Plan] | None = None  # the rest of a plan that began unfinished
         self._continuation: Future[Plan] | None = None  # the plan of a final move
@@ -153,7 +154,7 @@ class Supervisor:
 
     def _start(self, plan: Plan) -> None:
         order = self._order._replace(run=uuid.uuid4().hex, controller=plan.workcell.controller)
-        self._execution = Execution(self._generator, plan, order, self.meter, self._log)
+        self._execution = Execution(self._generator, plan, order, self.meter, self._log, self._gripper)
         self._reviser = Reviser(self._execution, self._requests, self._worker)
         if plan.unfinished:
             self._timing = self._worker.submit(plan.finished)

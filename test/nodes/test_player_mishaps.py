@@ -8,7 +8,7 @@ from support import arc
 from system import until
 
 import gdmp_ros as gdmp
-from gdmp_ros.formats.run_log import reproduce
+from gdmp_ros.formats.log_reader import reproduce
 from gdmp_ros.io.wrenches import read_wrench
 from gdmp_ros.nodes.bringup import executables
 from gdmp_ros.srv import Guide

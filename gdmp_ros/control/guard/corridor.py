@@ -104,7 +104,10 @@ class Corridor:
         self.pose = values[TrackColumns.POSE]
         self.joints = values[TrackColumns.JOINTS]
 
-        pace = row - self._row if 0.0 <= row - self._row <= 1.01 else 0.0
+        pace = row - self._row
+        if pace < 0.0 and track.laps is not None:  # a lap is being repeated
+            pace += track.laps.rows
+        pace = pace if 0.0 <= pace <= 1.01 else 0.0
         rate = abs(pace - self._pace) / DT
         self._peak_rate = max(_MEMORY * self._peak_rate, rate if rate < _START else 0.0)
         self._row = row

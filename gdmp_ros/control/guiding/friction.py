@@ -6,13 +6,17 @@ keep the phase at its speed. Whatever the real friction, a released arm then slo
 
 An arm that overruns a stopped phase, springs back, or sticks short of it shows its friction as a push. That part of the
 estimate may brake the phase, but never drives it.
+
+While the hand is assisted or resisted, up to that much of the dead band is given back too. The assistance then takes
+the dead band's place, and the phase follows m·s̈ + b·ṡ = F + assist with the hand's whole force for F.
 """
 
 import math
 from operator import mul, sub
 
+from gdmp_ros.control.guiding.assistance import OWN_SPEED
 from gdmp_ros.control.guiding.guidance import Guidance
-from gdmp_ros.control.poses import Vector
+from gdmp_ros.control.poses import Vector, clip
 from gdmp_ros.control.settings import DT, WrenchSettings
 from gdmp_ros.control.wrench import WrenchInput
 from gdmp_ros.geometry.path import RHO
@@ -43,27 +47,51 @@ class FrictionRefund:
 
     def step(self, guidance: Guidance, wrench: WrenchInput, joints: Vector | None) -> Vector:
         """This tick's load on the phase: `wrench.effective`, corrected along the rail. `joints` are measured."""
-        if not self._share:
+        assist = guidance.assistance.level
+        if not self._share and not assist:
             return wrench.effective
-        v, tangent = guidance.v, guidance.tangent
+        tangent = guidance.tangent
+        read = _dot(tangent, wrench.load)
+        effective = _dot(tangent, wrench.effective)
+        if self._share:
+            force = self._without_friction(guidance, read, effective, joints)
+        else:
+            force = effective + clip(read - effective, -abs(assist), abs(assist))
+        # In the metric of s the tangent is a unit vector, or shorter, so this adds no more than is missing.
+        unit_load = [*tangent[:3], *(RHO * RHO * value for value in tangent[3:])]
+        return [load + (force - effective) * unit for load, unit in zip(wrench.effective, unit_load, strict=True)]
+
+    def _without_friction(self, guidance: Guidance, read: float, effective: float, joints: Vector | None) -> float:
+        """The hand's force, from the force that was `read` and the part of it that is beyond the dead band."""
+        v = guidance.v
         self._time += DT
         self._steady = self._steady + _RISE * (v - self._steady) if v * self._steady >= 0 else 0.0
         if joints and joints is not self._joints:
             self._watch(joints, guidance.joint_tangent)
 
-        read, effective = _dot(tangent, wrench.load), _dot(tangent, wrench.effective)
         force = min(effective, _beyond(_LEAST_DEAD_BAND * self._dead_band, read), key=abs)
         self._hold(read, guidance)
         way, speed = math.copysign(1, v), min(abs(v), abs(self._steady))
-        if self._held and v * math.copysign(1, read) > -_ALMOST_STILL:
+        if guidance.assistance.level > 0.0 and v * guidance.assistance.way >= 0.0:
+            force = self._assisted(guidance, read, speed)
+        elif self._held and v * math.copysign(1, read) > -_ALMOST_STILL:
             force = _beyond(self._dead_band, read - self._held)
         elif speed and self._moves(way):
             sustaining = self._dead_band * min(speed / _UNDER_WAY, 1.0) + guidance.damping * speed
             refund = min(self._share * guidance.friction(speed), _MOST * sustaining)
             force = way * max(way * force, _beyond(self._dead_band, way * read + refund))
-        # In the metric of s the tangent is a unit vector, or shorter, so this adds no more than is missing.
-        unit_load = [*tangent[:3], *(RHO * RHO * value for value in tangent[3:])]
-        return [load + (force - effective) * unit for load, unit in zip(wrench.effective, unit_load, strict=True)]
+        return force
+
+    def _assisted(self, guidance: Guidance, read: float, speed: float) -> float:
+        """The assistance means to move the arm, so it may also break the joints loose: at rest the refund is its size.
+
+        That allowance turns into its opposite at `OWN_SPEED`. Whatever the real friction, a released arm stays slower.
+        """
+        assistance = guidance.assistance
+        sustaining = self._dead_band * min(speed / _UNDER_WAY, 1.0) + guidance.damping * speed
+        allowance = assistance.level * (1 - 2 * min(abs(guidance.v) / OWN_SPEED, 1.0))
+        refund = min(self._share * guidance.friction(max(speed, _UNDER_WAY)), _MOST * sustaining + allowance)
+        return assistance.way * _beyond(self._dead_band, assistance.way * read + max(refund, 0.0))
 
     def _watch(self, joints: Vector, slopes: Vector) -> None:
         """The tool's pose would not do: while the wrist swings, the joints rub on though the tool point stands."""

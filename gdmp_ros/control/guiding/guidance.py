@@ -2,18 +2,19 @@
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.guard.corridor import Place
+from gdmp_ros.control.guiding.assistance import Assistance
 from gdmp_ros.control.guiding.fade import Fade
 from gdmp_ros.control.guiding.gates import Gate, Gates
-from gdmp_ros.control.guiding.oscillation import OscillationDetector
 from gdmp_ros.control.guiding.phase import GuidedPhase
 from gdmp_ros.control.guiding.rail_reader import RailReader, at_speed
-from gdmp_ros.control.guiding.rebound import TICKS, ReboundObserver
 from gdmp_ros.control.guiding.shaping import RailShaping
 from gdmp_ros.control.guiding.transformation import Transformation
 from gdmp_ros.control.poses import NO_OFFSET, Vector, clip, displaced
+from gdmp_ros.control.ringing.oscillation import OscillationDetector
+from gdmp_ros.control.ringing.rebound import TICKS, ReboundObserver
 from gdmp_ros.control.running.cursor import Cursor, HandFigures
 from gdmp_ros.control.settings import DT, ControllerSettings, ControlSettings, GuideSettings
-from gdmp_ros.control.tables import Rail
+from gdmp_ros.control.tables import Laps, Rail
 
 
 class Guidance(Cursor):
@@ -23,6 +24,7 @@ class Guidance(Cursor):
         mass: m of the phase law. It may be set at any time [kg].
         damping: b of the phase law. It may be set at any time [N s/m].
         detector: What adds damping against an oscillation, unless that is switched off.
+        assistance: The steady force that helps or resists the hand, and its work.
         force: The hand's force along the rail in the last step [N].
         power: The hand's power in that step [W].
         work: What the hand has put in so far [J].
@@ -30,10 +32,20 @@ class Guidance(Cursor):
     """
 
     def __init__(
-        self, rail: Rail, s: float, settings: GuideSettings, controller: ControllerSettings | None = None
+        self, rail: Rail, s: float, settings: GuideSettings, controller: ControllerSettings | None = None, way: int = 1
     ) -> None:
-        """Begin at rest at `s`. Without a `controller` there is no arm, and so no shaping and no rebound."""
-        self.s = s
+        """Begin at rest.
+
+        Args:
+            rail: What to be guided along.
+            s: Where to begin. On a loop it counts along all laps [m].
+            settings: The phase law and the transformation system.
+            controller: Without one there is no arm, and so no shaping and no rebound.
+            way: The way in which assistance drives the phase: 1 towards the goal, or -1 towards the start.
+        """
+        self._reader = RailReader(rail, s)
+        self.s = self._reader.first_s
+        self.assistance = Assistance(way)
         self.v = 0.0
         self.mass = settings.mass
         self.damping = settings.damping
@@ -43,8 +55,7 @@ class Guidance(Cursor):
         self.work = 0.0
         self.revisions = 0
         self._ticks = 0
-        self._reader = RailReader(rail, s)
-        self._phase = GuidedPhase(rail, s, settings.mass, settings.damping)
+        self._phase = GuidedPhase(rail, self.s, settings.mass, settings.damping)
         self._system = Transformation(settings, rail.deflection)
         self._gates = Gates(rail, s) if rail.gates else None
         self._observer = ReboundObserver(settings, controller.delay, s) if controller and self.detector else None
@@ -63,11 +74,20 @@ class Guidance(Cursor):
 
     @property
     def progress(self) -> float:
-        return self.s / self.rail.length
+        """On a loop that never ends, it is the share of the present lap."""
+        laps = self.rail.laps
+        if laps is None:
+            return self.s / self.rail.length
+        return self.total_s / (laps.count * laps.length) if laps.count else self.lap_and_s[1] / laps.length
 
     @property
-    def whole_s(self) -> float:
-        return self.s + self.rail.first_s
+    def laps(self) -> Laps | None:
+        return self.rail.laps
+
+    @property
+    def total_s(self) -> float:
+        rail = self._reader.rail
+        return self.s + (rail.first_s if rail.laps is None else self._reader.repeated * rail.laps.length)
 
     @property
     def revision(self) -> Rail | None:
@@ -99,7 +119,10 @@ class Guidance(Cursor):
     @property
     def hand_figures(self) -> HandFigures:
         added_damping = self.detector.damping if self.detector else 0.0
-        return HandFigures(self.force, self.power, self.work, self.energy, added_damping)
+        assistance = self.assistance
+        return HandFigures(
+            self.force, self.power, self.work, self.energy, added_damping, assistance.level, assistance.work
+        )
 
     @property
     def resting(self) -> bool:
@@ -154,13 +177,14 @@ class Guidance(Cursor):
         table = self.rail.friction
         return 0.0 if table is None else float(at_speed(table[self._reader.cell], speed))
 
-    def step(self, load: Vector, speed: float, behind: float = 0.0) -> None:
+    def step(self, load: Vector, speed: float, behind: float = 0.0, assist: float = 0.0) -> None:
         """Advance one tick.
 
         Args:
             load: The hand's force and torque, in base axes [N, Nm].
             speed: The share of the rated speed that the phase may reach. At 0 it brakes.
             behind: The last result of `behind` [m].
+            assist: The assistance that is asked for [N].
         """
         phase = self._phase
         reader = self._reader
@@ -169,17 +193,25 @@ class Guidance(Cursor):
         px, py, pz, rx, ry, rz = self._slope = reader.slope(0.5 * self.v * DT)
         fx, fy, fz, tx, ty, tz = load
         self.force = (fx * px + fy * py + fz * pz + tx * rx + ty * ry + tz * rz) / reader.width  # F_τ = y′·F
+        assistance = self.assistance
+        if assisted := assist or assistance.level:
+            assistance.step(assist, self.force, self.v, phase.damping)
         if self._gates is not None:
-            self.force = self._gates.step(phase.s, self.v, self.force, load, speed)
+            driving = self._gates.step(phase.s, self.v, self.force + assistance.force, load, speed)
+            self.force = driving - assistance.force
             forward, backward = map(min, (forward, backward), self._gates.speed_bounds(phase.s))
 
-        added_damping = 0.0 if self.detector is None else self.detector.damping
+        added_damping = assistance.damping if self.detector is None else assistance.damping + self.detector.damping
         if self.mass != phase.mass or self.damping != phase.damping:
             added_damping += phase.retune(self.mass, self.damping)
-        work = self.force * phase.step(self.force, added_damping, forward, backward, reader.bounds)
-        work += self._system.step(load)
+        moved = phase.step(self.force + assistance.force, added_damping, forward, backward, reader.bounds)
+        if assisted:
+            assistance.count_work(moved)
+        work = self.force * moved + self._system.step(load)
         self.work += work
         self.power = work / DT
+        if reader.rail.laps is not None and (shift := reader.wrap(phase.s)):
+            phase.shift(shift)
         self.s = clip(phase.s, 0.0, reader.rail.length)
         self.v = phase.v
         self._ticks += 1
@@ -196,7 +228,10 @@ class Guidance(Cursor):
         detector.step(self.v)
         if self._observer is not None and self._ticks % TICKS == 0:
             damping = self.damping + detector.damping
-            if stroke := self._observer.step(self.s, self.v, self.force, behind, self.mass, damping):
+            s = self.s if self.rail.laps is None else self.total_s
+            # A hand that lets the assistance push it takes work out, and that is no rebound.
+            driving = self.force + max(self.assistance.level, 0.0) * self.assistance.way
+            if stroke := self._observer.step(s, self.v, driving, behind, self.mass, damping):
                 detector.rebounded(stroke)
 
     def _step_fade(self, fade: Fade, allowed_speed: float, set_speed: float) -> None:

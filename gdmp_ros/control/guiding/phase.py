@@ -91,6 +91,13 @@ class GuidedPhase:
             self._pass_tips()
         return moved
 
+    def shift(self, distance: float) -> None:
+        """Go on from another s at which the rail is the same, such as one lap earlier [m]."""
+        passed_since = bisect.bisect(self._tips, self.s) - self._passed
+        self.s += distance
+        self._latch += distance
+        self._passed = bisect.bisect(self._tips, self.s) - passed_since
+
     def _passive_speed(self, force: float, bounds: Bounds) -> float:
         """Where the limits keep the phase from slowing as fast as a hand may demand, the hand takes out more than
         was stored. This is the speed up to which the reserve covers that.

@@ -40,15 +40,22 @@ class RailReader:
         cell: The number of the cell that was last located.
         pose: The pose there. Its quaternion is not normalised.
         bounds: The bounds on the phase at the cell's start.
+        first_s: The place on the rail at which the reader began [m].
+        repeated: On a loop, by how many laps the phase is further on than its place on the rail.
         holding: The offset that carries a payload there. It is empty if there is none.
     """
 
     def __init__(self, rail: Rail, s: float) -> None:
+        """`s` counts along all laps, if the rail is a loop's."""
         self.rail = rail
+        self.repeated = 0
         self.fade: Fade | None = None
         self._cells = len(rail.bounds) - 1
         self.width = rail.length / self._cells
         self.cell = -1
+        while shift := self.wrap(s):
+            s += shift
+        self.first_s = s
         self.locate(s)
 
     @property
@@ -59,6 +66,20 @@ class RailReader:
     def joint_tangent(self) -> list[float]:
         """The joints' derivative with respect to s."""
         return [slope / self.width for slope in _slopes(self._cubics[RailColumns.JOINTS].tolist(), self._x)]
+
+    def wrap(self, s: float) -> float:
+        """How far a phase at `s` has to be shifted to stay in the lap that is repeated. It counts that lap."""
+        laps = self.rail.laps
+        if laps is None:
+            return 0.0
+        endless = not laps.count
+        if s >= 2 * laps.length and (endless or self.repeated < laps.repeats):
+            self.repeated += 1
+            return -laps.length
+        if s < laps.length and (endless or self.repeated > 0):
+            self.repeated -= 1
+            return laps.length
+        return 0.0
 
     def locate(self, s: float) -> None:
         place = s / self.width

@@ -14,10 +14,16 @@ _AT_REST = 1e-3  # [m/s]
 
 
 class Steering:
-    """The whole guided step, from the wrench to the target. The generator and `gdmp guide` both run it."""
+    """The whole guided step, from the wrench to the target. The generator and `gdmp guide` both run it.
+
+    Attributes:
+        guidance: The phase on its rail.
+        assist: The steady force that helps the hand, or resists it if it is negative. It may be set at any time [N].
+    """
 
     def __init__(self, guidance: Guidance, wrench: WrenchInput, arm: Measured, settings: WrenchSettings) -> None:
         self.guidance = guidance
+        self.assist = 0.0
         self._wrench = wrench
         self._arm = arm
         self._refund = FrictionRefund(settings)
@@ -26,7 +32,7 @@ class Steering:
         # arguments. A pause can put that step off, so this remembers that the gripper has acted.
         self._gripper_has_acted = False
         self._behind = 0.0  # how far the measured arm trails along the rail [m]
-        self._inputs: tuple[Vector, float] | None = None  # the load and the speed of the last step
+        self._inputs: tuple[Vector, float, float] | None = None  # the load, the speed and the assist of the last step
 
     @property
     def gate(self) -> Gate | None:
@@ -62,27 +68,29 @@ class Steering:
         self._stalled = self._stalled and abs(guidance.v) > _AT_REST
         if fault or not speed or self._stalled or (waiting and not self._gripper_has_acted):
             self.brake()
+        elif heeds_hand:
+            self._advance(self._refund.step(guidance, self._wrench, self._arm.joints), speed, self.assist)
         else:
-            self._advance(self._refund.step(guidance, self._wrench, self._arm.joints) if heeds_hand else NO_LOAD, speed)
+            self._advance(NO_LOAD, speed, min(self.assist, 0.0))
         return fault
 
     def brake(self) -> None:
         """Advance one tick towards rest."""
-        self._advance(NO_LOAD, 0.0)
+        self._advance(NO_LOAD, 0.0, 0.0)
 
     def take_log_row(self) -> Sequence[float]:
-        """The last step in the order of `control.link.GUIDED_TICK`, without the time. It is given out only once."""
+        """The last step in the order of `control.running.log_rows.GUIDED_FIELDS`. It is given out only once."""
         if self._inputs is None:
             return ()
-        load, speed = self._inputs
+        load, speed, assist = self._inputs
         self._inputs = None
         guidance = self.guidance
         law = guidance.mass, guidance.damping
-        return (*load, speed, *law, guidance.revisions, guidance.s, self._behind, *guidance.intended)
+        return (*load, speed, *law, guidance.revisions, guidance.s, self._behind, assist)
 
-    def _advance(self, load: Vector, speed: float) -> None:
+    def _advance(self, load: Vector, speed: float, assist: float) -> None:
         guidance = self.guidance
         if guidance.reads_behind and self._arm.pose is not None:
             self._behind = guidance.behind(self._arm.pose)
-        self._inputs = load, speed
-        guidance.step(load, speed, self._behind)
+        self._inputs = load, speed, assist
+        guidance.step(load, speed, self._behind, assist)

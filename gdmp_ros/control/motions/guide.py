@@ -25,28 +25,33 @@ class Guide(Segment):
 
     Attributes:
         rail: The path, with the bounds on the phase.
-        s: The arc length on the rail at which it begins [m].
+        s: The arc length on the rail at which it begins. On a loop it counts along all laps [m].
         mass: The phase's mass, or 0 for `guide.mass` [kg].
         damping: The phase's damping, or 0 for `guide.damping` [N s/m].
+        assist: The steady force that helps the hand at first, or resists it if it is negative [N].
+        way: The way in which that force drives the arm: 1 towards the goal, or -1 towards the start.
     """
 
     rail: Rail
     s: float = 0.0
     mass: float = 0.0
     damping: float = 0.0
+    assist: float = 0.0
+    way: int = 1
 
     @property
     def table(self) -> Rail:
         return self.rail
 
     def open(self, sensed: Sensed, speed: float, sag: float) -> Guidance:
-        return Guidance(self.rail, self.s, self._settings(sensed.settings.guide), sensed.controller)
+        return Guidance(self.rail, self.s, self._settings(sensed.settings.guide), sensed.controller, self.way)
 
     def begin(self, run: Run) -> Motion:
-        return Guiding(run)
+        return Guiding(run, self.assist)
 
     def setup(self, settings: ControlSettings) -> dict[str, Any]:
-        return {"s": self.s, "guide": asdict(self._settings(settings.guide)), "delay": settings.controller.delay}
+        guide = asdict(self._settings(settings.guide))
+        return {"s": self.s, "guide": guide, "delay": settings.controller.delay, "way": self.way}
 
     def _settings(self, guide: GuideSettings) -> GuideSettings:
         return replace(guide, mass=self.mass or guide.mass, damping=self.damping or guide.damping)
@@ -57,13 +62,14 @@ class Guiding(ByHand):
     needs_braking = True
     revisable = True
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, assist: float) -> None:
         super().__init__(run)
         guidance = run.open_path()
         assert isinstance(guidance, Guidance)
         sensed = run.sensed
         self._guidance = guidance
         self._steering = Steering(guidance, sensed.wrench, sensed.arm, sensed.settings.wrench)
+        self._steering.assist = assist
 
     @property
     def stage(self) -> Mode:
@@ -87,7 +93,7 @@ class Guiding(ByHand):
 
     @property
     def follows_drift(self) -> bool:
-        return self._steering.at_rest
+        return self._steering.at_rest and not self._steering.assist
 
     def step(self, sensed: Sensed) -> Command:
         run = self.run
@@ -111,6 +117,9 @@ class Guiding(ByHand):
         if not isinstance(segment.table, Rail):
             raise GdmpError("The change of a guidance must be a rail. Try again.")
         self._guidance.revise(segment.table)
+
+    def set_assist(self, assist: float) -> None:
+        self._steering.assist = assist
 
     def go_on(self) -> None:
         self._steering.go_on()

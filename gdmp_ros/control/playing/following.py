@@ -43,7 +43,10 @@ class Following(Motion):
         if keeping_up < _WAITING:
             run.watchdog.straying.excuse_lead(sensed.arm.ticks)
         self._ticks_waited = self._ticks_waited + 1 if keeping_up < _WAITING and not run.paused else 0
+        row = playback.governor.row
         playback.step(0.0 if run.paused or run.blocked else sensed.speed * keeping_up)
+        if playback.laps is not None and playback.governor.row < row - 1:
+            run.watchdog.straying.go_back(playback.laps.rows)
         if self._ticks_waited * DT > play.wait_time and sensed.arm.new:
             reason = f"The arm stayed {sensed.lag * 1e3:.0f} mm behind. Check for contact, and the controller."
             run.watchdog.abort("arm", reason, give_way=True)

@@ -65,6 +65,12 @@ class Governor:
         else:
             self.row += self.pace
 
+    def go_back(self, rows: int) -> None:
+        """Go on from that many rows earlier, where the track is the same, without a change of the manoeuvre."""
+        self.row -= rows
+        for tick in self._committed:
+            tick[0] -= rows
+
     def _manoeuvre(self, wanted: float, ramp: int) -> None:
         """Commit to the boldest safe manoeuvre with this ramp, if any is bolder than the committed one."""
         peaks = self._peak_rates(wanted, ramp)

@@ -12,7 +12,7 @@ from gdmp_ros.control.playing.governor import Governor
 from gdmp_ros.control.poses import NO_OFFSET, Vector, clamped, clip, displaced
 from gdmp_ros.control.running.cursor import Cursor
 from gdmp_ros.control.settings import DT
-from gdmp_ros.control.tables import CUBIC, FRICTION_STRIDE, SHAPING_STRIDE, ShapingTerms, Track, TrackColumns
+from gdmp_ros.control.tables import CUBIC, FRICTION_STRIDE, SHAPING_STRIDE, Laps, ShapingTerms, Track, TrackColumns
 
 _SMOOTHING = DT / 0.012  # of two filters on the pace's rate and one on its friction, for the torque-rate limit
 _FULL_FRICTION = 0.5  # below this share of the pace that it was made for, the offset against friction fades
@@ -49,6 +49,7 @@ class Playback(Cursor):
         self._before_event = before_event
         self._revision: Track | None = None
         self._revised = 0
+        self._laps_repeated = 0
         self._filtered = (0.0, 0.0)  # the pace's rate, after the first filter and after the second
         self._friction_share = self._moving()
         self._read()
@@ -80,7 +81,24 @@ class Playback(Cursor):
 
     @property
     def progress(self) -> float:
-        return min(self.governor.row / (len(self.governor.track.rows) - 3), 1.0)
+        track = self.governor.track
+        if track.laps is None:
+            return min(self.governor.row / (len(track.rows) - 3), 1.0)
+        played = self.governor.row + self._laps_repeated * track.laps.rows
+        return min(played / (len(track.rows) - 3 + track.laps.repeats * track.laps.rows), 1.0)
+
+    @property
+    def laps(self) -> Laps | None:
+        return self.governor.track.laps
+
+    @property
+    def total_s(self) -> float:
+        """The s of a reversed track falls, so the laps that it leaves out lie below it until they have been run."""
+        track = self.governor.track
+        if track.laps is None:
+            return self.s
+        left_out = self._laps_repeated if track.s[0] < track.s[-1] else track.laps.repeats - self._laps_repeated
+        return self.s + left_out * track.laps.length
 
     @property
     def resting(self) -> bool:
@@ -126,6 +144,8 @@ class Playback(Cursor):
         first += _SMOOTHING * (governor.rate - first)
         self._filtered = first, second + _SMOOTHING * (first - second)
         self._friction_share += _SMOOTHING * (self._moving() - self._friction_share)  # a crawl stops within 35 ms
+        if track.laps is not None and governor.row >= track.laps.wrap_row and self._laps_repeated < track.laps.repeats:
+            self._repeat_lap(track, track.laps)
         self._read()
 
     def rest_at(self, row: int) -> None:
@@ -151,6 +171,11 @@ class Playback(Cursor):
         this_pass = np.abs(s - self.s) <= 2 * math.dist(measured[:3], self.intended[:3])
         if this_pass.any():
             self.s = float(s[this_pass][np.square(positions[this_pass] - measured[:3]).sum(axis=1).argmin()])
+
+    def _repeat_lap(self, track: Track, laps: Laps) -> None:
+        self.governor.go_back(laps.rows)
+        self.s -= float(track.s[laps.wrap_row] - track.s[laps.wrap_row - laps.rows])
+        self._laps_repeated += 1
 
     def _lift_now(self) -> float:
         """Only an approach has a lift, and its s runs from 0."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from gdmp_ros.control.guard.corridor import Place
 from gdmp_ros.control.poses import Vector
 from gdmp_ros.control.settings import ControlSettings
-from gdmp_ros.control.tables import Rail, Track
+from gdmp_ros.control.tables import Laps, Rail, Track
 
 
 class HandFigures(NamedTuple):
@@ -17,6 +17,8 @@ class HandFigures(NamedTuple):
     work: float = 0.0  # put in so far [J]
     energy: float = 0.0  # stored [J]
     added_damping: float = 0.0  # against an oscillation [N s/m]
+    assist: float = 0.0  # the force that helps the hand just now; it resists if it is negative [N]
+    assist_work: float = 0.0  # what that force has put in so far [J]
 
 
 class Cursor(ABC):
@@ -67,9 +69,19 @@ class Cursor(ABC):
         return self.joints
 
     @property
-    def whole_s(self) -> float:
-        """The arc length along the whole path, also if the table holds only a part of that [m]."""
+    def laps(self) -> Laps | None:
+        """Those of the table, if it is a loop's."""
+        return None
+
+    @property
+    def total_s(self) -> float:
+        """The arc length along the whole path and all its laps, also if the table holds only a part of that [m]."""
         return self.s
+
+    @property
+    def lap_and_s(self) -> tuple[int, float]:
+        """The number of the lap, which is 0 on an open path, and the arc length within it [m]."""
+        return (0, self.total_s) if self.laps is None else self.laps.split(self.total_s)
 
     @property
     def run_progress(self) -> float:

@@ -11,6 +11,7 @@ from gdmp_ros.control.running.sensed import Command, Sensed
 from gdmp_ros.control.settings import ControlSettings
 from gdmp_ros.control.states import Mode
 from gdmp_ros.control.tables import Rail, Track
+from gdmp_ros.errors import GdmpError
 
 if TYPE_CHECKING:
     from gdmp_ros.control.running.run import Run
@@ -113,6 +114,10 @@ class Motion:
     def go_on(self) -> None:
         """The player has worked the gripper. It is called only while the motion is `at_event`."""
         raise NotImplementedError(f"{type(self).__name__} waits for no gripper.")
+
+    def set_assist(self, assist: float) -> None:
+        """Change the steady force that helps or resists a hand [N]."""
+        raise GdmpError(f"The generator is {self.stage.value}, and only a guidance can be assisted.")
 
     @property
     def stage(self) -> Mode:

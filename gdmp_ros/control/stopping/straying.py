@@ -34,6 +34,10 @@ class Straying:
         """The arm is about to get ahead by right: it coasts after a stall, or springs forward when it is let go."""
         self._excused_until = tick + _RING_OUT_TICKS
 
+    def go_back(self, rows: int) -> None:
+        """The track's cursor has gone back by that many rows, to the same place one lap earlier."""
+        self._nearest -= rows
+
     def check(self, tick: int, track: Track, row: float, error: float, measured: Vector) -> str:
         """Why the run must end, or nothing. Call it with each new pose, which is `error` from the intended one."""
         if error <= self._margin:

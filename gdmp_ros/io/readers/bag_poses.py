@@ -11,7 +11,15 @@ from typing import Any
 
 from gdmp_ros.errors import RecordingError
 from gdmp_ros.io.columns import JOINTS, XYZ, XYZW
-from gdmp_ros.io.readers.bags import Beside, choose_topic, open_bag, read_messages, read_topic, topics_of
+from gdmp_ros.io.readers.bags import (
+    Beside,
+    choose_topic,
+    open_bag,
+    read_messages,
+    read_topic,
+    topics_of,
+    usual_in_a_log,
+)
 from gdmp_ros.io.sources import Table, listing
 
 _ARM_JOINT = re.compile(r"(.*(?:panda|fer|fr3)(?:_?\w+)?_joint)([1-7])")
@@ -31,6 +39,7 @@ def read_bag_table(path: Path, topic: str | None, arm: str | None) -> Table:
             if any(_fingers_in(names, arm or "") for names in kinds) and not _COMMAND.search(name):
                 hands.append(name)
         warnings: tuple[str, ...] = ()
+        topic = topic or usual_in_a_log(poses, reader, "intended_pose", "log/intended_pose")
         if topic is None and len(poses) == 1 and joints and not _COMMAND.search(poses[0]):
             topic = poses[0]
             warnings = (f"{path}: read {topic}; --topic can choose {listing(joints)} instead.",)

@@ -90,6 +90,12 @@ def topics_of(reader: "AnyReader", types: Collection[str]) -> list[str]:
     return sorted({c.topic for c in reader.connections if c.msgcount and c.msgtype.rpartition("/")[2] in types})
 
 
+def usual_in_a_log(candidates: Sequence[str], reader: "AnyReader", *names: str) -> str | None:
+    """If the bag is one of our own logs: the first of these topics that it has, for a user who has chosen none."""
+    prefixes = [c.topic.removesuffix("log/setup") for c in reader.connections if c.topic.endswith("/log/setup")]
+    return next((prefix + name for prefix in prefixes for name in names if prefix + name in candidates), None)
+
+
 def choose_topic(reader: "AnyReader", path: Path, candidates: Sequence[str], topic: str | None, wanted: str) -> str:
     if not candidates:
         present = listing(sorted({f"{c.topic} ({c.msgtype}, {c.msgcount} messages)" for c in reader.connections}))

@@ -58,7 +58,7 @@ class Settings(ControlSettings):
     approach_speed: float = setting(0.25, "Of the move to the start of a path", "m/s", (0.005, 1))
     player_timeout: float = setting(0.5, "Silence of the player after which any motion stops", "s", (0.1, 10))
     skill_directory: str = setting("", "Empty: ~/.local/share/gdmp_ros/skills")
-    log_directory: str = setting("", "For the logs of guided runs; empty: logs/ in the skill directory")
+    log_directory: str = setting("", "For the logs of runs; empty: logs/ in the skill directory")
     driver: str = setting(
         "auto",
         "Whose robot_mode and error recovery to use; auto: panda if FrankaState is read",

@@ -25,7 +25,7 @@ from gdmp_ros.nodes.common.link import SERVICE
 from gdmp_ros.nodes.common.loop import LoopNode
 from gdmp_ros.nodes.generator.missed_poses import MissedPoses
 from gdmp_ros.nodes.generator.outputs import Outputs
-from gdmp_ros.srv import Internal, SetSpeed
+from gdmp_ros.srv import Internal, SetAssist, SetSpeed
 from gdmp_ros.stack.modes import ModeWatch
 
 _UPLOAD_PATIENCE = 200  # after this many passes with no further part, an upload has been given up
@@ -76,6 +76,7 @@ class Generator(LoopNode):
         self.serve(Trigger, "resume", lambda *_: self._pause(False))
         self.serve(Trigger, "tare", self._tare)
         self.serve(SetSpeed, "set_speed", self._set_speed)
+        self.serve(SetAssist, "set_assist", self._set_assist)
         self.configured()
 
     def make_pacer(self) -> Pacer:
@@ -219,6 +220,10 @@ class Generator(LoopNode):
     def _set_speed(self, request: Any, _: Any) -> str:
         self.machine.set_speed(request.speed or self.settings.speed)
         return f"The speed is {self.machine.sensed.speed:g} of the rated one."
+
+    def _set_assist(self, request: Any, _: Any) -> str:
+        self.machine.set_assist(request.assist)
+        return f"The assistance is {request.assist:g} N, until this guidance ends."
 
     def _poll(self, _: Any, response: Any, run: str) -> str:
         status, ticks = self._core.poll(run)

@@ -54,7 +54,7 @@ class Outputs:
         message.pose = array("d", arm.pose if arm.pose and arm.age <= sensed.settings.pose.timeout else ())
         message.joints = array("d", arm.joints or ())
         if machine.cursor is not None:
-            message.s = machine.s
+            message.lap, message.s = machine.cursor.lap_and_s
             message.s_dot = machine.s_dot
             message.progress = machine.run.progress
             message.tracking_error = sensed.error
@@ -65,6 +65,8 @@ class Outputs:
             message.work = hand.work
             message.stored_energy = hand.energy
             message.added_damping = hand.added_damping
+            message.assist = hand.assist
+            message.assist_work = hand.assist_work
         self._state.publish(message)
         if machine.notice != self._said:
             self._said = machine.notice

@@ -246,6 +246,9 @@ class MockNode(LoopNode):
             self._put_cube(cube.cube_pose(arm, pose, cube.PICK) if name == "put_cube" else None)
         elif name == "pull":
             self._begin_pull(pose, request.duration or 1.0)
+        elif name == "drag":
+            check_pose("pose", pose)
+            self._handle_arm(name, operator.straight_drag(arm.pose, [*pose, *arm.pose[len(pose) :]]), np.inf)
         elif name == "hang_gripper":
             self._gripper.hand.hung = True
         elif name in cube.TASKS:
@@ -268,7 +271,7 @@ class MockNode(LoopNode):
         if self._job is not None:
             raise GdmpError("The simulated operator is busy. Wait for its answer.")
         # To demonstrate, the operator holds the arm's guiding button, unless the teacher has freed the arm.
-        button = name in ("demonstrate", *cube.TASKS) and not arm.floating
+        button = name in ("demonstrate", "drag", *cube.TASKS) and not arm.floating
         if button and self._mode != "idle":
             raise GdmpError(f"The generator is {self._mode}. Call stop before a demonstration.")
         if button:
@@ -301,8 +304,8 @@ class MockNode(LoopNode):
             return operator.Push(force, duration), np.inf
         if name not in ("forward", "back"):
             raise GdmpError(
-                f"Unknown task {name!r}; use demonstrate, forward, back, push, pull, hold, press_stop, release_stop, "
-                f"put_cube, remove_cube, look, hang_gripper, {', '.join(cube.TASKS)}."
+                f"Unknown task {name!r}; use demonstrate, forward, back, push, pull, drag, hold, press_stop, "
+                f"release_stop, put_cube, remove_cube, look, hang_gripper, {', '.join(cube.TASKS)}."
             )
         holds_within(lambda: self._take_path() or self._mode == "idle", _PATH_PATIENCE)
         if self._path is None or self._mode == "idle":

@@ -48,6 +48,7 @@ from gdmp_ros.supervision.requests import LiveRequests
 from gdmp_ros.supervision.session import Session, Sessions
 from gdmp_ros.supervision.supervisor import PERIOD, Supervisor
 
+_GUIDE_FIELDS = ("nearest", "mass", "damping", "assist")
 _CLIENT_GONE = "The client of the play action is gone."
 _HAND_OVER = 0.25  # for this long after a motion, its supervisor may still be collecting the result [s]
 # A skill that is played again keeps what has been worked out about its path. The key is its whole text, so a skill that
@@ -156,6 +157,14 @@ class Player(GdmpNode):
             self._gripper.await_discovery()
         return skill
 
+    def _open_log(self, name: str, stack: ExitStack) -> RunLog | None:
+        """The log of that name, or None without a name. It is finished when the `stack` is closed."""
+        if not name:
+            return None
+        settings = self.settings
+        file = settings.logs() / checked_name(name, "log")
+        return stack.enter_context(RunLog(file, self.get_namespace(), settings.base_frame, settings.joint_names))
+
     def _start(self, session: Session, plan: Plan, log: RunLog | None = None) -> Supervisor:
         self._goals.open()
         return session.start(plan, log)
@@ -178,7 +187,8 @@ class Player(GdmpNode):
     def _request(message: Any, **more: Any) -> Request:
         start, goal = list(message.start) or None, list(message.goal) or None
         via, part = [[point.s, *point.pose] for point in message.via], list(message.part) or None
-        return Request(start, goal, message.scaling or "blend", message.reverse, via=via, part=part, **more)
+        scaling = message.scaling or "blend"
+        return Request(start, goal, scaling, message.reverse, via=via, part=part, repeat=message.repeat, **more)
 
     def _cancel(self, handle: Any) -> Any:
         if handle is self._playing:
@@ -222,7 +232,8 @@ class Player(GdmpNode):
             raise GdmpError(_CLIENT_GONE)
         warning_log = WarningLog(self.get_logger(), session)
         warning_log.update(plan)
-        supervisor = self._start(session, plan)
+        log = self._open_log(handle.request.log, stack)
+        supervisor = self._start(session, plan, log)
 
         def report(status: Status) -> None:
             warning_log.update(supervisor.asked_for)
@@ -236,7 +247,8 @@ class Player(GdmpNode):
         finally:
             warning_log.update(supervisor.asked_for)
             _fill_in(result, supervisor)
-        return session.conclude_play(self.settings.play.max_joint_speed)
+        message = session.conclude_play(self.settings.play.max_joint_speed)
+        return f"{message} Logged to {log.file}." if log else message
 
     def _tell(self, request: Any, response: Any) -> str:
         if request.verb == "obstacles":
@@ -262,10 +274,11 @@ class Player(GdmpNode):
         return preview.of_plan(plan, session.clearance.now.speed, session.warnings(plan) + [SWING] * plan.swings)
 
     def _calibrate(self, request: Any, response: Any) -> str:
-        with self._turn():
+        with self._turn(), ExitStack() as stack:
             session = self._sessions.open(request.speed)
             skill = self._skill(request.skill) if request.skill else None
-            supervisor = self._start(session, session.plan_calibration(self._known_workcell(), skill))
+            plan = session.plan_calibration(self._known_workcell(), skill)
+            supervisor = self._start(session, plan, self._open_log(request.log, stack))
             self._supervise(supervisor, lambda _: None)
             verdict = session.conclude_calibration()
         response.stored = verdict.better
@@ -279,7 +292,7 @@ class Player(GdmpNode):
 
     def _guide(self, message: Any, _: Any) -> str:
         GuideSettings(mass=message.mass or 1.0, damping=message.damping or 1.0)
-        request = self._request(message, nearest=message.nearest, mass=message.mass, damping=message.damping)
+        request = self._request(message, **{name: getattr(message, name) for name in _GUIDE_FIELDS})
         ready: Future[str] = Future()
 
         def guide() -> None:
@@ -308,11 +321,8 @@ class Player(GdmpNode):
         plan = session.plan_guide(workcell, skill, request)
         WarningLog(self.get_logger(), session).update(plan)
         notes = session.warnings(plan)
-        log = None
-        if message.log:
-            file = self.settings.logs() / checked_name(message.log, "log")
-            log = stack.enter_context(RunLog(file, self.get_namespace(), self.settings.base_frame))
-            notes.append(f"Logging to {file}.")
+        if log := self._open_log(message.log, stack):
+            notes.append(f"Logging to {log.file}.")
         supervisor = self._start(session, plan, log)
 
         def report(status: Status) -> None:

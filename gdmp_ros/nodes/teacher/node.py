@@ -11,7 +11,8 @@ from typing import Any
 
 from std_srvs.srv import Trigger
 
-from gdmp_ros.errors import GdmpError, RecordingError, reworded
+from gdmp_ros.errors import GdmpError, RecordingError, SkillError, reworded
+from gdmp_ros.fitting.editing.edit import edit
 from gdmp_ros.fitting.fit import fit
 from gdmp_ros.formats.store import RawRecording, SkillStore
 from gdmp_ros.geometry.path import RHO
@@ -25,7 +26,7 @@ from gdmp_ros.nodes.common.manager import RosManager
 from gdmp_ros.nodes.common.slots import Slot, qos
 from gdmp_ros.nodes.common.waiting import holds_within
 from gdmp_ros.nodes.teacher.keeper import Keeper
-from gdmp_ros.srv import DeleteSkill, Fit, GetSkill, Internal, ListSkills, StartRecording, StopRecording
+from gdmp_ros.srv import DeleteSkill, Edit, Fit, GetSkill, Internal, ListSkills, StartRecording, StopRecording
 from gdmp_ros.stack.switching import STILL_LIMP, Switcher, recover_by_hand
 
 _QUEUE = 2000  # poses that DDS holds while the teacher is busy
@@ -96,6 +97,7 @@ class Teacher(GdmpNode):
         self.serve(StartRecording, "start_recording", self._start, slow=True)
         self.serve(StopRecording, "stop_recording", self._stop, slow=True)
         self.serve(Fit, "fit", self._fit_in_field_names, slow=True)
+        self.serve(Edit, "edit", self._edit, slow=True)
         self.serve(GetSkill, "get_skill", self._get, slow=True)
         self.serve(ListSkills, "list_skills", self._list)
         self.serve(DeleteSkill, "delete_skill", self._delete)
@@ -274,7 +276,7 @@ class Teacher(GdmpNode):
         if request.auto_delta:
             fitting["delta"] = "auto"
         rho = 0.0 if request.position_only else request.rho or RHO
-        skill = fit(recordings, rho=rho, tool_point=settings.tool_point, **fitting)
+        skill = fit(recordings, rho=rho, loop=request.loop, tool_point=settings.tool_point, **fitting)
         store.save(request.skill, skill, request.overwrite)
         report = skill.report
         response.length, response.sharp_turns = skill.path.length, list(report.sharp_turns)
@@ -284,6 +286,28 @@ class Teacher(GdmpNode):
         return " ".join(
             [f"Stored {request.skill}, from {', '.join(f.name for f in files)}: {skill.summary()}.", *response.warnings]
         )
+
+    def _edit(self, request: Any, response: Any) -> str:
+        store = self._store
+        output = store.file(request.output)
+        if output in [store.file(name) for name in (request.skill, request.append) if name]:
+            raise SkillError(f"The output {request.output!r} is also an input, and would be lost. Choose another name.")
+        if not request.overwrite:
+            store.check_free(request.output)
+        skill = store.skill(request.skill)
+        recording = None
+        if request.replace:
+            if self._recording is not None:
+                raise RecordingError("A recording is running. Call stop_recording first.")
+            poses = self.settings.load_robot().poses
+            recording = read_recording(store.recording(request.replace), forward_kinematics=poses)
+        other = store.skill(request.append) if request.append else None
+        edited = edit(skill, keep=list(request.keep) or None, replace=recording, append=other)
+        store.save(request.output, edited, request.overwrite)
+        response.length = edited.path.length
+        response.warnings = [_with_field_names(warning) for warning in edited.report.warnings]
+        made = "; ".join(edited.report.edits[len(skill.report.edits) :])
+        return " ".join([f"Stored {request.output}: {made}; {edited.summary()}.", *response.warnings])
 
     def _get(self, request: Any, response: Any) -> str:
         response.json = self._store.text(request.skill)

@@ -38,6 +38,8 @@ class ArmState:
     tracking_error: float
     gripper: float | None
     holding: bool
+    lap: int = 0
+    assist: float = 0.0
 
     @classmethod
     def of(cls, state: Any, hand: Any) -> "ArmState":
@@ -54,4 +56,6 @@ class ArmState:
             tracking_error=state.tracking_error,
             gripper=None if hand is None else hand.width,
             holding=hand is not None and hand.holding,
+            lap=state.lap,
+            assist=state.assist,
         )

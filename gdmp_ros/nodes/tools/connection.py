@@ -36,6 +36,7 @@ from gdmp_ros.nodes.tools.requests import accepted, adaptation, filled
 from gdmp_ros.srv import (
     Calibrate,
     DeleteSkill,
+    Edit,
     Fit,
     GetSkill,
     Gripper,
@@ -43,6 +44,7 @@ from gdmp_ros.srv import (
     Internal,
     ListSkills,
     MockOperator,
+    SetAssist,
     SetGoal,
     SetSpeed,
     StartRecording,
@@ -140,10 +142,27 @@ class Connection:
 
     def fit(self, skill: str, *recordings: str | os.PathLike[str], overwrite: bool = False, **options: Any) -> Skill:
         """Fit the latest recording, or those named, and store the skill. `options` are the fit service's fields."""
-        # A name is the teacher's; a file that is here is not necessarily in its working directory.
-        files = [str(Path(r).absolute()) if Path(r).suffix and Path(r).exists() else str(r) for r in recordings]
+        files = [_for_the_teacher(recording) for recording in recordings]
         self._ask(Fit, "fit", skill=skill, recordings=files, overwrite=overwrite, **options)
         return self.skill(skill)
+
+    def edit(
+        self,
+        skill: str,
+        output: str,
+        *,
+        keep: Sequence[float] = (),
+        replace: str | os.PathLike[str] = "",
+        append: str = "",
+        overwrite: bool = False,
+    ) -> Skill:
+        """Store a changed copy of a skill as `output`, and return it.
+
+        `keep` is two arc lengths [m], `replace` names a recording, and `append` names a skill.
+        """
+        edits = {"keep": keep, "replace": _for_the_teacher(replace), "append": append}
+        self._ask(Edit, "edit", skill=skill, output=output, overwrite=overwrite, **edits)
+        return self.skill(output)
 
     def skills(self) -> list[str]:
         return list(self._ask(ListSkills, "list_skills").skills)
@@ -170,9 +189,12 @@ class Connection:
         timing: str = "optimal",
         duration: float = 0.0,
         until_contact: float = 0.0,
+        repeat: int = 0,
+        log: str = "",
     ) -> Played:
         """The arguments are the play action's. A run that began and failed raises MotionError, with its `s`."""
         given = {"skill": skill, "speed": speed, "timing": timing, "duration": duration, "until_contact": until_contact}
+        given |= {"repeat": repeat, "log": log}
         request = filled(Play.Goal, **given, **adaptation(start, goal, scaling, via, part, reverse))
         action = self._open().action()
         heard_at = math.inf  # the time of the last feedback of a motion that has begun
@@ -221,9 +243,12 @@ class Connection:
         mass: float = 0.0,
         damping: float = 0.0,
         log: str = "",
+        repeat: int = 0,
+        assist: float = 0.0,
     ) -> str:
         """Returns when the arm can be pushed. Guidance lasts until `stop`, or until this client is closed."""
         given = {"skill": skill, "nearest": nearest, "mass": mass, "damping": damping, "log": log}
+        given |= {"repeat": repeat, "assist": assist}
         answer = self._move(Guide, "guide", **given, **adaptation(start, goal, scaling, via, part, reverse))
         self._guided_run = None
         self._guiding = True
@@ -232,8 +257,8 @@ class Connection:
         self._guided_run = None if status is None else status.run.name
         return str(answer.message)
 
-    def calibrate(self, skill: str = "", *, speed: float = 0.0) -> str:
-        return str(self._move(Calibrate, "calibrate", skill=skill, speed=speed).message)
+    def calibrate(self, skill: str = "", *, speed: float = 0.0, log: str = "") -> str:
+        return str(self._move(Calibrate, "calibrate", skill=skill, speed=speed, log=log).message)
 
     def stop(self) -> None:
         """Returns at rest. The gripper keeps what it holds."""
@@ -248,6 +273,10 @@ class Connection:
 
     def set_speed(self, speed: float) -> None:
         self._ask(SetSpeed, "set_speed", speed=speed)
+
+    def set_assist(self, assist: float) -> None:
+        """Change the assistance of the guidance in progress [N]."""
+        self._ask(SetAssist, "set_assist", assist=assist)
 
     def set_goal(self, goal: PoseLike) -> str:
         return str(self._ask(SetGoal, "set_goal", goal=goal).message)
@@ -418,6 +447,12 @@ class Connection:
                     if done or time.monotonic() > deadline:
                         break
             raise
+
+
+def _for_the_teacher(recording: str | os.PathLike[str]) -> str:
+    """A name is the teacher's. A file that is here is not necessarily in its working directory."""
+    file = Path(recording)
+    return str(file.absolute()) if file.suffix and file.exists() else str(recording)
 
 
 def _next(slot: Slot, patience: float) -> Any:

@@ -1,13 +1,16 @@
 """The plan of a guidance."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
 from gdmp_ros.collision.check import Demonstration
 from gdmp_ros.collision.nearness import Probes, probes_near
+from gdmp_ros.control.guiding.assistance import check_assist
 from gdmp_ros.control.guiding.gates import gates_behind
 from gdmp_ros.control.guiding.guidance import Guidance
 from gdmp_ros.control.motions import Guide, Tare
@@ -15,14 +18,14 @@ from gdmp_ros.control.running.motion import Segment
 from gdmp_ros.control.settings import GuideSettings
 from gdmp_ros.control.status import PathStatus
 from gdmp_ros.control.tables import Rail
-from gdmp_ros.errors import GdmpError, first_feasible, in_part
+from gdmp_ros.errors import GdmpError, first_feasible, in_part, recounted
 from gdmp_ros.geometry.adapt import with_new_goal
 from gdmp_ros.geometry.marks import Grip
 from gdmp_ros.geometry.obstacles import Sphere, check_clear, detours
 from gdmp_ros.geometry.path import Path, PoseLike
 from gdmp_ros.planning import way_in
 from gdmp_ros.planning.guiding import fades
-from gdmp_ros.planning.guiding.rail import RAIL_TOLERANCE, as_revision, for_real_arm, make_rail, require_clear_rail
+from gdmp_ros.planning.guiding.rail import RAIL_TOLERANCE, as_revision, for_real_arm, rail_for, require_clear_rail
 from gdmp_ros.planning.plan import PAUSED, Plan
 from gdmp_ros.planning.request import Request, StartState
 from gdmp_ros.planning.route import Route, find_route
@@ -86,12 +89,12 @@ class GuidePlan(Plan):
 
     def check_ahead(self, obstacles: Sequence[Sphere], where: PathStatus) -> None:
         """A hand may go either way, so an obstacle anywhere on the rail is refused."""
-        with in_part(self.rail.first_s):
+        with _counted_as_users_do(self.rail):
             check_clear(*self.rail.stations(), obstacles)
 
     def check_hand_over(self, revised: Plan, obstacles: Sequence[Sphere], where: PathStatus) -> None:
         assert revised.rail is not None
-        with in_part(self.rail.first_s):
+        with _counted_as_users_do(self.rail):
             fades.check_obstacles(self.rail, revised.rail, obstacles, where.s)
 
     def require_movable_goal(self, paused: bool) -> None:
@@ -105,7 +108,7 @@ class GuidePlan(Plan):
 
         def along(detour: Path) -> GuidePlan:
             problem = route.bent(self.problem, detour)
-            rail = _rail_along(route, problem)
+            rail = _rail_along(route, problem, self.rail.laps.count if self.rail.laps else 0)
             require_clear_rail(route.check, rail, route.leaving)
             rail = as_revision(rail, self.rail, self.workcell.limits)
             fades.check_obstacles(self.rail, rail, obstacles, where.s)
@@ -113,7 +116,7 @@ class GuidePlan(Plan):
             return replace(self, problem=problem, guide=replace(self.guide, rail=rail))
 
         target = self.aimed_at(goal)
-        with in_part(self.rail.first_s):
+        with _counted_as_users_do(self.rail):
             return first_feasible(detours(target, obstacles), along)
 
     def goal_warnings(self, goal: PoseLike | None) -> list[str]:
@@ -132,14 +135,17 @@ def plan_guide(
     Raises:
         GdmpError: The request makes no sense, or the arm cannot carry it out.
     """
+    check_assist(request.assist)
     demonstration = demonstration or Demonstration(path)
     asked, mirrored = request.applied_to(path)
     route = find_route(workcell, asked, now, request.scaling, request.nearest, request.reverse, demonstration)
     with in_part(asked.marks.first_s):
-        rail = _rail_along(route, route.problem)
+        rail = _rail_along(route, route.problem, request.repeat)
         check_clear(*rail.stations(), now.obstacles)
         require_clear_rail(route.check, rail, route.leaving)
     s = float(route.problem.path.arc_length(np.array(route.entry)))
+    if rail.laps is not None:  # a reversed run begins in the last lap
+        s = (s / route.problem.path.length + request.reverse * max(request.repeat - 1, 0)) * rail.laps.length
     entry = Guidance(rail, s, GuideSettings())
     way = way_in.timed(route.workcell, now, np.array(entry.intended), np.array(entry.joints), route.way_in)
     return GuidePlan(
@@ -152,13 +158,18 @@ def plan_guide(
         warnings=(*route.warnings, *mirrored, *_push_warnings(route, route.problem)),
         route=route,
         problem=route.problem,
-        guide=Guide(rail, s, request.mass, request.damping),
+        guide=Guide(rail, s, request.mass, request.damping, request.assist, -1 if request.reverse else 1),
     )
 
 
-def _rail_along(route: Route, problem: TimingProblem) -> Rail:
-    room = StallRoom(problem, route.workcell, push=_FIRM_PUSH)
-    return for_real_arm(make_rail(problem, route.problem.path, room), route.workcell)
+def _rail_along(route: Route, problem: TimingProblem, repeat: int) -> Rail:
+    room_of = partial(StallRoom, workcell=route.workcell, push=_FIRM_PUSH)
+    return for_real_arm(rail_for(problem, repeat, route.problem.path, room_of), route.workcell)
+
+
+def _counted_as_users_do(rail: Rail) -> AbstractContextManager[None]:
+    """A refusal's s is then along the whole path, or within the lap of a loop."""
+    return recounted(lambda s: rail.first_s + s if rail.laps is None else s % rail.laps.length)
 
 
 def _push_warnings(route: Route, problem: TimingProblem) -> list[str]:

@@ -1,6 +1,6 @@
 """From a path to the tables that a hand is guided along."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +8,7 @@ from scipy.interpolate import CubicHermiteSpline, make_interp_spline
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.collision.check import CollisionCheck
-from gdmp_ros.control.tables import FRICTION_SPEEDS, Rail, RailColumns
+from gdmp_ros.control.tables import FRICTION_SPEEDS, Laps, Rail, RailColumns
 from gdmp_ros.geometry import rotations
 from gdmp_ros.geometry.path import EASE_PEAKS, RHO, Path, ease_time
 from gdmp_ros.geometry.turns import AIM, Turn, displacement, find_turns
@@ -17,10 +17,12 @@ from gdmp_ros.planning.guiding.rail_bounds import DEFLECTION, UNLIMITED, Ceiling
 from gdmp_ros.planning.stalls.room import StallRoom
 from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.robot.limits import ORDERS, Limits
+from gdmp_ros.timing.laps import unrolled
 from gdmp_ros.timing.problem import TimingProblem
 
 _CELL = 0.00075  # under half the fit's tolerance, so that the tip of a reversal is resolved [m]
 RAIL_TOLERANCE = 0.001  # its joints are interpolated, and may stray this far into a margin [m]
+_STORED_LAPS = 3
 _GAIN_CELLS = 8  # the arm's kinematics are worked out once for so many cells
 _LEAST_SIDEWAYS_SPEED = 0.02  # at a crawl an offset against friction could keep a released arm creeping [m/s]
 _MOST_SIDEWAYS = 0.005  # more would only be asked for near a singularity [m, with ρ for turns]
@@ -31,13 +33,14 @@ _FADE_RESPONSE = 0.05  # [s]
 _FADE_LIMITS = Limits({"translation": {"velocity": 0.5}, "rotation": {"velocity": 2.5}})
 
 
-def make_rail(problem: TimingProblem, phase: Path | None = None, room: StallRoom | None = None) -> Rail:
+def make_rail(problem: TimingProblem, phase: Path | None = None, room: StallRoom | None = None, laps: int = 1) -> Rail:
     """The rail along the problem's path. With `phase`, another adaptation, it has that one's cells and s.
 
-    With the problem's `room`, it is slow enough near the solids for a stall.
+    With the problem's `room`, it is slow enough near the solids for a stall. If the path is so many `laps` of a loop,
+    each gets the same cells.
     """
     phase = phase or problem.path
-    s = np.linspace(0, phase.length, max(round(phase.length / _CELL), 24) + 1)
+    s = np.linspace(0, phase.length, laps * max(round(phase.length / laps / _CELL), 24) + 1)
     u = phase.parameter(s)
     points = problem.path.pose_at(u)
     if problem.joints is not None:
@@ -56,6 +59,29 @@ def make_rail(problem: TimingProblem, phase: Path | None = None, room: StallRoom
     tips = np.array([turn.apex for turn in turns if not turn.hook and turn.angle > _REVERSAL])
     rail = Rail(padded, bounds, tips, np.minimum(budget, 100 * UNLIMITED) * DEFLECTION, phase.length, response)
     return replace(rail, gates=gates, carrying=[grip.grasp for grip in phase.marks.grips], first_s=phase.marks.first_s)
+
+
+def rail_for(
+    problem: TimingProblem,
+    repeat: int = 0,
+    phase: Path | None = None,
+    room_of: Callable[[TimingProblem], StallRoom] | None = None,
+) -> Rail:
+    """As `make_rail`, for an open path or a closed one.
+
+    Args:
+        problem: The path and its joints.
+        repeat: For a closed path, the number of laps, or 0 for a rail without ends.
+        phase: As in `make_rail`.
+        room_of: It gives the room for a stall, if that is to be kept.
+    """
+    if not problem.path.closed:
+        return make_rail(problem, phase, room_of(problem) if room_of else None)
+    # The first lap and the last one brake for their ends, and the middle one stands for all between them.
+    stored = min(repeat or _STORED_LAPS, _STORED_LAPS)
+    problem = unrolled(problem, stored)
+    rail = make_rail(problem, phase and phase.unrolled(stored), room_of(problem) if room_of else None, stored)
+    return replace(rail, laps=Laps(rail.length / stored, repeat, max(repeat - stored, 0)))
 
 
 def require_clear_rail(check: CollisionCheck, rail: Rail, leaving: bool = False) -> None:

@@ -10,21 +10,24 @@ import numpy as np
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.settings import DT
-from gdmp_ros.control.tables import FRICTION_STRIDE, Track
+from gdmp_ros.control.tables import FRICTION_STRIDE, Laps, Track
 from gdmp_ros.errors import GdmpError, InfeasibleError, in_part
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.planning import deliverable
 from gdmp_ros.planning.feedforward import Feedforward
 from gdmp_ros.planning.request import Request
 from gdmp_ros.planning.route import Route
+from gdmp_ros.planning.shaping import REST_ROWS
 from gdmp_ros.planning.stalls.room import StallRoom
 from gdmp_ros.planning.track import make_track
 from gdmp_ros.timing import legs
+from gdmp_ros.timing.laps import taught_laps, time_laps, unrolled
 from gdmp_ros.timing.planner import solve_timing
 from gdmp_ros.timing.problem import TimingProblem
 from gdmp_ros.timing.trajectory import Trajectory, row_rates, verify
 
 MAX_TRACK_DURATION = 300.0  # its tables take half a megabyte a second [s]
+_LAP_OVERLAP = 500  # the governor looks up to 310 rows ahead, and a restart after a stall up to 400 [rows]
 _MUCH_FRICTION = 20.0  # the Panda drivers' collision threshold [N]
 _RESERVE = 1.1  # on the duration that the controller can deliver: a slower plan is smoothed less
 
@@ -126,13 +129,18 @@ def time_legs(untimed: Untimed) -> TimedLegs:
         InfeasibleError: The timing that was asked for breaks a limit, or the controller cannot deliver it.
     """
     with in_part(untimed.path.marks.first_s):
-        timed = _timed_legs(untimed)
+        timed, laps = _timed_laps(untimed) if untimed.path.closed else (_timed_legs(untimed), None)
+        if sum(trajectory.duration for _, trajectory in timed) > MAX_TRACK_DURATION:
+            raise GdmpError(f"The plan takes over {MAX_TRACK_DURATION:.0f} s. Ask for less time and a lower speed.")
         warnings = [] if untimed.fastest else _stall_warnings(timed)
         made = _with_tracks(untimed, timed)
+        if laps is not None:
+            made = (made[0]._replace(track=_lapping(made[0], laps, untimed.request.reverse)),)
         resting = DT * sum(legs.rest_ticks(untimed.path, event) for event in range(len(untimed.path.marks.stops)))
         warnings += _check_pace(untimed, made, resting)
     warnings += [warning for leg in made for warning in _friction_warnings(leg.track)]
-    moving = sum(leg.trajectory.duration / min(untimed.pace, leg.track.max_pace) for leg in made)
+    left_out = 0.0 if laps is None else DT * laps.repeats * laps.rows
+    moving = sum((leg.trajectory.duration + left_out) / min(untimed.pace, leg.track.max_pace) for leg in made)
     return TimedLegs(made, resting + moving, tuple(warnings))
 
 
@@ -151,9 +159,32 @@ def _timed_legs(untimed: Untimed) -> list[tuple[Shaped, Trajectory]]:
     except InfeasibleError as error:
         slowed = f" The limits are those at the present speed of {untimed.speed:g}." if untimed.speed < 1 else ""
         raise InfeasibleError(f"{error}{slowed}", error.limit, error.s) from error
-    if sum(trajectory.duration for trajectory in trajectories) > MAX_TRACK_DURATION:
-        raise GdmpError(f"The plan takes over {MAX_TRACK_DURATION:.0f} s. Ask for less time and a lower speed.")
     return list(zip(solved, trajectories, strict=True))
+
+
+def _timed_laps(untimed: Untimed) -> tuple[list[tuple[Shaped, Trajectory]], Laps]:
+    """The laps of a loop, as one leg. A timing that was asked for is planned lap by lap."""
+    count = untimed.request.repeat
+    if not untimed.fastest:
+        taught = taught_laps(legs.taught_timing(untimed.taught, untimed.path), count)
+        whole = Shaped.of(unrolled(untimed.problem, count), untimed)
+        return [_timed(untimed, whole, taught, untimed.request.duration)], Laps(
+            whole.problem.path.length / count, count
+        )
+
+    def solve(problem: TimingProblem) -> Trajectory:
+        return _timed(untimed, Shaped.of(problem, untimed), None, None)[1]
+
+    problem, trajectory, repeats, wrap_row, rows = time_laps(untimed.problem, count, solve, _LAP_OVERLAP)
+    laps = Laps(problem.path.length / (count - repeats), count, repeats, wrap_row + REST_ROWS, rows)
+    return [(Shaped.of(problem, untimed), trajectory)], laps
+
+
+def _lapping(leg: Leg, laps: Laps, reverse: bool) -> Track:
+    """The leg's track as that of a loop. In a reversed run its s falls to 0, as that of any other path does."""
+    if reverse:
+        leg.track.s[:] -= leg.track.s[-1]
+    return replace(leg.track, laps=laps)
 
 
 def _timed(untimed: Untimed, leg: Shaped, taught: Array | None, duration: float | None) -> tuple[Shaped, Trajectory]:

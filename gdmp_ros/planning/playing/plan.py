@@ -84,7 +84,7 @@ class PlayPlan(Plan):
 
     @property
     def path(self) -> Path:
-        return self.untimed.path if len(self.legs) > 1 else self.problem.path
+        return self.untimed.path if len(self.legs) > 1 or self.untimed.path.closed else self.problem.path
 
     @property
     def duration(self) -> float:
@@ -100,7 +100,7 @@ class PlayPlan(Plan):
         if s is None:
             return untimed.whole_s(untimed.path, 0.0)
         first, last = self._leg.span
-        leg_path = self._leg.problem.path
+        leg_path = untimed.path if untimed.path.closed else self._leg.problem.path
         u = first + (last - first) * leg_path.parameter(abs(s - untimed.whole_s(leg_path, 0.0)))
         asked = untimed.route.asked
         along = float(asked.arc_length(u))
@@ -135,15 +135,20 @@ class PlayPlan(Plan):
 
     def check_ahead(self, obstacles: Sequence[Sphere], where: PathStatus) -> None:
         if (track := self.track) is not None:
-            check_clear(track.poses[int(where.row) :, :3], track.s[int(where.row) :], obstacles)
+            with recounted(lambda s: s if track.laps is None else s % track.laps.length):
+                check_clear(track.poses[int(where.row) :, :3], track.s[int(where.row) :], obstacles)
 
     def require_movable_goal(self, paused: bool) -> None:
+        if self.path.closed:
+            raise GdmpError("The laps of a loop have no goal to move. Call stop, and give play another start.")
         if not self._on_last_leg:
             raise GdmpError("The goal can move only after the last gripper event on the way. Give it to play instead.")
 
     def revised(
         self, goal: PoseLike | None, obstacles: Sequence[Sphere], where: PathStatus, attempt: int = 1
     ) -> "PlayPlan | None":
+        if self.path.closed:  # a bend would have to be the same in every lap, so an obstacle ends the run
+            return None
         head_start = attempt * (_SLOWING_TIME + _PLANNING_TIME * self.trajectory.duration)
         row = where.row + where.pace * head_start / DT
         target = self.aimed_at(goal)
@@ -225,6 +230,8 @@ def plan_play(
     """
     demonstration = demonstration or Demonstration(path)
     asked, mirrored = request.applied_to(path)
+    if request.repeat <= 1:  # one lap runs from rest to rest, as any open path does
+        asked = asked.unrolled(1)
     asked = asked.mirrored() if request.reverse else asked
     route = find_route(workcell, asked, now, request.scaling, demonstration=demonstration)
     untimed = Untimed(route, request, taught, now.speed)

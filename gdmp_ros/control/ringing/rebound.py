@@ -7,7 +7,7 @@ the speed alone needs two periods to give a slow oscillation away.
 
 from collections import deque
 
-from gdmp_ros.control.guiding.margin import MIN_MARGIN, phase_margins
+from gdmp_ros.control.ringing.margin import MIN_MARGIN, phase_margins
 from gdmp_ros.control.settings import DT, GuideSettings
 
 TICKS = 4  # the observer looks every this many ticks

@@ -1,0 +1,1 @@
+"""The report of a logged run: its figures for each lap, and one page that shows them."""

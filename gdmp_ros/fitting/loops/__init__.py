@@ -1,0 +1,1 @@
+"""From a recording of one or more laps to one closed lap."""
