@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from stacks import rig_of, start_of
-from support import arc, distance_to, line, skill_of
+from support import arc, circle, distance_to, line, skill_of
 from sweeps import crossed
 
 import gdmp_ros
@@ -119,6 +119,14 @@ def test_a_bad_posture_is_not_published(monkeypatch, change, reason):
     break_steps(monkeypatch, Playback, lambda motion, n: motion.posture.__setitem__(2, motion.posture[2] + change * n))
     assert_fails_at_rest_near(rig, path, reason)
     assert abs(rig.arm.posture[2] - elbow) < 0.3
+
+
+def test_hard_braking_of_a_sound_motion_is_no_alarm():
+    """With no posture control, this arm strays from the laps at full speed, and is braked with a shaped target."""
+    rig = rig_of("multipanda", q=start_of(circle(), "multipanda"), speed=1.0)
+    rig.play(circle(), Request(repeat=10))
+    rig.finish()
+    assert "left the path" in rig.verdict.message and "last guard" not in rig.verdict.message
 
 
 def test_the_guard_imports_nothing_that_makes_targets():

@@ -24,6 +24,8 @@ _BLOCK = 16  # a track's offsets are looked up once for this many rows
 _PARTS = [0, 3, 6]  # the first columns of an offset's move, turn and posture
 # A shaped target follows a change of speed with filters of up to 24 ms, so a peak is remembered for a little longer.
 _MEMORY = 0.97
+# Two filters in a row begin to let go more slowly than that memory does, and so stand up to 9 % above it.
+_LINGERING = 1.1
 _START = 25.0  # a pace never changes faster, except as a track begins, among its rows at rest [1/s]
 
 
@@ -109,7 +111,7 @@ class Corridor:
             pace += track.laps.rows
         pace = pace if 0.0 <= pace <= 1.01 else 0.0
         rate = abs(pace - self._pace) / DT
-        self._peak_rate = max(_MEMORY * self._peak_rate, rate if rate < _START else 0.0)
+        self._peak_rate = max(_MEMORY * self._peak_rate, _LINGERING * rate if rate < _START else 0.0)
         self._row = row
         self._pace = pace
         if self._block != (track, index // _BLOCK):
