@@ -64,6 +64,13 @@ def test_an_opening_that_was_logged_late_is_warned_of():
     assert re.search(r"arm moved \d+ mm while the gripper closed, from row 32", gdmp.fit(late).report.warnings[0])
 
 
+def test_a_hand_that_closes_as_the_arm_arrives_is_not_warned_of(tmp_path):
+    gdmp.save_skill(picking(), tmp_path / "skill.json")
+    assert main(["plan", str(tmp_path / "skill.json"), "-o", str(tmp_path / "plan.csv")]) == 0
+    again = gdmp.fit(gdmp.read_recording(tmp_path / "plan.csv"))
+    assert len(again.events) == 2 and not again.report.warnings
+
+
 @pytest.mark.parametrize(
     ("openings", "expected"),
     [

@@ -19,11 +19,10 @@ _STEADY = 0.001  # an opening that stays this near its first value is at rest [m
 _CHANGE = 0.003  # a smaller one is a soft object that gives, or noise [m]
 _REST_TIME = 0.25  # well over the 67 ms for which the slowest driver repeats the opening of a moving hand [s]
 _REST_SHARE = 0.02  # of the samples, where there is no time
-_LONGEST_FILTER, _MAD_TO_SIGMA = (
-    101,
-    1.48,
-)  # samples, which take the noise to an eighth; and the factor for Gaussian noise
-_MOVING, _GLIMPSE = 0.01, 0.1  # an arm that goes this far during a change, and this long each side of it, moves [m, s]
+_LONGEST_FILTER = 101  # samples, which take the noise to an eighth
+_MAD_TO_SIGMA = 1.48  # for Gaussian noise
+_MOVING = 0.01  # an arm that goes this far round a change of the opening is not at rest [m]
+_GLIMPSE = 0.2  # the arm is watched for this long besides the change itself, which may be a single sample [s]
 _WIDEST = 0.3  # no hand for this arm opens further [m]
 _DENSE = 50  # among this many samples, a lone one is a glitch rather than a state
 
@@ -84,11 +83,9 @@ def find_events(recording: Recording, tolerance: float, angle_tolerance: float) 
 
 def _warning_of_motion(recording: Recording, before: _Rest, after: _Rest) -> list[str]:
     """The event's place is then a guess: the opening may have been logged late, or have dropped out."""
-    first, last, time = before.end - 1, after.first, recording.time
-    if time is not None:
-        first, last = np.searchsorted(time, [time[first] - _GLIMPSE, time[last] + _GLIMPSE]).tolist()
-    positions = recording.position[first : last + 1]
-    if (moved := np.linalg.norm(positions - positions[0], axis=1).max()) <= _MOVING:
+    # A person closes the hand in the middle of a rest. A program, such as `gdmp plan`, does so as the rest begins.
+    moved = min(_travel(recording, before.end - 1, after.first, lead) for lead in (_GLIMPSE / 2, 0.0))
+    if moved <= _MOVING:
         return []
     verb, where = ("closed", "ended") if after.width < before.width else ("opened", "began")
     row = before.end + 1 if recording.rows is None else recording.rows[before.end]
@@ -96,6 +93,15 @@ def _warning_of_motion(recording: Recording, before: _Rest, after: _Rest) -> lis
         f"{recording.source}: the arm moved {moved * 1e3:.0f} mm while the gripper {verb}, from row {row}. "
         f"The event is where that {where}. Check it with gdmp plot, or teach it at rest."
     ]
+
+
+def _travel(recording: Recording, first: int, last: int, lead: float) -> float:
+    """How far the arm gets during those rows and a glimpse, of which `lead` seconds come before them [m]."""
+    time = recording.time
+    if time is not None:
+        first, last = np.searchsorted(time, [time[first] - lead, time[last] + _GLIMPSE - lead]).tolist()
+    positions = recording.position[first : last + 1]
+    return float(np.linalg.norm(positions - positions[0], axis=1).max())
 
 
 def _rests(recording: Recording) -> list[_Rest]:
