@@ -166,6 +166,40 @@ class Steer:
         return np.append(aim[:3] + move[:3], rotations.multiply(rotations.exp(move[3:] / self._rho), aim[3:]))
 
 
+class Lap:
+    """Push the tool once round a closed rail, forward (`way` 1) or back (-1), from wherever it is.
+
+    The rail's own progress says little on a rail without ends, so the operator keeps track of the tool's place.
+
+    Args:
+        poses: Evenly spaced round the rail. The last is the first again.
+        tool: The tool's pose now.
+    """
+
+    def __init__(self, poses: Array, tool: Vector, way: int, hand: Hand, reaction_time: float) -> None:
+        lap = poses[::way][:-1]
+        nearest = int(np.argmin(np.linalg.norm(lap[:, :3] - tool[:3], axis=1)))
+        self._poses = lap.take(np.arange(nearest, nearest + len(lap) + 1), axis=0, mode="wrap")
+        self._steer = Steer(Path(self._poses), 1, hand, reaction_time)
+        self._row = 0  # of the pose that is nearest to the tool; it counts on beyond the lap
+
+    def load(self, pose: Vector, twist: Array, progress: float) -> Array | None:
+        # Only the neighbours are tried, so that a rail which crosses itself does not mislead.
+        rows = self._row + np.arange(-1, 2)
+        positions = self._poses[:-1, :3].take(rows, axis=0, mode="wrap")
+        self._row = int(rows[np.argmin(np.linalg.norm(positions - pose[:3], axis=1))])
+        return self._steer.load(pose, twist, self._row / (len(self._poses) - 1))
+
+
+def along_rail(poses: Array, tool: Vector, way: int, hand: Hand, reaction_time: float) -> Task:
+    """To the end of the rail through `poses`, or once round it if it is closed."""
+    first_step = poses[1, :3] - poses[0, :3]
+    last_step = poses[-1, :3] - poses[-2, :3]
+    if math.dist(poses[0, :3], poses[-1, :3]) < 1e-6 and first_step @ last_step > 0:
+        return Lap(poses, tool, way, hand, reaction_time)
+    return Steer(Path(poses), way, hand, reaction_time)
+
+
 def patience(path: Path) -> float:
     """How long the operator is given to steer from end to end [s]."""
     return 20 + path.length / 0.02

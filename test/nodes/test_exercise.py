@@ -63,3 +63,13 @@ def test_assistance_takes_the_arm_round_until_it_is_taken_away(system, arm, loop
     until((system.folder / "logs/helped/metadata.yaml").exists)
     figures = gdmp.report(system.folder / "logs/helped")
     assert figures["laps"][0]["assist_work"] == pytest.approx(4 * 0.6, rel=0.05)
+
+
+@pytest.mark.parametrize("repeat", [0, 2])
+def test_the_simulated_operator_goes_once_round_a_closed_rail(system, arm, loop, repeat):
+    arm.guide("loop", repeat=repeat)
+    for task, laps in (("forward", 1), ("forward", 2), ("back", 1)):
+        arm.operator(task)
+        state = arm.state()
+        assert state.lap + state.s / loop.path.length == pytest.approx(laps, abs=0.1)
+    arm.stop()

@@ -66,8 +66,10 @@ _COLUMNS = (
 
 def report_page(run: LoggedRun, figures: dict[str, Any], name: str) -> Figure:
     """An upright A4 page. `figures` are those of `figures_of`, and `name` is the log's."""
-    page = new_figure(8.27, 11.69, f"{'Guided exercise' if run.guided else 'Playback'}: {name}")
-    page.set_layout_engine("constrained", rect=(0.04, 0.02, 0.92, 0.94))  # a printer needs margins
+    page = new_figure(8.27, 11.69)
+    title = f"{'Guided exercise' if run.guided else 'Playback'}: {name}"
+    page.text(0.5, 0.96, title, parse_math=False, ha="center", va="center", size=14)
+    page.set_layout_engine("constrained", rect=(0.04, 0.02, 0.92, 0.92))  # a printer needs margins
     rows = _table_rows(figures)
     grid = page.add_gridspec(
         6, 2, height_ratios=[0.75, 1.5, 1.5, 1.5, 0.6 + 0.2 * len(rows), 1.0], width_ratios=[1, 1.25]

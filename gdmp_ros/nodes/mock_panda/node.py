@@ -227,7 +227,8 @@ class MockNode(LoopNode):
             load = self._pull.load(self._arm.pose, self._arm.twist, self._progress)
             return NO_WRENCH if load is None else load
         task, done, last_tick = self._job
-        given_up = self.ending or self._ticks > last_tick or (isinstance(task, operator.Steer) and self._mode == "idle")
+        rail_gone = isinstance(task, operator.Steer | operator.Lap) and self._mode == "idle"
+        given_up = self.ending or self._ticks > last_tick or rail_gone
         load = None if given_up else task.load(self._arm.pose, self._arm.twist, self._progress)
         if load is None:
             self._job = None
@@ -310,10 +311,11 @@ class MockNode(LoopNode):
         holds_within(lambda: self._take_path() or self._mode == "idle", _PATH_PATIENCE)
         if self._path is None or self._mode == "idle":
             raise GdmpError("There is no rail to push along. Call guide first.")
-        poses = [(p.pose.position, p.pose.orientation) for p in self._path.poses]
-        path = Path(np.array([[p.x, p.y, p.z, q.x, q.y, q.z, q.w] for p, q in poses]))
+        parts = [(p.pose.position, p.pose.orientation) for p in self._path.poses]
+        poses = np.array([[p.x, p.y, p.z, q.x, q.y, q.z, q.w] for p, q in parts])
         hand = operator.Hand(mock.hand_stiffness, mock.hand_damping)
-        return operator.Steer(path, 1 if name == "forward" else -1, hand, mock.reaction_time), operator.patience(path)
+        task = operator.along_rail(poses, self._arm.pose, 1 if name == "forward" else -1, hand, mock.reaction_time)
+        return task, operator.patience(Path(poses))
 
 
 def main() -> int:
