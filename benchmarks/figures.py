@@ -1,13 +1,14 @@
-"""Draw the pictures of docs/gallery.md into out/figures and docs/images."""
+"""Draw the pictures of docs/gallery.md and docs/exercise.md into out/figures and docs/images."""
 
 import shutil
 
 from benchmarks import common
 from benchmarks.animation import teach_and_play, write_animation
 from benchmarks.figure_adaptation import adaptation_figure
+from benchmarks.figure_report import draw_report
 from benchmarks.figure_sampling import published_settings, sampling_figure
 from benchmarks.figure_timing import scenario_table, scenarios, timing_figure
-from benchmarks.pictures import docs_images, publish
+from benchmarks.pictures import copy_to_docs, docs_images, publish
 from gdmp_ros.fitting.fit import fit
 
 
@@ -16,6 +17,8 @@ def main() -> None:
     skill = fit(paper)
     publish(sampling_figure(paper), folder / "spatial-sampling.png")
     publish(adaptation_figure(skill.path), folder / "adaptation.png")
+    draw_report(folder / "report.png")
+    copy_to_docs(folder / "report.png")
 
     plans = scenarios(skill)
     publish(timing_figure(skill, plans), folder / "timing-scenarios.png")

@@ -24,14 +24,22 @@ class _WeakHand:
     """A simulated hand that pushes along the circle with a steady force."""
 
     def load(self, pose: Vector, twist: Array, progress: float) -> Array:
-        x, y = np.subtract(pose[:2], _CENTRE[:2])
-        return _HAND * np.array([-y, x, 0, 0, 0, 0]) / np.hypot(x, y)
+        return push_along_circle(pose, _HAND)
+
+
+def circle() -> Skill:
+    angle = np.linspace(0, 2 * np.pi, 600)
+    positions = _CENTRE + _LAP / (2 * np.pi) * np.column_stack([np.cos(angle), np.sin(angle), 0 * angle])
+    return fit(Recording(positions), loop=True)
+
+
+def push_along_circle(pose: Vector, force: float) -> Array:
+    x, y = np.subtract(pose[:2], _CENTRE[:2])
+    return force * np.array([-y, x, 0, 0, 0, 0]) / np.hypot(x, y)
 
 
 def measure() -> str:
-    angle = np.linspace(0, 2 * np.pi, 600)
-    circle = _CENTRE + _LAP / (2 * np.pi) * np.column_stack([np.cos(angle), np.sin(angle), 0 * angle])
-    skill = fit(Recording(circle), loop=True)
+    skill = circle()
     pushed = [_pushed(skill, *case) for case in (("crisp", 0), ("crisp", 3), ("mock", 1.5))]
     header = ["Wrench", "Assist [N]", f"Laps, of {_LAPS_BY_HAND}", "Speed [mm/s]", "(F + assist) / b [mm/s]"]
     return f"{_played(skill)}\n\n{table(header, pushed)}"
