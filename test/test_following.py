@@ -126,6 +126,17 @@ def test_a_steady_4_n_guides_at_half_the_laws_speed_and_a_released_arm_stays(way
     assert rig.machine.cursor.progress < 0.95 and strayed(rig, 5) < 0.001
 
 
+def test_a_released_arm_also_stays_on_a_rail_that_a_moved_goal_has_stretched():
+    rig, _ = guided_along((0, 1, 0))
+    answer = rig.requests.move_goal((HOME + [0, 0.5, 0]).tolist())
+    rig.run(30, until=answer.done)
+    answer.result(timeout=0)
+    assert rig.machine.cursor.revised == 1 and abs(rig.arm.pose[1] - HOME[1]) < 0.005
+    rig.run(1.2, Push([0, 4, 0], 9))
+    rig.run(1)
+    assert 0.2 < rig.machine.cursor.progress < 0.9 and strayed(rig, 5) < 0.001
+
+
 @pytest.mark.parametrize("way", WAYS[:2], ids=str)
 def test_nor_does_it_run_on_with_no_friction_where_the_model_has_some(way):
     rig, _ = guided_along(way, mock__joints="ideal")

@@ -25,3 +25,9 @@ def test_nor_is_any_run_of_laps_or_with_assistance(scenario):
 def test_giving_way_just_over_the_table_does_not_let_a_load_or_a_push_take_the_arm_onto_it(seed):
     (result,) = random_commands.results(seed // random_commands.SEEDS_PER_SCENARIO, only=seed)
     assert result.faults == []
+
+
+@pytest.mark.parametrize("seed", thinned([2697, 2754], quick=[2754]))
+def test_the_friction_of_a_rail_that_moves_to_a_new_goal_is_not_taken_for_a_hand(seed):
+    (result,) = random_commands.results(seed // random_commands.SEEDS_PER_SCENARIO, only=seed)
+    assert result.faults == []

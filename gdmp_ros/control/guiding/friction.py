@@ -7,6 +7,9 @@ keep the phase at its speed. Whatever the real friction, a released arm then slo
 An arm that overruns a stopped phase, springs back, or sticks short of it shows its friction as a push. That part of the
 estimate may brake the phase, but never drives it.
 
+While one rail fades into another, the fade moves the joints, and their friction may point either way along the
+rail. A resting phase then starts only for a push that is larger than that friction.
+
 While the hand is assisted or resisted, up to that much of the dead band is given back too. The assistance then takes
 the dead band's place, and the phase follows m·s̈ + b·ṡ = F + assist with the hand's whole force for F.
 """
@@ -57,9 +60,11 @@ class FrictionRefund:
             force = self._without_friction(guidance, read, effective, joints)
         else:
             force = effective + clip(read - effective, -abs(assist), abs(assist))
-        # In the metric of s the tangent is a unit vector, or shorter, so this adds no more than is missing.
+        # A moved goal can stretch the rail, whose tangent is then longer than a unit vector in the metric of s. Unless
+        # that is divided out, the correction exceeds what is missing, and the arm's own friction drives it on.
         unit_load = [*tangent[:3], *(RHO * RHO * value for value in tangent[3:])]
-        return [load + (force - effective) * unit for load, unit in zip(wrench.effective, unit_load, strict=True)]
+        missing = (force - effective) / max(_dot(tangent, unit_load), 1.0)
+        return [load + missing * unit for load, unit in zip(wrench.effective, unit_load, strict=True)]
 
     def _without_friction(self, guidance: Guidance, read: float, effective: float, joints: Vector | None) -> float:
         """The hand's force, from the force that was `read` and the part of it that is beyond the dead band."""
@@ -74,6 +79,8 @@ class FrictionRefund:
         way, speed = math.copysign(1, v), min(abs(v), abs(self._steady))
         if guidance.assistance.level > 0.0 and v * guidance.assistance.way >= 0.0:
             force = self._assisted(guidance, read, speed)
+        elif abs(v) < _ALMOST_STILL and guidance.revision is not None:
+            force = _beyond(self._dead_band + self._share * guidance.friction(_UNDER_WAY), read)
         elif self._held and v * math.copysign(1, read) > -_ALMOST_STILL:
             force = _beyond(self._dead_band, read - self._held)
         elif speed and self._moves(way):
