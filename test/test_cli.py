@@ -126,6 +126,8 @@ def test_every_commands_help_has_an_example_that_parses():
         "replay",
         "doctor",
         "view",
+        "edit",
+        "report",
     }
     for name, command in commands.items():
         example = command.format_help().rpartition("example:\n")[2].split()

@@ -86,11 +86,12 @@ def test_the_log_of_a_guided_run_outlives_the_player(start):
 
 def test_the_log_of_a_guided_run_outlives_a_full_disk(start):
     system = start()
-    room = 900_000
+    room = 2_000_000
+    one_save = 300_000  # 250 ticks of a guidance, which take just over 1 kB each
     with full_disk(system, "player", room):
         system.home().do(Guide, "guide", skill="line", nearest=True, log="run")
         until(lambda: system.state.mode == "idle" and "Free some space" in system.state.message, 60)
         until(lambda: "no skill" in system.call(Guide, "guide", skill="absent").message)
     s, _, distance = reproduce(system.folder / "logs/run")
     assert len(s) > 500 and distance == 0
-    assert (system.folder / "logs/run/run.mcap").stat().st_size > room - 200_000
+    assert (system.folder / "logs/run/run.mcap").stat().st_size > room - one_save
