@@ -37,7 +37,7 @@ def test_the_command_draws_the_gallery(shared, shots, tmp_path, monkeypatch):
     monkeypatch.setenv("GDMP_DATA", str(shared))
     monkeypatch.setattr(figures, "teach_and_play", lambda: shots[::10])
     figures.main()
-    names = {"spatial-sampling.png", "adaptation.png", "timing-scenarios.png", "teach-and-play.gif"}
+    names = {"spatial-sampling.png", "adaptation.png", "report.png", "timing-scenarios.png", "teach-and-play.gif"}
     assert {file.name for file in (tmp_path / "docs/images").iterdir()} == names
     assert {file.name for file in (tmp_path / "out/figures").iterdir()} == names | {"timing-scenarios.md"}
     with Image.open(tmp_path / "docs/images/teach-and-play.gif") as film:
