@@ -1,8 +1,10 @@
-"""What idle nodes cost under simulated time: while /clock runs, and while it stands still."""
+"""What the nodes cost while nothing is asked of them, under simulated time and on the wall clock."""
 
 import signal
 import time
+from collections.abc import Callable
 
+from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
 
 from benchmarks.common import table
@@ -14,17 +16,34 @@ from gdmp_ros.nodes.common.messages import stamp_of
 from gdmp_ros.nodes.tools.client import wait_until
 
 _SECONDS = 15.0
+_NO_PRIORITY = {"realtime.priority": 0}  # as in lock step, so that the rows compare
 
 
-def _shares(nodes: Nodes) -> list[str]:
-    """Of a core, for each node but the mock."""
+def _shares(nodes: Nodes, spend: Callable[[float], None] = time.sleep) -> list[str]:
+    """Of a core, for each node but the mock. `spend` lets the given seconds pass."""
     pids = [nodes.processes[name].pid for name in executables.NODES]
     before = [usage(pid)[0] for pid in pids]
-    time.sleep(_SECONDS)
+    spend(_SECONDS)
     return [f"{(usage(pid)[0] - used) / _SECONDS:.1%}" for pid, used in zip(pids, before, strict=True)]
 
 
-def measure() -> str:
+def _with_a_clock_alone() -> list[str]:
+    with running_nodes("mock", False, {"use_sim_time": True, **_NO_PRIORITY}) as (nodes, client, _):
+        publisher = client.node.create_publisher(Clock, "/clock", 1)
+        wait_until(lambda: publisher.get_subscription_count() == len(executables.NODES), 60, "the nodes")
+
+        def publish(seconds: float) -> None:
+            began = time.monotonic()
+            message = Clock()
+            for tick in range(1, round(1000 * seconds)):
+                time.sleep(max(began + tick / 1000 - time.monotonic(), 0.0))
+                message.clock.sec, message.clock.nanosec = divmod(tick * 10**6, 10**9)
+                publisher.publish(message)
+
+        return ["`/clock` at 1 kHz, and no arm", *_shares(nodes, publish)]
+
+
+def _in_lock_step() -> list[list[str]]:
     with running_nodes("mock", True, {"mock.lock_step": True}) as (nodes, client, _):
         wait_until(lambda: client.call(Trigger, "tare").success, 60, "the mock")
         states = client.listen(State, "state")
@@ -36,5 +55,15 @@ def measure() -> str:
         mock.send_signal(signal.SIGSTOP)
         paused = _shares(nodes)
         mock.send_signal(signal.SIGCONT)
-    rows = [[f"Runs, at {pace:.2f} of real time", *running], ["Stands still", *paused]]
-    return table(["The clock", *(name.capitalize() for name in executables.NODES)], rows)
+    return [[f"The mock in lock step, at {pace:.2f} of real time", *running], ["The same, paused", *paused]]
+
+
+def _on_the_wall_clock() -> list[str]:
+    with running_nodes("mock", True, _NO_PRIORITY) as (nodes, client, _):
+        wait_until(lambda: client.call(Trigger, "tare").success, 60, "the mock")
+        return ["The mock on the wall clock", *_shares(nodes)]
+
+
+def measure() -> str:
+    rows = [_with_a_clock_alone(), *_in_lock_step(), _on_the_wall_clock()]
+    return table(["Of a core, beside", *(name.capitalize() for name in executables.NODES)], rows)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import rclpy
 from mishaps import answer_of, full_disk, kill, restart
 from rcl_interfaces.srv import GetParameters
 from support import arc
@@ -11,6 +12,9 @@ import gdmp_ros as gdmp
 from gdmp_ros.formats.log_reader import reproduce
 from gdmp_ros.io.wrenches import read_wrench
 from gdmp_ros.nodes.bringup import executables
+from gdmp_ros.nodes.common.transport import start_node
+from gdmp_ros.nodes.player.gripper import RosGripper
+from gdmp_ros.nodes.player.node import Player
 from gdmp_ros.srv import Guide
 
 IN_THE_TABLE = [0.5, 0.3, 0.05]
@@ -95,3 +99,16 @@ def test_the_log_of_a_guided_run_outlives_a_full_disk(start):
     s, _, distance = reproduce(system.folder / "logs/run")
     assert len(s) > 500 and distance == 0
     assert (system.folder / "logs/run/run.mcap").stat().st_size > room - one_save
+
+
+def test_a_player_that_can_no_longer_read_the_fingers_ends_and_leaves_no_grasp_waiting(tmp_path, monkeypatch):
+    monkeypatch.setattr(RosGripper, "step", lambda *_: 1 / 0)
+    parameters = ["-p", f"skill_directory:={tmp_path}", "-p", "gripper.interface:=service"]
+    node = start_node(Player, ["player", "--ros-args", "-r", "__ns:=/unwatched", *parameters])
+    try:
+        with pytest.raises(ZeroDivisionError):
+            node.run()
+    finally:
+        node.spinner.shutdown()
+        node.destroy_node()
+        rclpy.shutdown()

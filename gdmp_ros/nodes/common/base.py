@@ -26,6 +26,10 @@ from gdmp_ros.nodes.common.transport import start_node
 
 Handler = Callable[[Any, Any], Any]
 
+# A pass of rclpy's executor takes about 1 ms, even if nothing has come. A request wakes it at once, so an idle node
+# needs a pass only to notice that it is to end [s].
+IDLE_WAIT = 0.2
+
 
 class GdmpNode(Node):
     """A node with checked `settings` and its own single-threaded executor.
@@ -131,7 +135,7 @@ class GdmpNode(Node):
         """Work until `ending` is set; then let the requests in hand finish."""
         gc.freeze()  # a full collection would go through all that is imported, and hold up every thread for 50 ms
         while not self.ending:
-            self.spin(0.02)
+            self.spin(self.longest_wait())
         self.wind_down()
         deadline = time.monotonic() + LONGEST_STOP + 1
         while any(worker.is_alive() for worker in self._workers) and time.monotonic() < deadline:
@@ -139,8 +143,12 @@ class GdmpNode(Node):
         for _ in range(10):
             self.spin(0.02)
 
+    def longest_wait(self) -> float:
+        """How long `spin` may sleep if no message or request comes [s]."""
+        return IDLE_WAIT
+
     def spin(self, timeout: float) -> None:
-        self.robot_clock.now()  # this also brings the clock of rclpy up to date with /clock
+        self.robot_clock.update_node_clock()
         try:
             self.spinner.spin_once(timeout_sec=timeout)
         except RuntimeError as error:

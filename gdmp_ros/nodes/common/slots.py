@@ -49,3 +49,8 @@ class Slot:
     def take(self) -> Any:
         taken = self._take(self._kind, self._raw)
         return None if taken is None else taken[0]
+
+    def clear(self) -> None:
+        """Drop all that has come, without the cost of decoding it."""
+        while self._take(self._kind, True) is not None:
+            pass

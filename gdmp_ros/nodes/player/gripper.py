@@ -2,7 +2,9 @@
 
 import math
 import threading
+import time
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
@@ -26,7 +28,7 @@ _HAND_OVER = 0.25  # a run that has just ended may keep its turn this long [s]
 
 
 class RosGripper(Gripper):
-    """Call `update` from the executor's thread. Commands come from others, each in its `turn`."""
+    """It works while the player is `watching` it. Commands come from any thread, each in its `turn`."""
 
     def __init__(self, node: Any, settings: GripperSettings) -> None:
         driver, self._problem, self._slot = None, "", None
@@ -38,10 +40,10 @@ class RosGripper(Gripper):
         if driver is not None:
             self._slot = Slot.on(node, JointState, settings.joint_states, qos(False, _DEPTH))
             self._states = node.create_publisher(GripperState, "gripper_state", 10)
-        self._stamps = node.get_clock()
         self._clock: RobotClock = node.robot_clock
         self._updated = self._clock.now()
         self._turn = threading.Lock()
+        self._watch: Future[None] | None = None
 
     def fault(self) -> str:
         return self._problem or super().fault()
@@ -75,16 +77,37 @@ class RosGripper(Gripper):
                 response.width = self.width or 0.0
         return f"{'Holding an object of' if grasp else 'Open to'} {response.width * 1e3:.1f} mm."
 
-    def update(self) -> None:
-        if self._slot is None or (elapsed := self._clock.now() - self._updated) < _PERIOD / 2:
+    @contextmanager
+    def watching(self) -> Iterator[None]:
+        """Read the fingers in a thread. To wake the executor that often would cost several times as much."""
+        done = threading.Event()
+        with ThreadPoolExecutor(1) as thread:
+            self._watch = thread.submit(self._watch_until, done)
+            try:
+                yield
+            finally:
+                done.set()
+
+    def raise_if_unwatched(self) -> None:
+        """Raise the error that has ended the watch, if one has. No command would ever get its answer."""
+        if self._watch is not None and self._watch.done():
+            self._watch.result()
+
+    def _watch_until(self, done: threading.Event) -> None:
+        # While it is in use, it is read twice as often, so that a lost object is noticed with its first message.
+        while self._slot is not None and not done.wait(_PERIOD / 2 if self._turn.locked() else _PERIOD):
+            self._update(self._slot)
+
+    def _update(self, fingers: Slot) -> None:
+        if (elapsed := self._clock.now() - self._updated) < _PERIOD / 2:
             return
         self._updated += elapsed
         position = math.nan
-        for message in iter(self._slot.take, None):
+        for message in iter(fingers.take, None):
             position = dict(zip(message.name, message.position, strict=False)).get(self.settings.joint, position)
         self.step(elapsed, self.settings.width_at(position) if math.isfinite(position) else None)
         if math.isfinite(position) and (width := self.width) is not None:
             grip = self.grip
             state = GripperState(width=width, holding=bool(grip and grip.grasp), force=grip.force if grip else math.nan)
-            set_stamp(state, self._stamps.now().nanoseconds)
+            set_stamp(state, self._clock.stamp if self._clock.simulated else time.time_ns())
             self._states.publish(state)

@@ -98,9 +98,13 @@ class Player(GdmpNode):
             self, Play, "play", self._execute, cancel_callback=self._cancel, callback_group=self.group
         )
 
+    def run(self) -> None:
+        with self._gripper.watching():
+            super().run()
+
     def spin(self, timeout: float) -> None:
         super().spin(timeout)
-        self._gripper.update()
+        self._gripper.raise_if_unwatched()
         self._surroundings.update()
 
     def wind_down(self) -> None:

@@ -31,6 +31,7 @@ from gdmp_ros.stack.switching import STILL_LIMP, Switcher, recover_by_hand
 
 _QUEUE = 2000  # poses that DDS holds while the teacher is busy
 _BATCH = 200  # are written between two looks at the requests, so that a slow disk cannot hold up stop_recording
+_WRITE_PERIOD = 0.02  # the fingers are read once for each batch of poses, and this is their drivers' rate [s]
 _SILENCE = 0.5  # several messages of the slowest gripper [s]
 _MAX_SAMPLES = 3_600_000  # an hour at 1 kHz
 _WATCH_PERIOD = 0.25  # quicker than anyone moves the arm and activates a controller [s]
@@ -103,6 +104,9 @@ class Teacher(GdmpNode):
         self.serve(DeleteSkill, "delete_skill", self._delete)
         self.serve(Internal, TEACHER_SERVICE, self._tell)
 
+    def longest_wait(self) -> float:
+        return super().longest_wait() if self._recording is None else _WRITE_PERIOD
+
     def spin(self, timeout: float) -> None:
         super().spin(timeout)
         self._write()
@@ -118,6 +122,7 @@ class Teacher(GdmpNode):
         """Write up to `most` poses. A failure ends the recording and never the teacher, which has an arm to stiffen."""
         with self._file_lock:
             if self._recording is None or self._fault:
+                self._poses.slot.clear()  # with a long queue full, each new pose costs Fast DDS twice as much
                 return
             try:
                 self._write_poses(self._recording, most)
@@ -213,8 +218,7 @@ class Teacher(GdmpNode):
                     recording.close()
                 raise
             with self._file_lock:
-                while self._poses.slot.take() is not None:
-                    pass
+                self._poses.slot.clear()
                 self._recording, self._frame, self._fault = recording, "", ""
         silent = "" if self.count_publishers(self._poses.topic) else ", which has no publisher yet"
         return f"Recording {recording.file.stem} from {self._poses.topic}{silent}."

@@ -48,6 +48,7 @@ class RobotClock:
         self.simulated = slot is not None
         self.stamp = 0  # of the newest message of /clock that `now` has taken [ns]
         self._slot = slot
+        self._message: Any = None  # the newest of /clock
         self._ending = ending
         self._lock = threading.Lock()
         self._seconds = 0.0
@@ -64,6 +65,12 @@ class RobotClock:
             self._seconds += looked - self._looked if self._ending() else simulated
             self._looked = looked
             return self._seconds
+
+    def update_node_clock(self) -> None:
+        """Bring the node's own clock up to date with /clock. That wakes its executor, so do it sparingly."""
+        self.now()
+        if self._slot is not None and self._message is not None:
+            self._slot.subscription.callback(self._message)  # rclpy's own
 
     def holds_within(self, condition: Callable[[], Any], seconds: float) -> bool:
         """Whether the condition comes true in that much of the robot's time.
@@ -94,7 +101,7 @@ class RobotClock:
         """Returns the seconds by which /clock has advanced. Its first message, and a jump back, count as none."""
         if (message := slot.take()) is None:
             return 0.0
-        slot.subscription.callback(message)  # rclpy's own, which sets the node's clock
+        self._message = message
         before = self.stamp
         self.stamp = message.clock.sec * 10**9 + message.clock.nanosec
         if self.stamp != before:
