@@ -4,7 +4,6 @@ import signal
 import time
 from collections.abc import Callable
 
-from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
 
 from benchmarks.common import table
@@ -14,6 +13,7 @@ from gdmp_ros.nodes.bringup import executables
 from gdmp_ros.nodes.bringup.up import Nodes
 from gdmp_ros.nodes.common.messages import stamp_of
 from gdmp_ros.nodes.tools.client import wait_until
+from gdmp_ros.nodes.tools.replay import OwnClock
 
 _SECONDS = 15.0
 _NO_PRIORITY = {"realtime.priority": 0}  # as in lock step, so that the rows compare
@@ -29,18 +29,11 @@ def _shares(nodes: Nodes, spend: Callable[[float], None] = time.sleep) -> list[s
 
 def _with_a_clock_alone() -> list[str]:
     with running_nodes("mock", False, {"use_sim_time": True, **_NO_PRIORITY}) as (nodes, client, _):
-        publisher = client.node.create_publisher(Clock, "/clock", 1)
-        wait_until(lambda: publisher.get_subscription_count() == len(executables.NODES), 60, "the nodes")
-
-        def publish(seconds: float) -> None:
-            began = time.monotonic()
-            message = Clock()
-            for tick in range(1, round(1000 * seconds)):
-                time.sleep(max(began + tick / 1000 - time.monotonic(), 0.0))
-                message.clock.sec, message.clock.nanosec = divmod(tick * 10**6, 10**9)
-                publisher.publish(message)
-
-        return ["`/clock` at 1 kHz, and no arm", *_shares(nodes, publish)]
+        clock = OwnClock(client.node, speed=1.0)
+        wait_until(lambda: client.node.count_subscribers("/clock") == len(executables.NODES), 60, "the nodes")
+        clock.begin_lap(0)
+        shares = _shares(nodes, lambda seconds: clock.wait_until(round(seconds * 1e9)))
+    return ["`/clock` at 1 kHz, and no arm", *shares]
 
 
 def _in_lock_step() -> list[list[str]]:

@@ -101,7 +101,7 @@ def test_the_log_of_a_guided_run_outlives_a_full_disk(start):
     assert (system.folder / "logs/run/run.mcap").stat().st_size > room - one_save
 
 
-def test_a_player_that_can_no_longer_read_the_fingers_ends_and_leaves_no_grasp_waiting(tmp_path, monkeypatch):
+def test_a_player_that_can_no_longer_read_the_fingers_ends_with_that_error(tmp_path, monkeypatch):
     monkeypatch.setattr(RosGripper, "step", lambda *_: 1 / 0)
     parameters = ["-p", f"skill_directory:={tmp_path}", "-p", "gripper.interface:=service"]
     node = start_node(Player, ["player", "--ros-args", "-r", "__ns:=/unwatched", *parameters])

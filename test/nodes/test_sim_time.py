@@ -166,7 +166,7 @@ def test_a_clock_that_lies_unread_does_not_wake_an_idle_executor(node, monkeypat
     assert 1 <= len(waits) <= 3, "one wait, and perhaps one for each entity that has just been added"
 
 
-def test_a_look_at_the_clock_from_another_thread_leaves_the_nodes_own_clock_to_its_executor(node):
+def test_a_look_at_the_robots_clock_leaves_the_nodes_own_clock_to_its_executor(node):
     node.tell(1.0)
     until(lambda: node.publisher.publish(clock_at(2.0)) or node.robot_clock.now() == 1.0)
     assert node.get_clock().now().nanoseconds == 10**9  # a change would wake an executor that has an action server

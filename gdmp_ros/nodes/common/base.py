@@ -28,7 +28,7 @@ Handler = Callable[[Any, Any], Any]
 
 # A pass of rclpy's executor takes about 1 ms, even if nothing has come. A request wakes it at once, so an idle node
 # needs a pass only to notice that it is to end [s].
-IDLE_WAIT = 0.2
+_IDLE_WAIT = 0.2
 
 
 class GdmpNode(Node):
@@ -145,7 +145,7 @@ class GdmpNode(Node):
 
     def longest_wait(self) -> float:
         """How long `spin` may sleep if no message or request comes [s]."""
-        return IDLE_WAIT
+        return _IDLE_WAIT
 
     def spin(self, timeout: float) -> None:
         self.robot_clock.update_node_clock()

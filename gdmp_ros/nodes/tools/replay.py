@@ -28,7 +28,7 @@ _LONGEST_SLEEP = 0.05  # between two looks at another's clock, which may be paus
 _REMEDY = "Repair it, or record it again."
 
 
-class _OwnClock:
+class OwnClock:
     """Publishes /clock at 1 kHz, with the bag's own times."""
 
     def __init__(self, node: Any, speed: float) -> None:
@@ -133,7 +133,7 @@ def replay(bag: Path, topics: Sequence[str], speed: float, delay: float, loop: b
             package, kind, name = connection.msgtype.split("/")
             message_type = foreign_type(package, kind, name, "Source it, or leave the topic out.")
             publishers[connection.id] = client.node.create_publisher(message_type, connection.topic, 100)
-        clock = _FollowedClock(client.node, speed) if follow_clock else _OwnClock(client.node, speed)
+        clock = _FollowedClock(client.node, speed) if follow_clock else OwnClock(client.node, speed)
         print(f"Playing {', '.join(sorted({c.topic for c in connections}))}: {reader.duration / 1e9:.1f} s", flush=True)
         clock.delay(delay)
         while True:
@@ -144,7 +144,7 @@ def replay(bag: Path, topics: Sequence[str], speed: float, delay: float, loop: b
 
 
 def _play_once(
-    reader: Any, connections: list[Any], publishers: dict[int, Any], clock: _OwnClock | _FollowedClock
+    reader: Any, connections: list[Any], publishers: dict[int, Any], clock: OwnClock | _FollowedClock
 ) -> None:
     ros2_types = get_typestore(Stores.ROS2_HUMBLE)
     clock.begin_lap(reader.start_time)

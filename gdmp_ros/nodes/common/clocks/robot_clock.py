@@ -48,7 +48,7 @@ class RobotClock:
         self.simulated = slot is not None
         self.stamp = 0  # of the newest message of /clock that `now` has taken [ns]
         self._slot = slot
-        self._message: Any = None  # the newest of /clock
+        self._message: Any = None  # the newest of /clock, until the node's own clock has it
         self._ending = ending
         self._lock = threading.Lock()
         self._seconds = 0.0
@@ -69,8 +69,10 @@ class RobotClock:
     def update_node_clock(self) -> None:
         """Bring the node's own clock up to date with /clock. That wakes its executor, so do it sparingly."""
         self.now()
-        if self._slot is not None and self._message is not None:
-            self._slot.subscription.callback(self._message)  # rclpy's own
+        with self._lock:
+            message, self._message = self._message, None
+        if self._slot is not None and message is not None:
+            self._slot.subscription.callback(message)  # rclpy's own
 
     def holds_within(self, condition: Callable[[], Any], seconds: float) -> bool:
         """Whether the condition comes true in that much of the robot's time.
