@@ -14,6 +14,8 @@ from scipy.spatial.transform import Rotation
 from gdmp_ros.arrays import Array
 from gdmp_ros.collision.rows import Rows
 from gdmp_ros.errors import InfeasibleError
+from gdmp_ros.geometry.marks import Grip
+from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.geometry.scene import Scene, label
 from gdmp_ros.geometry.skill import Skill
@@ -77,7 +79,13 @@ class CollisionCheck:
     """
 
     def __init__(
-        self, robot: Robot, scene: Scene, margin: float = MARGIN, demonstration: Demonstration | None = None
+        self,
+        robot: Robot,
+        scene: Scene,
+        margin: float = MARGIN,
+        demonstration: Demonstration | None = None,
+        obstacles: Sequence[Sphere] = (),
+        hand: Grip | None = None,
     ) -> None:
         self._robot, self._last = robot, len(robot.home)
         self.margin = margin

@@ -28,7 +28,8 @@ def skill_text(skill: Skill) -> str:
     # Adding zero turns -0.0 into 0.0, which survives any JSON tool.
     points, timing = skill.path.control_points + 0.0, None if skill.timing is None else skill.timing + 0.0
     marks = skill.path.marks
-    gripper = np.column_stack([[0.0, *marks.stops], marks.grips]) + 0.0 if marks.grips else None
+    grips = [(grip.width, grip.grasp, grip.force) for grip in marks.grips]
+    gripper = np.column_stack([[0.0, *marks.stops], grips]) + 0.0 if grips else None
     postures = None if marks.postures is None else marks.postures + 0.0
     entries = {
         "format": FORMAT,

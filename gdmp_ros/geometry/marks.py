@@ -7,6 +7,7 @@ import numpy as np
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.geometry.sampling import at_rows
+from gdmp_ros.geometry.tasks.held import Held
 
 FULL_OPENING = 0.08  # of the Franka Hand [m]
 EMPTY = 0.001  # fingers that are closer together hold nothing that they could feel [m]
@@ -17,11 +18,13 @@ class Grip(NamedTuple):
     """A state of the hand: open to `width` [m], or holding an object of that width if it is a `grasp`.
 
     A grasp's width is 0 if the object's is not known, and its `force` [N] is 0 for the gripper's default.
+    `held` is what a request has said of that object. A skill does not store it.
     """
 
     width: float
     grasp: bool = False
     force: float = 0.0
+    held: Held | None = None
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,10 @@ class Marks:
         """How long the Franka Hand takes over it [s]."""
         before, after = self.grips[event : event + 2]
         return abs(after.width - before.width) / HAND_SPEED
+
+    def holding(self, held: Held | None) -> "Marks":
+        """The same marks, with that object in the hand wherever it has grasped one."""
+        return replace(self, grips=tuple(grip._replace(held=held) if grip.grasp else grip for grip in self.grips))
 
     def mirrored(self) -> "Marks":
         """For the same path from its other end. Each grasp becomes a release, and each release a grasp."""

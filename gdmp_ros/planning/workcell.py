@@ -1,5 +1,6 @@
 """The robot, its limits, its controller and its scene: all that a plan has to respect."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -12,6 +13,8 @@ from gdmp_ros.control.poses import Vector, separation
 from gdmp_ros.control.running.program import ANY_SPEED, Program
 from gdmp_ros.control.settings import ControllerSettings
 from gdmp_ros.control.stopping.guards import WRAP_CLEARANCE
+from gdmp_ros.geometry.marks import Grip
+from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.path import RHO
 from gdmp_ros.geometry.scene import NO_SCENE, Scene
 from gdmp_ros.planning import approach
@@ -38,6 +41,7 @@ class Workcell:
     """What the player knows of the robot, and of its controller as that last answered.
 
     `robot` is the arm as described, and `calibrated` what was identified of the real one.
+    `hand` is the state of the hand, with what it holds, wherever a path does not say. It is None if that is not known.
     """
 
     robot: Robot
@@ -46,6 +50,7 @@ class Workcell:
     approach_speed: float = 0.25
     calibrated: ArmModel | None = None
     scene: Scene = NO_SCENE
+    hand: Grip | None = None
 
     @cached_property
     def model(self) -> ArmModel:
@@ -68,8 +73,10 @@ class Workcell:
         """What plans keep from the scene, and so how far the measured arm may stray [m]."""
         return MARGIN if self.shapes else WIDE_MARGIN
 
-    def collision_check(self, demonstration: Demonstration | None = None) -> CollisionCheck:
-        return CollisionCheck(self.robot, self.scene, self.margin, demonstration)
+    def collision_check(
+        self, demonstration: Demonstration | None = None, obstacles: Sequence[Sphere] = ()
+    ) -> CollisionCheck:
+        return CollisionCheck(self.robot, self.scene, self.margin, demonstration, obstacles, self.hand)
 
     @cached_property
     def plain_check(self) -> CollisionCheck:
