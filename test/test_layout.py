@@ -33,6 +33,7 @@ LIBRARIES = {
     "pinocchio": {"robot", "calibration", "sim"},
     "mujoco": {"sim"},
     "casadi": {"timing"},
+    "ompl": {"planning"},
     "matplotlib": {"analysis"},
     "h5py": {"io"},
     "rosbags": {"io", "formats"},
