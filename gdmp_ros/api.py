@@ -23,6 +23,7 @@ from gdmp_ros.geometry.obstacles import Sphere, detours
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.geometry.scene import NO_SCENE, Scene
 from gdmp_ros.geometry.skill import Skill
+from gdmp_ros.planning.guiding.fades import on_rail
 from gdmp_ros.planning.guiding.rail import rail_for, require_clear_rail
 from gdmp_ros.robot.limits import Limits
 from gdmp_ros.robot.model import Robot, load_robot
@@ -187,7 +188,7 @@ def guide(
     with in_part(first_s):
         problem, check, warnings = _problem(skill, path, limits, robot, scene, obstacles)
         rail = rail_for(problem, repeat)
-        require_clear_rail(check, rail)
+        require_clear_rail(on_rail(check, rail, path), rail)
     s = s - first_s if s else 0.0
     length = rail.length if rail.laps is None else rail.laps.length * max(repeat, 1)
     require_range("The arc length to begin at", first_s + s, first_s, first_s + length + 1e-4, "m")

@@ -23,7 +23,7 @@ _AMPLE = 0.04  # more room than this is worth no swing of the elbow [m]
 def require_clear(
     check: CollisionCheck, path: Path, joints: BSpline, leaving: bool = False, arriving: bool = False
 ) -> None:
-    check.require(joints, path.arc_length, len(joints.c), leaving, arriving)
+    check.marked(path.marks).require(joints, path.arc_length, len(joints.c), leaving, arriving)
 
 
 def cleared(
@@ -52,6 +52,7 @@ def cleared(
 
 
 def _other_joints(robot: Robot, check: CollisionCheck, path: Path, start: Array | None, at: float) -> Iterator[BSpline]:
+    check = check.marked(path.marks)
     for step in _STEPS:
         u = ik.nodes(path, step)
         found = search_from(robot, path.pose_at(u), round(at * (len(u) - 1)), start, lambda q: check.room(q, _AMPLE))

@@ -31,31 +31,25 @@ class Probes(NamedTuple):
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def probes_near(pairs: list[tuple[Part, Part]], frames: list[Array], reach: float) -> Iterator[Probes]:
-    """The probes of each pair of a part and a solid that come within `reach` [m].
+def probes_near(part: Part, solid: Part, frame: Array, rows: Array, reach: float) -> Iterator[Probes]:
+    """The probes of a part that come within `reach` [m] of a solid at any of these `rows`, if there are any.
 
-    `frames` are each link's 4×4 frames along the motion. All shapes are convex, so a part that keeps its extreme
-    points on its own side of the plane cannot touch the solid.
+    `frame` holds the link's 4×4 frame at each row of the motion. All shapes are convex, so a part that keeps its
+    extreme points on its own side of the plane cannot touch the solid.
     """
-    for part, solid in pairs:
-        frame = frames[part.joint - 1]
-        centre, radius = part.ball
-        rows = np.flatnonzero(_distance(frame[:, :3, :3] @ centre + frame[:, :3, 3], solid) < reach + radius)
-        if not len(rows):
-            continue
-        corners, padding = _extreme_points(part)
-        points = np.einsum("nij,kj->nki", frame[rows, :3, :3], corners) + frame[rows, None, :3, 3]
-        if isinstance(solid.shape, coal.Halfspace):
-            ways = np.broadcast_to(-solid.shape.n, (len(rows), 3))
-            least = (points @ solid.shape.n).min(axis=1) - solid.shape.d - padding
-        else:
-            least, ways = map(np.array, zip(*(gap_and_way(part, solid, frame[row]) for row in rows), strict=True))
-        heights = np.einsum("nki,ni->nk", points, ways)
-        gaps = least[:, None] + heights.max(axis=1, keepdims=True) - heights
-        near, corner = np.nonzero(gaps < reach)
-        if count := len(near):
-            links, names = np.full(count, part.joint), np.full(count, solid.name, dtype=object)
-            yield Probes(rows[near], links, points[near, corner], ways[near], gaps[near, corner], names)
+    corners, padding = _extreme_points(part)
+    points = np.einsum("nij,kj->nki", frame[rows, :3, :3], corners) + frame[rows, None, :3, 3]
+    if isinstance(solid.shape, coal.Halfspace):
+        ways = np.broadcast_to(-solid.shape.n, (len(rows), 3))
+        least = (points @ solid.shape.n).min(axis=1) - solid.shape.d - padding
+    else:
+        least, ways = map(np.array, zip(*(gap_and_way(part, solid, frame[row]) for row in rows), strict=True))
+    heights = np.einsum("nki,ni->nk", points, ways)
+    gaps = least[:, None] + heights.max(axis=1, keepdims=True) - heights
+    near, corner = np.nonzero(gaps < reach)
+    if count := len(near):
+        links, names = np.full(count, part.joint), np.full(count, solid.name, dtype=object)
+        yield Probes(rows[near], links, points[near, corner], ways[near], gaps[near, corner], names)
 
 
 def _extreme_points(part: Part) -> tuple[Array, float]:
@@ -73,13 +67,3 @@ def _extreme_points(part: Part) -> tuple[Array, float]:
         shape.computeLocalAABB()
         local, padding = np.where(_CORNERS, shape.aabb_local.max_, shape.aabb_local.min_), 0.0
     return local @ part.placement[:3, :3].T + part.placement[:3, 3], padding
-
-
-def _distance(points: Array, solid: Part) -> Array:
-    """Of each point from a table, a box or a sphere; 0 or less inside it."""
-    local = (points - solid.placement[:3, 3]) @ solid.placement[:3, :3]
-    if isinstance(solid.shape, coal.Halfspace):
-        return local @ solid.shape.n - solid.shape.d
-    if isinstance(solid.shape, coal.Box):
-        return np.linalg.norm(np.maximum(np.abs(local) - solid.shape.halfSide, 0), axis=1)
-    return np.linalg.norm(local, axis=1) - solid.shape.radius

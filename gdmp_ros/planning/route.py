@@ -26,6 +26,7 @@ from gdmp_ros.robot.model import Robot
 from gdmp_ros.timing.problem import TimingProblem
 
 _FAR = 0.05  # from further than this the arm may swing round to the start [m]
+_AT_EVENT = 0.001  # an s that is printed to a millimetre still names its event [m]
 _OTHER_POSTURE = 0.3  # moves the elbow by about its own thickness [rad]
 
 
@@ -34,7 +35,8 @@ class Route:
     """A path that the whole arm can follow clear of the scene. It has no timing yet.
 
     Attributes:
-        workcell: The one that was given, less what the controller cannot do from this start.
+        workcell: The one that was given, less what the controller cannot do from this start. Its hand is as it is on
+            the approach.
         check: The collision check that the route has passed. It lets the hand come as close as in the `demonstration`.
         demonstration: The path as it was taught.
         asked: The path as it was asked for, before any detour.
@@ -113,7 +115,7 @@ def find_route(
     steers_elbow = bool(workcell.controller.nullspace_stiffness)
     if not steers_elbow and path.marks.postures is not None:
         path = path.marked(replace(path.marks, postures=None))
-    check = workcell.collision_check(demonstration)
+    check = workcell.collision_check(demonstration).marked(path.marks)
 
     def along(detour: Path) -> Route:
         entry = _nearest(detour, now.pose, backward) if nearest else float(backward)
@@ -121,10 +123,11 @@ def find_route(
         gap = distance(now.pose, pose)
         start = _Start(now, entry, pose, gap, leaving=gap <= workcell.there and entry == 0)
         check.require_tool(detour, start.leaving)
-        found = _clear_of_stops(workcell, check, detour, start)
+        cell = _with_hand_at(workcell, detour, entry)
+        found = _clear_of_stops(cell, check, detour, start)
         problem = TimingProblem(detour, found.joints, workcell.real_robot, workcell.limits)
         return Route(
-            workcell, check, demonstration, path, scaling, problem, entry, start.leaving, found.way_in, found.warnings
+            cell, check, demonstration, path, scaling, problem, entry, start.leaving, found.way_in, found.warnings
         )
 
     with in_part(path.marks.first_s):
@@ -135,6 +138,21 @@ def find_route(
     warnings += route.warnings
     warnings += sinking_warnings(check, workcell.scene, route.problem.path, demonstration)
     return replace(route, warnings=(*warnings, *_posture_warnings(route)))
+
+
+def _with_hand_at(workcell: Workcell, path: Path, entry: float) -> Workcell:
+    """The hand is brought into the state of the place where the arm joins the path, before the approach begins.
+
+    At an event the state on either side will do, so the opening is not known.
+    """
+    marks = path.marks
+    if not marks.grips:
+        return workcell
+    ahead = path.arc_length(np.array(marks.stops)) - path.arc_length(np.array(entry))
+    grip = marks.grips[int(np.sum(ahead < -_AT_EVENT))]
+    if np.any(np.abs(ahead) <= _AT_EVENT):
+        return replace(workcell, hand=grip._replace(width=0.0) if grip.grasp else None)
+    return replace(workcell, hand=grip)
 
 
 def _clear_of_stops(workcell: Workcell, check: CollisionCheck, path: Path, start: _Start) -> _Solution:

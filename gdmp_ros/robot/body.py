@@ -11,6 +11,7 @@ import numpy as np
 import pinocchio as pin
 
 from gdmp_ros.arrays import Array
+from gdmp_ros.geometry.tasks.held import Held
 from gdmp_ros.robot import franka
 
 try:
@@ -21,8 +22,10 @@ except ImportError:  # its name before version 3, as it comes with Pinocchio 2
 __all__ = ["Body", "Part", "coal"]
 
 FINGERTIPS, FINGERS, TOOL = "the fingertips", "the fingers", "the tool"
+HELD = "the held object"
 _TOOL_RADIUS = 0.004  # of the rod that stands for a tool, of which only the point is known: a pen's [m]
 _TRIAL_POSTURES = 50
+_WRIST_LINKS = 2  # the last links, which stay beside whatever the hand holds
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,12 +49,16 @@ class Shapes:
     """`moving` are checked against a scene, and `self_pairs` against each other. `bare` are the links, unpadded.
 
     `lacking` says why there are none but the tool, if so.
+    `block` are those of `moving` that stand for the fingers while their opening is not known.
+    `far` are the base and the links that a held object could hit.
     """
 
     moving: list[Part]
     self_pairs: list[tuple[Part, Part]] = field(default_factory=list)
     bare: list[Part] = field(default_factory=list)
     lacking: str = ""
+    block: list[Part] = field(default_factory=list)
+    far: list[Part] = field(default_factory=list)
 
 
 class Body:
@@ -67,6 +74,28 @@ class Body:
         if self.urdf is None:
             return _franka(tool, self._tip.homogeneous if self._with_hand else None)
         return _described(self._model, self.urdf, tool)
+
+    def fingers(self, narrowest: float, widest: float) -> list[Part]:
+        """Boxes round all that each finger and its tip sweep between two openings [m]. Only a Franka Hand has any."""
+        kinds = (
+            (FINGERS, franka.FINGERS_BOX, franka.FINGER_THICKNESS),
+            (FINGERTIPS, franka.FINGERTIPS_BOX, franka.FINGERTIP_THICKNESS),
+        )
+        parts = []
+        for name, ((x, _, z), (breadth, _, length)), thickness in kinds if self._with_hand else ():
+            inner = narrowest / 2
+            outer = widest / 2 + thickness
+            shape = coal.Box(breadth, outer - inner, length)
+            for side in (-1, 1):
+                placement = self._tip.homogeneous @ placed((x, side * (inner + outer) / 2, z))
+                parts.append(Part(name, self._model.nv, placement, shape))
+        return parts
+
+    def carrying(self, held: Held | None) -> Part | None:
+        """The box of an object in the hand, or None if it has no size."""
+        if held is None or held.size is None:
+            return None
+        return Part(HELD, self._model.nv, self._tool.homogeneous @ placed(held.center), coal.Box(*held.size))
 
 
 def gap(a: Part, b: Part, frame_a: Array, frame_b: Array) -> float:
@@ -119,9 +148,13 @@ def _franka(tool: Part, hand: Array | None) -> Shapes:
     moving = capsules(franka.CAPSULES, franka.LINK_PADDING, range(2, 7)) + capsules(franka.FILLING_CAPSULES, 0.0)
     moving += [*capsules(franka.CAPSULES, franka.WRIST_PADDING, [7]), tool]
     padded = capsules(franka.CAPSULES, franka.FIRMWARE_PADDING)
+    far = [part for part in padded if part.joint <= 1] + [part for part in moving if part.joint <= 7 - _WRIST_LINKS]
+    block = []
     if hand is not None:
         boxes = {"the hand": franka.HAND_BOX, FINGERS: franka.FINGERS_BOX, FINGERTIPS: franka.FINGERTIPS_BOX}
         moving += [on_hand(Part(name, 7, placed(center), coal.Box(*size))) for name, (center, size) in boxes.items()]
+        block = [part for part in moving if part.name in (FINGERS, FINGERTIPS)]
+        block += [tool] if _between_the_fingers(tool, hand) else []
         padded += [
             on_hand(_capsule("the hand", 7, a, b, radius + franka.FIRMWARE_PADDING))
             for a, b, radius in franka.HAND_CAPSULES
@@ -131,7 +164,16 @@ def _franka(tool: Part, hand: Array | None) -> Shapes:
         for part, other in product([*padded, tool], padded)
         if other.joint in franka.SELF_COLLISIONS.get("the hand" if part is tool else part.name, ())
     ]
-    return Shapes(moving, pairs, capsules(franka.CAPSULES, 0.0, range(2, 8)))
+    return Shapes(moving, pairs, capsules(franka.CAPSULES, 0.0, range(2, 8)), block=block, far=far)
+
+
+def _between_the_fingers(tool: Part, hand: Array) -> bool:
+    """Whether the rod ends no further out than the closed fingers. It then stands for no real tool."""
+    half = getattr(tool.shape, "halfLength", 0.0) + tool.shape.radius
+    ends = (np.linalg.inv(hand) @ tool.placement)[:3] @ [[0, 0], [0, 0], [-half, half], [1, 1]]
+    centre, size = franka.FINGERTIPS_BOX
+    aside = np.abs(ends[:2]).max(axis=1) - np.divide(size[:2], 2)
+    return bool(aside.max() <= 0 and ends[2].max() <= centre[2] + size[2] / 2)
 
 
 def share_folders() -> list[str]:
@@ -155,7 +197,8 @@ def _described(model: Any, urdf: Path, tool: Part) -> Shapes:
         return Shapes([tool], lacking=f"The collision geometry of {urdf} does not load ({str(error).strip()})")
     if not (hulls := [_hull(part) for part in parts if part.joint]):
         return Shapes([tool], lacking=f"{urdf} has no collision geometry")
-    return Shapes([*hulls, tool], _pairs_that_can_part(model, parts), hulls)
+    far = [part for part in parts if not part.joint] + [part for part in hulls if part.joint <= model.nv - _WRIST_LINKS]
+    return Shapes([*hulls, tool], _pairs_that_can_part(model, parts), hulls, far=far)
 
 
 def _hull(part: Part) -> Part:

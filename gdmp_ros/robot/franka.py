@@ -67,6 +67,9 @@ LINK_PADDING, WRIST_PADDING = 0.005, 0.015  # of links 2 to 6, and of link 7
 HAND_BOX = (0, -0.0015, 0.02), (0.064, 0.205, 0.092)
 FINGERS_BOX = (0, 0, 0.0857), (0.022, 0.132, 0.0546)
 FINGERTIPS_BOX = (0, 0, 0.1037), (0.0175, 0.0304, 0.0186)
+# How far one finger and its tip reach outwards from the face that grips. Their other edges are those of the boxes [m].
+FINGER_THICKNESS = 0.026
+FINGERTIP_THICKNESS = 0.0152
 
 TORQUE = [87.0] * 4 + [12.0] * 3
 TORQUE_RATE = 1000.0

@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from gdmp_ros.collision.check import Demonstration
-from gdmp_ros.collision.nearness import Probes, probes_near
+from gdmp_ros.collision.nearness import Probes
 from gdmp_ros.control.guiding.assistance import check_assist
 from gdmp_ros.control.guiding.gates import gates_behind
 from gdmp_ros.control.guiding.guidance import Guidance
@@ -109,7 +109,7 @@ class GuidePlan(Plan):
         def along(detour: Path) -> GuidePlan:
             problem = route.bent(self.problem, detour)
             rail = _rail_along(route, problem, self.rail.laps.count if self.rail.laps else 0)
-            require_clear_rail(route.check, rail, route.leaving)
+            require_clear_rail(fades.on_rail(route.check, rail, detour), rail, route.leaving)
             rail = as_revision(rail, self.rail, self.workcell.limits)
             fades.check_obstacles(self.rail, rail, obstacles, where.s)
             fades.check_scene(route, self.rail, rail)
@@ -142,7 +142,7 @@ def plan_guide(
     with in_part(asked.marks.first_s):
         rail = _rail_along(route, route.problem, request.repeat)
         check_clear(*rail.stations(), now.obstacles)
-        require_clear_rail(route.check, rail, route.leaving)
+        require_clear_rail(fades.on_rail(route.check, rail, asked), rail, route.leaving)
     s = float(route.problem.path.arc_length(np.array(route.entry)))
     if rail.laps is not None:  # a reversed run begins in the last lap
         s = (s / route.problem.path.length + request.reverse * max(request.repeat - 1, 0)) * rail.laps.length
@@ -181,7 +181,7 @@ def _push_warnings(route: Route, problem: TimingProblem) -> list[str]:
     u = np.append(problem.path.grid[::_GRID_STRIDE], 1.0)
     reach = _SUDDEN * _FIRM_PUSH / stiffness
     frames = route.workcell.robot.link_frames(problem.joints(u))
-    if not (found := list(probes_near(route.check.solid_pairs(), frames, reach))):
+    if not (found := list(route.check.marked(problem.path.marks).probes(u, frames, reach))):
         return []
     probes = Probes.joined(found)
     nearest = probes.gaps.argmin()

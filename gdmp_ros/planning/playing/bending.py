@@ -18,6 +18,7 @@ from gdmp_ros.geometry.path import Path
 from gdmp_ros.planning import approach
 from gdmp_ros.planning.playing.legs import Leg, Shaped, Untimed, track_of
 from gdmp_ros.planning.route import Route
+from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.robot import ik
 from gdmp_ros.timing.problem import TimingProblem
 from gdmp_ros.timing.trajectory import verify
@@ -71,13 +72,20 @@ def bend(
     return None
 
 
+def at_the_end(route: Route) -> Workcell:
+    """The workcell with the hand as the route leaves it."""
+    grips = route.asked.marks.grips
+    return replace(route.workcell, hand=grips[-1]) if grips else route.workcell
+
+
 def clear_way(route: Route, start: Array, joints: Array, goal: Array, obstacles: Sequence[Sphere]) -> Path:
-    """The shortest way from a pose and its joints to a goal on which the whole arm is clear."""
+    """The shortest way from the route's end, a pose and its joints, to a goal on which the whole arm is clear."""
     robot = route.workcell.robot
+    check = at_the_end(route).collision_check(route.demonstration)
 
     def checked(way: Path) -> Path:
-        route.check.require_tool(way, leaving=True)
-        cleared(robot, route.check, way, ik.follow(robot, way, joints), joints, leaving=True)
+        check.require_tool(way, leaving=True)
+        cleared(robot, check, way, ik.follow(robot, way, joints), joints, leaving=True)
         return way
 
     ways = approach.ways(start, goal, obstacles)

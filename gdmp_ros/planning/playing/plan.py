@@ -172,7 +172,8 @@ class PlayPlan(Plan):
         """It is as gentle as an approach."""
         assert self.problem.joints is not None
         now = StartState(final_move.pose_at(np.array(0.0)), self.problem.joints(1.0), speed, obstacles)
-        workcell = replace(self.workcell, limits=self.workcell.limits & approach.gentle(self.workcell.approach_speed))
+        workcell = bending.at_the_end(self.untimed.route)
+        workcell = replace(workcell, limits=workcell.limits & approach.gentle(workcell.approach_speed))
         request = Request(until_contact=self.untimed.request.until_contact)
         plan = plan_play(workcell, final_move, None, request, now, demonstration=self.untimed.route.demonstration)
         return replace(plan, envelope=replace(plan.envelope, continues=True, sends_posture=self.envelope.sends_posture))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gdmp_ros.arrays import Array
-from gdmp_ros.collision.nearness import Probes, probes_near
+from gdmp_ros.collision.nearness import Probes
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.planning.feedforward import Feedforward
 from gdmp_ros.planning.stalls.response import swings
@@ -45,7 +45,7 @@ class StallRoom:
         self._u = u = np.linspace(0, 1, max(round(problem.path.length / _SPACING), 12) + 1)
         joints = problem.joints(u)
         frames = workcell.robot.link_frames(joints)
-        of_arm = probes_near(workcell.collision_check().solid_pairs(), frames, _REACH)
+        of_arm = workcell.plain_check.marked(problem.path.marks).probes(u, frames, _REACH)
         if not (found := [*of_arm, *_held_object(problem.path, u, len(frames), workcell.scene.table)]):
             return
         self.binding = True
