@@ -61,7 +61,7 @@ def mean_of(demonstrations: Sequence[Demonstration], tolerance: Tolerance) -> Me
     joints = None if recordings[0].joints is None else recordings[0].joints[np.rint(rows[0]).astype(int)]
     time = np.mean(times, axis=0) if times else None
     recording = Recording(mean[:, :3], xyzw, time, source="the mean", warnings=tuple(warnings), joints=joints)
-    grips = np.mean([one.events.grips for one in demonstrations], axis=0).tolist()
+    grips = np.mean([[grip[:3] for grip in one.events.grips] for one in demonstrations], axis=0).tolist()
     stops = np.cumsum([leg.shape[1] for leg in legs[:-1]], dtype=int) - 1
     events = Events(tuple(stops.tolist()), tuple(Grip(width, bool(grasp), force) for width, grasp, force in grips))
     return Mean(recording, events, spread, angle_spread)
