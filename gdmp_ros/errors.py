@@ -8,11 +8,16 @@ from typing import TypeVar
 
 Candidate = TypeVar("Candidate")
 Result = TypeVar("Result")
-_PLACE = re.compile(r"\bs = (-?\d+\.\d{3}) m\b")
+PLACE = re.compile(r"\bs = (-?\d+\.\d{3,4}) m\b")  # how every message gives a place on a path
 
 
 class GdmpError(Exception):
-    """Base of every refusal: bad input, an impossible request or a missing part."""
+    """Base of every refusal: bad input, an impossible request or a missing part.
+
+    In a sequence, `step` is the index of the step that was refused, or from which to resume. Otherwise it is None.
+    """
+
+    step: int | None = None
 
 
 class RecordingError(GdmpError):
@@ -83,7 +88,7 @@ def recounted(whole_s: Callable[[float], float]) -> Iterator[None]:
     except InfeasibleError as error:
         if whole_s(error.s) == error.s:
             raise
-        message = _PLACE.sub(lambda place: f"s = {whole_s(float(place[1])):.3f} m", str(error))
+        message = PLACE.sub(lambda place: f"s = {whole_s(float(place[1])):.3f} m", str(error))
         raise InfeasibleError(message, error.limit, whole_s(error.s)) from error
 
 

@@ -111,7 +111,7 @@ def run_sample(options: Options) -> None:
     events, marks = [event.s for event in path.events], path.marks
     if events:
         s = np.union1d(s[np.abs(s[:, None] - events).min(axis=1) > 1e-6], events)
-    opening = [np.array(marks.grips)[np.searchsorted(events, s, "right"), 0]] if marks.grips else []
+    opening = [np.array([g.width for g in marks.grips])[np.searchsorted(events, s, "right")]] if marks.grips else []
     columns = ["s", *POSE_COLUMNS, *["gripper"] * len(opening)]
     write_table(options.output, columns, marks.first_s + s, path.pose(s), *opening)
     print(f"{options.output}: {len(s)} poses over {path.length:.4f} m")

@@ -197,6 +197,8 @@ class GeneratorCore:
             revisable=running and run.motion.revisable,
             at_event=running and run.motion.at_event,
             gate=(run.motion.gate or ()) if running else (),
+            weighed=self.machine.sensed.carrying.weighed,
+            weighings=self.machine.sensed.carrying.report,
         )
 
     def _path_status(self) -> PathStatus:

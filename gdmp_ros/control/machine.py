@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from gdmp_ros.control.carrying.weight import Carrying
 from gdmp_ros.control.guard.corridor import Place
 from gdmp_ros.control.guiding.assistance import check_assist
 from gdmp_ros.control.measured import AT_REST, RECENT
@@ -19,6 +20,7 @@ from gdmp_ros.control.stopping.contact import CONTACT
 from gdmp_ros.control.stopping.guards import wrap_fault
 from gdmp_ros.control.stopping.second_look import SecondLook
 from gdmp_ros.control.stopping.watchdog import GOAL, GUARD
+from gdmp_ros.control.wrench import NO_WEIGHT
 from gdmp_ros.errors import GdmpError, require_range
 
 # The rated limits take 0.4 s, and a jerk limit of 1 m/s³ up to 5 s. After this the target gives way instead.
@@ -98,7 +100,7 @@ class Machine:
         """Where on its verified path the last target belongs, or None once the target has left that path."""
         run = self.run
         off_path = self._giving_way.retreated or GUARD in run.watchdog.reasons
-        return None if run.cursor is None or off_path else run.cursor.place
+        return None if run.cursor is None or off_path else self.sensed.carrying.widened(run.cursor.place)
 
     def start(self, program: Program, speed: float = 0.0, controller: ControllerSettings | None = None) -> None:
         """Begin a program, at the set speed or for once at `speed`. It was planned for that `controller`."""
@@ -110,6 +112,7 @@ class Machine:
         sensed.controller = controller or sensed.settings.controller
         if fault := sensed.robot_fault or wrap_fault(sensed.arm, sensed.controller.wrap_angle):
             raise GdmpError(fault)
+        sensed.carrying = Carrying(sensed.wrench, sensed.controller)
         self.run, sensed.last = lead_into(program, sensed, sensed.arm.pose, self._shaping, speed or sensed.speed)
         sensed.speed = speed or sensed.speed
         self._giving_way = give_way.GiveWay((), (), sensed.controller)
@@ -231,6 +234,7 @@ class Machine:
         self.run.outcome = Outcome(success, message, played=reasons <= {GOAL}, touched=success and CONTACT in reasons)
         self.run.notice = message
         self.sensed.speed = self._set_speed
+        self.sensed.wrench.weight = NO_WEIGHT  # the hand may be opened while the generator is idle
         self.state = _IDLE
 
     def _watch(self) -> None:

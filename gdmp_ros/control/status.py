@@ -8,7 +8,7 @@ from gdmp_ros.control.running.run import Outcome
 
 
 class RunStatus(NamedTuple):
-    """The latest run. `control.running.motion.Motion` explains the last four, which are false or empty after a stop."""
+    """The latest run. `control.running.motion.Motion` explains the four from `between_paths` on."""
 
     name: str  # which the player gave it
     segment: int  # the number of the active one
@@ -19,6 +19,8 @@ class RunStatus(NamedTuple):
     revisable: bool
     at_event: bool
     gate: Sequence[int]
+    weighed: float | None = None  # the mass that the object in the hand was found to have [kg]
+    weighings: str = ""  # what users should know of the masses in this run
 
 
 class PathStatus(NamedTuple):

@@ -68,6 +68,55 @@ class Laps:
         return lap, total_s - lap * self.length
 
 
+@dataclass(frozen=True)
+class Weighing:
+    """How a track weighs the object that it lifts.
+
+    Attributes:
+        last_row: The row at which the weighing is over.
+        inertia: The mass that a vertical force on the tool meets at the track's start [kg].
+        doubt: How far the result may be off [kg].
+    """
+
+    last_row: int
+    inertia: float
+    doubt: float
+
+
+@dataclass(frozen=True, eq=False)
+class Load:
+    """An object in the hand. A track's shaping has its inertia, and the generator holds its weight up.
+
+    Attributes:
+        mass: The mass that was planned for [kg].
+        center: The centre of that mass in the tool's frame [m].
+        stated: Whether that mass was given. Otherwise it is 0.
+        masses: For each of the `paces`, the largest mass that does not trip the robot's reflex. They rise [kg].
+        paces: Some paces of the track, which fall.
+        accelerations: For every `FRICTION_STRIDE` rows, the tool's largest within the age of a wrench [m/s²].
+        weighing: How the track weighs the object, if it does.
+    """
+
+    mass: float
+    center: Sequence[float]
+    stated: bool = True
+    masses: Array | None = None
+    paces: Array | None = None
+    accelerations: Array | None = None
+    weighing: Weighing | None = None
+
+    @property
+    def most_mass(self) -> float:
+        """The largest that can be carried at all [kg]."""
+        return self.mass if self.masses is None else float(self.masses[-1])
+
+    def max_pace(self, mass: float) -> float:
+        """The highest at which that mass may be carried."""
+        if self.masses is None or self.paces is None:
+            return 1.0
+        return float(self.paces[min(int(self.masses.searchsorted(mass)), len(self.paces) - 1)])
+
+
 @dataclass(frozen=True, eq=False)
 class Track:
     """A verified motion, with a row each millisecond and rows at rest at both ends.
@@ -85,7 +134,7 @@ class Track:
     `speed` is the share of the rated speed at which the rows run, and `max_pace` how fast they may
     be played. `slowed_by` names the bound that sets it, or a controller's that holds the rows back.
     A revision equals the track that it replaces up to `shared_rows`. Nothing happens before `first_row`.
-    The track of a loop has `laps`.
+    The track of a loop has `laps`, and one that is played with an object in the hand has a `load`.
     """
 
     rows: Array
@@ -103,6 +152,7 @@ class Track:
     friction: Array | None = None
     first_row: int = 0
     laps: Laps | None = None
+    load: Load | None = None
 
     @property
     def poses(self) -> Array:

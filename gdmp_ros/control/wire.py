@@ -9,9 +9,9 @@ import numpy as np
 
 from gdmp_ros.control.motions import SEGMENTS
 from gdmp_ros.control.running.program import Program
-from gdmp_ros.control.tables import Laps, Rail, Track
+from gdmp_ros.control.tables import Laps, Load, Rail, Track, Weighing
 
-_KINDS = {kind.__name__: kind for kind in (Program, Track, Rail, Laps, *SEGMENTS)}
+_KINDS = {kind.__name__: kind for kind in (Program, Track, Rail, Laps, Load, Weighing, *SEGMENTS)}
 
 
 def encode(value: Any) -> bytes:

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from operator import mul
+from typing import NamedTuple
 
 from gdmp_ros.control.poses import Vector, clip, compose, cross, rotate
 from gdmp_ros.control.settings import DT, WrenchSettings
@@ -13,6 +14,27 @@ NO_LOAD = (0.0,) * 6
 TARE_TICKS = 200
 _TORQUE_ARM = 0.3  # a tare accepts the torque of its largest force at this distance [m]
 _UPRIGHT = (0.0, 0.0, 0.0, 1.0)
+
+
+class Weight(NamedTuple):
+    """What an object in the hand may add to the readings: a downward force from `least` to `most` [N].
+
+    It acts at `x` and `y` from the tool point, in base axes [m].
+    """
+
+    least: float = 0.0
+    most: float = 0.0
+    x: float = 0.0
+    y: float = 0.0
+
+    def taken_from(self, load: Vector) -> tuple[float, ...]:
+        """A load in base axes, less as much of it as this weight explains."""
+        fx, fy, fz, tx, ty, tz = load
+        weight = clip(-fz, self.least, self.most)
+        return fx, fy, fz + weight, tx + weight * self.y, ty - weight * self.x, tz
+
+
+NO_WEIGHT = Weight()
 
 
 def _turned(xyzw: Vector, wrench: Vector) -> tuple[float, ...]:
@@ -29,8 +51,9 @@ def _beyond_doubt(tared: Vector, doubt: Vector) -> tuple[float, ...]:
 class WrenchInput:
     """Call `measure` for each reading and `step` each tick.
 
-    `load` is then tared and filtered, `force` is the size of its force, and `effective` is what is left of it beyond
-    the dead band. The bias is kept in the sensor's axes, since it turns with the sensor.
+    `load` is then tared and filtered. `net` is that load less the `weight` of what the hand holds, `force` is the size
+    of the net force, and `effective` is what is left of the net load beyond the dead band.
+    The bias is kept in the sensor's axes, since it turns with the sensor.
     """
 
     def __init__(self, settings: WrenchSettings) -> None:
@@ -44,6 +67,8 @@ class WrenchInput:
         self.bias: Vector = NO_LOAD
         self._doubt: Vector = ()  # from the bias to the one before it, if that may still be the true one
         self.load: Vector = NO_LOAD
+        self.weight = NO_WEIGHT
+        self.net: Vector = NO_LOAD
         self.effective: Vector = NO_LOAD
         self.force, self.age = 0.0, math.inf
         self.dropped = 0
@@ -105,12 +130,15 @@ class WrenchInput:
         a, b, c = a + k * (fx - a), b + k * (fy - b), c + k * (fz - c)
         d, e, f = d + k * (tx - d), e + k * (ty - e), f + k * (tz - f)
         self.load = a, b, c, d, e, f
+        if self.weight is not NO_WEIGHT and reading is not None:
+            a, b, c, d, e, f = self.weight.taken_from(self.load)
+        self.net = a, b, c, d, e, f
         self.force = force = math.hypot(a, b, c)
         torque = math.hypot(d, e, f)
         k = 1.0 - settings.dead_band / force if force > settings.dead_band else 0.0
         n = 1.0 - settings.torque_dead_band / torque if torque > settings.torque_dead_band else 0.0
         self.effective = k * a, k * b, k * c, n * d, n * e, n * f
-        if at_rest and reading is not None and not (k or n):
+        if at_rest and reading is not None and not (k or n or self.weight.most):
             drifted = [bias + self._drift * value for bias, value in zip(self.bias, tared, strict=True)]
             if math.hypot(*drifted[:3]) <= settings.tare_limit:
                 self.bias = drifted
@@ -131,6 +159,10 @@ class WrenchInput:
         if self.stale:
             raise GdmpError("There is no wrench to tare. Check the sensor and its topic.")
         readings = [reading for reading in self._recent if reading is not None] or [NO_LOAD]
+        weight = self.weight._replace(most=self.weight.least)  # only what is certain to be there
+        if weight.least:
+            x, y, z, w = self.axes
+            readings = [_turned((-x, -y, -z, w), weight.taken_from(_turned(self.axes, each))) for each in readings]
         mean = [sum(axis) / len(readings) for axis in zip(*readings, strict=True)]
         force = max(math.hypot(*mean[:3]), math.hypot(*readings[-1][:3]))
         torque, limit = math.hypot(*mean[3:]), self._settings.tare_limit
@@ -141,5 +173,9 @@ class WrenchInput:
             )
         trusted = [bias + doubt for bias, doubt in zip(self.bias, self._doubt or NO_LOAD, strict=True)]
         self._doubt = [old - new for old, new in zip(trusted, mean, strict=True)] if in_doubt else ()
-        self.bias, self.load, self.effective, self.force = mean, NO_LOAD, NO_LOAD, 0.0
+        self.bias = mean
+        self.load = [-value for value in weight.taken_from(NO_LOAD)] if weight.least else NO_LOAD
+        self.net = NO_LOAD
+        self.effective = NO_LOAD
+        self.force = 0.0
         return f"Tared a bias of {math.hypot(*mean[:3]):.2f} N and {torque:.3f} Nm."

@@ -3,6 +3,7 @@
 A controller at its torque-rate limit lags, and then diverges. An offset that it clips leaves the arm off the path.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -48,15 +49,20 @@ class _Clip(NamedTuple):
 
 
 def demands(
-    workcell: Workcell, feedforward: Feedforward | None, room: StallRoom, landing: Path | None = None
+    workcell: Workcell,
+    feedforward: Feedforward | None,
+    room: StallRoom,
+    landing: Path | None = None,
+    more: Callable[[Array], list[Effort]] = lambda _: [],
 ) -> Demands:
-    """`landing` is the path, if it ends by setting an object down."""
+    """`landing` is the path, if it ends by setting an object down. `more` gives any further efforts."""
     controller, count = workcell.controller, len(workcell.robot.home)
     jerk = workcell.limits.bound("joints", "acceleration", count) / _RISE_TIME
     rate = _AIM * _RATE_SHARE * controller.torque_rate
 
     def efforts(u: Array) -> list[Effort]:
         soft = [] if landing is None else [_soft_landing(landing, u)]
+        soft += more(u)
         soft += [Effort(*(part / _ROOM_AIM for part in effort)) for effort in room.efforts(u)]
         if feedforward is None:
             return soft

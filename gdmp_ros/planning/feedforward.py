@@ -13,6 +13,7 @@ from scipy.spatial.transform import Rotation
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.settings import DT, POSTURE_TICKS
+from gdmp_ros.control.tables import FRICTION_STRIDE
 from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.robot.dynamics import coriolis_torques, payload_weight
 from gdmp_ros.robot.self_motion import SINGULAR
@@ -22,6 +23,8 @@ MOVE, TURN, POSE, POSTURE = slice(0, 3), slice(3, 6), slice(0, 6), slice(6, None
 _KNOT_STRIDE = 4  # the kinematics are worked out at every so many knots of the joints, about 12 mm apart
 # Of the Jacobian's weakest direction, which has about 0.2 at the Panda's home. Below this a plan is slowed.
 _WELL_CONDITIONED = 0.08
+# A wrench that comes at 30 Hz and is filtered may be 64 ms old. This is that age in rows of a table of friction.
+WRENCH_AGE_ROWS = round(0.064 / (FRICTION_STRIDE * DT))
 
 
 class Feedforward:
@@ -108,10 +111,16 @@ def _applied(matrices: Array, vectors: Array) -> Array:
 
 def friction_force(workcell: Workcell, joints: Array, speeds: Array) -> Array:
     """The size of the force on the tool that the joints' friction amounts to. It grows towards a singularity."""
+    dry, viscous = friction_at_tool(workcell, joints, speeds)
+    return np.linalg.norm(dry + viscous, axis=1)
+
+
+def friction_at_tool(workcell: Workcell, joints: Array, speeds: Array) -> tuple[Array, Array]:
+    """The dry and the viscous part of that force, in base axes."""
     model, jacobian = workcell.model, workcell.robot.jacobians(joints)
-    torque = _applied(jacobian, model.dry_torque(speeds) + model.viscous_friction * speeds)
-    wrench = np.linalg.solve(jacobian @ jacobian.transpose(0, 2, 1) + SINGULAR**2 * np.eye(6), torque[..., None])
-    return np.linalg.norm(wrench[:, :3, 0], axis=1)
+    torques = jacobian @ np.stack([model.dry_torque(speeds), model.viscous_friction * speeds], axis=2)
+    wrenches = np.linalg.solve(jacobian @ jacobian.transpose(0, 2, 1) + SINGULAR**2 * np.eye(6), torques)
+    return wrenches[:, :3, 0], wrenches[:, :3, 1]
 
 
 def holding_offset(workcell: Workcell, poses: Array) -> Array:

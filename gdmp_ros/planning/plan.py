@@ -9,7 +9,7 @@ import numpy as np
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.collision.check import CollisionCheck
-from gdmp_ros.control.motions import Approach, Arrive
+from gdmp_ros.control.motions import Approach, Arrive, LeaveEvent
 from gdmp_ros.control.running.motion import Segment
 from gdmp_ros.control.running.program import Program
 from gdmp_ros.control.status import PathStatus
@@ -103,6 +103,38 @@ class Plan(ABC):
         """The s for `part` that resumes a run which has stopped at `s`, or before the path if that is None."""
         return self.path.marks.first_s if s is None else s
 
+    def ended_at(self, s: float | None) -> float:
+        """The s that users are told of a run which has come to its end at `s`."""
+        return self.resumed_at(s) if s is None else s
+
+    def step_at(self, s: float | None) -> int:
+        """The index of the step of a sequence that goes with `resumed_at`."""
+        return 0
+
+    def failure(self, error: GdmpError, s: float | None) -> GdmpError:
+        """The error of a run that has stopped at `s`, as users are to get it."""
+        return error
+
+    # Planning that is left for while the arm moves. The sequel takes over at the event at which the `tail` ends.
+
+    @property
+    def has_sequel(self) -> bool:
+        return False
+
+    def sequel(self, speed: float, obstacles: Sequence[Sphere]) -> "Plan":
+        """The plan from the end of this one on, for that set speed."""
+        raise NotImplementedError(f"A {type(self).__name__} has no sequel.")
+
+    @property
+    def after_rest(self) -> Sequence[Segment]:
+        """The segments that take the arm from a gripper event along this plan's present path."""
+        return LeaveEvent(), *self.tail
+
+    @property
+    def shortfall(self) -> GdmpError | None:
+        """Why the plan ends before all that was asked for has been done, if it does."""
+        return None
+
     # Planning that is left for the approach.
 
     @property
@@ -126,8 +158,16 @@ class Plan(ABC):
         """The states of the hand in which the run can begin."""
         return self.grips[:1]
 
-    def grip_at(self, gate: Sequence[int]) -> Grip:
-        """The state into which the event at which the arm waits brings the hand. `gate` is that of the status."""
+    @property
+    def event_count(self) -> int:
+        """How often the gripper acts in the whole run."""
+        return len(self.path.marks.stops)
+
+    def grip_at(self, gate: Sequence[int]) -> Grip | None:
+        """The state into which the event at which the arm waits brings the hand. `gate` is that of the status.
+
+        It is None if the arm waits only for the `sequel`.
+        """
         raise NotImplementedError(f"A {type(self).__name__} has no gripper events.")
 
     def after_event(self) -> tuple["Plan", Sequence[Segment]]:

@@ -8,6 +8,7 @@ from gdmp_ros.geometry.adapt import adapted, with_orientation
 from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.path import Path, PoseLike
 from gdmp_ros.geometry.skill import Skill
+from gdmp_ros.geometry.tasks.held import Held
 from gdmp_ros.geometry.via import ViaLike
 from gdmp_ros.timing.laps import check_repeat
 
@@ -40,6 +41,7 @@ class Request:
     until_contact: float = 0.0
     repeat: int = 0
     assist: float = 0.0
+    held: Held | None = None
 
     def applied_to(self, path: Path) -> tuple[Path, list[str]]:
         """The adapted path, and any warnings."""

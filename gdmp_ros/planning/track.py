@@ -10,7 +10,8 @@ from gdmp_ros.control.settings import DT
 from gdmp_ros.control.tables import FRICTION_STRIDE, SHAPING_STRIDE, Track, TrackColumns
 from gdmp_ros.planning import deliverable
 from gdmp_ros.planning.deliverable import Pace
-from gdmp_ros.planning.feedforward import Feedforward, friction_force
+from gdmp_ros.planning.feedforward import WRENCH_AGE_ROWS, Feedforward, friction_force
+from gdmp_ros.planning.load import load_of, reflex_reason, weighed_at
 from gdmp_ros.planning.shaping import REST_ROWS, Samples, shaping_table
 from gdmp_ros.planning.stalls.room import StallRoom
 from gdmp_ros.planning.workcell import Workcell
@@ -19,7 +20,6 @@ from gdmp_ros.timing.problem import TimingProblem
 from gdmp_ros.timing.trajectory import Trajectory, pose_steps, row_rates
 
 _LONGEST_RAMP = 300  # bounds the governor's work in one tick [ticks]
-_WRENCH_AGE = 0.064  # a wrench that comes at 30 Hz and is filtered may be this old [s]
 
 
 def make_track(
@@ -47,6 +47,7 @@ def make_track(
     gravity: Array = np.empty((len(rows), 0))
     shaping: Array = np.empty((0, 0, 0))
     friction = None
+    load = None
     peak, controller, bound_by = trajectory.peak, workcell.controller, ""
     paces = [Pace(1.0) if peak.stretch < 1 + 1e-5 else Pace(1 / peak.stretch, f"the {peak.limit} limit")]
     if count:
@@ -73,6 +74,11 @@ def make_track(
             shaping = shaping_table(feedforward, workcell, samples, rows[picked, TrackColumns.POSE], pace)
         friction = _friction(rows[:, TrackColumns.JOINTS], pace, workcell)
         bound_by = deliverable.binding_constraint(moving, uses, controller.torque_rate)
+        if workcell.held is not None:
+            last = weighed_at(problem.path, workcell)
+            load = load_of(workcell, rows, acceleration[:, :3], 0 if last is None else int(np.argmax(u >= last)))
+            if (bearable := load.max_pace(load.mass)) < 1:
+                paces.append(Pace(bearable, reflex_reason(workcell, load)))
 
     jerk = np.diff(acceleration, axis=0, append=acceleration[-1:]) / DT
     weights = (limit_of_column[:, None] == np.arange(limit_of_column[-1] + 1)) / bounds[..., None] ** 2
@@ -80,7 +86,8 @@ def make_track(
     rates, gravity, weights, shaping = (table.astype(np.float32) for table in tables)
     max_pace, slowed_by = min(paces)
     track = Track(rows, rates, gravity, weights, shaping, ramp, smoothing, shaped_pace=pace, friction=friction)
-    return replace(track, max_pace=max_pace, slowed_by=slowed_by or bound_by, first_row=_first_row(shaping))
+    slowed_by = slowed_by or bound_by
+    return replace(track, max_pace=max_pace, slowed_by=slowed_by, first_row=_first_row(shaping), load=load)
 
 
 def _resting(rows: Array) -> Array:
@@ -98,7 +105,7 @@ def _friction(joints: Array, pace: float, workcell: Workcell) -> Array:
     """The most within the wrench's age, either way."""
     speeds = pace * np.gradient(joints, DT, axis=0)
     force = friction_force(workcell, joints[::FRICTION_STRIDE], speeds[::FRICTION_STRIDE])
-    return maximum_filter1d(force, 2 * round(_WRENCH_AGE / (FRICTION_STRIDE * DT)) + 1)
+    return maximum_filter1d(force, 2 * WRENCH_AGE_ROWS + 1)
 
 
 def _stride_mean(values: Array) -> Array:

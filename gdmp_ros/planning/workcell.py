@@ -11,12 +11,13 @@ from gdmp_ros.arrays import Array
 from gdmp_ros.collision.check import MARGIN, CollisionCheck, Demonstration
 from gdmp_ros.control.poses import Vector, separation
 from gdmp_ros.control.running.program import ANY_SPEED, Program
-from gdmp_ros.control.settings import ControllerSettings
+from gdmp_ros.control.settings import ControllerSettings, PlaySettings
 from gdmp_ros.control.stopping.guards import WRAP_CLEARANCE
 from gdmp_ros.geometry.marks import Grip
 from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.path import RHO
 from gdmp_ros.geometry.scene import NO_SCENE, Scene
+from gdmp_ros.geometry.tasks.held import Held
 from gdmp_ros.planning import approach
 from gdmp_ros.planning.request import StartState
 from gdmp_ros.robot import ik
@@ -42,6 +43,7 @@ class Workcell:
 
     `robot` is the arm as described, and `calibrated` what was identified of the real one.
     `hand` is the state of the hand, with what it holds, wherever a path does not say. It is None if that is not known.
+    `weighed` tells whether the arm has weighed that object. `reflex_force` is as `play.reflex_force`.
     """
 
     robot: Robot
@@ -51,10 +53,24 @@ class Workcell:
     calibrated: ArmModel | None = None
     scene: Scene = NO_SCENE
     hand: Grip | None = None
+    weighed: bool = False
+    reflex_force: float = PlaySettings.reflex_force
+
+    @property
+    def held(self) -> Held | None:
+        """The object in the hand, even if nothing is known of it."""
+        return (self.hand.held or Held()) if self.hand is not None and self.hand.grasp else None
 
     @cached_property
     def model(self) -> ArmModel:
-        return self.calibrated or published_model(self.robot)
+        """The arm, with the inertia of the object in its hand."""
+        model = self.calibrated or published_model(self.robot)
+        held = self.held
+        return model.holding(self.robot, held.mass, held.center, held.size) if held and held.mass else model
+
+    def with_hand(self, hand: Grip | None) -> "Workcell":
+        """The same workcell after the gripper has acted."""
+        return self if hand == self.hand and not self.weighed else replace(self, hand=hand, weighed=False)
 
     @cached_property
     def real_robot(self) -> Robot:

@@ -4,7 +4,8 @@ Its joints need   τ = M(q)·q̈ + C(q, q̇)·q̇ + rotors·q̈ + friction(q̇) 
 as the robot carries its own weight. τ is linear in the inertias, the rotors, the friction and the payload.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pinocchio as pin
@@ -49,6 +50,17 @@ class ArmModel:
             if parameters[0] > 0:
                 real.model.inertias[joint] = pin.Inertia.FromDynamicParameters(parameters)
         return real
+
+    def holding(self, robot: Robot, mass: float, center: Sequence[float], size: Sequence[float] | None) -> "ArmModel":
+        """With a solid box in the hand, whose centre and edges are in the tool's frame [kg, m, m].
+
+        It is no part of the `payload`, since the generator holds its weight up only from a grasp to its release.
+        """
+        box = pin.Inertia.FromBox(float(mass), *map(float, size or (0, 0, 0)))
+        placement = robot.model.frames[robot.tool].placement * pin.SE3(np.eye(3), np.array(center, dtype=float))
+        changes = np.array(self.link_changes, dtype=float)
+        changes[-1] += placement.act(box).toDynamicParameters()
+        return replace(self, link_changes=changes)
 
     @property
     def inertial_figures(self) -> Array:

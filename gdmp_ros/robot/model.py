@@ -160,6 +160,22 @@ class Robot:
         narrower.lower, narrower.upper = np.maximum(self.lower, lower), np.minimum(self.upper, upper)
         return narrower
 
+    def checked_joints(self, joints: Sequence[float] | Array | None) -> Array:
+        """A posture that a user has given, as an array. Raises GdmpError if this arm cannot be in it."""
+        try:
+            posture = np.array(joints, dtype=float)
+        except (TypeError, ValueError):
+            posture = np.empty(0)
+        if posture.shape != self.home.shape or not np.isfinite(posture).all():
+            raise GdmpError(f"The joints are {joints}; give {len(self.home)} angles in radians, one for each joint.")
+        if (room := self.room(posture)).min() < 0:
+            joint = int(room.argmin())
+            raise GdmpError(
+                f"Joint {joint + 1} is to be at {posture[joint]:.3f} rad; give an angle within its range of "
+                f"{self.lower[joint]:.3f} to {self.upper[joint]:.3f} rad."
+            )
+        return posture
+
     def room(self, joints: Array) -> Array:
         """How far each joint is from its nearer stop."""
         return np.minimum(joints - self.lower, self.upper - joints)

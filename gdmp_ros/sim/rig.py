@@ -4,7 +4,7 @@ from array import array
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import numpy as np
@@ -24,6 +24,7 @@ from gdmp_ros.geometry.marks import Grip
 from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.recording import Recording
 from gdmp_ros.geometry.skill import Skill
+from gdmp_ros.geometry.tasks.steps import Move, Step
 from gdmp_ros.planning.guiding.plan import GuidePlan
 from gdmp_ros.planning.plan import Plan
 from gdmp_ros.planning.playing.plan import PlayPlan
@@ -100,6 +101,7 @@ class Rig:
         model, stack = robot(), stack or described(settings.controller)
         assert model.rated is not None
         self.workcell = Workcell(model, model.rated, settings.controller, scene=world.scene)
+        self.workcell = replace(self.workcell, reflex_force=settings.play.reflex_force)
         self._core = GeneratorCore(settings, Sources("the mock's pose", "the mock's wrench", BASE_FRAME))
         self.machine, self.link = self._core.machine, DirectLink(self._core, self.run, self._publish)
         self.arm = MockPanda(robot(), stack, mock, q, world, seed)
@@ -209,6 +211,10 @@ class Rig:
     ) -> PlayPlan:
         with self._new_session(obstacles) as session:
             return session.plan_play(self.workcell, skill, request, staged)
+
+    def plan_run(self, steps: Sequence[Step | Move], repeat: int = 0, obstacles: Sequence[Sphere] = ()) -> Plan:
+        with self._new_session(obstacles) as session:
+            return session.plan_run(self.workcell, steps, repeat)
 
     def plan_guide(self, skill: Skill, request: Request, obstacles: Sequence[Sphere] = ()) -> GuidePlan:
         with self._new_session(obstacles) as session:

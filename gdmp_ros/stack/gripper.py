@@ -5,11 +5,12 @@ No goal is ever cancelled, and the gripper's own stop is never called: on a Fran
 
 import math
 from concurrent.futures import Future
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 from gdmp_ros.errors import GdmpError, GraspError, GripperError, require_range
 from gdmp_ros.geometry.marks import EMPTY, Grip
+from gdmp_ros.geometry.tasks.held import Held
 from gdmp_ros.stack.gripper_settings import GripperSettings
 
 _SILENCE = 1.0  # fifteen messages of the slowest driver [s]
@@ -46,11 +47,15 @@ class Gripper:
 
     `grip` is how the last command left the hand, with the measured width. It is None if that is not known: before the
     first command, after one that got no answer, and once the fingers have moved since.
+
+    `held` is what runs have said of the object of the last grasp, and `weighed` the mass that one has found [kg].
     """
 
     def __init__(self, driver: Driver | None, settings: GripperSettings) -> None:
         self.settings, self._driver = settings, driver
         self.grip: Grip | None = None
+        self.held: Held | None = None
+        self.weighed: float | None = None
         self._width, self._age = math.nan, math.inf
         self._command: _Command | None = None
 
@@ -58,6 +63,16 @@ class Gripper:
     def width(self) -> float | None:
         """None while it is not being measured."""
         return self._width if self._age <= _SILENCE else None
+
+    @property
+    def hand(self) -> Grip | None:
+        """`grip`, with all that is known of the object that it holds."""
+        grip = self.grip
+        if grip is None or not grip.grasp:
+            return grip
+        return grip._replace(
+            held=self.held if self.weighed is None else replace(self.held or Held(), mass=self.weighed)
+        )
 
     @property
     def busy(self) -> bool:
@@ -111,6 +126,9 @@ class Gripper:
                 "it. Give no width, or open the hand first."
             )
         assert self._driver is not None
+        if not (grip.grasp and self.grip is not None and self.grip.grasp):  # it is not the same object again
+            self.held = None
+            self.weighed = None
         width, force = min(grip.width, self.settings.max_width), (grip.force or self.settings.force) * grip.grasp
         sent = self._driver.grasp(width, force) if grip.grasp else self._driver.move(width)
         command = _Command(Grip(width, grip.grasp, force), sent, Future())

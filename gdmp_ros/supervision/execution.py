@@ -100,7 +100,7 @@ class Execution:
     def adopt(self, plan: Plan) -> None:
         self.plan = plan
         if plan.track is not None:
-            self._meter.follow(plan.track)
+            self._meter.follow(plan.track, plan.check)
 
     def go_on(self) -> None:
         """The gripper has acted."""

@@ -2,10 +2,17 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Future
+from dataclasses import replace
 
 from gdmp_ros.errors import GdmpError, GripperError
 from gdmp_ros.geometry.marks import Grip
+from gdmp_ros.geometry.path import Path
+from gdmp_ros.geometry.tasks.holding import with_held
+from gdmp_ros.planning.request import Request
+from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.stack.gripper import Gripper
+
+_NEGLIGIBLE_MASS = 0.15  # it lowers the arm by under a millimetre at 2000 N/m [kg]
 
 
 def require_gripper(gripper: Gripper | None, grips: Sequence[Grip]) -> None:
@@ -17,6 +24,43 @@ def require_gripper(gripper: Gripper | None, grips: Sequence[Grip]) -> None:
     assert gripper is not None
     for grip in grips:
         gripper.check(grip)
+
+
+def with_hand(workcell: Workcell, path: Path, request: Request, gripper: Gripper) -> tuple[Workcell, Path]:
+    """The workcell and a skill's path, with the request's held object and with what is known of one in the hand.
+
+    A skill without gripper states leaves the gripper free for other callers, and knows nothing of its object, unless
+    the object is known to matter.
+    """
+    known = gripper.hand if gripper.grip is not None and gripper.grip.grasp else None
+    remembered = known.held if known is not None else None
+    carried = request.held if remembered is None else remembered.described_as(request.held)
+    if known is not None and carried is not None and gripper.weighed is not None:
+        carried = replace(carried, mass=gripper.weighed)
+    if not path.marks.grips:
+        matters = carried is not None and (request.held or carried.size or (carried.mass or 0) > _NEGLIGIBLE_MASS)
+        if not matters:
+            return workcell, path
+        hand = (known or Grip(0.0, grasp=True))._replace(held=carried)
+        path = path.marked(replace(path.marks, grips=(hand,))) if known else path
+        return replace(workcell, hand=hand, weighed=known is not None and gripper.weighed is not None), path
+
+    path = with_held(path, request.held)
+    first = _first_grip(path, request)
+    grips = list(path.marks.grips)
+    if grips[first].grasp and not request.nearest:
+        # A run that is resumed at a release may find the object gone.
+        grips[first] = grips[first]._replace(held=carried if gripper.may_hold() else None)
+        workcell = replace(workcell, weighed=known is not None and gripper.weighed is not None)
+    return replace(workcell, hand=grips[first]), path.marked(replace(path.marks, grips=tuple(grips)))
+
+
+def _first_grip(path: Path, request: Request) -> int:
+    """The number of the state of the hand in which the request's part of a path begins."""
+    asked = request.applied_to(path)[0].marks
+    if request.reverse:
+        return sum(u <= max(asked.span) + 1e-9 for u in path.marks.stops)
+    return sum(u < min(asked.span) - 1e-9 for u in path.marks.stops)
 
 
 class Gripping:
@@ -75,7 +119,13 @@ class Gripping:
             self._acting = None
             outcome.result()
         self._held = gripper.width if grip.grasp else None
+        gripper.held = grip.held or gripper.held if grip.grasp else None
         return True
+
+    def remember(self, weighed: float | None) -> None:
+        """Keep the mass that the generator has found, for the runs that go on with the same object [kg]."""
+        if self._held is not None and weighed is not None:
+            self._gripper.weighed = weighed
 
     def watch(self) -> None:
         if self._held is None:

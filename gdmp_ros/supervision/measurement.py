@@ -59,8 +59,12 @@ class Meter:
         self._waiting: list[bytes] = []
         self._kept: list[bytes] = []
 
-    def follow(self, track: Track) -> None:
-        """A revision shares the rows that have been played, so the samples that wait are judged by it too."""
+    def follow(self, track: Track, check: CollisionCheck | None = None) -> None:
+        """A revision shares the rows that have been played, so the samples that wait are judged by it too.
+
+        `check` is the one that the track has passed, if that is another than before.
+        """
+        self._check = check or self._check
         self._path = _Polyline(track.poses)
         self.allow_for(track)
 

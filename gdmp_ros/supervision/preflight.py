@@ -8,15 +8,12 @@ import numpy as np
 
 from gdmp_ros.calibration.identify import implausible
 from gdmp_ros.calibration.record import Calibration, Store, mismatch
-from gdmp_ros.collision.check import Demonstration
 from gdmp_ros.control.link import GeneratorLink
 from gdmp_ros.control.settings import ControllerSettings
 from gdmp_ros.control.status import Status
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.geometry.skill import Skill
-from gdmp_ros.planning.guiding.plan import GuidePlan, plan_guide
-from gdmp_ros.planning.playing.plan import PlayPlan, plan_play
-from gdmp_ros.planning.request import Request, StartState, demonstrated_path
+from gdmp_ros.planning.request import StartState
 from gdmp_ros.planning.workcell import Disagreement, Workcell
 from gdmp_ros.stack import readiness
 from gdmp_ros.stack.manager import Manager, Teaching
@@ -38,14 +35,6 @@ class Clearance(NamedTuple):
     @property
     def workcell(self) -> Workcell:
         return self.stated if self.calibration is None else self.calibration.applied_to(self.stated)
-
-    def plan_play(self, skill: Skill, request: Request, staged: bool = False) -> PlayPlan:
-        path = demonstrated_path(skill, self.now.pose)
-        return plan_play(self.workcell, path, skill.timing, request, self.now, staged, Demonstration.of(skill))
-
-    def plan_guide(self, skill: Skill, request: Request) -> GuidePlan:
-        path = demonstrated_path(skill, self.now.pose)
-        return plan_guide(self.workcell, path, request, self.now, Demonstration.of(skill))
 
 
 class Preflight:

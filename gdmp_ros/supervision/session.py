@@ -1,20 +1,27 @@
 """One motion at a time: check, plan, start and conclude it. The player's node and the simulated rig both call this."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 from gdmp_ros.calibration.identify import Verdict, identify
 from gdmp_ros.calibration.motion import plan_waves
 from gdmp_ros.calibration.record import Store
+from gdmp_ros.collision.check import Demonstration
 from gdmp_ros.control.link import GeneratorLink
 from gdmp_ros.control.status import Status
 from gdmp_ros.errors import GdmpError, require_range
+from gdmp_ros.geometry.path import Path
 from gdmp_ros.geometry.skill import Skill
-from gdmp_ros.planning.guiding.plan import GuidePlan
+from gdmp_ros.geometry.tasks.steps import Move, Step
+from gdmp_ros.planning.guiding.plan import GuidePlan, plan_guide
 from gdmp_ros.planning.plan import Plan
-from gdmp_ros.planning.playing.plan import PlayPlan
-from gdmp_ros.planning.request import Request
+from gdmp_ros.planning.playing.plan import PlayPlan, plan_play
+from gdmp_ros.planning.request import Request, demonstrated_path
+from gdmp_ros.planning.sequences.plan import SequencePlan, plan_run
 from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.stack.gripper import Gripper
 from gdmp_ros.supervision.execution import TickLog
-from gdmp_ros.supervision.gripping import require_gripper
+from gdmp_ros.supervision.gripping import require_gripper, with_hand
 from gdmp_ros.supervision.preflight import Clearance, Preflight, check_contact
 from gdmp_ros.supervision.requests import LiveRequests
 from gdmp_ros.supervision.supervisor import Supervisor
@@ -72,12 +79,26 @@ class Session:
         check_contact(request.until_contact, self.before.max_force)
         self._awaits_touch = bool(request.until_contact)
         self._check(workcell, skill, needs_wrench=self._awaits_touch)
-        return self.clearance.plan_play(skill, request, staged)
+        workcell, path = self._carrying(skill, request)
+        return plan_play(workcell, path, skill.timing, request, self.clearance.now, staged, Demonstration.of(skill))
+
+    def plan_run(self, workcell: Workcell, steps: Sequence[Step | Move], repeat: int = 0) -> SequencePlan:
+        """As `planning.sequences.plan.plan_run`, from the measured arm. Raises GdmpError if nothing may move."""
+        gripper = self._shared.gripper
+        for step in steps:
+            if isinstance(step, Step) and isinstance(step.skill, Skill):
+                require_gripper(gripper, step.skill.path.marks.grips)
+        self._check(workcell, None, needs_wrench=False)
+        workcell = replace(self.clearance.workcell, hand=gripper.hand)
+        if workcell.held is not None:
+            workcell = replace(workcell, weighed=gripper.weighed is not None)
+        return plan_run(workcell, steps, repeat, self.clearance.now)
 
     def plan_guide(self, workcell: Workcell, skill: Skill, request: Request) -> GuidePlan:
         """As `planning.guiding.plan.plan_guide`, from the measured arm. Raises GdmpError if nothing may move."""
         self._check(workcell, skill, needs_wrench=True)
-        return self.clearance.plan_guide(skill, request)
+        workcell, path = self._carrying(skill, request)
+        return plan_guide(workcell, path, request, self.clearance.now, Demonstration.of(skill))
 
     def plan_calibration(self, workcell: Workcell, skill: Skill | None = None) -> Plan:
         """Plan the calibration's own motion, or a skill's playback with which to refine the stored calibration."""
@@ -98,7 +119,10 @@ class Session:
             raise GdmpError(
                 "An object in the hand would be taken for part of the arm. Calibrate with a skill that has none."
             )
-        return clearance.plan_play(skill, Request())
+        path = demonstrated_path(skill, clearance.now.pose)
+        return plan_play(
+            clearance.workcell, path, skill.timing, Request(), clearance.now, False, Demonstration.of(skill)
+        )
 
     def start(self, plan: Plan, log: TickLog | None = None) -> Supervisor:
         shared = self._shared
@@ -149,6 +173,10 @@ class Session:
     def diagnose(self, message: str) -> str:
         """Add to the message of a failed run what has gone wrong with the stack meanwhile, if anything has."""
         return self._shared.preflight.diagnose(self.supervisor.status._replace(message=message))
+
+    def _carrying(self, skill: Skill, request: Request) -> tuple[Workcell, Path]:
+        path = demonstrated_path(skill, self.clearance.now.pose)
+        return with_hand(self.clearance.workcell, path, request, self._shared.gripper)
 
     def _check(self, workcell: Workcell, skill: Skill | None, needs_wrench: bool) -> None:
         if skill is not None:

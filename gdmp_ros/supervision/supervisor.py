@@ -16,6 +16,7 @@ from gdmp_ros.supervision.gripping import Gripping, require_gripper
 from gdmp_ros.supervision.measurement import Meter
 from gdmp_ros.supervision.requests import LiveRequests
 from gdmp_ros.supervision.reviser import Reviser
+from gdmp_ros.supervision.sequel import Sequel
 from gdmp_ros.supervision.verdict import RunVerdict, judge
 from gdmp_ros.supervision.worker import Worker
 
@@ -68,6 +69,8 @@ class Supervisor:
         self._gripping = self._ready_hand(plan, gripper)
         self._timing: Future[Plan] | None = None  # the rest of a plan that began unfinished
         self._continuation: Future[Plan] | None = None  # the plan of a final move
+        self._gripper_has_acted = False  # at the event at which the arm waits
+        self._sequel = Sequel(requests, worker)
         self._start(plan)
         self._first_execution = self._execution
 
@@ -102,7 +105,9 @@ class Supervisor:
         if execution.status.success is None:  # a final move goes on at the speed that was last set
             self._order = self._order._replace(speed=execution.status.speed)
         try:
-            self._mind_gripper()
+            if execution.running:
+                self._sequel.begin(execution.plan, execution.status.speed)
+                self._mind_event()
             self._send_timing()
         except GdmpError as error:
             execution.fail(error)
@@ -122,14 +127,15 @@ class Supervisor:
     def verdict(self, max_joint_speed: float) -> RunVerdict:
         """Judge a run that is done. `max_joint_speed` is the share of a joint's limit beyond which it fails."""
         if self.status.success and self._execution.cause is not None:  # the generator knows nothing of that
-            return RunVerdict(False, f"{self._execution.cause} At rest at the end of the path.")
+            end = "the step before it" if self._execution.cause is self.plan.shortfall else "the path"
+            return RunVerdict(False, f"{self._execution.cause} At rest at the end of {end}.")
         plan = self.asked_for
-        events_left = len(plan.path.marks.stops) - (self._gripping.events_done if self._gripping else 0)
+        events_left = plan.event_count - (self._gripping.events_done if self._gripping else 0)
         return judge(self.status, self.meter.figures(), plan.envelope.margin, max_joint_speed, events_left)
 
     def place(self) -> float:
         """The s at which the run is. Unless it has succeeded, that is the s for `part` to resume it [m]."""
-        return self.s if self.s is not None and self.status.success else self.asked_for.resumed_at(self.s)
+        return self.asked_for.ended_at(self.s) if self.status.success else self.asked_for.resumed_at(self.s)
 
     def goal_error(self) -> tuple[float, float]:
         """The measured distance and angle from the goal [m, rad]."""
@@ -139,8 +145,9 @@ class Supervisor:
         """What a run that has failed raises. A path whose timing was refused on the approach says so."""
         cause = self._execution.cause
         if isinstance(cause, InfeasibleError) and self.s is None:
-            return reworded(cause, message)
-        return (type(cause) if isinstance(cause, GripperError) else MotionError)(message, self.place())
+            return self.asked_for.failure(reworded(cause, message), self.s)
+        kind = type(cause) if isinstance(cause, GripperError) else MotionError
+        return self.asked_for.failure(kind(message, self.place()), self.s)
 
     def _ready_hand(self, plan: Plan, gripper: Gripper | None) -> Gripping | None:
         """Bring the hand into a state that the plan can begin with, before anything else moves."""
@@ -166,24 +173,42 @@ class Supervisor:
             plan = timing.result()
             self._execution.extend(plan, len(plan.opening), plan.tail)
 
-    def _mind_gripper(self) -> None:
+    def _mind_event(self) -> None:
+        """Where the arm waits: work the gripper, send what follows as soon as that is planned, and go on."""
         execution = self._execution
         status = execution.status
-        if self._gripping is None or not execution.running:
-            return
-        self._gripping.watch()
+        if self._gripping is not None:
+            self._gripping.watch()
+            self._gripping.remember(None if status.run.between_paths else status.run.weighed)
         # If the path can no longer be bent, a change that is in the making fails first. A blocked run then ends here.
         may_act = status.run.at_event and not status.paused and (status.run.revisable or not self._reviser.busy)
-        if may_act and self._gripping.act(execution.plan.grip_at(status.run.gate)):
-            plan, segments = execution.plan.after_event()
-            if segments:
-                execution.extend(plan, status.run.segment + 1, segments)
-                self._reviser.check_next_path()
-            execution.go_on()
+        if not may_act or not self._work_gripper():
+            return
+        plan, segments = execution.plan.after_event()
+        if plan.has_sequel:
+            if (sequel := self._sequel.take(plan, status.speed)) is None:
+                return
+            plan, segments = sequel, sequel.after_rest
+        if segments:
+            execution.extend(plan, status.run.segment + 1, segments)
+            self._reviser.check_next_path()
+        self._gripper_has_acted = False
+        execution.go_on()
+
+    def _work_gripper(self) -> bool:
+        """Call it until it is true: the gripper has then done what it has to at this event."""
+        execution = self._execution
+        if not self._gripper_has_acted and (grip := execution.plan.grip_at(execution.status.run.gate)) is not None:
+            assert self._gripping is not None
+            self._gripper_has_acted = self._gripping.act(grip)
+            return self._gripper_has_acted
+        return True
 
     def _finish(self) -> None:
         """The run has ended. That is the end of the request too, unless a final move follows."""
         final_move = self._reviser.final_move
+        if self.status.success:
+            self._execution.cause = self._execution.cause or self.plan.shortfall
         if final_move is None or not self.status.success or self.status.touched:
             self.done = True
             return

@@ -24,9 +24,9 @@ def judge(end: Status, figures: Figures, margin: float, max_joint_speed: float, 
         events_left: How many of the skill's gripper events were not carried out.
     """
     held_up = f"The generator was held up for {end.run.stall * 1e3:.0f} ms. Lighten the computer's load."
-    stall = [held_up] if end.run.stall else []
+    remarks = [*[end.run.weighings] * bool(end.run.weighings), *[held_up] * bool(end.run.stall)]
     if not end.success:
-        return RunVerdict(False, " ".join(filter(None, [end.message, figures.overspeed(), *stall])))
+        return RunVerdict(False, " ".join(filter(None, [end.message, figures.overspeed(), *remarks])))
 
     faults = []
     if figures.distance > margin:
@@ -42,5 +42,6 @@ def judge(end: Status, figures: Figures, margin: float, max_joint_speed: float, 
         faults.append(skipped)
     if faults:
         failed = f"The run came to its end, but it failed: {', and '.join(faults)}."
-        return RunVerdict(False, " ".join([failed, figures.summary(), *stall]))
-    return RunVerdict(True, " ".join([end.message, *[f"So {skipped}."] * bool(events_left), figures.summary(), *stall]))
+        return RunVerdict(False, " ".join([failed, figures.summary(), *remarks]))
+    left_out = [f"So {skipped}."] if events_left else []
+    return RunVerdict(True, " ".join([end.message, *left_out, figures.summary(), *remarks]))

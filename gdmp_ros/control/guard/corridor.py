@@ -34,12 +34,14 @@ class Place(NamedTuple):
 
     A false claim can only make the check fail. `next_rail` is the one that is fading in, if any.
     `extra` is how far the motion may stand off the path for reasons that the tables do not hold [m, rad].
+    `raised` is the part of that which holds up an object in the hand, and which a halt therefore keeps [m].
     """
 
     path: Track | Rail
     row: float
     next_rail: Rail | None = None
     extra: Numbers = (0.0, 0.0)
+    raised: float = 0.0
 
     @property
     def s(self) -> float:

@@ -55,6 +55,7 @@ def resting_target(place: Place, target: Numbers) -> Numbers:
     path, row = place.path, nearest_row(place, target)
     pose = path.poses[row].copy()
     pose[3:] /= np.linalg.norm(pose[3:])
+    pose[2] += place.raised
     if isinstance(path, Track) and path.shaping.size:
         pose[:3] += path.shaping[min(row // SHAPING_STRIDE, len(path.shaping) - 1), ShapingTerms.HOLDING, :3]
     elif not isinstance(path, Track) and path.holding is not None:

@@ -54,7 +54,7 @@ class FrictionRefund:
         if not self._share and not assist:
             return wrench.effective
         tangent = guidance.tangent
-        read = _dot(tangent, wrench.load)
+        read = _dot(tangent, wrench.net)
         effective = _dot(tangent, wrench.effective)
         if self._share:
             force = self._without_friction(guidance, read, effective, joints)

@@ -1,6 +1,7 @@
 """Move from where the arm is to the start of the path that was asked for."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from gdmp_ros.control.playing.following import Following
 from gdmp_ros.control.playing.playback import Playback
@@ -28,9 +29,10 @@ class Approach(Segment):
 
     def open(self, sensed: Sensed, speed: float, sag: float) -> Playback:
         """Under a load, the first target is higher than the measured pose by the `sag` that the track leaves out."""
-        playback = Playback(self.track, speed, sensed.controller.max_offset)
+        opened = partial(Playback, self.track, speed, sensed.controller.max_offset, carrying=sensed.carrying)
+        playback = opened()
         lift = sag - playback.carried
-        return Playback(self.track, speed, sensed.controller.max_offset, lift) if lift > 0 else playback
+        return opened(lift) if lift > 0 else playback
 
     def begin(self, run: Run) -> Motion:
         return Approaching(run)

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from gdmp_ros.control.guiding.gates import Gate
+from gdmp_ros.control.carrying.on_rail import RailLoad
+from gdmp_ros.control.guiding.gates import Gate, gates_behind
 from gdmp_ros.control.guiding.guidance import Guidance
 from gdmp_ros.control.guiding.steering import Steering
 from gdmp_ros.control.running.by_hand import ByHand
@@ -13,7 +14,7 @@ from gdmp_ros.control.running.run import Run
 from gdmp_ros.control.running.sensed import Command, Sensed
 from gdmp_ros.control.settings import ControlSettings, GuideSettings
 from gdmp_ros.control.states import Mode
-from gdmp_ros.control.tables import Rail
+from gdmp_ros.control.tables import Load, Rail
 from gdmp_ros.errors import GdmpError
 
 _OSCILLATION = "Damping an oscillation. Raise guide.mass or guide.damping; see gdmp tune."
@@ -30,6 +31,7 @@ class Guide(Segment):
         damping: The phase's damping, or 0 for `guide.damping` [N s/m].
         assist: The steady force that helps the hand at first, or resists it if it is negative [N].
         way: The way in which that force drives the arm: 1 towards the goal, or -1 towards the start.
+        loads: What the hand holds before, between and after the rail's gates. It is empty if that is never anything.
     """
 
     rail: Rail
@@ -38,16 +40,20 @@ class Guide(Segment):
     damping: float = 0.0
     assist: float = 0.0
     way: int = 1
+    loads: Sequence[Load | None] = ()
 
     @property
     def table(self) -> Rail:
         return self.rail
 
     def open(self, sensed: Sensed, speed: float, sag: float) -> Guidance:
-        return Guidance(self.rail, self.s, self._settings(sensed.settings.guide), sensed.controller, self.way)
+        guidance = Guidance(self.rail, self.s, self._settings(sensed.settings.guide), sensed.controller, self.way)
+        sensed.carrying.take(self.loads[gates_behind(self.rail, self.s)] if self.loads else None, guidance.intended)
+        guidance.target = sensed.carrying.raised(guidance.target)
+        return guidance
 
     def begin(self, run: Run) -> Motion:
-        return Guiding(run, self.assist)
+        return Guiding(run, self.assist, self.loads)
 
     def setup(self, settings: ControlSettings) -> dict[str, Any]:
         guide = asdict(self._settings(settings.guide))
@@ -62,7 +68,7 @@ class Guiding(ByHand):
     needs_braking = True
     revisable = True
 
-    def __init__(self, run: Run, assist: float) -> None:
+    def __init__(self, run: Run, assist: float, loads: Sequence[Load | None] = ()) -> None:
         super().__init__(run)
         guidance = run.open_path()
         assert isinstance(guidance, Guidance)
@@ -70,6 +76,7 @@ class Guiding(ByHand):
         self._guidance = guidance
         self._steering = Steering(guidance, sensed.wrench, sensed.arm, sensed.settings.wrench)
         self._steering.assist = assist
+        self._load = RailLoad(sensed.carrying, loads) if any(loads) else None
 
     @property
     def stage(self) -> Mode:
@@ -77,7 +84,7 @@ class Guiding(ByHand):
 
     @property
     def between_paths(self) -> bool:  # type: ignore[override]
-        return self.at_event
+        return self._steering.gate is not None
 
     @property
     def s_dot(self) -> float:
@@ -85,11 +92,11 @@ class Guiding(ByHand):
 
     @property
     def at_event(self) -> bool:
-        return self._steering.gate is not None
+        return self.gate is not None
 
     @property
     def gate(self) -> Gate | None:
-        return self._steering.gate
+        return None if self._load is not None and self._load.passing else self._steering.gate
 
     @property
     def follows_drift(self) -> bool:
@@ -101,13 +108,13 @@ class Guiding(ByHand):
         speed = 0.0 if run.paused else sensed.speed
         fault = self._steering.step(speed, sensed.settings.guide.max_force, not run.blocked)
         damped = guidance.detector is not None and guidance.detector.damping
-        run.notice = fault or (_OSCILLATION if damped else "")
-        return Command(guidance.target, guidance.intended)
+        run.notice = fault or (_OSCILLATION if damped else sensed.carrying.mismatch)
+        return self._command(sensed)
 
     def brake(self, sensed: Sensed) -> Command:
         self._steering.brake()
         self.done = self._guidance.resting
-        return Command(self._guidance.target, self._guidance.intended)
+        return self._command(sensed)
 
     def allow_for_stall(self, sensed: Sensed) -> Command:
         self._steering.allow_for_stall()
@@ -122,7 +129,23 @@ class Guiding(ByHand):
         self._steering.assist = assist
 
     def go_on(self) -> None:
-        self._steering.go_on()
+        gate = self._steering.gate
+        if self._load is not None and gate is not None:
+            self._load.pass_gate(gate, self._guidance.intended)
+        if self._load is None or not self._load.passing:
+            self._steering.go_on()
 
     def take_log_row(self) -> Sequence[float]:
         return self._steering.take_log_row()
+
+    def _command(self, sensed: Sensed) -> Command:
+        """The guidance's target, raised for what the hand holds."""
+        guidance = self._guidance
+        if (load := self._load) is None:
+            return Command(guidance.target, guidance.intended)
+        assert sensed.arm.pose is not None
+        was_passing = load.passing
+        load.step(guidance.intended, sensed.arm.pose, self._steering.gate is not None)
+        if was_passing and not load.passing:
+            self._steering.go_on()
+        return Command(sensed.carrying.raised(guidance.target), guidance.intended)

@@ -44,7 +44,7 @@ class Play(Segment):
 
     def open(self, sensed: Sensed, speed: float, sag: float) -> Playback:
         max_offset = sensed.controller.max_offset
-        return Playback(self.track, speed, max_offset, share=self.share, before_event=self.before_event)
+        return Playback(self.track, speed, max_offset, 0.0, self.share, self.before_event, sensed.carrying)
 
     def begin(self, run: Run) -> Motion:
         run.watchdog.contact = Contact(self.until_contact, run.sensed.wrench) if self.until_contact else None

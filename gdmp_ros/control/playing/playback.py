@@ -7,6 +7,7 @@ from operator import add
 import numpy as np
 
 from gdmp_ros.arrays import Array
+from gdmp_ros.control.carrying.weight import Carrying
 from gdmp_ros.control.guard.corridor import Place
 from gdmp_ros.control.playing.governor import Governor
 from gdmp_ros.control.poses import NO_OFFSET, Vector, clamped, clip, displaced
@@ -16,6 +17,7 @@ from gdmp_ros.control.tables import CUBIC, FRICTION_STRIDE, SHAPING_STRIDE, Laps
 
 _SMOOTHING = DT / 0.012  # of two filters on the pace's rate and one on its friction, for the torque-rate limit
 _FULL_FRICTION = 0.5  # below this share of the pace that it was made for, the offset against friction fades
+_BRAKING = 2.0  # a change of pace speeds an object up by ṙ·v/r, and this covers paces from a half upwards
 _NEARBY_ROWS = 3000  # are searched each way, which is well within a tick
 
 
@@ -30,6 +32,7 @@ class Playback(Cursor):
         lift: float = 0.0,
         share: Sequence[float] = (0.0, 1.0),
         before_event: bool = False,
+        carrying: Carrying | None = None,
     ) -> None:
         """Begin at the track's first row.
 
@@ -40,8 +43,13 @@ class Playback(Cursor):
             lift: How far the first target is raised for a load that the arm holds. It fades out along the track [m].
             share: The run's progress at the track's two ends.
             before_event: Whether the gripper acts at the track's end.
+            carrying: What holds up the track's load. It is told of that load.
         """
-        self.governor = Governor(track, min(speed / track.speed, track.max_pace))
+        if carrying is not None:
+            carrying.take(track.load, track.poses[0].tolist())
+        self._carrying = None if track.load is None else carrying
+        self._unplanned: Vector = (0.0, 0.0, 0.0)  # the offset for the inertia of a mass that was not planned for
+        self.governor = Governor(track, min(speed / track.speed, self._max_pace(track)))
         self.s = float(track.s[0])
         self._max_offset = max_offset
         self._lift = lift
@@ -107,14 +115,15 @@ class Playback(Cursor):
 
     @property
     def place(self) -> Place:
-        return Place(self.governor.track, self.governor.row, None, (self._lift, 0.0))
+        return Place(self.governor.track, self.governor.row, None, (self._lift + math.hypot(*self._unplanned), 0.0))
 
     @property
     def carried(self) -> float:
         """How far the target is raised to hold a load [m]."""
         shaping = self.governor.track.shaping
         row = min(int(self.governor.row) // SHAPING_STRIDE, len(shaping) - 1)
-        return self._lift_now() + (float(shaping[row, ShapingTerms.HOLDING, 2]) if shaping.size else 0.0)
+        held = self._carrying.offset[2] if self._carrying else 0.0
+        return held + self._lift_now() + (float(shaping[row, ShapingTerms.HOLDING, 2]) if shaping.size else 0.0)
 
     @property
     def expected_friction(self) -> float:
@@ -122,6 +131,14 @@ class Playback(Cursor):
         if table is None or not self.governor.pace:
             return 0.0
         return float(table[min(int(self.governor.row) // FRICTION_STRIDE, len(table) - 1)])
+
+    @property
+    def expected_inertia(self) -> float:
+        load = self.governor.track.load
+        if self._carrying is None or load is None or load.accelerations is None:
+            return 0.0
+        peak = load.accelerations[min(int(self.governor.row) // FRICTION_STRIDE, len(load.accelerations) - 1)]
+        return self._carrying.mass * (float(peak) * self.governor.pace**2 + _BRAKING * abs(self._filtered[1] * self.v))
 
     def revise(self, track: Track) -> None:
         """Change to that track once the pace suits it. It is dropped if the rows that the two share run out first."""
@@ -134,12 +151,17 @@ class Playback(Cursor):
         if revision is not None:
             if governor.row >= revision.shared_rows - 3:
                 self._revision = None
-            elif governor.steady and governor.pace <= revision.max_pace:
+            elif governor.steady and governor.pace <= self._max_pace(revision):
                 governor.track = revision
                 self._revision = None
                 self._revised += 1
         track = governor.track
-        governor.step(min(speed / track.speed, track.max_pace, (self._revision or track).max_pace))
+        max_pace = self._max_pace(track)
+        if self._revision is not None:
+            max_pace = min(max_pace, self._max_pace(self._revision))
+        governor.step(min(speed / track.speed, max_pace))
+        if self._carrying is not None:
+            self._carrying.step(self.intended)
         first, second = self._filtered
         first += _SMOOTHING * (governor.rate - first)
         self._filtered = first, second + _SMOOTHING * (first - second)
@@ -172,6 +194,12 @@ class Playback(Cursor):
         if this_pass.any():
             self.s = float(s[this_pass][np.square(positions[this_pass] - measured[:3]).sum(axis=1).argmin()])
 
+    def _max_pace(self, track: Track) -> float:
+        """An object that weighs more than was planned for has to go more slowly."""
+        if self._carrying is None or track.load is None or (weighed := self._carrying.weighed) is None:
+            return track.max_pace
+        return min(track.max_pace, track.load.max_pace(weighed))
+
     def _repeat_lap(self, track: Track, laps: Laps) -> None:
         self.governor.go_back(laps.rows)
         self.s -= float(track.s[laps.wrap_row] - track.s[laps.wrap_row - laps.rows])
@@ -200,6 +228,18 @@ class Playback(Cursor):
             self._shape(track)
         if self._lift:
             self.target = displaced(self.target, (0.0, 0.0, self._lift_now(), 0.0, 0.0, 0.0))
+        if self._carrying is not None:
+            self._carry(track, self._carrying)
+
+    def _carry(self, track: Track, carrying: Carrying) -> None:
+        """Hold the object's weight up, and speed up as much of its mass as the track's shaping does not know of."""
+        assert track.load is not None
+        if carrying.weighed is not None and (unplanned := carrying.weighed - track.load.mass):
+            rows, blend = _around(track.rates[:, 1, :3], self.governor.row)
+            wanted = blend.dot(rows) * (unplanned * carrying.compliance * self.governor.pace**2)
+            self._unplanned = [now + _SMOOTHING * (to - now) for now, to in zip(self._unplanned, wanted.tolist())]  # noqa: B905
+            self.target = displaced(self.target, (*self._unplanned, 0.0, 0.0, 0.0))
+        self.target = carrying.raised(self.target)
 
     def _shape(self, track: Track) -> None:
         pace = self.governor.pace

@@ -99,6 +99,11 @@ class Cursor(ABC):
         return 0.0
 
     @property
+    def expected_inertia(self) -> float:
+        """The force that it takes just now to speed an object in the hand up, or to slow it down [N]."""
+        return 0.0
+
+    @property
     def hand_figures(self) -> HandFigures:
         return HandFigures()
 

@@ -103,7 +103,9 @@ def lead_into(program: Program, sensed: Sensed, measured: Vector, shaping: Vecto
     if moved > _MAX_DRIFT:
         raise GdmpError(f"The arm moved {moved * 1e3:.0f} mm during planning. Let it rest, and try again.")
 
-    origin = last if holds or program.continues else measured
+    # An object that was grasped while the generator was idle has pulled the arm down from the target that carries it.
+    carries = sensed.carrying.mass and distance(last, cursor.target) < distance(measured, cursor.target)
+    origin = last if holds or carries or program.continues else measured
     easing = Easing(origin, cursor, program.lead_in)
     run.motion = LeadIn(run, easing)
     return run, Command(origin, easing.first_intended, sensed.last.posture if program.continues else ())

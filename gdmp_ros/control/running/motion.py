@@ -94,9 +94,11 @@ class Motion:
         settings = sensed.settings
         share = settings.wrench.friction
         friction = share * run.cursor.expected_friction if share and run.cursor else 0.0
-        run.watchdog.check_wrench(settings.play.max_force, friction)
+        inertia = run.cursor.expected_inertia if sensed.carrying.mass and run.cursor else 0.0
+        run.watchdog.check_wrench(settings.play.max_force, friction + inertia)
         run.watchdog.check_contact(friction if share else None, settings.play.max_force)
-        run.notice = _NO_WRENCH if sensed.wrench.stale and settings.wrench.source != "none" else ""
+        unwatched = sensed.wrench.stale and settings.wrench.source != "none"
+        run.notice = _NO_WRENCH if unwatched else sensed.carrying.mismatch
         if sensed.arm.new:
             run.watchdog.check_lag(settings, settings.play.max_force, sensed.last.intended, sensed.lag)
 

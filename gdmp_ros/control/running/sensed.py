@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from gdmp_ros.control.carrying.weight import Carrying
 from gdmp_ros.control.measured import RECENT, Measured
 from gdmp_ros.control.poses import Vector
 from gdmp_ros.control.settings import ControlSettings
@@ -33,6 +34,7 @@ class Sensed:
         controller: The controller for which the latest run was planned.
         arm: The measured pose and joints.
         wrench: The measured load on the tool.
+        carrying: What the hand holds in the latest run.
         sag: How far a load in the hand was last seen to lower the arm.
         robot_fault: Why the robot takes no commands, if it has said so.
         speed: The share of the rated speed that is in force.
@@ -46,6 +48,7 @@ class Sensed:
         self.controller = settings.controller
         self.arm = Measured()
         self.wrench = WrenchInput(settings.wrench)
+        self.carrying = Carrying(self.wrench, self.controller)
         self.sag = Sag()
         self.robot_fault = ""
         self.speed = settings.speed

@@ -24,7 +24,7 @@ class Contact:
     def __init__(self, force: float, wrench: WrenchInput) -> None:
         self._force = force
         self._wrench = wrench
-        self._at_rest = wrench.load[:3]
+        self._at_rest = wrench.net[:3]
         x, y, z, w = wrench.axes
         self._from_first_axes = -x, -y, -z, w
         self._first_position: Vector = ()
@@ -40,7 +40,7 @@ class Contact:
             measured: The arm's pose.
             max_force: The force that would end the run as a failure [N].
         """
-        change = self._change(self._wrench.load[:3])
+        change = self._change(self._wrench.net[:3])
         if friction is not None:  # then the load at rest held some too, perhaps the other way
             change = min(change, self._wrench.force)
             most = max(_BELOW_THE_LIMIT * max_force - self._force, friction)

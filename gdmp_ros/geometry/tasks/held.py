@@ -37,6 +37,13 @@ class Held:
         for coordinate in self.center:
             require_range("A coordinate of the held object's center", coordinate, -_LONGEST_EDGE, _LONGEST_EDGE, "m")
 
+    def described_as(self, stated: "Held | None") -> "Held":
+        """What is known of this object, with what a later request has `stated` of it in place of the same figures."""
+        if stated is None:
+            return self
+        box = self if stated.size is None and not any(stated.center) else stated
+        return Held(self.mass if stated.mass is None else stated.mass, box.size, box.center)
+
 
 def _numbers(name: str, values: Sequence[float], count: int, wanted: str) -> tuple[float, ...]:
     try:

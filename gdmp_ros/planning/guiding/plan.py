@@ -26,6 +26,7 @@ from gdmp_ros.geometry.path import Path, PoseLike
 from gdmp_ros.planning import way_in
 from gdmp_ros.planning.guiding import fades
 from gdmp_ros.planning.guiding.rail import RAIL_TOLERANCE, as_revision, for_real_arm, rail_for, require_clear_rail
+from gdmp_ros.planning.load import load_on_rail, rail_warnings
 from gdmp_ros.planning.plan import PAUSED, Plan
 from gdmp_ros.planning.request import Request, StartState
 from gdmp_ros.planning.route import Route, find_route
@@ -77,10 +78,12 @@ class GuidePlan(Plan):
 
     @property
     def first_grips(self) -> Sequence[Grip]:
-        """At an event, the state on either side of it will do."""
+        """At an event, the state on either side of it will do, unless a weight would be held up that is not there."""
         s = self.guide.s
         behind = gates_behind(self.rail, s)
         beside = [n + (n == behind) for n, gate in enumerate(self.rail.gates) if abs(gate - s) < RAIL_TOLERANCE]
+        if self.guide.loads and (load := self.guide.loads[behind]) is not None and load.mass:
+            beside = []
         return [self.grips[n] for n in (behind, *beside)] if self.grips else []
 
     def grip_at(self, gate: Sequence[int]) -> Grip:
@@ -147,7 +150,10 @@ def plan_guide(
     if rail.laps is not None:  # a reversed run begins in the last lap
         s = (s / route.problem.path.length + request.reverse * max(request.repeat - 1, 0)) * rail.laps.length
     entry = Guidance(rail, s, GuideSettings())
-    way = way_in.timed(route.workcell, now, np.array(entry.intended), np.array(entry.joints), route.way_in)
+    hands = asked.marks.grips or (workcell.hand,)
+    loads = [load_on_rail(replace(workcell, hand=hand), rail, number) for number, hand in enumerate(hands)]
+    at_entry = replace(route.workcell, hand=hands[gates_behind(rail, s)])
+    way = way_in.timed(at_entry, now, np.array(entry.intended), np.array(entry.joints), route.way_in)
     return GuidePlan(
         workcell=route.workcell,
         check=route.check,
@@ -155,10 +161,10 @@ def plan_guide(
         envelope=workcell.envelope(now),
         approach=way.track,
         swings=way.swings,
-        warnings=(*route.warnings, *mirrored, *_push_warnings(route, route.problem)),
+        warnings=(*route.warnings, *mirrored, *_push_warnings(route, route.problem), *rail_warnings(workcell, loads)),
         route=route,
         problem=route.problem,
-        guide=Guide(rail, s, request.mass, request.damping, request.assist, -1 if request.reverse else 1),
+        guide=Guide(rail, s, request.mass, request.damping, request.assist, -1 if request.reverse else 1, loads),
     )
 
 

@@ -1,6 +1,6 @@
 """Time a route, and make its tracks. Gripper events cut it into legs, each of which runs from rest to rest."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -15,15 +15,17 @@ from gdmp_ros.errors import GdmpError, InfeasibleError, in_part
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.planning import deliverable
 from gdmp_ros.planning.feedforward import Feedforward
+from gdmp_ros.planning.load import gentle_lift
 from gdmp_ros.planning.request import Request
 from gdmp_ros.planning.route import Route
 from gdmp_ros.planning.shaping import REST_ROWS
 from gdmp_ros.planning.stalls.room import StallRoom
 from gdmp_ros.planning.track import make_track
+from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.timing import legs
 from gdmp_ros.timing.laps import taught_laps, time_laps, unrolled
 from gdmp_ros.timing.planner import solve_timing
-from gdmp_ros.timing.problem import TimingProblem
+from gdmp_ros.timing.problem import Effort, TimingProblem
 from gdmp_ros.timing.trajectory import Trajectory, row_rates, verify
 
 MAX_TRACK_DURATION = 300.0  # its tables take half a megabyte a second [s]
@@ -62,12 +64,14 @@ class Untimed:
         request: What was asked for.
         taught: The skill's own timing, if it has one.
         set_speed: The share of the rated speed that was in force.
+        slowdown: Further bounds on the optimal timing, at any parameters of a path that has one leg.
     """
 
     route: Route
     request: Request
     taught: Array | None
     set_speed: float
+    slowdown: Callable[[Array], list[Effort]] = lambda _: []
 
     @property
     def fastest(self) -> bool:
@@ -100,25 +104,33 @@ class Untimed:
 
 
 class Shaped(NamedTuple):
-    """A problem, and what the controller and a stall add to it."""
+    """A leg's problem, and what the controller and a stall add to it. Its `workcell` has that leg's hand."""
 
     problem: TimingProblem
     feedforward: Feedforward | None
     room: StallRoom
+    workcell: Workcell
 
     @classmethod
-    def of(cls, problem: TimingProblem, untimed: Untimed) -> "Shaped":
+    def of(cls, problem: TimingProblem, untimed: Untimed, before_events: bool = False) -> "Shaped":
+        """With `before_events`, the hand is as it is before an event at the leg's very start."""
         workcell = untimed.route.workcell
+        marks = problem.path.marks
+        if 0 in marks.stops and not before_events:
+            workcell = workcell.with_hand(marks.grips[1])
+        elif marks.grips:
+            workcell = replace(workcell, hand=marks.grips[0])
+        problem = replace(problem, robot=workcell.real_robot)
         feedforward = Feedforward(problem, workcell) if workcell.shapes else None
-        return cls(problem, feedforward, StallRoom(problem, workcell, feedforward))
+        return cls(problem, feedforward, StallRoom(problem, workcell, feedforward), workcell)
 
 
 def track_of(untimed: Untimed, shaped: Shaped, trajectory: Trajectory, smoothing: int = 0) -> Track:
     """The generator's table for one leg. `smoothing` is that of a track which this one is to branch from."""
-    problem, feedforward, room = shaped
+    problem, feedforward, room, workcell = shaped
     trajectory = replace(trajectory, s=untimed.whole_s(problem.path, trajectory.s))
     binding_room = room if untimed.fastest else None  # a timing that was asked for only gets a warning
-    track = make_track(problem, trajectory, untimed.route.workcell, untimed.pace, smoothing, feedforward, binding_room)
+    track = make_track(problem, trajectory, workcell, untimed.pace, smoothing, feedforward, binding_room)
     return replace(track, speed=untimed.speed)
 
 
@@ -142,6 +154,26 @@ def time_legs(untimed: Untimed) -> TimedLegs:
     left_out = 0.0 if laps is None else DT * laps.repeats * laps.rows
     moving = sum((leg.trajectory.duration + left_out) / min(untimed.pace, leg.track.max_pace) for leg in made)
     return TimedLegs(made, resting + moving, tuple(warnings))
+
+
+def time_stage(untimed: Untimed, stands: bool) -> TimedLegs:
+    """As `time_legs`, for a path with no event between its ends. One at its start has been carried out already.
+
+    If it `stands`, the arm stays at the path's start.
+    """
+    path = untimed.path
+    with in_part(path.marks.first_s):
+        shaped = Shaped.of(untimed.problem, untimed)
+        trajectory = verify(shaped.problem, np.zeros(3)) if stands else _timed(untimed, shaped, None, None)[1]
+    if trajectory.duration > MAX_TRACK_DURATION:
+        raise GdmpError(
+            f"The plan takes over {MAX_TRACK_DURATION:.0f} s without a rest. Give its steps a higher speed."
+        )
+    event = len(path.marks.stops) - 1 if 1 in path.marks.stops else None
+    leg = Leg(shaped.problem, trajectory, track_of(untimed, shaped, trajectory), (0.0, float(not stands)), event)
+    resting = 0.0 if event is None else DT * legs.rest_ticks(path, event)
+    moving = trajectory.duration / min(untimed.pace, leg.track.max_pace)
+    return TimedLegs((leg,), resting + moving, (*_check_pace(untimed, [leg], resting), *_friction_warnings(leg.track)))
 
 
 def _timed_legs(untimed: Untimed) -> list[tuple[Shaped, Trajectory]]:
@@ -189,12 +221,16 @@ def _lapping(leg: Leg, laps: Laps, reverse: bool) -> Track:
 
 def _timed(untimed: Untimed, leg: Shaped, taught: Array | None, duration: float | None) -> tuple[Shaped, Trajectory]:
     """One leg, as the controller can deliver it. A timing that was asked for may also use the reserve in the limits."""
-    workcell = untimed.route.workcell
+    workcell = leg.workcell
     problem = leg.problem
+
+    def more(u: Array) -> list[Effort]:
+        return gentle_lift(leg.problem.path, workcell, u) + untimed.slowdown(u)
+
     if untimed.request.timing == "optimal":
         marks = problem.path.marks
         sets_down = 1 in marks.stops and marks.kind(len(marks.stops) - 1) == "release"
-        demands = deliverable.demands(workcell, leg.feedforward, leg.room, problem.path if sets_down else None)
+        demands = deliverable.demands(workcell, leg.feedforward, leg.room, problem.path if sets_down else None, more)
         try:
             return leg, solve_timing(problem, duration=duration, demands=demands)
         except InfeasibleError:
@@ -209,7 +245,7 @@ def _with_tracks(untimed: Untimed, timed: Sequence[tuple[Shaped, Trajectory]]) -
     stops = untimed.path.marks.stops
     spans = list(pairwise(legs.edges(untimed.path)))
     if 0 in stops:  # a leg that stands still leads to an event at the very start
-        first, _ = timed[0]
+        first = Shaped.of(timed[0][0].problem, untimed, before_events=True)
         timed = [(first, verify(first.problem, np.zeros(3))), *timed]
         spans.insert(0, (0.0, 0.0))
     made = []

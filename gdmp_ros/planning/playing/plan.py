@@ -8,7 +8,7 @@ import numpy as np
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.collision.check import Demonstration
-from gdmp_ros.control.motions import LeaveEvent, Play, ReachEvent, Settle, Wait
+from gdmp_ros.control.motions import Play, ReachEvent, Settle, Wait
 from gdmp_ros.control.poses import distance
 from gdmp_ros.control.running.motion import Segment
 from gdmp_ros.control.settings import DT
@@ -79,7 +79,8 @@ class PlayPlan(Plan):
         share = (ends[self.number : self.number + 2] / ends[-1]).tolist()
         before_event = self._leg.event is not None
         play = Play(track, share, before_event, self.untimed.request.until_contact)
-        event = (ReachEvent(), Wait()) if before_event else ()
+        grip = self.grip_at(()) if before_event else None
+        event = () if grip is None else (ReachEvent(), Wait(releases=not grip.grasp))
         return (play, *event, Settle()) if self._on_last_leg else (play, *event)
 
     @property
@@ -123,7 +124,7 @@ class PlayPlan(Plan):
         """An event at the very start may have happened already."""
         return self.grips[: 2 if 0 in self.untimed.path.marks.stops else 1]
 
-    def grip_at(self, gate: Sequence[int]) -> Grip:
+    def grip_at(self, gate: Sequence[int]) -> Grip | None:
         assert self._leg.event is not None
         return self.grips[self._leg.event + 1]
 
@@ -131,7 +132,7 @@ class PlayPlan(Plan):
         if self._on_last_leg:
             return self, ()
         following = replace(self, number=self.number + 1, bend=None)
-        return following, (LeaveEvent(), *following.tail)
+        return following, following.after_rest
 
     def check_ahead(self, obstacles: Sequence[Sphere], where: PathStatus) -> None:
         if (track := self.track) is not None:

@@ -1,0 +1,1 @@
+"""An object in the hand: holding its weight up, and finding out what that is."""

@@ -1,0 +1,166 @@
+"""What a track has to know of an object in the hand: where to weigh it, and how fast it may be carried.
+
+The robot is not told of the object. Its weight and its inertia therefore count as an outside force, as the joints'
+friction does. If the sum passes the robot's collision threshold on any of the tool's axes, its reflex stops the arm.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+from scipy.spatial.transform import Rotation
+
+from gdmp_ros.arrays import Array
+from gdmp_ros.control.settings import DT
+from gdmp_ros.control.tables import FRICTION_STRIDE, Load, Rail, TrackColumns, Weighing
+from gdmp_ros.errors import InfeasibleError
+from gdmp_ros.geometry.path import Path
+from gdmp_ros.planning.feedforward import WRENCH_AGE_ROWS, friction_at_tool
+from gdmp_ros.planning.workcell import Workcell
+from gdmp_ros.robot.dynamics import DOWN
+from gdmp_ros.timing.problem import Effort
+
+# An object is weighed until the tool is this far above or below the place of its grasp. At 2000 N/m, a kilogram that
+# was not expected comes off the table after about 4 mm, and the scale needs the rest to settle [m].
+_WEIGHING_HEIGHT = 0.011
+_WEIGHING_SPEED = 0.05  # upwards, at which that takes a quarter of a second [m/s]
+_WEIGHING_ACCELERATION = 3.0  # a third of gravity: an unknown object cannot trip the reflex before it is noticed [m/s²]
+_LEAST_WEIGHING_ROWS = 200  # a timing that was asked for may lift faster, and the scale still needs its time
+_SPEEDING_UP = 10.0  # after the weighing, the bound on the speed rises about as fast as a Panda can follow it [m/s²]
+# What the scale may be off by. It is the error of the model's friction, of up to 0.5 N and 3 N [kg].
+_DOUBT_CALIBRATED = 0.05
+_DOUBT_UNCALIBRATED = 0.3
+
+_REFLEX_SHARE = 0.9  # of the threshold. The rest is for the estimate's bias and the model's error
+# Near a singularity the friction alone can reach the threshold. That has a warning of its own, and slowing down does
+# not mend it, so the object always has this share of the threshold to itself.
+_LEAST_SHARE = 0.25
+_CRAWL = 0.1  # a mass that allows no more than this pace counts as too heavy
+_PACES = np.geomspace(1, _CRAWL, 48)  # to try, 5 % apart
+_WITHOUT_REFLEX = 3.0  # a Panda's rated payload bounds what a weighing may find [kg]
+
+
+def gentle_lift(path: Path, workcell: Workcell, u: Array) -> list[Effort]:
+    """The bounds on the vertical speed and on the acceleration until an object is weighed, if the path weighs one."""
+    if (last := weighed_at(path, workcell)) is None:
+        return []
+    twist, bend = (part[:, :3] for part in path.twists_at(u, 2))
+    beyond = np.maximum(path.arc_length(u) - path.arc_length(np.array(last)), 0)[:, None]
+    speed = np.sqrt(_WEIGHING_SPEED**2 + 2 * _SPEEDING_UP * beyond + (beyond / _WEIGHING_HEIGHT) ** 4)
+    acceleration = _WEIGHING_ACCELERATION * speed / _WEIGHING_SPEED
+    rising, nothing = twist * [0, 0, 1], np.zeros_like(twist)
+    return [Effort(rising / speed, nothing, nothing), Effort(nothing, twist / acceleration, bend / acceleration)]
+
+
+def weighed_at(path: Path, workcell: Workcell) -> float | None:
+    """The parameter at which the object in the hand has been weighed, or None if this path does not weigh it.
+
+    A path that keeps its height may be sliding the object along a surface, and shows nothing of its weight.
+    """
+    if workcell.held is None or workcell.weighed or not workcell.shapes:
+        return None
+    heights = path.pose_at(path.grid)[:, 2]
+    away = np.abs(heights - heights[0]) >= _WEIGHING_HEIGHT
+    return float(path.grid[away.argmax()]) if away.any() else None
+
+
+def load_of(workcell: Workcell, rows: Array, accelerations: Array, weighing_rows: int) -> Load:
+    """The load of a track that is played with an object in the hand.
+
+    Args:
+        workcell: Its hand holds the object.
+        rows: The track's rows.
+        accelerations: The tool's at each of them [m/s²].
+        weighing_rows: How many of them lie before the place at which the object has been weighed, or 0.
+
+    Raises:
+        InfeasibleError: The stated mass would trip the reflex at any speed.
+    """
+    held = workcell.held
+    assert held is not None
+    masses = _bearable_masses(workcell, rows, accelerations)
+    most_masses = np.maximum.accumulate(masses.min(axis=1))
+    mass = held.mass or 0.0
+    if mass > most_masses[-1]:
+        s = float(rows[masses[-1].argmin() * FRICTION_STRIDE, TrackColumns.S])
+        raise _too_heavy(workcell, mass, float(most_masses[-1]), s)
+    weighing = None
+    if weighing_rows:
+        last_row = min(max(weighing_rows, _LEAST_WEIGHING_ROWS), len(rows) - 4)
+        inertia = _vertical_inertia(workcell, rows[0, TrackColumns.JOINTS])
+        weighing = Weighing(
+            last_row, inertia, _DOUBT_UNCALIBRATED if workcell.calibrated is None else _DOUBT_CALIBRATED
+        )
+    sizes = np.linalg.norm(accelerations[::FRICTION_STRIDE], axis=1)
+    peaks = maximum_filter1d(sizes, 2 * WRENCH_AGE_ROWS + 1)
+    return Load(mass, list(held.center), held.mass is not None, most_masses, _PACES, peaks, weighing)
+
+
+def require_bearable(workcell: Workcell, joints: Array, s: Array) -> None:
+    """Refuse a stated mass that would trip the reflex even at a crawl along these joints, at arc lengths `s`."""
+    if workcell.held is not None and workcell.held.mass and len(joints) > 1:
+        rows = np.column_stack([workcell.robot.poses(joints), s, joints])
+        load_of(workcell, rows, np.zeros((len(rows), 3)), 0)
+
+
+def load_on_rail(workcell: Workcell, rail: Rail, stretch: int) -> Load | None:
+    """The load of the workcell's hand, on the stretch of a rail that has that many gates behind it.
+
+    Raises:
+        InfeasibleError: The stated mass would trip the reflex.
+    """
+    if (held := workcell.held) is None:
+        return None
+    s = rail.stations()[1]
+    edges = [0.0, *rail.gates, rail.length]
+    within = (s >= edges[stretch]) & (s <= edges[stretch + 1])
+    require_bearable(workcell, rail.joints[1:-1][within], rail.first_s + s[within])
+    return Load(held.mass or 0.0, list(held.center), held.mass is not None)
+
+
+def rail_warnings(workcell: Workcell, loads: Sequence[Load | None]) -> list[str]:
+    """Nothing can keep a hand from adding its force to an object's weight."""
+    weight = max((load.mass for load in loads if load is not None), default=0.0) * float(np.linalg.norm(DOWN))
+    if not workcell.reflex_force or weight < (1 - _REFLEX_SHARE) * workcell.reflex_force:
+        return []
+    left = _REFLEX_SHARE * workcell.reflex_force - weight
+    return [f"The robot counts the object's weight towards its reflex. Push down with less than {left:.0f} N."]
+
+
+def reflex_reason(workcell: Workcell, load: Load) -> str:
+    """What a track is slowed by, if that is its load."""
+    return f"the robot's reflex at {workcell.reflex_force:g} N (play.reflex_force), which counts the {load.mass:g} kg"
+
+
+def _bearable_masses(workcell: Workcell, rows: Array, accelerations: Array) -> Array:
+    """For each of the paces and each of some rows: the largest mass that leaves the reflex alone [kg]."""
+    picked = slice(None, None, FRICTION_STRIDE)
+    joints = rows[:, TrackColumns.JOINTS]
+    if not workcell.reflex_force:
+        assert workcell.held is not None
+        return np.full((len(_PACES), len(rows[picked])), max(_WITHOUT_REFLEX, workcell.held.mass or 0.0))
+    dry, viscous = friction_at_tool(workcell, joints[picked], np.gradient(joints, DT, axis=0)[picked])
+    to_tool = Rotation.from_quat(rows[picked, 3:7]).inv()
+    gravity = to_tool.apply(np.tile(DOWN, (len(dry), 1)))
+    paces = _PACES[:, None, None]
+    per_kilogram = np.abs(gravity - to_tool.apply(accelerations[picked]) * paces**2)
+    friction = np.abs(to_tool.apply(dry) + to_tool.apply(viscous) * paces)
+    room = np.maximum(_REFLEX_SHARE * workcell.reflex_force - friction, _LEAST_SHARE * workcell.reflex_force)
+    return (room / np.maximum(per_kilogram, 1e-9)).min(axis=2)
+
+
+def _vertical_inertia(workcell: Workcell, joints: Array) -> float:
+    """The mass that a vertical force on the tool meets [kg]."""
+    robot = workcell.real_robot
+    vertical = robot.jacobians(joints[None])[0, 2]
+    return float(1 / (vertical @ np.linalg.solve(robot.inertia(joints), vertical)))
+
+
+def _too_heavy(workcell: Workcell, mass: float, most: float, s: float) -> InfeasibleError:
+    return InfeasibleError(
+        f"At s = {s:.3f} m the held object's {mass:g} kg and the joints' friction would trip the robot's reflex at "
+        f"{workcell.reflex_force:g} N, however slowly it moved. It can carry {most:.2f} kg there. Raise the robot's "
+        "collision thresholds before its controller starts, and set play.reflex_force to match.",
+        "reflex",
+        s,
+    )

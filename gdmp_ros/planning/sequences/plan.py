@@ -1,0 +1,229 @@
+"""The plan of a sequence on the nodes. It holds one stage, and the worker plans the next while the arm moves."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from gdmp_ros.collision.check import Demonstration
+from gdmp_ros.control.motions import Play, ReachEvent, Settle, Wait
+from gdmp_ros.control.running.motion import Segment
+from gdmp_ros.control.running.program import Program
+from gdmp_ros.errors import PLACE, GdmpError, InfeasibleError, MotionError, reworded
+from gdmp_ros.geometry.marks import Grip
+from gdmp_ros.geometry.obstacles import Sphere
+from gdmp_ros.geometry.path import Path
+from gdmp_ros.geometry.tasks.steps import Move, Step
+from gdmp_ros.planning.load import weighed_at
+from gdmp_ros.planning.moves.reaching import solved
+from gdmp_ros.planning.playing.legs import Untimed, time_stage
+from gdmp_ros.planning.playing.plan import PlayPlan
+from gdmp_ros.planning.request import Request, StartState
+from gdmp_ros.planning.route import Route
+from gdmp_ros.planning.sequences.screening import screen
+from gdmp_ros.planning.sequences.speeds import slowdown
+from gdmp_ros.planning.sequences.stages import Place, Progress, Stage, next_stage
+from gdmp_ros.planning.sequences.tasks import Tasks, settle
+from gdmp_ros.planning.way_in import WayIn
+from gdmp_ros.planning.workcell import Workcell
+
+# A stage of this many rows is about 8 m long, and takes a few seconds to plan. Where the gripper has not acted by then,
+# the arm comes to rest at the end of a step, so that an endless sequence can be planned at all.
+_MOST_ROWS = 4000
+_AT_THE_END = 1e-4  # a place this near a stage's end is that end, and so includes its gripper event [m]
+_MOST_WARNINGS = 12  # that a result's message lists. Laps would repeat them without end
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SequencePlan(PlayPlan):
+    """A sequence at one of its stages, which is a playback with one leg. Its s counts on through all the stages.
+
+    Attributes:
+        tasks: Those of the whole sequence.
+        stage: The present one.
+        uses_gripper: Whether the hand's states are the gripper's to keep. A tool that is bolted on needs none.
+        time_before: The planned time of the stages before this one, with their events [s].
+    """
+
+    tasks: Tasks
+    stage: Stage
+    uses_gripper: bool
+    time_before: float = 0.0
+
+    @property
+    def tail(self) -> Sequence[Segment]:
+        stage = self.stage
+        assert self.track is not None
+        play = Play(self.track, [self._share_at(stage.place(0.0)), self._share_at(stage.end)], stage.event is not None)
+        if stage.event is None and stage.following is None:
+            return play, Settle()
+        rest = play, ReachEvent(), Wait(releases=stage.event is not None and not stage.event.grasp)
+        return (*rest, Settle()) if stage.following is None else rest
+
+    @property
+    def path(self) -> Path:
+        return self.problem.path
+
+    @property
+    def duration(self) -> float:
+        return self.time_before + self.timed.duration
+
+    @property
+    def grips(self) -> Sequence[Grip]:
+        first = self.tasks[0].hand
+        return [first, *self.tasks.grips] if self.uses_gripper and first is not None else []
+
+    @property
+    def first_grips(self) -> Sequence[Grip]:
+        return self.grips[:1]
+
+    @property
+    def event_count(self) -> int:
+        return self.tasks.event_count
+
+    def grip_at(self, gate: Sequence[int]) -> Grip | None:
+        return self.stage.event
+
+    def after_event(self) -> tuple["SequencePlan", Sequence[Segment]]:
+        return self, ()
+
+    @property
+    def has_sequel(self) -> bool:
+        return self.stage.following is not None
+
+    def sequel(self, speed: float, obstacles: Sequence[Sphere]) -> "SequencePlan":
+        stage = self.stage
+        assert stage.following is not None
+        same_object = stage.event is None
+        weighed = same_object and (self.workcell.weighed or weighed_at(self.path, self.workcell) is not None)
+        workcell = replace(self.workcell, weighed=weighed)
+        plan = _plan_stage(workcell, self.tasks, stage.following, speed, obstacles, self.envelope, self.uses_gripper)
+        warnings = tuple(dict.fromkeys([*self.warnings, *plan.warnings]))[:_MOST_WARNINGS]
+        return replace(plan, warnings=warnings, time_before=self.duration)
+
+    @property
+    def shortfall(self) -> GdmpError | None:
+        return self.stage.refusal
+
+    def require_movable_goal(self, paused: bool) -> None:
+        raise GdmpError("The goals of a sequence cannot move while it runs. Call stop, and run the rest with new ones.")
+
+    def resumed_at(self, s: float | None) -> float:
+        place = self._place_at(s)
+        return place.task.part_s(place.u)
+
+    def ended_at(self, s: float | None) -> float:
+        return self.resumed_at(s)
+
+    def step_at(self, s: float | None) -> int:
+        return self._place_at(s).task.number
+
+    def failure(self, error: GdmpError, s: float | None) -> GdmpError:
+        place = self._place_at(s)
+        message = _in_steps(self.stage, str(error))
+        failure = reworded(
+            error, f"{message} {self._how_to_resume(place)}" if isinstance(error, MotionError) else message
+        )
+        failure.step = place.task.number
+        return failure
+
+    def _place_at(self, s: float | None) -> Place:
+        """From where to resume a run that has stopped at `s`."""
+        path = self.stage.problem.path
+        if s is None:
+            return self.stage.place(0.0)
+        along = s - path.marks.first_s
+        return self.stage.place(1.0 if along >= path.length - _AT_THE_END else float(path.parameter(along)))
+
+    def _how_to_resume(self, place: Place) -> str:
+        task, (lap, _) = place.task, divmod(place.order, len(self.tasks.first_lap))
+        advice = f"To resume, run steps[{task.number}:]"
+        if place.u > 0 and task.path is not None:
+            ends = sorted([task.part_s(place.u), task.part_s(1.0)])
+            advice += f", with part=({ends[0]:.4f}, {ends[1]:.4f}) on the first of them"
+        return f"{advice}. That is lap {lap + 1} of {self.tasks.laps}." if self.tasks.laps > 1 else f"{advice}."
+
+    def _share_at(self, place: Place) -> float:
+        """The sequence's progress. Every step counts alike, since the later ones have not been timed yet."""
+        return (place.order + place.u) / len(self.tasks)
+
+
+def plan_run(workcell: Workcell, steps: Sequence[Step | Move], repeat: int, now: StartState) -> SequencePlan:
+    """Check every step as far as its poses show, and plan the first stage from where the arm is.
+
+    Args:
+        workcell: The robot and its surroundings, with the hand as the gripper knows it.
+        steps: What was asked for. Each skill is a `Skill`.
+        repeat: How often the steps are run, or 0 for once.
+        now: Where the arm is, the set speed, and the obstacles.
+
+    Raises:
+        GdmpError: A step makes no sense, or the arm cannot carry out one that this planning has reached.
+    """
+    if now.joints is None:
+        raise GdmpError("A sequence needs the joint states, and none arrive. Check topics.joint_states.")
+    tasks = settle(steps, max(repeat, 1), workcell.robot, now.pose, workcell.hand)
+    screen(workcell, tasks, now)
+    # A real arm's kinematics differ a little from the model's, and the measured pose is the one to go on from.
+    refined, found = solved(workcell.robot, now.pose, now.joints[None])
+    start = Progress(refined[0] if found[0] else now.joints)
+    uses_gripper = bool(tasks.grips) or workcell.held is not None
+    plan = _plan_stage(workcell, tasks, start, now.speed, now.obstacles, workcell.envelope(now), uses_gripper)
+    if plan.shortfall is not None:
+        raise plan.shortfall
+    return plan
+
+
+def _plan_stage(
+    workcell: Workcell,
+    tasks: Tasks,
+    progress: Progress,
+    speed: float,
+    obstacles: Sequence[Sphere],
+    envelope: Program,
+    uses_gripper: bool,
+) -> SequencePlan:
+    stage = next_stage(workcell, tasks, progress, obstacles, _MOST_ROWS)
+    workcell = replace(workcell, hand=stage.hand)
+    path = stage.problem.path
+    # Each piece has passed its own check. This one is for a detour, and for judging the measured arm.
+    demonstration = Demonstration(path)
+    check = workcell.collision_check(demonstration, obstacles)
+    route = Route(workcell, check, demonstration, path, "blend", stage.problem, 0.0, True, WayIn(), ())
+    limited = replace(stage.problem, limits=workcell.planned_limits())
+    untimed = Untimed(route, Request(), None, speed, partial(slowdown, limited, stage.speeds))
+    try:
+        timed = time_stage(untimed, stage.stands)
+    except InfeasibleError as error:
+        refusal = reworded(error, _in_steps(stage, str(error)))
+        refusal.step = stage.place(float(path.parameter(error.s - path.marks.first_s))).task.number
+        raise refusal from error
+    return SequencePlan(
+        workcell=workcell,
+        check=check,
+        obstacles=obstacles,
+        envelope=envelope,
+        warnings=(*stage.warnings, *(_in_steps(stage, warning) for warning in timed.warnings)),
+        untimed=untimed,
+        timed=timed,
+        tasks=tasks,
+        stage=stage,
+        uses_gripper=uses_gripper,
+    )
+
+
+def _in_steps(stage: Stage, message: str) -> str:
+    """The message, with each place on the stage's path told as a place in a step. A refused step counts its own."""
+    path = stage.problem.path
+    refusal = "" if stage.refusal is None else str(stage.refusal)
+    if refusal and refusal in message:
+        return refusal.join(_in_steps(replace(stage, refusal=None), part) for part in message.split(refusal))
+
+    def told(s: float) -> str:
+        place = stage.place(float(path.parameter(np.array(s - path.marks.first_s))))
+        if place.task.path is None or not place.u:
+            return f"a place on the way to steps[{place.task.number}]"
+        return f"s = {place.task.part_s(place.u):.3f} m of steps[{place.task.number}]"
+
+    return PLACE.sub(lambda found: told(float(found[1])), message)

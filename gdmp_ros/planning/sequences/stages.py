@@ -1,0 +1,174 @@
+"""Gather a sequence's pieces from one gripper event to the next, and make one path of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from gdmp_ros.arrays import Array
+from gdmp_ros.errors import GdmpError
+from gdmp_ros.geometry.marks import Grip, Marks
+from gdmp_ros.geometry.obstacles import Sphere
+from gdmp_ros.geometry.path import DEGREE, Path, clamped
+from gdmp_ros.planning.sequences.joins import joined
+from gdmp_ros.planning.sequences.pieces import Piece, pieces_of
+from gdmp_ros.planning.sequences.tasks import Task, Tasks, in_step
+from gdmp_ros.planning.workcell import Workcell
+from gdmp_ros.timing.problem import TimingProblem
+
+_LEAST_ROWS = 25  # as on any other path: the timing's tables take every fourth knot
+_STANDING = 1e-5  # a stage that stands still gets a path of this length, since every table needs one [rad]
+_SLOW_REACH = 3  # a slow step is slow this many rows beyond its ends, as the timing holds only at its own nodes
+
+
+class Progress(NamedTuple):
+    """How far a sequence has been planned.
+
+    Attributes:
+        posture: The joints at that place.
+        order: The index of the first task which has not been begun.
+        pending: The pieces that are left of the one before it.
+        hand_before: The state of the hand before the gripper acts at that place, or None if it does not act there.
+        s: The arc length so far [m].
+    """
+
+    posture: Array
+    order: int = 0
+    pending: tuple[Piece, ...] = ()
+    hand_before: Grip | None = None
+    s: float = 0.0
+
+
+class Place(NamedTuple):
+    """A place in a sequence: the task, its index among those of all laps, and the parameter on its path."""
+
+    task: Task
+    order: int
+    u: float
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """A sequence from one rest to the next.
+
+    Attributes:
+        problem: The path and its joints. The path's marks hold the events at its ends.
+        stands: Whether the arm stays at the path's start.
+        spans: Each piece that moves, with the stretch of the path's parameter that it covers.
+        end: Where in the sequence it ends. The end of a step counts as the start of the next.
+        hand: The state of the hand along it.
+        event: The state into which the gripper goes at its end, if it acts there.
+        following: Where the next stage begins, or None if this one is the last.
+        refusal: Why the next task cannot be done, if the sequence ends here for that.
+        warnings: Where the motion is not as good as was asked for.
+    """
+
+    problem: TimingProblem
+    stands: bool
+    spans: Sequence[tuple[Piece, float, float]]
+    end: Place
+    hand: Grip | None
+    event: Grip | None
+    following: Progress | None
+    refusal: GdmpError | None
+    warnings: tuple[str, ...]
+
+    def place(self, u: float) -> Place:
+        """Where in the sequence a parameter of the path lies. The way to a step counts as that step's start."""
+        if u >= 1 or not self.spans:
+            return self.end
+        piece, first, last = next(span for span in self.spans if u < span[2])
+        return Place(piece.task, piece.index, float(np.interp(u, [first, last], piece.span)))
+
+    def speeds(self, u: Array) -> Array:
+        """The share of the sequence's speed that is allowed at each parameter."""
+        reach = _SLOW_REACH / len(self.problem.path.control_points)
+        speeds = np.ones(len(u))
+        for piece, first, last in self.spans:
+            within = (u >= first - reach) & (u <= last + reach)
+            speeds[within] = np.minimum(speeds[within], piece.task.speed)
+        return speeds
+
+
+def next_stage(
+    workcell: Workcell, tasks: Tasks, progress: Progress, obstacles: Sequence[Sphere], most_rows: float = np.inf
+) -> Stage:
+    """The stage that begins where the planning has got to.
+
+    A task is begun only once all its pieces have been found. So a task that cannot be done ends the stage, and the
+    sequence, at the end of the task before it. A stage that has `most_rows` also ends with its task.
+    """
+    posture, index, pending = progress.posture, progress.order, list(progress.pending)
+    taken: list[Piece] = []
+    warnings: list[str] = []
+    refusal = None
+    while not taken or taken[-1].event is None:
+        count = sum(len(piece.rows) - 1 for piece in taken)
+        if not pending:
+            if index == len(tasks) or count >= most_rows:
+                break
+            task = tasks[index]
+            try:
+                with in_step(task.number):
+                    at_event = progress.hand_before is not None and not count
+                    pending, said = pieces_of(workcell, task, index, posture, obstacles, at_event)
+            except GdmpError as error:
+                refusal = error
+                break
+            warnings += [f"In steps[{task.number}]: {warning}" for warning in said]
+            index += 1
+        taken.append(pending.pop(0))
+        posture = taken[-1].rows[-1]
+    if not taken:  # the refused task follows a rest
+        task = tasks[index]
+        taken = [Piece(posture[None], task, index, task.hand)]
+    if index == len(tasks) and not any(len(piece.rows) > 1 or piece.event for piece in pending):
+        pending = []
+
+    last = taken[-1]
+    rows, edges = joined(workcell, taken)
+    problem = _problem(replace(workcell, hand=taken[0].hand), rows, _marks(progress, taken[0].hand, last.event))
+    spans = [(piece, first / (len(rows) - 1), end / (len(rows) - 1)) for piece, first, end in edges]
+    problem = _with_pins(problem, spans)
+    following = None
+    if refusal is None and (pending or index < len(tasks)):
+        s = progress.s + problem.path.length * bool(spans)
+        following = Progress(rows[-1], index, tuple(pending), last.event and taken[0].hand, s)
+    end = Place(last.task, last.index, 1.0 if last.task.path is None else last.span[1])
+    if last.event is None and index < len(tasks):
+        end = Place(tasks[index], index, 0.0)
+    return Stage(problem, not spans, spans, end, taken[0].hand, last.event, following, refusal, tuple(warnings))
+
+
+def _marks(progress: Progress, hand: Grip | None, event: Grip | None) -> Marks:
+    stops = tuple(u for u, grip in ((0.0, progress.hand_before), (1.0, event)) if grip is not None)
+    grips = tuple(grip for grip in (progress.hand_before, hand, event) if grip is not None)
+    return Marks(stops, grips if stops else (), first_s=progress.s)
+
+
+def _problem(workcell: Workcell, rows: Array, marks: Marks) -> TimingProblem:
+    if len(rows) == 1:
+        inwards = np.where(2 * rows < workcell.robot.lower + workcell.robot.upper, 1, -1)
+        rows = np.vstack([rows, rows + _STANDING * inwards])
+    u = np.linspace(0, 1, len(rows))
+    if len(rows) < _LEAST_ROWS:
+        finer = np.linspace(0, 1, _LEAST_ROWS)
+        u, rows = finer, make_interp_spline(u, rows, min(len(rows) - 1, 3))(finer)
+    joints = make_interp_spline(u, rows, DEGREE)
+    path = Path(clamped(lambda u: workcell.robot.poses(joints(u)), len(rows) - 1), marks=marks)
+    return TimingProblem(path, joints, workcell.real_robot, workcell.limits)
+
+
+def _with_pins(problem: TimingProblem, spans: Sequence[tuple[Piece, float, float]]) -> TimingProblem:
+    """A detour round a late obstacle has to leave the poses of free moves, and the skills' via-points, as they are."""
+    pins = []
+    for piece, first, last in spans:
+        if piece.task.path is None:
+            pins.append(last)
+        else:
+            inside = [u for u in piece.task.path.marks.pins if piece.span[0] < u < piece.span[1]]
+            pins += np.interp(inside, piece.span, [first, last]).tolist()
+    path = problem.path
+    return replace(problem, path=path.marked(replace(path.marks, pins=tuple(u for u in pins if u < 1))))
