@@ -8,12 +8,16 @@ from scipy.interpolate import BSpline, make_interp_spline
 from gdmp_ros.arrays import Array, norms
 from gdmp_ros.geometry import rotations
 from gdmp_ros.geometry.path import DEGREE, RHO, anchors, uniform_knots
+from gdmp_ros.planning.moves.reaching import straight_poses
+from gdmp_ros.planning.moves.space import Space
 from gdmp_ros.robot.model import Robot
 
+UP = np.array([0.0, 0.0, 1.0])
 _ROW_SPACING = 0.002  # in the metric of s [m]
 _ROW_TURN = 0.01  # of the joints from row to row, where the tool hardly moves [rad]
 _LEAST_ROWS = 8
 _MEASURING_ROWS = 33  # the pace along a way changes slowly, so this many show it
+_NEAR_AN_END = np.array([0.1, 0.3, 0.6])  # further places, in steps from each end, where gaps are smallest
 
 
 def line(first: Array, last: Array) -> BSpline:
@@ -55,3 +59,19 @@ def even_rows(robot: Robot, curve: BSpline) -> tuple[Array, Array]:
     rows = curve(make_interp_spline(places, u, DEGREE)(wanted))
     rows[[0, -1]] = curve.c[[0, -1]]
     return rows, np.interp(wanted, places, np.append(0, np.cumsum(moves)))
+
+
+def places(space: Space, curve: BSpline, move: float) -> Array:
+    """Parameters between which no part of the arm moves much over `move` [m], and a few more near the ends."""
+    u = np.linspace(0, 1, _MEASURING_ROWS)
+    steps = np.diff(space.gaps.travel(curve(u)), axis=0).max(axis=1, initial=1e-9)
+    moved = np.append(0, np.cumsum(steps))
+    count = max(math.ceil(moved[-1] / move), _LEAST_ROWS)
+    wanted = np.sort(np.concatenate([np.arange(count + 1), _NEAR_AN_END, count - _NEAR_AN_END]))
+    return np.interp(wanted * moved[-1] / count, moved, u)
+
+
+def upright(robot: Robot, first: Array, last: Array, shares: Array) -> Array:
+    """Which way is up in the tool's frame, at those `shares` of the shorter turn from one posture to another."""
+    start, goal = robot.poses(np.array([first, last]))
+    return rotations.rotate(rotations.conjugate(straight_poses(start, goal, shares)[:, 3:]), UP)
