@@ -39,8 +39,11 @@ if TYPE_CHECKING:
     from gdmp_ros.geometry.scene import Box as Box
     from gdmp_ros.geometry.scene import Scene as Scene
     from gdmp_ros.geometry.skill import Skill as Skill
+    from gdmp_ros.geometry.tasks.steps import Move as Move
+    from gdmp_ros.geometry.tasks.steps import Step as Step
     from gdmp_ros.io.recordings import read_recording as read_recording
     from gdmp_ros.nodes.tools.connect import connect as connect
+    from gdmp_ros.planning.sequences.offline import plan_sequence as plan_sequence
     from gdmp_ros.robot.limits import Limits as Limits
     from gdmp_ros.robot.model import load_robot as load_robot
     from gdmp_ros.timing.trajectory import Trajectory as Trajectory
@@ -73,6 +76,8 @@ _HOMES = {
     "formats.skill_file": ("load_skill", "save_skill"),
     "timing.trajectory": ("Trajectory",),
     "nodes.tools.connect": ("connect",),
+    "geometry.tasks.steps": ("Move", "Step"),
+    "planning.sequences.offline": ("plan_sequence",),
     "robot.limits": ("Limits",),
     "robot.model": ("load_robot",),
 }

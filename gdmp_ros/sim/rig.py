@@ -130,6 +130,11 @@ class Rig:
         self.machine.sensed.arm.update_pose(self.arm.pose)
         self.machine.sensed.arm.update_joints(self.arm.q.tolist())
 
+    def use_worker(self, worker: SimulatedWorker) -> None:
+        """Plan in another worker from the next request on."""
+        self.worker = worker
+        self._sessions.worker = worker
+
     def start_state(self, obstacles: Sequence[Sphere] = ()) -> StartState:
         return StartState(np.array(self.arm.pose), self.arm.q.copy(), self.machine.sensed.speed, obstacles)
 

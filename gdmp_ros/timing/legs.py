@@ -123,13 +123,25 @@ def joined(path: Path, legs: Sequence[TimingProblem], timed: Sequence[Trajectory
     if reverse:
         parts, bounds = parts[::-1], bounds[::-1]
     widths = [grip.width for grip in marks.grips[:: -1 if reverse else 1]]
-    # Rows of all the parts laid end to end. Where two meet, one row stands for both, repeated while the gripper acts.
+    rests = [rest_ticks(path, marks.stops.index(edge)) if edge in marks.stops else 0 for edge in bounds]
+    return chained(parts, rests, widths)
+
+
+def chained(parts: Sequence[Trajectory], rests: Sequence[int], widths: Sequence[float]) -> Trajectory:
+    """Trajectories that join, laid end to end.
+
+    Args:
+        parts: Each begins where the one before it ends.
+        rests: The ticks for which the gripper acts before, between and after them; 0 where it does not.
+        widths: The hand's opening at first, and after each time that it acts. It is empty if there is no gripper.
+    """
+    # Where two parts meet, one row stands for both, and is repeated while the gripper acts.
     rows: list[int] = []
     changes, passed = [], 0
-    for edge, count in zip(bounds, [*(len(part.t) for part in parts), 0], strict=True):
-        if edge in marks.stops:
+    for rest, count in zip(rests, [*(len(part.t) for part in parts), 0], strict=True):
+        if rest:
             changes.append(len(rows) + _OFF)
-            rows += [max(passed - 1, 0)] * rest_ticks(path, marks.stops.index(edge))
+            rows += [max(passed - 1, 0)] * rest
         rows += range(passed + bool(passed), passed + count)
         passed += count
 
@@ -148,5 +160,5 @@ def joined(path: Path, legs: Sequence[TimingProblem], timed: Sequence[Trajectory
             for name in parts[0].use
         },
         peak=max((part.peak for part in parts), key=lambda peak: peak.stretch),
-        gripper=np.array(widths)[np.searchsorted(changes, np.arange(len(rows)), "right")],
+        gripper=np.array(widths)[np.searchsorted(changes, np.arange(len(rows)), "right")] if widths else None,
     )

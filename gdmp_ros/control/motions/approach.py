@@ -1,7 +1,6 @@
 """Move from where the arm is to the start of the path that was asked for."""
 
 from dataclasses import dataclass
-from functools import partial
 
 from gdmp_ros.control.playing.following import Following
 from gdmp_ros.control.playing.playback import Playback
@@ -29,10 +28,10 @@ class Approach(Segment):
 
     def open(self, sensed: Sensed, speed: float, sag: float) -> Playback:
         """Under a load, the first target is higher than the measured pose by the `sag` that the track leaves out."""
-        opened = partial(Playback, self.track, speed, sensed.controller.max_offset, carrying=sensed.carrying)
-        playback = opened()
+        max_offset = sensed.controller.max_offset
+        playback = Playback(self.track, speed, max_offset, carrying=sensed.carrying)
         lift = sag - playback.carried
-        return opened(lift) if lift > 0 else playback
+        return Playback(self.track, speed, max_offset, lift, carrying=sensed.carrying) if lift > 0 else playback
 
     def begin(self, run: Run) -> Motion:
         return Approaching(run)

@@ -1,4 +1,4 @@
-"""The player: the play action, and the guide, calibrate and gripper services. gdmp_ros.supervision decides."""
+"""The player: the play and run actions, and the guide, calibrate and gripper services. gdmp_ros.supervision decides."""
 
 import json
 import sys
@@ -8,13 +8,13 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 from rclpy.action import ActionServer, CancelResponse
 from rclpy.serialization import deserialize_message
 
-from gdmp_ros.action import Play
+from gdmp_ros.action import Play, Run
 from gdmp_ros.control.settings import GuideSettings
 from gdmp_ros.control.status import Status
 from gdmp_ros.errors import GdmpError, rebuilt, reworded
@@ -35,6 +35,7 @@ from gdmp_ros.nodes.player.display import Display
 from gdmp_ros.nodes.player.goal_gate import GoalGate
 from gdmp_ros.nodes.player.gripper import RosGripper
 from gdmp_ros.nodes.player.surroundings import Surroundings
+from gdmp_ros.nodes.player.translation import fill_in, place_of, request_of, steps_of
 from gdmp_ros.nodes.player.warning_log import SWING, WarningLog
 from gdmp_ros.nodes.player.worker import ThreadWorker
 from gdmp_ros.planning.plan import Plan
@@ -49,7 +50,7 @@ from gdmp_ros.supervision.session import Session, Sessions
 from gdmp_ros.supervision.supervisor import PERIOD, Supervisor
 
 _GUIDE_FIELDS = ("nearest", "mass", "damping", "assist")
-_CLIENT_GONE = "The client of the play action is gone."
+_ACTIONS = {"play": Play, "run": Run}
 _HAND_OVER = 0.25  # for this long after a motion, its supervisor may still be collecting the result [s]
 # A skill that is played again keeps what has been worked out about its path. The key is its whole text, so a skill that
 # was changed on disk is never taken for the old one.
@@ -67,6 +68,7 @@ class Player(GdmpNode):
         if limits is None:
             raise GdmpError(f"{settings.robot} has no built-in limits; set limits_file.")
         self._workcell = Workcell(robot, limits & (robot.rated or limits), settings.controller, settings.approach_speed)
+        self._workcell = replace(self._workcell, reflex_force=settings.play.reflex_force)
         self._link = RosLink(self)
         self._display = Display(self, settings.base_frame)
         manager: RosManager | None = None
@@ -86,7 +88,7 @@ class Player(GdmpNode):
         self._sessions = Sessions(
             self._link, ThreadWorker(), self._requests, preflight, self._gripper, self._calibrations
         )
-        self._playing: Any = None  # the handle of the play goal in progress
+        self._playing: Any = None  # the handle of the action's goal in progress
         self._goals = GoalGate(self._requests)
         self._surroundings = Surroundings(self, self._requests, self._use_scene)
         self.serve(Guide, "guide", self._guide, slow=True)
@@ -94,9 +96,12 @@ class Player(GdmpNode):
         self.serve(SetGoal, "set_goal", self._set_goal, slow=True)
         self.serve(Gripper, "gripper", self._gripper.serve, slow=True)
         self.serve(Internal, PLAYER_SERVICE, self._tell, slow=True)
-        self._server = ActionServer(
-            self, Play, "play", self._execute, cancel_callback=self._cancel, callback_group=self.group
-        )
+        # rclpy must see that the callback is a coroutine. Python 3.10 does not see that through a bound method.
+        shared = {"cancel_callback": self._cancel, "callback_group": self.group}
+        self._servers = [
+            ActionServer(self, kind, name, partial(Player._execute, self, name), **shared)
+            for name, kind in _ACTIONS.items()
+        ]
 
     def run(self) -> None:
         with self._gripper.watching():
@@ -187,20 +192,14 @@ class Player(GdmpNode):
         finally:
             self._goals.shut()
 
-    @staticmethod
-    def _request(message: Any, **more: Any) -> Request:
-        start, goal = list(message.start) or None, list(message.goal) or None
-        via, part = [[point.s, *point.pose] for point in message.via], list(message.part) or None
-        scaling = message.scaling or "blend"
-        return Request(start, goal, scaling, message.reverse, via=via, part=part, repeat=message.repeat, **more)
-
     def _cancel(self, handle: Any) -> Any:
         if handle is self._playing:
             self._link.stop("Cancelled.")
         return CancelResponse.ACCEPT
 
-    async def _execute(self, handle: Any) -> Any:
-        result = await self.in_thread(lambda: self.answer(self._play, handle, Play.Result()))
+    async def _execute(self, action: str, handle: Any) -> Any:
+        answered = partial(self.answer, partial(self._perform, action), handle, _ACTIONS[action].Result())
+        result = await self.in_thread(answered)
         if result.success:
             handle.succeed()
         elif handle.is_cancel_requested:
@@ -209,31 +208,51 @@ class Player(GdmpNode):
             handle.abort()
         return result
 
-    def _play(self, handle: Any, result: Any) -> str:
-        goal = handle.request
-        request = self._request(
-            goal, timing=goal.timing or "optimal", duration=goal.duration or None, until_contact=goal.until_contact
-        )
-        with self._turn(), ExitStack() as stack:
-            self._playing = handle
-            try:
-                return self._plan_and_play(handle, request, result, stack)
-            finally:
-                self._playing = None
+    def _perform(self, action: str, handle: Any, result: Any) -> str:
+        try:
+            with self._turn(), ExitStack() as stack:
+                self._playing = handle
+                stack.callback(setattr, self, "_playing", None)
+                return self._plan_and_play(action, handle, result, stack)
+        except GdmpError as error:
+            if action == "run":
+                result.step = -1 if error.step is None else error.step
+            raise
 
-    def _plan_and_play(self, handle: Any, request: Request, result: Any, stack: ExitStack) -> str:
-        session = self._sessions.open(handle.request.speed)
-        client = ActionClientWatch(self, "play")
-        handle.publish_feedback(Play.Feedback(mode="planning"))
+    def _plan_play(self, session: Session, goal: Any, stack: ExitStack) -> Plan:
+        timing = {"timing": goal.timing or "optimal", "duration": goal.duration or None}
+        request = request_of(goal, until_contact=goal.until_contact, **timing)
         workcell = self._known_workcell()
-        skill = self._skill_to_run(handle.request.skill, session)
+        skill = self._skill_to_run(goal.skill, session)
+        return self._with_gripper(skill, stack, lambda: session.plan_play(workcell, skill, request, staged=True))
+
+    def _plan_run(self, session: Session, goal: Any, stack: ExitStack) -> Plan:
+        """Its free moves are checked with the fingers as they are, so nobody else may work the gripper meanwhile."""
+        workcell = self._known_workcell()
+        steps = steps_of(goal.steps, partial(self._skill_to_run, session=session))
+        stack.enter_context(self._gripper.turn())
+        return session.plan_run(workcell, steps, goal.repeat)
+
+    def _with_gripper(self, skill: Skill, stack: ExitStack, planned: Callable[[], Plan]) -> Plan:
+        """A run that works the gripper, or holds an object's weight up, has the gripper to itself."""
         if skill.events:
             stack.enter_context(self._gripper.turn())
-        plan = session.plan_play(workcell, skill, request, staged=True)
+        plan = planned()
+        if not skill.events and any(grip.held for grip in plan.grips):
+            stack.enter_context(self._gripper.turn())
+        return plan
+
+    def _plan_and_play(self, action: str, handle: Any, result: Any, stack: ExitStack) -> str:
+        feedback = _ACTIONS[action].Feedback
+        gone = f"The client of the {action} action is gone."
+        session = self._sessions.open(handle.request.speed)
+        client = ActionClientWatch(self, action)
+        handle.publish_feedback(feedback(mode="planning"))
+        plan = (self._plan_run if action == "run" else self._plan_play)(session, handle.request, stack)
         if handle.is_cancel_requested:
             raise GdmpError("Cancelled before the motion began.")
         if client.is_gone():
-            raise GdmpError(_CLIENT_GONE)
+            raise GdmpError(gone)
         warning_log = WarningLog(self.get_logger(), session)
         warning_log.update(plan)
         log = self._open_log(handle.request.log, stack)
@@ -241,16 +260,16 @@ class Player(GdmpNode):
 
         def report(status: Status) -> None:
             warning_log.update(supervisor.asked_for)
-            on_path = {"progress": status.path.progress, "s": status.path.s} if status.run.under_way else {}
-            handle.publish_feedback(Play.Feedback(mode=status.mode, tracking_error=status.arm.error, **on_path))
+            place = place_of(supervisor, status, with_step=action == "run")
+            handle.publish_feedback(feedback(mode=status.mode, tracking_error=status.arm.error, **place))
             if client.is_gone():
-                supervisor.abort(_CLIENT_GONE)
+                supervisor.abort(gone)
 
         try:
             self._supervise(supervisor, report)
         finally:
             warning_log.update(supervisor.asked_for)
-            _fill_in(result, supervisor)
+            fill_in(result, supervisor)
         message = session.conclude_play(self.settings.play.max_joint_speed)
         return f"{message} Logged to {log.file}." if log else message
 
@@ -264,7 +283,7 @@ class Player(GdmpNode):
 
     def _preview(self, goal: Any) -> preview.Preview:
         """All that `_plan_and_play` does before anything moves. It takes no turn, so it holds up no real motion."""
-        request, path = self._request(goal), None
+        request, path = request_of(goal), None
         try:
             if not holds_within(lambda: not self._busy.locked(), _HAND_OVER):
                 raise GdmpError("The player is busy with a motion.")
@@ -296,7 +315,7 @@ class Player(GdmpNode):
 
     def _guide(self, message: Any, _: Any) -> str:
         GuideSettings(mass=message.mass or 1.0, damping=message.damping or 1.0)
-        request = self._request(message, **{name: getattr(message, name) for name in _GUIDE_FIELDS})
+        request = request_of(message, **{name: getattr(message, name) for name in _GUIDE_FIELDS})
         ready: Future[str] = Future()
 
         def guide() -> None:
@@ -320,9 +339,7 @@ class Player(GdmpNode):
     ) -> None:
         workcell = self._known_workcell()
         skill = self._skill_to_run(message.skill, session)
-        if skill.events:
-            stack.enter_context(self._gripper.turn())
-        plan = session.plan_guide(workcell, skill, request)
+        plan = self._with_gripper(skill, stack, lambda: session.plan_guide(workcell, skill, request))
         WarningLog(self.get_logger(), session).update(plan)
         notes = session.warnings(plan)
         if log := self._open_log(message.log, stack):
@@ -339,18 +356,6 @@ class Player(GdmpNode):
 
     def _set_goal(self, request: Any, _: Any) -> str:
         return self._goals.move_goal(list(request.goal) or None).result()
-
-
-def _fill_in(result: Any, supervisor: Supervisor) -> None:
-    """Put the figures of a run that has ended, well or not, into the play action's result."""
-    figures = supervisor.meter.figures()
-    result.duration = supervisor.asked_for.duration
-    result.s = supervisor.place()
-    result.touched = supervisor.status.touched
-    result.final_error, result.final_angle_error = supervisor.goal_error()
-    result.max_path_error = figures.distance
-    result.max_path_angle_error = figures.angle
-    result.max_joint_speed = figures.joint_speed
 
 
 def main() -> int:

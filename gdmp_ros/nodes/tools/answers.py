@@ -6,7 +6,7 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Played:
-    """A playback that succeeded, with the fields of the play action's result."""
+    """A playback that succeeded, with the fields of the play action's result. A sequence never has `touched`."""
 
     message: str
     s: float
@@ -20,7 +20,8 @@ class Played:
 
     @classmethod
     def of(cls, result: Any) -> "Played":
-        return cls(*(getattr(result, field.name) for field in fields(cls)))
+        figures = {field.name: getattr(result, field.name) for field in fields(cls) if field.name != "touched"}
+        return cls(touched=getattr(result, "touched", False), **figures)
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 
-from gdmp_ros.action import Play
+from gdmp_ros.action import Play, Run
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.nodes.bringup.executables import absolute_namespace
 from gdmp_ros.nodes.common.manager import parameter_values
@@ -56,7 +56,7 @@ class Client:
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
         self._clients: dict[str, Any] = {}
-        self._action: Any = None
+        self._actions: dict[str, Any] = {}
         self._dropped: list[Any] = []
         self._listeners: list[tuple[Slot, list[Any]]] = []
         self._open, self._listening = True, threading.Lock()
@@ -147,17 +147,17 @@ class Client:
         if not result.successful:
             raise GdmpError(result.reason)
 
-    def action(self) -> Any:
-        if self._action is None:
-            self._action = ThreadSafeActionClient(self.node, Play, "play")
-        wait_until(self._action.server_is_ready, 30, "the play action")
-        return self._action
+    def action(self, name: str = "play") -> Any:
+        if name not in self._actions:
+            self._actions[name] = ThreadSafeActionClient(self.node, {"play": Play, "run": Run}[name], name)
+        action = self._actions[name]
+        wait_until(action.server_is_ready, 30, f"the {name} action")
+        return action
 
     def drop_action(self) -> None:
         """While this client subscribes to the feedback, the player cannot tell that another one has gone."""
-        action, self._action = self._action, None
-        if action is not None:
-            self._dropped.append(action)
+        actions, self._actions = self._actions, {}
+        self._dropped.extend(actions.values())
 
     def send(self, feedback: Callable[[Any], None] | None = None, **fields: Any) -> Any:
         """Send a goal to the play action, and return its handle."""

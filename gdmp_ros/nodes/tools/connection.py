@@ -15,7 +15,7 @@ from rclpy.logging import get_logger
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
-from gdmp_ros.action import Play
+from gdmp_ros.action import Play, Run
 from gdmp_ros.control.status import Status
 from gdmp_ros.errors import GdmpError, MotionError
 from gdmp_ros.formats.skill_file import parse_skill
@@ -23,6 +23,8 @@ from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.path import PoseLike
 from gdmp_ros.geometry.scene import Scene
 from gdmp_ros.geometry.skill import Skill
+from gdmp_ros.geometry.tasks.held import Held
+from gdmp_ros.geometry.tasks.steps import Move, Step
 from gdmp_ros.geometry.via import ViaLike
 from gdmp_ros.msg import GripperState, Obstacles, State
 from gdmp_ros.msg import Sphere as SphereMessage
@@ -32,7 +34,7 @@ from gdmp_ros.nodes.common.slots import LATCHED, Slot, qos
 from gdmp_ros.nodes.common.waiting import holds_within
 from gdmp_ros.nodes.tools.answers import ArmState, Played
 from gdmp_ros.nodes.tools.client import Client
-from gdmp_ros.nodes.tools.requests import accepted, adaptation, filled
+from gdmp_ros.nodes.tools.requests import accepted, adaptation, filled, held_message, step_messages
 from gdmp_ros.srv import (
     Calibrate,
     DeleteSkill,
@@ -191,43 +193,34 @@ class Connection:
         until_contact: float = 0.0,
         repeat: int = 0,
         log: str = "",
+        held: Held | None = None,
     ) -> Played:
         """The arguments are the play action's. A run that began and failed raises MotionError, with its `s`."""
         given = {"skill": skill, "speed": speed, "timing": timing, "duration": duration, "until_contact": until_contact}
-        given |= {"repeat": repeat, "log": log}
+        given |= {"repeat": repeat, "log": log, "held": held_message(held)}
         request = filled(Play.Goal, **given, **adaptation(start, goal, scaling, via, part, reverse))
-        action = self._open().action()
-        heard_at = math.inf  # the time of the last feedback of a motion that has begun
-        heard_s = 0.0
-        results: list[Any] = []
+        return self._perform("play", request)
 
-        def hear(message: Any) -> None:
-            nonlocal heard_at, heard_s
-            heard_at = math.inf if message.feedback.mode == "planning" else time.monotonic()
-            heard_s = message.feedback.s
+    def run(self, steps: Sequence[Step | Move], *, repeat: int = 0, speed: float = 0.0, log: str = "") -> Played:
+        """Run skills and free moves as one motion, which stops only for the gripper.
 
-        def lost() -> bool:
-            silent = time.monotonic() - heard_at > _PATIENCE / 2
-            return not action.server_is_ready() or (silent and self.state().mode == "idle")
+        Args:
+            steps: Each is a `Step` with the name of a stored skill, or a `Move`.
+            repeat: How often the steps are run, or 0 for once.
+            speed: The share of the rated speed, or 0 for the present speed.
+            log: The name of a log to write, or nothing.
 
-        def ended() -> bool:
-            if not results and sent.done():
-                results.append(sent.result().get_result_async())
-            return bool(results) and results[0].done()
+        Raises:
+            InfeasibleError: A step cannot be done, and nothing has moved. Its `step` is that step's index.
+            MotionError: The run began and failed. Resume it from its `step`, at the `s` of that step's skill.
+        """
+        return self._perform("run", filled(Run.Goal, steps=step_messages(steps), repeat=repeat, speed=speed, log=log))
 
-        sent = action.send_goal_async(request, hear)
-        with self._stopping_on_interrupt(lambda: ended() or lost()):
-            holds_within(lambda: ended() or lost(), math.inf, _GLANCE)
-        result = results[0].result().result if ended() else None
-        # The player falls silent while it waits for a generator that has died, and then has only a time-out to tell.
-        unexplained = result is None or result.failure.kind == GdmpError.__name__
-        if unexplained and heard_at < math.inf and self._generator_is_new():
-            holds_within(ended, _PLAYER_PATIENCE, _GLANCE)  # until then it would refuse the next motion
-            raise MotionError(_RESTARTED, results[0].result().result.s if ended() else heard_s)
-        if result is None:
-            state = self.state()
-            raise MotionError(f"The player is gone. {state.message}", state.s)
-        return Played.of(accepted(result))
+    def move(
+        self, pose: PoseLike | None = None, *, joints: Sequence[float] | None = None, speed: float = 0.0
+    ) -> Played:
+        """Go to a pose or to `joints`, on a way that is clear of the scene. It is `run` with one `Move`."""
+        return self.run([Move(pose, joints=joints)], speed=speed)
 
     def guide(
         self,
@@ -245,10 +238,11 @@ class Connection:
         log: str = "",
         repeat: int = 0,
         assist: float = 0.0,
+        held: Held | None = None,
     ) -> str:
         """Returns when the arm can be pushed. Guidance lasts until `stop`, or until this client is closed."""
         given = {"skill": skill, "nearest": nearest, "mass": mass, "damping": damping, "log": log}
-        given |= {"repeat": repeat, "assist": assist}
+        given |= {"repeat": repeat, "assist": assist, "held": held_message(held)}
         answer = self._move(Guide, "guide", **given, **adaptation(start, goal, scaling, via, part, reverse))
         self._guided_run = None
         self._guiding = True
@@ -313,7 +307,7 @@ class Connection:
         self._scene = None
 
     def set_obstacles(self, spheres: Sequence[Sphere]) -> None:
-        """Replace the spheres that the tool point goes round."""
+        """Replace the spheres that the whole arm keeps clear of."""
         message = Obstacles(spheres=[SphereMessage(radius=float(sphere.radius)) for sphere in spheres])
         for entry, sphere in zip(message.spheres, spheres, strict=True):
             entry.center.x, entry.center.y, entry.center.z = map(float, sphere.center)
@@ -344,6 +338,41 @@ class Connection:
         """On the mock: a task for the simulated operator. Returns the cube's pose, or nothing if there is none."""
         given = {"task": task, "pose": pose, "force": force, "duration": duration}
         return list(self._ask(MockOperator, "mock_panda/operator", **given).cube)
+
+    def _perform(self, name: str, request: Any) -> Played:
+        """Send a goal to the action of that name, and wait for its result."""
+        action = self._open().action(name)
+        heard_at = math.inf  # the time of the last feedback of a motion that has begun
+        heard_s = 0.0
+        results: list[Any] = []
+
+        def hear(message: Any) -> None:
+            nonlocal heard_at, heard_s
+            heard_at = math.inf if message.feedback.mode == "planning" else time.monotonic()
+            heard_s = message.feedback.s
+
+        def lost() -> bool:
+            silent = time.monotonic() - heard_at > _PATIENCE / 2
+            return not action.server_is_ready() or (silent and self.state().mode == "idle")
+
+        def ended() -> bool:
+            if not results and sent.done():
+                results.append(sent.result().get_result_async())
+            return bool(results) and results[0].done()
+
+        sent = action.send_goal_async(request, hear)
+        with self._stopping_on_interrupt(lambda: ended() or lost()):
+            holds_within(lambda: ended() or lost(), math.inf, _GLANCE)
+        result = results[0].result().result if ended() else None
+        # The player falls silent while it waits for a generator that has died, and then has only a time-out to tell.
+        unexplained = result is None or result.failure.kind == GdmpError.__name__
+        if unexplained and heard_at < math.inf and self._generator_is_new():
+            holds_within(ended, _PLAYER_PATIENCE, _GLANCE)  # until then it would refuse the next motion
+            raise MotionError(_RESTARTED, results[0].result().result.s if ended() else heard_s)
+        if result is None:
+            state = self.state()
+            raise MotionError(f"The player is gone. {state.message}", state.s)
+        return Played.of(accepted(result))
 
     def _await_nodes(self, timeout: float) -> None:
         services = {"generator": (Trigger, "stop"), "teacher": (Fit, "fit"), "player": (Guide, "guide")}

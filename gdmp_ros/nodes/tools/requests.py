@@ -7,7 +7,11 @@ from typing import Any
 
 from gdmp_ros.errors import GdmpError, rebuilt
 from gdmp_ros.geometry.path import PoseLike
+from gdmp_ros.geometry.tasks.held import Held
+from gdmp_ros.geometry.tasks.steps import Move, Step, check_steps
 from gdmp_ros.geometry.via import ViaLike, via_numbers
+from gdmp_ros.msg import Held as HeldMessage
+from gdmp_ros.msg import Step as StepMessage
 from gdmp_ros.msg import Via
 
 _WANTED = {
@@ -22,7 +26,9 @@ def accepted(answer: Any) -> Any:
     if answer.success:
         return answer
     if failure := getattr(answer, "failure", None):
-        raise rebuilt(failure.kind, answer.message, failure.limit, failure.s)
+        error = rebuilt(failure.kind, answer.message, failure.limit, failure.s)
+        error.step = answer.step if getattr(answer, "step", -1) >= 0 else None
+        raise error
     raise GdmpError(answer.message)
 
 
@@ -31,6 +37,28 @@ def adaptation(
 ) -> dict[str, Any]:
     points = [filled(Via, s=numbers[0], pose=numbers[1:]) for numbers in map(via_numbers, via)]
     return {"start": start, "goal": goal, "scaling": scaling, "via": points, "part": part, "reverse": reverse}
+
+
+def held_message(held: Held | None) -> Any:
+    """An object of which nothing is known still has a centre, which tells it from none."""
+    if held is None:
+        return HeldMessage()
+    if not isinstance(held, Held):
+        raise GdmpError(f"held is {reprlib.repr(held)}; give a gdmp_ros.Held, such as Held(mass=0.5).")
+    return filled(HeldMessage, mass=held.mass or 0.0, size=held.size, center=held.center)
+
+
+def step_messages(steps: Sequence[Step | Move]) -> list[Any]:
+    messages = []
+    for number, step in enumerate(check_steps(steps)):
+        if isinstance(step, Move):
+            messages.append(filled(StepMessage, pose=step.pose, joints=step.joints, speed=step.speed))
+            continue
+        if not (isinstance(step.skill, str) and step.skill):
+            raise GdmpError(f"The skill of steps[{number}] is no name. The nodes run stored skills: give one's name.")
+        given = adaptation(step.start or (), step.goal or (), step.scaling, step.via, step.part or (), step.reverse)
+        messages.append(filled(StepMessage, skill=step.skill, speed=step.speed, held=held_message(step.held), **given))
+    return messages
 
 
 def filled(kind: Any, **fields: Any) -> Any:

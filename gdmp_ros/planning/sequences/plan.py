@@ -4,13 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-import numpy as np
-
 from gdmp_ros.collision.check import Demonstration
 from gdmp_ros.control.motions import Play, ReachEvent, Settle, Wait
 from gdmp_ros.control.running.motion import Segment
 from gdmp_ros.control.running.program import Program
-from gdmp_ros.errors import PLACE, GdmpError, InfeasibleError, MotionError, reworded
+from gdmp_ros.errors import GdmpError, InfeasibleError, MotionError, reworded
 from gdmp_ros.geometry.marks import Grip
 from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.path import Path
@@ -31,7 +29,6 @@ from gdmp_ros.planning.workcell import Workcell
 # A stage of this many rows is about 8 m long, and takes a few seconds to plan. Where the gripper has not acted by then,
 # the arm comes to rest at the end of a step, so that an endless sequence can be planned at all.
 _MOST_ROWS = 4000
-_AT_THE_END = 1e-4  # a place this near a stage's end is that end, and so includes its gripper event [m]
 _MOST_WARNINGS = 12  # that a result's message lists. Laps would repeat them without end
 
 
@@ -121,7 +118,7 @@ class SequencePlan(PlayPlan):
 
     def failure(self, error: GdmpError, s: float | None) -> GdmpError:
         place = self._place_at(s)
-        message = _in_steps(self.stage, str(error))
+        message = self.stage.in_steps(str(error))
         failure = reworded(
             error, f"{message} {self._how_to_resume(place)}" if isinstance(error, MotionError) else message
         )
@@ -130,11 +127,7 @@ class SequencePlan(PlayPlan):
 
     def _place_at(self, s: float | None) -> Place:
         """From where to resume a run that has stopped at `s`."""
-        path = self.stage.problem.path
-        if s is None:
-            return self.stage.place(0.0)
-        along = s - path.marks.first_s
-        return self.stage.place(1.0 if along >= path.length - _AT_THE_END else float(path.parameter(along)))
+        return self.stage.place(0.0) if s is None else self.stage.place_at(s)
 
     def _how_to_resume(self, place: Place) -> str:
         task, (lap, _) = place.task, divmod(place.order, len(self.tasks.first_lap))
@@ -196,34 +189,16 @@ def _plan_stage(
     try:
         timed = time_stage(untimed, stage.stands)
     except InfeasibleError as error:
-        refusal = reworded(error, _in_steps(stage, str(error)))
-        refusal.step = stage.place(float(path.parameter(error.s - path.marks.first_s))).task.number
-        raise refusal from error
+        raise stage.refused(error) from error
     return SequencePlan(
         workcell=workcell,
         check=check,
         obstacles=obstacles,
         envelope=envelope,
-        warnings=(*stage.warnings, *(_in_steps(stage, warning) for warning in timed.warnings)),
+        warnings=(*stage.warnings, *(stage.in_steps(warning) for warning in timed.warnings)),
         untimed=untimed,
         timed=timed,
         tasks=tasks,
         stage=stage,
         uses_gripper=uses_gripper,
     )
-
-
-def _in_steps(stage: Stage, message: str) -> str:
-    """The message, with each place on the stage's path told as a place in a step. A refused step counts its own."""
-    path = stage.problem.path
-    refusal = "" if stage.refusal is None else str(stage.refusal)
-    if refusal and refusal in message:
-        return refusal.join(_in_steps(replace(stage, refusal=None), part) for part in message.split(refusal))
-
-    def told(s: float) -> str:
-        place = stage.place(float(path.parameter(np.array(s - path.marks.first_s))))
-        if place.task.path is None or not place.u:
-            return f"a place on the way to steps[{place.task.number}]"
-        return f"s = {place.task.part_s(place.u):.3f} m of steps[{place.task.number}]"
-
-    return PLACE.sub(lambda found: told(float(found[1])), message)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from gdmp_ros.arrays import Array
-from gdmp_ros.errors import GdmpError
+from gdmp_ros.errors import PLACE, GdmpError, InfeasibleError
 from gdmp_ros.geometry.marks import Grip, Marks
 from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.path import DEGREE, Path, clamped
@@ -20,6 +20,7 @@ from gdmp_ros.timing.problem import TimingProblem
 
 _LEAST_ROWS = 25  # as on any other path: the timing's tables take every fourth knot
 _STANDING = 1e-5  # a stage that stands still gets a path of this length, since every table needs one [rad]
+_AT_THE_END = 1e-4  # a place this near a stage's end is that end, and so includes its gripper event [m]
 _SLOW_REACH = 3  # a slow step is slow this many rows beyond its ends, as the timing holds only at its own nodes
 
 
@@ -81,6 +82,32 @@ class Stage:
             return self.end
         piece, first, last = next(span for span in self.spans if u < span[2])
         return Place(piece.task, piece.index, float(np.interp(u, [first, last], piece.span)))
+
+    def place_at(self, s: float) -> Place:
+        """The same for an arc length, which counts on through all the stages."""
+        path = self.problem.path
+        along = s - path.marks.first_s
+        return self.place(1.0 if along >= path.length - _AT_THE_END else float(path.parameter(along)))
+
+    def in_steps(self, message: str) -> str:
+        """The message, with each place on this path told as a place in a step. A refused step's are told so already."""
+
+        def told(s: float) -> str:
+            task, _, u = self.place_at(s)
+            if task.path is None or not u:
+                return f"a place on the way to steps[{task.number}]"
+            return f"s = {task.part_s(u):.3f} m of steps[{task.number}]"
+
+        refusal = str(self.refusal or "")
+        parts = message.split(refusal) if refusal else [message]
+        return refusal.join(PLACE.sub(lambda found: told(float(found[1])), part) for part in parts)
+
+    def refused(self, error: InfeasibleError) -> InfeasibleError:
+        """A refusal of this path's timing, as that of the step in which it lies."""
+        task, _, u = self.place_at(error.s)
+        refusal = InfeasibleError(self.in_steps(str(error)), error.limit, task.part_s(u))
+        refusal.step = task.number
+        return refusal
 
     def speeds(self, u: Array) -> Array:
         """The share of the sequence's speed that is allowed at each parameter."""
