@@ -10,6 +10,7 @@ import pinocchio as pin
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.poses import Vector
 from gdmp_ros.control.settings import DT
+from gdmp_ros.errors import GdmpError
 from gdmp_ros.robot.franka import TORQUE, TORQUE_RATE
 from gdmp_ros.robot.model import Robot
 from gdmp_ros.sim.engines.inertias import described_links, perturbed
@@ -76,8 +77,13 @@ class Arm:
         return self.physics.cube
 
     @property
+    def objects(self) -> dict[str, list[float]]:
+        """The true pose of each of the world's objects, by its name: x y z qx qy qz qw of its centre."""
+        return self.physics.objects
+
+    @property
     def feels_solids(self) -> bool:
-        """Set it to have `pressing` worked out."""
+        """Set it to have `pressing` and `force_on` worked out."""
         return self.physics.feels_solids
 
     @feels_solids.setter
@@ -88,6 +94,12 @@ class Arm:
     def pressing(self) -> tuple[float, float]:
         """The true forces of the arm, and of the cube, on the fixed solids [N]."""
         return self.physics.forces_on_solids()
+
+    def force_on(self, name: str) -> float:
+        """The true force between that object and all but the fingers [N]. At rest on a table, that is its weight."""
+        if not self.feels_solids:
+            raise GdmpError("The contact forces are not being worked out. Set feels_solids before the step.")
+        return self.physics.force_on_object(name)
 
     def homogeneous(self) -> Array:
         """The pose as a 4×4 transform."""
@@ -102,7 +114,10 @@ class Arm:
         self.move_to(replace(self.world, cube=pose is not None), pose)
 
     def move_to(self, world: World, cube: Array | None = None) -> None:
-        """Go on in another world, with its `cube` at a new pose. One that it would be inside is refused."""
+        """Go on in another world, with its `cube` at a new pose. One that it would be inside is refused.
+
+        An object that both worlds describe alike stays where it has got to.
+        """
         self.physics.move_to(world, cube)
 
     def place(self, q: Array) -> None:

@@ -12,7 +12,8 @@ import pinocchio as pin
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.settings import DT
-from gdmp_ros.geometry.scene import NO_SCENE, Scene
+from gdmp_ros.errors import GdmpError, require_range
+from gdmp_ros.geometry.scene import NO_SCENE, Box, Scene
 from gdmp_ros.robot.body import Part, coal
 from gdmp_ros.robot.model import Robot
 from gdmp_ros.sim.joints import Joints
@@ -43,6 +44,14 @@ _PADS = {
     "friction": (0.8, 0.8, 0.005, 0.0001, 0.0001),
 }
 _CUBE_CONTACT = {"priority": 1, "solref": (-5000, -140)}  # critically damped, or it would hop about on the table
+# An object of any mass meets a solid with about 50 kN/m at each corner, so that a face is as hard as the arm's own
+# contacts. That takes an impedance which falls short of 1 by this much for each kilogram [1/kg].
+_GIVE_PER_KILOGRAM = 0.1
+_SOFTEST = 0.9  # MuJoCo's default impedance, which objects of over a kilogram keep
+# Among objects, friction is this many times harder than the contact itself. Otherwise a bar that is held off its
+# centre would turn in the fingers. Harder pads would hold it too, but they chatter.
+_FRICTION_HARDNESS = 300
+MAX_OBJECTS = 50  # all are simulated in every step, and each pair may touch
 _TINY = 1e-6  # MuJoCo takes no body without mass or inertia [kg, kg m²]
 
 
@@ -51,36 +60,87 @@ def box(center: Sequence[float], size: Sequence[float]) -> Array:
     return np.add(center, np.multiply(size, list(product((-0.5, 0.5), repeat=3))))
 
 
+@dataclass(frozen=True)
+class FreeBox:
+    """An object that can be pushed and picked up: a box of even density.
+
+    Args:
+        name: By which its pose is asked for.
+        center: Where it starts, in the base frame [m].
+        size: The lengths of its edges [m].
+        mass: [kg]
+        xyzw: How it is turned at the start.
+    """
+
+    name: str
+    center: tuple[float, float, float]
+    size: tuple[float, float, float]
+    mass: float
+    xyzw: tuple[float, float, float, float] = Box.xyzw
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name.strip():
+            raise GdmpError(f"An object's name is {self.name!r}; give it a word of its own.")
+        Box(self.center, self.size, self.xyzw)  # which checks them
+        # Anything thinner passes through a solid within a few steps of a fall.
+        require_range("The shortest edge of an object", min(self.size), 0.002, 100, "m")
+        require_range("An object's mass", self.mass, 0.005, 20, "kg")
+        for field in ("center", "size", "xyzw"):
+            object.__setattr__(self, field, tuple(map(float, getattr(self, field))))
+
+    @property
+    def pose(self) -> list[float]:
+        """At the start: x y z qx qy qz qw."""
+        return [*self.center, *np.divide(self.xyzw, np.linalg.norm(self.xyzw)).tolist()]
+
+
 @dataclass(frozen=True, eq=False)
 class World:
     """The arm and a `peg` can touch the `scene`, and further `solids` that the planner is not told of.
 
     Those are fixed and convex, and given by their corners in the base frame.
     `peg` is the diameter and length of a cylinder along the tool's z, whose tip is the tool point [m].
-    A `cube` is free to move. With no table in the scene it lies on a floor at z = 0, which the arm does not feel.
+    The `objects` and a `cube` are free to move. With no table in the scene they lie on a floor at z = 0, which the arm
+    does not feel.
     """
 
     solids: Sequence[Array] = ()
     peg: tuple[float, float] | None = None
     scene: Scene = NO_SCENE
     cube: bool = False
+    objects: Sequence[FreeBox] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "objects", tuple(self.objects))
+        if not all(isinstance(free, FreeBox) for free in self.objects):
+            raise GdmpError("A world's objects must each be a FreeBox.")
+        if len(self.objects) > MAX_OBJECTS:
+            raise GdmpError(f"The world has {len(self.objects)} objects; give at most {MAX_OBJECTS}.")
+        names = [free.name for free in self.objects]
+        if repeated := [name for name in names if names.count(name) > 1]:
+            raise GdmpError(f"Two objects are named {repeated[0]!r}; give each a name of its own.")
+
+    @property
+    def has_free_bodies(self) -> bool:
+        return self.cube or bool(self.objects)
 
 
 EMPTY_WORLD = World()
 
 
 def build(robot: Robot, joints: Joints, links: Sequence[Any], payload: float, world: World) -> Any:
-    """The arm's joints come first, then the fingers', and the cube's last.
+    """The arm's joints come first, then the fingers', then the objects', and the cube's last.
 
     `links` holds Pinocchio's inertia of each link. The body "tool" is at the tool point, and has the mass `payload`
     [kg]. The sensors are its position, quaternion (wxyz), velocity and angular velocity.
     """
     root = Element("mujoco")
     _add(root, "compiler", angle="radian", balanceinertia="true", inertiafromgeom="false")
-    _add(root, "size", memory="1M")
-    touchable = bool(world.solids) or not world.scene.empty or world.cube
-    cone = "elliptic" if world.cube else "pyramidal"  # only the first gives friction a time constant of its own
-    _add(_add(root, "option", timestep=DT, cone=cone), "flag", contact="enable" if touchable else "disable")
+    _add(root, "size", memory=f"{1 + len(world.objects)}M")
+    touchable = bool(world.solids) or not world.scene.empty or world.has_free_bodies
+    cone = "elliptic" if world.has_free_bodies else "pyramidal"  # only the first gives friction its own time constant
+    option = _add(root, "option", timestep=DT, cone=cone, impratio=_FRICTION_HARDNESS if world.objects else 1)
+    _add(option, "flag", contact="enable" if touchable else "disable")
     # The arm's shapes meet the solids, and not each other.
     _add(_add(root, "default"), "geom", contype=0, conaffinity=1, **_CONTACT)
     body = ground = _add(root, "worldbody")
@@ -101,8 +161,12 @@ def build(robot: Robot, joints: Joints, links: Sequence[Any], payload: float, wo
         _add(tool, "geom", type="cylinder", size=(diameter / 2, length / 2), pos=(0, 0, -length / 2))
     if robot.hand is not None:
         _add_hand(root, body, robot.hand)
+    if world.has_free_bodies and world.scene.table is None:
+        _add(ground, "geom", type="plane", size=(0, 0, 1), contype=2, conaffinity=0)
+    for number, free in enumerate(world.objects):
+        _add_object(root, ground, free, f"object{number}", robot.hand is not None)
     if world.cube:
-        _add_cube(root, ground, world.scene, robot.hand is not None)
+        _add_cube(root, ground, robot.hand is not None)
     sensors = _add(root, "sensor")
     for kind in ("framepos", "framequat", "framelinvel", "frameangvel"):
         _add(sensors, kind, objtype="site", objname="tool")
@@ -119,9 +183,22 @@ def _add_scene(world: Element, scene: Scene) -> None:
         _add(world, "geom", type="sphere", pos=ball.center, size=ball.radius, **_SOLID)
 
 
-def _add_cube(root: Element, world: Element, scene: Scene, with_hand: bool) -> None:
-    if scene.table is None:
-        _add(world, "geom", type="plane", size=(0, 0, 1), contype=2, conaffinity=0)
+def _add_object(root: Element, world: Element, free: FreeBox, name: str, with_hand: bool) -> None:
+    body = _add(world, "body", name=name, pos=free.center, quat=np.roll(free.xyzw, 1))
+    _add(body, "freejoint")
+    inertia = pin.Inertia.FromBox(free.mass, *free.size).inertia.diagonal()
+    _add(body, "inertial", pos=(0, 0, 0), mass=free.mass, diaginertia=inertia)
+    impedance = max(1 - _GIVE_PER_KILOGRAM * free.mass, _SOFTEST)
+    hardness = {"solimp": (impedance, impedance, 0.001)}
+    contact = _CUBE_CONTACT | hardness
+    # With this time constant, the pads' friction takes away a sliding speed in exactly one step.
+    pads = _PADS | hardness | {"solreffriction": (2 * DT / impedance, 1)}
+    _add(body, "geom", type="box", size=np.divide(free.size, 2), contype=1, conaffinity=3, name=name, **contact)
+    for finger in ("left", "right") if with_hand else ():
+        _add(_add(root, "contact"), "pair", geom1=finger, geom2=name, **pads)
+
+
+def _add_cube(root: Element, world: Element, with_hand: bool) -> None:
     cube = _add(world, "body")
     _add(cube, "freejoint")
     _add(cube, "inertial", pos=(0, 0, 0), mass=CUBE_MASS, diaginertia=(CUBE_MASS * CUBE_EDGE**2 / 6,) * 3)

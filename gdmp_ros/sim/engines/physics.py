@@ -29,7 +29,7 @@ class Physics(ABC):
     pose: Vector
     twist: Array
     world: World
-    feels_solids = False  # whether to work out `forces_on_solids`, which takes time
+    feels_solids = False  # whether to work out `forces_on_solids` and `force_on_object`, which takes time
     load: Array = NO_WRENCH  # all that acts on the tool: what the step was given, contact, and a hidden payload
     wrist_load: Array = NO_WRENCH  # what a sensor in the wrist feels, less the tool's own weight
 
@@ -52,13 +52,18 @@ class Physics(ABC):
     def cube(self) -> list[float] | None:
         """Its pose, if there is one."""
 
+    @property
+    @abstractmethod
+    def objects(self) -> dict[str, list[float]]:
+        """The pose of each of the world's objects, by its name."""
+
     @abstractmethod
     def step(self, torque: Array, load: Vector | Array) -> None:
         """Advance one tick, with the joints delivering `torque` beside what carries the arm."""
 
     @abstractmethod
     def stand(self, load: Vector | Array) -> None:
-        """Advance one tick with the joints held rigid. The fingers and the cube go on."""
+        """Advance one tick with the joints held rigid. The fingers, the objects and the cube go on."""
 
     @abstractmethod
     def place(self, q: Array) -> None:
@@ -78,6 +83,10 @@ class Physics(ABC):
 
     def forces_on_solids(self) -> tuple[float, float]:
         """The true forces of the arm, and of the cube, on the fixed solids in the last step [N]."""
+        raise NotImplementedError(f"{type(self).__name__} does not tell its contact forces.")
+
+    def force_on_object(self, name: str) -> float:
+        """The sum of the normal forces between that object and all but the fingers, in the last step [N]."""
         raise NotImplementedError(f"{type(self).__name__} does not tell its contact forces.")
 
     def can_step(self, patience: float) -> bool:

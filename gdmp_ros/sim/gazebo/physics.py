@@ -71,6 +71,10 @@ class GazeboPhysics(Physics):
     def cube(self) -> list[float] | None:
         return self._cube
 
+    @property
+    def objects(self) -> dict[str, list[float]]:
+        return {}
+
     def step(self, torque: Array, load: Vector | Array) -> None:
         q, dq, applied = self.q, self.dq, torque + self._gravity
         friction = 0.0 if self._joints.sticks else self._joints.fading_friction(dq)
@@ -97,7 +101,7 @@ class GazeboPhysics(Physics):
         self._fingers.aim(width, force)
 
     def move_to(self, world: World, cube: Array | None) -> None:
-        if world.solids or world.peg:
+        if world.solids or world.peg or world.objects:
             raise GdmpError("Gazebo's world has only a scene and the cube. Set mock.engine to mujoco.")
         if cube is None and world.cube and self._cube is None:
             raise GdmpError("The cube has no pose. Lay it down with put_cube.")
