@@ -133,7 +133,8 @@ class Track:
 
     `speed` is the share of the rated speed at which the rows run, and `max_pace` how fast they may
     be played. `slowed_by` names the bound that sets it, or a controller's that holds the rows back.
-    A revision equals the track that it replaces up to `shared_rows`. Nothing happens before `first_row`.
+    A revision equals the track that it replaces up to `shared_rows`. Nothing happens before `first_row`, nor in
+    the last `idle_rows`.
     The track of a loop has `laps`, and one that is played with an object in the hand has a `load`.
     """
 
@@ -153,6 +154,7 @@ class Track:
     first_row: int = 0
     laps: Laps | None = None
     load: Load | None = None
+    idle_rows: int = 0
 
     @property
     def poses(self) -> Array:

@@ -31,6 +31,10 @@ _SMOOTHINGS = (3, 6, 9, 13, 18, 24, 32, 45)  # standard deviations to try [ticks
 # An object meets the table about as early as the arm strays. Against 20 kN/m and 4 kg, this speed makes that 8 N.
 _TOUCH_DISTANCE, _TOUCH_SPEED = 0.003, 0.03  # [m, m/s]
 _LANDING_BRAKING = 1.5  # an arm that is not calibrated overshoots such braking by under a millimetre [m/s²]
+_CALIBRATED_LANDING_BRAKING = 6.0  # a calibrated one follows any braking, and this is over a Panda's downwards [m/s²]
+# A calibrated arm that was taught by hand mostly meets the table within this distance of the place. That is a hard
+# knock for a rigid part, which is therefore set down at this speed, and braked to it this gently [m, m/s, m/s²].
+_SEATING_DISTANCE, _SEATING_SPEED, _SEATING_BRAKING = 0.0004, 0.009, 0.4
 _PACES = 0.99 ** np.arange(460)  # to try, down to 1 %
 
 
@@ -61,21 +65,28 @@ def demands(
     rate = _AIM * _RATE_SHARE * controller.torque_rate
 
     def efforts(u: Array) -> list[Effort]:
-        soft = [] if landing is None else [_soft_landing(landing, u)]
+        soft = [] if landing is None else [_soft_landing(landing, u, workcell.calibrated is not None)]
         soft += more(u)
-        soft += [Effort(*(part / _ROOM_AIM for part in effort)) for effort in room.efforts(u)]
         if feedforward is None:
             return soft
         doubt, clips = feedforward.doubt(u)[:, None], _efforts(feedforward, controller, _AIM, u)
         return soft + [Effort(*(doubt * part for part in effort)) for effort in clips]
 
-    return Demands(jerk, rate, efforts)
+    def ceilings(u: Array) -> list[Effort]:
+        return [Effort(*(part / _ROOM_AIM for part in effort)) for effort in room.efforts(u)]
+
+    return Demands(jerk, rate, efforts, ceilings)
 
 
-def _soft_landing(path: Path, u: Array) -> Effort:
+def _soft_landing(path: Path, u: Array, calibrated: bool) -> Effort:
     """The tool's speed, as a share of that from which it is slow in time."""
-    distance = np.maximum(path.length - path.arc_length(u) - _TOUCH_DISTANCE, 0)
-    speed = path.twists_at(u)[0][:, :3] / np.sqrt(_TOUCH_SPEED**2 + 2 * _LANDING_BRAKING * distance)[:, None]
+    left = path.length - path.arc_length(u)
+    braking = _CALIBRATED_LANDING_BRAKING if calibrated else _LANDING_BRAKING
+    squared = _TOUCH_SPEED**2 + 2 * braking * np.maximum(left - _TOUCH_DISTANCE, 0)
+    if calibrated:
+        seating = _SEATING_SPEED**2 + 2 * _SEATING_BRAKING * np.maximum(left - _SEATING_DISTANCE, 0)
+        squared = np.where(left < _TOUCH_DISTANCE, np.minimum(squared, seating), squared)
+    speed = path.twists_at(u)[0][:, :3] / np.sqrt(squared)[:, None]
     return Effort(speed, np.zeros_like(speed), np.zeros_like(speed))
 
 

@@ -87,7 +87,8 @@ def make_track(
     max_pace, slowed_by = min(paces)
     track = Track(rows, rates, gravity, weights, shaping, ramp, smoothing, shaped_pace=pace, friction=friction)
     slowed_by = slowed_by or bound_by
-    return replace(track, max_pace=max_pace, slowed_by=slowed_by, first_row=_first_row(shaping), load=load)
+    ends = {"first_row": _first_row(shaping), "idle_rows": _first_row(shaping[::-1])}
+    return replace(track, max_pace=max_pace, slowed_by=slowed_by, load=load, **ends)
 
 
 def _resting(rows: Array) -> Array:

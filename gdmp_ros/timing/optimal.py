@@ -65,6 +65,9 @@ def rough_timing(problem: TimingProblem, demands: Demands | None = None) -> tupl
             by_speed, by_acceleration, by_bend = (1 / np.linalg.norm(part, axis=1) for part in effort)
             ceiling = np.minimum(ceiling, np.minimum(by_speed**2, by_bend))
             acceleration = np.minimum(acceleration, by_acceleration)
+        for effort in demands.ceilings(u) if demands else ():
+            by_speed, _, by_bend = (1 / np.maximum(part.max(axis=1), 0) for part in effort)
+            ceiling = np.minimum(ceiling, np.minimum(by_speed**2, by_bend))
     if np.isinf(ceiling).all() and acceleration.min() == _ANY_ACCELERATION and np.isinf(jerk).all():
         raise GdmpError("None of the limits bounds this motion; add a limit on the phase or on the joints.")
     peak = np.minimum(np.sqrt(ceiling), jerk ** (1 / 3))
@@ -122,6 +125,12 @@ class _Points:
         half /= np.maximum(np.linalg.norm(half, axis=0) / 0.9, 1)  # a guess that is far too fast must leave a solution
         return Norm(self.acceleration(effort.acceleration, effort.bend) + half * self.x, constant=half)
 
+    def ceiling(self, effort: Effort) -> Linear:
+        """The same for an effort that is bounded only from above."""
+        norm = self.effort(effort)
+        assert norm.constant is not None
+        return Linear(norm.matrix, 1 - norm.constant[None])
+
     def bounded(self, matrix: Array, channel: Channel, order: int) -> list[Constraint]:
         if np.isinf(channel.bounds[order]).all():
             return []
@@ -171,7 +180,11 @@ def _constraints(
         if (torque := problem.torque_terms(at.u)) is not None:
             gravity = torque[2].T
             blocks.append(Linear(at.acceleration(*torque[:2]), np.array([1 - gravity, -1 - gravity])))
-    efforts = [places[1].effort(effort) for effort in demands.efforts(places[1].u)] if demands else []
+    efforts: list[Constraint] = []
+    if demands is not None:
+        middle = places[1]
+        efforts += map(middle.effort, demands.efforts(middle.u))
+        efforts += map(middle.ceiling, demands.ceilings(middle.u))
     return blocks + [effort for effort in efforts if unit_use(effort) > _IDLE_SHARE], index
 
 

@@ -44,12 +44,14 @@ class Effort(NamedTuple):
 class Demands(NamedTuple):
     """What a controller adds to the limits. They bind the minimum-time solver, but are not verified.
 
-    `efforts` gives, at any parameters, the quantities whose norms must not exceed one.
+    `efforts` gives, at any parameters, the quantities whose norms must not exceed one. `ceilings` gives those that
+    must not exceed one either, but may be as negative as they like.
     """
 
     joint_jerk: Array
     torque_rate: float  # of each joint, gravity aside
     efforts: Callable[[Array], list[Effort]] = lambda _: []
+    ceilings: Callable[[Array], list[Effort]] = lambda _: []
 
 
 @dataclass(frozen=True, eq=False)

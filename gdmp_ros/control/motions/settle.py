@@ -14,6 +14,9 @@ from gdmp_ros.control.stopping.watchdog import GOAL
 
 _SETTLE_TICKS = 250  # how long the arm must stay at the goal: half a period of its ringing
 _EVENT_TICKS = 50  # and at a gripper event, where the trim has just watched it for twice as long
+# An arm that is this slow can swing no further than 0.3 mm, as it rings at 14 rad/s. Its speed is taken over 20 ms, and
+# has to stay that low for a little longer [m/s, ticks].
+_STILL, _STILL_TICKS = 0.004, 12
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,21 @@ class ReachingEvent(_ComingToRest):
     mode = Mode.GRIPPING
     between_paths = True
     _place = "gripper's event"
+
+    def __init__(self, run: Run) -> None:
+        super().__init__(run)
+        self._ticks_at_rest = 0  # for which the arm has been near and still
+
+    def step(self, sensed: Sensed) -> Command:
+        """The trim waits for an arm that may be swinging through the place. One that is seen to be still need not."""
+        self._ticks_at_rest = self._ticks_at_rest + 1 if self._is_at_rest(sensed) else 0
+        command = super().step(sensed)
+        self.done = self.done or self._ticks_at_rest >= _STILL_TICKS
+        return command
+
+    def _is_at_rest(self, sensed: Sensed) -> bool:
+        near = self._trim.is_near(sensed.error, sensed.angle_error)
+        return near and not self.run.paused and sensed.arm.age <= _STILL_TICKS * DT / 2 and sensed.arm.speeds()[0] < _STILL
 
     def _finish(self, sensed: Sensed) -> Command:
         self.done = self._ticks_there >= _EVENT_TICKS and sensed.arm.age <= RECENT

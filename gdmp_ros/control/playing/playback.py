@@ -91,7 +91,9 @@ class Playback(Cursor):
     def progress(self) -> float:
         track = self.governor.track
         if track.laps is None:
-            return min(self.governor.row / (len(track.rows) - 3), 1.0)
+            # Friction may still stop the arm short, but the trim before an event waits for that by itself.
+            idle_rows = track.idle_rows if self._before_event else 0
+            return min(self.governor.row / (len(track.rows) - 3 - idle_rows), 1.0)
         played = self.governor.row + self._laps_repeated * track.laps.rows
         return min(played / (len(track.rows) - 3 + track.laps.repeats * track.laps.rows), 1.0)
 

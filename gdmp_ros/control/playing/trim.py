@@ -51,9 +51,13 @@ class Trim:
             self.done, self._share = (arrived and self._kept) or not any(self._offset), 1.0
         return displaced(self._target, self._offset)
 
+    def is_near(self, distance: float, angle: float) -> bool:
+        """Whether an error is so small that it is left alone."""
+        return distance <= self._near[0] and angle <= self._near[1]
+
     def _integrate(self, error: Vector) -> None:
         sizes, moves = (math.hypot(*error[:3]), math.hypot(*error[3:])), []
-        self._near_for = self._near_for + DT if sizes[0] <= self._near[0] and sizes[1] <= self._near[1] else 0.0
+        self._near_for = self._near_for + DT if self.is_near(*sizes) else 0.0
         for part, size, near, slowest in zip((error[:3], error[3:]), sizes, self._near, _SLOWEST, strict=True):
             rate = max(_GAIN, slowest / size) if size > near and self._time > _RING_OUT else 0.0
             moves += [rate * DT * value for value in part]

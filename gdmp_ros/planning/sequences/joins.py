@@ -12,24 +12,26 @@ from itertools import pairwise
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
-from scipy.ndimage import gaussian_filter1d
 
 from gdmp_ros.arrays import Array, norms
 from gdmp_ros.errors import InfeasibleError
 from gdmp_ros.geometry.path import ease
 from gdmp_ros.planning.moves.curves import tool_steps
+from gdmp_ros.planning.sequences.fairing import faired
 from gdmp_ros.planning.sequences.pieces import ROW_SPACING, Piece
 from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.robot import ik
 
 _CHORD_ROWS = 8  # a skill's direction at its end is taken over about 12 mm, as a hand wavers when it comes to rest
-# The lengths of a free way over which it turns, tried in turn. It swings out by a fifth of that length [m].
-_TURNING = (0.3, 0.15, 0.06, 0.02)
+# The lengths of a free way over which it turns, tried in turn. It swings out by a seventh of that length [m].
+_TURNING = (0.7, 0.3, 0.1, 0.03)
 # With no scene, nothing says what lies beyond a skill's end. A way may then swing out freely only upwards.
 _BLIND_SWING = 0.012  # [m]
 _MOST_DIP = 0.002  # below the way as it was found. Objects that the scene leaves out mostly lie below [m]
-_SMOOTHINGS = (10.0, 6.0, 3.5, 2.0, 1.0)  # standard deviations at a join, tried in turn [rows]
-_MOST_CHANGE = 0.0005  # by which the smoothing may move a skill: a quarter of the fit's tolerance [m]
+_SMOOTHED_ROWS = 80  # a skill is smoothed this far from a join, which is about 0.12 m
+_MOST_CHANGE = 0.0004  # by which that may move it: a fifth of the fit's tolerance, and what a calibrated arm strays [m]
+_MOST_CHANGE_OF_A_WAY = 0.003  # [m]
+_STOP_SHARE = 0.9  # of its distance from a stop is left to a joint that was near one already
 _ROW_TURN = 0.01  # as in a free way's rows: what counts as one row where the tool hardly moves [rad]
 _FADE_ROWS = 20  # a gap of less than a row between two pieces is closed over this many rows of the second
 
@@ -46,9 +48,8 @@ def joined(workcell: Workcell, pieces: Sequence[Piece]) -> tuple[Array, list[tup
     ]
     rows = np.vstack([parts[0], *(part[1:] for part in parts[1:])])
     edges = np.cumsum([0, *(len(part) - 1 for part in parts)]).tolist()
-    for (before, after), row in zip(pairwise(moving), edges[1:], strict=False):
-        rows = _smoothed_at(workcell, rows, row, exact=before.task.path is None and after.task is not before.task)
-    return rows, [(piece, *ends) for piece, ends in zip(moving, pairwise(edges), strict=True)]
+    spans = [(piece, *ends) for piece, ends in zip(moving, pairwise(edges), strict=True)]
+    return _faired(workcell, rows, spans), spans
 
 
 def _moving(workcell: Workcell, pieces: Sequence[Piece]) -> list[Piece]:
@@ -104,10 +105,8 @@ def _turned(workcell: Workcell, way: Piece, leaving: Array | None, arriving: Arr
         if arriving is not None:
             bent += _swing(len(rows), counts[1])[::-1] * ((rows[-1] - rows[-2]) - arriving)
         with suppress(InfeasibleError):
-            if _is_modest(workcell, positions, bent):
-                assert way.check is not None
-                curve = make_interp_spline(np.linspace(0, 1, len(bent)), bent, 3)
-                way.check.require(curve, lambda u: u, len(bent), leaving=True, arriving=True)
+            if _within_range(workcell, bent, rows) and _is_modest(workcell, positions, bent):
+                _require_clear(way, bent)
                 return bent
     return rows
 
@@ -118,18 +117,14 @@ def _lengths_to_try() -> list[tuple[float, float]]:
 
 
 def _swing(count: int, turning: float) -> Array:
-    """A column that starts at 0 with a slope of 1 and no bend, and has come smoothly back to 0 after `turning` rows."""
+    """A column that starts at 0 with a slope of 1 and is back at 0, with no slope, after `turning` rows."""
     x = np.minimum(np.arange(count) / turning, 1)
-    return (turning * x * (1 - x) ** 3 * (1 + 3 * x))[:, None]
+    return (turning * x * (1 - x) ** 2)[:, None]
 
 
 def _is_modest(workcell: Workcell, found: Array, bent: Array) -> bool:
-    """Whether bent rows keep within the joints' range, and near enough to the positions that were `found`."""
-    robot = workcell.robot
-    room = robot.room(bent)
-    if (room < np.minimum(max(ik.CLEARANCE, workcell.controller.stop_margin), room[[0, -1]].min(axis=0)) - 1e-9).any():
-        return False
-    positions = robot.poses(bent)[:, :3]
+    """Whether bent rows keep near enough to the positions that were `found`."""
+    positions = workcell.robot.poses(bent)[:, :3]
     if positions[:, 2].min() < found[:, 2].min() - _MOST_DIP:
         return False
     if not workcell.scene.empty:
@@ -138,21 +133,49 @@ def _is_modest(workcell: Workcell, found: Array, bent: Array) -> bool:
     return bool(norms(positions[:, :2] - positions[:, :2].clip(low, high)).max() <= _BLIND_SWING)
 
 
-def _smoothed_at(workcell: Workcell, rows: Array, join: int, exact: bool) -> Array:
-    """Smooth the rows round a join as much as `_MOST_CHANGE` allows. If it is `exact`, the join itself stays."""
-    for sigma in _SMOOTHINGS:
-        reach = min(round(5 * sigma), join, len(rows) - 1 - join)
-        if reach < 2:
-            break
-        near = slice(join - reach, join + reach + 1)
-        weight = ease(2 * (1 - np.abs(np.arange(-reach, reach + 1)) / reach))[:, None]
-        pad = round(4 * sigma) + 1
-        padded = np.pad(rows[near], ((pad, pad), (0, 0)), "reflect", reflect_type="odd")
-        change = gaussian_filter1d(padded, sigma, axis=0)[pad:-pad] - rows[near]
-        change = weight * (change - exact * change[reach])
-        before, after = (workcell.robot.poses(part)[:, :3] for part in (rows[near], rows[near] + change))
-        if norms(after - before).max() <= _MOST_CHANGE:
-            rows = rows.copy()
-            rows[near] += change
-            break
-    return rows
+def _faired(workcell: Workcell, rows: Array, spans: Sequence[tuple[Piece, int, int]]) -> Array:
+    """Smooth the joins. A free way gives more than a skill does, unless it then comes too near to something."""
+    if len(spans) == 1:
+        return rows
+    joins = np.array([first for _, first, _ in spans[1:]])
+    near_a_join = np.abs(np.arange(len(rows))[:, None] - joins).min(axis=1) <= _SMOOTHED_ROWS
+    kept = _MOST_CHANGE * near_a_join
+    yielding = kept.copy()
+    for piece, first, last in spans:
+        if piece.check is not None:
+            yielding[first + 1 : last] = _MOST_CHANGE_OF_A_WAY
+    for allowed in (kept, yielding):
+        allowed[[0, -1, *(round(row) for row in pinned_rows(spans))]] = 0
+    smooth = faired(workcell.robot, rows, yielding)
+    try:
+        for piece, first, last in spans:
+            if piece.check is not None and last - first > 3:
+                _require_clear(piece, smooth[first : last + 1])
+    except InfeasibleError:
+        return faired(workcell.robot, rows, kept)
+    return smooth if _within_range(workcell, smooth, rows) else rows
+
+
+def pinned_rows(spans: Sequence[tuple[Piece, int, int]]) -> list[float]:
+    """The rows at which a free move's pose, or a skill's via-point, has to be met."""
+    pins: list[float] = []
+    for piece, first, last in spans:
+        if piece.task.path is None:
+            pins.append(last)
+        else:
+            inside = [u for u in piece.task.path.marks.pins if piece.span[0] < u < piece.span[1]]
+            pins += np.interp(inside, piece.span, [first, last]).tolist()
+    return pins
+
+
+def _require_clear(way: Piece, rows: Array) -> None:
+    assert way.check is not None
+    curve = make_interp_spline(np.linspace(0, 1, len(rows)), rows, 3)
+    way.check.require(curve, lambda u: u, len(rows), leaving=True, arriving=True)
+
+
+def _within_range(workcell: Workcell, changed: Array, found: Array) -> bool:
+    """Whether changed rows keep clear of the joints' stops, or at least as clear as those that were `found`."""
+    wanted = max(ik.CLEARANCE, workcell.controller.stop_margin)
+    room = workcell.robot.room
+    return bool((room(changed) >= np.minimum(wanted, _STOP_SHARE * room(found).min(axis=0))).all())

@@ -12,7 +12,7 @@ from gdmp_ros.errors import PLACE, GdmpError, InfeasibleError
 from gdmp_ros.geometry.marks import Grip, Marks
 from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.path import DEGREE, Path, clamped
-from gdmp_ros.planning.sequences.joins import joined
+from gdmp_ros.planning.sequences.joins import joined, pinned_rows
 from gdmp_ros.planning.sequences.pieces import Piece, pieces_of
 from gdmp_ros.planning.sequences.tasks import Task, Tasks, in_step
 from gdmp_ros.planning.workcell import Workcell
@@ -156,9 +156,11 @@ def next_stage(
 
     last = taken[-1]
     rows, edges = joined(workcell, taken)
-    problem = _problem(replace(workcell, hand=taken[0].hand), rows, _marks(progress, taken[0].hand, last.event))
+    # A detour round a late obstacle has to leave the pins as they are.
+    pins = tuple(row / (len(rows) - 1) for row in pinned_rows(edges) if row < len(rows) - 1)
+    marks = replace(_marks(progress, taken[0].hand, last.event), pins=pins)
+    problem = _problem(replace(workcell, hand=taken[0].hand), rows, marks)
     spans = [(piece, first / (len(rows) - 1), end / (len(rows) - 1)) for piece, first, end in edges]
-    problem = _with_pins(problem, spans)
     following = None
     if refusal is None and (pending or index < len(tasks)):
         s = progress.s + problem.path.length * bool(spans)
@@ -186,16 +188,3 @@ def _problem(workcell: Workcell, rows: Array, marks: Marks) -> TimingProblem:
     joints = make_interp_spline(u, rows, DEGREE)
     path = Path(clamped(lambda u: workcell.robot.poses(joints(u)), len(rows) - 1), marks=marks)
     return TimingProblem(path, joints, workcell.real_robot, workcell.limits)
-
-
-def _with_pins(problem: TimingProblem, spans: Sequence[tuple[Piece, float, float]]) -> TimingProblem:
-    """A detour round a late obstacle has to leave the poses of free moves, and the skills' via-points, as they are."""
-    pins = []
-    for piece, first, last in spans:
-        if piece.task.path is None:
-            pins.append(last)
-        else:
-            inside = [u for u in piece.task.path.marks.pins if piece.span[0] < u < piece.span[1]]
-            pins += np.interp(inside, piece.span, [first, last]).tolist()
-    path = problem.path
-    return replace(problem, path=path.marked(replace(path.marks, pins=tuple(u for u in pins if u < 1))))

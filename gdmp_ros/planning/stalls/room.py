@@ -17,6 +17,7 @@ _SPACING = 0.006  # between the places that are looked at [m]
 # A swing may use this share of a gap. The rest is for the model's error, and for the offset of a pause or a stop.
 _USABLE_SHARE = 0.8
 _TRACKING_ERROR = 0.002  # of an arm that is not calibrated, at the speeds that are left near a solid [m]
+_CALIBRATED_TRACKING_ERROR = 0.0007  # one and a half times what a calibrated one strays at full speed [m]
 # Where the demonstration touched a solid there is no gap. A swing of this size meets the solid at about 0.03 m/s,
 # which is 8 N for 4 kg and 20 kN/m [m].
 _LEAST_ROOM = 0.002
@@ -55,7 +56,8 @@ class StallRoom:
         near, index = np.unique(probes.rows, return_inverse=True)
         feedforward = feedforward or Feedforward(problem, workcell)
         moves = swings(workcell, feedforward, u[near], joints[near], problem.joints(u[near], 1))
-        room = _USABLE_SHARE * probes.gaps - _TRACKING_ERROR - push / workcell.controller.stiffness
+        tracking_error = _TRACKING_ERROR if workcell.calibrated is None else _CALIBRATED_TRACKING_ERROR
+        room = _USABLE_SHARE * probes.gaps - tracking_error - push / workcell.controller.stiffness
         room = np.maximum(room, _LEAST_ROOM_BY_HAND if push else _LEAST_ROOM)
         levers = _levers(workcell.robot.screws(frames)[probes.rows], probes) / room[:, None]
         shares = (levers[:, None, None] @ moves[index])[:, :, 0]
