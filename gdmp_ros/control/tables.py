@@ -74,13 +74,16 @@ class Weighing:
 
     Attributes:
         last_row: The row at which the weighing is over.
-        inertia: The mass that a vertical force on the tool meets at the track's start [kg].
+        inertia: The vertical force that a unit acceleration along each of the tool's six axes takes at the track's
+            start [kg, kg m].
         doubt: How far the result may be off [kg].
+        most_pull: The force at which an object that has not risen is given up, or 0 for any [N].
     """
 
     last_row: int
-    inertia: float
+    inertia: Sequence[float]
     doubt: float
+    most_pull: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

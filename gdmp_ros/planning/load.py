@@ -18,20 +18,24 @@ from gdmp_ros.geometry.path import Path
 from gdmp_ros.planning.feedforward import WRENCH_AGE_ROWS, friction_at_tool
 from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.robot.dynamics import DOWN
+from gdmp_ros.robot.self_motion import SINGULAR
 from gdmp_ros.timing.problem import Effort
 
 # An object is weighed until the tool is this far above or below the place of its grasp. At 2000 N/m, a kilogram that
-# was not expected comes off the table after about 4 mm, and the scale needs the rest to settle [m].
-_WEIGHING_HEIGHT = 0.011
-_WEIGHING_SPEED = 0.05  # upwards, at which that takes a quarter of a second [m/s]
-_WEIGHING_ACCELERATION = 3.0  # a third of gravity: an unknown object cannot trip the reflex before it is noticed [m/s²]
-_LEAST_WEIGHING_ROWS = 200  # a timing that was asked for may lift faster, and the scale still needs its time
-_SPEEDING_UP = 10.0  # after the weighing, the bound on the speed rises about as fast as a Panda can follow it [m/s²]
+# was not expected comes off the table after about 3 mm, and the scale needs the rest to settle [m].
+_WEIGHING_HEIGHT = 0.009
+# Until then the tool speeds up this gently along the vertical, which takes 0.2 s. The arm's own inertia so pulls at an
+# object that is stuck with only 5 N, and leaves the scale time to notice that before the reflex does [m/s²].
+_LIFTING = 0.5
+_SIDEWAYS = 3.0  # and this gently in all: a third of gravity [m/s²]
+_SPEEDING_UP = 0.002  # those bounds double over this distance, and again with each further one [m]
+_LEAST_WEIGHING_ROWS = 260  # a timing that was asked for may lift faster. The scale needs 0.18 s after the rows at rest
 # What the scale may be off by. It is the error of the model's friction, of up to 0.5 N and 3 N [kg].
 _DOUBT_CALIBRATED = 0.05
 _DOUBT_UNCALIBRATED = 0.3
 
 _REFLEX_SHARE = 0.9  # of the threshold. The rest is for the estimate's bias and the model's error
+_PULL_SHARE = 0.87  # a pull at a stuck object grows by 200 N/s, and takes 10 ms to turn round
 # Near a singularity the friction alone can reach the threshold. That has a warning of its own, and slowing down does
 # not mend it, so the object always has this share of the threshold to itself.
 _LEAST_SHARE = 0.25
@@ -46,10 +50,12 @@ def gentle_lift(path: Path, workcell: Workcell, u: Array) -> list[Effort]:
         return []
     twist, bend = (part[:, :3] for part in path.twists_at(u, 2))
     beyond = np.maximum(path.arc_length(u) - path.arc_length(np.array(last)), 0)[:, None]
-    speed = np.sqrt(_WEIGHING_SPEED**2 + 2 * _SPEEDING_UP * beyond + (beyond / _WEIGHING_HEIGHT) ** 4)
-    acceleration = _WEIGHING_ACCELERATION * speed / _WEIGHING_SPEED
-    rising, nothing = twist * [0, 0, 1], np.zeros_like(twist)
-    return [Effort(rising / speed, nothing, nothing), Effort(nothing, twist / acceleration, bend / acceleration)]
+    share = 0.5 ** np.minimum(beyond / _SPEEDING_UP, 30)
+    bounds = np.array([_SIDEWAYS, _SIDEWAYS, _LIFTING])
+    # On a long, shallow rise the acceleration alone would not bound the speed.
+    speed = twist * [0, 0, 1] / np.sqrt(2 * _LIFTING * _WEIGHING_HEIGHT)
+    nothing = np.zeros_like(twist)
+    return [Effort(share * speed, nothing, nothing), Effort(nothing, share * twist / bounds, share * bend / bounds)]
 
 
 def weighed_at(path: Path, workcell: Workcell) -> float | None:
@@ -88,9 +94,8 @@ def load_of(workcell: Workcell, rows: Array, accelerations: Array, weighing_rows
     if weighing_rows:
         last_row = min(max(weighing_rows, _LEAST_WEIGHING_ROWS), len(rows) - 4)
         inertia = _vertical_inertia(workcell, rows[0, TrackColumns.JOINTS])
-        weighing = Weighing(
-            last_row, inertia, _DOUBT_UNCALIBRATED if workcell.calibrated is None else _DOUBT_CALIBRATED
-        )
+        doubt = _DOUBT_UNCALIBRATED if workcell.calibrated is None else _DOUBT_CALIBRATED
+        weighing = Weighing(last_row, inertia, doubt, _PULL_SHARE * workcell.reflex_force)
     sizes = np.linalg.norm(accelerations[::FRICTION_STRIDE], axis=1)
     peaks = maximum_filter1d(sizes, 2 * WRENCH_AGE_ROWS + 1)
     return Load(mass, list(held.center), held.mass is not None, most_masses, _PACES, peaks, weighing)
@@ -145,15 +150,17 @@ def _bearable_masses(workcell: Workcell, rows: Array, accelerations: Array) -> A
     paces = _PACES[:, None, None]
     per_kilogram = np.abs(gravity - to_tool.apply(accelerations[picked]) * paces**2)
     friction = np.abs(to_tool.apply(dry) + to_tool.apply(viscous) * paces)
+    friction += np.abs(workcell.model.payload[0] * gravity)  # the robot was not told of a payload that was identified
     room = np.maximum(_REFLEX_SHARE * workcell.reflex_force - friction, _LEAST_SHARE * workcell.reflex_force)
     return (room / np.maximum(per_kilogram, 1e-9)).min(axis=2)
 
 
-def _vertical_inertia(workcell: Workcell, joints: Array) -> float:
-    """The mass that a vertical force on the tool meets [kg]."""
+def _vertical_inertia(workcell: Workcell, joints: Array) -> list[float]:
+    """The vertical row of the arm's inertia at the tool [kg, kg m]."""
     robot = workcell.real_robot
-    vertical = robot.jacobians(joints[None])[0, 2]
-    return float(1 / (vertical @ np.linalg.solve(robot.inertia(joints), vertical)))
+    jacobian = robot.jacobians(joints[None])[0]
+    mobility = jacobian @ np.linalg.solve(robot.inertia(joints), jacobian.T)
+    return np.linalg.inv(mobility + SINGULAR**2 * np.eye(6))[2].tolist()
 
 
 def _too_heavy(workcell: Workcell, mass: float, most: float, s: float) -> InfeasibleError:

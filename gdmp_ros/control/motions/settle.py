@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from gdmp_ros.control.measured import RECENT
 from gdmp_ros.control.playing.trim import Trim
+from gdmp_ros.control.poses import Vector, separation
 from gdmp_ros.control.running.motion import Motion, Segment
 from gdmp_ros.control.running.run import Run
 from gdmp_ros.control.running.sensed import Command, Sensed
@@ -17,6 +18,7 @@ _EVENT_TICKS = 50  # and at a gripper event, where the trim has just watched it 
 # An arm that is this slow can swing no further than 0.3 mm, as it rings at 14 rad/s. Its speed is taken over 20 ms, and
 # has to stay that low for a little longer [m/s, ticks].
 _STILL, _STILL_TICKS = 0.004, 12
+_SEATED = 0.0008  # a part of 40 mm that is tilted by a fit's tolerance of the angle stands this much higher [m]
 
 
 @dataclass(frozen=True)
@@ -29,10 +31,16 @@ class Settle(Segment):
 
 @dataclass(frozen=True)
 class ReachEvent(Segment):
-    """The same before the gripper acts, where the arm need not stay as long."""
+    """The same before the gripper acts, where the arm need not stay as long.
+
+    Attributes:
+        sets_down: Whether the gripper is to let an object go.
+    """
+
+    sets_down: bool = False
 
     def begin(self, run: Run) -> Motion:
-        return ReachingEvent(run)
+        return ReachingEvent(run, self.sets_down)
 
 
 class _ComingToRest(Motion):
@@ -53,12 +61,18 @@ class _ComingToRest(Motion):
         if self.run.paused:
             self.ticks = 0
         elif not self._trim.done:
-            return Command(self._trim.step(command.intended, sensed.recent_pose, sensed.wrench.force), command.intended)
+            return Command(
+                self._trim.step(self._aim(sensed), sensed.recent_pose, sensed.wrench.force), command.intended
+            )
         else:
             command = self._finish(sensed)
         if not self.done and self.ticks * DT > sensed.settings.play.wait_time + _SETTLE_TICKS * DT:
             self.run.watchdog.abort_short_of(self._place, sensed.error, sensed.angle_error)
         return command
+
+    def _aim(self, sensed: Sensed) -> Vector:
+        """Where the trim is to bring the arm."""
+        return sensed.last.intended
 
     def _finish(self, sensed: Sensed) -> Command:
         """One tick after the trim. It sets `done` once the arm has been seen to stay."""
@@ -70,8 +84,9 @@ class ReachingEvent(_ComingToRest):
     between_paths = True
     _place = "gripper's event"
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, sets_down: bool) -> None:
         super().__init__(run)
+        self._sets_down = sets_down
         self._ticks_at_rest = 0  # for which the arm has been near and still
 
     def step(self, sensed: Sensed) -> Command:
@@ -81,9 +96,20 @@ class ReachingEvent(_ComingToRest):
         self.done = self.done or self._ticks_at_rest >= _STILL_TICKS
         return command
 
+    def _aim(self, sensed: Sensed) -> Vector:
+        """An arm that stays a little high with an object has set that down, and a trim would only press on it."""
+        x, y, z, *xyzw = sensed.last.intended
+        assert sensed.arm.pose is not None
+        seated = self._sets_down and z < sensed.arm.pose[2] <= z + _SEATED
+        return (x, y, sensed.arm.pose[2], *xyzw) if seated else sensed.last.intended
+
     def _is_at_rest(self, sensed: Sensed) -> bool:
-        near = self._trim.is_near(sensed.error, sensed.angle_error)
-        return near and not self.run.paused and sensed.arm.age <= _STILL_TICKS * DT / 2 and sensed.arm.speeds()[0] < _STILL
+        assert sensed.arm.pose is not None
+        near = self._trim.is_near(*separation(self._aim(sensed), sensed.arm.pose))
+        near = near and sensed.within_tolerance(sensed.error, sensed.angle_error)
+        return (
+            near and not self.run.paused and sensed.arm.age <= _STILL_TICKS * DT / 2 and sensed.arm.speeds()[0] < _STILL
+        )
 
     def _finish(self, sensed: Sensed) -> Command:
         self.done = self._ticks_there >= _EVENT_TICKS and sensed.arm.age <= RECENT

@@ -2,7 +2,7 @@
 
 import math
 
-from gdmp_ros.control.carrying.scale import Scale
+from gdmp_ros.control.carrying.lifting import Lifting
 from gdmp_ros.control.guard.halt import nearest_row
 from gdmp_ros.control.playing.playback import Playback
 from gdmp_ros.control.poses import Vector, clip
@@ -29,10 +29,10 @@ class Following(Motion):
         self.playback = playback
         self._ticks_waited = 0  # for the arm, without a break
         self._restart: Easing | None = None  # after a stall, until the arm rests on the track
-        self._scale: Scale | None = None  # until an object in the hand has been weighed
+        self._lifting: Lifting | None = None  # until an object in the hand has been weighed
         load = playback.governor.track.load
         if load is not None and load.weighing is not None and run.sensed.carrying.unweighed:
-            self._scale = Scale(load.mass, load.weighing.inertia, run.sensed.controller)
+            self._lifting = Lifting(load, load.weighing, run.sensed)
 
     @property
     def s_dot(self) -> float:
@@ -49,8 +49,8 @@ class Following(Motion):
             run.watchdog.straying.excuse_lead(sensed.arm.ticks)
         self._ticks_waited = self._ticks_waited + 1 if keeping_up < _WAITING and not run.paused else 0
         row = playback.governor.row
-        if self._scale is not None:
-            self._weigh(self._scale, sensed)
+        if self._lifting is not None:
+            self._weigh(self._lifting, sensed)
         playback.step(0.0 if run.paused or run.blocked else sensed.speed * keeping_up)
         if playback.laps is not None and playback.governor.row < row - 1:
             run.watchdog.straying.go_back(playback.laps.rows)
@@ -90,8 +90,8 @@ class Following(Motion):
         self._restart = Easing(target, self.playback, self.run.program.lead_in)
         self.ticks = 0
         self._ticks_waited = 0
-        if self._scale is not None:
-            self._scale.interrupt()
+        if self._lifting is not None:
+            self._lifting.interrupt()
         return Command(target, self._restart.first_intended, posture)
 
     def _step_restart(self, easing: Easing, sensed: Sensed) -> Command:
@@ -105,26 +105,14 @@ class Following(Motion):
             self._restart = None
         return command
 
-    def _weigh(self, scale: Scale, sensed: Sensed) -> None:
-        carrying = sensed.carrying
-        load = carrying.load
-        assert load is not None and load.weighing is not None and sensed.arm.pose is not None
-        if not self.playback.v:
-            scale.interrupt()
-            return
-        scale.step(sensed.last.intended[2] - sensed.arm.pose[2] if sensed.arm.new else None, carrying.offset[2])
-        carrying.wanted = clip(scale.mass, 0.0, load.most_mass)
-        if scale.mass > load.most_mass:
-            self._scale = None
-            sensed.sag.depth = 0.0  # the object stays where it stands, and the target stops pulling at it
-            reason = (
-                f"The object weighs over {load.most_mass:.2f} kg, or it is stuck. Lifting it would trip the robot's "
-                "reflex (play.reflex_force). Check the object, or raise the robot's collision thresholds."
-            )
+    def _weigh(self, lifting: Lifting, sensed: Sensed) -> None:
+        playback = self.playback
+        if not playback.v:
+            lifting.interrupt()
+        elif reason := lifting.step(sensed, playback.governor.row, playback.acceleration[2]):
             self.run.watchdog.abort("arm", reason, give_way=True)
-        elif self.playback.governor.row >= load.weighing.last_row:
-            self._scale = None
-            carrying.found(carrying.wanted, load.weighing.doubt)
+        if lifting.done:
+            self._lifting = None
 
     def _learn_sag(self, sensed: Sensed, measured: Vector) -> None:
         stiffness = sensed.controller.stiffness

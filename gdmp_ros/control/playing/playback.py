@@ -135,6 +135,12 @@ class Playback(Cursor):
         return float(table[min(int(self.governor.row) // FRICTION_STRIDE, len(table) - 1)])
 
     @property
+    def acceleration(self) -> Vector:
+        """The intended one of the tool, at a steady pace [m/s²]."""
+        rows, blend = _around(self.governor.track.rates[:, 1, :3], self.governor.row)
+        return (blend.dot(rows) * self.governor.pace**2).tolist()
+
+    @property
     def expected_inertia(self) -> float:
         load = self.governor.track.load
         if self._carrying is None or load is None or load.accelerations is None:
@@ -237,9 +243,8 @@ class Playback(Cursor):
         """Hold the object's weight up, and speed up as much of its mass as the track's shaping does not know of."""
         assert track.load is not None
         if carrying.weighed is not None and (unplanned := carrying.weighed - track.load.mass):
-            rows, blend = _around(track.rates[:, 1, :3], self.governor.row)
-            wanted = blend.dot(rows) * (unplanned * carrying.compliance * self.governor.pace**2)
-            self._unplanned = [now + _SMOOTHING * (to - now) for now, to in zip(self._unplanned, wanted.tolist())]  # noqa: B905
+            wanted = [unplanned * carrying.compliance * value for value in self.acceleration]
+            self._unplanned = [now + _SMOOTHING * (to - now) for now, to in zip(self._unplanned, wanted, strict=True)]
             self.target = displaced(self.target, (*self._unplanned, 0.0, 0.0, 0.0))
         self.target = carrying.raised(self.target)
 

@@ -80,7 +80,7 @@ class PlayPlan(Plan):
         before_event = self._leg.event is not None
         play = Play(track, share, before_event, self.untimed.request.until_contact)
         grip = self.grip_at(()) if before_event else None
-        event = () if grip is None else (ReachEvent(), Wait(releases=not grip.grasp))
+        event = () if grip is None else self._at_event(releases=not grip.grasp)
         return (play, *event, Settle()) if self._on_last_leg else (play, *event)
 
     @property
@@ -185,6 +185,12 @@ class PlayPlan(Plan):
     def aimed_at(self, goal: PoseLike | None) -> Path:
         """The present leg as it was asked for, ending at `goal` instead. Its via-points stay."""
         return with_new_goal(self._asked, goal, self.untimed.route.scaling)[0]
+
+    def _at_event(self, releases: bool) -> Sequence[Segment]:
+        """The segments at the present leg's end. The gripper `releases` if it leaves the hand empty."""
+        assert self.track is not None
+        lets_go = releases and self.track.load is not None
+        return ReachEvent(lets_go), Wait(lets_go)
 
     @property
     def _leg(self) -> Leg:

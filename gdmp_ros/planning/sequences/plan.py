@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from gdmp_ros.collision.check import Demonstration
-from gdmp_ros.control.motions import Play, ReachEvent, Settle, Wait
+from gdmp_ros.control.motions import Play, Settle
 from gdmp_ros.control.running.motion import Segment
 from gdmp_ros.control.running.program import Program
 from gdmp_ros.errors import GdmpError, InfeasibleError, MotionError, reworded
@@ -55,7 +55,7 @@ class SequencePlan(PlayPlan):
         play = Play(self.track, [self._share_at(stage.place(0.0)), self._share_at(stage.end)], stage.event is not None)
         if stage.event is None and stage.following is None:
             return play, Settle()
-        rest = play, ReachEvent(), Wait(releases=stage.event is not None and not stage.event.grasp)
+        rest = play, *self._at_event(releases=stage.event is not None and not stage.event.grasp)
         return (*rest, Settle()) if stage.following is None else rest
 
     @property
