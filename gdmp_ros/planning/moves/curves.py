@@ -16,6 +16,7 @@ UP = np.array([0.0, 0.0, 1.0])
 _ROW_SPACING = 0.002  # in the metric of s [m]
 _ROW_TURN = 0.01  # of the joints from row to row, where the tool hardly moves [rad]
 _LEAST_ROWS = 8
+_NO_MOVE = 1e-4  # along less than this share of a row's step, rounding hides the pace
 _MEASURING_ROWS = 33  # the pace along a way changes slowly, so this many show it
 _NEAR_AN_END = np.array([0.1, 0.3, 0.6])  # further places, in steps from each end, where gaps are smallest
 
@@ -44,7 +45,7 @@ def tool_steps(poses: Array) -> Array:
 
 
 def even_rows(robot: Robot, curve: BSpline) -> tuple[Array, Array]:
-    """Rows of joints along `curve` with its exact ends, and the tool's arc length at each [m].
+    """Rows of joints along `curve`, and the tool's arc length at each [m].
 
     A step counts the tool's motion and the joints' together, so that the spacing is smooth also where the tool halts.
     """
@@ -52,13 +53,13 @@ def even_rows(robot: Robot, curve: BSpline) -> tuple[Array, Array]:
     joints = curve(u)
     moves = tool_steps(robot.poses(joints))
     steps = np.hypot(moves / _ROW_SPACING, norms(np.diff(joints, axis=0)) / _ROW_TURN)
-    if not steps.min() > 1e-9:  # the ends are the same posture
+    if steps.sum() < _NO_MOVE:
         return np.linspace(curve.c[0], curve.c[-1], _LEAST_ROWS), np.zeros(_LEAST_ROWS)
     places = np.append(0, np.cumsum(steps))
     wanted = np.linspace(0, places[-1], max(math.ceil(places[-1]) + 1, _LEAST_ROWS))
-    rows = curve(make_interp_spline(places, u, DEGREE)(wanted))
-    rows[[0, -1]] = curve.c[[0, -1]]
-    return rows, np.interp(wanted, places, np.append(0, np.cumsum(moves)))
+    return curve(make_interp_spline(places, u, DEGREE)(wanted)), np.interp(
+        wanted, places, np.append(0, np.cumsum(moves))
+    )
 
 
 def places(space: Space, curve: BSpline, move: float) -> Array:

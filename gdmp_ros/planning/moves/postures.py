@@ -4,11 +4,13 @@ import numpy as np
 
 from gdmp_ros.arrays import Array, norms
 from gdmp_ros.collision.check import CollisionCheck
+from gdmp_ros.collision.resting import SINKING
 from gdmp_ros.errors import InfeasibleError
 from gdmp_ros.planning.moves.gaps import Gaps
 from gdmp_ros.planning.moves.reaching import solved, straight_poses
 from gdmp_ros.planning.moves.space import ROOM, pairs_of
 from gdmp_ros.robot import ik
+from gdmp_ros.robot.body import HELD
 from gdmp_ros.robot.model import Robot
 from gdmp_ros.robot.self_motion import SINGULAR
 
@@ -19,7 +21,7 @@ _ITERATIONS = 24  # a random guess that has not arrived by then is stuck at a st
 _ENOUGH = 3  # with fewer clear postures than this, the second round is made
 _MOST = 16
 _ALIKE = 0.15  # postures that differ by less than this count as one [rad]
-_TOUCH = 0.002  # how deep the hand or its object may seem to be in what it stands on: the error of a measured solid [m]
+_TOUCH = 0.0005  # how deep the hand may seem to be in a solid that it just touches [m]
 # A posture's cost is about the way there [rad]. Being at a stop, on the margin of a solid, or singular adds this much,
 # which fades over the second figure [rad, m, least singular value].
 _AT_A_STOP = 1.5, 0.2
@@ -45,6 +47,7 @@ def postures_for(robot: Robot, check: CollisionCheck, pose: Array, near: Array) 
     """
     gaps = Gaps(robot, pairs_of(check))
     fixed = np.array([pair.part.joint == len(near) and not pair.own for pair in gaps.pairs], dtype=bool)
+    deepest = np.minimum(gaps.least, [-SINKING if pair.part.name == HELD else -_TOUCH for pair in gaps.pairs])
     random = np.random.default_rng(0)
     postures = _continued(robot, pose, near)
     for count in _GUESSES:
@@ -54,8 +57,8 @@ def postures_for(robot: Robot, check: CollisionCheck, pose: Array, near: Array) 
         if not len(postures):
             continue
         table = gaps.at(postures, ROOM)
-        if (table[0, fixed] < -_TOUCH).any():
-            raise _blocked(gaps, np.where(fixed, table[0], np.inf), "Move the pose, or check the scene.")
+        if (too_deep := fixed & (table[0] < deepest)).any():
+            raise _blocked(gaps, np.where(too_deep, table[0], np.inf), "Move the pose, or check the scene.")
         room = (table - gaps.least)[:, ~fixed].min(axis=1, initial=ROOM)
         if np.count_nonzero(room >= 0) >= (_ENOUGH if len(near) > 6 else 1):
             break
@@ -129,7 +132,7 @@ def _costs(robot: Robot, postures: Array, near: Array, room: Array) -> Array:
 def _blocked(gaps: Gaps, apart: Array, remedy: str) -> InfeasibleError:
     """Name the pair with the least of the gaps `apart`."""
     pair = gaps.pairs[int(apart.argmin())]
-    how = f"go {-apart.min() * 1e3:.0f} mm into" if apart.min() < -0.0005 else "touch"
+    how = f"go {-apart.min() * 1e3:.0f} mm into" if apart.min() < -_TOUCH else "touch"
     padded = ", by the padded shapes with which the robot guards itself" if pair.own and gaps.robot.rated else ""
     message = f"At the move's goal {pair.part.name} would {how} {pair.other.name}{padded}. {remedy}"
     return InfeasibleError(message, "collision", 0.0)

@@ -5,7 +5,7 @@ The way is a B-spline q(u) in joint space, with fixed ends. For its length L, th
     ∫ |q'|² / L  +  r² |q''|² / L³  +  r⁴ |q'''|² / L⁵  +  L · (penalties) du,
 
 which is about the length plus the squared curvature times r². The penalties are the squares of what each gap lacks,
-and of the tipping of a held object. Each step solves that with the gaps taken as linear, within a region of trust.
+and of the hand's tipping. Each step solves that with the gaps taken as linear, within a region of trust.
 """
 
 from collections.abc import Iterator
@@ -24,8 +24,10 @@ from gdmp_ros.planning.moves.space import Space
 _RADIUS = 0.3  # r: a joint at 2 rad/s turns within this at 13 rad/s², which is about a Panda's limits [rad]
 _END_RADIUS = 0.25  # the share of it at the ends, where the arm is slow
 _WANTED_WEIGHT = 600.0  # lacking 40 mm of room then costs as much as a way twice as long [1/m²]
+_WANTED_GAIN = 0.8  # of room for each metre from an end. The hand then leaves a table steeply, past what stands there
 _NEEDED_WEIGHT = 3e5  # lacking 2 mm of a needed gap costs as much [1/m²]
-_TIPPING_WEIGHT = 4.0  # and so does tipping by half a radian [1/rad²]
+_TIPPING_WEIGHT = 4.0  # and so does tipping a held object by half a radian [1/rad²]
+_EMPTY_TIPPING_WEIGHT = 0.5  # keeps an empty hand from swinging wildly for a small gain [1/rad²]
 _RANGE_WEIGHT = 1e3  # keeps a control point within a milliradian of the range, to which it is then clipped [1/rad]
 _LOOK_AHEAD = 0.015  # pairs with this much more than the wanted gap are left out of a step [m]
 _FIRST_TRUST, _MOST_TRUST = 0.15, 0.3  # of a step. The hand then moves less than its own size, and jumps no wall [rad]
@@ -37,6 +39,7 @@ _ACTIVE_SET_ROUNDS = 8
 # does for most ways, and the others for narrow ones [rad, m].
 _RESOLUTIONS = ((0.25, 0.035), (0.12, 0.015), (0.06, 0.007))
 _INTERVALS = 6, 48  # the fewest that can bend both ways, and the most that are solved in a few milliseconds
+_ROUNDINGS = (24, 64)  # intervals. On a way of 1 m they round a corner from about 120 and 45 mm before it
 
 
 class _State(NamedTuple):
@@ -52,12 +55,18 @@ class _State(NamedTuple):
 
 
 def relaxed(space: Space, corners: Array) -> Iterator[BSpline]:
-    """Smooth ways that pass the solids on the same sides as the polygon through `corners`, each finer than the last."""
+    """Smooth ways that pass the solids on the same sides as the polygon through `corners`, each finer than the last.
+
+    The last are that polygon with its corners merely rounded. They are for a tight slot, in which no way gains room.
+    """
+    polygon = corners
     for turn, move in _RESOLUTIONS:
-        intervals = int(np.clip(norms(np.diff(corners, axis=0)).sum() / turn, *_INTERVALS))
-        curve = _Band(space, curves.rounded(corners, intervals), move).settled()
+        intervals = int(np.clip(norms(np.diff(polygon, axis=0)).sum() / turn, *_INTERVALS))
+        curve = _Band(space, curves.rounded(polygon, intervals), move).settled()
         yield curve
-        corners = curve(np.linspace(0, 1, 4 * intervals))
+        polygon = curve(np.linspace(0, 1, 4 * intervals))
+    for intervals in _ROUNDINGS:
+        yield curves.rounded(corners, intervals)
 
 
 class _Band:
@@ -98,7 +107,7 @@ class _Band:
 
     def _measured(self, points: Array) -> _State:
         postures = self._basis @ points
-        needed, wanted = self._space.targets(postures)
+        needed, wanted = self._space.targets(postures, _WANTED_GAIN)
         found = self._space.gaps.below(postures, wanted + _LOOK_AHEAD)
         needed, wanted = needed[found.rows, found.pairs], wanted[found.rows, found.pairs]
         lacking = _NEEDED_WEIGHT * np.maximum(needed - found.gaps, 0) ** 2
@@ -108,13 +117,11 @@ class _Band:
         return _State(points, found, needed, wanted, tipping, slopes, float(cost))
 
     def _tipping(self, postures: Array) -> tuple[Array, Array]:
-        """The weighted horizontal parts of the tool's axis that should point up, and their slopes by control point."""
+        """The weighted error of the tool's axis that should point up, and its slopes by control point."""
         robot = self._space.robot
-        if not self._space.holding:
-            return np.empty(0), np.empty((0, self._curve.c.size))
         frames = robot.link_frames(postures)
         axes = np.einsum("nij,nj->ni", frames[-1][:, :3, :3] @ robot.tool_placement[:3, :3], self._upright)
-        weights = np.sqrt(_TIPPING_WEIGHT * self._shares)
+        weights = np.sqrt((_TIPPING_WEIGHT if self._space.holding else _EMPTY_TIPPING_WEIGHT) * self._shares)
         by_joint = np.cross(robot.screws(frames)[:, :, 3:], axes[:, None])
         slopes = np.einsum("n,nk,nji->nikj", weights, self._basis, by_joint)
         return (weights[:, None] * (axes - curves.UP)).ravel(), slopes.reshape(3 * len(axes), -1)

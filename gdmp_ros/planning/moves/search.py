@@ -10,7 +10,7 @@ import numpy as np
 from gdmp_ros.arrays import Array
 from gdmp_ros.planning.moves.space import Space
 
-_RANGE = 0.6  # the longest branch that a tree grows at once. OMPL's own 2.7 rad rarely fits among solids [rad]
+_RANGE = 0.3  # the longest branch that a tree grows at once. With twice that, few fit between posts and a shelf [rad]
 _SAME = 1e-12  # [rad]
 
 

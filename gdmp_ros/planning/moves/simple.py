@@ -13,9 +13,9 @@ from gdmp_ros.planning.moves.reaching import solved, straight_poses
 from gdmp_ros.planning.moves.space import Space
 
 _SHARES = np.linspace(0, 1, 13)  # where a straight way is looked at. The spline through them strays by under 0.1 mm
-# A line in joint space counts as straight while the tool stays within the first, plus that share of its distance. The
-# share is that of a turn of the base by 70 degrees.
-_BULGE, _BULGE_SHARE = 0.01, 0.16  # [m, 1]
+# By how much a line in joint space may bulge and count as straight, for moves of these lengths. A short one may lead
+# the fingers round an object. A long one may bulge as a turn of the base by 70 degrees does [m].
+_DISTANCES, _BULGES = (0.1, 0.25, 2.0), (0.001, 0.04, 0.32)
 _MOST_TIPPING = 0.15  # of a held object. A cup that is four fifths full takes twice that [rad]
 _MOST_JUMP = 0.5  # between two postures of a straight stretch. More is another branch of the kinematics [rad]
 _MOST_DETOUR = 1.5  # the joints' way along the tool's straight line, over their own. More is near a singularity
@@ -32,7 +32,8 @@ def straight(space: Space, first: Array, last: Array) -> Iterator[BSpline]:
     poses = space.robot.poses(joints)
     wanted = straight_poses(poses[0], poses[-1], _SHARES)
     bulge = norms(poses[:, :3] - wanted[:, :3]).max()
-    if bulge <= _BULGE + _BULGE_SHARE * norms(poses[-1, :3] - poses[0, :3]) and not _tips(space, poses, wanted):
+    distance = norms(poses[-1, :3] - poses[0, :3])
+    if bulge <= np.interp(distance, _DISTANCES, _BULGES) and not _tips(space, poses, wanted):
         yield line
     joints[1:-1], found = solved(space.robot, wanted[1:-1], joints[1:-1])
     steps = np.diff(joints, axis=0)

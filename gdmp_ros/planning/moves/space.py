@@ -13,17 +13,17 @@ from gdmp_ros.robot import ik
 from gdmp_ros.robot.body import TOOL, Part, coal
 from gdmp_ros.robot.model import Robot
 
-ROOM = 0.04  # beyond the margin. With this much, the room that a stall needs hardly slows a motion along a solid [m]
+ROOM = 0.05  # beyond the margin. With 0.02 m moves take 12 % longer, for a stall's sake, and more gains nothing [m]
 _OWN_ROOM = 0.01  # between parts of the arm, whose shapes are padded by 30 mm each [m]
 _RESERVE = 0.003  # beyond the margin, for what lies between the postures that are looked at [m]
-# The gap that is gained for each metre from an end. The first is twice what the check demands of an arm that is within
-# the margin. The second takes the hand off a table at about 25 degrees.
-_NEEDED_GAIN, _WANTED_GAIN = 0.2, 0.4
+# The gap that is gained for each metre from an end. The check demands 0.1 of an arm that is within the margin, and
+# about 0.25 of an object that is being set down.
+_NEEDED_GAIN = 0.3
 MOST_DIP = 0.03  # with no table in the scene, how far the tool may sink below the lower end [m]
 _FLOOR = "the floor"
 _SLACK = 0.0005  # by which a gap may fall short of that at an end, as along a level line [m]
 # Near an end that is within a margin, a search takes the gaps of that end for enough. A joint moves the hand by about
-# 0.4 m/rad, so at the needed gain the arm is out of the margin within this angle for each metre of it.
+# 0.5 m/rad, so at the check's least gain the arm is out of the margin within this angle for each metre of it.
 _LENIENT_ANGLE = 20.0  # [rad/m]
 _TEST_STEP = 0.04  # between the postures that are tested on a line. The hand is thicker than it moves in that [rad]
 
@@ -34,9 +34,10 @@ def pairs_of(check: CollisionCheck) -> list[Pair]:
 
 
 class Space:
-    """For a move between `ends`, which are the first posture and each goal.
+    """For one move, with the hand as the check has it.
 
     Attributes:
+        ends: The first posture, and then each goal.
         lower: The least angle of each joint. It keeps clear of the stop, unless an end is nearer to that.
         upper: The greatest.
         floor: The height below which the tool may not go, if the scene has no table to say so [m].
@@ -50,7 +51,8 @@ class Space:
         self.upper = np.maximum(robot.upper - ik.CLEARANCE, ends.max(axis=0))
         self.holding = any(grip is not None and grip.grasp for grip in check.hand.grips)
         self.tests = 0
-        self._ends = ends
+        self.ends = ends
+        self._lenient_tests: dict[int, Callable[[Array], bool]] = {}
         self._lenient_angle = _LENIENT_ANGLE * (check.margin + _RESERVE)
 
         pairs = pairs_of(check)
@@ -61,15 +63,18 @@ class Space:
         self.gaps = Gaps(robot, pairs)
         self._room = np.where(self.gaps.own, _OWN_ROOM, [_RESERVE if p.other.name == _FLOOR else ROOM for p in pairs])
 
-    def targets(self, postures: Array) -> tuple[Array, Array]:
-        """The gaps that a way through `postures` needs, and those that it would like, by posture and by pair [m]."""
+    def targets(self, postures: Array, wanted_gain: float) -> tuple[Array, Array]:
+        """The gaps that a way through `postures` needs, and those that it would like, by posture and by pair [m].
+
+        Both begin with the gaps at the ends. The second grow by `wanted_gain` for each metre that a part moves.
+        """
         at_first, at_last = self.gaps.at(postures[[0, -1]], ROOM)
         travel = self.gaps.travel(postures)
         needed, wanted = (
             np.minimum(
                 self.gaps.least + room, np.minimum(at_first + gain * travel, at_last + gain * (travel[-1] - travel))
             )
-            for room, gain in ((_RESERVE, _NEEDED_GAIN), (self._room, _WANTED_GAIN))
+            for room, gain in ((_RESERVE, _NEEDED_GAIN), (self._room, wanted_gain))
         )
         return needed, wanted
 
@@ -78,7 +83,7 @@ class Space:
         self.tests += 1
         if self._strict(q):
             return True
-        near = np.flatnonzero(np.abs(self._ends - q).max(axis=1) < self._lenient_angle)
+        near = np.flatnonzero(np.abs(self.ends - q).max(axis=1) < self._lenient_angle)
         return any(self._lenient(int(end))(q) for end in near)
 
     def is_clear_between(self, first: Array, last: Array) -> bool:
@@ -89,18 +94,15 @@ class Space:
 
     @cached_property
     def _strict(self) -> Callable[[Array], bool]:
-        return self.gaps.native.test(self.gaps.least + _RESERVE)
+        return self.gaps.test(self.gaps.least + _RESERVE)
 
     def _lenient(self, end: int) -> Callable[[Array], bool]:
         if end not in self._lenient_tests:
-            gaps = self.gaps.at(self._ends[[end]], _RESERVE + _SLACK)[0]
+            gaps = self.gaps.at(self.ends[[end]], _RESERVE + _SLACK)[0]
             cramped = (gaps < self.gaps.least + _RESERVE + _SLACK).any()
-            self._lenient_tests[end] = self.gaps.native.test(gaps - _SLACK) if cramped else lambda q: False
+            slack = np.where(gaps < self.gaps.least, np.maximum(gaps / 2, _SLACK), _SLACK)  # a slot's play is for using
+            self._lenient_tests[end] = self.gaps.test(gaps - slack) if cramped else lambda q: False
         return self._lenient_tests[end]
-
-    @cached_property
-    def _lenient_tests(self) -> dict[int, Callable[[Array], bool]]:
-        return {}
 
 
 def _far_first(count: int) -> list[int]:
