@@ -224,6 +224,6 @@ def _farthest(intended: Array, measured: Array) -> float:
     return float(cKDTree(line).query(measured)[0].max())
 
 
-def misplacement(rig: Rig, count: int) -> float:
+def misplacement(rig: Rig) -> float:
     """The largest distance of a part from its place in the grid [m]."""
-    return max(float(np.linalg.norm(rig.arm.objects[f"part {n}"][:3] - GRID[n])) for n in range(count))
+    return max(float(np.linalg.norm(pose[:3] - GRID[int(name[-1])])) for name, pose in rig.arm.objects.items())

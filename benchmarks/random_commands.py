@@ -4,6 +4,7 @@ Ten seeds in a row share one scenario, which is planned once. Each branches off 
 own. `python -m benchmarks.random_commands FIRST LAST` runs those seeds on all cores.
 
 The seeds from `FIRST_LOOP_SEED` on run the laps of a loop, and their guidances have assistance or resistance.
+Those from `FIRST_SEQUENCE_SEED` on run a sequence that carries a part into a box.
 """
 
 import multiprocessing
@@ -17,7 +18,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks import placements, rigs
+from benchmarks import palletising, placements, rigs
 from benchmarks.arm_judge import ArmJudge
 from benchmarks.stalls import in_a_copy, low_swoop
 from gdmp_ros.arrays import Array
@@ -31,12 +32,15 @@ from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.recording import Recording
 from gdmp_ros.geometry.scene import Box, Scene
 from gdmp_ros.geometry.skill import Skill
+from gdmp_ros.geometry.tasks.held import Held
+from gdmp_ros.geometry.tasks.steps import Move
 from gdmp_ros.planning.request import Request
 from gdmp_ros.robot import ik
 from gdmp_ros.sim.world import World
 
 SEEDS_PER_SCENARIO = 10
 FIRST_LOOP_SEED = 100_000
+FIRST_SEQUENCE_SEED = 200_000
 WORLD = World(scene=Scene(table=0.0, boxes=[Box((0.66, 0.0, 0.15), (0.04, 0.9, 0.3), name="wall")]))
 COMMANDS = ("push", "bump", "goal", "obstacle", "tare", "pause", "speed", "stall", "stop")
 _ODDS = np.array([3, 2, 3, 3, 2, 3, 1, 4, 1]) / 22  # a stop is rare, since nothing happens after it
@@ -166,6 +170,26 @@ class LoopScenario(Scenario):
         self.goal = plan.path.pose(plan.path.length)[:3]
 
 
+class SequenceScenario(Scenario):
+    """A pick, perhaps a free move, a place and a move away. The part's mass is stated, or it is left to be weighed."""
+
+    def __init__(self, number: int) -> None:
+        random = np.random.default_rng([4, number])
+        self.guided = False
+        self.weight = 0.0
+        mass = float(random.choice([0.05, 0.4, 0.8]))
+        slot = int(random.integers(6))
+        speed = float(random.choice([1.0, 1.0, 0.7]))
+        self.rig = rig = palletising.cell(palletising.parts(slot + 1, mass)[slot:], speed=speed)
+        rig.arm.feels_solids = True
+        rig.worker.delays = random.choice([0.0, 0.3, 2.5], 2).tolist()
+        pick, place = palletising.steps(slot + 1, Held(mass if number % 2 else None, palletising.CUBE))[2 * slot :]
+        between = [Move(random.uniform([0.35, -0.15, 0.2], [0.55, 0.1, 0.4]), speed=0.6)] * int(random.integers(2))
+        self.goal = random.uniform([0.35, -0.1, 0.25], [0.55, 0.3, 0.4])
+        self.judge = ArmJudge(rig, mass * 9.81, 2)
+        self.supervisor = rig.start(rig.plan_run([pick, *between, place, Move(self.goal)]))
+
+
 class _Disturbance:
     """What one seed does to its own copy of a scenario."""
 
@@ -285,7 +309,8 @@ class _Disturbance:
 
 def results(number: int, only: int | None = None) -> Iterator[Result]:
     """Of the seeds of one scenario, or of `only` one of them."""
-    scenario = (LoopScenario if number * SEEDS_PER_SCENARIO >= FIRST_LOOP_SEED else Scenario)(number)
+    kinds = {FIRST_SEQUENCE_SEED: SequenceScenario, FIRST_LOOP_SEED: LoopScenario, 0: Scenario}
+    scenario = next(kind for first, kind in kinds.items() if number * SEEDS_PER_SCENARIO >= first)(number)
     stages = in_a_copy(partial(_undisturbed_stages, scenario))
     seeds = range(number * SEEDS_PER_SCENARIO, (number + 1) * SEEDS_PER_SCENARIO)
     ticks = 0

@@ -1,4 +1,4 @@
-"""benchmarks/random_commands.py, for its first 150 seeds, 80 on a loop, and those that have shown a fault."""
+"""benchmarks/random_commands.py, for its first 150 seeds, 80 on a loop, 60 on a sequence, and those that have shown a fault."""
 
 import pytest
 from sweeps import thinned
@@ -16,6 +16,14 @@ def test_no_run_is_thrown_touches_the_scene_hangs_or_succeeds_falsely(scenario):
 @pytest.mark.parametrize("scenario", thinned(range(8), quick=[1]))
 def test_nor_is_any_run_of_laps_or_with_assistance(scenario):
     first = random_commands.FIRST_LOOP_SEED // random_commands.SEEDS_PER_SCENARIO
+    results = list(random_commands.results(first + scenario))
+    assert len(results) == random_commands.SEEDS_PER_SCENARIO
+    assert [result for result in results if result.faults] == []
+
+
+@pytest.mark.parametrize("scenario", thinned(range(6), quick=[0]))
+def test_nor_is_any_sequence_with_a_part_in_the_hand(scenario):
+    first = random_commands.FIRST_SEQUENCE_SEED // random_commands.SEEDS_PER_SCENARIO
     results = list(random_commands.results(first + scenario))
     assert len(results) == random_commands.SEEDS_PER_SCENARIO
     assert [result for result in results if result.faults] == []

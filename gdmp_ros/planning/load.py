@@ -41,7 +41,10 @@ _PULL_SHARE = 0.87  # a pull at a stuck object grows by 200 N/s, and takes 10 ms
 _LEAST_SHARE = 0.25
 _CRAWL = 0.1  # a mass that allows no more than this pace counts as too heavy
 _PACES = np.geomspace(1, _CRAWL, 48)  # to try, 5 % apart
-_WITHOUT_REFLEX = 3.0  # a Panda's rated payload bounds what a weighing may find [kg]
+# However high the threshold is, the arm pulls at a stuck object only with the weight of a Panda's rated payload,
+# or of this many times the stated mass.
+_RATED_PAYLOAD = 3.0  # [kg]
+_OVER_STATED = 1.25
 
 
 def gentle_lift(path: Path, workcell: Workcell, u: Array) -> list[Effort]:
@@ -141,9 +144,10 @@ def _bearable_masses(workcell: Workcell, rows: Array, accelerations: Array) -> A
     """For each of the paces and each of some rows: the largest mass that leaves the reflex alone [kg]."""
     picked = slice(None, None, FRICTION_STRIDE)
     joints = rows[:, TrackColumns.JOINTS]
+    assert workcell.held is not None
+    most = max(_RATED_PAYLOAD, _OVER_STATED * (workcell.held.mass or 0.0))
     if not workcell.reflex_force:
-        assert workcell.held is not None
-        return np.full((len(_PACES), len(rows[picked])), max(_WITHOUT_REFLEX, workcell.held.mass or 0.0))
+        return np.full((len(_PACES), len(rows[picked])), most)
     dry, viscous = friction_at_tool(workcell, joints[picked], np.gradient(joints, DT, axis=0)[picked])
     to_tool = Rotation.from_quat(rows[picked, 3:7]).inv()
     gravity = to_tool.apply(np.tile(DOWN, (len(dry), 1)))
@@ -152,7 +156,7 @@ def _bearable_masses(workcell: Workcell, rows: Array, accelerations: Array) -> A
     friction = np.abs(to_tool.apply(dry) + to_tool.apply(viscous) * paces)
     friction += np.abs(workcell.model.payload[0] * gravity)  # the robot was not told of a payload that was identified
     room = np.maximum(_REFLEX_SHARE * workcell.reflex_force - friction, _LEAST_SHARE * workcell.reflex_force)
-    return (room / np.maximum(per_kilogram, 1e-9)).min(axis=2)
+    return (room / np.maximum(per_kilogram, 1e-9)).min(axis=2).clip(max=most)
 
 
 def _vertical_inertia(workcell: Workcell, joints: Array) -> list[float]:

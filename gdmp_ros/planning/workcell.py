@@ -11,7 +11,7 @@ from gdmp_ros.arrays import Array
 from gdmp_ros.collision.check import MARGIN, CollisionCheck, Demonstration
 from gdmp_ros.control.poses import Vector, separation
 from gdmp_ros.control.running.program import ANY_SPEED, Program
-from gdmp_ros.control.settings import ControllerSettings, PlaySettings
+from gdmp_ros.control.settings import ControllerSettings
 from gdmp_ros.control.stopping.guards import WRAP_CLEARANCE
 from gdmp_ros.geometry.marks import Grip
 from gdmp_ros.geometry.obstacles import Sphere
@@ -43,7 +43,8 @@ class Workcell:
 
     `robot` is the arm as described, and `calibrated` what was identified of the real one.
     `hand` is the state of the hand, with what it holds, wherever a path does not say. It is None if that is not known.
-    `weighed` tells whether the arm has weighed that object. `reflex_force` is as `play.reflex_force`.
+    `weighed` tells whether the arm has weighed that object. `reflex_force` is the robot's collision threshold, or 0
+    if it has none [N].
     """
 
     robot: Robot
@@ -54,7 +55,7 @@ class Workcell:
     scene: Scene = NO_SCENE
     hand: Grip | None = None
     weighed: bool = False
-    reflex_force: float = PlaySettings.reflex_force
+    reflex_force: float = 0.0
 
     @property
     def held(self) -> Held | None:

@@ -21,6 +21,8 @@ from gdmp_ros.stack.modes import PASSING
 from gdmp_ros.supervision.requests import LiveRequests
 
 _DISCOVERY = 2.5  # how long a request waits for feedback that may only just have been started [s]
+# The presets for a Franka stop at 15 N, and its drivers' reflex trips at 20 N. Users raise the two together.
+_REFLEX_OVER_LIMIT = 4 / 3
 _GLANCE = 0.05  # between two looks at it [s]
 
 
@@ -71,7 +73,8 @@ class Preflight:
                 "Let the arm rest, and check the robot and tool_point parameters."
             )
         now = StartState(np.array(status.arm.pose), joints, speed or status.speed, self._requests.spheres())
-        stated = replace(workcell, controller=controller)
+        reflex_force = workcell.reflex_force or _REFLEX_OVER_LIMIT * status.max_force
+        stated = replace(workcell, controller=controller, reflex_force=reflex_force)
         calibration, unused = calibration_in_force(self._calibrations, stated)
         return Clearance(stated, calibration, now, warnings + unused)
 

@@ -6,7 +6,7 @@ from gdmp_ros.control.running.sensed import Sensed
 from gdmp_ros.control.stopping.sag import MOST_SAG
 from gdmp_ros.control.tables import Load, Weighing
 
-_LIFTED = 0.0001  # a tool that has risen this far has lifted its object. It is ten times a pose's noise [m]
+_LIFTED = 0.00004  # a tool that has risen this far has lifted its object. It is four times a pose's noise [m]
 _REMEDY = "Check the object, or raise the robot's collision thresholds and play.reflex_force."
 
 

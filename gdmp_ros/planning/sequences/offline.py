@@ -95,7 +95,7 @@ def _workcell(steps: Sequence[Step | Move], scene: Scene, limits: Limits | None,
     if (limits := limits or robot.rated) is None:
         raise GdmpError(f"{robot.name} has no built-in limits; give a limits file.")
     as_described = replace(published_model(robot), rotor_inertia=robot.rotor_inertia)
-    return Workcell(robot, limits, _FOLLOWING, calibrated=as_described, scene=scene, reflex_force=0.0)
+    return Workcell(robot, limits, _FOLLOWING, calibrated=as_described, scene=scene)
 
 
 def _first_posture(robot: Robot, tasks: Tasks) -> Array:
