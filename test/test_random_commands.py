@@ -1,4 +1,4 @@
-"""benchmarks/random_commands.py, for its first 150 seeds, 80 on a loop, 60 on a sequence, and those that have shown a fault."""
+"""benchmarks/random_commands.py: its first 150 seeds, 80 on a loop, 60 on a sequence, and those that showed a fault."""
 
 import pytest
 from sweeps import thinned
