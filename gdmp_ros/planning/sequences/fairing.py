@@ -10,7 +10,7 @@ where r are the given rows. That smooths over about w^(−1/6) rows. Where the t
 
 import numpy as np
 from scipy.linalg import solveh_banded
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter1d
 
 from gdmp_ros.arrays import Array, norms
 from gdmp_ros.geometry import rotations
@@ -22,7 +22,7 @@ _FIXED = 1e9  # the weight of a row that must stay
 _ROUNDS = 12  # each narrows the smoothing by a third where it is too wide, so the last leaves under a tenth of a row
 _NARROWING = 1.5**6
 _SPREAD = 7  # a weight is raised over this many rows, or it would make a kink of its own
-_ALONG = 1.5  # a row may slide this many rows along the path. At the tip of a reversal that is no distance
+_ALONG = 1.5  # a row may slide this many rows along the path.
 _THIRD_DIFFERENCE = np.array([-1.0, 3.0, -3.0, 1.0])
 
 
@@ -33,6 +33,10 @@ def faired(robot: Robot, rows: Array, allowed: Array) -> Array:
     poses = robot.poses(rows)
     steps = np.pad(_moves(poses[:-1], poses[1:]), ((1, 1), (0, 0)), "edge")
     tangents = (steps[1:] + steps[:-1]) / 2
+    # A row that slid along its tangent would cut a corner, or fall short of a tip. So it may only where those are far.
+    squares = np.maximum(np.sum(steps**2, axis=1), 1e-18)
+    straightness = np.sum(steps[1:] * steps[:-1], axis=1) / np.maximum(squares[1:], squares[:-1])
+    most_slide = _ALONG * minimum_filter1d(straightness.clip(0, 1), 3)
     bands = _bands(len(rows))
     roughness = -np.diff(np.pad(np.diff(rows, 3, axis=0), ((3, 3), (0, 0))), 3, axis=0)
     weights = np.where(allowed > 0, _WIDEST**-6, _FIXED)
@@ -40,7 +44,7 @@ def faired(robot: Robot, rows: Array, allowed: Array) -> Array:
         change = -solveh_banded(bands + np.outer([0, 0, 0, 1], weights), roughness) * (allowed > 0)[:, None]
         moves = _moves(poses, robot.poses(rows + change))
         slid = np.sum(moves * tangents, axis=1) / np.maximum(np.sum(tangents**2, axis=1), 1e-18)
-        too_far = norms(moves - slid.clip(-_ALONG, _ALONG)[:, None] * tangents) > allowed + 1e-9
+        too_far = norms(moves - slid.clip(-most_slide, most_slide)[:, None] * tangents) > allowed + 1e-9
         if not too_far.any():
             return rows + change
         near = uniform_filter1d(maximum_filter1d(too_far.astype(float), _SPREAD), _SPREAD)
