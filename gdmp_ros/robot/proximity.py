@@ -7,7 +7,7 @@ import numpy as np
 import pinocchio as pin
 
 from gdmp_ros.arrays import Array, norms
-from gdmp_ros.robot.body import Part
+from gdmp_ros.robot.body import Part, coal
 from gdmp_ros.robot.model import Robot
 
 _TOUCHING = 1e-9  # two nearest points that are closer than this give no direction [m]
@@ -30,6 +30,12 @@ class Proximity:
             taken.add(pair)
             self._geometry.addCollisionPair(pin.CollisionPair(numbers[pair[0]], numbers[pair[1]]))
         self._distances = pin.GeometryData(self._geometry)
+        # Against a half-space, hpp-fcl's nearest points are wrong. Those of its successor, coal, are right.
+        self._with_planes = {
+            number: pair
+            for number, pair in enumerate(pairs)
+            if coal.__name__ == "hppfcl" and isinstance(pair[1].shape, coal.Halfspace)
+        }
 
     def test(self, least_gaps: Array) -> Callable[[Array], bool]:
         """A function that tells whether a posture leaves each pair its least gap [m]."""
@@ -63,8 +69,24 @@ class Proximity:
             gaps[number] = result.min_distance
             points[number] = result.getNearestPoint1()
             others[number] = result.getNearestPoint2()
+            if pair in self._with_planes:
+                part, plane = self._with_planes[pair]
+                way = -plane.placement[:3, :3] @ plane.shape.n
+                points[number] = _foremost(part, self._data.oMi[part.joint].homogeneous, way, points[number])
+                others[number] = points[number] + gaps[number] * way
         ways = np.nan_to_num(others - points) * np.sign(gaps)[:, None]
         return gaps, np.nan_to_num(points), ways / np.maximum(norms(ways), _TOUCHING)[:, None]
+
+
+def _foremost(part: Part, link: Array, way: Array, otherwise: Array) -> Array:
+    """The point of a box or a capsule that lies furthest along a `way`, if its `link` has that frame."""
+    frame = (link @ part.placement)[:3]
+    sides = np.sign(way @ frame[:, :3])
+    if isinstance(part.shape, coal.Box):
+        return frame @ np.append(sides * part.shape.halfSide, 1)
+    if isinstance(part.shape, coal.Capsule):
+        return frame @ [0, 0, sides[2] * part.shape.halfLength, 1] + part.shape.radius * way
+    return otherwise
 
 
 def _geometry_object(part: Part) -> Any:
