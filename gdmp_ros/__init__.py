@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from gdmp_ros.geometry.scene import Box as Box
     from gdmp_ros.geometry.scene import Scene as Scene
     from gdmp_ros.geometry.skill import Skill as Skill
+    from gdmp_ros.geometry.tasks.held import Held as Held
     from gdmp_ros.geometry.tasks.steps import Move as Move
     from gdmp_ros.geometry.tasks.steps import Step as Step
     from gdmp_ros.io.recordings import read_recording as read_recording
@@ -70,6 +71,7 @@ _HOMES = {
     "geometry.scene": ("Box", "Scene"),
     "formats.scene_file": ("load_scene",),
     "geometry.skill": ("Skill",),
+    "geometry.tasks.held": ("Held",),
     "formats.exports": ("joint_trajectory",),
     "io.recordings": ("read_recording",),
     "formats.settings_files": ("load_limits",),

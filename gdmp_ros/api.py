@@ -9,65 +9,32 @@ from functools import partial
 import numpy as np
 
 from gdmp_ros.arrays import Array
-from gdmp_ros.collision.check import CollisionCheck, CollisionError, Demonstration, sinking_warnings
-from gdmp_ros.collision.elbow import cleared
 from gdmp_ros.control.guiding.assistance import check_assist
 from gdmp_ros.control.guiding.guidance import Guidance
 from gdmp_ros.control.guiding.steering import Steering
 from gdmp_ros.control.measured import Measured
 from gdmp_ros.control.settings import DT, GuideSettings, WrenchSettings
 from gdmp_ros.control.wrench import TARE_TICKS, WrenchInput
-from gdmp_ros.errors import GdmpError, first_feasible, in_part, require_range
-from gdmp_ros.frames import HAND_TOOL_POINT
-from gdmp_ros.geometry.obstacles import Sphere, detours
+from gdmp_ros.errors import GdmpError, in_part, require_range
+from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.path import Path
-from gdmp_ros.geometry.scene import NO_SCENE, Scene
+from gdmp_ros.geometry.scene import Scene
 from gdmp_ros.geometry.skill import Skill
+from gdmp_ros.geometry.tasks.held import Held
+from gdmp_ros.geometry.tasks.holding import with_held
 from gdmp_ros.planning.guiding.fades import on_rail
 from gdmp_ros.planning.guiding.rail import rail_for, require_clear_rail
+from gdmp_ros.planning.offline.load import for_a_rail, loaded_legs, peak_use
+from gdmp_ros.planning.offline.route import offline_route
 from gdmp_ros.robot.limits import Limits
-from gdmp_ros.robot.model import Robot, load_robot
+from gdmp_ros.robot.model import Robot
 from gdmp_ros.timing.laps import check_repeat, taught_laps, time_laps, unrolled
-from gdmp_ros.timing.legs import rest_ticks, solve_in_legs
-from gdmp_ros.timing.planner import make_problem
+from gdmp_ros.timing.legs import rest_ticks, solve_in_legs, split
 from gdmp_ros.timing.problem import TimingProblem
 from gdmp_ros.timing.trajectory import MAX_DURATION, Trajectory, verify
 
 _OVER = 1.005  # a limits file may well round the rated values
 _RAW = WrenchSettings(cutoff=0.0, dead_band=0.0, torque_dead_band=0.0, drift_time=0.0)
-
-
-def _problem(
-    skill: Skill | Path,
-    path: Path,
-    limits: Limits | None,
-    robot: Robot | None,
-    scene: Scene | None,
-    obstacles: Sequence[Sphere],
-) -> tuple[TimingProblem, CollisionCheck, list[str]]:
-    """The way round the obstacles and the joints along it, clear of the scene; the check of that; and the warnings."""
-    arm = robot or load_robot(tool_point=skill.tool_point if isinstance(skill, Skill) else HAND_TOOL_POINT)
-    demonstration, scene = Demonstration.of(skill) if isinstance(skill, Skill) else None, scene or NO_SCENE
-    check = CollisionCheck(arm, scene, demonstration=demonstration)
-    warnings = list(check.warnings)
-
-    def along(detour: Path) -> TimingProblem:
-        check.require_tool(detour)
-        problem = make_problem(detour, arm, limits)
-        if problem.joints is None:
-            if not scene.empty:
-                warnings.append(f"The {arm.name} cannot follow this path, so only its hand was held against the scene.")
-            return problem
-        try:
-            return replace(problem, joints=cleared(arm, check, detour, problem.joints))
-        except CollisionError as error:
-            if problem.limits.lists("joints") or not scene.empty:
-                raise
-            warnings.append(str(error))  # such limits ask for poses alone, which may well be for another arm
-            return replace(problem, joints=None)
-
-    problem = first_feasible(detours(path, obstacles), along)
-    return problem, check, warnings + sinking_warnings(check, scene, problem.path, demonstration)
 
 
 def plan(
@@ -83,6 +50,8 @@ def plan(
     scene: Scene | None = None,
     obstacles: Sequence[Sphere] = (),
     repeat: int = 0,
+    joints: Sequence[float] | Array | None = None,
+    held: Held | None = None,
 ) -> Trajectory:
     """A trajectory that keeps `limits` (default: the robot's rated ones) at every millisecond.
 
@@ -92,27 +61,37 @@ def plan(
     It warns if `limits` let the motion exceed the rated ones.
     At a gripper event it rests for as long as the Franka Hand takes, which counts in the duration.
 
-    The whole arm keeps clear of itself and of `scene`, and the tool point goes round `obstacles` on a side
-    that allows this. Given a skill, the hand may come as close to the scene as its demonstration did.
+    The whole arm keeps clear of itself, of `scene` and of `obstacles`, round which the path is bent.
+    Given a skill, the hand may come as close to the scene as its demonstration did.
+
+    `joints` is the posture to start from, such as the last row of another plan. The plan's first row equals it if
+    the motion begins at its pose. Otherwise that row is the posture to which a straight move leads from there.
+
+    `held` is the object that each grasp picks up. Until its release, its box keeps clear too, and its mass counts in
+    the torque limits. A skill with no gripper states holds it throughout.
 
     A closed skill runs `repeat` laps, or else one, with no stop between them. Its s then counts on through the laps.
     """
     taught = skill.timing if isinstance(skill, Skill) else None
-    path = path or (skill.path if isinstance(skill, Skill) else skill)
-    check_repeat(path, repeat)
+    asked = path or (skill.path if isinstance(skill, Skill) else skill)
+    check_repeat(asked, repeat)
+    path = with_held(asked, held)
     path = path if repeat > 1 else path.unrolled(1)
-    solve = partial(solve_in_legs, timing=timing, duration=duration, solver=solver)
+    solve = partial(solve_in_legs, timing=timing, duration=duration, solver=solver, cut=loaded_legs)
     with in_part(path.marks.first_s):
-        problem, _, warnings = _problem(skill, path, limits, robot, scene, obstacles)
+        problem, _, warnings = offline_route(skill, path, limits, robot, scene, obstacles, joints, reverse)
         if repeat > 1 and timing == "optimal" and duration is None:
-            problem, trajectory, *_ = time_laps(problem, repeat, partial(solve, taught=None, reverse=False), None)
-            trajectory = verify(problem, trajectory.u[::-1]) if reverse else trajectory
+            solve_laps = partial(solve, taught=None, reverse=False, cut=split)
+            laps, trajectory, *_ = time_laps(loaded_legs(problem)[0], repeat, solve_laps, None)
+            trajectory = verify(laps, trajectory.u[::-1]) if reverse else trajectory
+            problem = replace(laps, robot=problem.robot)
         else:
             if repeat > 1:
                 problem = unrolled(problem, repeat)
                 taught = taught_laps(taught, repeat)
             trajectory = solve(problem, taught, reverse=reverse)
-    return replace(trajectory, warnings=(*warnings, *_beyond_rated(problem, trajectory)))
+    gripper = trajectory.gripper if asked.marks.grips else None  # holding an object throughout takes no command
+    return replace(trajectory, gripper=gripper, warnings=(*warnings, *_beyond_rated(problem, trajectory)))
 
 
 def _beyond_rated(problem: TimingProblem, trajectory: Trajectory) -> list[str]:
@@ -120,8 +99,7 @@ def _beyond_rated(problem: TimingProblem, trajectory: Trajectory) -> list[str]:
     rated = problem.robot.rated
     if rated is None or rated is problem.limits:
         return []
-    use = verify(replace(problem, limits=rated), trajectory.u).use
-    worst = {name: float(use[name].max()) for name in sorted(use, key=lambda name: use[name].max())}
+    worst = dict(sorted(peak_use(replace(problem, limits=rated), trajectory.u).items(), key=lambda item: item[1]))
     # Of the seven joints' limits of one kind, only the worst is named.
     kinds = {re.sub(r"\d", "", name): (ratio, name) for name, ratio in worst.items() if ratio > _OVER}
     if not kinds:
@@ -166,11 +144,13 @@ def guide(
     obstacles: Sequence[Sphere] = (),
     repeat: int = 0,
     assist: float = 0.0,
+    held: Held | None = None,
 ) -> GuidedRun:
     """What the generator makes of `wrench` (n, 3 or 6), each row held until the next time in `t`, from `s` on.
 
     The wrench is the load on the tool, in base axes. Unless `raw`, the first 0.2 s give the tare,
-    and the generator's filter, dead band and force limit apply. `path`, `scene` and `obstacles` are as in `plan`.
+    and the generator's filter, dead band and force limit apply.
+    `path`, `scene`, `obstacles` and `held` are as in `plan`.
     The rail holds at a gripper event for as long as the Franka Hand takes.
 
     The rail of a closed skill ends after `repeat` laps, or else never. Its s counts on through the laps.
@@ -181,13 +161,13 @@ def guide(
         raise GdmpError("Give two or more times that never decrease, and a force or a wrench for each.")
     require_range("The wrench's duration", t[-1] - t[0], DT, MAX_DURATION, "s")
     settings = GuideSettings(mass=mass, damping=damping, stiffness=stiffness)
-    path = path or (skill.path if isinstance(skill, Skill) else skill)
+    path = with_held(path or (skill.path if isinstance(skill, Skill) else skill), held)
     check_repeat(path, repeat)
     check_assist(assist)
     first_s = path.marks.first_s
     with in_part(first_s):
-        problem, check, warnings = _problem(skill, path, limits, robot, scene, obstacles)
-        rail = rail_for(problem, repeat)
+        problem, check, warnings = offline_route(skill, path, limits, robot, scene, obstacles)
+        rail = rail_for(for_a_rail(problem), repeat)
         require_clear_rail(on_rail(check, rail, path), rail)
     s = s - first_s if s else 0.0
     length = rail.length if rail.laps is None else rail.laps.length * max(repeat, 1)

@@ -1,3 +1,3 @@
-# A ball that the tool point stays out of.
+# A ball that the whole arm, and what it holds, keeps clear of.
 geometry_msgs/Point center
 float64 radius  # m

@@ -62,7 +62,7 @@ def test_a_rail_that_changes_under_a_push_is_never_left(part, force, before_the_
     if change == "goal":
         rig.requests.move_goal(END + [0.128, 0.064, 0.0])
     else:
-        rig.requests.obstacles = (gdmp.Sphere(tuple(SLOPE.path.pose(length - 0.12)[:3]), 0.03),)
+        rig.requests.obstacles = (gdmp.Sphere(tuple(SLOPE.path.pose(length - 0.15)[:3] - [0.02, 0, 0.01]), 0.01),)
     guidance, overruns = rig.machine.cursor, []
     log = rig.run(1.2, push, until=lambda: overruns.append(guidance._phase.s - guidance.rail.length))
     assert guidance.revisions == 1 and max(overruns) < 1e-4
@@ -342,7 +342,7 @@ def test_an_obstacle_during_a_paused_tare_is_gone_round_afterwards():
 def test_an_obstacle_and_a_pause_on_leaving_an_event_end_in_a_detour(comes):
     rig, skill, part = picking_rig()
     center = skill.path.pose((skill.events[0].s + skill.events[1].s) / 2)[:3]
-    obstacles = (gdmp.Sphere(tuple(center - [0, 0, 0.01]), 0.025),)
+    obstacles = (gdmp.Sphere(tuple(center - [0, 0, 0.01]), 0.01),)
     rig.play(skill, Request(part=part))
     rig.run(9, until=lambda: rig.machine.at_event)
     if comes == "during the grasp":

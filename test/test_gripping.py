@@ -218,7 +218,7 @@ def test_a_pause_before_an_event_keeps_the_gripper_still():
 def test_the_goal_moves_only_after_the_last_event_and_an_obstacle_bends_a_later_leg():
     rig, goal = playing(cell(speed=0.3), part=(short()["part"][0], np.inf)), [0.42, 0.2, 0.15]
     early = rig.requests.move_goal(goal)
-    rig.requests.obstacles = (gdmp.Sphere(tuple(center := taught().skill.path.pose(0.86)[:3] - [0, 0, 0.01]), 0.03),)
+    rig.requests.obstacles = (gdmp.Sphere(tuple(center := taught().skill.path.pose(0.77)[:3] - [0, 0, 0.01]), 0.015),)
     log = rig.run(30, until=lambda: rig.arm.cube[1] > 0.17 and rig.arm.opening > 0.07)
     assert "after the last gripper event" in str(early.exception(timeout=0))
     assert np.linalg.norm(log.intended[:, :3] - center, axis=1).min() > 0.03

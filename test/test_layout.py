@@ -146,6 +146,7 @@ def test_the_public_api_is_this_and_documented():
             "GraspError",
             "GripperError",
             "GuidedRun",
+            "Held",
             "InfeasibleError",
             "Limits",
             "MotionError",

@@ -141,4 +141,5 @@ def test_a_blocked_part_names_the_place_along_the_whole_path(how, reverse):
     getattr(rig, how)(skill, Request(part=(0.2, 0.5), reverse=reverse))
     rig.requests.obstacles = (gdmp.Sphere(tuple(skill.path.pose(end)[:3]), 0.02),)
     rig.finish()
-    assert float(re.search(r"blocked at s = ([\d.]+) m", rig.machine.notice)[1]) == pytest.approx(end, abs=0.02)
+    first = end + (0.066 + 0.02 + 0.01) * (1 if reverse else -1)  # the open fingers, the radius and the margin
+    assert float(re.search(r"blocked at s = ([\d.]+) m", rig.machine.notice)[1]) == pytest.approx(first, abs=0.005)

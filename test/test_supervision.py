@@ -177,14 +177,14 @@ def test_a_new_obstacle_is_passed_or_blocks_the_way(row, passes):
 
 def test_an_obstacle_beside_the_path_does_not_slow_it():
     rig, _ = playing()
-    place(rig, arc()[280] + [0, 0, 0.2], 0.03)
+    place(rig, arc()[280] + [0, 0, -0.1], 0.03)
     assert len(rig.finish().t) == len(playing()[0].finish().t)
 
 
 def test_a_detour_keeps_a_goal_that_was_moved_before():
     rig, _ = playing()
     move_goal(rig, MOVED)
-    center = rig.supervisor.plan.problem.path.pose(0.35)[:3]
+    center = rig.supervisor.plan.problem.path.pose(0.3)[:3]
     place(rig, center, 0.02)
     assert nearest(rig.finish(), center) > 0.02
     assert_arrives(rig, MOVED)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from gdmp_ros.arrays import Array
+from gdmp_ros.collision.ahead import require_free
 from gdmp_ros.collision.check import CollisionCheck, CollisionError
 from gdmp_ros.collision.elbow import require_clear
 from gdmp_ros.control.motions import Play, Settle
@@ -15,7 +16,7 @@ from gdmp_ros.control.settings import DT
 from gdmp_ros.control.status import PathStatus
 from gdmp_ros.control.tables import Track
 from gdmp_ros.errors import GdmpError
-from gdmp_ros.geometry.obstacles import Sphere, check_clear
+from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.path import DEGREE, Path, anchors, uniform_knots
 from gdmp_ros.planning.plan import Plan
 from gdmp_ros.planning.request import StartState
@@ -68,7 +69,7 @@ class CalibrationPlan(Plan):
 
     def check_ahead(self, obstacles: Sequence[Sphere], where: PathStatus) -> None:
         """The path crosses itself again and again, so all of it counts."""
-        _check_obstacles(self.path, obstacles)
+        require_free(self.check, obstacles, self.waves.joints, self.waves.s, leaving=False)
 
     def require_movable_goal(self, paused: bool) -> None:
         raise GdmpError("The arm is calibrating, and has no goal to move.")
@@ -89,7 +90,8 @@ def plan_waves(workcell: Workcell, now: StartState) -> CalibrationPlan:
         require_clear(check, path, curve)
     except CollisionError as error:
         raise GdmpError(f"There is no room to calibrate here; move the arm into the open. {error.finding}") from error
-    _check_obstacles(path, now.obstacles)
+    if now.obstacles:
+        require_clear(check.only(now.obstacles), path, curve)
     problem = TimingProblem(path, curve, robot, workcell.planned_limits())
     track = make_track(problem, shortest(problem, _steady_pace()), workcell)
     return CalibrationPlan(
@@ -100,10 +102,6 @@ def plan_waves(workcell: Workcell, now: StartState) -> CalibrationPlan:
         problem=problem,
         waves=replace(track, speed=now.speed),
     )
-
-
-def _check_obstacles(path: Path, obstacles: Sequence[Sphere]) -> None:
-    check_clear(path.pose_at(path.grid)[:, :3], path.arc_length(path.grid), obstacles)
 
 
 def _excursions(workcell: Workcell, q: Array, u: Array) -> Array:

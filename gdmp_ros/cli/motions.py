@@ -16,6 +16,7 @@ from gdmp_ros.formats.skill_file import load_skill
 from gdmp_ros.geometry.obstacles import avoid
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.geometry.skill import Skill
+from gdmp_ros.geometry.tasks.held import Held
 from gdmp_ros.io.wrenches import read_wrench
 from gdmp_ros.timing.planner import SOLVERS, TIMINGS
 from gdmp_ros.timing.trajectory import Trajectory
@@ -46,6 +47,7 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("--assist", type=float, default=0.0, metavar="NEWTONS", help=text)
     common.add_scene(parser)
     common.add_robot(parser)
+    _add_held(parser)
 
     parser = common.command(commands, "plot", run_plot, "pour.json --plan -o plan.png")
     _add_planning(parser, "OUT.png")
@@ -60,15 +62,35 @@ def _add_planning(parser: argparse.ArgumentParser, output: str) -> None:
     parser.add_argument("--reverse", action="store_true", help="run from the goal to the start")
     parser.add_argument("--repeat", type=int, default=0, metavar="N", help="laps of a closed skill; default: one")
     parser.add_argument("--solver", choices=SOLVERS, help="default: banded")
+    text = "the posture to start from, in radians, such as the last row of another plan"
+    parser.add_argument("--joints", nargs="+", type=float, metavar="Q", help=text)
     common.add_scene(parser)
     common.add_robot(parser)
+    _add_held(parser)
+
+
+def _add_held(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the object that is held")
+    group.add_argument("--held-mass", type=float, metavar="KG", help="it counts in the torque limits")
+    text = "the edges of a box round it, along the tool's axes; it is checked for collisions"
+    group.add_argument("--held-size", nargs=3, type=float, metavar=("X", "Y", "Z"), help=text)
+    text = "the centre of that box and of the mass, in the tool's frame; default: the tool point"
+    group.add_argument("--held-center", nargs=3, type=float, metavar=("X", "Y", "Z"), help=text)
+
+
+def _held(options: Options) -> Held | None:
+    if options.held_mass is not None or options.held_size is not None:
+        return Held(options.held_mass, options.held_size, options.held_center or (0.0, 0.0, 0.0))
+    if options.held_center is not None:
+        raise GdmpError("--held-center alone describes no object. Give --held-mass or --held-size too.")
+    return None
 
 
 def _planned(skill: Skill, path: Path, options: Options, arm: dict[str, Any]) -> Trajectory:
-    how = {name: getattr(options, name) for name in ("duration", "reverse", "repeat")}
+    how = {name: getattr(options, name) for name in ("duration", "reverse", "repeat", "joints")}
     how |= {"timing": options.timing or TIMINGS[0], "solver": options.solver or SOLVERS[0]}
     with common.progress("Planning"):
-        trajectory = plan(skill, path=path, **how, **arm)
+        trajectory = plan(skill, path=path, held=_held(options), **how, **arm)
     common.warn(trajectory.warnings)
     return trajectory
 
@@ -99,6 +121,7 @@ def run_guide(options: Options) -> None:
     skill = load_skill(options.skill)
     t, wrench = read_wrench(options.wrench, topic=options.topic)
     law = {name: getattr(options, name) for name in ("mass", "damping", "stiffness", "s", "raw", "repeat", "assist")}
+    law["held"] = _held(options)
     with common.progress("Guiding"):
         run = guide(skill, t, wrench, path=common.asked_path(skill, options), **law, **common.workcell(skill, options))
     common.warn(run.warnings)
@@ -116,7 +139,7 @@ def run_plot(options: Options) -> None:
     skill = load_skill(options.skill)
     path, scene = common.asked_path(skill, options), common.scene(options)
     planning = (options.plan, options.timing, options.duration, options.reverse, options.solver, options.limits)
-    if any(planning) or options.repeat:
+    if any(planning) or options.repeat or options.joints or _held(options):
         trajectory = _planned(skill, path, options, common.workcell(skill, options))
         figure = plots.plan_figure(trajectory, options.skill.name, skill, scene, options.reverse)
     else:

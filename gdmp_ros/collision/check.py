@@ -31,6 +31,7 @@ __all__ = ["MARGIN", "CollisionCheck", "CollisionError", "Demonstration", "Pair"
 MARGIN = 0.01  # from the scene: twice what an arm that is not calibrated strays at full speed [m]
 _SELF_MARGIN = 0.002  # the firmware's padding already allows for tracking [m]
 _STEP = 0.002  # [m]
+_SAME_ANGLE = 1e-4  # moves no point of an arm by much over 0.1 mm [rad]
 
 Curve = Callable[[Array], Array]  # from a parameter, 0 to 1
 
@@ -73,6 +74,11 @@ class CollisionCheck:
             if taught is not None and taught.overlaps_table:
                 warnings.append("Fully open, the fingers would hit the table. Keep them as they were taught.")
         return warnings
+
+    @property
+    def empty(self) -> bool:
+        """Whether there is nothing but the arm itself to keep clear of."""
+        return not len(self._solids)
 
     # The same check, for another motion or among other things.
 
@@ -126,7 +132,7 @@ class CollisionCheck:
 
     def require_tool(self, path: Path, leaving: bool = False, arriving: bool = False, since: float = 0.0) -> None:
         """The same for the hand, the tool and the held object against the solids, which needs no joints."""
-        if len(self._solids):
+        if not self.empty:
             check = self.marked(path.marks)
             u, rows = check._tool_rows(path, since)
             check._require(Sweep(u, rows, check.hand, leaving, arriving, 0.0, since), path.arc_length, False)
@@ -177,31 +183,35 @@ class CollisionCheck:
         An object counts only if it is held in every state of the hand.
         """
         last = len(self.robot.home)
-        rows = Rows(arm_frames(self.robot, postures))
+        # Joints with a range of two turns give each posture many times over.
+        turns = np.rint(np.mod(postures, 2 * np.pi) / _SAME_ANGLE)
+        _, distinct, copies = np.unique(turns, axis=0, return_index=True, return_inverse=True)
+        rows = Rows(arm_frames(self.robot, postures[distinct]))
         links = dict.fromkeys(part for part in self.hand.fixed if part.joint < last)
         found = list(self._near_solids(rows, links, most))
         for pair in self._own_pairs(self.hand.parts if len(self.hand.carries) == len(self.hand.grips) else []):
             by_pose = pair.part.joint == last and pair.other.joint == 0
             if not by_pose and (near := rows.near_link(pair.part, pair.other, pair.least_gap + most)) is not None:
                 found.append((pair, near, False))
-        room = np.full(len(postures), most)
+        room = np.full(rows.count, most)
         for pair, near, _ in found:
             room[near.rows] = np.minimum(room[near.rows], near.gaps - pair.least_gap)
-        return room
+        return room[copies.ravel()]
 
     def intrusion(self, postures: Array) -> tuple[float, str]:
         """How far any of the postures comes into the room that plans keep free round a solid [m], and what does.
 
         For each posture the hand is taken to be in that of its states which intrudes least. A held object may be
-        resting anywhere.
+        resting anywhere. Obstacles come and go, so they do not count.
         """
-        if not len(self._solids) or not len(postures):
+        if self._scene.empty or not len(postures):
             return 0.0, ""
         rows = Rows(arm_frames(self.robot, postures))
         states = self.hand.states
         depths = np.zeros((len(states), rows.count))
         names = np.full(depths.shape, "", dtype=object)
-        for pair, near, _ in self._near_solids(rows, dict.fromkeys(set(self.hand.fixed).union(*states))):
+        parts = dict.fromkeys(part for state in (self.hand.fixed, *states) for part in state)
+        for pair, near, _ in self.among(())._near_solids(rows, parts):
             depth = (-SINKING if pair.part.name == HELD else pair.least_gap) - near.gaps
             for number, state in enumerate(states):
                 if pair.part in state or pair.part in self.hand.fixed:

@@ -54,8 +54,9 @@ def refusal(hits: list[Hit], robot: Robot, u: Array, s: Callable[[Array], Array]
         needed += f" ({(least_gap - hit.gap) * 1e3:.1f} mm are lacking)"
     remedy = "Move the start, the goal or a via-point, or check the scene."
     if hit.obstacle:
-        remedy = "The way is blocked. Move the obstacle, or the goal."
-    elif part.name == HELD:
+        text = f"The way is blocked at s = {first:.3f} m: {part.name} would {how}{needed}."
+        return CollisionError(text, "Move the obstacle, or the goal.", float(first), by_pose(hit), "obstacle")
+    if part.name == HELD:
         remedy = "Move the start, the goal or a via-point, or check the scene and the object's size and center."
     elif own:
         needed = ", by the padded shapes with which the robot guards itself" if robot.rated else ""
@@ -63,4 +64,4 @@ def refusal(hits: list[Hit], robot: Robot, u: Array, s: Callable[[Array], Array]
         if part.joint == len(robot.home) and other.joint <= 1:
             remedy = "The tool is at the robot's base. If it was not taught there, its recording is in another frame."
     text = f"At s = {worst:.3f} m {part.name} would {how}{needed}. It is too close from s = {first:.3f} m on."
-    return CollisionError(text, remedy, float(first), by_pose(hit), "obstacle" if hit.obstacle else "collision")
+    return CollisionError(text, remedy, float(first), by_pose(hit))

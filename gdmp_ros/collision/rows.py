@@ -6,13 +6,14 @@ than the pair has moved since, so the next row to look at is the one by which it
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from gdmp_ros.arrays import Array
-from gdmp_ros.collision.solids import Solids, distance_from, exact_gaps
+from gdmp_ros.collision.solids import TABLE, Solids, distance_from, heights, is_simple
 from gdmp_ros.robot.body import Part, gap
 from gdmp_ros.robot.model import Robot
 
@@ -67,36 +68,29 @@ class Rows:
         return gap(part, other, self.frames[part.joint][row], self.frames[other.joint][row])
 
     def candidates(self, parts: Presence, solids: Solids, bound: float) -> Iterator[tuple[Part, int, Array]]:
-        """The broad phase: each part, each solid's number, and the rows at which their gap may be under `bound`."""
-        if not len(solids) or not parts:
-            return
-        listed = list(parts)
-        length = min(max(_SHORTEST_RUN, -(-self.count // _MOST_RUNS)), self.count)
-        run_of = np.arange(self.count) // length
-        firsts = np.arange(0, self.count, length)
-        centres = np.array([self.centres(part) for part in listed])
-        low, high = np.minimum.reduceat(centres, firsts, axis=2), np.maximum.reduceat(centres, firsts, axis=2)
-        reach = np.linalg.norm(high - low, axis=1) / 2 + [[part.ball[1] + bound] for part in listed]
-        middles = ((low + high) / 2).transpose(0, 2, 1).reshape(-1, 3)
-        close = solids.distances(middles).reshape(*reach.shape, -1) < reach[..., None]
-        for index, number in np.argwhere(close.any(axis=1)).tolist():
-            part = listed[index]
-            wanted = close[index, run_of, number]
-            rows = np.flatnonzero(wanted if (there := parts[part]) is None else wanted & there)
-            rows = rows[distance_from(solids[number], centres[index].T[rows]) < part.ball[1] + bound]
-            if len(rows):
-                yield part, number, rows
+        """Each part, each solid's number, and the rows at which the part's ball is within `bound` of that solid."""
+        for part, numbers, close in self._broad_phase(parts, solids, bound):
+            for number, wanted in zip(numbers.tolist(), close, strict=True):
+                if len(rows := self._ball_near(part, solids[number], bound, wanted)):
+                    yield part, number, rows
 
     def near_solids(self, parts: Presence, solids: Solids, bound: float) -> Iterator[tuple[Part, int, Near]]:
         """Each part, and the number of each solid, whose gap is somewhere under `bound`."""
-        for part, number, rows in self.candidates(parts, solids, bound):
-            gaps = exact_gaps(part, solids[number], self.frames[part.joint][rows])
-            if gaps is None:
-                near = self._walk(part, solids[number], bound, rows)
-            else:
-                near = Near(rows[gaps < bound], gaps[gaps < bound])
-            if len(near.rows):
-                yield part, number, near
+        for part, numbers, close in self._broad_phase(parts, solids, bound):
+            simple = is_simple(part)
+            singly = int(numbers.searchsorted(solids.first_sphere)) if simple else len(numbers)
+            for number, wanted in zip(numbers[:singly].tolist(), close[:singly], strict=True):
+                solid = solids[number]
+                if simple and solid.name == TABLE:
+                    gaps = heights(part, solid, self.frames[part.joint])
+                    rows = np.flatnonzero(wanted & (gaps < bound))
+                    near = Near(rows, gaps[rows])
+                else:
+                    near = self._walk(part, solid, bound, self._ball_near(part, solid, bound, wanted))
+                if len(near.rows):
+                    yield part, number, near
+            if singly < len(numbers):
+                yield from self._near_spheres(part, solids, bound, numbers[singly:], close[singly:])
 
     def near_link(self, part: Part, other: Part, bound: float, there: Array | None = None) -> Near | None:
         """The same for two parts of the arm, at the rows where `part` is `there`. `other` is nearer the base."""
@@ -107,13 +101,50 @@ class Rows:
         near = self._walk(part, other, bound, np.flatnonzero(close if there is None else close & there))
         return near if len(near.rows) else None
 
+    def _broad_phase(self, parts: Presence, solids: Solids, bound: float) -> Iterator[tuple[Part, Array, Array]]:
+        """Each part that may be within `bound` of solids, their numbers, and for each whether it may at each row."""
+        if not len(solids) or not parts:
+            return
+        listed = list(parts)
+        length = min(max(_SHORTEST_RUN, -(-self.count // _MOST_RUNS)), self.count)
+        run_of = np.arange(self.count) // length
+        firsts = np.arange(0, self.count, length)
+        centres = np.array([self.centres(part) for part in listed])
+        low = np.minimum.reduceat(centres, firsts, axis=2)
+        high = np.maximum.reduceat(centres, firsts, axis=2)
+        reach = np.linalg.norm(high - low, axis=1) / 2 + [[part.ball[1] + bound] for part in listed]
+        middles = ((low + high) / 2).transpose(0, 2, 1).reshape(-1, 3)
+        close = solids.distances(middles).reshape(*reach.shape, -1) < reach[..., None]
+        for index in np.flatnonzero(close.any(axis=(1, 2))):
+            part = listed[index]
+            numbers = np.flatnonzero(close[index].any(axis=0))
+            wanted = close[index].T[numbers][:, run_of]
+            yield part, numbers, wanted if (there := parts[part]) is None else wanted & there
+
+    def _ball_near(self, part: Part, solid: Part, bound: float, wanted: Array) -> Array:
+        rows = np.flatnonzero(wanted)
+        return rows[distance_from(solid, self.centres(part).T[rows]) < part.ball[1] + bound]
+
+    def _near_spheres(
+        self, part: Part, solids: Solids, bound: float, numbers: Array, close: Array
+    ) -> Iterator[tuple[Part, int, Near]]:
+        """The narrow phase for all spheres at once, since there may be a thousand."""
+        index, rows = np.nonzero(close)
+        gaps = solids.sphere_gaps(part, self.frames[part.joint][rows], numbers[index])
+        under = gaps < bound
+        index, rows, gaps = index[under], rows[under], gaps[under]
+        for first, last in pairwise([*np.flatnonzero(np.diff(index, prepend=-1)).tolist(), len(index)]):
+            yield part, int(numbers[index[first]]), Near(rows[first:last], gaps[first:last])
+
     def _walk(self, part: Part, other: Part, bound: float, rows: Array) -> Near:
-        """The narrow phase, by coal."""
+        """The narrow phase, by coal. Meshes take ten times as long as their hulls, which are never further apart."""
         travel = self.travel(part, other.joint)[rows] if len(rows) > 1 else np.zeros(len(rows))
         found = {}
         index = 0
         while index < len(rows):
-            apart = self.gap_at(rows[index], part, other)
+            apart = self.gap_at(rows[index], part.hull, other.hull)
+            if apart < bound and (part.hull is not part or other.hull is not other):
+                apart = self.gap_at(rows[index], part, other)
             if apart < bound:
                 found[index] = apart
             index = max(int(travel.searchsorted(travel[index] + apart - bound)), index + 1)

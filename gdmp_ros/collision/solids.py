@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
 from gdmp_ros.arrays import Array
-from gdmp_ros.geometry.obstacles import Sphere
+from gdmp_ros.geometry.obstacles import Sphere, require_few
 from gdmp_ros.geometry.scene import Scene, label
 from gdmp_ros.robot.body import Part, coal, placed
 
@@ -18,11 +18,12 @@ class Solids:
     """They are numbered from 0: the table, the boxes, the scene's spheres, and then the obstacles."""
 
     def __init__(self, scene: Scene, obstacles: Sequence[Sphere] = ()) -> None:
+        require_few(obstacles)
         self._scene = scene
         self._spheres = (*scene.spheres, *obstacles)
         self._first_box = int(scene.table is not None)
-        self._first_sphere = self._first_box + len(scene.boxes)
-        self._first_obstacle = self._first_sphere + len(scene.spheres)
+        self.first_sphere = self._first_box + len(scene.boxes)
+        self._first_obstacle = self.first_sphere + len(scene.spheres)
         self._centres = np.array([sphere.center for sphere in self._spheres], dtype=float).reshape(-1, 3)
         self._radii = np.array([sphere.radius for sphere in self._spheres], dtype=float)
         self._parts: dict[int, Part] = {}
@@ -32,7 +33,7 @@ class Solids:
             self._half_sides = np.array([box.size for box in scene.boxes]) / 2
 
     def __len__(self) -> int:
-        return self._first_sphere + len(self._spheres)
+        return self.first_sphere + len(self._spheres)
 
     def __getitem__(self, number: int) -> Part:
         """Its shape is made on first use, since the arm comes near only a few of a thousand."""
@@ -52,21 +53,27 @@ class Solids:
             outside = np.maximum(
                 np.abs(points @ self._rotations - self._shifts[:, None]) - self._half_sides[:, None], 0
             )
-            found[:, self._first_box : self._first_sphere] = np.sqrt(np.einsum("mni,mni->nm", outside, outside))
+            found[:, self._first_box : self.first_sphere] = np.sqrt(np.einsum("mni,mni->nm", outside, outside))
         if self._spheres:
-            found[:, self._first_sphere :] = cdist(points, self._centres) - self._radii
+            found[:, self.first_sphere :] = cdist(points, self._centres) - self._radii
         return found
+
+    def sphere_gaps(self, part: Part, frames: Array, numbers: Array) -> Array:
+        """The gap between a simple part at each of its link's `frames` and the sphere of the number beside it [m]."""
+        spheres = numbers - self.first_sphere
+        centres = np.einsum("ni,nij->nj", self._centres[spheres] - frames[:, :3, 3], frames[:, :3, :3])
+        return distance_from(part, centres) - self._radii[spheres]
 
     def _made(self, number: int) -> Part:
         scene = self._scene
         if scene.table is not None and number == 0:
             return Part(TABLE, 0, np.eye(4), coal.Halfspace(np.array([0.0, 0.0, 1.0]), float(scene.table)))
-        if number < self._first_sphere:
+        if number < self.first_sphere:
             index = number - self._first_box
             box = scene.boxes[index]
             placement = placed(box.center, self._rotations[index])
             return Part(label("box", index + 1, box.name), 0, placement, coal.Box(*map(float, box.size)))
-        index = number - self._first_sphere
+        index = number - self.first_sphere
         sphere = self._spheres[index]
         name = label("sphere", index + 1, sphere.name)
         if self.is_obstacle(number):
@@ -79,32 +86,36 @@ def is_simple(part: Part) -> bool:
     return isinstance(part.shape, (coal.Halfspace, coal.Box, coal.Sphere, coal.Capsule))
 
 
+def simplified(part: Part) -> Part:
+    """The part itself if it is simple, and else a box round it."""
+    if is_simple(part):
+        return part
+    part.shape.computeLocalAABB()
+    low, high = part.shape.aabb_local.min_, part.shape.aabb_local.max_
+    return Part(part.name, part.joint, part.placement @ placed((low + high) / 2), coal.Box(*(high - low)))
+
+
 def distance_from(part: Part, points: Array) -> Array:
     """Of each point, given in the frame of the part's link, from a simple part. It is negative inside [m]."""
     shape = part.shape
-    local = (points - part.placement[:3, 3]) @ part.placement[:3, :3]
+    # With the point as the last axis, numpy's inner loops are long, and run several times as fast.
+    local = part.placement[:3, :3].T @ (points - part.placement[:3, 3]).T
     if isinstance(shape, coal.Halfspace):
-        return local @ shape.n - shape.d
+        return shape.n @ local - shape.d
     if isinstance(shape, coal.Box):
-        beyond = np.abs(local) - shape.halfSide
-        return np.linalg.norm(np.maximum(beyond, 0), axis=-1) + np.minimum(beyond.max(axis=-1), 0)
+        beyond = np.abs(local) - shape.halfSide[:, None]
+        outside = np.maximum(beyond, 0)
+        return np.sqrt(np.einsum("in,in->n", outside, outside)) + np.minimum(beyond.max(axis=0), 0)
     if isinstance(shape, coal.Capsule):
-        local[..., 2] = np.maximum(np.abs(local[..., 2]) - shape.halfLength, 0)
-    return np.linalg.norm(local, axis=-1) - shape.radius
+        local[2] = np.maximum(np.abs(local[2]) - shape.halfLength, 0)
+    return np.sqrt(np.einsum("in,in->n", local, local)) - shape.radius
 
 
-def exact_gaps(part: Part, solid: Part, frames: Array) -> Array | None:
-    """The gap at each of the link's `frames`, or None if no formula gives it for these two shapes [m]."""
-    if not is_simple(part):
-        return None
-    if isinstance(solid.shape, coal.Sphere):
-        centres = np.einsum("ni,nij->nj", solid.placement[:3, 3] - frames[:, :3, 3], frames[:, :3, :3])
-        return distance_from(part, centres) - solid.shape.radius
-    if not isinstance(solid.shape, coal.Halfspace):
-        return None
+def heights(part: Part, table: Part, frames: Array) -> Array:
+    """The gap between a simple part and the table, at each of the link's `frames` [m]."""
     shape = part.shape
-    heights = frames[:, 2] @ part.placement  # of the part's three axes, and of its centre
-    above = heights[:, 3] - solid.shape.d
+    ups = frames[:, 2] @ part.placement  # of the part's three axes, and of its centre
+    above = ups[:, 3] - table.shape.d
     if isinstance(shape, coal.Box):
-        return above - np.abs(heights[:, :3]) @ shape.halfSide
-    return above - np.abs(heights[:, 2]) * getattr(shape, "halfLength", 0.0) - shape.radius
+        return above - np.abs(ups[:, :3]) @ shape.halfSide
+    return above - np.abs(ups[:, 2]) * getattr(shape, "halfLength", 0.0) - shape.radius

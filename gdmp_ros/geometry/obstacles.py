@@ -1,10 +1,11 @@
-"""Obstacle avoidance by a repulsive coupling term."""
+"""Obstacles, and the tool point's way round them by a repulsive coupling term."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
+from scipy.spatial.distance import cdist
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.errors import GdmpError, InfeasibleError, require_range
@@ -16,12 +17,13 @@ MAX_SPHERES = 1000
 _MARGIN = 0.01  # the repulsion acts from this far outside a sphere [m]
 _ITERATIONS = 400
 _LOW = 0.02  # a tool point below this has the fingers within 10 mm of the plane that the arm stands on [m]
-_SIDES = ("nearer", "over", "left", "right")
+SIDES = ("nearer", "over", "left", "right")
+_UP = np.array([0.001, 0.002, 0.1])  # a little askew, for a path that is itself vertical
 
 
 @dataclass(frozen=True)
 class Sphere:
-    """A ball: a solid of a scene, or an obstacle. Only the tool point avoids an obstacle, so add the tool's size."""
+    """A ball: a solid of a scene, or an obstacle, round which paths are bent."""
 
     center: tuple[float, float, float]
     radius: float
@@ -33,104 +35,149 @@ class Sphere:
         require_range("A sphere's radius", self.radius, 1e-4, 10, "m")
 
 
-def check_clear(positions: Array, s: Array, spheres: Sequence[Sphere]) -> None:
-    """Refuse positions, at arc lengths `s`, that lie inside a sphere."""
-    for sphere in spheres:
-        inside = np.linalg.norm(positions - sphere.center, axis=1) < sphere.radius
-        if inside.any():
-            place = float(s[np.argmax(inside)])
-            where = ", ".join(f"{v:.3f}" for v in sphere.center)
-            raise InfeasibleError(
-                f"The way is blocked at s = {place:.3f} m by the obstacle at ({where}). Move it, or the goal.",
-                "obstacle",
-                place,
-            )
+def require_few(obstacles: Sequence[Sphere]) -> None:
+    if len(obstacles) > MAX_SPHERES:
+        raise GdmpError(f"There are {len(obstacles)} obstacles; give at most {MAX_SPHERES}.")
+
+
+class Slack:
+    """Which control points of a path a detour may move.
+
+    Attributes:
+        s: The arc length of each control point.
+        spacing: The mean distance between them [m].
+        begin: The arc length from which the path may change.
+        tangent: The path's direction at each.
+        ahead: Whether each lies beyond the stretch that has to stay as it is.
+        fixed: Whether each of those is a via-point, or on the way into or out of an event.
+    """
+
+    def __init__(self, path: Path, beyond: float) -> None:
+        """Nothing may change up to the parameter `beyond`."""
+        self.s = path.arc_length(path.anchors)
+        self.spacing = path.length / len(self.s)
+        self.begin = float(path.arc_length(np.array(beyond))) + (4 * self.spacing if beyond else 0)
+        slopes = gaussian_filter1d(path.control_points[:, :3], 0.02 / self.spacing, axis=0, order=1, mode="nearest")
+        self.tangent = rotations.unit(slopes)
+        self.ahead = self.s > self.begin
+        self._length = path.length
+        # How far each control point is beyond the via-points, and the ways into and out of events.
+        places = path.arc_length(np.append(path.marks.stops, path.marks.pins))
+        kept = np.append(np.full(len(path.marks.stops), WAY_IN), np.zeros(len(path.marks.pins)))
+        self._from_kept = (np.abs(self.s[:, None] - places) - kept).min(axis=1, initial=np.inf) - 4 * self.spacing
+        self.fixed = (self._from_kept < -3 * self.spacing) & self.ahead
+
+    @property
+    def movable(self) -> Array:
+        """Whether each control point may move at all."""
+        return self.ahead & (self._from_kept > 0) & (self.s < self._length - self.spacing / 2)
+
+    @property
+    def pinned(self) -> Array:
+        """Whether each may not move, although the arm is yet to pass it, or is just there."""
+        return ~self.movable & (self.s > self.begin - 5 * self.spacing)
+
+    def free(self, width: float) -> Array:
+        """The share of a push that each control point takes. It fades over `width` towards what has to stay [m]."""
+        to_the_ends = ease((self.s - self.begin) / width) * ease((self._length - self.s) / width)
+        return to_the_ends * ease(self._from_kept / width)
+
+
+def lowest_way(path: Path) -> float:
+    """The height below which a detour of that path counts as diving towards the table [m]."""
+    return min(path.control_points[:, 2].min() - 0.001, _LOW)
+
+
+def direction(ahead: Array, side: str, wish: Array = _UP) -> Array:
+    """The unit vector across the direction `ahead` that is nearest to `wish`, or the one to its left or right."""
+    wish = rotations.unit(wish - ahead * (wish @ ahead))
+    return {"left": np.cross(wish, ahead), "right": np.cross(ahead, wish)}.get(side, wish)
 
 
 def avoid(path: Path, spheres: Sequence[Sphere], *, beyond: float = 0.0) -> Path:
-    """The path bent around `spheres`, or InfeasibleError if the way is blocked.
+    """The path bent so that the tool point goes around `spheres`, or InfeasibleError if the way is blocked.
 
     Its ends, via-points and events stay, and so do the 80 mm into and out of each event.
 
     The repulsion acts across the path, on the transformation system's spring at rest, so the detour
     is the same at any speed and in both directions. It is smoothed along the path and applied until
     the path is clear. Only parameters above `beyond` are bent and checked.
+
+    It takes the nearer side, or else the way over, or either hand. A way that dives towards the table comes last.
     """
-    return next(detours(path, spheres, beyond))
-
-
-def detours(path: Path, spheres: Sequence[Sphere], beyond: float = 0.0) -> Iterator[Path]:
-    """The ways round: on the nearer side, over, and on either hand. Those that dive towards the table come last."""
-    if len(spheres) > MAX_SPHERES:
-        raise GdmpError(f"There are {len(spheres)} obstacles; give at most {MAX_SPHERES}.")
+    require_few(spheres)
     if not spheres:
-        yield path
-        return
-    floor = min(path.control_points[:, 2].min() - 0.001, _LOW)
+        return path
     diving, refusals = [], []
-    for side in _SIDES:
+    for side in SIDES:
         try:
             bent = _repelled(path, spheres, beyond, side)
         except InfeasibleError as error:
             refusals.append(error)
             ends = np.array([beyond, *(u for u in (*path.marks.stops, *path.marks.pins) if u > beyond), 1.0])
-            if any((np.linalg.norm(path.pose_at(ends)[:, :3] - o.center, axis=1) < o.radius).any() for o in spheres):
+            if _gaps(path.pose_at(ends)[:, :3], spheres).min() < 0:
                 raise
             continue
-        if bent.control_points[:, 2].min() < floor:
-            diving.append(bent)
-            continue
-        yield bent
-        if np.array_equal(bent.control_points, path.control_points):  # nothing is in the way
-            return
-    yield from diving
-    if len(refusals) == len(_SIDES):
+        if bent.control_points[:, 2].min() >= lowest_way(path):
+            return bent
+        diving.append(bent)
+    if not diving:
         raise refusals[0]
+    return diving[0]
+
+
+def _gaps(positions: Array, spheres: Sequence[Sphere]) -> Array:
+    """From each position to each sphere's surface."""
+    return cdist(positions, [sphere.center for sphere in spheres]) - [sphere.radius for sphere in spheres]
+
+
+def _check_clear(positions: Array, s: Array, spheres: Sequence[Sphere]) -> None:
+    """Refuse positions, at arc lengths `s`, that lie inside a sphere."""
+    for number, row in np.argwhere(_gaps(positions, spheres).T < 0)[:1]:
+        where = ", ".join(f"{v:.3f}" for v in spheres[number].center)
+        raise InfeasibleError(
+            f"The way is blocked at s = {s[row]:.3f} m by the obstacle at ({where}). Move it, or the goal.",
+            "obstacle",
+            float(s[row]),
+        )
 
 
 def _repelled(path: Path, spheres: Sequence[Sphere], beyond: float, side: str) -> Path:
     points = path.control_points.copy()
-    position, s = points[:, :3], path.arc_length(path.anchors)
-    spacing = path.length / len(s)
-    begin = float(path.arc_length(np.array(beyond))) + (4 * spacing if beyond else 0)
-    tangent = rotations.unit(gaussian_filter1d(position, 0.02 / spacing, axis=0, order=1, mode="nearest"))
-    ways = [_way_round(sphere, position, tangent, side) for sphere in spheres]
-    stops = np.array(path.marks.stops)
-    places = np.append(stops, path.marks.pins)
-    ends = np.vstack([path.pose(np.array([begin, path.length])), path.pose_at(places[places > beyond])])[:, :3]
-    # How far each control point is beyond all that has to stay: the via-points, and the ways into and out of events.
-    kept = np.append(np.full(len(stops), WAY_IN), np.zeros(len(path.marks.pins)))
-    from_kept = (np.abs(s[:, None] - path.arc_length(places)) - kept).min(axis=1, initial=np.inf) - 4 * spacing
+    position = points[:, :3]
+    slack = Slack(path, beyond)
+    tangent = slack.tangent
+    places = np.append(path.marks.stops, path.marks.pins)
+    ends = np.vstack([path.pose(np.array([slack.begin, path.length])), path.pose_at(places[places > beyond])])[:, :3]
     # Pushing at what cannot move would only drive its neighbours ever further out.
-    fixed = (from_kept < -3 * spacing) & (s > begin)
-    check_clear(position[fixed], s[fixed], spheres)
-    ends = np.vstack([ends, position[fixed]])
+    _check_clear(position[slack.fixed], slack.s[slack.fixed], spheres)
+    margins = np.clip(_gaps(np.vstack([ends, position[slack.fixed]]), spheres).min(axis=0) / 2, 0.001, _MARGIN)
+    ways: dict[int, Array] = {}
     for _ in range(_ITERATIONS):
-        worst = 0.0
-        for sphere, way in zip(spheres, ways, strict=True):
-            gaps = np.linalg.norm(ends - sphere.center, axis=1) - sphere.radius
-            margin = float(np.clip(gaps.min() / 2, 0.001, _MARGIN))
-            offset = position - sphere.center
-            depth = np.maximum(sphere.radius + margin - np.linalg.norm(offset, axis=1), 0) * (s > begin)
-            worst = max(worst, depth.max() / margin)
-            if depth.max() > margin / 2:
-                across = offset - tangent * np.sum(offset * tangent, axis=1, keepdims=True)
-                force = depth[:, None] * rotations.unit(across * (side == "nearer") + sphere.radius * way)
-                width = max(0.6 * sphere.radius, 0.015)
-                free = ease((s - begin) / width) * ease((path.length - s) / width) * ease(from_kept / width)
-                position += free[:, None] * gaussian_filter1d(force, width / spacing, axis=0, mode="constant")
-        if worst <= 0.5:
+        pressing = np.flatnonzero((_gaps(position[slack.ahead], spheres) < margins / 2).any(axis=0))
+        if not len(pressing):
             break
+        for number in pressing.tolist():
+            sphere = spheres[number]
+            offset = position - sphere.center
+            depth = np.maximum(sphere.radius + margins[number] - np.linalg.norm(offset, axis=1), 0) * slack.ahead
+            if depth.max() <= margins[number] / 2:
+                continue
+            if number not in ways:
+                ways[number] = _way_round(sphere, path.control_points[:, :3], tangent, side)
+            across = offset - tangent * np.sum(offset * tangent, axis=1, keepdims=True)
+            force = depth[:, None] * rotations.unit(across * (side == "nearer") + sphere.radius * ways[number])
+            width = max(0.6 * sphere.radius, 0.015)
+            smooth = gaussian_filter1d(force, width / slack.spacing, axis=0, mode="constant")
+            position += slack.free(width)[:, None] * smooth
     bent = path.moved(points)
     u = bent.grid[bent.grid >= beyond]
-    check_clear(bent.pose_at(u)[:, :3], path.arc_length(u), spheres)
+    _check_clear(bent.pose_at(u)[:, :3], path.arc_length(u), spheres)
     return bent
 
 
 def _way_round(sphere: Sphere, position: Array, tangent: Array, side: str) -> Array:
     """The direction in which the path is pushed. Where it aims at the centre, the nearer side is above."""
     nearest = np.argmin(np.linalg.norm(position - sphere.center, axis=1))
-    ahead, up = tangent[nearest], np.array([0.001, 0.002, 0.1])  # a little askew, for a path that is itself vertical
-    wish = position[nearest] - sphere.center + sphere.radius * up if side == "nearer" else up
-    wish = rotations.unit(wish - ahead * (wish @ ahead))
-    return {"left": np.cross(wish, ahead), "right": np.cross(ahead, wish)}.get(side, wish)
+    wish = position[nearest] - sphere.center + sphere.radius * _UP if side == "nearer" else _UP
+    return direction(tangent[nearest], side, wish)

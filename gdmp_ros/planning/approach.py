@@ -1,7 +1,6 @@
 """The ways from where the arm is to where a path begins, and the gentle limits of that move."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
@@ -10,11 +9,11 @@ from scipy.spatial.transform import Rotation
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.collision.check import CollisionCheck
+from gdmp_ros.collision.detours import detours
 from gdmp_ros.collision.elbow import cleared, require_clear
 from gdmp_ros.control.poses import distance
 from gdmp_ros.errors import InfeasibleError
 from gdmp_ros.geometry import rotations
-from gdmp_ros.geometry.obstacles import Sphere, avoid, check_clear, detours
 from gdmp_ros.geometry.path import DEGREE, Path, anchors, ease, straight_path, uniform_knots
 from gdmp_ros.robot import ik
 from gdmp_ros.robot.limits import Limits
@@ -34,16 +33,18 @@ def gentle(speed: float) -> Limits:
     return Limits({group: {name: gain * value for name, value in shape.items()} for group, gain in gains.items()})
 
 
-def ways(start: Array, goal: Array, obstacles: Sequence[Sphere]) -> Iterator[Path]:
-    """From the shortest on: straight; lifted ever higher; and those again, backing out and in along the tool's axis."""
-    yield from detours(straight_path(start, goal, max(round(distance(start, goal) / _SPACING), 24)), obstacles)
+def ways(start: Array, goal: Array, check: CollisionCheck) -> Iterator[Path]:
+    """From the shortest on: straight; lifted ever higher; and those again, backing out and in along the tool's axis.
+
+    Each is bent round the check's obstacles, and is yet to be checked.
+    """
+    yield from detours(check, straight_path(start, goal, max(round(distance(start, goal) / _SPACING), 24)))
     for back in (0.0, _BACKING):
         out, into = (np.append(p[:3] - back * Rotation.from_quat(p[3:]).apply([0, 0, 1]), p[3:]) for p in (start, goal))
         for lift in (0.0, *_LIFTS) if back else _LIFTS:
             height = max(out[2], into[2]) + lift
             above = [np.array([x, y, height, *xyzw]) for x, y, _, *xyzw in (out, into)] if lift else []
-            with suppress(InfeasibleError):
-                yield avoid(_through([start, out, *above, into, goal]), obstacles)
+            yield next(detours(check, _through([start, out, *above, into, goal])))
 
 
 def _through(corners: Sequence[Array]) -> Path:
@@ -76,9 +77,7 @@ def joints_to(way: Path, robot: Robot, check: CollisionCheck, first: Array | Non
     return joints
 
 
-def swing(
-    robot: Robot, check: CollisionCheck, first: Array, last: Array, obstacles: Sequence[Sphere]
-) -> tuple[Path, BSpline]:
+def swing(robot: Robot, check: CollisionCheck, first: Array, last: Array) -> tuple[Path, BSpline]:
     """A line in joint space, for where the straight way is out of reach, as through the base."""
     intervals = 120
     u = anchors(intervals)
@@ -92,7 +91,6 @@ def swing(
             "approach",
             0.0,
         )
-    check_clear(poses[:, :3], np.zeros(len(u)), obstacles)
     curve = make_interp_spline(u, joints, DEGREE)
     require_clear(check, path, curve, leaving=True, arriving=True)
     return path, curve

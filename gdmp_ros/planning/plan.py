@@ -8,15 +8,16 @@ from typing import ClassVar
 import numpy as np
 
 from gdmp_ros.arrays import Array
+from gdmp_ros.collision.ahead import require_free
 from gdmp_ros.collision.check import CollisionCheck
 from gdmp_ros.control.motions import Approach, Arrive, LeaveEvent
 from gdmp_ros.control.running.motion import Segment
 from gdmp_ros.control.running.program import Program
 from gdmp_ros.control.status import PathStatus
 from gdmp_ros.control.tables import Rail, Track
-from gdmp_ros.errors import GdmpError
+from gdmp_ros.errors import GdmpError, recounted
 from gdmp_ros.geometry.marks import Grip
-from gdmp_ros.geometry.obstacles import Sphere, check_clear
+from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.path import Path, PoseLike
 from gdmp_ros.planning.workcell import Workcell
 
@@ -177,10 +178,10 @@ class Plan(ABC):
     # Obstacles and moved goals. `where` is the generator's place on the present table.
 
     def check_approach(self, obstacles: Sequence[Sphere], where: PathStatus) -> None:
-        """Raise InfeasibleError if an obstacle lies on what is left of the approach."""
+        """Raise InfeasibleError if an obstacle is in the arm's way on what is left of the approach."""
         if self.approach is not None:
-            ahead = self.approach.poses[int(where.row) :]
-            check_clear(ahead[:, :3], np.zeros(len(ahead)), obstacles)
+            with recounted(lambda _: 0.0):  # the path has not begun
+                require_free(self.workcell.plain_check, obstacles, self.approach.joints, self.approach.s, where.row)
 
     @abstractmethod
     def check_ahead(self, obstacles: Sequence[Sphere], where: PathStatus) -> None:

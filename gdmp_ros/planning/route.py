@@ -10,11 +10,11 @@ from scipy.ndimage import minimum_filter1d
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.collision.check import CollisionCheck, Demonstration, sinking_warnings
+from gdmp_ros.collision.detours import first_clear
 from gdmp_ros.collision.elbow import cleared
 from gdmp_ros.control.poses import distance
-from gdmp_ros.errors import InfeasibleError, first_feasible, in_part
+from gdmp_ros.errors import InfeasibleError, in_part
 from gdmp_ros.geometry.adapt import with_new_goal
-from gdmp_ros.geometry.obstacles import detours
 from gdmp_ros.geometry.path import Path, PoseLike
 from gdmp_ros.geometry.turns import displacement
 from gdmp_ros.planning import way_in
@@ -32,7 +32,7 @@ _OTHER_POSTURE = 0.3  # moves the elbow by about its own thickness [rad]
 
 @dataclass(frozen=True, eq=False)
 class Route:
-    """A path that the whole arm can follow clear of the scene. It has no timing yet.
+    """A path that the whole arm can follow clear of the scene and the obstacles. It has no timing yet.
 
     Attributes:
         workcell: The one that was given, less what the controller cannot do from this start. Its hand is as it is on
@@ -115,7 +115,7 @@ def find_route(
     steers_elbow = bool(workcell.controller.nullspace_stiffness)
     if not steers_elbow and path.marks.postures is not None:
         path = path.marked(replace(path.marks, postures=None))
-    check = workcell.collision_check(demonstration).marked(path.marks)
+    check = workcell.collision_check(demonstration, now.obstacles).marked(path.marks)
 
     def along(detour: Path) -> Route:
         entry = _nearest(detour, now.pose, backward) if nearest else float(backward)
@@ -131,9 +131,9 @@ def find_route(
         )
 
     with in_part(path.marks.first_s):
-        route = first_feasible(detours(path, now.obstacles), along)
+        route = first_clear(check, path, along)
     warnings = list(check.warnings)
-    if not workcell.scene.empty and not steers_elbow and len(workcell.robot.home) > 6:
+    if not check.empty and not steers_elbow and len(workcell.robot.home) > 6:
         warnings.append("The controller is sent no posture, so the elbow may leave the way that was checked.")
     warnings += route.warnings
     warnings += sinking_warnings(check, workcell.scene, route.problem.path, demonstration)
@@ -201,8 +201,8 @@ def _solve(workcell: Workcell, robot: Robot, check: CollisionCheck, path: Path, 
             return _Solution(starting_in(now.joints), WayIn())
         way = way_in.to_pose(workcell, robot, now, start.pose)
         return _Solution(starting_in(way.last_posture), way)
-    except InfeasibleError as error:
-        if now.joints is None or start.gap < _FAR or error.limit == "obstacle":
+    except InfeasibleError:
+        if now.joints is None or start.gap < _FAR:
             raise
     return _Solution(starting_in(None), WayIn(swings=True))
 

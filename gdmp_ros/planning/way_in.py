@@ -50,9 +50,10 @@ def to_pose(workcell: Workcell, robot: Robot, now: StartState, pose: Array) -> W
     """The shortest clear way to a pose, within the range of `robot`. Only a collision makes it try a longer one."""
     assert now.joints is not None
     refusals: list[InfeasibleError] = []
-    for way in approach.ways(now.pose, pose, now.obstacles):
+    check = workcell.plain_check.among(now.obstacles)
+    for way in approach.ways(now.pose, pose, check):
         try:
-            return WayIn(way, approach.joints_along(way, robot, workcell.plain_check, now.joints))
+            return WayIn(way, approach.joints_along(way, robot, check, now.joints))
         except InfeasibleError as error:
             refusals.append(error)
             if not isinstance(refusals[0], CollisionError):
@@ -63,7 +64,7 @@ def to_pose(workcell: Workcell, robot: Robot, now: StartState, pose: Array) -> W
 def to_posture(workcell: Workcell, now: StartState, pose: Array, joints: Array, swings: bool = False) -> WayIn:
     """The shortest clear way to a pose that ends in these `joints`. If it `swings`, it tries joint space first."""
     robot = workcell.real_robot
-    check = workcell.plain_check
+    check = workcell.plain_check.among(now.obstacles)
 
     def taking(way: Path | None) -> WayIn:
         if way is not None:
@@ -71,13 +72,13 @@ def to_posture(workcell: Workcell, now: StartState, pose: Array, joints: Array, 
         first = next(ik.postures(workcell.robot, now.pose), None) if now.joints is None else now.joints
         if first is None:
             raise GdmpError(f"The measured pose is out of the {workcell.robot.name}'s reach. Check its frame.")
-        return WayIn(*approach.swing(robot, check, first, joints, now.obstacles), swings=True)
+        return WayIn(*approach.swing(robot, check, first, joints), swings=True)
 
-    # None stands for the move in joint space. With no scene to be lifted over, it is next after the straight way.
-    ways = approach.ways(now.pose, pose, now.obstacles)
-    before = islice(ways, 0 if swings else 1 if workcell.scene.empty else None)
+    # None stands for the move in joint space. With nothing to be lifted over, it is next after the straight way.
+    ways = approach.ways(now.pose, pose, check)
+    before = islice(ways, 0 if swings else 1 if check.empty else None)
     try:
-        return first_feasible(chain(before, [None], () if workcell.scene.empty else ways), taking)
+        return first_feasible(chain(before, [None], () if check.empty else ways), taking)
     except InfeasibleError as error:
         raise _on_approach(error) from error
 
@@ -104,7 +105,8 @@ def timed(workcell: Workcell, now: StartState, pose: Array, joints: Array, known
 def _on_approach(error: InfeasibleError) -> InfeasibleError:
     if not isinstance(error, CollisionError):
         return error
-    message = (
-        f"No approach is clear. On the shortest: {error.finding} Move the arm nearer to the start, or check the scene."
-    )
+    remedy = "Move the arm nearer to the start, or check the scene."
+    if error.limit == "obstacle":
+        remedy = "Move the obstacle, or the arm."
+    message = f"No approach is clear. On the shortest: {error.finding} {remedy}"
     return InfeasibleError(message, error.limit, 0.0)

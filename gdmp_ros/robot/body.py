@@ -43,6 +43,14 @@ class Part:
         self.shape.computeLocalAABB()
         return self.placement[:3] @ np.append(self.shape.aabb_center, 1), float(self.shape.aabb_radius)
 
+    @cached_property
+    def hull(self) -> "Part":
+        """A mesh is only a surface, and gives no depth. Its convex hull is a solid. Any other shape is its own."""
+        if not isinstance(self.shape, coal.BVHModelBase):
+            return self
+        self.shape.buildConvexHull(True, "Qt")
+        return replace(self, shape=self.shape.convex)
+
 
 @dataclass(frozen=True)
 class Shapes:
@@ -195,18 +203,10 @@ def _described(model: Any, urdf: Path, tool: Part) -> Shapes:
         parts = urdf_parts(model, urdf, pin.GeometryType.COLLISION)
     except (ValueError, RuntimeError) as error:
         return Shapes([tool], lacking=f"The collision geometry of {urdf} does not load ({str(error).strip()})")
-    if not (hulls := [_hull(part) for part in parts if part.joint]):
+    if not (hulls := [part.hull for part in parts if part.joint]):
         return Shapes([tool], lacking=f"{urdf} has no collision geometry")
     far = [part for part in parts if not part.joint] + [part for part in hulls if part.joint <= model.nv - _WRIST_LINKS]
     return Shapes([*hulls, tool], _pairs_that_can_part(model, parts), hulls, far=far)
-
-
-def _hull(part: Part) -> Part:
-    """A mesh is only a surface, and gives no depth. Its convex hull is a solid."""
-    if not isinstance(part.shape, coal.BVHModelBase):
-        return part
-    part.shape.buildConvexHull(True, "Qt")
-    return replace(part, shape=part.shape.convex)
 
 
 def _pairs_that_can_part(model: Any, parts: list[Part]) -> list[tuple[Part, Part]]:

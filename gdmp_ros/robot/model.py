@@ -15,6 +15,7 @@ from gdmp_ros.arrays import Array
 from gdmp_ros.errors import GdmpError, require_range
 from gdmp_ros.frames import HAND_TOOL_POINT
 from gdmp_ros.geometry import rotations
+from gdmp_ros.geometry.tasks.held import Held
 from gdmp_ros.robot import franka
 from gdmp_ros.robot.body import Body
 from gdmp_ros.robot.limits import Limits
@@ -59,6 +60,14 @@ class Robot:
         other.model = model
         other._scratch = {}
         return other
+
+    def carrying(self, held: Held) -> "Robot":
+        """The same arm with an object in its hand, whose mass is spread evenly through its box."""
+        model = self.model.copy()
+        box = pin.Inertia.FromBox(held.mass or 0.0, *(held.size or (0.0, 0.0, 0.0)))
+        placement = model.frames[self.tool].placement * pin.SE3(np.eye(3), np.array(held.center))
+        model.appendBodyToJoint(len(self.home), box, placement)
+        return self.with_model(model)
 
     @property
     def tool_placement(self) -> Array:

@@ -95,10 +95,20 @@ def time_legs(
 
 
 def solve_in_legs(
-    problem: TimingProblem, taught: Array | None, *, timing: str, duration: float | None, reverse: bool, solver: str
+    problem: TimingProblem,
+    taught: Array | None,
+    *,
+    timing: str,
+    duration: float | None,
+    reverse: bool,
+    solver: str,
+    cut: Callable[[TimingProblem], list[TimingProblem]] = split,
 ) -> Trajectory:
-    """As `solve_timing`, resting at each event for as long as the Franka Hand takes. Its s is the uncut path's."""
-    legs = split(problem)
+    """As `solve_timing`, resting at each event for as long as the Franka Hand takes. Its s is the uncut path's.
+
+    `cut` gives the legs.
+    """
+    legs = cut(problem)
 
     def solve(number: int, table: Array | None, time: float | None) -> Trajectory:
         return solve_timing(legs[number], table, timing=timing, duration=time, reverse=reverse, solver=solver)

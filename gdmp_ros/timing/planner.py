@@ -37,11 +37,17 @@ class TooFastError(InfeasibleError):
         self.peak, self.shortest = peak, shortest
 
 
-def make_problem(path: Path, robot: Robot, limits: Limits | None) -> TimingProblem:
-    """Solve the inverse kinematics. `limits` default to the rated ones."""
+def limits_of(robot: Robot, limits: Limits | None) -> Limits:
+    """Those that are given, or else the rated ones."""
     limits = limits or robot.rated
     if limits is None:
         raise GdmpError(f"{robot.name} has no built-in limits; give a limits file.")
+    return limits
+
+
+def make_problem(path: Path, robot: Robot, limits: Limits | None) -> TimingProblem:
+    """Solve the inverse kinematics. `limits` default to the rated ones."""
+    limits = limits_of(robot, limits)
     try:
         return TimingProblem(path, ik.follow(robot, path), robot, limits)
     except InfeasibleError:

@@ -9,6 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from gdmp_ros.collision.check import Demonstration
+from gdmp_ros.collision.detours import first_clear
 from gdmp_ros.collision.nearness import Probes
 from gdmp_ros.control.guiding.assistance import check_assist
 from gdmp_ros.control.guiding.gates import gates_behind
@@ -18,10 +19,10 @@ from gdmp_ros.control.running.motion import Segment
 from gdmp_ros.control.settings import GuideSettings
 from gdmp_ros.control.status import PathStatus
 from gdmp_ros.control.tables import Rail
-from gdmp_ros.errors import GdmpError, first_feasible, in_part, recounted
+from gdmp_ros.errors import GdmpError, in_part, recounted
 from gdmp_ros.geometry.adapt import with_new_goal
 from gdmp_ros.geometry.marks import Grip
-from gdmp_ros.geometry.obstacles import Sphere, check_clear, detours
+from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.path import Path, PoseLike
 from gdmp_ros.planning import way_in
 from gdmp_ros.planning.guiding import fades
@@ -93,12 +94,12 @@ class GuidePlan(Plan):
     def check_ahead(self, obstacles: Sequence[Sphere], where: PathStatus) -> None:
         """A hand may go either way, so an obstacle anywhere on the rail is refused."""
         with _counted_as_users_do(self.rail):
-            check_clear(*self.rail.stations(), obstacles)
+            fades.require_free_rail(self.route, self.rail, obstacles)
 
     def check_hand_over(self, revised: Plan, obstacles: Sequence[Sphere], where: PathStatus) -> None:
         assert revised.rail is not None
         with _counted_as_users_do(self.rail):
-            fades.check_obstacles(self.rail, revised.rail, obstacles, where.s)
+            fades.check_obstacles(self.route, self.rail, revised.rail, obstacles, where.s)
 
     def require_movable_goal(self, paused: bool) -> None:
         if paused:  # the fade is a motion, which a pause holds up
@@ -108,19 +109,21 @@ class GuidePlan(Plan):
         self, goal: PoseLike | None, obstacles: Sequence[Sphere], where: PathStatus, attempt: int = 1
     ) -> "GuidePlan":
         route = self.route
+        check = route.check.among(obstacles)
 
         def along(detour: Path) -> GuidePlan:
+            check.require_tool(detour, route.leaving)
             problem = route.bent(self.problem, detour)
             rail = _rail_along(route, problem, self.rail.laps.count if self.rail.laps else 0)
-            require_clear_rail(fades.on_rail(route.check, rail, detour), rail, route.leaving)
+            require_clear_rail(fades.on_rail(check, rail, detour), rail, route.leaving)
             rail = as_revision(rail, self.rail, self.workcell.limits)
-            fades.check_obstacles(self.rail, rail, obstacles, where.s)
+            fades.check_obstacles(route, self.rail, rail, obstacles, where.s)
             fades.check_scene(route, self.rail, rail)
             return replace(self, problem=problem, guide=replace(self.guide, rail=rail))
 
         target = self.aimed_at(goal)
         with _counted_as_users_do(self.rail):
-            return first_feasible(detours(target, obstacles), along)
+            return first_clear(check, target, along, self.problem.joints)
 
     def goal_warnings(self, goal: PoseLike | None) -> list[str]:
         return self.route.goal_warnings(self.route.asked, goal) + _push_warnings(self.route, self.problem)
@@ -144,7 +147,6 @@ def plan_guide(
     route = find_route(workcell, asked, now, request.scaling, request.nearest, request.reverse, demonstration)
     with in_part(asked.marks.first_s):
         rail = _rail_along(route, route.problem, request.repeat)
-        check_clear(*rail.stations(), now.obstacles)
         require_clear_rail(fades.on_rail(route.check, rail, asked), rail, route.leaving)
     s = float(route.problem.path.arc_length(np.array(route.entry)))
     if rail.laps is not None:  # a reversed run begins in the last lap
@@ -187,7 +189,7 @@ def _push_warnings(route: Route, problem: TimingProblem) -> list[str]:
     u = np.append(problem.path.grid[::_GRID_STRIDE], 1.0)
     reach = _SUDDEN * _FIRM_PUSH / stiffness
     frames = route.workcell.robot.link_frames(problem.joints(u))
-    if not (found := list(route.check.marked(problem.path.marks).probes(u, frames, reach))):
+    if not (found := list(route.check.among(()).marked(problem.path.marks).probes(u, frames, reach))):
         return []
     probes = Probes.joined(found)
     nearest = probes.gaps.argmin()

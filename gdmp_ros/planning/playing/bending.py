@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from gdmp_ros.arrays import Array
+from gdmp_ros.collision.detours import detours
 from gdmp_ros.collision.elbow import cleared, require_clear
 from gdmp_ros.control.poses import distance
 from gdmp_ros.control.tables import Track
 from gdmp_ros.errors import InfeasibleError, first_feasible
 from gdmp_ros.geometry.adapt import branch
-from gdmp_ros.geometry.obstacles import Sphere, detours
+from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.planning import approach
 from gdmp_ros.planning.playing.legs import Leg, Shaped, Untimed, track_of
@@ -58,11 +59,16 @@ def bend(
     path = branch(running.path, target, u, 1.0)
     if distance(path.pose_at(np.array(1.0)), target.pose_at(np.array(1.0))) > 1e-9:
         return None
-    for detour in detours(path, obstacles, beyond=max(u, 1e-9)):
+    of_scene = route.check.among(())
+    of_obstacles = route.check.marked(path.marks).only(obstacles)  # those behind the arm do not count
+    for detour in detours(of_obstacles, path, max(u, 1e-9), running.joints):
         try:
+            of_obstacles.require_tool(detour, leaving=True, since=u)
             problem = route.bent(running, detour)
             assert problem.joints is not None
-            require_clear(route.check, detour, problem.joints, route.leaving)
+            require_clear(of_scene, detour, problem.joints, route.leaving)
+            if obstacles:
+                of_obstacles.require(problem.joints, detour.arc_length, len(problem.joints.c), leaving=True, since=u)
         except InfeasibleError:  # too sharp a bend, or one that hits the scene, says nothing yet of the goal itself
             continue
         track = track_of(untimed, Shaped.of(problem, untimed), verify(problem, leg.trajectory.u), leg.track.smoothing)
@@ -81,12 +87,12 @@ def at_the_end(route: Route) -> Workcell:
 def clear_way(route: Route, start: Array, joints: Array, goal: Array, obstacles: Sequence[Sphere]) -> Path:
     """The shortest way from the route's end, a pose and its joints, to a goal on which the whole arm is clear."""
     robot = route.workcell.robot
-    check = at_the_end(route).collision_check(route.demonstration)
+    check = at_the_end(route).collision_check(route.demonstration, obstacles)
 
     def checked(way: Path) -> Path:
         check.require_tool(way, leaving=True)
         cleared(robot, check, way, ik.follow(robot, way, joints), joints, leaving=True)
         return way
 
-    ways = approach.ways(start, goal, obstacles)
-    return first_feasible(islice(ways, 1) if route.workcell.scene.empty else ways, checked)
+    ways = approach.ways(start, goal, check)
+    return first_feasible(islice(ways, 1) if check.empty else ways, checked)

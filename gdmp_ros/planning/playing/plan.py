@@ -7,6 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from gdmp_ros.arrays import Array
+from gdmp_ros.collision.ahead import require_free
 from gdmp_ros.collision.check import Demonstration
 from gdmp_ros.control.motions import Play, ReachEvent, Settle, Wait
 from gdmp_ros.control.poses import distance
@@ -17,7 +18,7 @@ from gdmp_ros.control.tables import Track
 from gdmp_ros.errors import GdmpError, in_part, recounted
 from gdmp_ros.geometry.adapt import with_new_goal
 from gdmp_ros.geometry.marks import Grip, Marks
-from gdmp_ros.geometry.obstacles import Sphere, check_clear
+from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.path import Path, PoseLike
 from gdmp_ros.geometry.via import WAY_IN
 from gdmp_ros.planning import approach, way_in
@@ -137,7 +138,7 @@ class PlayPlan(Plan):
     def check_ahead(self, obstacles: Sequence[Sphere], where: PathStatus) -> None:
         if (track := self.track) is not None:
             with recounted(lambda s: s if track.laps is None else s % track.laps.length):
-                check_clear(track.poses[int(where.row) :, :3], track.s[int(where.row) :], obstacles)
+                require_free(self.check.marked(self.problem.path.marks), obstacles, track.joints, track.s, where.row)
 
     def require_movable_goal(self, paused: bool) -> None:
         if self.path.closed:
