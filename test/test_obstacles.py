@@ -96,6 +96,13 @@ def test_a_refusal_says_what_is_in_the_way_of_the_detours_and_does_not_blame_an_
     assert caught.value.limit == "collision"
 
 
+@pytest.mark.parametrize("end", ["start", "goal"])
+def test_nor_is_an_obstacle_blamed_for_an_end_that_is_out_of_reach(end):
+    path = gdmp.adapt(line().path, **{end: [1.2, 0, 0.35]})
+    with pytest.raises(gdmp.InfeasibleError, match="^The path leaves the panda's reach"):
+        gdmp.plan(path, obstacles=[Sphere(tuple(path.pose(path.length / 2)[:3]), 0.02)])
+
+
 def test_the_approach_goes_round_with_the_whole_hand():
     skill = skill_of(polyline([0.45, 0.3, 0.35], [0.5, 0.35, 0.35]))
     rig = rig_of("mock", q=start_of(line()), speed=1.0)

@@ -54,17 +54,20 @@ def first_clear(
     """The result of `attempt` on the first of the `detours` that is feasible.
 
     Raises:
-        InfeasibleError: None is. Its limit is "obstacle" if the path had to be bent, and the scene alone allows it.
+        InfeasibleError: None is. Its limit is "obstacle" if the path had to be bent, though it is in reach and
+            clear of the scene.
     """
     try:
         return first_feasible(detours(check, path, joints=joints), attempt)
     except InfeasibleError as error:
-        if error.limit == "obstacle" or not check.obstacles:
+        if error.limit == "obstacle" or not check.obstacles or not error.s:  # no detour moves the start
             raise
         try:
             check.only(check.obstacles).require_tool(path, leaving=True)
         except CollisionError as blocked:
             check.among(()).require_tool(path, leaving=True)
+            if error.limit != "collision":
+                ik.follow(check.robot, path)
             message = f"{blocked.finding} No detour works. On the nearest: {error}"
             raise InfeasibleError(message, blocked.limit, blocked.s) from error
         raise
