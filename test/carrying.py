@@ -26,16 +26,19 @@ def relative(pose, to):
 
 
 class Carrier:
-    """The arm at home, with the object "part" between its open fingers. That lies `off_centre` along the tool's x."""
+    """The arm at home, with the object "part" between its open fingers. That lies `off_centre` along the tool's x.
 
-    def __init__(self, mass, size=CUBE, off_centre=0.0, engine="mujoco", others=()):
+    Another object lies far away, so that the part is not the only one.
+    """
+
+    def __init__(self, mass, size=CUBE, off_centre=0.0, engine="mujoco"):
         robot = load_robot()
         tool = robot.frame(robot.home)[0]
         self.size = size
         self.table = tool.translation[2] - size[2] / 2
         center, xyzw = tool.act(np.array([off_centre, 0, 0])), Rotation.from_matrix(tool.rotation).as_quat()
         stand = Box((*center[:2], self.table - 0.01), (0.22, 0.2, 0.02))
-        objects = [*others, FreeBox("part", center, size, mass, xyzw)]
+        objects = [FreeBox("far", (0.5, -0.4, 0.02), CUBE, 0.1), FreeBox("part", center, size, mass, xyzw)]
         self.arm = Arm(robot, MockSettings(engine=engine), World(scene=Scene(0.0, [stand]), objects=objects))
         self.hand = MockHand(self.arm)
         self.goal = robot.home.copy()
@@ -60,6 +63,11 @@ class Carrier:
             self.wait(0.05)
         assert result.result() == ""
         self.wait(0.1)
+
+    def release(self):
+        result = self.hand.move(0.08, 0.1)
+        while not result.done():
+            self.wait(0.05)
 
     def corners(self):
         """Of the part, in the tool's frame."""

@@ -1,7 +1,7 @@
 """The MuJoCo model of an arm and of what it can touch. Only figures come from the planner's model, and no code."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
@@ -92,6 +92,11 @@ class FreeBox:
     def pose(self) -> list[float]:
         """At the start: x y z qx qy qz qw."""
         return [*self.center, *np.divide(self.xyzw, np.linalg.norm(self.xyzw)).tolist()]
+
+    def at(self, pose: Sequence[float]) -> "FreeBox":
+        """The same object, starting at that pose."""
+        x, y, z, qx, qy, qz, qw = pose
+        return replace(self, center=(x, y, z), xyzw=(qx, qy, qz, qw))
 
 
 @dataclass(frozen=True, eq=False)

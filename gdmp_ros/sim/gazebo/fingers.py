@@ -10,11 +10,15 @@ _BELT_STIFFNESS = 10_000.0  # of the belt that keeps the two symmetric [N/m]
 
 
 class Fingers:
-    """Set `positions` and `speeds` after each step. Both fingers count from closed."""
+    """Set `positions` and `speeds` after each step. Both fingers count from closed.
+
+    They do not feel an object that is fixed to the hand. Set `blocked_at` to the positions at which it stops them.
+    """
 
     def __init__(self, count: int) -> None:
         self.positions = [FINGER_TRAVEL] * count
         self.speeds = [0.0] * count
+        self.blocked_at: list[float] = []
         self._goal = FINGER_TRAVEL
         self._most_force = GRIP_FORCE
 
@@ -22,12 +26,22 @@ class Fingers:
         self._goal = clip(width / 2, 0.0, FINGER_TRAVEL)
         self._most_force = force
 
+    @property
+    def squeeze(self) -> float:
+        """The force with which the drive closes each finger [N]."""
+        return clip(_STIFFNESS * (sum(self.positions) / 2 - self._goal), -self._most_force, self._most_force)
+
     def forces(self) -> list[float]:
         """For the next step."""
         if not self.positions:
             return []
+        if self.blocked_at:
+            return [
+                _STIFFNESS * (place - position) - _DAMPING * speed
+                for place, position, speed in zip(self.blocked_at, self.positions, self.speeds, strict=True)
+            ]
         middle = sum(self.positions) / 2
-        drive = clip(_STIFFNESS * (self._goal - middle), -self._most_force, self._most_force)
+        drive = -self.squeeze
         return [
             drive + 2 * _BELT_STIFFNESS * (middle - position) - _DAMPING * speed
             for position, speed in zip(self.positions, self.speeds, strict=True)

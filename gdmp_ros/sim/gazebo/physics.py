@@ -1,6 +1,7 @@
 """Gazebo as the mock arm's physics engine: the joints' torques go in, and the state and the wrist's wrench come out."""
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,6 +10,7 @@ import pinocchio as pin
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.poses import Vector
 from gdmp_ros.control.settings import DT
+from gdmp_ros.control.wrench import GRAVITY
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.robot import franka
 from gdmp_ros.robot.model import Robot
@@ -19,13 +21,17 @@ from gdmp_ros.sim.gazebo import sdf
 from gdmp_ros.sim.gazebo.arguments import gazebo_arguments
 from gdmp_ros.sim.gazebo.bodies import Bodies
 from gdmp_ros.sim.gazebo.fingers import Fingers
+from gdmp_ros.sim.gazebo.grasp import Grasp
+from gdmp_ros.sim.gazebo.props import Props
 from gdmp_ros.sim.gazebo.server import Server
 from gdmp_ros.sim.gazebo.wrist import Wrist
 from gdmp_ros.sim.joints import Joints
 from gdmp_ros.sim.settings import MockSettings
 from gdmp_ros.sim.world import World
 
-_SCENERY, _CUBE = 0, 1  # the plugin's props
+# Of the torque that would have kept a braked arm still in one step, this share is added in the next. With all of it,
+# the brakes would swing against the fingers' servo.
+_BRAKE_SHARE = 0.5
 
 
 class GazeboPhysics(Physics):
@@ -44,13 +50,12 @@ class GazeboPhysics(Physics):
         self._data = self._model.createData()
         self._wrist = Wrist(self._model, robot.tool, bodies.carried)
         self._fingers = Fingers(0 if robot.hand is None else 2)
-        self._cube: list[float] | None = None
-        self._new_props: dict[int, str] = {}  # the SDF that the next step sends
-        self._props_made = 0
+        self._props = Props()
+        self._grasp = Grasp(robot, self._fingers, self._props)
+        self._hidden_weight = np.array([0, 0, -GRAVITY * mock.hidden_payload, 0, 0, 0])
+        self._brake_torque = np.zeros(len(q))
         self._new_positions = np.concatenate([q, self._fingers.positions])  # NaN for a joint that stays as it moves
         self.place(q)
-        self.world = world
-        self._new_props[_SCENERY] = sdf.scenery_sdf(world.scene, "scenery")
         self.move_to(world, None)
         arguments = gazebo_arguments(mock.gazebo_arguments)
         self.server = Server(partial(sdf.world_sdf, robot, bodies, joints, "-s" not in arguments), arguments)
@@ -69,13 +74,14 @@ class GazeboPhysics(Physics):
 
     @property
     def cube(self) -> list[float] | None:
-        return self._cube
+        return self._props.cube
 
     @property
     def objects(self) -> dict[str, list[float]]:
-        return {}
+        return self._props.objects
 
     def step(self, torque: Array, load: Vector | Array) -> None:
+        self._brake_torque[:] = 0
         q, dq, applied = self.q, self.dq, torque + self._gravity
         friction = 0.0 if self._joints.sticks else self._joints.fading_friction(dq)
         new_q, new_dq, pose, transmitted = self._exchange(applied - friction, load)
@@ -85,8 +91,13 @@ class GazeboPhysics(Physics):
         if np.dot(pose[3:], self.pose[3:]) < 0:
             pose[3:] = [-value for value in pose[3:]]
         self._take(new_q, new_dq, pose)
+        if self.world.objects:
+            self._update_grasp(load)
 
     def stand(self, load: Vector | Array) -> None:
+        if self.world.objects:
+            self._stand_among_objects(load)
+            return
         self.place(self.q)
         self._exchange(self._gravity, NO_WRENCH)
         self.place(self.q)  # for the next step, which must not begin with what this one has gathered
@@ -101,20 +112,14 @@ class GazeboPhysics(Physics):
         self._fingers.aim(width, force)
 
     def move_to(self, world: World, cube: Array | None) -> None:
-        if world.solids or world.peg or world.objects:
-            raise GdmpError("Gazebo's world has only a scene and the cube. Set mock.engine to mujoco.")
-        if cube is None and world.cube and self._cube is None:
+        if world.solids or world.peg:
+            raise GdmpError("Gazebo's world has only a scene, objects and the cube. Set mock.engine to mujoco.")
+        if cube is None and world.cube and self.cube is None:
             raise GdmpError("The cube has no pose. Lay it down with put_cube.")
-        self._require_room(world, np.array(self._cube) if cube is None and world.cube else cube)
-        self._props_made += 1  # the old model is still there in the step that makes the new one, under its own name
-        if world.scene != self.world.scene:
-            self._new_props[_SCENERY] = sdf.scenery_sdf(world.scene, f"scenery_{self._props_made}")
-        if cube is not None:
-            self._new_props[_CUBE] = sdf.cube_sdf(cube, f"cube_{self._props_made}")
-            self._cube = cube.tolist()
-        elif not world.cube:
-            self._new_props[_CUBE] = ""
-            self._cube = None
+        self._require_room(world, np.array(self.cube) if cube is None and world.cube else cube)
+        if self._grasp.held not in world.objects:
+            self._grasp.let_go()
+        self._props.change_to(world, cube)
         self.world = world
 
     def friction_wrench(self) -> Array:
@@ -126,20 +131,34 @@ class GazeboPhysics(Physics):
     def close(self) -> None:
         self.server.close()
 
+    def _stand_among_objects(self, load: Vector | Array) -> None:
+        """The brakes learn to carry what the fingers hold. An arm that sagged in each step would let it slide out."""
+        q, applied = self.q, self._gravity + self._brake_torque
+        self.place(q)
+        _, gathered, _, transmitted = self._exchange(applied, load)
+        self.place(q)
+        self._wrist.update(q, self.dq, gathered / DT, applied, transmitted)
+        self.load, self.wrist_load = self._wrist.load, self._wrist.felt
+        self._update_grasp(load)
+        self._brake_torque -= (
+            pin.rnea(self._model, self._data, q, self.dq, _BRAKE_SHARE * gathered / DT) - self._gravity
+        )
+
+    def _update_grasp(self, load: Vector | Array) -> None:
+        self._grasp.update(self.world.objects, self.pose, self.load - load - self._hidden_weight)
+
     def _exchange(self, torque: Array, load: Vector | Array) -> tuple[Array, Array, list[float], Array]:
         """One step. Returns the arm's joints and their speeds, the tool's pose, and the wrench through the wrist."""
-        texts = {prop: text.encode() for prop, text in sorted(self._new_props.items())}
-        lengths = [len(texts[prop]) if prop in texts else -1 for prop in (_SCENERY, _CUBE)]
-        command = np.concatenate([torque, self._fingers.forces(), self._new_positions, load, lengths])
+        props, texts = self._props.take_changes(self._grasp.held)
+        command = np.concatenate([torque, self._fingers.forces(), self._new_positions, load, props])
         arm, joints = len(torque), len(self._new_positions)
-        state = self.server.step(command, b"".join(texts.values()), 2 * joints + 20)
-        self._new_props.clear()
+        state = self.server.step(command, texts, 2 * joints + 13 + 7 * len(self._props.poses))
         self._new_positions[:] = math.nan
 
         positions, speeds, rest = state[:joints], state[joints : 2 * joints], state[2 * joints :]
         self._fingers.positions = positions[arm:].tolist()
         self._fingers.speeds = speeds[arm:].tolist()
-        self._cube = rest[13:].tolist() if self.world.cube else None
+        self._props.poses = rest[13:].reshape(-1, 7).tolist()
         return positions[:arm], speeds[:arm], rest[:7].tolist(), rest[7:13]
 
     def _take(self, q: Array, dq: Array, pose: Vector) -> None:
@@ -155,4 +174,5 @@ class GazeboPhysics(Physics):
         twin = MujocoPhysics(self._robot, described_links(self._robot), self._joints, 0.0, World())
         twin.set_opening(self.opening)
         twin.place(self.q)
-        twin.move_to(world, cube)
+        moved = [free.at(self._props.pose_of(free)) for free in world.objects]
+        twin.move_to(replace(world, objects=moved), cube)

@@ -1,4 +1,4 @@
-"""The arm, the scenery and the cube as SDF. They are made of plain shapes, so Gazebo has nothing to download."""
+"""The arm, the scenery and the free boxes as SDF. They are made of plain shapes, so Gazebo has nothing to download."""
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -8,7 +8,6 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import numpy as np
 import pinocchio as pin
 
-from gdmp_ros.arrays import Array
 from gdmp_ros.control.settings import DT
 from gdmp_ros.control.wrench import GRAVITY
 from gdmp_ros.geometry.scene import Scene
@@ -17,15 +16,14 @@ from gdmp_ros.robot.body import capsules
 from gdmp_ros.robot.model import Robot
 from gdmp_ros.sim.gazebo.bodies import FINGER, Bodies, finger_bases
 from gdmp_ros.sim.joints import Joints
-from gdmp_ros.sim.settings import CUBE_EDGE
-from gdmp_ros.sim.world import CUBE_MASS, FINGER_BOX, FINGER_TRAVEL, HAND_BOX
+from gdmp_ros.sim.world import FINGER_BOX, FINGER_TRAVEL, HAND_BOX, FreeBox
 
 FINGER_JOINTS = ("left_slide", "right_slide")
 _TABLE = 3.0, 3.0, 0.1  # the edges of the box that stands for it, which outreaches the arm [m]
-# Two shapes touch if their masks share a bit. So the arm passes through a floor that is only there for the cube.
+# Two shapes touch if their masks share a bit. So the arm passes through a floor that is only there for free boxes.
 _ARM, _FLOOR, _EVERYTHING = 1, 2, 3
 # Two shapes that touch have the smaller of their coefficients of friction. These are dry metal's and rubber's.
-_SLIPPERY, _GRIPPY = 0.3, 0.8
+_SLIPPERY, GRIPPY = 0.3, 0.8
 _WHITE, _DARK, _GREY, _WOOD = (0.9, 0.9, 0.9, 1), (0.2, 0.2, 0.2, 1), (0.6, 0.6, 0.65, 1), (0.8, 0.55, 0.25, 1)
 
 
@@ -35,7 +33,7 @@ def joint_names(robot: Robot) -> list[str]:
 
 
 def world_sdf(robot: Robot, bodies: Bodies, joints: Joints, with_window: bool, plugin: Path, socket: int) -> str:
-    """The world with the arm alone. The scenery and the cube are sent to the plugin, as they change while it runs."""
+    """The world with the arm alone. The scenery and the boxes are sent to the plugin, as they change while it runs."""
     root = Element("sdf", version="1.11")
     world = SubElement(root, "world", name="gdmp")
     _add(world, gravity=(0, 0, -GRAVITY))
@@ -56,7 +54,7 @@ def world_sdf(robot: Robot, bodies: Bodies, joints: Joints, with_window: bool, p
 
 
 def scenery_sdf(scene: Scene, name: str) -> str:
-    """The solids of a scene. With no table there is a floor at z = 0, which only the cube feels."""
+    """The solids of a scene. With no table there is a floor at z = 0, which the arm does not feel."""
     root, link = _model(name, static=True)
     top = _placed((0.0, 0.0, (scene.table or 0.0) - _TABLE[2] / 2))
     _add_shape(link, top, "box", _GREY, mask=_FLOOR if scene.table is None else _EVERYTHING, size=_TABLE)
@@ -67,11 +65,11 @@ def scenery_sdf(scene: Scene, name: str) -> str:
     return tostring(root, encoding="unicode")
 
 
-def cube_sdf(pose: Array, name: str) -> str:
+def free_box_sdf(free: FreeBox, name: str) -> str:
     root, link = _model(name, static=False)
-    _add_pose(root[0], _placed(pose[:3], pose[3:]))
-    _add_inertia(link, pin.Inertia.FromBox(CUBE_MASS, CUBE_EDGE, CUBE_EDGE, CUBE_EDGE))
-    _add_shape(link, pin.SE3.Identity(), "box", _WOOD, _EVERYTHING, _GRIPPY, size=(CUBE_EDGE,) * 3)
+    _add_pose(root[0], _placed(free.pose[:3], free.pose[3:]))
+    _add_inertia(link, pin.Inertia.FromBox(free.mass, *free.size))
+    _add_shape(link, pin.SE3.Identity(), "box", _WOOD, _EVERYTHING, GRIPPY, size=free.size)
     return tostring(root, encoding="unicode")
 
 
@@ -109,7 +107,7 @@ def _add_fingers(model: Element, frames: Sequence[Any]) -> None:
     for joint_name, frame in zip(FINGER_JOINTS, frames, strict=True):
         name = f"{joint_name}_finger"
         finger = _add_link(model, name, frame, FINGER)
-        _add_shape(finger, _placed(centre), "box", _DARK, friction=_GRIPPY, size=np.multiply(half_size, 2))
+        _add_shape(finger, _placed(centre), "box", _DARK, friction=GRIPPY, size=np.multiply(half_size, 2))
         joint = _add(SubElement(model, "joint", name=joint_name, type="prismatic"), parent="tool", child=name)
         _add_axis(joint, (0, 1, 0), 0.0, FINGER_TRAVEL)
 

@@ -7,14 +7,15 @@
 //   after that step:                      sends the state
 //
 // A command: a force for each joint; a position for each joint, or NaN to leave it alone; the wrench on the tool in
-// the world's axes; and for each prop the length of its new SDF, or -1 to keep it. Those texts follow.
+// the world's axes; the prop that is to be fixed to the tool, or -1; the number of props, which never falls; and for
+// each prop the length of its new SDF, or -1 to keep it. Those texts follow. A prop is a model beside the arm, such as
+// the scenery or an object.
 // The state: the step's number; the joints' positions and speeds; the tool's pose; the wrench through the wrist in the
-// tool's axes; and the pose of the last prop.
+// tool's axes; and the pose of each prop.
 
 #include <poll.h>
 #include <sys/socket.h>
 
-#include <array>
 #include <cerrno>
 #include <cmath>
 #include <memory>
@@ -30,6 +31,7 @@
 #include <gz/sim/System.hh>
 #include <gz/sim/Util.hh>
 #include <gz/sim/World.hh>
+#include <gz/sim/components/DetachableJoint.hh>
 #include <sdf/Root.hh>
 
 namespace gdmp {
@@ -84,7 +86,9 @@ class LockStep : public gz::sim::System,
     for (const auto &part : {wrench.force(), wrench.torque()}) {
       state.insert(state.end(), {part.x(), part.y(), part.z()});
     }
-    Append(state, props_.back() == kNullEntity ? gz::math::Pose3d() : gz::sim::worldPose(props_.back(), ecm));
+    for (const Entity prop : props_) {
+      Append(state, prop == kNullEntity ? gz::math::Pose3d() : gz::sim::worldPose(prop, ecm));
+    }
     Send(state.data(), state.size() * sizeof(double));
   }
 
@@ -109,7 +113,7 @@ class LockStep : public gz::sim::System,
 
   bool TakeCommand(EntityComponentManager &ecm) {
     const size_t count = joints_.size();
-    std::vector<double> command(2 * count + 6 + props_.size());
+    std::vector<double> command(2 * count + 6 + 2);
     if (!Receive(command.data(), command.size() * sizeof(double))) {
       return false;
     }
@@ -122,8 +126,34 @@ class LockStep : public gz::sim::System,
     }
     const double *wrench = &command[2 * count];
     tool_.AddWorldWrench(ecm, {wrench[0], wrench[1], wrench[2]}, {wrench[3], wrench[4], wrench[5]});
-    for (size_t i = 0; i < props_.size(); ++i) {
-      if (const double length = wrench[6 + i]; length >= 0 && !Replace(props_[i], static_cast<size_t>(length))) {
+    Fix(static_cast<int>(wrench[6]), ecm);
+    return TakeProps(static_cast<size_t>(wrench[7]));
+  }
+
+  // Join that prop to the tool as it lies now, and free the one that was joined before.
+  void Fix(int prop, EntityComponentManager &ecm) {
+    if (prop == fixed_prop_) {
+      return;
+    }
+    if (fixed_prop_ >= 0) {
+      ecm.RequestRemoveEntity(fixture_);
+    }
+    fixed_prop_ = prop;
+    if (prop >= 0) {
+      const Entity body = gz::sim::Model(props_.at(prop)).CanonicalLink(ecm);
+      fixture_ = ecm.CreateEntity();
+      ecm.CreateComponent(fixture_, gz::sim::components::DetachableJoint({tool_.Entity(), body, "fixed"}));
+    }
+  }
+
+  bool TakeProps(size_t count) {
+    props_.resize(count, kNullEntity);
+    std::vector<double> lengths(count);
+    if (!Receive(lengths.data(), count * sizeof(double))) {
+      return false;
+    }
+    for (size_t i = 0; i < count; ++i) {
+      if (lengths[i] >= 0 && !Replace(props_[i], static_cast<size_t>(lengths[i]))) {
         return false;
       }
     }
@@ -192,7 +222,9 @@ class LockStep : public gz::sim::System,
   std::vector<gz::sim::Joint> joints_;
   gz::sim::Link tool_;
   gz::sim::Joint wrist_;
-  std::array<Entity, 2> props_ = {kNullEntity, kNullEntity};  // the scenery, and the cube
+  std::vector<Entity> props_;
+  int fixed_prop_ = -1;
+  Entity fixture_ = kNullEntity;  // the joint that holds it
   bool stepping_ = false;
 };
 
