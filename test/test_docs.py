@@ -13,6 +13,7 @@ import gdmp_ros
 from gdmp_ros.cli.main import main
 from gdmp_ros.formats.scene_file import load_obstacles
 from gdmp_ros.nodes.common.settings import Settings
+from gdmp_ros.sim.worlds.world_file import load_world
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -80,7 +81,7 @@ def test_the_client_page_lists_every_call_with_its_real_arguments():
 
 
 def test_the_format_pages_examples_load(tmp_path):
-    readers = gdmp_ros.load_limits, gdmp_ros.load_scene, load_obstacles
+    readers = gdmp_ros.load_limits, gdmp_ros.load_scene, load_obstacles, load_world
     for text, load in zip(blocks((ROOT / "docs/formats.md").read_text(), "yaml"), readers, strict=True):
         (tmp_path / "example.yaml").write_text(text)
         assert load(tmp_path / "example.yaml")

@@ -11,7 +11,8 @@ from gdmp_ros.formats.settings_files import read_yaml
 from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.scene import Box, Scene, label
 
-Solid = TypeVar("Solid", Box, Sphere)
+Solid = TypeVar("Solid")
+SCENE_KEYS = ("table", "boxes", "spheres")
 # No arm's cell needs more, and a cell in centimetres or millimetres always has more [m].
 _LARGEST = {"center": 4.0, "size": 8.0, "radius": 2.0, "height": 2.0}
 
@@ -22,12 +23,16 @@ def load_scene(file: FileName) -> Scene:
     try:
         if document is None:
             raise GdmpError("It is empty. Write the scene into it; {} stands for one with nothing in it.")
-        parts = _fields(document, "the scene", (), ("table", "boxes", "spheres"))
-        table = _numbers(_fields(parts["table"], "the table", ("height",)), "height", 1) if "table" in parts else [None]
-        boxes, spheres = _solids(parts.get("boxes"), "box", _box), _solids(parts.get("spheres"), "sphere", _sphere)
-        return Scene(table[0], boxes, spheres)
+        return scene_of(fields_of(document, "the scene", (), SCENE_KEYS))
     except GdmpError as error:
         raise GdmpError(f"{file}: {error}") from error
+
+
+def scene_of(parts: dict[str, Any]) -> Scene:
+    """The solids under a file's `SCENE_KEYS`."""
+    table = numbers_of(fields_of(parts["table"], "the table", ("height",)), "height", 1) if "table" in parts else [None]
+    boxes, spheres = items_of(parts.get("boxes"), "box", _box), items_of(parts.get("spheres"), "sphere", _sphere)
+    return Scene(table[0], boxes, spheres)
 
 
 def load_obstacles(file: FileName) -> list[Sphere]:
@@ -37,46 +42,49 @@ def load_obstacles(file: FileName) -> list[Sphere]:
         if isinstance(document, dict):
             for key in document.keys() & {"boxes", "table"}:
                 raise GdmpError(f"Obstacles are spheres only. Give {key!r} in a scene file (--scene).")
-            document = _fields(document, "the file", ("spheres",))["spheres"]
+            document = fields_of(document, "the file", ("spheres",))["spheres"]
         if not isinstance(document, list):
             raise GdmpError("It lists no obstacles; write 'spheres: [{center: [x, y, z], radius: r}]'.")
-        return _solids(document, "sphere", _sphere)
+        return items_of(document, "sphere", _sphere)
     except GdmpError as error:
         raise GdmpError(f"{file}: {error}") from error
 
 
 def _box(entry: Any, subject: str) -> Box:
-    fields = _fields(entry, subject, ("center", "size"), ("name", "xyzw"))
-    xyzw = _numbers(fields, "xyzw", 4, subject) if "xyzw" in fields else Box.xyzw
-    center, size = (_numbers(fields, key, 3, subject) for key in ("center", "size"))
-    return _made(subject, lambda: Box(center, size, xyzw, _name(fields)))
+    fields = fields_of(entry, subject, ("center", "size"), ("name", "xyzw"))
+    xyzw = numbers_of(fields, "xyzw", 4, subject) if "xyzw" in fields else Box.xyzw
+    center, size = (numbers_of(fields, key, 3, subject) for key in ("center", "size"))
+    return made(subject, lambda: Box(center, size, xyzw, name_of(fields)))
 
 
 def _sphere(entry: Any, subject: str) -> Sphere:
-    fields = _fields(entry, subject, ("center", "radius"), ("name",))
-    center, (radius,) = _numbers(fields, "center", 3, subject), _numbers(fields, "radius", 1, subject)
-    return _made(subject, lambda: Sphere(center, radius, _name(fields)))
+    fields = fields_of(entry, subject, ("center", "radius"), ("name",))
+    center, (radius,) = numbers_of(fields, "center", 3, subject), numbers_of(fields, "radius", 1, subject)
+    return made(subject, lambda: Sphere(center, radius, name_of(fields)))
 
 
-def _made(subject: str, make: Callable[[], Solid]) -> Solid:
+def made(subject: str, make: Callable[[], Solid]) -> Solid:
+    """What `make` returns. Its refusal is made to name the `subject`."""
     try:
         return make()
     except GdmpError as error:
         raise GdmpError(f"In {subject}: {error}") from error
 
 
-def _solids(entries: Any, kind: str, read: Callable[[Any, str], Solid]) -> list[Solid]:
+def items_of(entries: Any, kind: str, read: Callable[[Any, str], Solid]) -> list[Solid]:
+    """Call `read` with each entry of a list, and with what messages call that entry."""
     if not isinstance(entries, list | None):
         raise GdmpError(f"Each {kind} must be an item of a list; begin it with '- '.")
-    return [read(entry, label(kind, number, _name(entry))) for number, entry in enumerate(entries or [], 1)]
+    return [read(entry, label(kind, number, name_of(entry))) for number, entry in enumerate(entries or [], 1)]
 
 
-def _name(entry: Any) -> str:
+def name_of(entry: Any) -> str:
     name = entry.get("name") if isinstance(entry, dict) else None
     return str(name) if isinstance(name, str | int | float) else ""
 
 
-def _fields(entry: Any, subject: str, needed: Sequence[str], optional: Sequence[str] = ()) -> dict[str, Any]:
+def fields_of(entry: Any, subject: str, needed: Sequence[str], optional: Sequence[str] = ()) -> dict[str, Any]:
+    """The `entry`, once it is known to have all `needed` keys and no unknown one."""
     known, start = [*needed, *optional], subject[0].upper() + subject[1:]
     if not isinstance(entry, dict):
         raise GdmpError(f"{start} must have keys; write {{{': …, '.join(needed or known)}: …}}.")
@@ -91,7 +99,7 @@ def _fields(entry: Any, subject: str, needed: Sequence[str], optional: Sequence[
     return entry
 
 
-def _numbers(fields: dict[str, Any], key: str, count: int, subject: str = "the table") -> Any:
+def numbers_of(fields: dict[str, Any], key: str, count: int, subject: str = "the table") -> Any:
     """YAML takes 1e-3 for text, so text that is a number passes."""
     given = fields[key] if count > 1 else [fields[key]]
     try:

@@ -15,6 +15,7 @@ class MockSettings(Group):
     engine: str = setting("mujoco", "Its physics engine; gazebo needs lock step", choices=("mujoco", "gazebo"))
     gazebo_arguments: str = setting("-s -r", "For gz sim, with no world file. Without -s it opens its window")
     push_topic: str = setting("", "A wrench in the preset's convention, such as a bag's, that pushes the hand")
+    world: str = setting("", "A file of its objects, and of the solids in which its world differs from the scene")
     mass_scale: float = setting(1.0, "The mock's masses over the model's", "", (0.1, 10))
     inertia_error: float = setting(
         0.0, "Each link's mass is off by up to this share, and its centre by this share of 50 mm", "", (0, 0.9)

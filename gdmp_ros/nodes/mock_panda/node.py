@@ -5,6 +5,7 @@ from array import array
 from concurrent.futures import Future
 from dataclasses import replace
 from itertools import islice
+from pathlib import Path as FilePath
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,7 @@ from gdmp_ros.sim.gazebo.server import GazeboError
 from gdmp_ros.sim.gripping import cube
 from gdmp_ros.sim.panda import MockPanda
 from gdmp_ros.sim.sensor import MockSensor
-from gdmp_ros.sim.world import World
+from gdmp_ros.sim.worlds.world_file import NO_DIFFERENCES, load_world
 from gdmp_ros.srv import MockOperator
 from gdmp_ros.stack.modes import RobotMode
 
@@ -52,7 +53,9 @@ class MockNode(LoopNode):
         settings, topics = self.settings, self.settings.topics
         mock, stack = settings.mock, stack_of(settings)
         self._push = RecordedPush(self, settings) if mock.push_topic else None
-        self._arm = MockPanda(settings.load_robot(), stack, mock, world=World(scene=settings.load_scene()))
+        self._differences = load_world(FilePath(mock.world).expanduser()) if mock.world else NO_DIFFERENCES
+        world = self._differences.applied_to(settings.load_scene())
+        self._arm = MockPanda(settings.load_robot(), stack, mock, world=world)
         self._scenes = Slot.on(self, MarkerArray, "scene", LATCHED)
         convention = stack.wrench(settings.wrench, topics.wrench)
         self._sensor, self._wrench_in_state = MockSensor(convention, mock), convention is not settings.wrench
@@ -174,9 +177,10 @@ class MockNode(LoopNode):
                 arm.step(self._hand())
 
     def _take_scene(self, scene: Scene) -> None:
-        if scene != self._arm.world.scene:
+        real = self._differences.applied_to(scene).scene
+        if real != self._arm.world.scene:
             try:
-                self._arm.move_to(replace(self._arm.world, scene=scene))
+                self._arm.move_to(replace(self._arm.world, scene=real))
             except GdmpError as error:
                 self.get_logger().error(f"{error} The mock keeps its old world.")
 
@@ -259,6 +263,9 @@ class MockNode(LoopNode):
         elif name != "look":
             self._handle_arm(name, *self._task(name, list(request.force), request.duration or 1.0))
         response.cube = arm.cube or []
+        objects = arm.objects
+        response.object_names = list(objects)
+        response.object_poses = [value for pose in objects.values() for value in pose]
         return f"The simulated operator is done: {name}."
 
     def _begin_pull(self, pose: list[float], duration: float) -> None:
