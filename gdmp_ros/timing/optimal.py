@@ -182,9 +182,9 @@ def _constraints(
             blocks.append(Linear(at.acceleration(*torque[:2]), np.array([1 - gravity, -1 - gravity])))
     efforts: list[Constraint] = []
     if demands is not None:
-        middle = places[1]
-        efforts += map(middle.effort, demands.efforts(middle.u))
-        efforts += map(middle.ceiling, demands.ceilings(middle.u))
+        efforts += map(places[1].effort, demands.efforts(places[1].u))
+        for at in places[:2]:  # held only in the middle, a ceiling would let the acceleration swing from cell to cell
+            efforts += map(at.ceiling, demands.ceilings(at.u))
     return blocks + [effort for effort in efforts if unit_use(effort) > _IDLE_SHARE], index
 
 

@@ -1,5 +1,6 @@
 """The plan of a sequence on the nodes. It holds one stage, and the worker plans the next while the arm moves."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -29,7 +30,8 @@ from gdmp_ros.planning.workcell import Workcell
 # A stage of this many rows is about 8 m long, and takes a few seconds to plan. Where the gripper has not acted by then,
 # the arm comes to rest at the end of a step, so that an endless sequence can be planned at all.
 _MOST_ROWS = 4000
-_MOST_WARNINGS = 12  # that a result's message lists. Laps would repeat them without end
+_LAST_BIT = 0.001  # a run that was stopped at its very end resumes this far before, as a part must hold motion [m]
+_MOST_WARNINGS = 12  # that a result's message lists
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -96,7 +98,9 @@ class SequencePlan(PlayPlan):
         weighed = same_object and (self.workcell.weighed or weighed_at(self.path, self.workcell) is not None)
         workcell = replace(self.workcell, weighed=weighed)
         plan = _plan_stage(workcell, self.tasks, stage.following, speed, obstacles, self.envelope, self.uses_gripper)
-        warnings = tuple(dict.fromkeys([*self.warnings, *plan.warnings]))[:_MOST_WARNINGS]
+        # Stages are much alike, so of the warnings that differ only in their figures the first stands for all.
+        kinds = {re.sub(r"\d+\.\d+", "", warning): warning for warning in reversed([*self.warnings, *plan.warnings])}
+        warnings = tuple(reversed(kinds.values()))[:_MOST_WARNINGS]
         return replace(plan, warnings=warnings, time_before=self.duration)
 
     @property
@@ -111,7 +115,7 @@ class SequencePlan(PlayPlan):
         return place.task.part_s(place.u)
 
     def ended_at(self, s: float | None) -> float:
-        return self.resumed_at(s)
+        return self.stage.end.task.part_s(self.stage.end.u)
 
     def step_at(self, s: float | None) -> int:
         return self._place_at(s).task.number
@@ -127,7 +131,11 @@ class SequencePlan(PlayPlan):
 
     def _place_at(self, s: float | None) -> Place:
         """From where to resume a run that has stopped at `s`."""
-        return self.stage.place(0.0) if s is None else self.stage.place_at(s)
+        place = self.stage.place(0.0) if s is None else self.stage.place_at(s)
+        path = place.task.path
+        if path is None or not place.u or 1 in path.marks.stops:
+            return place
+        return place._replace(u=min(place.u, float(path.parameter(max(path.length - _LAST_BIT, 0.0)))))
 
     def _how_to_resume(self, place: Place) -> str:
         task, (lap, _) = place.task, divmod(place.order, len(self.tasks.first_lap))

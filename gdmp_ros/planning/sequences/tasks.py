@@ -19,6 +19,7 @@ from gdmp_ros.planning.request import demonstrated_path
 from gdmp_ros.robot.model import Robot
 
 _SAME_OPENING = 0.002  # two recordings of an open hand differ by less, and the gripper counts them as one state [m]
+_AT_THE_START = 0.002  # a part that resumes at an event begins up to a millimetre before that [m]
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,7 +153,7 @@ def _shape(number: int, step: Step | Move, robot: Robot, pose: Array) -> Task:
 
 def _without_done_event(task: Task, hand: Grip | None) -> Task:
     """A sequence that is resumed at a gripper event may find that the gripper has acted."""
-    if task.path is None or hand is None or 0 not in task.path.marks.stops:
+    if task.path is None or hand is None or not any(event.s <= _AT_THE_START for event in task.path.events):
         return task
     marks = task.path.marks
     if marks.grips[0].grasp == hand.grasp or marks.grips[1].grasp != hand.grasp:
