@@ -1,6 +1,7 @@
 """The fingers at their real opening, and the object that they hold. Analytic gaps and MuJoCo are the judges."""
 
 import re
+from dataclasses import replace
 from functools import cache
 
 import mujoco
@@ -15,10 +16,12 @@ from benchmarks.scenes import ROBOT, Judge
 from gdmp_ros import Box, Scene, Sphere
 from gdmp_ros.collision.check import CollisionCheck, CollisionError, Demonstration
 from gdmp_ros.collision.elbow import require_clear
+from gdmp_ros.control.status import PathStatus
 from gdmp_ros.geometry.marks import Grip, Marks
 from gdmp_ros.geometry.path import Path, anchors
 from gdmp_ros.geometry.tasks.held import Held
 from gdmp_ros.geometry.tasks.holding import with_held
+from gdmp_ros.planning.guiding.plan import plan_guide
 from gdmp_ros.planning.playing.plan import plan_play
 from gdmp_ros.planning.request import Request, StartState
 from gdmp_ros.robot import ik
@@ -284,3 +287,29 @@ def test_a_rail_sets_its_object_down_and_refuses_one_that_is_too_long():
     gdmp.guide(picking(), t, wrench, path=with_held(picking().path, CUBE), scene=scene, raw=True)
     with pytest.raises(gdmp.InfeasibleError, match="the held object"):
         gdmp.guide(picking(), t, wrench, path=with_held(picking().path, Held(size=(0.3, 0.04, 0.04))), scene=scene)
+
+
+def test_a_rail_with_an_object_fades_to_a_new_goal_unless_the_object_would_sweep_through_a_solid():
+    """The goal is moved by 0.1 m. A pin stands halfway, where only the object reaches down to it."""
+    path = with_held(picking().path, Held(size=(0.04, 0.04, 0.07), center=(0, 0, -0.015)))
+    carrying = path.between(0.0, path.marks.stops[1])
+    path = carrying.marked(replace(carrying.marks, stops=carrying.marks.stops[:1], grips=carrying.marks.grips[:2]))
+    now = StartState(ROBOT.poses(ROBOT.home[None])[0], ROBOT.home)
+
+    def moved(scene):
+        plan = plan_guide(rig_of("mock", world=World(scene=scene)).workcell, path, Request(), now)
+        return plan.revised([0.55, 0.2, 0.05], (), PathStatus())
+
+    assert moved(TABLE).goal[0] == pytest.approx(0.55)
+    with pytest.raises(gdmp.InfeasibleError, match="the held object would .* box 1"):
+        moved(Scene(0.0, [Box((0.5, 0.2, 0.014), (0.004, 0.004, 0.028))]))
+
+
+def test_the_whole_arm_puts_a_cube_into_the_box_and_not_a_bar():
+    skill, scene = picking(), Scene(0.0, WALLS)
+    path = gdmp.adapt(
+        skill.path, via=[(skill.events[1].s, [0.57, 0.27, 0.02, 1, 0, 0, 0])], goal=[0.57, 0.27, 0.2, 1, 0, 0, 0]
+    )
+    assert not Judge(scene).touches(gdmp.plan(skill, path=path, scene=scene, held=CUBE).joints[::5])
+    with pytest.raises(gdmp.InfeasibleError, match="the held object would .* 'far wall'"):
+        gdmp.plan(skill, path=path, scene=scene, held=Held(size=(0.2, 0.04, 0.04)))
