@@ -9,10 +9,11 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 from scipy.spatial import cKDTree
 
 from benchmarks import rigs
-from gdmp_ros import Box, Move, Recording, Scene, Skill, Step, fit
+from gdmp_ros import Move, Recording, Skill, Step, fit, load_scene
 from gdmp_ros.arrays import Array
 from gdmp_ros.calibration.record import Calibration
 from gdmp_ros.control.settings import DT
@@ -21,6 +22,7 @@ from gdmp_ros.geometry.marks import FULL_OPENING, Grip
 from gdmp_ros.geometry.rotations import HAND_DOWN
 from gdmp_ros.geometry.tasks.held import Held
 from gdmp_ros.sim.arm import NO_WRENCH
+from gdmp_ros.sim.engines.mujoco_physics import MujocoPhysics
 from gdmp_ros.sim.gripping.cube import Reach
 from gdmp_ros.sim.link import SimulatedWorker
 from gdmp_ros.sim.rig import Rig
@@ -31,18 +33,10 @@ EDGE = 0.04  # of a part [m]
 CUBE = (EDGE, EDGE, EDGE)
 TRAY = [np.array([x, y, EDGE / 2]) for y, x in product((-0.30, -0.20), (0.43, 0.50, 0.57))]
 GRID = [np.array([x, y, EDGE / 2]) for y, x in product((0.27, 0.17), (0.43, 0.50, 0.57))]
-_WALL = 0.01  # its thickness. The box is 26 by 36 cm inside, and 8 cm high [m]
-SCENE = Scene(
-    0.0,
-    [
-        Box((0.37 - _WALL / 2, 0.22, 0.04), (_WALL, 0.36 + 2 * _WALL, 0.08), name="near wall"),
-        Box((0.63 + _WALL / 2, 0.22, 0.04), (_WALL, 0.36 + 2 * _WALL, 0.08), name="far wall"),
-        Box((0.5, 0.04 - _WALL / 2, 0.04), (0.26, _WALL, 0.08), name="right wall"),
-        Box((0.5, 0.40 + _WALL / 2, 0.04), (0.26, _WALL, 0.08), name="left wall"),
-    ],
-)
+SCENE = load_scene(rigs.CONFIG / "scenes/palletising.yaml")  # a box of 26 by 36 cm round the grid, with 8 cm walls
 _ABOVE = 0.12  # each skill starts and ends this far above its part, which takes a held part over the walls [m]
 _SAMPLE_TICKS = 5
+_FORCE_TICKS = 5
 
 
 class Skills(NamedTuple):
@@ -63,7 +57,9 @@ class Outcome:
         first_planning: The part before anything moved [s].
         waiting: The part in which the arm waited for a plan, after the gripper had acted [s].
         carrying: The tool's largest distance from the intended path while it held a part [m].
-        setting_down: The largest force between a held part and the world, in the second half of its carry [N].
+        setting_down: The largest force between a held part and the world in the second half of its carry, as the mean
+            over 5 ms. MuJoCo's contacts flicker for single steps, and an impact lasts 20 ms [N].
+        setting_down_peak: The same for a single step [N].
         on_solids: The arm's largest force on a solid [N].
         poses: The measured pose at each tick.
     """
@@ -77,6 +73,7 @@ class Outcome:
     waiting: float = 0.0
     carrying: float = 0.0
     setting_down: float = 0.0
+    setting_down_peak: float = 0.0
     on_solids: float = 0.0
     poses: list[Sequence[float]] = field(default_factory=list)
 
@@ -98,7 +95,7 @@ class TimedWorker(SimulatedWorker):
 
 @cache
 def calibration(preset: str = "crisp", engine: str = "mujoco") -> Calibration:
-    return rigs.calibration_of(rigs.settings_of(preset, speed=1.0, mock__engine=engine))
+    return rigs.calibration_of(rigs.settings_of(preset, mock__engine=engine))
 
 
 def cell(parts: Sequence[FreeBox], engine: str = "mujoco", calibrated: bool = True, **changes: object) -> Rig:
@@ -192,9 +189,9 @@ def concluded(rig: Rig, outcome: Outcome) -> Outcome:
 
 
 def watch(rig: Rig, outcome: Outcome, until: Callable[[], bool], worker: TimedWorker | None = None) -> None:
-    """Step the rig, and note in `outcome` what the simulator shows."""
+    """Step the rig, and note in `outcome` what the simulator shows. Only MuJoCo tells its contact forces."""
     arm = rig.arm
-    arm.feels_solids = True
+    arm.feels_solids = feels = isinstance(arm.physics, MujocoPhysics)
     carry: list[list[float]] = []  # a row for each tick: the intended position, the measured one, and the part's force
     part = ""
     while not until():
@@ -203,17 +200,19 @@ def watch(rig: Rig, outcome: Outcome, until: Callable[[], bool], worker: TimedWo
         outcome.gripper += DT * rig.gripper.busy
         planning = worker is not None and bool(worker.pending) and not worker.pending[-1].done()
         outcome.waiting += DT * (planning and rig.machine.at_event and not rig.gripper.busy)
-        outcome.on_solids = max(outcome.on_solids, arm.pressing[0])
+        outcome.on_solids = max(outcome.on_solids, arm.pressing[0] if feels else 0.0)
         outcome.poses.append(arm.pose)
         if arm.objects and rig.gripper.grip is not None and rig.gripper.grip.grasp:
             part = part or min(
                 arm.objects, key=lambda name: np.linalg.norm(np.subtract(arm.objects[name], arm.pose)[:3])
             )
-            carry.append([*rig.machine.sensed.last.intended[:3], *arm.pose[:3], arm.force_on(part)])
+            carry.append([*rig.machine.sensed.last.intended[:3], *arm.pose[:3], arm.force_on(part) if feels else 0.0])
         elif carry:
             rows = np.array(carry)
             outcome.carrying = max(outcome.carrying, _farthest(rows[:, :3], rows[:, 3:6]))
-            outcome.setting_down = max(outcome.setting_down, rows[len(rows) // 2 :, 6].max())
+            forces = rows[len(rows) // 2 :, 6]
+            outcome.setting_down = max(outcome.setting_down, uniform_filter1d(forces, _FORCE_TICKS).max())
+            outcome.setting_down_peak = max(outcome.setting_down_peak, forces.max())
             carry, part = [], ""
 
 

@@ -80,7 +80,7 @@ def test_a_stated_mass_that_would_trip_the_reflex_is_refused_unless_the_threshol
 def test_a_part_that_is_too_heavy_is_left_standing_before_the_reflex_trips(mass):
     rig = cell.cell(cell.parts(1, mass))
     outcome = cell.run(rig, cell.steps(1))
-    assert not outcome.success and "too heavy, or it is stuck" in outcome.message
+    assert not outcome.success and "would trip the" in outcome.message
     rig.run(0.5)
     assert rig.arm.mode is RobotMode.MOVE and rig.arm.force_on("part 0") > mass * 9.81 - 4
 
@@ -153,7 +153,8 @@ def test_a_hand_guides_a_stated_kilogram_as_if_it_weighed_nothing():
 
 def test_a_mass_that_is_stated_too_high_does_not_drive_the_rail():
     rig = at_the_grasp(0.1, 1.0)
-    assert np.ptp(rig.run(2.0).s) < 0.001 and "but held.mass is 1 kg" in rig.machine.notice
+    s = rig.run(2.0).s  # the 9 N that are not there would drive it all the way up, by 120 mm
+    assert np.ptp(s) < 0.005 and np.ptp(s[1000:]) < 0.0001 and "but held.mass is 1 kg" in rig.machine.notice
 
 
 def test_a_known_weight_is_taken_out_of_the_wrench_with_its_torque_and_out_of_a_tare():

@@ -9,7 +9,7 @@ from gdmp_ros import Held, plan_sequence
 from gdmp_ros.geometry.marks import HAND_SPEED
 
 _MASSES = (0.1, 0.25, 0.5, 0.75, 1.0)  # [kg]
-_PLACES = (0, 2, 4)  # of the tray and the grid, at which each mass is tried: the nearest, the furthest and a middle one
+_PLACES = (0, 2, 3)  # of the tray and the grid, at which each mass is tried: a middle one, the furthest and the nearest
 _BAR = (0.2, cell.EDGE, cell.EDGE)
 
 
@@ -28,7 +28,7 @@ def _six_parts() -> str:
         run = cell.run(rig, steps, timed=True)
         seconds = run.seconds - run.gripper
         times = [f"{value:.2f}" for value in (seconds, seconds / rated, run.first_planning, run.waiting, run.gripper)]
-        errors = [f"{cell.misplacement(rig) * 1e3:.2f}", f"{run.setting_down:.1f}"]
+        errors = [f"{cell.misplacement(rig) * 1e3:.2f}", _force([run]) if engine == "mujoco" else ""]
         rows.append([engine, "yes" if run.success else run.message, *times, *errors])
         rig.arm.physics.close()
     header = [
@@ -50,10 +50,15 @@ def _masses() -> str:
             rig = cell.cell(cell.parts(number + 1, mass)[number:])
             runs.append(cell.run(rig, cell.steps(number + 1, Held(mass if stated else None, cell.CUBE))[2 * number :]))
             misses.append(cell.misplacement(rig))
-        worst = [f"{max(run.carrying for run in runs) * 1e3:.2f}", f"{max(run.setting_down for run in runs):.1f}"]
+        worst = [f"{max(run.carrying for run in runs) * 1e3:.2f}", _force(runs)]
         succeeded = f"{sum(run.success for run in runs)} of {len(runs)}"
         rows.append([mass, "yes" if stated else "no", succeeded, *worst, f"{max(misses) * 1e3:.2f}"])
     return table(["Mass [kg]", "Stated", "Success", "Off the path [mm]", "Set down with [N]", "Part off [mm]"], rows)
+
+
+def _force(runs: list[cell.Outcome]) -> str:
+    """Over 5 ms, and in brackets for a single step of the simulator."""
+    return f"{max(run.setting_down for run in runs):.1f} ({max(run.setting_down_peak for run in runs):.1f})"
 
 
 def _bar() -> str:

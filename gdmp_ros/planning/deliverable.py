@@ -23,7 +23,7 @@ _CLIP_SHARE = 0.9  # of its clips, likewise
 # The solver holds its constraints only at its nodes, and knows no dry friction. Aiming this much lower, its plans
 # mostly pass the check of the finished track unslowed.
 _AIM = 0.95
-_ROOM_AIM = 0.92  # likewise for the room beside a solid, which changes much faster from node to node
+_ROOM_AIM = 0.97  # likewise for the room beside a solid, which is held at twice as many nodes
 # A joint's acceleration takes at least this long to build up. Each millisecond by which the model's delays are off
 # then costs a fortieth of the largest torque. The rated jerk would allow 2 ms [s].
 _RISE_TIME = 0.04
@@ -34,7 +34,7 @@ _LANDING_BRAKING = 1.5  # an arm that is not calibrated overshoots such braking 
 _CALIBRATED_LANDING_BRAKING = 6.0  # a calibrated one follows any braking, and this is over a Panda's downwards [m/s²]
 # A calibrated arm that was taught by hand mostly meets the table within this distance of the place. That is a hard
 # knock for a rigid part, which is therefore set down at this speed, and braked to it this gently [m, m/s, m/s²].
-_SEATING_DISTANCE, _SEATING_SPEED, _SEATING_BRAKING = 0.0006, 0.009, 0.4
+_SEATING_DISTANCE, _SEATING_SPEED, _SEATING_BRAKING = 0.0006, 0.007, 0.4
 _PACES = 0.99 ** np.arange(460)  # to try, down to 1 %
 
 

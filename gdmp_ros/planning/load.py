@@ -21,6 +21,7 @@ from gdmp_ros.robot.dynamics import DOWN
 from gdmp_ros.robot.self_motion import SINGULAR
 from gdmp_ros.timing.problem import Effort
 
+_GRAVITY = float(np.linalg.norm(DOWN))  # [m/s²]
 # An object is weighed until the tool is this far above or below the place of its grasp. At 2000 N/m, a kilogram that
 # was not expected comes off the table after about 3 mm, and the scale needs the rest to settle [m].
 _WEIGHING_HEIGHT = 0.009
@@ -36,6 +37,8 @@ _DOUBT_UNCALIBRATED = 0.3
 
 _REFLEX_SHARE = 0.9  # of the threshold. The rest is for the estimate's bias and the model's error
 _PULL_SHARE = 0.87  # a pull at a stuck object grows by 200 N/s, and takes 10 ms to turn round
+_BREAKING_AWAY = 11.0  # a stated weight always gets this much more, for the arm's own inertia and friction [N]
+_QUICK_FILTER = 0.005  # a filter on the target that is no slower than this holds back under 1 N of that pull [s]
 # Near a singularity the friction alone can reach the threshold. That has a warning of its own, and slowing down does
 # not mend it, so the object always has this share of the threshold to itself.
 _LEAST_SHARE = 0.25
@@ -98,7 +101,11 @@ def load_of(workcell: Workcell, rows: Array, accelerations: Array, weighing_rows
         last_row = min(max(weighing_rows, _LEAST_WEIGHING_ROWS), len(rows) - 4)
         inertia = _vertical_inertia(workcell, rows[0, TrackColumns.JOINTS])
         doubt = _DOUBT_UNCALIBRATED if workcell.calibrated is None else _DOUBT_CALIBRATED
-        weighing = Weighing(last_row, inertia, doubt, _PULL_SHARE * workcell.reflex_force)
+        # The target shows the pull only if the controller takes it at once, and if the lift itself needs little force.
+        gentle = np.abs(accelerations[:weighing_rows, 2]).max() <= 2 * _LIFTING
+        shows_pull = gentle and workcell.controller.filter <= _QUICK_FILTER
+        most_pull = max(_PULL_SHARE * workcell.reflex_force, mass * _GRAVITY + _BREAKING_AWAY)
+        weighing = Weighing(last_row, inertia, doubt, most_pull if shows_pull and workcell.reflex_force else 0.0)
     sizes = np.linalg.norm(accelerations[::FRICTION_STRIDE], axis=1)
     peaks = maximum_filter1d(sizes, 2 * WRENCH_AGE_ROWS + 1)
     return Load(mass, list(held.center), held.mass is not None, most_masses, _PACES, peaks, weighing)
@@ -128,7 +135,7 @@ def load_on_rail(workcell: Workcell, rail: Rail, stretch: int) -> Load | None:
 
 def rail_warnings(workcell: Workcell, loads: Sequence[Load | None]) -> list[str]:
     """Nothing can keep a hand from adding its force to an object's weight."""
-    weight = max((load.mass for load in loads if load is not None), default=0.0) * float(np.linalg.norm(DOWN))
+    weight = max((load.mass for load in loads if load is not None), default=0.0) * _GRAVITY
     if not workcell.reflex_force or weight < (1 - _REFLEX_SHARE) * workcell.reflex_force:
         return []
     left = _REFLEX_SHARE * workcell.reflex_force - weight

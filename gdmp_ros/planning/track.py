@@ -87,8 +87,8 @@ def make_track(
     max_pace, slowed_by = min(paces)
     track = Track(rows, rates, gravity, weights, shaping, ramp, smoothing, shaped_pace=pace, friction=friction)
     slowed_by = slowed_by or bound_by
-    ends = {"first_row": _first_row(shaping), "idle_rows": _first_row(shaping[::-1])}
-    return replace(track, max_pace=max_pace, slowed_by=slowed_by, load=load, **ends)
+    track = replace(track, first_row=_first_row(shaping), idle_rows=_first_row(shaping[::-1]))
+    return replace(track, max_pace=max_pace, slowed_by=slowed_by, load=load)
 
 
 def _resting(rows: Array) -> Array:

@@ -6,7 +6,10 @@ from gdmp_ros.control.running.sensed import Sensed
 from gdmp_ros.control.stopping.sag import MOST_SAG
 from gdmp_ros.control.tables import Load, Weighing
 
-_LIFTED = 0.00004  # a tool that has risen this far has lifted its object. It is four times a pose's noise [m]
+# The fingers' pads give a little under a pull. A tool counts as risen from the first of these at the most pull, and
+# from the second more for each further newton. A kilogram that comes off the table rises twice as far [m, m/N].
+_RISEN, _RISEN_PER_NEWTON = 35e-6, 25e-6
+_CLEARLY_RISEN = 0.00012  # beyond this the pull is what speeds the arm up, and says nothing of the object [m]
 _REMEDY = "Check the object, or raise the robot's collision thresholds and play.reflex_force."
 
 
@@ -37,8 +40,9 @@ class Lifting:
         carrying.wanted = clip(self._scale.mass, 0.0, self._load.most_mass)
 
         # The scale lags by 50 ms. While the arm stands, its spring shows at once what the reflex is about to see.
-        lifted = measured[2] > self._first_height + _LIFTED
         pull = sensed.controller.stiffness * (sensed.last.pose[2] - measured[2])
+        risen = min(_RISEN + _RISEN_PER_NEWTON * (pull - self._weighing.most_pull), _CLEARLY_RISEN)
+        lifted = measured[2] - self._first_height > max(risen, _RISEN)
         if not lifted and sensed.arm.new and 0 < self._weighing.most_pull < pull:
             self.done = True
             sensed.sag.depth = 0.0  # the object stays where it stands, and the target stops pulling at it

@@ -69,4 +69,5 @@ class RailLoad:
         if carrying.weighed is None:
             too_much = rise / (carrying.compliance * GRAVITY) if rise > _RISEN and carrying.compliance else 0.0
             carrying.found(max(load.mass - too_much, 0.0))
-        self.passing = carrying.mass != carrying.wanted
+        # An arm that has risen has to come down again first, or its friction would be taken for a push.
+        self.passing = carrying.weighed != load.mass and self._time < 2 * (_TAKING_UP + _SETTLING)

@@ -27,6 +27,7 @@ class MujocoObjects:
         self._fingers = [int(model.geom_bodyid[geom]) for geom in fingers if geom >= 0]
         self._is_finger = np.isin(np.arange(model.nbody), self._fingers)
         self._forces = np.zeros(model.nbody)
+        self._pad_friction = model.pair_friction.copy()
 
     def poses(self) -> dict[str, list[float]]:
         return {name: self._state(body)[0][[0, 1, 2, 4, 5, 6, 3]].tolist() for name, body in self._by_name.items()}
@@ -47,6 +48,14 @@ class MujocoObjects:
                     f"The mock's object {names[0]!r} would be {-distance * 1e3:.0f} mm inside {other}. "
                     "Move one of the two. An object's center is its middle, and not its underside."
                 )
+
+    def squeeze(self, squeezes: bool) -> None:
+        """Fingers that are opening press on nothing, so their pads have no grip.
+
+        MuJoCo's hard friction would otherwise catch the edge of a tilted object for single steps, with up to 20 N.
+        """
+        if self._names:
+            self._model.pair_friction[:] = self._pad_friction if squeezes else mujoco.mjMINMU
 
     def gripped(self) -> list[int]:
         """The bodies of the objects that both fingers touch."""

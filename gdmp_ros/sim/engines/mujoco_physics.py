@@ -119,6 +119,7 @@ class MujocoPhysics(Physics):
     def grip(self, width: float, force: float) -> None:
         self._data.ctrl[0] = min(max(width / 2, 0.0), FINGER_TRAVEL)
         self._model.actuator_forcerange[0] = -2 * force, 2 * force
+        self._objects.squeeze(width < self.opening)
 
     def move_to(self, world: World, cube: Array | None) -> None:
         model = self._build(world)
