@@ -13,14 +13,13 @@ from scipy.ndimage import uniform_filter1d
 from scipy.spatial import cKDTree
 
 from benchmarks import rigs
-from gdmp_ros import Move, Recording, Skill, Step, fit, load_scene
+from gdmp_ros import Held, Move, Recording, Skill, Step, fit, load_scene
 from gdmp_ros.arrays import Array
 from gdmp_ros.calibration.record import Calibration
 from gdmp_ros.control.settings import DT
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.geometry.marks import FULL_OPENING, Grip
 from gdmp_ros.geometry.rotations import HAND_DOWN
-from gdmp_ros.geometry.tasks.held import Held
 from gdmp_ros.sim.arm import NO_WRENCH
 from gdmp_ros.sim.engines.mujoco_physics import MujocoPhysics
 from gdmp_ros.sim.gripping.cube import Reach

@@ -1,7 +1,6 @@
 """Planning and guiding offline. Both take a skill, or a path that was adapted from one."""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -24,16 +23,15 @@ from gdmp_ros.geometry.tasks.held import Held
 from gdmp_ros.geometry.tasks.holding import with_held
 from gdmp_ros.planning.guiding.fades import on_rail
 from gdmp_ros.planning.guiding.rail import rail_for, require_clear_rail
-from gdmp_ros.planning.offline.load import for_a_rail, loaded_legs, peak_use
+from gdmp_ros.planning.offline.load import for_a_rail, loaded_legs
+from gdmp_ros.planning.offline.rating import beyond_rated
 from gdmp_ros.planning.offline.route import offline_route
 from gdmp_ros.robot.limits import Limits
 from gdmp_ros.robot.model import Robot
 from gdmp_ros.timing.laps import check_repeat, taught_laps, time_laps, unrolled
 from gdmp_ros.timing.legs import rest_ticks, solve_in_legs, split
-from gdmp_ros.timing.problem import TimingProblem
 from gdmp_ros.timing.trajectory import MAX_DURATION, Trajectory, verify
 
-_OVER = 1.005  # a limits file may well round the rated values
 _RAW = WrenchSettings(cutoff=0.0, dead_band=0.0, torque_dead_band=0.0, drift_time=0.0)
 
 
@@ -91,24 +89,7 @@ def plan(
                 taught = taught_laps(taught, repeat)
             trajectory = solve(problem, taught, reverse=reverse)
     gripper = trajectory.gripper if asked.marks.grips else None  # holding an object throughout takes no command
-    return replace(trajectory, gripper=gripper, warnings=(*warnings, *_beyond_rated(problem, trajectory)))
-
-
-def _beyond_rated(problem: TimingProblem, trajectory: Trajectory) -> list[str]:
-    """Limits replace the rated ones here, where the nodes would add them."""
-    rated = problem.robot.rated
-    if rated is None or rated is problem.limits:
-        return []
-    worst = dict(sorted(peak_use(replace(problem, limits=rated), trajectory.u).items(), key=lambda item: item[1]))
-    # Of the seven joints' limits of one kind, only the worst is named.
-    kinds = {re.sub(r"\d", "", name): (ratio, name) for name, ratio in worst.items() if ratio > _OVER}
-    if not kinds:
-        return []
-    needs = [f"{ratio:.3g} times the {name}" for ratio, name in sorted(kinds.values(), reverse=True)]
-    return [
-        f"The plan exceeds the {problem.robot.name}'s rated limits: it needs {', '.join(needs)}. Only the limits "
-        "that are given apply, so add those before it runs on this robot."
-    ]
+    return replace(trajectory, gripper=gripper, warnings=(*warnings, *beyond_rated(problem, trajectory)))
 
 
 @dataclass(frozen=True, eq=False)

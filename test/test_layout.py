@@ -150,11 +150,12 @@ def test_the_public_api_is_this_and_documented():
             "InfeasibleError",
             "Limits",
             "MotionError",
+            "Move",
             "Path",
         ),
-        *("Recording", "RecordingError", "Scene", "Skill", "SkillError", "Sphere", "Trajectory", "adapt", "avoid"),
-        *("connect", "edit", "fit", "guide", "joint_trajectory", "load_limits", "load_robot", "load_scene"),
-        *("load_skill", "plan", "read_recording", "report", "save_skill"),
+        *("Recording", "RecordingError", "Scene", "Skill", "SkillError", "Sphere", "Step", "Trajectory", "adapt"),
+        *("avoid", "connect", "edit", "fit", "guide", "joint_trajectory", "load_limits", "load_robot", "load_scene"),
+        *("load_skill", "plan", "plan_sequence", "read_recording", "report", "save_skill"),
     ]
     for name in gdmp_ros.__all__:
         assert getattr(gdmp_ros, name).__doc__ and f"`{name}" in page

@@ -67,7 +67,7 @@ class Workcell:
         """The arm, with the inertia of the object in its hand."""
         model = self.calibrated or published_model(self.robot)
         held = self.held
-        return model.holding(self.robot, held.mass, held.center, held.size) if held and held.mass else model
+        return model.holding(self.robot, held) if held and held.mass else model
 
     def with_hand(self, hand: Grip | None) -> "Workcell":
         """The same workcell after the gripper has acted."""

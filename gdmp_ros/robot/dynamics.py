@@ -4,13 +4,13 @@ Its joints need   τ = M(q)·q̈ + C(q, q̇)·q̇ + rotors·q̈ + friction(q̇) 
 as the robot carries its own weight. τ is linear in the inertias, the rotors, the friction and the payload.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pinocchio as pin
 
 from gdmp_ros.arrays import Array
+from gdmp_ros.geometry.tasks.held import Held
 from gdmp_ros.robot import franka
 from gdmp_ros.robot.model import Robot
 
@@ -51,15 +51,15 @@ class ArmModel:
                 real.model.inertias[joint] = pin.Inertia.FromDynamicParameters(parameters)
         return real
 
-    def holding(self, robot: Robot, mass: float, center: Sequence[float], size: Sequence[float] | None) -> "ArmModel":
-        """With a solid box in the hand, whose centre and edges are in the tool's frame [kg, m, m].
+    def holding(self, robot: Robot, held: Held) -> "ArmModel":
+        """With an object in the hand.
 
         It is no part of the `payload`, since the generator holds its weight up only from a grasp to its release.
         """
-        box = pin.Inertia.FromBox(float(mass), *map(float, size or (0, 0, 0)))
-        placement = robot.model.frames[robot.tool].placement * pin.SE3(np.eye(3), np.array(center, dtype=float))
+        arms = robot, robot.carrying(held)
+        empty, laden = (arm.model.inertias[len(robot.home)].toDynamicParameters() for arm in arms)
         changes = np.array(self.link_changes, dtype=float)
-        changes[-1] += placement.act(box).toDynamicParameters()
+        changes[-1] += laden - empty
         return replace(self, link_changes=changes)
 
     @property

@@ -171,18 +171,17 @@ class Robot:
 
     def checked_joints(self, joints: Sequence[float] | Array | None) -> Array:
         """A posture that a user has given, as an array. Raises GdmpError if this arm cannot be in it."""
+        count = len(self.home)
+        wanted = f"give the {count} joint angles of the {self.name}, in radians"
         try:
             posture = np.array(joints, dtype=float)
-        except (TypeError, ValueError):
-            posture = np.empty(0)
-        if posture.shape != self.home.shape or not np.isfinite(posture).all():
-            raise GdmpError(f"The joints are {joints}; give {len(self.home)} angles in radians, one for each joint.")
-        if (room := self.room(posture)).min() < 0:
-            joint = int(room.argmin())
-            raise GdmpError(
-                f"Joint {joint + 1} is to be at {posture[joint]:.3f} rad; give an angle within its range of "
-                f"{self.lower[joint]:.3f} to {self.upper[joint]:.3f} rad."
-            )
+        except (TypeError, ValueError) as error:
+            raise GdmpError(f"joints is {joints!r}; {wanted}.") from error
+        if posture.shape != (count,):
+            given = f"{posture.size} values" if posture.ndim == 1 else f"the shape {posture.shape}"
+            raise GdmpError(f"joints has {given}; {wanted}.")
+        for number, (angle, low, high) in enumerate(zip(posture, self.lower, self.upper, strict=True), 1):
+            require_range(f"Joint {number} of the posture", angle, low, high, "rad")
         return posture
 
     def room(self, joints: Array) -> Array:

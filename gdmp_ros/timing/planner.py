@@ -1,8 +1,5 @@
 """Plan a path: choose a timing, and verify it at every millisecond."""
 
-import re
-from dataclasses import replace
-
 import numpy as np
 
 from gdmp_ros.arrays import Array
@@ -20,7 +17,6 @@ from gdmp_ros.timing.trajectory import DT, MAX_DURATION, Peak, Trajectory, ticks
 TIMINGS = ("optimal", "original")
 SOLVERS = ("banded", "paper")
 _ROUNDING = 1 + 1e-6
-_OVER = 1.005  # a limits file may well round the rated values
 _REFINE_ABOVE = 1.006  # a solve that needs this much stretching is repeated on a better grid
 
 
@@ -138,21 +134,3 @@ def shortest(
         peak.limit,
         peak.s,
     )
-
-
-def beyond_rated(problem: TimingProblem, trajectory: Trajectory) -> list[str]:
-    """The warning for an offline plan. Its limits replace the rated ones, where the nodes would add them."""
-    rated = problem.robot.rated
-    if rated is None or rated is problem.limits:
-        return []
-    use = verify(replace(problem, limits=rated), trajectory.u).use
-    worst = {name: float(use[name].max()) for name in sorted(use, key=lambda name: use[name].max())}
-    # Of the seven joints' limits of one kind, only the worst is named.
-    kinds = {re.sub(r"\d", "", name): (ratio, name) for name, ratio in worst.items() if ratio > _OVER}
-    if not kinds:
-        return []
-    needs = [f"{ratio:.3g} times the {name}" for ratio, name in sorted(kinds.values(), reverse=True)]
-    return [
-        f"The plan exceeds the {problem.robot.name}'s rated limits: it needs {', '.join(needs)}. Only the limits "
-        "that are given apply, so add those before it runs on this robot."
-    ]

@@ -8,7 +8,7 @@ from scipy.interpolate import BSpline
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.poses import distance
-from gdmp_ros.errors import GdmpError, InfeasibleError, require_range
+from gdmp_ros.errors import InfeasibleError
 from gdmp_ros.geometry.path import Path, straight_path
 from gdmp_ros.robot import ik
 from gdmp_ros.robot.model import Robot
@@ -26,7 +26,7 @@ def first_posture(robot: Robot, joints: Sequence[float] | Array, path: Path, ent
     Raises:
         GdmpError: The `joints` are no posture of that arm, or it cannot reach the path.
     """
-    before = _checked(robot, joints)
+    before = robot.checked_joints(joints)
     here, pose = robot.poses(before[None])[0], path.pose_at(np.array(entry))
     if (apart := distance(here, pose)) <= _THERE:
         return before, []
@@ -52,18 +52,3 @@ def joints_from(robot: Robot, path: Path, start: Array, entry: float) -> BSpline
         aim = aim + start - joints(entry)
         joints = ik.follow(robot, path, aim, entry)
     return joints
-
-
-def _checked(robot: Robot, joints: Sequence[float] | Array) -> Array:
-    count = len(robot.home)
-    wanted = f"give the {count} joint angles of the {robot.name}, in radians"
-    try:
-        posture = np.array(joints, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise GdmpError(f"joints is {joints!r}; {wanted}.") from error
-    if posture.shape != (count,):
-        given = f"{posture.size} values" if posture.ndim == 1 else f"the shape {posture.shape}"
-        raise GdmpError(f"joints has {given}; {wanted}.")
-    for number, (angle, low, high) in enumerate(zip(posture, robot.lower, robot.upper, strict=True), 1):
-        require_range(f"Joint {number} of the posture to start from", angle, low, high, "rad")
-    return posture

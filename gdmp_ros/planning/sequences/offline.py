@@ -14,6 +14,7 @@ from gdmp_ros.geometry import rotations
 from gdmp_ros.geometry.scene import NO_SCENE, Scene
 from gdmp_ros.geometry.skill import Skill
 from gdmp_ros.geometry.tasks.steps import Move, Step, check_steps
+from gdmp_ros.planning.offline.rating import beyond_rated
 from gdmp_ros.planning.request import StartState
 from gdmp_ros.planning.sequences.screening import screen
 from gdmp_ros.planning.sequences.speeds import slowdown
@@ -25,7 +26,7 @@ from gdmp_ros.robot.dynamics import published_model
 from gdmp_ros.robot.limits import Limits
 from gdmp_ros.robot.model import Robot, load_robot
 from gdmp_ros.timing.legs import chained, rest_ticks
-from gdmp_ros.timing.planner import beyond_rated, solve_timing
+from gdmp_ros.timing.planner import solve_timing
 from gdmp_ros.timing.problem import Demands
 from gdmp_ros.timing.trajectory import Trajectory, verify
 

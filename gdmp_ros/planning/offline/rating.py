@@ -1,0 +1,27 @@
+"""The warning for a plan whose own limits let it exceed the robot's rated ones."""
+
+import re
+from dataclasses import replace
+
+from gdmp_ros.planning.offline.load import peak_use
+from gdmp_ros.timing.problem import TimingProblem
+from gdmp_ros.timing.trajectory import Trajectory
+
+_OVER = 1.005  # a limits file may well round the rated values
+
+
+def beyond_rated(problem: TimingProblem, trajectory: Trajectory) -> list[str]:
+    """Limits replace the rated ones here, where the nodes would add them."""
+    rated = problem.robot.rated
+    if rated is None or rated is problem.limits:
+        return []
+    worst = dict(sorted(peak_use(replace(problem, limits=rated), trajectory.u).items(), key=lambda item: item[1]))
+    # Of the seven joints' limits of one kind, only the worst is named.
+    kinds = {re.sub(r"\d", "", name): (ratio, name) for name, ratio in worst.items() if ratio > _OVER}
+    if not kinds:
+        return []
+    needs = [f"{ratio:.3g} times the {name}" for ratio, name in sorted(kinds.values(), reverse=True)]
+    return [
+        f"The plan exceeds the {problem.robot.name}'s rated limits: it needs {', '.join(needs)}. Only the limits "
+        "that are given apply, so add those before it runs on this robot."
+    ]
