@@ -72,8 +72,8 @@ class Releasing(Waiting):
         assert sensed.arm.pose is not None
         self._lowest = min(self._lowest, sensed.arm.pose[2])
         if self._gripper_has_acted or sensed.arm.pose[2] > self._lowest + _LET_GO:
+            # The sag that was learnt stays until the arm moves. Some of it may be that of a tool that nobody declared.
             carrying.wanted = 0.0
-            sensed.sag.depth = 0.0
         carrying.step(sensed.last.intended)
         self.done = self._gripper_has_acted and not carrying.mass
         return Command(carrying.raised(self._empty_target), sensed.last.intended)
