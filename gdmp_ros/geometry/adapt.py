@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -182,7 +183,9 @@ def with_orientation(path: Path, xyzw: Array) -> Path:
     points = path.control_points.copy()
     points[:, 3:] = xyzw
     turned = np.ptp(path.control_points[:, 3:], axis=0).max() > 1e-12
-    return path.moved(points, same_speeds=not turned)
+    old = rotations.unit(path.control_points[0, 3:])
+    contacts = tuple(contact.turned(old, xyzw) for contact in path.marks.contacts)
+    return path.moved(points, same_speeds=not turned).marked(replace(path.marks, contacts=contacts))
 
 
 def branch(old: Path, new: Path, u: float, width: float) -> Path:

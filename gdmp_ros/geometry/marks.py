@@ -1,4 +1,4 @@
-"""What hangs on a path beside its poses: the gripper's events, and the posture that was taught."""
+"""What hangs on a path beside its poses: the gripper's events, the taught posture, and its contacts."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -7,6 +7,7 @@ import numpy as np
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.geometry.sampling import at_rows
+from gdmp_ros.geometry.tasks.contacts import Contact
 from gdmp_ros.geometry.tasks.held import Held
 
 FULL_OPENING = 0.08  # of the Franka Hand [m]
@@ -49,6 +50,7 @@ class Marks:
     `span` of the taught parameter, and `first_s` is the arc length at which it began there.
     `pins` are the parameters of via-points, which a later detour or a moved goal must leave where they are.
     A `closed` path is one lap of a loop: its end runs smoothly on into its start. It has no gripper events.
+    `contacts` are the stretches on which the tool presses or inserts, in order. No event lies within one.
     """
 
     stops: tuple[float, ...] = ()
@@ -58,6 +60,7 @@ class Marks:
     first_s: float = 0.0
     pins: tuple[float, ...] = ()
     closed: bool = False
+    contacts: tuple[Contact, ...] = ()
 
     def posture(self, u: Array) -> Array:
         assert self.postures is not None
@@ -81,7 +84,9 @@ class Marks:
         postures = None if self.postures is None else self.postures[::-1]
         stops = tuple(1 - u for u in reversed(self.stops))
         pins = tuple(1 - u for u in self.pins)
-        return replace(self, stops=stops, grips=self.grips[::-1], postures=postures, span=self.span[::-1], pins=pins)
+        contacts = tuple(contact.mirrored() for contact in reversed(self.contacts))
+        mirror = replace(self, stops=stops, grips=self.grips[::-1], postures=postures, span=self.span[::-1])
+        return replace(mirror, pins=pins, contacts=contacts)
 
     def between(self, first: float, last: float, first_s: float) -> "Marks":
         """For the stretch between two parameters. Events at its ends belong to it. It is never closed."""
@@ -92,7 +97,9 @@ class Marks:
             postures = self.posture(np.linspace(first, last, round((last - first) * len(self.postures)) + 2))
         begin, end = np.interp([first, last], [0, 1], self.span).tolist()
         pins = tuple((u - first) / (last - first) for u in self.pins if first <= u <= last)
-        return Marks(stops, self.grips[skipped : skipped + len(stops) + 1], postures, (begin, end), first_s, pins)
+        grips = self.grips[skipped : skipped + len(stops) + 1]
+        contacts = tuple(kept for contact in self.contacts if (kept := contact.between(first, last)) is not None)
+        return Marks(stops, grips, postures, (begin, end), first_s, pins, contacts=contacts)
 
 
 NO_MARKS = Marks()

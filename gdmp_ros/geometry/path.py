@@ -12,6 +12,7 @@ from gdmp_ros.arrays import Array
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.geometry import rotations
 from gdmp_ros.geometry.marks import NO_MARKS, GripperEvent, Marks
+from gdmp_ros.geometry.tasks.contacts import in_laps
 
 DEGREE = 5
 RHO = 0.1
@@ -180,8 +181,9 @@ class Path:
             return self.marked(marks) if self.closed else self
         if marks.postures is not None:
             marks = replace(marks, postures=np.vstack([*[marks.postures[:-1]] * laps, marks.postures[-1:]]))
+        marks = replace(marks, pins=(), contacts=in_laps(marks.contacts, laps))
         lap = periodic_spline(self._spline(np.linspace(0, 1, self._intervals + 1)))
-        return Path(clamped(lambda u: lap(u * laps), laps * self._intervals), self.rho, replace(marks, pins=()))
+        return Path(clamped(lambda u: lap(u * laps), laps * self._intervals), self.rho, marks)
 
     def resampled(self, first: float, last: float, intervals: int) -> Array:
         """The control points of the stretch between two parameters, on that many intervals."""
