@@ -19,6 +19,7 @@ from gdmp_ros.collision.rows import Frames, Near, Presence, Rows, arm_frames, re
 from gdmp_ros.collision.solids import TABLE, Solids
 from gdmp_ros.collision.sweep import Sweep
 from gdmp_ros.collision.taught import Demonstration, Taught
+from gdmp_ros.collision.touching import AnyTouch, Touch
 from gdmp_ros.geometry.marks import NO_MARKS, Grip, Marks
 from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.path import Path
@@ -41,7 +42,8 @@ class CollisionCheck:
 
     The hand and the tool may come as close to the scene as in the `demonstration`. That excuses neither a held object
     nor an obstacle. The hand is in the state `hand` wherever a motion's marks do not say. If that is None, the fingers
-    may have any opening.
+    may have any opening. On a stretch of contact, the tool, the fingers and a held object may touch the solid that
+    they press on or go into.
     """
 
     def __init__(
@@ -128,14 +130,16 @@ class CollisionCheck:
         """
         samples = self.hand.samples(count, since)
         u, rows = refined(lambda u: arm_frames(self.robot, joints(u)), samples, self.hand.parts, _STEP)
-        self._require(Sweep(u, rows, self.hand, leaving, arriving, tolerance, since), s, self._minds_itself)
+        sweep = Sweep(u, rows, self.hand, self._touches(u, rows), leaving, arriving, tolerance, since)
+        self._require(sweep, s, self._minds_itself)
 
     def require_tool(self, path: Path, leaving: bool = False, arriving: bool = False, since: float = 0.0) -> None:
         """The same for the hand, the tool and the held object against the solids, which needs no joints."""
         if not self.empty:
             check = self.marked(path.marks)
             u, rows = check._tool_rows(path, since)
-            check._require(Sweep(u, rows, check.hand, leaving, arriving, 0.0, since), path.arc_length, False)
+            sweep = Sweep(u, rows, check.hand, check._touches(u, rows), leaving, arriving, 0.0, since)
+            check._require(sweep, path.arc_length, False)
 
     def depth_below(self, height: float, path: Path) -> tuple[float, float]:
         """How far the hand, the tool or the held object goes below a height, and at which s. (0, 0) if none does."""
@@ -154,12 +158,19 @@ class CollisionCheck:
         return max(depths, default=(0.0, 0.0))
 
     def probes(self, u: Array, frames: list[Array], reach: float) -> Iterator[Probes]:
-        """The points that come within `reach` [m] of a solid, on a motion with these link `frames` at `u`."""
-        for part, number, rows in Rows(dict(enumerate(frames, 1))).candidates(
-            self.hand.presence(u), self._solids, reach
-        ):
-            if self._counts(part, number):
-                yield from probes_near(part, self._solids[number], frames[part.joint - 1], rows, reach)
+        """The points that come within `reach` [m] of a solid, on a motion with these link `frames` at `u`.
+
+        On a stretch of contact, those that are meant to touch are left out.
+        """
+        motion = Rows(dict(enumerate(frames, 1)))
+        touches = self._touches(u, motion)
+        for part, number, rows in motion.candidates(self.hand.presence(u), self._solids, reach):
+            solid = self._solids[number]
+            for touch in () if self._solids.is_obstacle(number) else touches:
+                if touch.is_meant_for(part, solid):
+                    rows = rows[~touch.within[rows]]
+            if self._counts(part, number) and len(rows):
+                yield from probes_near(part, solid, frames[part.joint - 1], rows, reach)
 
     # Postures, of which it is not known where on the motion they are.
 
@@ -202,7 +213,8 @@ class CollisionCheck:
         """How far any of the postures comes into the room that plans keep free round a solid [m], and what does.
 
         For each posture the hand is taken to be in that of its states which intrudes least. A held object may be
-        resting anywhere. Obstacles come and go, so they do not count.
+        resting anywhere. Obstacles come and go, so they do not count. If the motion has contacts, neither does a
+        solid that lies ahead of the parts that may touch.
         """
         if self._scene.empty or not len(postures):
             return 0.0, ""
@@ -211,7 +223,11 @@ class CollisionCheck:
         depths = np.zeros((len(states), rows.count))
         names = np.full(depths.shape, "", dtype=object)
         parts = dict.fromkeys(part for state in (self.hand.fixed, *states) for part in state)
+        taught = None if self._demonstration is None else self._demonstration.path
+        touch = AnyTouch(self.robot, self.hand.contacts, taught) if self.hand.contacts else None
         for pair, near, _ in self.among(())._near_solids(rows, parts):
+            if touch and touch.is_meant_for(pair.part, pair.other, [*parts], rows.frames[pair.part.joint][near.rows]):
+                continue
             depth = (-SINKING if pair.part.name == HELD else pair.least_gap) - near.gaps
             for number, state in enumerate(states):
                 if pair.part in state or pair.part in self.hand.fixed:
@@ -234,6 +250,9 @@ class CollisionCheck:
             hits += sweep.hits(pair, near, obstacle)
         if hits:
             raise refusal(hits, self.robot, sweep.u, s)
+
+    def _touches(self, u: Array, rows: Rows) -> list[Touch]:
+        return [Touch(self.robot, self.hand, contact, u, rows) for contact in self.hand.contacts]
 
     def _near_solids(self, rows: Rows, parts: Presence, beyond: float = 0.0) -> Iterator[tuple[Pair, Near, bool]]:
         """Each pair that comes within the margin and so much `beyond`, and whether its solid is an obstacle."""

@@ -33,6 +33,7 @@ class Hand:
         fixed: The parts of the arm that are the same in every state.
         states: For each state, the fingers and any object that they hold.
         carries: The stretches on which it holds an object that has a size.
+        contacts: The stretches on which it presses or inserts.
     """
 
     def __init__(self, body: Body, marks: Marks, otherwise: Grip | None) -> None:
@@ -43,6 +44,7 @@ class Hand:
         self.fixed = [part for part in body.shapes.moving if part not in body.shapes.block]
         self.states: list[list[Part]] = []
         self.carries: list[Carry] = []
+        self.contacts = marks.contacts
         self._body = body
         self._fingers: dict[Openings, list[Part]] = {None: body.shapes.block}
         self._spans: dict[Part, list[tuple[float, float]]] = {}
@@ -75,8 +77,9 @@ class Hand:
         return self._fingers[openings]
 
     def samples(self, count: int, *others: float) -> Array:
-        """That many parameters at equal steps, the events, and any others."""
-        return np.union1d(np.linspace(0, 1, max(count, 2)), np.clip([*self.stops, *others], 0, 1))
+        """That many parameters at equal steps, the events, the ends of the contacts, and any others."""
+        ends = [end for contact in self.contacts for end in (contact.first, contact.last)]
+        return np.union1d(np.linspace(0, 1, max(count, 2)), np.clip([*self.stops, *ends, *others], 0, 1))
 
     def presence(self, u: Array, since: float = 0.0) -> dict[Part, Array | None]:
         """For each part, whether it is there at each of the parameters. Nothing is there before `since`."""

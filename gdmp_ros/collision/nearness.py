@@ -37,7 +37,7 @@ def probes_near(part: Part, solid: Part, frame: Array, rows: Array, reach: float
     `frame` holds the link's 4×4 frame at each row of the motion. All shapes are convex, so a part that keeps its
     extreme points on its own side of the plane cannot touch the solid.
     """
-    corners, padding = _extreme_points(part)
+    corners, padding = extreme_points(part)
     points = np.einsum("nij,kj->nki", frame[rows, :3, :3], corners) + frame[rows, None, :3, 3]
     if isinstance(solid.shape, coal.Halfspace):
         ways = np.broadcast_to(-solid.shape.n, (len(rows), 3))
@@ -52,7 +52,7 @@ def probes_near(part: Part, solid: Part, frame: Array, rows: Array, reach: float
         yield Probes(rows[near], links, points[near, corner], ways[near], gaps[near, corner], names)
 
 
-def _extreme_points(part: Part) -> tuple[Array, float]:
+def extreme_points(part: Part) -> tuple[Array, float]:
     """Points in the link's frame whose hull, grown by the padding, holds the part."""
     shape = part.shape
     if isinstance(shape, coal.Capsule):

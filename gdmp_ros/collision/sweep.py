@@ -11,6 +11,7 @@ from gdmp_ros.collision.findings import Hit, Pair
 from gdmp_ros.collision.hand import Hand
 from gdmp_ros.collision.rows import Near, Rows
 from gdmp_ros.collision.taught import OVERSTATED, SAME
+from gdmp_ros.collision.touching import Touch
 from gdmp_ros.robot.body import HELD, Part
 
 _LEAVING = 0.1  # an arm that starts within the margin must gain this much gap for each metre that it moves
@@ -18,21 +19,28 @@ _LEAVING = 0.1  # an arm that starts within the margin must gain this much gap f
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """The rows of a motion at the parameters `u`. The rest are the arguments of `CollisionCheck.require`."""
+    """The rows of a motion at the parameters `u`, and its `touches`.
+
+    The rest are the arguments of `CollisionCheck.require`.
+    """
 
     u: Array
     rows: Rows
     hand: Hand
+    touches: list[Touch]
     leaving: bool
     arriving: bool
     tolerance: float
     since: float
 
     def hits(self, pair: Pair, near: Near, obstacle: bool = False) -> Iterator[Hit]:
-        """The hit of a pair that is `near`, unless the ends of the motion or the object's resting places excuse it."""
+        """The hit of a pair that is `near`, unless the motion's ends, a resting place or a contact excuse it."""
         if near.gaps.min() >= pair.least_gap - self.tolerance:
             return
         least = self._least_gaps(pair)[near.rows]
+        for touch in () if obstacle or pair.own else self.touches:
+            if touch.is_meant_for(pair.part, pair.other):
+                least = np.minimum(least, touch.least_gaps[near.rows])
         short = near.gaps < least - self.tolerance
         for end_least in self._at_the_ends(pair):
             least = np.minimum(least, end_least[near.rows])

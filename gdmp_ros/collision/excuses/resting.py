@@ -11,10 +11,10 @@ SINKING = 0.005
 _BESIDE = 0.001  # what it keeps from other solids there, which is what a calibrated arm strays at a low speed [m]
 # Its way in and out is a line, upright or along the tool's axis.
 _WAY_LENGTH = 0.2  # deeper than the slots into which the Franka Hand can reach [m]
-_WAY_RADIUS = 0.01  # a person's hand wobbles by less than this [m]
+WAY_RADIUS = 0.01  # a person's hand wobbles by less than this [m]
 _WIDENING = 0.5  # off that way, the gap that is needed grows by this much for each metre that the object moves
 _TRIAL_LIFT = 0.001  # [m]
-_LEVEL = 0.7  # a solid is under the object if a lift widens their gap by this share of itself: a slope of 45°
+LEVEL = 0.7  # a solid is under the object if a lift widens their gap by this share of itself: a slope of 45°
 
 
 def least_gaps(rows: Rows, box: Part, solid: Part, place: int, margin: float, tight: bool = True) -> Array:
@@ -38,7 +38,7 @@ def _supports(solid: Part, box: Part, frame: Array, margin: float) -> bool:
     lifted = frame.copy()
     lifted[2, 3] += _TRIAL_LIFT
     apart = gap(box, solid, frame, np.eye(4))
-    return apart < margin and gap(box, solid, lifted, np.eye(4)) - apart > _LEVEL * _TRIAL_LIFT
+    return apart < margin and gap(box, solid, lifted, np.eye(4)) - apart > LEVEL * _TRIAL_LIFT
 
 
 def _beyond_the_way(rows: Rows, box: Part, place: int) -> Array:
@@ -47,7 +47,7 @@ def _beyond_the_way(rows: Rows, box: Part, place: int) -> Array:
     distances = np.linalg.norm(offsets, axis=1)
     tool_axis = rows.frames[box.joint][place, :3, :3] @ box.placement[:3, 2]
     along = np.maximum(np.abs(offsets[:, 2]), np.abs(offsets @ tool_axis))
-    off = np.flatnonzero((distances > _WAY_LENGTH) | (distances**2 - along**2 > _WAY_RADIUS**2))
+    off = np.flatnonzero((distances > _WAY_LENGTH) | (distances**2 - along**2 > WAY_RADIUS**2))
     first = off[off < place].max(initial=-1) + 1
     last = off[off > place].min(initial=rows.count) - 1
     travel = rows.travel(box)
