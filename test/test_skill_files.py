@@ -129,8 +129,8 @@ def test_a_damaged_file_is_refused_by_name(tmp_path, text):
 
 
 def test_a_newer_file_is_refused_by_name(tmp_path):
-    (tmp_path / "new.json").write_text('{"format": "gdmp_ros skill", "version": 4}')
-    with pytest.raises(gdmp.SkillError, match="new.json.*version 4.*Upgrade"):
+    (tmp_path / "new.json").write_text('{"format": "gdmp_ros skill", "version": 5}')
+    with pytest.raises(gdmp.SkillError, match="new.json.*version 5.*Upgrade"):
         gdmp.load_skill(tmp_path / "new.json")
 
 

@@ -21,6 +21,12 @@ def add_commands(commands: Any) -> None:
     text = "put a newly taught stretch in place of the one between the places nearest to its ends"
     group.add_argument("--replace", type=Path, metavar="RECORDING", help=text)
     group.add_argument("--append", type=Path, metavar="SKILL", help="join another skill on")
+    text = "press on a surface over this stretch; S1 may be inf, and 0 newtons remove the pressing there; repeatable"
+    group.add_argument("--press", nargs=3, type=float, action="append", metavar=("S0", "S1", "NEWTONS"), help=text)
+    text = "in which the tool pushes, in the base frame: 0 0 -1 for a table (default: the tool's z axis)"
+    group.add_argument("--press-direction", nargs=3, type=float, metavar=("X", "Y", "Z"), help=text)
+    text = "from S0 to the next gripper event or the end, go into a hole that may be up to RADIUS aside"
+    group.add_argument("--insert", nargs=2, type=float, metavar=("S0", "RADIUS"), help=text)
     add_reading(parser)
 
     parser = command(commands, "report", run_report, "logs/monday -o monday.pdf")
@@ -30,7 +36,7 @@ def add_commands(commands: Any) -> None:
 
 
 def run_edit(options: Options) -> None:
-    """Write a changed copy of a skill: a stretch of it, with a stretch taught again, or with another appended."""
+    """Write a changed copy of a skill: cut, mended, joined to another, or marked to press or to insert."""
     check_output(options.output, options.skill, options.replace, options.append)
     skill = load_skill(options.skill)
     other = load_skill(options.append) if options.append else None
@@ -40,7 +46,8 @@ def run_edit(options: Options) -> None:
             reading = {name: getattr(options, name) for name in READING_OPTIONS}
             poses = load_robot(tool_point=skill.tool_point).poses
             recording = read_recording(options.replace, **reading, forward_kinematics=poses)
-        edited = edit(skill, keep=options.keep, replace=recording, append=other)
+        contacts = {"press": options.press or (), "press_direction": options.press_direction, "insert": options.insert}
+        edited = edit(skill, keep=options.keep, replace=recording, append=other, **contacts)
     warn(edited.report.warnings)
     save_skill(edited, options.output, overwrite=options.overwrite)
     print(f"{options.output}: {'; '.join(edited.report.edits[len(skill.report.edits) :])}; {edited.summary()}")

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from dataclasses import asdict, replace
+from itertools import pairwise
 from pathlib import Path as FilePath
 from typing import Any
 
@@ -14,14 +15,41 @@ from gdmp_ros.formats.files import FileName, atomic
 from gdmp_ros.geometry.marks import Grip, Marks
 from gdmp_ros.geometry.path import DEGREE, Path
 from gdmp_ros.geometry.skill import FitReport, Skill
+from gdmp_ros.geometry.tasks.contacts import Contact, Insertion, Press
 
 FORMAT = "gdmp_ros skill"
-VERSION = 3
+VERSION = 4
+_WITHOUT_CONTACTS = 3  # the version of a skill that has none, so that a release that knows no contacts still opens it
 MAX_BYTES = 200_000_000
 
 
 def _digest(*tables: Array | None) -> str:
     return hashlib.sha256(b"".join(t.astype("<f8").tobytes() for t in tables if t is not None)).hexdigest()
+
+
+def _contact_tables(contacts: tuple[Contact, ...]) -> list[Array]:
+    """The numbers of the contacts, for the digest."""
+    tables = []
+    for contact in contacts:
+        if isinstance(contact, Press):
+            tables += [np.array([0, contact.first, contact.last, contact.follows_tool]), contact.forces]
+        else:
+            tables.append(np.array([1, contact.first, contact.last, contact.radius]))
+    return [table + 0.0 for table in tables]
+
+
+def _contact_entry(contact: Contact) -> dict[str, Any]:
+    ends = {"first": contact.first + 0.0, "last": contact.last + 0.0}
+    if isinstance(contact, Press):
+        return {
+            "kind": "press",
+            **ends,
+            "follows_tool": contact.follows_tool,
+            "forces": (contact.forces + 0.0).tolist(),
+        }
+    if contact.broken:
+        raise SkillError("The skill holds only a part of an insertion, or runs one backwards. Make it with edit.")
+    return {"kind": "insertion", **ends, "radius": contact.radius}
 
 
 def skill_text(skill: Skill) -> str:
@@ -33,16 +61,19 @@ def skill_text(skill: Skill) -> str:
     postures = None if marks.postures is None else marks.postures + 0.0
     entries = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": VERSION if marks.contacts else _WITHOUT_CONTACTS,
         "frame": skill.frame,
         "tool_point": skill.tool_point,
         "has_orientation": skill.has_orientation,
         "closed": skill.closed,
         "rho": skill.path.rho,
         "fit": asdict(skill.report),
-        "sha256": _digest(points, timing, gripper, postures),
+        "sha256": _digest(points, timing, gripper, postures, *_contact_tables(marks.contacts)),
     }
     lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items()]
+    if marks.contacts:
+        listed = ",\n  ".join(json.dumps(_contact_entry(contact)) for contact in marks.contacts)
+        lines.append(f'"contacts": [\n  {listed}\n ]')
     for key, table in (("gripper", gripper), ("control_points", points), ("timing", timing), ("postures", postures)):
         rows = "null" if table is None else "[\n  " + ",\n  ".join(map(json.dumps, table.tolist())) + "\n ]"
         lines.append(f'"{key}": {rows}')
@@ -83,7 +114,8 @@ def _skill(document: dict[str, Any]) -> Skill:
     closed = document["closed"] if document["version"] >= 3 else False
     gripper = None if document["gripper"] is None else _table(document["gripper"], "gripper", 4, 1)
     postures = None if document["postures"] is None else _table(document["postures"], "postures", 7, 2)
-    if document["sha256"] != _digest(points, timing, gripper, postures):
+    contacts = tuple(map(_contact, document["contacts"])) if document["version"] >= 4 else ()
+    if document["sha256"] != _digest(points, timing, gripper, postures, *_contact_tables(contacts)):
         raise ValueError("its numbers do not match its sha256")
     rho, frame, oriented = float(document["rho"]), document["frame"], document["has_orientation"]
     if not (0 <= rho <= 10 and isinstance(frame, str) and isinstance(oriented, bool)):
@@ -94,12 +126,34 @@ def _skill(document: dict[str, Any]) -> Skill:
         raise ValueError("timing does not run forwards from zero")
     tool_point = tuple(_table([document["tool_point"]], "tool_point", 3, 1)[0].tolist())
     fitted: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in dict(document["fit"]).items()}
-    path = Path(points, rho, replace(_marks(gripper, postures), closed=closed))
+    path = Path(points, rho, replace(_marks(gripper, postures), closed=closed, contacts=contacts))
+    _check_places(path.marks)
     if not isinstance(closed, bool) or (closed and not _can_be_closed(path)):
         raise ValueError("closed is neither false, nor true of a smooth loop without gripper events")
     skill = Skill(path, timing, oriented, frame, tool_point, FitReport(**fitted))
     skill.summary()  # fails on a report that holds anything but numbers
     return skill
+
+
+def _contact(entry: dict[str, Any]) -> Contact:
+    first, last = float(entry["first"]), float(entry["last"])
+    if entry["kind"] == "insertion" and 0 < float(entry["radius"]) < np.inf:
+        return Insertion(first, last, float(entry["radius"]))
+    if entry["kind"] == "press" and isinstance(entry["follows_tool"], bool):
+        forces = _table(entry["forces"], "forces", 3, 2)
+        if forces.any(axis=1).all():
+            return Press(first, last, forces, entry["follows_tool"])
+    raise ValueError("contacts holds something that is neither a press with a force, nor an insertion with a radius")
+
+
+def _check_places(marks: Marks) -> None:
+    ends = [u for contact in marks.contacts for u in (contact.first, contact.last)]
+    if not all(0 <= before < after <= 1 for before, after in pairwise(ends)):
+        raise ValueError("contacts holds stretches that are not in order along the path")
+    if any(contact.first < stop < contact.last for contact in marks.contacts for stop in marks.stops):
+        raise ValueError("a gripper event lies within one of its contacts")
+    if marks.closed and any(isinstance(contact, Insertion) for contact in marks.contacts):
+        raise ValueError("it is closed, and has an insertion")
 
 
 def _can_be_closed(path: Path) -> bool:

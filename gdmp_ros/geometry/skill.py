@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass, replace
 
-from gdmp_ros.arrays import Array
+import numpy as np
+
+from gdmp_ros.arrays import Array, norms
 from gdmp_ros.geometry.marks import GripperEvent
 from gdmp_ros.geometry.path import Path
+from gdmp_ros.geometry.tasks.contacts import Contact, Press
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,7 @@ class Skill:
         for event in self.events:
             width = f" to {event.width * 1e3:.0f} mm" if event.width or event.kind != "grasp" else ""
             parts.append(f"{event.kind}{width} at s = {event.s:.4f} m")
+        parts += [_described(self.path, contact) for contact in self.path.marks.contacts]
         if self.path.marks.postures is not None:
             parts.append("posture kept")
         spread = f"{report.spread * 1e3:.1f} mm and {report.angle_spread:.3f} rad"
@@ -87,3 +91,12 @@ class Skill:
         elif len(report.sources) > 1 and not report.edits:
             parts.append(f"spread of {len(report.sources)} recordings {spread}")
         return "; ".join(parts)
+
+
+def _described(path: Path, contact: Contact) -> str:
+    begin, end = path.arc_length(np.array([contact.first, contact.last]))
+    where = f"from s = {begin:.4f} m to {end:.4f} m"
+    if not isinstance(contact, Press):
+        return f"insertion within {contact.radius * 1e3:g} mm {where}"
+    least, most = (f"{pick(norms(contact.forces)):.1f}" for pick in (np.min, np.max))
+    return f"press of {least if least == most else f'{least} to {most}'} N {where}"

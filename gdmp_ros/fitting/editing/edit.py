@@ -6,7 +6,10 @@ from dataclasses import replace as changed
 import numpy as np
 
 from gdmp_ros.errors import GdmpError
+from gdmp_ros.fitting.contacts.marking import inserted, pressed
+from gdmp_ros.fitting.contacts.rules import require_sound
 from gdmp_ros.fitting.editing.appending import appended
+from gdmp_ros.fitting.editing.contacts import left_out, tidied
 from gdmp_ros.fitting.editing.pieces import Piece, as_path, cut
 from gdmp_ros.fitting.editing.replacing import nearest_places, replaced
 from gdmp_ros.fitting.fit import fit, pause_time
@@ -29,10 +32,14 @@ def edit(
     keep: Sequence[float] | None = None,
     replace: Recording | Skill | None = None,
     append: Skill | None = None,
+    press: Sequence[Sequence[float]] = (),
+    press_direction: Sequence[float] | None = None,
+    insert: Sequence[float] | None = None,
 ) -> Skill:
-    """Make a changed copy of a skill. Its events, their forces, its posture and its timing go along.
+    """Make a changed copy of a skill. Its events, their forces, its contacts, its posture and its timing go along.
 
-    The edits that are given are made in the order of the arguments.
+    The edits that are given are made in the order of the arguments. So the arc lengths of `press` and `insert` are
+    those of the path that the others have made. These two leave the curve, its timing and its s as they are.
 
     Args:
         skill: What to start from. It stays as it is.
@@ -40,6 +47,13 @@ def edit(
         replace: A newly taught stretch. It takes the place of the one between the places nearest to its ends.
             A recording is fitted with the skill's own tolerances.
         append: A skill to join on. If it begins elsewhere than this one ends, a straight move leads there.
+        press: Stretches on which the tool presses on a surface. Each is two arc lengths [m] and a force [N].
+            The second may be infinite, for the end. A new press replaces the old ones that it overlaps.
+            A force of 0 takes the pressing off that stretch.
+        press_direction: The direction in which the tool pushes on those stretches, in the base frame as taught.
+            It is (0, 0, -1) for a table. The default is the tool's z axis.
+        insert: An arc length and a radius [m]. From there to the next gripper event or the end, the tool goes into a
+            hole that may be up to that radius from where it was taught. A radius of 0 removes that insertion.
 
     Returns:
         The new skill. Its report's `edits` say what was done, and its `warnings` what to check.
@@ -51,8 +65,14 @@ def edit(
         raise GdmpError("edit takes skills, and append does too. Get one from fit or load_skill.")
     if not isinstance(replace, Recording | Skill | None):
         raise GdmpError("replace takes a recording or a skill. Get one from read_recording.")
-    if keep is None and replace is None and append is None:
-        raise GdmpError("There is nothing to change. Give keep, replace or append.")
+    try:
+        presses = [] if press is None else list(press)
+    except TypeError:
+        raise GdmpError(f"press is {press!r}; give a list of stretches, as in [(0.1, 0.3, 8)].") from None
+    if press_direction is not None and not presses:
+        raise GdmpError("A press direction belongs to the presses that are given with it. Give press too.")
+    if keep is None and replace is None and append is None and not presses and insert is None:
+        raise GdmpError("There is nothing to change. Give keep, replace, append, press or insert.")
     skill = changed(skill, report=changed(skill.report, warnings=()))
     if keep is not None:
         skill = _kept(skill, keep)
@@ -60,7 +80,24 @@ def edit(
         skill = _with_stretch(skill, replace)
     if append is not None:
         skill = _with_skill(skill, append)
+    if presses:
+        skill = _marked(skill, *pressed(skill.path, presses, press_direction))
+    if insert is not None:
+        skill = _marked(skill, *inserted(skill.path, insert))
+    require_sound(skill.path)
     return skill
+
+
+def _marked(skill: Skill, path: Path, edits: Sequence[str], warnings: Sequence[str]) -> Skill:
+    """The skill with that path, and with the edits and the warnings added to its report."""
+    report = skill.report
+    report = changed(report, edits=(*report.edits, *edits), warnings=(*report.warnings, *warnings))
+    return changed(skill, path=path, report=report)
+
+
+def _tidied(skill: Skill) -> Skill:
+    path, warnings = tidied(skill.path)
+    return _marked(skill, path, (), warnings)
 
 
 def _kept(skill: Skill, keep: Sequence[float]) -> Skill:
@@ -78,14 +115,14 @@ def _kept(skill: Skill, keep: Sequence[float]) -> Skill:
             f"least {_SHORTEST_SKILL:g} m between them."
         )
     piece = cut(skill, first, last)
-    warnings = []
+    warnings = left_out(path, first, last)
     if piece.grips and piece.grips[0].grasp and not path.marks.grips[0].grasp:
         warnings.append(
             "The stretch begins after the grasp, so the hand must already hold the object when it is played."
         )
     if piece.grips and piece.grips[-1].grasp and not path.marks.grips[-1].grasp:
         warnings.append("The stretch ends before the release, so the hand still holds the object at its end.")
-    return _made(skill, piece, f"kept s = {begin:.4f} m to {end:.4f} m", warnings)
+    return _tidied(_made(skill, piece, f"kept s = {begin:.4f} m to {end:.4f} m", warnings))
 
 
 def _with_stretch(skill: Skill, taught: Recording | Skill) -> Skill:
@@ -111,7 +148,8 @@ def _with_stretch(skill: Skill, taught: Recording | Skill) -> Skill:
     begin, end = skill.path.arc_length(np.array(places[:2])).tolist()
     said = f"replaced s = {begin:.4f} m to {end:.4f} m by {name}"
     if not skill.closed:
-        return _made(skill, replaced(skill, new, places), said, warnings, new)
+        piece, of_contacts = replaced(skill, new, places)
+        return _tidied(_made(skill, piece, said, warnings + of_contacts, new))
 
     # The loop is opened in the middle of what stays, where nothing changes, and is closed there again.
     kept = (places.first - places.last) % 1
@@ -119,8 +157,9 @@ def _with_stretch(skill: Skill, taught: Recording | Skill) -> Skill:
         raise GdmpError(f"{name} leaves next to nothing of the loop. Fit it with loop, or teach a shorter stretch.")
     opened = begun_at(skill, places.last + kept / 2)
     opened = changed(opened, path=opened.path.unrolled(1))
-    mended = _made(opened, replaced(opened, new, nearest_places(*_comparable(opened, new))), said, warnings, new)
-    return _described(begun_near(as_loop(mended), skill.path.pose_at(np.array(0.0))))
+    piece, of_contacts = replaced(opened, new, nearest_places(*_comparable(opened, new)))
+    mended = _made(opened, piece, said, warnings + of_contacts, new)
+    return _tidied(_described(begun_near(as_loop(mended), skill.path.pose_at(np.array(0.0)))))
 
 
 def _with_skill(skill: Skill, other: Skill) -> Skill:
@@ -138,7 +177,7 @@ def _with_skill(skill: Skill, other: Skill) -> Skill:
         )
     if (skill.timing is None) != (other.timing is None):
         warnings.append("Only one of the two skills has a timing, so the result has none.")
-    return _made(skill, piece, f"appended {other.report.sources[0]}", warnings, other)
+    return _tidied(_made(skill, piece, f"appended {other.report.sources[0]}", warnings, other))
 
 
 def _fitted_like(skill: Skill, recording: Recording) -> Skill:
@@ -177,7 +216,8 @@ def _mirrored(skill: Skill) -> Skill:
 def _made(skill: Skill, piece: Piece, edit_made: str, warnings: Sequence[str], other: Skill | None = None) -> Skill:
     """The skill with that piece for its path. `other` is the skill that a part of the piece came from."""
     path, timing = as_path(piece, skill.path.rho)
-    report = changed(skill.report, edits=(*skill.report.edits, edit_made), warnings=(*skill.report.warnings, *warnings))
+    skill = _marked(skill, path, [edit_made], warnings)
+    report = skill.report
     if other is not None:
         report = changed(
             report,
@@ -185,7 +225,7 @@ def _made(skill: Skill, piece: Piece, edit_made: str, warnings: Sequence[str], o
             max_angle_error=max(report.max_angle_error, other.report.max_angle_error),
             sources=(*report.sources, *other.report.sources),
         )
-    return _described(changed(skill, path=path, timing=timing, report=report))
+    return _described(changed(skill, timing=timing, report=report))
 
 
 def _described(skill: Skill) -> Skill:

@@ -11,6 +11,7 @@ from gdmp_ros.geometry import rotations
 from gdmp_ros.geometry.marks import Grip, Marks
 from gdmp_ros.geometry.path import DEGREE, Path, clamped
 from gdmp_ros.geometry.skill import Skill
+from gdmp_ros.geometry.tasks.contacts import Contact, placed, snapped
 
 STEP = 0.00025  # between two samples: a twelfth of the usual spacing of a path's knots [m]
 # The new path keeps this near the samples. It is a fifth of what an edit may move the rest of a path by [m].
@@ -30,6 +31,7 @@ class Piece:
         timing: Rows of the time and the place at that time, or None.
         stops: The places of the gripper's events.
         grips: The states of the hand before, between and after those. It is empty if the gripper is not used.
+        contacts: Its presses and insertions, whose ends are places.
     """
 
     poses: Array
@@ -38,6 +40,7 @@ class Piece:
     timing: Array | None = None
     stops: tuple[float, ...] = ()
     grips: tuple[Grip, ...] = ()
+    contacts: tuple[Contact, ...] = ()
 
     @property
     def last(self) -> int:
@@ -59,9 +62,9 @@ def cut(skill: Skill, first: float = 0.0, last: float = 1.0) -> Piece:
     timing = None if skill.timing is None else _timing_between(skill.timing, first, last) * [1, rows_per_u]
     postures = None if path.marks.postures is None else path.marks.posture(u)
     spacing = path.length / (len(path.control_points) - DEGREE)
-    return Piece(
-        path.pose_at(u), spacing, postures, timing, tuple(stop * (len(u) - 1) for stop in marks.stops), marks.grips
-    )
+    stops = tuple(stop * (len(u) - 1) for stop in marks.stops)
+    contacts = tuple(placed(contact, 0.0, len(u) - 1) for contact in marks.contacts)
+    return Piece(path.pose_at(u), spacing, postures, timing, stops, marks.grips, contacts)
 
 
 def _timing_between(timing: Array, first: float, last: float) -> Array:
@@ -83,15 +86,15 @@ def in_a_row(pieces: Sequence[Piece]) -> Piece:
     starts = np.cumsum([0, *(piece.last for piece in pieces)])
     poses = np.vstack([pieces[0].poses[:1], *(piece.poses[1:] for piece in pieces)])
     poses[:, 3:] = rotations.continuous(poses[:, 3:])
-    placed = list(zip(pieces, starts.tolist(), strict=False))
+    laid = list(zip(pieces, starts.tolist(), strict=False))
 
     postures = None
-    if known := [(start + np.arange(p.last + 1), p.postures) for p, start in placed if p.postures is not None]:
+    if known := [(start + np.arange(p.last + 1), p.postures) for p, start in laid if p.postures is not None]:
         rows, joints = (np.concatenate(column) for column in zip(*known, strict=True))
         postures = np.column_stack([np.interp(np.arange(len(poses)), rows, angles) for angles in joints.T])
 
     timing: Array | None = np.zeros((1, 2))
-    for piece, start in placed:
+    for piece, start in laid:
         if timing is None or piece.timing is None:
             timing = None
         else:
@@ -99,8 +102,9 @@ def in_a_row(pieces: Sequence[Piece]) -> Piece:
 
     grips = next((piece.grips[:1] for piece in pieces if piece.grips), ())
     grips += tuple(grip for piece in pieces for grip in piece.grips[1:])
-    stops = tuple(start + stop for piece, start in placed for stop in piece.stops)
-    return Piece(poses, min(piece.spacing for piece in pieces), postures, timing, stops, grips)
+    stops = tuple(start + stop for piece, start in laid for stop in piece.stops)
+    contacts = tuple(placed(contact, start, 1.0) for piece, start in laid for contact in piece.contacts)
+    return Piece(poses, min(piece.spacing for piece in pieces), postures, timing, stops, grips, contacts)
 
 
 def as_path(piece: Piece, rho: float) -> tuple[Path, Array | None]:
@@ -117,7 +121,8 @@ def as_path(piece: Piece, rho: float) -> tuple[Path, Array | None]:
     if piece.postures is not None:
         rows = np.linspace(0, piece.last, round(path.length / _POSTURE_SPACING) + 2).round().astype(int)
         postures = piece.postures[rows].round(5)
-    marks = Marks(tuple(stop / piece.last for stop in piece.stops), piece.grips, postures)
+    contacts = tuple(snapped(placed(contact, 0.0, 1 / piece.last)) for contact in piece.contacts)
+    marks = Marks(tuple(stop / piece.last for stop in piece.stops), piece.grips, postures, contacts=contacts)
     timing = None
     if piece.timing is not None:
         timing = np.column_stack(

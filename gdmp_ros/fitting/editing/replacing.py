@@ -8,6 +8,7 @@ from scipy.ndimage import minimum_filter1d
 
 from gdmp_ros.arrays import Array, norms
 from gdmp_ros.errors import GdmpError
+from gdmp_ros.fitting.editing.contacts import for_replacing, taken_over
 from gdmp_ros.fitting.editing.grips import between, hand_of
 from gdmp_ros.fitting.editing.pieces import STEP, Piece, cut, in_a_row
 from gdmp_ros.geometry import rotations
@@ -63,8 +64,10 @@ def nearest_places(old: Path, new: Path) -> Places:
     return min(pairs, key=lambda places: places.cost, default=Places(0.0, 0.0, np.inf))
 
 
-def replaced(old: Skill, new: Skill, places: Places) -> Piece:
+def replaced(old: Skill, new: Skill, places: Places) -> tuple[Piece, list[str]]:
     """The old skill with the new one between those places. The old path is left exactly as it is outside them.
+
+    The warnings say what became of the contacts there.
 
     Raises:
         GdmpError: An end of the new stretch is far from the path, or the gripper's events would make no sense.
@@ -76,7 +79,10 @@ def replaced(old: Skill, new: Skill, places: Places) -> Piece:
             f"Both ends of {new.report.sources[0]} are nearest to one place of the path. Teach a stretch that leads "
             "from one place of it to another."
         )
-    stretch = _completed(cut(new), cut(old, first, last), old, new)
+    path, warnings = for_replacing(path, first, last, new.path)
+    old = replace(old, path=path)
+    taught, former = cut(new), cut(old, first, last)
+    stretch = _completed(taught, former, old, new)
     for u, row, end in ((first, 0, "begins"), (last, -1, "ends")):
         gap = float(norms(displacement(path.pose_at(np.array(u)), stretch.poses[row], path.rho)))
         if gap > _FARTHEST and 0 < u < 1:
@@ -93,7 +99,7 @@ def replaced(old: Skill, new: Skill, places: Places) -> Piece:
         poses = _faded_in(poses[::-1], path, last, -1)[::-1]
     before = [hand_of(cut(old, 0.0, first), drop_last=first in path.marks.stops)] if first > 0 else []
     after = [hand_of(cut(old, last, 1.0), drop_first=last in path.marks.stops)] if last < 1 else []
-    return in_a_row([*before, replace(stretch, poses=poses), *after])
+    return in_a_row([*before, taken_over(replace(stretch, poses=poses), taught, former), *after]), warnings
 
 
 def _at_a_mark(path: Path, u: float) -> float:

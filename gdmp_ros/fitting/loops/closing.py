@@ -8,6 +8,7 @@ from gdmp_ros.arrays import Array, norms
 from gdmp_ros.geometry.marks import Marks
 from gdmp_ros.geometry.path import DEGREE, Path, clamped, ease, periodic_spline
 from gdmp_ros.geometry.skill import Skill
+from gdmp_ros.geometry.tasks import contacts
 from gdmp_ros.geometry.turns import displacement
 
 
@@ -69,7 +70,7 @@ def begun_at(skill: Skill, start: float) -> Skill:
     if not start:
         return skill
     lap = periodic_spline(path.pose_at(np.linspace(0, 1, intervals + 1)))
-    marks = path.marks
+    marks = replace(path.marks, contacts=contacts.begun_at(path.marks.contacts, start))
     if marks.postures is not None:
         marks = replace(marks, postures=marks.posture((start + np.linspace(0, 1, len(marks.postures))) % 1).round(5))
     timing = skill.timing

@@ -98,13 +98,31 @@ def in_laps(contacts: tuple[Contact, ...], laps: int) -> tuple[Contact, ...]:
                 and isinstance(moved, Press)
                 and moved.first - lapped[-1].last <= _SAME
             ):
-                moved = _joined(lapped.pop(), moved)  # type: ignore[arg-type]
+                moved = joined(lapped.pop(), moved)  # type: ignore[arg-type]
             lapped.append(moved)
     return tuple(lapped)
 
 
-def _joined(before: Press, after: Press) -> Press:
+def begun_at(contacts: tuple[Contact, ...], start: float) -> tuple[Contact, ...]:
+    """Those of a closed path, on the same loop when it begins at the parameter `start`."""
+    kept = (contact.between(start / 2, (start + 1) / 2) for contact in in_laps(contacts, 2))
+    return tuple(snapped(contact) for contact in kept if contact is not None)
+
+
+def joined(before: Press, after: Press, rows: int = 0) -> Press:
+    """One press over both, with that many rows, or else with rows as close as the closer of theirs."""
     steps = min((press.last - press.first) / (len(press.forces) - 1) for press in (before, after))
-    u = np.linspace(before.first, after.last, round((after.last - before.first) / steps) + 1)
+    u = np.linspace(before.first, after.last, rows or round((after.last - before.first) / steps) + 1)
     forces = np.where((u <= before.last)[:, None], before.force_at(u), after.force_at(u))
-    return replace(before, last=after.last, forces=forces)
+    return Press(before.first, after.last, forces, before.follows_tool and after.follows_tool)
+
+
+def placed(contact: Contact, start: float, span: float) -> Contact:
+    """On a longer path, of which its own is the stretch that begins at `start` and is `span` long."""
+    return replace(contact, first=start + contact.first * span, last=start + contact.last * span)
+
+
+def snapped(contact: Contact) -> Contact:
+    """With an end that only rounding keeps from an end of the path put exactly there."""
+    first = 0.0 if contact.first < _SAME else contact.first
+    return replace(contact, first=first, last=1.0 if contact.last > 1 - _SAME else contact.last)

@@ -306,7 +306,15 @@ class Teacher(GdmpNode):
             poses = self.settings.load_robot().poses
             recording = read_recording(store.recording(request.replace), forward_kinematics=poses)
         other = store.skill(request.append) if request.append else None
-        edited = edit(skill, keep=list(request.keep) or None, replace=recording, append=other)
+        edited = edit(
+            skill,
+            keep=list(request.keep) or None,
+            replace=recording,
+            append=other,
+            press=[list(request.press[first : first + 3]) for first in range(0, len(request.press), 3)],
+            press_direction=list(request.press_direction) or None,
+            insert=list(request.insert) or None,
+        )
         store.save(request.output, edited, request.overwrite)
         response.length = edited.path.length
         response.warnings = [_with_field_names(warning) for warning in edited.report.warnings]

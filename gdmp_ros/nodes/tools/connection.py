@@ -156,13 +156,23 @@ class Connection:
         keep: Sequence[float] = (),
         replace: str | os.PathLike[str] = "",
         append: str = "",
+        press: Sequence[Sequence[float]] = (),
+        press_direction: Sequence[float] = (),
+        insert: Sequence[float] = (),
         overwrite: bool = False,
     ) -> Skill:
         """Store a changed copy of a skill as `output`, and return it.
 
         `keep` is two arc lengths [m], `replace` names a recording, and `append` names a skill.
+        Each of `press` is two arc lengths and a force [N], along `press_direction` in the base frame or else the
+        tool's z axis. `insert` is an arc length and a radius [m].
         """
+        try:
+            flat = [number for begin, end, newtons in press for number in (begin, end, newtons)]
+        except (TypeError, ValueError):
+            raise GdmpError(f"press is {press!r}; give a list of stretches, as in [(0.1, 0.3, 8)].") from None
         edits = {"keep": keep, "replace": _for_the_teacher(replace), "append": append}
+        edits |= {"press": flat, "press_direction": press_direction, "insert": insert}
         self._ask(Edit, "edit", skill=skill, output=output, overwrite=overwrite, **edits)
         return self.skill(output)
 
