@@ -11,15 +11,15 @@ from functools import cached_property
 import numpy as np
 
 from gdmp_ros.arrays import Array
+from gdmp_ros.collision.excuses.resting import SINKING
+from gdmp_ros.collision.excuses.taught import Demonstration, Taught
+from gdmp_ros.collision.excuses.touching import AnyTouch, Touch
 from gdmp_ros.collision.findings import CollisionError, Hit, Pair, refusal
 from gdmp_ros.collision.hand import Hand
 from gdmp_ros.collision.nearness import Probes, probes_near
-from gdmp_ros.collision.resting import SINKING
 from gdmp_ros.collision.rows import Frames, Near, Presence, Rows, arm_frames, refined, tool_frames
 from gdmp_ros.collision.solids import TABLE, Solids
 from gdmp_ros.collision.sweep import Sweep
-from gdmp_ros.collision.taught import Demonstration, Taught
-from gdmp_ros.collision.touching import AnyTouch, Touch
 from gdmp_ros.geometry.marks import NO_MARKS, Grip, Marks
 from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.path import Path

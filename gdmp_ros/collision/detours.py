@@ -17,10 +17,10 @@ from scipy.spatial.distance import cdist
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.collision.check import CollisionCheck, CollisionError
-from gdmp_ros.collision.resting import SINKING
+from gdmp_ros.collision.excuses.resting import SINKING
+from gdmp_ros.collision.excuses.taught import OVERSTATED
 from gdmp_ros.collision.rows import Frames, arm_frames, tool_frames
 from gdmp_ros.collision.solids import distance_from, simplified
-from gdmp_ros.collision.taught import OVERSTATED
 from gdmp_ros.errors import InfeasibleError, first_feasible
 from gdmp_ros.geometry import rotations
 from gdmp_ros.geometry.obstacles import SIDES, Slack, direction, lowest_way

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from gdmp_ros.arrays import Array
-from gdmp_ros.collision import resting
+from gdmp_ros.collision.excuses import resting
+from gdmp_ros.collision.excuses.taught import OVERSTATED, SAME
+from gdmp_ros.collision.excuses.touching import Touch
 from gdmp_ros.collision.findings import Hit, Pair
 from gdmp_ros.collision.hand import Hand
 from gdmp_ros.collision.rows import Near, Rows
-from gdmp_ros.collision.taught import OVERSTATED, SAME
-from gdmp_ros.collision.touching import Touch
 from gdmp_ros.robot.body import HELD, Part
 
 _LEAVING = 0.1  # an arm that starts within the margin must gain this much gap for each metre that it moves

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from gdmp_ros.arrays import Array
+from gdmp_ros.collision.excuses.resting import LEVEL, SINKING, WAY_RADIUS
 from gdmp_ros.collision.hand import Hand
 from gdmp_ros.collision.nearness import extreme_points
-from gdmp_ros.collision.resting import LEVEL, SINKING, WAY_RADIUS
 from gdmp_ros.collision.rows import Rows
 from gdmp_ros.collision.solids import distance_from
 from gdmp_ros.geometry import rotations

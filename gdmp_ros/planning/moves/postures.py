@@ -4,7 +4,7 @@ import numpy as np
 
 from gdmp_ros.arrays import Array, norms
 from gdmp_ros.collision.check import CollisionCheck
-from gdmp_ros.collision.resting import SINKING
+from gdmp_ros.collision.excuses.resting import SINKING
 from gdmp_ros.errors import InfeasibleError
 from gdmp_ros.planning.moves.gaps import Gaps
 from gdmp_ros.planning.moves.reaching import solved, straight_poses
