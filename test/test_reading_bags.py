@@ -154,6 +154,15 @@ def test_wrenches(bag):
         read_recording(b.path)
 
 
+def test_the_one_wrench_beside_the_poses_is_kept(bag):
+    with bag() as b:
+        b.poses("/pose", b.header)
+        wrenches = [b.make("Wrench", b.make("Vector3", *p), b.make("Vector3", *-p)) for p in P]
+        for topic in ("/sensor", "/target_wrench"):
+            b.topics[topic] = [b.make("WrenchStamped", b.header(i), w) for i, w in enumerate(wrenches)]
+    np.testing.assert_array_equal(read_recording(b.path).wrench, np.hstack([P, -P]))
+
+
 def test_a_truncated_bag_is_refused(bag):
     with bag() as b:
         b.poses("/pose")

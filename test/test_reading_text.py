@@ -165,7 +165,7 @@ REFUSALS = [
     ("", {}, "is empty"),
     (HEADER + "\n", {}, "no rows of numbers"),
     ("\x01\x02\x03 binary", {}, "not in a known format"),
-    ("# format: gdmp_ros recording 3\n" + PLAIN, {}, "format 3"),
+    ("# format: gdmp_ros recording 4\n" + PLAIN, {}, "format 4"),
     (PLAIN.replace("\n0.05,", "\n"), {}, "row 7 has 7 columns"),
     (PLAIN.replace("\n0.0,", "\n"), {}, "header names 8 columns"),
     (PLAIN.replace("\n0.05,", "\n0.05-,"), {}, "'0.05-' in row 7"),

@@ -20,7 +20,19 @@ from gdmp_ros.geometry.skill import Skill
 from gdmp_ros.io.recordings import READING_OPTIONS, read_recording
 from gdmp_ros.robot.model import load_robot
 
-_FITTING = ("tolerance", "angle_tolerance", "delta", "rho", "basis", "basis_count", "max_step", "frame", "raw", "loop")
+_FITTING = (
+    "tolerance",
+    "angle_tolerance",
+    "delta",
+    "rho",
+    "basis",
+    "basis_count",
+    "max_step",
+    "frame",
+    "raw",
+    "loop",
+    "forces",
+)
 
 
 def add_commands(commands: Any) -> None:
@@ -32,6 +44,7 @@ def add_commands(commands: Any) -> None:
         "--tool-point", nargs=3, type=float, default=HAND_TOOL_POINT, metavar="M", help="default: the Franka Hand's"
     )
     parser.add_argument("--loop", action="store_true", help="make one closed lap of one or more recorded laps")
+    parser.add_argument("--forces", action="store_true", help="press where the recorded wrench shows a contact")
     _add_fitting(parser)
 
     parser = command(commands, "sample", run_sample, "pour.json -o path.csv --step 0.005 --goal 0.4 -0.3 0.3")
@@ -43,7 +56,7 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("recording", nargs="?", type=Path, metavar="RECORDING", help="default: a simulated one")
     parser.add_argument("-o", "--output", type=Path, default=Path("out/simulate"), metavar="DIR")
     common.add_scene(parser)
-    parser.set_defaults(tool_point=HAND_TOOL_POINT, loop=False)
+    parser.set_defaults(tool_point=HAND_TOOL_POINT, loop=False, forces=False)
     _add_fitting(parser)
 
 

@@ -9,6 +9,9 @@ import numpy as np
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.errors import GdmpError, RecordingError, require_range
+from gdmp_ros.fitting.contacts.measured import with_normal_force
+from gdmp_ros.fitting.contacts.presses import with_presses
+from gdmp_ros.fitting.editing.contacts import tidied
 from gdmp_ros.fitting.events import Events, find_events, require_same_events
 from gdmp_ros.fitting.loops.closing import begun_near, middle_lap
 from gdmp_ros.fitting.loops.laps import find_laps
@@ -50,6 +53,7 @@ def fit(
     tool_point: Sequence[float] = HAND_TOOL_POINT,
     raw: bool = False,
     loop: bool = False,
+    forces: bool = False,
 ) -> Skill:
     """The smoothest path within `tolerance` [m] and `angle_tolerance` [rad] of a recording.
 
@@ -65,6 +69,9 @@ def fit(
     are kept as the posture.
 
     With `loop`, the recordings hold one or more laps of a loop. Their mean becomes one closed lap.
+
+    With `forces`, the skill presses wherever the recordings' `wrench` shows the tool sliding on a surface, with the
+    force that was measured across the path.
     """
     require_range("The tolerance", tolerance, 1e-5, 0.1, "m")
     require_range("The angle tolerance", angle_tolerance, 1e-4, 1, "rad")
@@ -81,6 +88,7 @@ def fit(
             raise GdmpError("A basis count goes with the rbf basis only; the spline has none to tune.")
     asked = Tolerance(tolerance, angle_tolerance, rho)
     given = [recordings] if isinstance(recordings, Recording) else recordings
+    given = given if forces else [replace(recording, wrench=None) for recording in given]
     cleaned = [checked(usable(r), max_step) if raw else _filtered(r, asked, delta, max_step) for r in given]
     if not cleaned:
         raise RecordingError("There is no recording to fit; give at least one.")
@@ -97,6 +105,8 @@ def fit(
         tuple(float(v) for v in tool_point),
     )
     found = [find_events(recording, tolerance, angle_tolerance) for recording in cleaned]
+    if forces:
+        found = _with_normal_forces(found, asked, delta)
     if loop:
         return fitter.loop(found, delta)
     skills = [fitter.single(*one, delta) for one in found]
@@ -113,6 +123,32 @@ def _filtered(
     """Cleaned, and without spikes and noise. A delta that is coarser than the tremor is a filter of its own."""
     recording = checked(without_spikes(usable(recording), tolerance), max_step)
     return recording if sampling_of(recording, tolerance, delta).shaking.any() else without_noise(recording, tolerance)
+
+
+def _with_normal_forces(
+    found: Sequence[tuple[Recording, Events]], tolerance: Tolerance, delta: float | str | None
+) -> list[tuple[Recording, Events]]:
+    """From here on, a recording's wrench is a surface's normal force. It is averaged like the poses."""
+    pressed = [
+        (with_normal_force(recording, events.rows, sampling_of(recording, tolerance, delta).delta), events)
+        for recording, events in found
+    ]
+    free = [recording.source for recording, _ in pressed if not np.any(np.asarray(recording.wrench))]
+    if 0 < len(free) < len(pressed):
+        raise RecordingError(
+            f"No contact was found in {' and '.join(free)}, unlike in the other recordings. Leave out what shows "
+            "none, or fit them without forces."
+        )
+    return pressed
+
+
+def _pressing_in_laps(skill: Skill, laps: Recording) -> tuple[Skill, list[str]]:
+    """The skill of equal laps with their presses. Its warnings give no s, as the loop's start is not chosen yet."""
+    if laps.wrench is None or laps.time is None or skill.timing is None:
+        return skill, []
+    path, changes = with_presses(skill.path, np.interp(laps.time, *skill.timing.T), laps.wrench)
+    in_the_middle = [change for change in changes if 1 <= 3 * change.s / path.length < 2]
+    return replace(skill, path=path), [f"{change.text}." for change in in_the_middle]
 
 
 def pause_time(path: Path, timing: Array | None) -> float:
@@ -153,6 +189,10 @@ class _Fitter:
             )
         postures = taught_postures(recording.joints, traced.parameters, traced.path.length)
         path = traced.path.marked(Marks(traced.stops, events.grips, postures))
+        left_out: list[str] = []
+        if recording.wrench is not None:
+            path, changes = with_presses(path, traced.parameters, recording.wrench)
+            left_out = [f"{change.text}, at s = {change.s:.4f} m." for change in changes]
         timing = None
         if recording.time is not None:
             time = recording.time
@@ -169,7 +209,7 @@ class _Fitter:
             pause_time=pause_time(path, timing),
             sharp_turns=tuple(float(turn.apex) for turn in turns),
             sources=(recording.source,),
-            warnings=(*recording.warnings, *traced.warnings, *_jagged(recording.source, turns)),
+            warnings=(*recording.warnings, *traced.warnings, *_jagged(recording.source, turns), *left_out),
         )
         return Skill(path, timing, recording.xyzw is not None, self.frame, self.tool_point, report)
 
@@ -203,11 +243,15 @@ class _Fitter:
         mean = mean_lap(laps)
         allowed = samplings[0].tolerance  # which a coarse delta has widened
         tighter = replace(asked, position=_MEAN_SHARE * allowed.position, angle=_MEAN_SHARE * allowed.angle)
-        skill = middle_lap(replace(self, tolerance=tighter).single(mean.repeated(3), Events(), None))
+        thrice = mean.repeated(3)
+        skill = replace(self, tolerance=tighter).single(replace(thrice, wrench=None), Events(), None)
+        skill, left_out = _pressing_in_laps(skill, thrice)
+        skill = middle_lap(skill)
         first = recordings[0]
         start = np.append(first.position[0], HAND_DOWN if first.xyzw is None else first.xyzw[0])
         skill = begun_near(skill, start)
-        turns = find_turns(skill.path)
+        path, slivers = tidied(skill.path)
+        turns = find_turns(path)
         report = replace(
             skill.report,
             delta=max(sampling.delta for sampling in samplings),
@@ -218,10 +262,15 @@ class _Fitter:
             sources=tuple(recording.source for recording in recordings),
             spread=mean.spread,
             angle_spread=mean.angle_spread,
-            warnings=(*(w for recording in recordings for w in recording.warnings), *_jagged(first.source, turns)),
+            warnings=(
+                *(w for recording in recordings for w in recording.warnings),
+                *_jagged(first.source, turns),
+                *left_out,
+                *slivers,
+            ),
             laps=len(laps),
         )
-        return replace(skill, timing=skill.timing if mean.timed else None, report=report)
+        return replace(skill, path=path, timing=skill.timing if mean.timed else None, report=report)
 
     def merge(self, demonstrations: Sequence[Demonstration], skills: Sequence[Skill]) -> Skill:
         """Fit their mean. `skills` are their own fits."""

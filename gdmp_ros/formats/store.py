@@ -13,6 +13,9 @@ from gdmp_ros.formats.skill_file import parse_skill, read_skill_bytes, save_skil
 from gdmp_ros.geometry.skill import Skill
 
 _NAME = re.compile(r"\w[\w .+-]{0,59}")
+_COLUMNS = "t,x,y,z,qx,qy,qz,qw,q1,q2,q3,q4,q5,q6,q7,gripper,grip_force"
+# Their names say what the wrench is, so that no reader has to assume its axes or its sign.
+_WRENCH_COLUMNS = "".join(f",base_load_{part}" for part in ("fx", "fy", "fz", "tx", "ty", "tz"))
 
 
 def checked_name(name: str, kind: str) -> str:
@@ -47,18 +50,22 @@ class RawRecording:
         frame: str,
         joints: Sequence[float] = (),
         grip: Sequence[float] = (),
+        wrench: Sequence[float] | None = None,
     ) -> None:
         """`grip` is the opening and the force. What is not known, and another arm's joints, leave their cells empty.
+
+        `wrench` is the load on the tool, in base axes. Without a sensor it is None throughout, which gives format 2.
 
         Raises OSError if the line cannot be written. The file then ends with the sample before.
         """
         header = ""
         if not self.samples:
             self._first = nanoseconds
-            header = f"# format: gdmp_ros recording 2\n# frame: {' '.join(frame.split())}\n"
-            header += "t,x,y,z,qx,qy,qz,qw,q1,q2,q3,q4,q5,q6,q7,gripper,grip_force\n"
+            version, columns = (2, _COLUMNS) if wrench is None else (3, _COLUMNS + _WRENCH_COLUMNS)
+            header = f"# format: gdmp_ros recording {version}\n# frame: {' '.join(frame.split())}\n{columns}\n"
         t = (nanoseconds - self._first) / 1e9
         beside = [*(joints if len(joints) == 7 else [nan] * 7), *(grip or [nan] * 2)]
+        beside += [] if wrench is None else wrench or [nan] * 6
         cells = [f"{t:.9f}", *map(repr, pose), *(f"{value:.5f}" if isfinite(value) else "" for value in beside)]
         self._append((header + ",".join(cells) + "\n").encode())
         self.samples, self.duration = self.samples + 1, max(self.duration, t)

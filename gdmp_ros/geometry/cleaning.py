@@ -92,6 +92,12 @@ def _as_arrays(recording: Recording) -> Recording:
     n = len(position)
     if n == 0:
         raise RecordingError(f"{recording.source} has no samples; record the demonstration again.")
+    wrench = recording.wrench
+    if wrench is not None:
+        try:
+            wrench = as_array("wrench", wrench, n, 3)
+        except RecordingError:
+            wrench = as_array("wrench", wrench, n, 6)
     return replace(
         recording,
         position=position,
@@ -103,6 +109,7 @@ def _as_arrays(recording: Recording) -> Recording:
         gripper=None if recording.gripper is None else as_array("gripper", recording.gripper, n),
         grip_force=None if recording.grip_force is None else as_array("grip_force", recording.grip_force, n),
         joints=None if recording.joints is None else as_array("joints", recording.joints, n, 7),
+        wrench=wrench,
     )
 
 

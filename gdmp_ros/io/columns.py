@@ -13,10 +13,13 @@ from gdmp_ros.io.sources import Table, listing
 
 XYZ = ("x", "y", "z")
 XYZW = ("qx", "qy", "qz", "qw")
+WRENCH = ("fx", "fy", "fz", "tx", "ty", "tz")
 JOINTS = tuple(f"q{i}" for i in range(1, 8))
 UNORDERED_QUATERNION = tuple(f"quaternion{i}" for i in range(4))
 _ROLE = re.compile(
-    r"(t|r?[xyz]|angle[123]|q[xyzw1-7]|gripper(_open|_closed)?|finger[12])(\[\w+\])?|[-_]?", re.IGNORECASE
+    r"(t|r?[xyz]|angle[123]|q[xyzw1-7]|gripper(_open|_closed)?|finger[12]|(base_|tool_)?(load_|exerted_)?f[xyz])"
+    r"(\[\w+\])?|[-_]?",
+    re.IGNORECASE,
 )
 
 
@@ -96,7 +99,7 @@ def name_by_option(table: Table, columns: str) -> Table:
         if not _ROLE.fullmatch(role):
             raise RecordingError(
                 f"--columns: {role!r} is not a role; use t, x, y, z, qx, qy, qz, qw, rx, ry, rz, angle1 to angle3, "
-                "q1 to q7, gripper, gripper_open, gripper_closed, finger1, finger2, or _ to skip. "
+                "q1 to q7, gripper, gripper_open, gripper_closed, finger1, finger2, fx, fy, fz, or _ to skip. "
                 f"To pick by name or number, write role=column for each. {describe_columns(table)}"
             )
         if role.strip("-_") and (names[column] or role in (name.split(" ")[0] for name in names)):

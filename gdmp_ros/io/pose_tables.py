@@ -17,8 +17,10 @@ from gdmp_ros.io.layouts import offers
 from gdmp_ros.io.sources import Table, listing
 from gdmp_ros.io.stamps import find_time, rows_with_data
 from gdmp_ros.io.transforms import holds_transforms, poses_of_transforms
+from gdmp_ros.io.wrenches import find_wrench
 
 _KIND_WORDS = vocabulary.POSITION | vocabulary.ORIENTATION | {"t", "field", "xyzw", "wxyz"}
+_TORQUES = (("base", "t"), ("tool", "t"), ("load", "t"), ("exerted", "t"))  # as in base_load_tx
 
 
 class Reading(NamedTuple):
@@ -74,6 +76,7 @@ def recording_from(table: Table, reading: Reading) -> Recording:
     time, of_time = find_time(table, main.words, keep)
     opening = find_opening(table, keep, reading.units)
     joints, of_joints = find_posture(table, vectors, main, reading.kinematics)
+    wrench, doubts = find_wrench(table, vectors, keep, xyzw)
     return Recording(
         position,
         xyzw,
@@ -85,6 +88,8 @@ def recording_from(table: Table, reading: Reading) -> Recording:
         gripper=opening.width,
         grip_force=opening.force,
         joints=None if joints is None else joints[keep],
+        wrench=wrench,
+        wrench_doubts=doubts,
     )
 
 
@@ -125,6 +130,8 @@ def _choose(table: Table, vectors: list[Vector], group: str | None) -> tuple[Vec
     # tx, ty, tz is a translation only where it cannot be a torque.
     if has_force or len(positions) > 1:
         positions = [v for v in positions if v.words not in (("t",), ("m",))]
+    if has_force and len(positions) > 1:
+        positions = [v for v in positions if v.words[-2:] not in _TORQUES]
     if not group and any(not v.words for v in positions):
         positions = [v for v in positions if not v.words]
     candidates = positions or [v for v in vectors if is_joints(table, v)]

@@ -1,24 +1,26 @@
-"""Read forces and torques over time from a text file or a bag."""
+"""Read forces and torques from a text file or a bag: alone, or from the columns beside a recording's poses."""
 
 import os
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.errors import RecordingError
+from gdmp_ros.geometry import rotations
+from gdmp_ros.geometry.recording import WrenchDoubts
 from gdmp_ros.io import column_names as vocabulary
 from gdmp_ros.io.column_names import parse_name, words_of
-from gdmp_ros.io.columns import Vector, describe_columns, find_vectors
-from gdmp_ros.io.readers.bags import choose_topic, open_bag, read_topic, topics_of, usual_in_a_log
+from gdmp_ros.io.columns import WRENCH, Vector, describe_columns, find_vectors
+from gdmp_ros.io.readers.bags import choose_topic, open_bag, read_topic, topics_of, usual_in_a_log, wrench_of
 from gdmp_ros.io.readers.text_tables import read_text_table
 from gdmp_ros.io.sources import BAG_KINDS, Table, decoding, kind_of, listing
 from gdmp_ros.io.stamps import find_time, rows_with_data
 
-_NAMES = ("fx", "fy", "fz", "tx", "ty", "tz")
+_BASE_AXES = frozenset({"base", "world", "o"})
+_TOOL_AXES = frozenset({"tool", "tcp", "ee", "k"})
+_NEWTONS = ("", "n", "nm", "newton", "newtons")
 _EPOCH = 9e8  # s; later stamps are dates, not times within a run
 
 
@@ -39,8 +41,8 @@ def read_wrench(path: str | os.PathLike[str], *, topic: str | None = None) -> tu
     force, torque = _choose(table, topic if kind == "text" else None)
     columns = [*force.columns, *(torque.columns if torque else ())]
     for column in columns:
-        unit = parse_name(table.names[column]).unit
-        if "".join(words_of(unit)) not in ("", "n", "nm", "newton", "newtons"):
+        if not _in_newtons(table.names[column]):
+            unit = parse_name(table.names[column]).unit
             raise RecordingError(f"{path}: {table.names[column]!r} is in {unit!r}; convert it to N or Nm.")
     keep = rows_with_data(table, columns)
     time, _ = find_time(table, force.words, keep)
@@ -53,30 +55,25 @@ def read_wrench(path: str | os.PathLike[str], *, topic: str | None = None) -> tu
 
 
 def _read_bag(path: Path, topic: str | None) -> Table:
-    def extract(message: Any) -> Sequence[float]:
-        wrench = getattr(message, "wrench", message)
-        force, torque = wrench.force, wrench.torque
-        return force.x, force.y, force.z, torque.x, torque.y, torque.z
-
     with open_bag(path) as reader:
         candidates = topics_of(reader, ("Wrench", "WrenchStamped"))
         topic = topic or usual_in_a_log(candidates, reader, "wrench")
         topic = choose_topic(reader, path, candidates, topic, "Wrench or WrenchStamped")
-        return read_topic(reader, path, topic, _NAMES, extract)
+        return read_topic(reader, path, topic, WRENCH, wrench_of)
 
 
 def _name_columns(table: Table) -> Table:
     width = table.values.shape[1]
     if width not in (4, 7):
         raise RecordingError(f"{table.source} has {width} unnamed columns; add a header with t,fx,fy,fz[,tx,ty,tz].")
-    return replace(table, names=("t", *_NAMES)[:width])
+    return replace(table, names=("t", *WRENCH)[:width])
 
 
 def _choose(table: Table, topic: str | None) -> tuple[Vector, Vector | None]:
     vectors = [v for v in find_vectors(table) if v.parts]
     if topic and any("/" in name for name in table.names):
         vectors = [v for v in vectors if table.names[v.columns[0]].lstrip("/").startswith(topic.strip("/") + "/")]
-    forces = [v for v in vectors if vocabulary.FORCE & set(v.words[-1:] + v.words[:1]) and not _is_torque(v)]
+    forces = [v for v in vectors if _is_force(v)]
     if len(forces) > 1:
         first = listing(table.names[v.columns[0]] for v in forces)
         raise RecordingError(f"{table.source} has several forces ({first}); choose with --topic, or delete the others.")
@@ -89,11 +86,6 @@ def _choose(table: Table, topic: str | None) -> tuple[Vector, Vector | None]:
     return forces[0], torques[0] if torques else None
 
 
-def _is_torque(vector: Vector) -> bool:
-    words = vector.words
-    return bool(vocabulary.TORQUE & set(words[-1:] + words[:1])) and words[-1] not in vocabulary.FORCE
-
-
 def _check_times(path: Path, time: Array, rows: Array) -> None:
     if not np.isfinite(time).all():
         raise RecordingError(f"{path}: row {rows[np.argmin(np.isfinite(time))]} has no valid time; mend or delete it.")
@@ -103,3 +95,73 @@ def _check_times(path: Path, time: Array, rows: Array) -> None:
         raise RecordingError(
             f"{path}: time goes back by {time[i] - time[i + 1]:g} s at row {rows[i + 1]}; sort the rows by time."
         )
+
+
+def _is_torque(vector: Vector) -> bool:
+    words = vector.words
+    return bool(vocabulary.TORQUE & set(words[-1:] + words[:1])) and words[-1] not in vocabulary.FORCE
+
+
+def _is_force(vector: Vector) -> bool:
+    return bool(vocabulary.FORCE & set(vector.words[-1:] + vector.words[:1])) and not _is_torque(vector)
+
+
+def _in_newtons(name: str) -> bool:
+    """Whether a column's name gives no unit, or N or Nm."""
+    return "".join(words_of(parse_name(name).unit)) in _NEWTONS
+
+
+def find_wrench(
+    table: Table, vectors: list[Vector], rows: Array | slice, xyzw: Array | None
+) -> tuple[Array | None, WrenchDoubts]:
+    """For the chosen `rows`, at which the tool has the orientations `xyzw`. A file is never refused for its wrench."""
+    measured = [v for v in vectors if not vocabulary.COMMAND & set(v.words)]
+    forces = [v for v in measured if _columns_of_force(v)]
+    forces = [v for v in forces if _BASE_AXES & set(v.words)] or forces
+    if not forces:
+        return None, WrenchDoubts()
+    force = forces[0]
+    columns = _columns_of_force(force)
+    words = set(force.words)
+    in_tool_axes = bool(_TOOL_AXES & words and not _BASE_AXES & words)
+    if len(forces) > 1:
+        names = listing(table.names[v.columns[0]] for v in forces)
+        return None, WrenchDoubts(f"any of {names} could begin it. Give one of them the roles fx, fy, fz in --columns")
+    if fault := _fault(table, columns):
+        return None, WrenchDoubts(fault)
+    if in_tool_axes and xyzw is None:
+        return None, WrenchDoubts(f"{table.names[columns[0]]} is in the tool's axes, and no orientation was read")
+    torques = [v for v in measured if v.parts == "xyz" and _is_torque(v) and _label(v) == _label(force)]
+    if len(columns) == 3 and len(torques) == 1 and not _fault(table, torques[0].columns):
+        columns += torques[0].columns
+    wrench = table.take(columns)[rows] * (-1.0 if "exerted" in words else 1.0)
+    if in_tool_axes and xyzw is not None:
+        with np.errstate(all="ignore"):  # the faulty rows are still there
+            wrench = rotations.rotate(rotations.unit(xyzw)[:, None], wrench.reshape(len(wrench), -1, 3))
+        wrench = wrench.reshape(len(wrench), -1)
+    signed = "exerted" in words or ("load" in words and "cell" not in words)
+    return wrench, WrenchDoubts(axes=not (_BASE_AXES | _TOOL_AXES) & words, sign=not signed)
+
+
+def _columns_of_force(vector: Vector) -> tuple[int, ...]:
+    """Those of a force, or of a whole wrench whose six columns are numbered. It is empty for anything else."""
+    if vector.parts:
+        return vector.columns if vector.parts == "xyz" and _is_force(vector) else ()
+    words = set(vector.words)
+    named = ("wrench" in words or vocabulary.FORCE & words) and not (vocabulary.TORQUE | vocabulary.GRIPPER) & words
+    return vector.columns if named and len(vector.columns) in (3, 6) else ()
+
+
+def _label(vector: Vector) -> set[str]:
+    return set(vector.words) - vocabulary.FORCE - vocabulary.TORQUE
+
+
+def _fault(table: Table, columns: tuple[int, ...]) -> str:
+    for column in columns:
+        name = table.names[column]
+        if column in table.unreadable:
+            row, text = table.unreadable[column]
+            return f"{text[:40]!r} in row {row} of {name} is not a number. Mend that cell"
+        if not _in_newtons(name):
+            return f"{name} is in another unit. Convert it to N"
+    return ""

@@ -20,7 +20,7 @@ INSERTION_LENGTHS = (0.008, 0.15)
 APART = 0.03  # the way on which the tool leaves one surface and comes gently onto the next [m]
 ROW_SPACING = 0.003  # of the rows of a force that changes: that of a path's knots [m]
 _SLACK = 0.0001  # an s is printed to this, and another edit may move it by as much [m]
-_ALONG = np.cos(np.radians(45))  # a force that is nearer to the path's direction drives the tool more than it presses
+ALONG = np.cos(np.radians(45))  # a force that is nearer to the path's direction drives the tool more than it presses
 _SEAM_STEP = 1.0  # two presses that meet at a loop's start are one, if their forces differ by no more there [N]
 
 
@@ -91,7 +91,7 @@ def _require_sound_press(path: Path, press: Press) -> None:
     u = rows_between(path, press.first, press.last)
     direction = rotations.unit(rotations.rotate(path.pose_at(u)[:, 3:], press.force_at(u)))
     heading = rotations.unit(path.twists_at(u)[0] * np.repeat([1.0, path.rho], 3))[:, :3]
-    if np.mean(np.abs(np.sum(direction * heading, axis=1)) > _ALONG) > 0.5:
+    if np.mean(np.abs(np.sum(direction * heading, axis=1)) > ALONG) > 0.5:
         raise GdmpError(
             f"The {name} pushes within 45° of the path's own direction over most of its length. Mark only the stretch "
             "that runs along the surface, or give a press direction that points into the surface."

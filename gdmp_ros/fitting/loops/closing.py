@@ -39,7 +39,8 @@ def middle_lap(skill: Skill) -> Skill:
     times = np.linspace(0, lap_time, len(t) // 3 + 2)
     places = ((np.interp(lap_time + times, t, u) - first) / (last - first)).clip(0, 1)
     places[[0, -1]] = 0, 1
-    closed = Path(clamped(lap, intervals), path.rho, Marks(postures=postures, closed=True))
+    presses = tuple(map(contacts.snapped, path.marks.between(first, last, 0.0).contacts))
+    closed = Path(clamped(lap, intervals), path.rho, Marks(postures=postures, closed=True, contacts=presses))
     return replace(skill, path=closed, timing=np.column_stack([times, places]))
 
 

@@ -23,7 +23,7 @@ class MeanLap(NamedTuple):
     """One lap, whose last row is its first again.
 
     Attributes:
-        recording: The poses and the joints. It always has a time, which is made up unless it is `timed`.
+        recording: The poses, the joints and the wrench. It always has a time, which is made up unless it is `timed`.
         timed: Whether the laps had times.
         spread: The largest distance of a lap from the mean [m].
         angle_spread: The same for the orientation [rad].
@@ -43,8 +43,9 @@ class MeanLap(NamedTuple):
             return None if rows is None else np.vstack([*[rows[:-1]] * laps, rows[-1:]])
 
         time = np.append((lap.time[:-1] + lap.time[-1] * np.arange(laps)[:, None]).ravel(), laps * lap.time[-1])
+        position = np.asarray(tiled(lap.position))
         return Recording(
-            np.asarray(tiled(lap.position)), tiled(lap.xyzw), time, source=lap.source, joints=tiled(lap.joints)
+            position, tiled(lap.xyzw), time, source=lap.source, joints=tiled(lap.joints), wrench=tiled(lap.wrench)
         )
 
 
@@ -85,12 +86,14 @@ def mean_lap(laps: Sequence[Lap]) -> MeanLap:
     if joints is not None:  # a lap in which some did not arrive says nothing of the posture
         whole = joints[np.isfinite(joints).all(axis=(1, 2))]
         joints = whole.mean(axis=0) if len(whole) else None
+    wrenches = along("wrench")
+    wrench = None if wrenches is None else wrenches.mean(axis=0)
     times = along("time")
     steps = np.ones(len(position) - 1) if times is None else np.median(np.diff(times), axis=0)
     time = np.append(0, np.cumsum(steps.clip(1e-6, _LONGEST_STEP * np.median(steps))))
 
     headings = typical.trail.headings[typical.steps][[0, -1], :3]
-    recording = _closed(Recording(position, xyzw, time, source=source, joints=joints), headings)
+    recording = _closed(Recording(position, xyzw, time, source=source, joints=joints, wrench=wrench), headings)
     return MeanLap(recording, times is not None, spread, angle_spread)
 
 
@@ -131,4 +134,5 @@ def _closed(lap: Recording, headings: Array) -> Recording:
     xyzw = ending_at_its_start(lap.xyzw)
     time = np.append(lap.time, lap.time[-1] * (1 + np.arange(1, count + 1) / (len(s) - 1)))
     xyzw = None if xyzw is None else rotations.unit(xyzw)
-    return Recording(position, xyzw, time, source=lap.source, joints=ending_at_its_start(lap.joints))
+    wrench = None if lap.wrench is None else np.pad(lap.wrench, ((0, count), (0, 0)), "edge")
+    return Recording(position, xyzw, time, source=lap.source, joints=ending_at_its_start(lap.joints), wrench=wrench)

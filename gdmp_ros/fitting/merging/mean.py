@@ -60,7 +60,11 @@ def mean_of(demonstrations: Sequence[Demonstration], tolerance: Tolerance) -> Me
     # The mean of two elbows may be just where neither was allowed to go, so the first one counts.
     joints = None if recordings[0].joints is None else recordings[0].joints[np.rint(rows[0]).astype(int)]
     time = np.mean(times, axis=0) if times else None
-    recording = Recording(mean[:, :3], xyzw, time, source="the mean", warnings=tuple(warnings), joints=joints)
+    wrenches = [at_rows(r.wrench, places) for r, places in zip(recordings, rows, strict=True) if r.wrench is not None]
+    wrench = np.mean(wrenches, axis=0) if wrenches else None
+    recording = Recording(
+        mean[:, :3], xyzw, time, source="the mean", warnings=tuple(warnings), joints=joints, wrench=wrench
+    )
     grips = np.mean([[grip[:3] for grip in one.events.grips] for one in demonstrations], axis=0).tolist()
     stops = np.cumsum([leg.shape[1] for leg in legs[:-1]], dtype=int) - 1
     events = Events(tuple(stops.tolist()), tuple(Grip(width, bool(grasp), force) for width, grasp, force in grips))

@@ -10,6 +10,7 @@ from gdmp_ros.geometry.sampling import at_rows
 
 TOOL_AXIS = (0.0, 0.0, 1.0)
 _SAME = 1e-9  # two parameters that differ only by rounding
+_MOST_NEW_ROWS = 2000  # that a join adds, since the two rows of a sliver would ask for any number
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +113,8 @@ def begun_at(contacts: tuple[Contact, ...], start: float) -> tuple[Contact, ...]
 def joined(before: Press, after: Press, rows: int = 0) -> Press:
     """One press over both, with that many rows, or else with rows as close as the closer of theirs."""
     steps = min((press.last - press.first) / (len(press.forces) - 1) for press in (before, after))
-    u = np.linspace(before.first, after.last, rows or round((after.last - before.first) / steps) + 1)
+    most = len(before.forces) + len(after.forces) + _MOST_NEW_ROWS
+    u = np.linspace(before.first, after.last, rows or min(round((after.last - before.first) / steps) + 1, most))
     forces = np.where((u <= before.last)[:, None], before.force_at(u), after.force_at(u))
     return Press(before.first, after.last, forces, before.follows_tool and after.follows_tool)
 

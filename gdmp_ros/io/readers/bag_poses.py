@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from gdmp_ros.errors import RecordingError
-from gdmp_ros.io.columns import JOINTS, XYZ, XYZW
+from gdmp_ros.io.columns import JOINTS, WRENCH, XYZ, XYZW
 from gdmp_ros.io.readers.bags import (
     Beside,
     choose_topic,
@@ -19,6 +19,7 @@ from gdmp_ros.io.readers.bags import (
     read_topic,
     topics_of,
     usual_in_a_log,
+    wrench_of,
 )
 from gdmp_ros.io.sources import Table, listing
 
@@ -47,13 +48,15 @@ def read_bag_table(path: Path, topic: str | None, arm: str | None) -> Table:
         seen: set[str] = set()
         angles = partial(_angles, wanted=arm or "", seen=seen)
         hand = [Beside(name, ("finger1", "finger2"), partial(_fingers, wanted=arm or "")) for name in hands[:1]]
+        sensors = [name for name in topics_of(reader, ("WrenchStamped",)) if not _COMMAND.search(name)]
+        wrist = [Beside(name, WRENCH, wrench_of) for name in sensors if len(sensors) == 1]
         if topic in poses:
             posture = [Beside(name, JOINTS, angles) for name in joints if not _COMMAND.search(name)][:1]
-            table = read_topic(reader, path, topic, XYZ + XYZW, _pose, [*hand, *posture])
+            table = read_topic(reader, path, topic, XYZ + XYZW, _pose, [*hand, *posture, *wrist])
             if len(seen) > 1:  # nothing tells which arm the pose is of
                 table = replace(table, values=table.values[:, :8], names=table.names[:8])
             return replace(table, warnings=warnings)
-        table = read_topic(reader, path, topic, JOINTS, angles, hand)
+        table = read_topic(reader, path, topic, JOINTS, angles, [*hand, *wrist])
     if len(seen) > 1:
         raise RecordingError(f"{path}: {topic} has several arms; choose with --columns from: {listing(sorted(seen))}.")
     # Forward kinematics gives poses in the arm's base frame, whatever the header says.

@@ -109,6 +109,13 @@ def choose_topic(reader: "AnyReader", path: Path, candidates: Sequence[str], top
     return matches[0]
 
 
+def wrench_of(message: Any) -> Sequence[float]:
+    """The six numbers of a Wrench or a WrenchStamped."""
+    wrench = getattr(message, "wrench", message)
+    force, torque = wrench.force, wrench.torque
+    return force.x, force.y, force.z, torque.x, torque.y, torque.z
+
+
 class Beside(NamedTuple):
     """Further columns from another topic: for each row, what `extract` took from its latest message."""
 

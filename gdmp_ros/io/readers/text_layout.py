@@ -15,7 +15,7 @@ from gdmp_ros.errors import RecordingError
 from gdmp_ros.geometry.marks import FULL_OPENING
 from gdmp_ros.io.column_names import is_unit, parse_name
 
-RECORDING_FORMAT = 2
+RECORDING_FORMAT = 3
 _SEPARATORS = (";", "\t", ",", "|", None)  # None is any white space
 _NUMBER = re.compile(r"[-+\u2212]?((\d+[.,]?\d*|[.,]\d+)(e[-+\u2212]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
 _DATE = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(\.\d+)?(Z|[-+]\d\d:\d\d)?")

@@ -26,6 +26,7 @@ from gdmp_ros.nodes.common.manager import RosManager
 from gdmp_ros.nodes.common.slots import Slot, qos
 from gdmp_ros.nodes.common.waiting import holds_within
 from gdmp_ros.nodes.teacher.keeper import Keeper
+from gdmp_ros.nodes.teacher.wrist import Wrist, has_sensor
 from gdmp_ros.srv import DeleteSkill, Edit, Fit, GetSkill, Internal, ListSkills, StartRecording, StopRecording
 from gdmp_ros.stack.switching import STILL_LIMP, Switcher, recover_by_hand
 
@@ -80,6 +81,7 @@ class Teacher(GdmpNode):
             JointSource(self, self.settings),
             Slot.on(self, GripperState, "gripper_state", qos(False)),
         )
+        self._wrist = Wrist(self, self.settings, _QUEUE) if has_sensor(self.settings) else None
         self._posture = _Latest(self.robot_clock)
         self._grip = _Latest(self.robot_clock)
         self._link = RosLink(self)
@@ -122,7 +124,7 @@ class Teacher(GdmpNode):
         """Write up to `most` poses. A failure ends the recording and never the teacher, which has an arm to stiffen."""
         with self._file_lock:
             if self._recording is None or self._fault:
-                self._poses.slot.clear()  # with a long queue full, each new pose costs Fast DDS twice as much
+                self._clear_queues()  # with a long queue full, each new message costs Fast DDS twice as much
                 return
             try:
                 self._write_poses(self._recording, most)
@@ -130,6 +132,11 @@ class Teacher(GdmpNode):
                 self._fault = _fault_of(error)
             if self._fault:
                 self.get_logger().error(f"The recording has ended early. {self._fault} Call stop_recording.")
+
+    def _clear_queues(self) -> None:
+        self._poses.slot.clear()
+        if self._wrist is not None:
+            self._wrist.clear()
 
     def _write_poses(self, recording: RawRecording, most: int) -> None:
         self._read_beside_pose()
@@ -143,7 +150,8 @@ class Teacher(GdmpNode):
             if recording.samples >= _MAX_SAMPLES:
                 raise RecordingError(f"It reached the limit of {_MAX_SAMPLES:,} samples.")
             stamp = stamp or self.get_clock().now().nanoseconds
-            recording.add(stamp, pose, frame, self._posture.values, self._grip.values)
+            wrench = None if self._wrist is None else self._wrist.load_at(stamp, pose)
+            recording.add(stamp, pose, frame, self._posture.values, self._grip.values, wrench)
 
     def _read_beside_pose(self) -> None:
         joints, grip = self._joints.take(), self._grips.take()
@@ -218,7 +226,7 @@ class Teacher(GdmpNode):
                     recording.close()
                 raise
             with self._file_lock:
-                self._poses.slot.clear()
+                self._clear_queues()
                 self._recording, self._frame, self._fault = recording, "", ""
         silent = "" if self.count_publishers(self._poses.topic) else ", which has no publisher yet"
         return f"Recording {recording.file.stem} from {self._poses.topic}{silent}."
@@ -280,7 +288,9 @@ class Teacher(GdmpNode):
         if request.auto_delta:
             fitting["delta"] = "auto"
         rho = 0.0 if request.position_only else request.rho or RHO
-        skill = fit(recordings, rho=rho, loop=request.loop, tool_point=settings.tool_point, **fitting)
+        skill = fit(
+            recordings, rho=rho, loop=request.loop, forces=request.forces, tool_point=settings.tool_point, **fitting
+        )
         store.save(request.skill, skill, request.overwrite)
         report = skill.report
         response.length, response.sharp_turns = skill.path.length, list(report.sharp_turns)
