@@ -24,7 +24,7 @@ from gdmp_ros.geometry.tasks.holding import with_held
 from gdmp_ros.planning.guiding.fades import on_rail
 from gdmp_ros.planning.guiding.rail import rail_for, require_clear_rail
 from gdmp_ros.planning.offline.load import for_a_rail, loaded_legs
-from gdmp_ros.planning.offline.rating import beyond_rated
+from gdmp_ros.planning.offline.rating import beyond_rated, contact_warnings
 from gdmp_ros.planning.offline.route import offline_route
 from gdmp_ros.robot.limits import Limits
 from gdmp_ros.robot.model import Robot
@@ -89,7 +89,11 @@ def plan(
                 taught = taught_laps(taught, repeat)
             trajectory = solve(problem, taught, reverse=reverse)
     gripper = trajectory.gripper if asked.marks.grips else None  # holding an object throughout takes no command
-    return replace(trajectory, gripper=gripper, warnings=(*warnings, *beyond_rated(problem, trajectory)))
+    return replace(
+        trajectory,
+        gripper=gripper,
+        warnings=(*warnings, *beyond_rated(problem, trajectory), *contact_warnings(path.marks)),
+    )
 
 
 @dataclass(frozen=True, eq=False)

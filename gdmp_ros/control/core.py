@@ -199,6 +199,8 @@ class GeneratorCore:
             gate=(run.motion.gate or ()) if running else (),
             weighed=self.machine.sensed.carrying.weighed,
             weighings=self.machine.sensed.carrying.report,
+            pressed=run.touches.force,
+            hole=run.touches.hole,
         )
 
     def _path_status(self) -> PathStatus:

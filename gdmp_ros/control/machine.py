@@ -100,7 +100,10 @@ class Machine:
         """Where on its verified path the last target belongs, or None once the target has left that path."""
         run = self.run
         off_path = self._giving_way.retreated or GUARD in run.watchdog.reasons
-        return None if run.cursor is None or off_path else self.sensed.carrying.widened(run.cursor.place)
+        if run.cursor is None or off_path:
+            return None
+        place = self.sensed.carrying.widened(run.cursor.place)
+        return place._replace(extra=(place.extra[0] + run.cursor.reach, place.extra[1])) if run.cursor.reach else place
 
     def start(self, program: Program, speed: float = 0.0, controller: ControllerSettings | None = None) -> None:
         """Begin a program, at the set speed or for once at `speed`. It was planned for that `controller`."""

@@ -60,6 +60,7 @@ class PlaySettings(Group):
     goal_tolerance: float = setting(0.002, "Measured distance from the goal for success", "m", (1e-5, 1), live=True)
     goal_angle_tolerance: float = setting(0.02, "Likewise for the orientation", "rad", (1e-4, 4), live=True)
     max_joint_speed: float = setting(1.05, "Measured share of a joint's speed limit that fails a run", "", (1, 100))
+    press_speed: float = setting(0.1, "Along a surface that is pressed on, at speed 1", "m/s", (0.005, 0.5))
     reflex_force: float = setting(0.0, "The robot's collision threshold; 0: 4/3 of play.max_force", "N", (0, 1e4))
 
 

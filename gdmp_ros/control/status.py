@@ -21,6 +21,8 @@ class RunStatus(NamedTuple):
     gate: Sequence[int]
     weighed: float | None = None  # the mass that the object in the hand was found to have [kg]
     weighings: str = ""  # what users should know of the masses in this run
+    pressed: float = 0.0  # the mean force with which the tool has pressed on a surface [N]
+    hole: Sequence[float] = ()  # how far from its place the latest insertion has ended, once it has [m]
 
 
 class PathStatus(NamedTuple):

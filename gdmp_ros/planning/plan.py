@@ -122,8 +122,13 @@ class Plan(ABC):
     def has_sequel(self) -> bool:
         return False
 
-    def sequel(self, speed: float, obstacles: Sequence[Sphere]) -> "Plan":
-        """The plan from the end of this one on, for that set speed."""
+    @property
+    def inserts(self) -> bool:
+        """Whether the present path goes into a hole. What follows cannot be planned before that has been found."""
+        return False
+
+    def sequel(self, speed: float, obstacles: Sequence[Sphere], hole: Sequence[float] = ()) -> "Plan":
+        """The plan from the end of this one on, for that set speed. `hole` is the offset of one that `inserts` [m]."""
         raise NotImplementedError(f"A {type(self).__name__} has no sequel.")
 
     @property

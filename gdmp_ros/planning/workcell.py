@@ -11,7 +11,7 @@ from gdmp_ros.arrays import Array
 from gdmp_ros.collision.check import MARGIN, CollisionCheck, Demonstration
 from gdmp_ros.control.poses import Vector, separation
 from gdmp_ros.control.running.program import ANY_SPEED, Program
-from gdmp_ros.control.settings import ControllerSettings
+from gdmp_ros.control.settings import ControllerSettings, PlaySettings
 from gdmp_ros.control.stopping.guards import WRAP_CLEARANCE
 from gdmp_ros.geometry.marks import Grip
 from gdmp_ros.geometry.obstacles import Sphere
@@ -56,6 +56,7 @@ class Workcell:
     hand: Grip | None = None
     weighed: bool = False
     reflex_force: float = 0.0
+    press_speed: float = PlaySettings.press_speed
 
     @property
     def held(self) -> Held | None:
@@ -68,6 +69,10 @@ class Workcell:
         model = self.calibrated or published_model(self.robot)
         held = self.held
         return model.holding(self.robot, held) if held and held.mass else model
+
+    def set_by(self, play: PlaySettings) -> "Workcell":
+        """With those of the settings that planning needs."""
+        return replace(self, reflex_force=play.reflex_force, press_speed=play.press_speed)
 
     def with_hand(self, hand: Grip | None) -> "Workcell":
         """The same workcell after the gripper has acted."""

@@ -4,7 +4,7 @@ from array import array
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, cast
 
 import numpy as np
@@ -101,7 +101,7 @@ class Rig:
         model, stack = robot(), stack or described(settings.controller)
         assert model.rated is not None
         self.workcell = Workcell(model, model.rated, settings.controller, scene=world.scene)
-        self.workcell = replace(self.workcell, reflex_force=settings.play.reflex_force)
+        self.workcell = self.workcell.set_by(settings.play)
         self._core = GeneratorCore(settings, Sources("the mock's pose", "the mock's wrench", BASE_FRAME))
         self.machine, self.link = self._core.machine, DirectLink(self._core, self.run, self._publish)
         self.arm = MockPanda(robot(), stack, mock, q, world, seed)

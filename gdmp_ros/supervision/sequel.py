@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from concurrent.futures import Future
 from functools import partial
 
-from gdmp_ros.control.status import PathStatus
+from gdmp_ros.control.status import PathStatus, Status
 from gdmp_ros.errors import InfeasibleError
 from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.planning.plan import Plan
@@ -22,13 +22,13 @@ class Sequel:
         self._obstacles: Sequence[Sphere] = ()  # those that it is being planned round
         self._planned_again = False
 
-    def begin(self, plan: Plan, speed: float) -> None:
+    def begin(self, plan: Plan, status: Status) -> None:
         """Hand the plan's sequel to the worker, if it has one and that has not been done."""
-        if self._planning is None and plan.has_sequel:
+        if self._planning is None and plan.has_sequel and (status.run.at_event or not plan.inserts):
             self._obstacles = self._requests.spheres()
-            self._planning = self._worker.submit(partial(plan.sequel, speed, self._obstacles))
+            self._planning = self._worker.submit(partial(plan.sequel, status.speed, self._obstacles, status.run.hole))
 
-    def take(self, plan: Plan, speed: float) -> Plan | None:
+    def take(self, plan: Plan, status: Status) -> Plan | None:
         """The sequel, or None while it is being planned. Raises GdmpError if it cannot be.
 
         One that the obstacles have outdated is planned once more. Obstacles that keep moving would put it off for ever,
@@ -40,7 +40,7 @@ class Sequel:
         self._planning = None
         if not self._planned_again and self._is_outdated(sequel):
             self._planned_again = True
-            self.begin(plan, speed)
+            self.begin(plan, status)
             return None
         self._planned_again = False
         return sequel

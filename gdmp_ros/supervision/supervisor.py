@@ -106,7 +106,7 @@ class Supervisor:
             self._order = self._order._replace(speed=execution.status.speed)
         try:
             if execution.running:
-                self._sequel.begin(execution.plan, execution.status.speed)
+                self._sequel.begin(execution.plan, execution.status)
                 self._mind_event()
             self._send_timing()
         except GdmpError as error:
@@ -139,7 +139,10 @@ class Supervisor:
 
     def goal_error(self) -> tuple[float, float]:
         """The measured distance and angle from the goal [m, rad]."""
-        return separation(self.status.arm.pose, self.plan.goal.tolist())
+        goal = self.plan.goal
+        if self.plan.inserts and self.status.run.hole:
+            goal[:3] += self.status.run.hole
+        return separation(self.status.arm.pose, goal.tolist())
 
     def error(self, message: str) -> GdmpError:
         """What a run that has failed raises. A path whose timing was refused on the approach says so."""
@@ -184,11 +187,12 @@ class Supervisor:
         may_act = status.run.at_event and not status.paused and (status.run.revisable or not self._reviser.busy)
         if not may_act or not self._work_gripper():
             return
-        plan, segments = execution.plan.after_event()
-        if plan.has_sequel:
-            if (sequel := self._sequel.take(plan, status.speed)) is None:
-                return
+        if not execution.plan.has_sequel:
+            plan, segments = execution.plan.after_event()
+        elif (sequel := self._sequel.take(execution.plan, status)) is not None:
             plan, segments = sequel, sequel.after_rest
+        else:
+            return
         if segments:
             execution.extend(plan, status.run.segment + 1, segments)
             self._reviser.check_next_path()

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from gdmp_ros.control.status import Status
+from gdmp_ros.control.status import RunStatus, Status
 from gdmp_ros.supervision.measurement import Figures
 
 
@@ -24,7 +24,7 @@ def judge(end: Status, figures: Figures, margin: float, max_joint_speed: float, 
         events_left: How many of the skill's gripper events were not carried out.
     """
     held_up = f"The generator was held up for {end.run.stall * 1e3:.0f} ms. Lighten the computer's load."
-    remarks = [*[end.run.weighings] * bool(end.run.weighings), *[held_up] * bool(end.run.stall)]
+    remarks = [*_findings(end.run), *[held_up] * bool(end.run.stall)]
     if not end.success:
         return RunVerdict(False, " ".join(filter(None, [end.message, figures.overspeed(), *remarks])))
 
@@ -45,3 +45,14 @@ def judge(end: Status, figures: Figures, margin: float, max_joint_speed: float, 
         return RunVerdict(False, " ".join([failed, figures.summary(), *remarks]))
     left_out = [f"So {skipped}."] if events_left else []
     return RunVerdict(True, " ".join([end.message, *left_out, figures.summary(), *remarks]))
+
+
+def _findings(run: RunStatus) -> list[str]:
+    """What the run has found out about its objects, its surfaces and its hole."""
+    findings = [run.weighings] if run.weighings else []
+    if run.pressed:
+        findings.append(f"It pressed with {run.pressed:.1f} N.")
+    if run.hole:
+        offset = ", ".join(f"{value * 1e3:.1f}" for value in run.hole)
+        findings.append(f"The peg went in ({offset}) mm from where it was planned to.")
+    return findings

@@ -1,4 +1,4 @@
-"""A path with gripper events is timed in legs, each from rest to rest."""
+"""A path with gripper events, or with stretches of contact, is timed in legs, each from rest to rest."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -21,7 +21,8 @@ _OFF = 4  # rows at rest before the opening changes, so that no difference up to
 
 def edges(path: Path) -> list[float]:
     """The parameters at which the legs begin and end."""
-    return sorted({0.0, *path.marks.stops, 1.0})
+    contacts = (u for contact in path.marks.contacts for u in (contact.first, contact.last))
+    return sorted({0.0, *path.marks.stops, *contacts, 1.0})
 
 
 def split(problem: TimingProblem) -> list[TimingProblem]:
@@ -70,7 +71,7 @@ def time_legs(
     A `duration` includes the gripper's time, and stretches all legs alike.
     """
     tables = [taught_timing(taught, leg.path) for leg in legs]
-    if not path.marks.stops or (duration is None and (timing != "original" or taught is None)):
+    if (not path.marks.stops and len(legs) == 1) or (duration is None and (timing != "original" or taught is None)):
         return [solve(number, table, duration) for number, table in enumerate(tables)]
     own = [
         float(table[-1, 0]) if timing == "original" and table is not None else solve(number, table, None).duration
@@ -128,7 +129,7 @@ def joined(path: Path, legs: Sequence[TimingProblem], timed: Sequence[Trajectory
         )
         for leg, part, (first, last) in zip(legs, timed, pairwise(bounds), strict=True)
     ]
-    if not marks.grips:
+    if not marks.grips and len(parts) == 1:
         return parts[0]
     if reverse:
         parts, bounds = parts[::-1], bounds[::-1]

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+from gdmp_ros.arrays import Array
 from gdmp_ros.control.carrying.on_rail import RailLoad
 from gdmp_ros.control.guiding.gates import Gate, gates_behind
 from gdmp_ros.control.guiding.guidance import Guidance
@@ -15,6 +16,7 @@ from gdmp_ros.control.running.sensed import Command, Sensed
 from gdmp_ros.control.settings import ControlSettings, GuideSettings
 from gdmp_ros.control.states import Mode
 from gdmp_ros.control.tables import Load, Rail
+from gdmp_ros.control.touching.presser import Presser
 from gdmp_ros.errors import GdmpError
 
 _OSCILLATION = "Damping an oscillation. Raise guide.mass or guide.damping; see gdmp tune."
@@ -32,6 +34,8 @@ class Guide(Segment):
         assist: The steady force that helps the hand at first, or resists it if it is negative [N].
         way: The way in which that force drives the arm: 1 towards the goal, or -1 towards the start.
         loads: What the hand holds before, between and after the rail's gates. It is empty if that is never anything.
+        forces: For each of the rail's cells, the force with which the tool presses there, in base axes; or None [N].
+        friction: The joints' friction against coming in to such a surface [N].
     """
 
     rail: Rail
@@ -41,6 +45,8 @@ class Guide(Segment):
     assist: float = 0.0
     way: int = 1
     loads: Sequence[Load | None] = ()
+    forces: Array | None = None
+    friction: float = 0.0
 
     @property
     def table(self) -> Rail:
@@ -53,7 +59,7 @@ class Guide(Segment):
         return guidance
 
     def begin(self, run: Run) -> Motion:
-        return Guiding(run, self.assist, self.loads)
+        return Guiding(run, self)
 
     def setup(self, settings: ControlSettings) -> dict[str, Any]:
         guide = asdict(self._settings(settings.guide))
@@ -68,15 +74,18 @@ class Guiding(ByHand):
     needs_braking = True
     revisable = True
 
-    def __init__(self, run: Run, assist: float, loads: Sequence[Load | None] = ()) -> None:
+    def __init__(self, run: Run, segment: Guide) -> None:
         super().__init__(run)
         guidance = run.open_path()
         assert isinstance(guidance, Guidance)
         sensed = run.sensed
         self._guidance = guidance
         self._steering = Steering(guidance, sensed.wrench, sensed.arm, sensed.settings.wrench)
-        self._steering.assist = assist
-        self._load = RailLoad(sensed.carrying, loads) if any(loads) else None
+        self._steering.assist = segment.assist
+        self._load = RailLoad(sensed.carrying, segment.loads) if any(segment.loads) else None
+        self._forces = segment.forces
+        # A force sensor may feel the hand too, so it does not correct the force.
+        self._presser = None if segment.forces is None else Presser(run, segment.friction, feedback=False)
 
     @property
     def stage(self) -> Mode:
@@ -109,12 +118,13 @@ class Guiding(ByHand):
         fault = self._steering.step(speed, sensed.settings.guide.max_force, not run.blocked)
         damped = guidance.detector is not None and guidance.detector.damping
         run.notice = fault or (_OSCILLATION if damped else sensed.carrying.mismatch)
-        return self._command(sensed)
+        return self._pressed(sensed, self._command(sensed), presses=not (run.paused or run.blocked or fault))
 
     def brake(self, sensed: Sensed) -> Command:
         self._steering.brake()
-        self.done = self._guidance.resting
-        return self._command(sensed)
+        command = self._pressed(sensed, self._command(sensed), presses=False)
+        self.done = self._guidance.resting and not (self._presser and self._presser.surface.push)
+        return command
 
     def allow_for_stall(self, sensed: Sensed) -> Command:
         self._steering.allow_for_stall()
@@ -137,6 +147,14 @@ class Guiding(ByHand):
 
     def take_log_row(self) -> Sequence[float]:
         return self._steering.take_log_row()
+
+    def _pressed(self, sensed: Sensed, command: Command, presses: bool) -> Command:
+        """The command, moved onto the surface where the rail has a force."""
+        if self._presser is None or self._forces is None:
+            return command
+        guidance = self._guidance
+        force = self._forces[round(guidance.s / guidance.rail.length * (len(self._forces) - 1))].tolist()
+        return self._presser.step(sensed, guidance, command, force if presses and any(force) else None)
 
     def _command(self, sensed: Sensed) -> Command:
         """The guidance's target, raised for what the hand holds."""

@@ -6,7 +6,6 @@ from gdmp_ros.control.running.lead_in import Easing
 from gdmp_ros.control.running.motion import Motion, Segment
 from gdmp_ros.control.running.run import Run
 from gdmp_ros.control.running.sensed import Command, Sensed
-from gdmp_ros.control.states import Mode
 
 
 @dataclass(frozen=True)
@@ -18,11 +17,11 @@ class LeaveEvent(Segment):
 
 
 class LeavingEvent(Motion):
-    mode = Mode.GRIPPING
     between_paths = True
 
     def __init__(self, run: Run) -> None:
         super().__init__(run)
+        self.mode = run.motion.stage  # that of the wait before it, which may have been for no gripper
         self._easing = Easing(run.sensed.last.pose, run.open_path(), run.program.lead_in)
 
     def step(self, sensed: Sensed) -> Command:

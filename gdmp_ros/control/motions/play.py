@@ -39,7 +39,7 @@ class Play(Segment):
         return self.track
 
     @property
-    def ends(self) -> tuple[Vector, Vector]:
+    def ends(self) -> tuple[Vector, Vector] | None:
         return self.track.poses[0].tolist(), self.track.poses[-1].tolist()
 
     def open(self, sensed: Sensed, speed: float, sag: float) -> Playback:

@@ -20,13 +20,17 @@ class Wait(Segment):
 
     Attributes:
         releases: Whether the gripper lets an object go.
+        for_gripper: Whether the gripper acts at all. Otherwise the arm only rests between two paths.
     """
 
     releases: bool = False
+    for_gripper: bool = True
 
     def begin(self, run: Run) -> Motion:
         run.watchdog.contact = None  # the fingers are about to touch, and that is not the touch that ends a run
-        return Releasing(run) if self.releases and run.sensed.carrying.mass else Waiting(run)
+        motion = Releasing(run) if self.releases and run.sensed.carrying.mass else Waiting(run)
+        motion.mode = Mode.GRIPPING if self.for_gripper else Mode.PLAYING
+        return motion
 
 
 class Waiting(Motion):

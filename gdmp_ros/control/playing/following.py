@@ -51,7 +51,7 @@ class Following(Motion):
         row = playback.governor.row
         if self._lifting is not None:
             self._weigh(self._lifting, sensed)
-        playback.step(0.0 if run.paused or run.blocked else sensed.speed * keeping_up)
+        playback.step(0.0 if run.paused or run.blocked else self.wanted_speed(sensed) * keeping_up)
         if playback.laps is not None and playback.governor.row < row - 1:
             run.watchdog.straying.go_back(playback.laps.rows)
         if self._ticks_waited * DT > play.wait_time and sensed.arm.new:
@@ -84,7 +84,18 @@ class Following(Motion):
         """The arm has gone to the last target, which led it. So the track starts again from the row nearest to that."""
         if self._restart is not None:
             return sensed.last
-        target = sensed.last.pose
+        return self.restart_from(sensed.last.pose)
+
+    def wanted_speed(self, sensed: Sensed) -> float:
+        """The share of the rated speed at which the track is to run, if the arm keeps up."""
+        return sensed.speed
+
+    @property
+    def restarting(self) -> bool:
+        return self._restart is not None
+
+    def restart_from(self, target: Vector) -> Command:
+        """Stand still at the row nearest to a target, and begin to ease that onto the track."""
         posture = self.run.posture
         self.playback.rest_at(nearest_row(self.playback.place, target))
         self._restart = Easing(target, self.playback, self.run.program.lead_in)

@@ -88,14 +88,14 @@ class Motion:
     def watch(self, sensed: Sensed) -> None:
         """Hold the measured force and lag against what this motion expects. It goes on through a stop.
 
-        Unless a subclass says otherwise, nothing should touch the arm.
+        Nothing should touch the arm, beyond the `expected_force`.
         """
         run = self.run
         settings = sensed.settings
         share = settings.wrench.friction
         friction = share * run.cursor.expected_friction if share and run.cursor else 0.0
         inertia = run.cursor.expected_inertia if sensed.carrying.mass and run.cursor else 0.0
-        run.watchdog.check_wrench(settings.play.max_force, friction + inertia)
+        run.watchdog.check_wrench(settings.play.max_force, friction + inertia + self.expected_force)
         run.watchdog.check_contact(friction if share else None, settings.play.max_force)
         unwatched = sensed.wrench.stale and settings.wrench.source != "none"
         run.notice = _NO_WRENCH if unwatched else sensed.carrying.mismatch
@@ -129,6 +129,11 @@ class Motion:
     @property
     def s_dot(self) -> float:
         """The speed along the path [m/s]."""
+        return 0.0
+
+    @property
+    def expected_force(self) -> float:
+        """The force with which the motion means to touch something just now [N]."""
         return 0.0
 
     @property

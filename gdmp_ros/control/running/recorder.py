@@ -42,8 +42,13 @@ class Recorder:
         self._posture = run.posture  # the last one that was published
 
     def add_pose(self, time: float, pose: Vector) -> None:
-        """A run is judged by its poses on the path, so those of the approach are left out."""
+        """A run is judged by its poses on the path, so those of the approach are left out.
+
+        Where the tool touches something, that moves the path. The pose is moved back by as much.
+        """
         if self._tracer and self._run.under_way and self._run.outcome is None and is_pose(pose):
+            if self._run.cursor is not None and (shift := self._run.cursor.shift):
+                pose = (pose[0] - shift[0], pose[1] - shift[1], pose[2] - shift[2], *pose[3:])
             self._tracer.add_pose(time, pose)
 
     def add_joints(self, time: float, joints: Vector, speeds: Vector) -> None:

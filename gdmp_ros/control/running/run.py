@@ -9,6 +9,7 @@ from gdmp_ros.control.running.cursor import Cursor
 from gdmp_ros.control.running.motion import Motion, Segment
 from gdmp_ros.control.running.program import Program
 from gdmp_ros.control.running.sensed import Sensed
+from gdmp_ros.control.running.touches import Touches
 from gdmp_ros.control.stopping.watchdog import Watchdog
 from gdmp_ros.errors import GdmpError
 
@@ -46,6 +47,7 @@ class Run:
         paused: Whether a user has paused the run.
         blocked: Whether the player has halted the run, to find a way round an obstacle. Users cannot resume that.
         notice: What users should know of the run just now.
+        touches: What it has found where it pressed or inserted.
         outcome: How the run ended, or None until it has.
     """
 
@@ -61,6 +63,7 @@ class Run:
         self.paused = False
         self.blocked = False
         self.notice = ""
+        self.touches = Touches()
         self.outcome: Outcome | None = None
         self._cursor_index = -1  # of the segment whose table the cursor reads
         self._offer: _Offer | None = None

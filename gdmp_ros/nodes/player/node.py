@@ -68,7 +68,7 @@ class Player(GdmpNode):
         if limits is None:
             raise GdmpError(f"{settings.robot} has no built-in limits; set limits_file.")
         self._workcell = Workcell(robot, limits & (robot.rated or limits), settings.controller, settings.approach_speed)
-        self._workcell = replace(self._workcell, reflex_force=settings.play.reflex_force)
+        self._workcell = self._workcell.set_by(settings.play)
         self._link = RosLink(self)
         self._display = Display(self, settings.base_frame)
         manager: RosManager | None = None

@@ -54,6 +54,8 @@ def fill_in(result: Any, supervisor: Supervisor) -> None:
     result.max_path_error = figures.distance
     result.max_path_angle_error = figures.angle
     result.max_joint_speed = figures.joint_speed
+    result.force = supervisor.status.run.pressed
+    result.offset = list(supervisor.status.run.hole)
     if hasattr(result, "step"):
         result.step = supervisor.asked_for.step_at(supervisor.s)
     else:

@@ -17,10 +17,13 @@ class Played:
     max_path_error: float
     max_path_angle_error: float
     max_joint_speed: float
+    force: float = 0.0
+    offset: tuple[float, ...] = ()
 
     @classmethod
     def of(cls, result: Any) -> "Played":
         figures = {field.name: getattr(result, field.name) for field in fields(cls) if field.name != "touched"}
+        figures["offset"] = tuple(result.offset)
         return cls(touched=getattr(result, "touched", False), **figures)
 
 

@@ -24,7 +24,10 @@ from gdmp_ros.geometry.adapt import with_new_goal
 from gdmp_ros.geometry.marks import Grip
 from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.path import Path, PoseLike
+from gdmp_ros.geometry.tasks.contacts import Press
 from gdmp_ros.planning import way_in
+from gdmp_ros.planning.contact.segments import forces_on_rail, require_feasible
+from gdmp_ros.planning.contact.shape import for_contact, require_unbent
 from gdmp_ros.planning.guiding import fades
 from gdmp_ros.planning.guiding.rail import RAIL_TOLERANCE, as_revision, for_real_arm, rail_for, require_clear_rail
 from gdmp_ros.planning.load import load_on_rail, rail_warnings
@@ -102,6 +105,8 @@ class GuidePlan(Plan):
             fades.check_obstacles(self.route, self.rail, revised.rail, obstacles, where.s)
 
     def require_movable_goal(self, paused: bool) -> None:
+        if self.guide.forces is not None:
+            raise GdmpError("The goal of a rail that presses cannot move. Call stop, and give guide that goal.")
         if paused:  # the fade is a motion, which a pause holds up
             raise GdmpError(PAUSED)
 
@@ -113,6 +118,7 @@ class GuidePlan(Plan):
 
         def along(detour: Path) -> GuidePlan:
             check.require_tool(detour, route.leaving)
+            require_unbent(route.asked, detour)
             problem = route.bent(self.problem, detour)
             rail = _rail_along(route, problem, self.rail.laps.count if self.rail.laps else 0)
             require_clear_rail(fades.on_rail(check, rail, detour), rail, route.leaving)
@@ -144,7 +150,13 @@ def plan_guide(
     check_assist(request.assist)
     demonstration = demonstration or Demonstration(path)
     asked, mirrored = request.applied_to(path)
+    presses = tuple(contact for contact in asked.marks.contacts if isinstance(contact, Press))
+    if len(presses) < len(asked.marks.contacts):
+        mirrored.append("On a rail no hole is searched for. Guide the peg into it by hand.")
+    asked = for_contact(asked.marked(replace(asked.marks, contacts=presses)))
     route = find_route(workcell, asked, now, request.scaling, request.nearest, request.reverse, demonstration)
+    require_unbent(asked, route.problem.path)
+    require_feasible(route.workcell, route.problem)
     with in_part(asked.marks.first_s):
         rail = _rail_along(route, route.problem, request.repeat)
         require_clear_rail(fades.on_rail(route.check, rail, asked), rail, route.leaving)
@@ -166,7 +178,16 @@ def plan_guide(
         warnings=(*route.warnings, *mirrored, *_push_warnings(route, route.problem), *rail_warnings(workcell, loads)),
         route=route,
         problem=route.problem,
-        guide=Guide(rail, s, request.mass, request.damping, request.assist, -1 if request.reverse else 1, loads),
+        guide=Guide(
+            rail,
+            s,
+            request.mass,
+            request.damping,
+            request.assist,
+            -1 if request.reverse else 1,
+            loads,
+            *forces_on_rail(route.workcell, route.problem, rail),
+        ),
     )
 
 

@@ -1,8 +1,9 @@
-"""The warning for a plan whose own limits let it exceed the robot's rated ones."""
+"""Warn of what an exported plan does beyond the robot's rated limits, and of what it cannot do."""
 
 import re
 from dataclasses import replace
 
+from gdmp_ros.geometry.marks import Marks
 from gdmp_ros.planning.offline.load import peak_use
 from gdmp_ros.timing.problem import TimingProblem
 from gdmp_ros.timing.trajectory import Trajectory
@@ -25,3 +26,9 @@ def beyond_rated(problem: TimingProblem, trajectory: Trajectory) -> list[str]:
         f"The plan exceeds the {problem.robot.name}'s rated limits: it needs {', '.join(needs)}. Only the limits "
         "that are given apply, so add those before it runs on this robot."
     ]
+
+
+def contact_warnings(marks: Marks) -> list[str]:
+    if not marks.contacts:
+        return []
+    return ["The skill presses or inserts, which only the nodes can do. These are its poses as taught, with no force."]

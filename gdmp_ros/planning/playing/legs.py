@@ -14,6 +14,7 @@ from gdmp_ros.control.tables import FRICTION_STRIDE, Laps, Track
 from gdmp_ros.errors import GdmpError, InfeasibleError, in_part
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.planning import deliverable
+from gdmp_ros.planning.contact.segments import pressing_bounds
 from gdmp_ros.planning.feedforward import Feedforward
 from gdmp_ros.planning.load import gentle_lift
 from gdmp_ros.planning.request import Request
@@ -35,7 +36,7 @@ _RESERVE = 1.1  # on the duration that the controller can deliver: a slower plan
 
 
 class Leg(NamedTuple):
-    """The stretch from one gripper event to the next."""
+    """The stretch from one rest to the next. The arm rests at gripper events, and at the ends of a contact."""
 
     problem: TimingProblem
     trajectory: Trajectory
@@ -225,7 +226,8 @@ def _timed(untimed: Untimed, leg: Shaped, taught: Array | None, duration: float 
     problem = leg.problem
 
     def more(u: Array) -> list[Effort]:
-        return gentle_lift(leg.problem.path, workcell, u) + untimed.slowdown(u)
+        pressing = pressing_bounds(leg.problem.path, workcell, u) if untimed.fastest else []
+        return gentle_lift(leg.problem.path, workcell, u) + pressing + untimed.slowdown(u)
 
     if untimed.request.timing == "optimal":
         marks = problem.path.marks
@@ -245,12 +247,14 @@ def _with_tracks(untimed: Untimed, timed: Sequence[tuple[Shaped, Trajectory]]) -
     stops = untimed.path.marks.stops
     spans = list(pairwise(legs.edges(untimed.path)))
     if 0 in stops:  # a leg that stands still leads to an event at the very start
-        first = Shaped.of(timed[0][0].problem, untimed, before_events=True)
+        problem = timed[0][0].problem
+        problem = replace(problem, path=problem.path.marked(replace(problem.path.marks, contacts=())))
+        first = Shaped.of(problem, untimed, before_events=True)
         timed = [(first, verify(first.problem, np.zeros(3))), *timed]
         spans.insert(0, (0.0, 0.0))
     made = []
-    for number, ((shaped, trajectory), span) in enumerate(zip(timed, spans, strict=True)):
-        event = number if number < len(stops) else None
+    for (shaped, trajectory), span in zip(timed, spans, strict=True):
+        event = stops.index(span[1]) if span[1] in stops else None
         made.append(Leg(shaped.problem, trajectory, track_of(untimed, shaped, trajectory), span, event))
     return tuple(made)
 

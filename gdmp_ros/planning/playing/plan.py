@@ -20,20 +20,27 @@ from gdmp_ros.geometry.adapt import with_new_goal
 from gdmp_ros.geometry.marks import Grip, Marks
 from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.path import Path, PoseLike
+from gdmp_ros.geometry.tasks.contacts import Contact, Insertion
 from gdmp_ros.geometry.via import WAY_IN
 from gdmp_ros.planning import approach, way_in
+from gdmp_ros.planning.contact.segments import require_feasible, segment_of
+from gdmp_ros.planning.contact.shape import for_contact, require_unbent, shifted_rest
 from gdmp_ros.planning.plan import Plan
 from gdmp_ros.planning.playing import bending
 from gdmp_ros.planning.playing.legs import Leg, TimedLegs, Untimed, time_legs
 from gdmp_ros.planning.request import Request, StartState
 from gdmp_ros.planning.route import find_route
 from gdmp_ros.planning.workcell import Workcell
+from gdmp_ros.timing.laps import taught_laps, unrolled
+from gdmp_ros.timing.legs import edges, rest_ticks
 from gdmp_ros.timing.problem import TimingProblem
 from gdmp_ros.timing.trajectory import Trajectory
 
 # A bend branches off ahead of the arm, by the sum of these two for each attempt.
 _SLOWING_TIME = 0.4  # for sending the bend, and slowing to its pace [s]
 _PLANNING_TIME = 0.06  # for working it out, per second of the leg
+_RETIMING = 1.05  # a path that is shifted by some millimetres may need this much more time
+_IN_THE_HOLE = 1e-5  # an insertion that has stopped further than this from its end is resumed from its start [m]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -45,12 +52,14 @@ class PlayPlan(Plan):
         timed: The legs. There are none while the plan is `unfinished`.
         number: The number of the present leg.
         bend: What has replaced the present leg's path, if anything has.
+        events_before: The gripper events of the run that lie before this plan's path.
     """
 
     untimed: Untimed
     timed: TimedLegs = TimedLegs()
     number: int = 0
     bend: bending.Bend | None = None
+    events_before: int = 0
 
     @property
     def legs(self) -> Sequence[Leg]:
@@ -78,11 +87,7 @@ class PlayPlan(Plan):
             return ()
         ends = np.cumsum([0, *(leg.trajectory.duration for leg in self.legs)])
         share = (ends[self.number : self.number + 2] / ends[-1]).tolist()
-        before_event = self._leg.event is not None
-        play = Play(track, share, before_event, self.untimed.request.until_contact)
-        grip = self.grip_at(()) if before_event else None
-        event = () if grip is None else self._at_event(releases=not grip.grasp)
-        return (play, *event, Settle()) if self._on_last_leg else (play, *event)
+        return self._segments(track, share, last=self._on_last_leg)
 
     @property
     def path(self) -> Path:
@@ -104,6 +109,8 @@ class PlayPlan(Plan):
         first, last = self._leg.span
         leg_path = untimed.path if untimed.path.closed else self._leg.problem.path
         u = first + (last - first) * leg_path.parameter(abs(s - untimed.whole_s(leg_path, 0.0)))
+        if self.inserts and abs(s - untimed.whole_s(leg_path, leg_path.length)) > _IN_THE_HOLE:
+            u = np.array(first)
         asked = untimed.route.asked
         along = float(asked.arc_length(u))
         return asked.marks.first_s + (asked.length - along if untimed.request.reverse else along)
@@ -126,8 +133,46 @@ class PlayPlan(Plan):
         return self.grips[: 2 if 0 in self.untimed.path.marks.stops else 1]
 
     def grip_at(self, gate: Sequence[int]) -> Grip | None:
-        assert self._leg.event is not None
-        return self.grips[self._leg.event + 1]
+        return None if self._leg.event is None else self.grips[self._leg.event + 1]
+
+    @property
+    def event_count(self) -> int:
+        return self.events_before + len(self.path.marks.stops)
+
+    @property
+    def inserts(self) -> bool:
+        return isinstance(self._contact, Insertion)
+
+    @property
+    def has_sequel(self) -> bool:
+        return self.inserts and not self._on_last_leg
+
+    def sequel(self, speed: float, obstacles: Sequence[Sphere], hole: Sequence[float] = ()) -> "PlayPlan":
+        """The rest of the path, shifted to where the hole was. Its first event is the one that has just been."""
+        untimed = self.untimed
+        assert self.problem.joints is not None
+        rest, joints = shifted_rest(
+            self.workcell.robot, untimed.route.asked, self._leg.span[1], hole, self.problem.joints(1.0)
+        )
+        now = StartState(rest.pose_at(np.array(0.0)), joints, speed, obstacles)
+        route = find_route(self.workcell, rest, now, untimed.route.scaling, demonstration=untimed.route.demonstration)
+        require_unbent(rest, route.problem.path)
+        # A duration that was asked for is that of the whole, so the rest gets its own legs' share of it.
+        left = sum(leg.trajectory.duration for leg in self.legs[self.number + 1 :])
+        left += DT * sum(rest_ticks(rest, event) for event in range(len(rest.marks.stops)))
+        request = replace(untimed.request, duration=untimed.request.duration and _RETIMING * left)
+        untimed = replace(untimed, route=route, request=request)
+        timed = time_legs(untimed)._replace(duration=self.duration)
+        return replace(
+            self,
+            workcell=route.workcell,
+            check=route.check,
+            obstacles=obstacles,
+            untimed=untimed,
+            timed=timed,
+            number=int(0 in rest.marks.stops),
+            events_before=self.event_count - len(rest.marks.stops),
+        )
 
     def after_event(self) -> tuple["PlayPlan", Sequence[Segment]]:
         if self._on_last_leg:
@@ -143,13 +188,16 @@ class PlayPlan(Plan):
     def require_movable_goal(self, paused: bool) -> None:
         if self.path.closed:
             raise GdmpError("The laps of a loop have no goal to move. Call stop, and give play another start.")
+        if self._contact is not None or (self.path.marks.contacts and not self._on_last_leg):
+            raise GdmpError("The goal can move only after the last contact on the way. Give it to play instead.")
         if not self._on_last_leg:
             raise GdmpError("The goal can move only after the last gripper event on the way. Give it to play instead.")
 
     def revised(
         self, goal: PoseLike | None, obstacles: Sequence[Sphere], where: PathStatus, attempt: int = 1
     ) -> "PlayPlan | None":
-        if self.path.closed:  # a bend would have to be the same in every lap, so an obstacle ends the run
+        # A bend would have to be the same in every lap, or would leave the surface. So an obstacle ends such a run.
+        if self.path.closed or self._contact is not None:
             return None
         head_start = attempt * (_SLOWING_TIME + _PLANNING_TIME * self.trajectory.duration)
         row = where.row + where.pace * head_start / DT
@@ -187,11 +235,22 @@ class PlayPlan(Plan):
         """The present leg as it was asked for, ending at `goal` instead. Its via-points stay."""
         return with_new_goal(self._asked, goal, self.untimed.route.scaling)[0]
 
-    def _at_event(self, releases: bool) -> Sequence[Segment]:
-        """The segments at the present leg's end. The gripper `releases` if it leaves the hand empty."""
-        assert self.track is not None
-        lets_go = releases and self.track.load is not None
-        return ReachEvent(lets_go), Wait(lets_go)
+    def _segments(self, track: Track, share: Sequence[float], last: bool) -> Sequence[Segment]:
+        """Those of the present leg: its track, any wait at its end, and the settling if it is the `last`."""
+        grip = self.grip_at(())
+        if self._contact is None:
+            play = Play(track, share, grip is not None, self.untimed.request.until_contact)
+        else:
+            play = segment_of(self.workcell, self.problem, self.trajectory.u, track, share, grip is not None)
+        if grip is None:
+            return (play, Settle()) if last else (play, Wait(for_gripper=False))
+        lets_go = not grip.grasp and track.load is not None
+        return play, ReachEvent(lets_go), Wait(lets_go), *[Settle()] * last
+
+    @property
+    def _contact(self) -> Contact | None:
+        """What the present leg is, if it is a stretch of contact."""
+        return None if self.unfinished else next(iter(self._leg.problem.path.marks.contacts), None)
 
     @property
     def _leg(self) -> Leg:
@@ -241,8 +300,15 @@ def plan_play(
     asked, mirrored = request.applied_to(path)
     if request.repeat <= 1:  # one lap runs from rest to rest, as any open path does
         asked = asked.unrolled(1)
-    asked = asked.mirrored() if request.reverse else asked
+    elif asked.marks.contacts and len(edges(asked)) > 2:  # the arm rests at each end of a contact, so no lap repeats
+        taught = taught_laps(taught, request.repeat)
+        asked = unrolled(TimingProblem(asked, None, workcell.robot, workcell.limits), request.repeat).path
+    if asked.marks.contacts and request.until_contact:
+        raise GdmpError("The skill is meant to touch, so until_contact cannot end it. Leave that out, or give a part.")
+    asked = for_contact(asked.mirrored() if request.reverse else asked)
     route = find_route(workcell, asked, now, request.scaling, demonstration=demonstration)
+    require_unbent(asked, route.problem.path)
+    require_feasible(route.workcell, route.problem)
     untimed = Untimed(route, request, taught, now.speed)
     problem = untimed.problem
     assert problem.joints is not None

@@ -14,7 +14,7 @@ from gdmp_ros.geometry import rotations
 from gdmp_ros.geometry.scene import NO_SCENE, Scene
 from gdmp_ros.geometry.skill import Skill
 from gdmp_ros.geometry.tasks.steps import Move, Step, check_steps
-from gdmp_ros.planning.offline.rating import beyond_rated
+from gdmp_ros.planning.offline.rating import beyond_rated, contact_warnings
 from gdmp_ros.planning.request import StartState
 from gdmp_ros.planning.sequences.screening import screen
 from gdmp_ros.planning.sequences.speeds import slowdown
@@ -30,9 +30,9 @@ from gdmp_ros.timing.planner import solve_timing
 from gdmp_ros.timing.problem import Demands
 from gdmp_ros.timing.trajectory import Trajectory, verify
 
-# An exported trajectory is for a controller that follows its joints closely. Only whether these gains are 0 matters:
-# with them a plan keeps the narrow margin, and the taught postures.
-_FOLLOWING = ControllerSettings(stiffness=1.0, nullspace_stiffness=1.0)
+# An exported trajectory is for a controller that follows its joints closely. With these gains a plan keeps the
+# narrow margin and the taught postures, and no force is too large.
+_FOLLOWING = ControllerSettings(stiffness=1e5, nullspace_stiffness=1.0)
 
 
 def plan_sequence(
@@ -80,6 +80,7 @@ def plan_sequence(
     whole = chained(parts, [0, *rests], [hand.width for hand in hands if hand is not None])
     pose = np.hstack([whole.pose[:, :3], rotations.continuous(whole.pose[:, 3:])])
     warnings = [warning for stage in stages for warning in stage.warnings]
+    warnings += [warning for mark in marks for warning in contact_warnings(mark)]
     excesses = (
         warning for stage, part in zip(stages, parts, strict=True) for warning in beyond_rated(stage.problem, part)
     )

@@ -16,6 +16,9 @@ from gdmp_ros.geometry import rotations
 from gdmp_ros.geometry.marks import Grip
 from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.path import straight_path
+from gdmp_ros.geometry.tasks.contacts import Contact
+from gdmp_ros.planning.contact.segments import require_feasible
+from gdmp_ros.planning.contact.shape import require_unbent
 from gdmp_ros.planning.load import require_bearable
 from gdmp_ros.planning.moves import free_way, postures_for
 from gdmp_ros.planning.request import StartState
@@ -23,6 +26,7 @@ from gdmp_ros.planning.route import Route, find_route
 from gdmp_ros.planning.sequences.tasks import Task
 from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.robot import ik
+from gdmp_ros.timing.legs import edges
 
 ROW_SPACING = 0.002  # of a free way's rows, in the metric of s [m]
 _FAR = 0.05  # to a skill that starts further off, the arm may change into the posture that was taught [m]
@@ -46,6 +50,8 @@ class Piece:
         check: For a free way, the check that it has passed and must still pass when it is rounded. A piece that has
             none keeps its shape.
         event: The state into which the gripper goes at its end, if it acts there.
+        contact: What the whole piece is, if it is a stretch of contact.
+        rests: Whether the arm comes to rest at its end.
     """
 
     rows: Array
@@ -55,6 +61,8 @@ class Piece:
     span: tuple[float, float] = (0.0, 0.0)
     check: CollisionCheck | None = None
     event: Grip | None = None
+    contact: Contact | None = None
+    rests: bool = False
 
 
 def pieces_of(
@@ -83,11 +91,13 @@ def pieces_of(
         assert task.path is not None
         start = StartState(task.pose, posture, obstacles=obstacles)
         route = find_route(workcell, task.path, start, demonstration=task.demonstration)
+        require_unbent(task.path, route.problem.path)
+        require_feasible(route.workcell, route.problem)
         stretches = _stretches(route, task, index)
-        to_event = len(stretches[0].rows) == 1
+        to_event = len(stretches[0].rows) == 1 and stretches[0].event is not None
         lead = _lead_to(workcell, way, stretches[0].rows[0], at_event, to_event)
         if task.opens_first:
-            lead[-1] = replace(lead[-1], event=task.grips[0])
+            lead[-1] = replace(lead[-1], event=task.grips[0], rests=True)
         return [*lead, *stretches], [*task.warnings, *route.warnings]
 
     return first_feasible(_start_postures(workcell, check, task, first), starting_in)
@@ -130,20 +140,25 @@ def _stretches(route: Route, task: Task, index: int) -> list[Piece]:
     path, joints = route.problem.path, route.problem.joints
     assert joints is not None
     marks = path.marks
-    edges = [0.0, *marks.stops, 1.0]
+    ends = edges(path)
+    touches = {u for contact in marks.contacts for u in (contact.first, contact.last)}
+    spans = [(0.0, 0.0)] * (0 in marks.stops or 0 in touches) + list(pairwise(ends))
     pieces = []
-    for number, (begin, end) in enumerate(pairwise(edges)):
-        hand = marks.grips[number] if marks.grips else task.hand
-        event = marks.grips[number + 1] if number < len(marks.stops) else None
+    for begin, end in spans:
+        passed = sum(stop < end or stop <= begin < end for stop in marks.stops)
+        hand = marks.grips[passed] if marks.grips else task.hand
+        event = marks.grips[passed + 1] if end in marks.stops else None
+        contact = next((kept for each in marks.contacts if begin < end and (kept := each.between(begin, end))), None)
         length = float(np.diff(path.arc_length(np.array([begin, end])))[0])
-        if marks.stops and length < _NO_STRETCH and number in (0, len(marks.stops)):
-            u = np.array([begin if event is None else end])
+        if length < _NO_STRETCH and len(spans) > 1 and contact is None and (not begin or (end == 1 and event is None)):
+            u = np.array([begin if begin else end])
         else:
             u = np.linspace(begin, end, max(round((end - begin) * len(joints.c)), 1) + 1)
         rows = joints(u)
         with in_part(marks.first_s):
             require_bearable(replace(route.workcell, hand=hand), rows, path.arc_length(u))
-        pieces.append(Piece(rows, task, index, hand, (begin, end), event=event))
+        rests = event is not None or end in touches
+        pieces.append(Piece(rows, task, index, hand, (begin, end), event=event, contact=contact, rests=rests))
     return pieces
 
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from gdmp_ros.collision.check import Demonstration
-from gdmp_ros.control.motions import Play, Settle
 from gdmp_ros.control.running.motion import Segment
 from gdmp_ros.control.running.program import Program
 from gdmp_ros.errors import GdmpError, InfeasibleError, MotionError, reworded
@@ -14,6 +13,7 @@ from gdmp_ros.geometry.marks import Grip
 from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.geometry.tasks.steps import Move, Step
+from gdmp_ros.planning.contact.shape import for_contact
 from gdmp_ros.planning.load import weighed_at
 from gdmp_ros.planning.moves.reaching import solved
 from gdmp_ros.planning.playing.legs import Untimed, time_stage
@@ -22,7 +22,7 @@ from gdmp_ros.planning.request import Request, StartState
 from gdmp_ros.planning.route import Route
 from gdmp_ros.planning.sequences.screening import screen
 from gdmp_ros.planning.sequences.speeds import slowdown
-from gdmp_ros.planning.sequences.stages import Place, Progress, Stage, next_stage
+from gdmp_ros.planning.sequences.stages import Place, Progress, Stage, from_the_hole, next_stage
 from gdmp_ros.planning.sequences.tasks import Tasks, settle
 from gdmp_ros.planning.way_in import WayIn
 from gdmp_ros.planning.workcell import Workcell
@@ -54,11 +54,8 @@ class SequencePlan(PlayPlan):
     def tail(self) -> Sequence[Segment]:
         stage = self.stage
         assert self.track is not None
-        play = Play(self.track, [self._share_at(stage.place(0.0)), self._share_at(stage.end)], stage.event is not None)
-        if stage.event is None and stage.following is None:
-            return play, Settle()
-        rest = play, *self._at_event(releases=stage.event is not None and not stage.event.grasp)
-        return (*rest, Settle()) if stage.following is None else rest
+        share = [self._share_at(stage.place(0.0)), self._share_at(stage.end)]
+        return self._segments(self.track, share, last=stage.following is None)
 
     @property
     def path(self) -> Path:
@@ -91,13 +88,14 @@ class SequencePlan(PlayPlan):
     def has_sequel(self) -> bool:
         return self.stage.following is not None
 
-    def sequel(self, speed: float, obstacles: Sequence[Sphere]) -> "SequencePlan":
+    def sequel(self, speed: float, obstacles: Sequence[Sphere], hole: Sequence[float] = ()) -> "SequencePlan":
         stage = self.stage
         assert stage.following is not None
         same_object = stage.event is None
         weighed = same_object and (self.workcell.weighed or weighed_at(self.path, self.workcell) is not None)
         workcell = replace(self.workcell, weighed=weighed)
-        plan = _plan_stage(workcell, self.tasks, stage.following, speed, obstacles, self.envelope, self.uses_gripper)
+        progress = from_the_hole(workcell, stage, hole, obstacles) if self.inserts else stage.following
+        plan = _plan_stage(workcell, self.tasks, progress, speed, obstacles, self.envelope, self.uses_gripper)
         # Stages are much alike, so of the warnings that differ only in their figures the first stands for all.
         kinds = {re.sub(r"\d+\.\d+", "", warning): warning for warning in reversed([*self.warnings, *plan.warnings])}
         warnings = tuple(reversed(kinds.values()))[:_MOST_WARNINGS]
@@ -133,6 +131,8 @@ class SequencePlan(PlayPlan):
         """From where to resume a run that has stopped at `s`."""
         place = self.stage.place(0.0) if s is None else self.stage.place_at(s)
         path = place.task.path
+        if self.inserts and place is not self.stage.end:
+            return self.stage.place(0.0)
         if path is None or not place.u or 1 in path.marks.stops:
             return place
         return place._replace(u=min(place.u, float(path.parameter(max(path.length - _LAST_BIT, 0.0)))))
@@ -164,7 +164,7 @@ def plan_run(workcell: Workcell, steps: Sequence[Step | Move], repeat: int, now:
     """
     if now.joints is None:
         raise GdmpError("A sequence needs the joint states, and none arrive. Check topics.joint_states.")
-    tasks = settle(steps, max(repeat, 1), workcell.robot, now.pose, workcell.hand)
+    tasks = settle(steps, max(repeat, 1), workcell.robot, now.pose, workcell.hand, for_contact)
     screen(workcell, tasks, now)
     # A real arm's kinematics differ a little from the model's, and the measured pose is the one to go on from.
     refined, found = solved(workcell.robot, now.pose, now.joints[None])

@@ -12,6 +12,8 @@ from gdmp_ros.errors import PLACE, GdmpError, InfeasibleError
 from gdmp_ros.geometry.marks import Grip, Marks
 from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.path import DEGREE, Path, clamped
+from gdmp_ros.planning.contact.shape import shifted_rest
+from gdmp_ros.planning.moves.reaching import solved
 from gdmp_ros.planning.sequences.joins import joined, pinned_rows
 from gdmp_ros.planning.sequences.pieces import Piece, pieces_of
 from gdmp_ros.planning.sequences.tasks import Task, Tasks, in_step
@@ -131,7 +133,7 @@ def next_stage(
     taken: list[Piece] = []
     warnings: list[str] = []
     refusal = None
-    while not taken or taken[-1].event is None:
+    while not taken or not taken[-1].rests:
         count = sum(len(piece.rows) - 1 for piece in taken)
         if not pending:
             if index == len(tasks) or count >= most_rows:
@@ -158,7 +160,8 @@ def next_stage(
     rows, edges = joined(workcell, taken)
     # A detour round a late obstacle has to leave the pins as they are.
     pins = tuple(row / (len(rows) - 1) for row in pinned_rows(edges) if row < len(rows) - 1)
-    marks = replace(_marks(progress, taken[0].hand, last.event), pins=pins)
+    contacts = () if last.contact is None else (last.contact,)
+    marks = replace(_marks(progress, taken[0].hand, last.event), pins=pins, contacts=contacts)
     problem = _problem(replace(workcell, hand=taken[0].hand), rows, marks)
     spans = [(piece, first / (len(rows) - 1), end / (len(rows) - 1)) for piece, first, end in edges]
     following = None
@@ -166,9 +169,28 @@ def next_stage(
         s = progress.s + problem.path.length * bool(spans)
         following = Progress(rows[-1], index, tuple(pending), last.event and taken[0].hand, s)
     end = Place(last.task, last.index, 1.0 if last.task.path is None else last.span[1])
-    if last.event is None and index < len(tasks):
+    if last.event is None and index < len(tasks) and not pending:
         end = Place(tasks[index], index, 0.0)
     return Stage(problem, not spans, spans, end, taken[0].hand, last.event, following, refusal, tuple(warnings))
+
+
+def from_the_hole(workcell: Workcell, stage: Stage, hole: Sequence[float], obstacles: Sequence[Sphere]) -> Progress:
+    """Where the next stage begins after an insertion. What is left of that step is shifted by the hole's offset [m]."""
+    progress = stage.following
+    assert progress is not None
+    piece = stage.spans[-1][0]
+    task = piece.task
+    assert task.path is not None
+    if piece.span[1] == 1:
+        pose = task.last_pose + np.append(hole, np.zeros(4))
+        return progress._replace(posture=solved(workcell.robot, pose, progress.posture[None])[0][0], pending=())
+    rest, posture = shifted_rest(workcell.robot, task.path, piece.span[1], hole, progress.posture)
+    if stage.event is not None:  # it has just been
+        rest = rest.marked(replace(rest.marks, stops=rest.marks.stops[1:], grips=rest.marks.grips[1:]))
+    task = replace(task, path=rest, pose=rest.pose_at(np.array(0.0)), hand=stage.event or stage.hand)
+    with in_step(task.number):
+        pending, _ = pieces_of(workcell, task, piece.index, posture, obstacles, at_event=False)
+    return progress._replace(posture=posture, pending=tuple(pending))
 
 
 def _marks(progress: Progress, hand: Grip | None, event: Grip | None) -> Marks:

@@ -1,6 +1,6 @@
 """Settle what each step asks for: its poses, and what the hand holds. None of this needs the arm's posture."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
@@ -110,7 +110,14 @@ def in_step(number: int) -> Iterator[None]:
         raise named from error
 
 
-def settle(steps: Sequence[Step | Move], laps: int, robot: Robot, pose: Array, hand: Grip | None) -> Tasks:
+def settle(
+    steps: Sequence[Step | Move],
+    laps: int,
+    robot: Robot,
+    pose: Array,
+    hand: Grip | None,
+    reshaped: Callable[[Path], Path] = lambda path: path,
+) -> Tasks:
     """The tasks of a sequence.
 
     Args:
@@ -119,6 +126,7 @@ def settle(steps: Sequence[Step | Move], laps: int, robot: Robot, pose: Array, h
         robot: The arm.
         pose: Where the tool is.
         hand: The state in which the hand is known to be, or None.
+        reshaped: It gives the path that the arm follows for one that was asked for.
 
     Raises:
         GdmpError: A step makes no sense, or needs the hand in another state than the step before leaves it in.
@@ -127,14 +135,14 @@ def settle(steps: Sequence[Step | Move], laps: int, robot: Robot, pose: Array, h
     shaped: list[Task] = []
     for number, step in enumerate([*steps] * min(laps, 2)):
         with in_step(number % count):
-            shaped.append(_shape(number % count, step, robot, pose))
+            shaped.append(_shape(number % count, step, robot, pose, reshaped))
         pose = shaped[-1].last_pose
     shaped[0] = _without_done_event(shaped[0], hand)
     tasks = _with_hands(shaped, [getattr(steps[task.number], "held", None) for task in shaped], hand)
     return Tasks(tasks[:count], tasks[count:], laps)
 
 
-def _shape(number: int, step: Step | Move, robot: Robot, pose: Array) -> Task:
+def _shape(number: int, step: Step | Move, robot: Robot, pose: Array, reshaped: Callable[[Path], Path]) -> Task:
     """The task without its hand. `pose` is where the step before it ends."""
     speed = step.speed or 1.0
     if isinstance(step, Step):
@@ -142,7 +150,7 @@ def _shape(number: int, step: Step | Move, robot: Robot, pose: Array) -> Task:
             raise GdmpError(f"The skill is the name {step.skill!r}. Offline, give the Skill that load_skill returns.")
         taught = demonstrated_path(step.skill, pose)
         path, warnings = adapted(taught, step.start, step.goal, step.scaling, step.via, step.part)
-        path = path.unrolled(1).mirrored() if step.reverse else path.unrolled(1)
+        path = reshaped(path.unrolled(1).mirrored() if step.reverse else path.unrolled(1))
         start = path.pose_at(np.array(0.0))
         return Task(number, speed, None, start, None, path, step.reverse, Demonstration.of(step.skill), tuple(warnings))
     if step.pose is not None:

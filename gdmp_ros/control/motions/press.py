@@ -1,0 +1,93 @@
+"""Come in to a surface, follow a track along it under a force, and leave it."""
+
+from dataclasses import dataclass
+
+from gdmp_ros.arrays import Array
+from gdmp_ros.control.motions.play import Play
+from gdmp_ros.control.playing.following import Following
+from gdmp_ros.control.playing.playback import Playback
+from gdmp_ros.control.poses import Vector
+from gdmp_ros.control.running.motion import Motion
+from gdmp_ros.control.running.run import Run
+from gdmp_ros.control.running.sensed import Command, Sensed
+from gdmp_ros.control.states import Mode
+from gdmp_ros.control.tables import FRICTION_STRIDE
+from gdmp_ros.control.touching.presser import SLIDING_SHARE, Presser
+
+_LEAST_HELD = 0.5  # a stretch on which less than this share of the force was held has not been pressed
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Press(Play):
+    """Its track stands off the surface, and both begins and ends there.
+
+    Attributes:
+        forces: For every `FRICTION_STRIDE` rows, the force with which the tool presses, in base axes [N].
+        friction: The joints' friction against coming in [N].
+    """
+
+    forces: Array
+    friction: float
+
+    def open(self, sensed: Sensed, speed: float, sag: float) -> Playback:
+        """The track stands until the tool has found the surface."""
+        return super().open(sensed, 0.0, sag)
+
+    def begin(self, run: Run) -> Motion:
+        return Pressing(run, self)
+
+
+class Pressing(Following):
+    """A pause, a block or a stall lifts the tool off. It finds the surface again before the track goes on."""
+
+    mode = Mode.PLAYING
+
+    def __init__(self, run: Run, segment: Press) -> None:
+        super().__init__(run)
+        self._forces = segment.forces
+        self._presser = Presser(run, segment.friction, feedback=True)
+        self._on_track = run.sensed.last  # the last command, before the presser moved it
+        self._sums_before = run.touches.asked, run.touches.held
+
+    @property
+    def expected_force(self) -> float:
+        return SLIDING_SHARE * max(self._presser.force, self._presser.surface.spring_force, 0.0)
+
+    def step(self, sensed: Sensed) -> Command:
+        run = self.run
+        self._on_track = super().step(sensed)
+        at_the_end = self.playback.progress >= 1
+        presses = not (at_the_end or run.paused or run.blocked or self.restarting)
+        command = self._presser.step(sensed, self.playback, self._on_track, self._force() if presses else None)
+        self.done = at_the_end and not self._presser.surface.push
+        if self.done:
+            self._require_pressed()
+        return command
+
+    def brake(self, sensed: Sensed) -> Command:
+        command = self._presser.step(sensed, self.playback, super().brake(sensed), None)
+        self.done = self.done and not self._presser.surface.push
+        return command
+
+    def allow_for_stall(self, sensed: Sensed) -> Command:
+        """The surface has kept the arm from the part of the target that presses, so only the rest has led it on."""
+        if self.restarting:
+            return sensed.last
+        restart = self.restart_from(self._on_track.pose)
+        return self._presser.step(sensed, self.playback, restart, None)
+
+    def wanted_speed(self, sensed: Sensed) -> float:
+        return sensed.speed if self._presser.surface.touching else 0.0
+
+    def _force(self) -> Vector:
+        place = min(self.playback.governor.row / FRICTION_STRIDE, len(self._forces) - 1.001)
+        row = int(place)
+        first, second = self._forces[row : row + 2].tolist()
+        return [a + (place - row) * (b - a) for a, b in zip(first, second, strict=True)]
+
+    def _require_pressed(self) -> None:
+        touches = self.run.touches
+        asked, held = touches.asked - self._sums_before[0], touches.held - self._sums_before[1]
+        if held <= _LEAST_HELD * asked:
+            reason = f"The tool pressed with {held / (asked or 1):.0%} of the force. Check the surface, and the sensor."
+            self.run.watchdog.abort("surface", reason)

@@ -1,0 +1,103 @@
+"""Hold a force on a surface while a track or a rail moves along it."""
+
+import math
+from operator import mul, sub
+
+from gdmp_ros.control.poses import Vector, clip, displaced
+from gdmp_ros.control.running.cursor import Cursor
+from gdmp_ros.control.running.run import Run
+from gdmp_ros.control.running.sensed import Command, Sensed
+from gdmp_ros.control.settings import DT
+from gdmp_ros.control.touching.surface import FOLLOWING_SPEED, MOST_BEYOND, STANDOFF, TOUCH_SPEED, Surface
+
+LEAST_TOUCH = 4.0  # beyond the joints' friction. With less, joints that stick could be taken for a surface [N]
+SLIDING_SHARE = 1.2  # a surface's friction makes the whole force up to this many times the one that presses
+_FEEDBACK = 14.0  # the integrator's gain. The tool rings on a hard surface from about 30 on [1/s]
+_MOST_FEEDBACK = 5.0  # more than this is no error of the model's friction [N]
+_MOST_ABOVE = 0.002  # a tool that is this far back beyond the planned path could not be lifted off to it [m]
+_BASELINE_TICKS = 150  # at the start of coming in, in which the tool moves 2 mm, the sensor shows only its bias
+
+
+class Presser:
+    """Call `step` each tick with the command of the path, and give out what it returns.
+
+    Attributes:
+        surface: Where the target and the tool are along the force.
+        force: The one that is asked for just now, or 0 [N].
+    """
+
+    def __init__(self, run: Run, friction: float, feedback: bool) -> None:
+        """`friction` is the joints' along the force [N]. With `feedback`, a real force sensor corrects the force."""
+        sensed = run.sensed
+        self.surface = Surface(sensed.controller)
+        self.force = 0.0
+        self._run = run
+        self._friction = friction
+        self._feedback = feedback and not sensed.settings.wrench.friction
+        self._direction: Vector = (0.0, 0.0, 0.0)
+        self._last_intended: Vector = sensed.last.intended
+        self._correction = 0.0  # [N]
+        self._baseline = 0.0  # the mean reading along the force, before the first touch [N]
+        self._baseline_ticks = 0
+
+    def step(self, sensed: Sensed, cursor: Cursor, command: Command, force: Vector | None) -> Command:
+        """Advance one tick. `force` is the one to press with, in base axes, or None to stay off the surface [N]."""
+        surface = self.surface
+        measured = sensed.arm.pose
+        assert measured is not None
+        self.force = 0.0 if force is None else math.hypot(*force)
+        if force is not None:
+            self._direction = [value / self.force for value in force]
+        depth = sum(map(mul, self._direction, map(sub, measured, self._last_intended)))
+        surface.measure(depth if sensed.arm.new else None)
+        self._last_intended = command.intended
+
+        if force is None:
+            surface.lift()
+        elif surface.touching:
+            self._hold(sensed)
+        else:
+            self._come_in(sensed)
+        self._check_travel()
+        cursor.shift = [surface.intended * value for value in self._direction]
+        cursor.reach = abs(surface.push)
+        push = [surface.push * value for value in self._direction]
+        intended = displaced(command.intended, (*cursor.shift, 0.0, 0.0, 0.0))
+        return Command(displaced(command.pose, (*push, 0.0, 0.0, 0.0)), intended, command.posture)
+
+    def _reading(self, sensed: Sensed) -> float | None:
+        """The force with which the tool presses, by a real sensor and with its bias; None without one [N]."""
+        if not self._feedback or sensed.wrench.stale:
+            return None
+        return -sum(map(mul, self._direction, sensed.wrench.net))
+
+    def _come_in(self, sensed: Sensed) -> None:
+        if self._baseline_ticks < _BASELINE_TICKS and (reading := self._reading(sensed)) is not None:
+            self._baseline_ticks += 1
+            self._baseline += (reading - self._baseline) / self._baseline_ticks
+        self._correction = 0.0
+        self.surface.press(max(self.force, LEAST_TOUCH) + self._friction, TOUCH_SPEED)
+
+    def _hold(self, sensed: Sensed) -> None:
+        held = self.surface.spring_force
+        if (reading := self._reading(sensed)) is not None:
+            held = reading - self._baseline
+            self._correction += _FEEDBACK * DT * (self.force - held)
+            self._correction = clip(self._correction, -_MOST_FEEDBACK, _MOST_FEEDBACK)
+        self.surface.press(self.force + self._correction, FOLLOWING_SPEED)
+        self._run.touches.count(self.force, held)
+
+    def _check_travel(self) -> None:
+        surface = self.surface
+        watchdog = self._run.watchdog
+        if surface.out_of_travel:
+            beyond = max(surface.depth - STANDOFF, 0.0)
+            finding = "The surface ended, or fell away" if surface.touching else "No surface was found"
+            reason = (
+                f"{finding}: the tool went {beyond * 1e3:.0f} mm beyond the path, and the target may go only "
+                f"{MOST_BEYOND * 1e3:.0f} mm. Check where the surface is, and move the skill to it."
+            )
+            watchdog.abort("surface", reason)
+        elif self.force and surface.depth < -_MOST_ABOVE:
+            reason = f"The surface is over {STANDOFF * 1e3:.0f} mm nearer than the path says. Move the skill to it."
+            watchdog.abort("surface", reason, give_way=True)

@@ -1,0 +1,98 @@
+"""Press on a surface whose place is not known.
+
+The controller's spring presses with K times the distance by which the target lies beyond the tool. So along the
+force's direction the target rides on the measured pose, F/K ahead of it. With nothing in the way that would run off,
+so the target's speed and its travel are bounded. Coming in is the same law: the target moves at its bound until the
+tool stands, and the force then builds up by itself.
+"""
+
+from gdmp_ros.control.poses import clip
+from gdmp_ros.control.settings import DT, ControllerSettings
+
+# A planned path stays this far off the surface as it was taught. That clears one which is tilted by 2° over 0.3 m [m].
+STANDOFF = 0.012
+MOST_BEYOND = 0.013  # the target goes at most this far beyond the taught surface. The tool overshoots by under 2 mm [m]
+_OUT_OF_TRAVEL = 0.001  # it has given up when it would have to go this much further still [m]
+TOUCH_SPEED = 0.015  # against 20 kN/m and 8 kg, an impact at this speed makes 6 N [m/s]
+FOLLOWING_SPEED = 0.04  # follows waves of ±2 mm that are 40 mm long, at 0.1 m/s [m/s]
+_RETREAT_SPEED = 0.15  # takes a force of 8 N off in 30 ms [m/s]
+_LIFT_SPEED = 0.05  # [m/s]
+_SMOOTHING_TIME = 0.02  # hides the steps between poses at 250 Hz [s]
+# The controller's damping resists a surface that rises or falls. This share of it is made up for, and the rest keeps
+# the tool from bouncing.
+_DAMPING_SHARE = 0.7
+_STILL, _STILL_TICKS = 0.002, 40  # the tool stands on something when it is this slow for this long [m/s, ticks]
+
+
+class Surface:
+    """Call `press` or `lift` each tick. Depths count from the planned path, along the force's direction.
+
+    Attributes:
+        push: The depth of the target [m].
+        depth: That of the tool, smoothed [m].
+        touching: Whether the tool has come to stand on something under the force, since it was last lifted.
+    """
+
+    def __init__(self, controller: ControllerSettings, travel: float = STANDOFF + MOST_BEYOND) -> None:
+        """`travel` bounds `push` [m]."""
+        self.push = 0.0
+        self.depth = 0.0
+        self.touching = False
+        self._stiffness = controller.stiffness
+        self._lead = _SMOOTHING_TIME + _DAMPING_SHARE * controller.leads()[0]
+        self._travel = travel
+        self._measured = 0.0  # the last depth that was measured [m]
+        self._wanted = 0.0  # the depth at which the target would give the force [m]
+        self._ticks_still = 0
+
+    @property
+    def speed(self) -> float:
+        """The tool's, along the force [m/s]."""
+        return (self._measured - self.depth) / _SMOOTHING_TIME
+
+    @property
+    def spring_force(self) -> float:
+        """With which the controller presses [N]."""
+        return self._stiffness * (self.push - self._measured)
+
+    @property
+    def intended(self) -> float:
+        """The depth at which the tool should be. It stays on the surface until the target has left that [m]."""
+        return min(self.depth, self.push) if self.push else 0.0
+
+    @property
+    def stands(self) -> bool:
+        """Whether the tool has just now been standing under the whole force."""
+        return self._ticks_still >= _STILL_TICKS
+
+    @property
+    def out_of_travel(self) -> bool:
+        return self._wanted > self._travel + _OUT_OF_TRAVEL
+
+    def measure(self, depth: float | None) -> None:
+        """Take this tick's measured depth, or None if no pose has come [m]."""
+        if depth is not None:
+            self._measured = depth
+        self.depth += DT * self.speed
+
+    def press(self, force: float, most_speed: float) -> None:
+        """Move the target towards where it presses with `force` [N], at no more than `most_speed` [m/s]."""
+        self._wanted = self.depth + force / self._stiffness
+        aim = min(self._wanted + self._lead * self.speed * self.touching, self._travel)
+        self.push = clip(aim, self.push - _RETREAT_SPEED * DT, self.push + most_speed * DT)
+        standing = self.push >= self._wanted - _STILL * self._lead and abs(self.speed) < _STILL
+        self._ticks_still = self._ticks_still + 1 if standing else 0
+        self.touching = self.touching or self.stands
+
+    def relax(self) -> None:
+        """Take the force off, and leave the tool where it is."""
+        self.push = max(min(self.push, self.depth), self.push - _RETREAT_SPEED * DT)
+        self._ticks_still = 0
+
+    def lift(self) -> None:
+        """Take the force off quickly, and go back to the planned path gently. It is there when `push` is 0."""
+        step = DT * (_RETREAT_SPEED if self.push > self.depth else _LIFT_SPEED)
+        self.push = clip(0.0, self.push - step, self.push + step)
+        self.touching = False
+        self._wanted = 0.0
+        self._ticks_still = 0

@@ -1,0 +1,1 @@
+"""Plan the stretches on which the tool presses or inserts."""

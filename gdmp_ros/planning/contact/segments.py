@@ -1,0 +1,144 @@
+"""What the generator is sent for a stretch of contact, and the forces that it cannot be asked for."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gdmp_ros.arrays import Array
+from gdmp_ros.control.motions import Insert, Play, Press
+from gdmp_ros.control.tables import FRICTION_STRIDE, Rail, Track
+from gdmp_ros.control.touching import hole
+from gdmp_ros.control.touching.presser import LEAST_TOUCH
+from gdmp_ros.control.touching.surface import TOUCH_SPEED
+from gdmp_ros.errors import GdmpError, InfeasibleError
+from gdmp_ros.geometry import rotations
+from gdmp_ros.geometry.path import Path
+from gdmp_ros.geometry.tasks import contacts
+from gdmp_ros.planning.contact.shape import pressing_forces
+from gdmp_ros.planning.feedforward import friction_at_tool
+from gdmp_ros.planning.shaping import REST_ROWS
+from gdmp_ros.planning.workcell import Workcell
+from gdmp_ros.timing.problem import Effort, TimingProblem
+
+_REFLEX_SHARE = 0.9  # of the threshold. The rest is for the estimate's bias and the model's error
+# The spring's offset for the force is let go at once if the surface ends. This much leaves 4 mm of the target's travel
+# for a surface that is further off than it was taught [m].
+_MOST_OFFSET = 0.009
+_SPEEDING_UP = 5.0  # a press gathers its speed this fast. More would rock the tool on its surface [1/s]
+_LOOKED_AT = 24  # places of a stretch, for its friction
+
+
+def require_feasible(workcell: Workcell, problem: TimingProblem) -> None:
+    """Refuse the path's contacts if the controller cannot give their force, or the robot's reflex would trip.
+
+    Raises:
+        GdmpError: The controller's stiffness is not known.
+        InfeasibleError: A force is too large.
+    """
+    path = problem.path
+    if path.marks.contacts and not workcell.shapes:
+        raise GdmpError(
+            "The skill presses or inserts, which needs the controller's stiffness. Set controller.stiffness and "
+            "controller.max_offset, or use a preset that has them."
+        )
+    assert problem.joints is not None or not path.marks.contacts
+    for contact in path.marks.contacts:
+        u = np.linspace(contact.first, contact.last, _LOOKED_AT)
+        if isinstance(contact, contacts.Press):
+            forces = pressing_forces(path, contact, u)
+        else:
+            forces = hole.FORCE * np.tile(_axes(path, contact)[0], (len(u), 1))
+        sizes = np.linalg.norm(forces, axis=1)
+        frictions = _friction_along(workcell, problem, u, forces / sizes[:, None])
+        s = path.marks.first_s + path.arc_length(u)
+        _require_within(workcell, np.maximum(sizes, LEAST_TOUCH), frictions, s)
+
+
+def pressing_bounds(path: Path, workcell: Workcell, u: Array) -> list[Effort]:
+    """The bounds on the tool's speed and acceleration, if the path is a press."""
+    if not any(isinstance(contact, contacts.Press) for contact in path.marks.contacts):
+        return []
+    twist, bend = (part[:, :3] / workcell.press_speed for part in path.twists_at(u, 2))
+    nothing = np.zeros_like(twist)
+    return [Effort(twist, nothing, nothing), Effort(nothing, twist / _SPEEDING_UP, bend / _SPEEDING_UP)]
+
+
+def segment_of(
+    workcell: Workcell, problem: TimingProblem, u: Array, track: Track, share: Sequence[float], before_event: bool
+) -> Play:
+    """The segment for a leg that is one stretch of contact, and whose trajectory has the parameters `u`."""
+    path = problem.path
+    (contact,) = path.marks.contacts
+    start = np.zeros(1)
+    if isinstance(contact, contacts.Press):
+        at_rows = np.pad(u, (REST_ROWS, REST_ROWS + FRICTION_STRIDE), "edge")
+        forces = pressing_forces(path, contact, at_rows[::FRICTION_STRIDE])
+        return Press(
+            track, share, before_event, forces=forces, friction=_coming_in_friction(workcell, problem, contact)
+        )
+    axes = _axes(path, contact)
+    along, *across = (float(_friction_along(workcell, problem, start, axis[None])[0]) for axis in axes)
+    return Insert(track, share, before_event, axes=axes.tolist(), radius=contact.radius, frictions=[along, max(across)])
+
+
+def forces_on_rail(workcell: Workcell, problem: TimingProblem, rail: Rail) -> tuple[Array | None, float]:
+    """The `forces` and the `friction` of a `Guide` along the problem's path, on which every contact is a press."""
+    path = problem.path
+    presses = [contact for contact in path.marks.contacts if isinstance(contact, contacts.Press)]
+    if not presses:
+        return None, 0.0
+    s = rail.stations()[1]
+    u = path.parameter(s if rail.laps is None else s % rail.laps.length * path.length / rail.laps.length)
+    forces = np.zeros((len(u), 3))
+    for press in presses:
+        within = (u >= press.first) & (u <= press.last)
+        forces[within] = pressing_forces(path, press, u[within])
+    return forces, max(_coming_in_friction(workcell, problem, press) for press in presses)
+
+
+def _coming_in_friction(workcell: Workcell, problem: TimingProblem, press: contacts.Press) -> float:
+    """The joints' friction against coming in to the surface. A pause may make that necessary anywhere on it [N]."""
+    u = np.linspace(press.first, press.last, _LOOKED_AT)
+    directions = rotations.unit(pressing_forces(problem.path, press, u))
+    return float(np.median(_friction_along(workcell, problem, u, directions)))
+
+
+def _axes(path: Path, insertion: contacts.Insertion) -> Array:
+    """Along the insertion, and two ways across it."""
+    first, last = path.pose_at(np.array([insertion.first, insertion.last]))[:, :3]
+    along = rotations.unit(last - first)
+    across = rotations.unit(np.cross(along, np.eye(3)[np.abs(along).argmin()]))
+    return np.array([along, across, np.cross(along, across)])
+
+
+def _friction_along(workcell: Workcell, problem: TimingProblem, u: Array, directions: Array) -> Array:
+    """The force that it takes to move the tool slowly in each of the directions, at each of the parameters [N]."""
+    assert problem.joints is not None
+    joints = problem.joints(u)
+    twists = np.pad(TOUCH_SPEED * directions, ((0, 0), (0, 3)))
+    speeds = (np.linalg.pinv(workcell.robot.jacobians(joints)) @ twists[..., None])[..., 0]
+    dry, viscous = friction_at_tool(workcell, joints, speeds)
+    return np.sum((dry + viscous) * directions, axis=1)
+
+
+def _require_within(workcell: Workcell, forces: Array, frictions: Array, s: Array) -> None:
+    stiffness = workcell.controller.stiffness
+    if forces.max() > _MOST_OFFSET * stiffness:
+        place, most = float(s[forces.argmax()]), forces.max()
+        raise InfeasibleError(
+            f"At s = {place:.3f} m a force of {most:.1f} N needs the target {most / stiffness * 1e3:.0f} "
+            "mm beyond the surface, and the arm would lunge that far if the surface ended. Press with at most "
+            f"{_MOST_OFFSET * stiffness:.1f} N, or make the controller stiffer.",
+            "controller",
+            place,
+        )
+    bearable = _REFLEX_SHARE * workcell.reflex_force - frictions
+    if workcell.reflex_force and (forces > bearable).any():
+        row = int((forces - bearable).argmax())
+        raise InfeasibleError(
+            f"At s = {s[row]:.3f} m a force of {forces[row]:.1f} N and the joints' friction would trip the robot's "
+            f"reflex at {workcell.reflex_force:g} N. Press with at most {bearable[row]:.1f} N, or raise the robot's "
+            "collision thresholds and play.reflex_force.",
+            "reflex",
+            float(s[row]),
+        )
