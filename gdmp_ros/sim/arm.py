@@ -36,6 +36,8 @@ class Arm:
 
     Call `move` or `stand` each tick, and then read `pose`, `twist`, `q`, `dq` and the `torque` that was commanded.
     `load` is all that acts on the tool, in base axes: what `move` was given, contact, and the hidden payload's weight.
+    `wrist_load` is what a sensor in the wrist feels. While `held_above_sensor` is set, what `move` was given acts at
+    the flange, and so is not in `wrist_load`.
     The `seed` chooses the errors of `mock.inertia_error`.
     """
 
@@ -44,6 +46,7 @@ class Arm:
         joints = joints_of(mock.joints, mock.friction, count)
         self.robot = robot
         self.physics = _physics_of(robot, mock, joints, world, robot.home if q is None else q, seed)
+        self.held_above_sensor = False
         self.torque = np.zeros(count)
         self._delivered = self.torque
         self._lag_share = np.full(count, -math.expm1(-DT / joints.torque_lag) if joints.torque_lag else 1.0)
@@ -94,6 +97,11 @@ class Arm:
     def pressing(self) -> tuple[float, float]:
         """The true forces of the arm, and of the cube, on the fixed solids [N]."""
         return self.physics.forces_on_solids()
+
+    @property
+    def contact_force(self) -> Array:
+        """The true force on the tool from all that it touches or holds, with friction, in base axes [N]."""
+        return self.physics.contact[:3]
 
     def force_on(self, name: str) -> float:
         """The true force between that object and all but the fingers [N]. At rest on a table, that is its weight."""
@@ -149,7 +157,7 @@ class Arm:
         self.pose = physics.pose
         self.twist = physics.twist
         self.load = physics.load
-        self.wrist_load = physics.wrist_load
+        self.wrist_load = physics.wrist_load - physics.given if self.held_above_sensor else physics.wrist_load
 
 
 def _physics_of(robot: Robot, mock: MockSettings, joints: Joints, world: World, q: Array, seed: int) -> Physics:

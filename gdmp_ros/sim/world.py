@@ -54,6 +54,8 @@ _FRICTION_HARDNESS = 300
 MAX_OBJECTS = 50  # all are simulated in every step, and each pair may touch
 _TINY = 1e-6  # MuJoCo takes no body without mass or inertia [kg, kg m²]
 
+Peg = tuple[float, float]  # its diameter and its length [m]
+
 
 def box(center: Sequence[float], size: Sequence[float]) -> Array:
     """A solid along the base's axes. `size` holds the lengths of its edges."""
@@ -110,7 +112,7 @@ class World:
     """
 
     solids: Sequence[Array] = ()
-    peg: tuple[float, float] | None = None
+    peg: Peg | None = None
     scene: Scene = NO_SCENE
     cube: bool = False
     objects: Sequence[FreeBox] = ()

@@ -33,7 +33,7 @@ from gdmp_ros.nodes.common.waiting import holds_within
 from gdmp_ros.nodes.mock_panda.gripper import GripperServer
 from gdmp_ros.nodes.mock_panda.push import RecordedPush
 from gdmp_ros.nodes.mock_panda.stack import StackServices, stack_of, state_publisher
-from gdmp_ros.sim import operator
+from gdmp_ros.sim import operator, wiping
 from gdmp_ros.sim.arm import NO_WRENCH
 from gdmp_ros.sim.gazebo.server import GazeboError
 from gdmp_ros.sim.gripping import cube
@@ -79,6 +79,7 @@ class MockNode(LoopNode):
         self._wrench_packer = Packer(frame if convention.frame == "base" else convention.frame, 6)
         self._job: tuple[operator.Task, Future[bool], float] | None = None
         self._pull = operator.Pull((), 0.0, operator.Hand())  # what the hand does while it has no job
+        self._contact_force = [0.0] * 3  # of a whole step, which a service's thread could otherwise catch half done
         self._path: Any = None
         self._mode, self._progress, self._stop_button = "idle", 0.0, False
         self._ticks = self._commanded = self._overtime = 0
@@ -140,7 +141,9 @@ class MockNode(LoopNode):
             self._take_scene(from_markers(markers))
         if self._stop_button != (arm.mode is RobotMode.USER_STOPPED):
             arm.press_stop_button(self._stop_button)
+        arm.held_above_sensor = self._job is not None and isinstance(self._job[0], wiping.Wipe)
         arm.step(self._hand())
+        self._contact_force = arm.contact_force.tolist()
         self._gripper.tick(self._ticks, stamp)
         reading = self._sensor.read(arm.estimate if self._estimated else arm.wrist_load, arm.pose)
         if self._pose is not None and arm.publishes("pose"):
@@ -177,12 +180,12 @@ class MockNode(LoopNode):
                 arm.step(self._hand())
 
     def _take_scene(self, scene: Scene) -> None:
-        real = self._differences.applied_to(scene).scene
-        if real != self._arm.world.scene:
-            try:
+        try:
+            real = self._differences.applied_to(scene).scene
+            if real != self._arm.world.scene:
                 self._arm.move_to(replace(self._arm.world, scene=real))
-            except GdmpError as error:
-                self.get_logger().error(f"{error} The mock keeps its old world.")
+        except GdmpError as error:
+            self.get_logger().error(f"{error} The mock keeps its old world.")
 
     def _put_cube(self, pose: Array | None) -> None:
         """From a service's thread. The loop does it, between two ticks."""
@@ -254,6 +257,10 @@ class MockNode(LoopNode):
         elif name == "drag":
             check_pose("pose", pose)
             self._handle_arm(name, operator.straight_drag(arm.pose, [*pose, *arm.pose[len(pose) :]]), np.inf)
+        elif name == "wipe":
+            wipe = wiping.Wipe(arm, pose, list(request.force) or wiping.FORCES, request.duration or wiping.DURATION)
+            self._handle_arm(name, wipe, np.inf)
+            wipe.require_touched()
         elif name == "hang_gripper":
             self._gripper.hand.hung = True
         elif name in cube.TASKS:
@@ -263,6 +270,7 @@ class MockNode(LoopNode):
         elif name != "look":
             self._handle_arm(name, *self._task(name, list(request.force), request.duration or 1.0))
         response.cube = arm.cube or []
+        response.contact_force = self._contact_force
         objects = arm.objects
         response.object_names = list(objects)
         response.object_poses = [value for pose in objects.values() for value in pose]
@@ -279,7 +287,7 @@ class MockNode(LoopNode):
         if self._job is not None:
             raise GdmpError("The simulated operator is busy. Wait for its answer.")
         # To demonstrate, the operator holds the arm's guiding button, unless the teacher has freed the arm.
-        button = name in ("demonstrate", "drag", *cube.TASKS) and not arm.floating
+        button = name in ("demonstrate", "drag", "wipe", *cube.TASKS) and not arm.floating
         if button and self._mode != "idle":
             raise GdmpError(f"The generator is {self._mode}. Call stop before a demonstration.")
         if button:
@@ -312,7 +320,7 @@ class MockNode(LoopNode):
             return operator.Push(force, duration), np.inf
         if name not in ("forward", "back"):
             raise GdmpError(
-                f"Unknown task {name!r}; use demonstrate, forward, back, push, pull, drag, hold, press_stop, "
+                f"Unknown task {name!r}; use demonstrate, forward, back, push, pull, drag, wipe, hold, press_stop, "
                 f"release_stop, put_cube, remove_cube, look, hang_gripper, {', '.join(cube.TASKS)}."
             )
         holds_within(lambda: self._take_path() or self._mode == "idle", _PATH_PATIENCE)

@@ -62,6 +62,10 @@ class MujocoPhysics(Physics):
         return jacobian[:, : self._count]
 
     @property
+    def contact(self) -> Array:
+        return self.load - self.given - self._weight
+
+    @property
     def opening(self) -> float:
         return float(self._data.qpos[self._fingers].sum())
 
@@ -82,6 +86,7 @@ class MujocoPhysics(Physics):
             torque = torque + self._friction
         elif joints.breakaway != 1:
             model.dof_frictionloss[:count] = joints.sticking_friction(self.dq)
+        self.given = load
         data.qfrc_applied[:count] = torque
         data.xfrc_applied[self._tool] = self.load = load + self._weight
         mujoco.mj_step2(model, data)
@@ -100,6 +105,7 @@ class MujocoPhysics(Physics):
 
     def stand(self, load: Vector | Array) -> None:
         self._friction = np.zeros(self._count)
+        self.given = load
         self.load = self.wrist_load = load + self._weight
         data = self._data
         if self.world.objects:

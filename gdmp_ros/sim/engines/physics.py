@@ -32,6 +32,7 @@ class Physics(ABC):
     feels_solids = False  # whether to work out `forces_on_solids` and `force_on_object`, which takes time
     load: Array = NO_WRENCH  # all that acts on the tool: what the step was given, contact, and a hidden payload
     wrist_load: Array = NO_WRENCH  # what a sensor in the wrist feels, less the tool's own weight
+    given: Vector | Array = NO_WRENCH  # the share of those two that the step was given
 
     @property
     @abstractmethod
@@ -41,6 +42,11 @@ class Physics(ABC):
     @property
     @abstractmethod
     def jacobian(self) -> Array: ...
+
+    @property
+    @abstractmethod
+    def contact(self) -> Array:
+        """The share of `load` that comes from what the arm touches or holds."""
 
     @property
     @abstractmethod

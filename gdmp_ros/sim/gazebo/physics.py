@@ -53,12 +53,15 @@ class GazeboPhysics(Physics):
         self._props = Props()
         self._grasp = Grasp(robot, self._fingers, self._props)
         self._hidden_weight = np.array([0, 0, -GRAVITY * mock.hidden_payload, 0, 0, 0])
+        self._felt_weight = NO_WRENCH
+        self._peg = world.peg
         self._brake_torque = np.zeros(len(q))
         self._new_positions = np.concatenate([q, self._fingers.positions])  # NaN for a joint that stays as it moves
         self.place(q)
         self.move_to(world, None)
         arguments = gazebo_arguments(mock.gazebo_arguments)
-        self.server = Server(partial(sdf.world_sdf, robot, bodies, joints, "-s" not in arguments), arguments)
+        world_sdf = partial(sdf.world_sdf, robot, bodies, joints, "-s" not in arguments, peg=world.peg)
+        self.server = Server(world_sdf, arguments)
 
     @property
     def gravity(self) -> Array:
@@ -67,6 +70,10 @@ class GazeboPhysics(Physics):
     @property
     def jacobian(self) -> Array:
         return self._jacobian
+
+    @property
+    def contact(self) -> Array:
+        return self.load - self.given - self._felt_weight
 
     @property
     def opening(self) -> float:
@@ -85,8 +92,8 @@ class GazeboPhysics(Physics):
         q, dq, applied = self.q, self.dq, torque + self._gravity
         friction = 0.0 if self._joints.sticks else self._joints.fading_friction(dq)
         new_q, new_dq, pose, transmitted = self._exchange(applied - friction, load)
-        self._wrist.update(q, dq, (new_dq - dq) / DT, applied, transmitted)
-        self.load, self.wrist_load = self._wrist.load, self._wrist.felt
+        self._wrist.update(q, dq, (new_dq - dq) / DT, applied, transmitted, load)
+        self._read_wrist(self._hidden_weight)
         # Gazebo may give either of the two quaternions of an orientation.
         if np.dot(pose[3:], self.pose[3:]) < 0:
             pose[3:] = [-value for value in pose[3:]]
@@ -101,8 +108,8 @@ class GazeboPhysics(Physics):
         self.place(self.q)
         self._exchange(self._gravity, NO_WRENCH)
         self.place(self.q)  # for the next step, which must not begin with what this one has gathered
-        self.load = self.wrist_load = np.array(load, dtype=float)
-        self._wrist.rest(self.load, self._jacobian)
+        self._wrist.rest(np.array(load, dtype=float), self._jacobian)
+        self._read_wrist(NO_WRENCH)
 
     def place(self, q: Array) -> None:
         self._new_positions[: len(q)] = q
@@ -112,8 +119,10 @@ class GazeboPhysics(Physics):
         self._fingers.aim(width, force)
 
     def move_to(self, world: World, cube: Array | None) -> None:
-        if world.solids or world.peg:
-            raise GdmpError("Gazebo's world has only a scene, objects and the cube. Set mock.engine to mujoco.")
+        if world.solids:
+            raise GdmpError("Gazebo's world has only a scene and objects, and no holes. Set mock.engine to mujoco.")
+        if world.peg != self._peg:
+            raise GdmpError("Gazebo's arm keeps the peg with which it was started. Start it again with the new one.")
         if cube is None and world.cube and self.cube is None:
             raise GdmpError("The cube has no pose. Lay it down with put_cube.")
         self._require_room(world, np.array(self.cube) if cube is None and world.cube else cube)
@@ -137,12 +146,19 @@ class GazeboPhysics(Physics):
         self.place(q)
         _, gathered, _, transmitted = self._exchange(applied, load)
         self.place(q)
-        self._wrist.update(q, self.dq, gathered / DT, applied, transmitted)
-        self.load, self.wrist_load = self._wrist.load, self._wrist.felt
+        self._wrist.update(q, self.dq, gathered / DT, applied, transmitted, load)
+        self._read_wrist(self._hidden_weight)
         self._update_grasp(load)
         self._brake_torque -= (
             pin.rnea(self._model, self._data, q, self.dq, _BRAKE_SHARE * gathered / DT) - self._gravity
         )
+
+    def _read_wrist(self, weight: Array) -> None:
+        """`weight` is what the wrist has felt of a hidden payload."""
+        self.load = self._wrist.load
+        self.wrist_load = self._wrist.felt
+        self.given = self._wrist.given
+        self._felt_weight = weight
 
     def _update_grasp(self, load: Vector | Array) -> None:
         self._grasp.update(self.world.objects, self.pose, self.load - load - self._hidden_weight)

@@ -16,7 +16,7 @@ from gdmp_ros.robot.body import capsules
 from gdmp_ros.robot.model import Robot
 from gdmp_ros.sim.gazebo.bodies import FINGER, Bodies, finger_bases
 from gdmp_ros.sim.joints import Joints
-from gdmp_ros.sim.world import FINGER_BOX, FINGER_TRAVEL, HAND_BOX, FreeBox
+from gdmp_ros.sim.world import FINGER_BOX, FINGER_TRAVEL, HAND_BOX, FreeBox, Peg
 
 FINGER_JOINTS = ("left_slide", "right_slide")
 _TABLE = 3.0, 3.0, 0.1  # the edges of the box that stands for it, which outreaches the arm [m]
@@ -32,7 +32,7 @@ def joint_names(robot: Robot) -> list[str]:
     return [f"joint{number}" for number in range(1, len(robot.home) + 1)] + [*FINGER_JOINTS] * (robot.hand is not None)
 
 
-def world_sdf(robot: Robot, bodies: Bodies, joints: Joints, with_window: bool, plugin: Path, socket: int) -> str:
+def world_sdf(robot: Robot, bodies: Bodies, joints: Joints, with_window: bool, plugin: Path, socket: int, peg: Peg | None = None) -> str:
     """The world with the arm alone. The scenery and the boxes are sent to the plugin, as they change while it runs."""
     root = Element("sdf", version="1.11")
     world = SubElement(root, "world", name="gdmp")
@@ -49,7 +49,7 @@ def world_sdf(robot: Robot, bodies: Bodies, joints: Joints, with_window: bool, p
             world, "plugin", filename="gz-sim-scene-broadcaster-system", name="gz::sim::systems::SceneBroadcaster"
         )
         _add(SubElement(world, "light", name="sun", type="directional"), direction=(-0.4, 0.2, -0.9), diffuse=_WHITE)
-    _add_arm(SubElement(world, "model", name="arm"), robot, bodies, joints)
+    _add_arm(SubElement(world, "model", name="arm"), robot, bodies, joints, peg)
     return tostring(root, encoding="unicode")
 
 
@@ -73,7 +73,7 @@ def free_box_sdf(free: FreeBox, name: str) -> str:
     return tostring(root, encoding="unicode")
 
 
-def _add_arm(model: Element, robot: Robot, bodies: Bodies, joints: Joints) -> None:
+def _add_arm(model: Element, robot: Robot, bodies: Bodies, joints: Joints, peg: Peg | None) -> None:
     """Each link's pose is given for all joints at zero. The plugin's first command puts them where they belong."""
     frame = pin.SE3.Identity()
     parent = "link0"
@@ -94,6 +94,9 @@ def _add_arm(model: Element, robot: Robot, bodies: Bodies, joints: Joints) -> No
     tool_placement = robot.model.frames[robot.tool].placement
     tool = _add_link(model, "tool", frame * tool_placement, bodies.tool)
     _add(SubElement(model, "joint", name="wrist", type="fixed"), parent=parent, child="tool")
+    if peg is not None:
+        diameter, length = peg
+        _add_shape(tool, _placed((0.0, 0.0, -length / 2)), "cylinder", _DARK, radius=diameter / 2, length=length)
     if robot.hand is not None:
         centre, half_size = HAND_BOX
         where = tool_placement.actInv(robot.hand * _placed(centre))

@@ -7,6 +7,7 @@ import numpy as np
 import pinocchio as pin
 
 from gdmp_ros.arrays import Array
+from gdmp_ros.control.poses import Vector
 from gdmp_ros.control.settings import DT
 
 # Gazebo's links and contacts are rigid, so a light touch can read thousands of newtons for one step. The elasticity
@@ -20,6 +21,7 @@ class Wrist:
 
     `felt` is what the wrist's sensor measures, less the weight of what it carries. It includes the inertial force of
     that. `load` is without the inertial force. `unexplained_torque` is what the joints felt beside their own drives.
+    `given` is the load that was put on the tool from outside Gazebo, filtered as the others are.
 
     Args:
         model: The arm with its true inertias.
@@ -34,9 +36,10 @@ class Wrist:
         self._carried = carried
         self.felt = np.zeros(6)
         self.load = np.zeros(6)
+        self.given = np.zeros(6)
         self.unexplained_torque = np.zeros(model.nv)
 
-    def update(self, q: Array, dq: Array, ddq: Array, torque: Array, transmitted: Array) -> None:
+    def update(self, q: Array, dq: Array, ddq: Array, torque: Array, transmitted: Array, given: Vector | Array) -> None:
         """Take one step. `transmitted` is the wrench of the last link on the tool, in the tool's axes."""
         model, data, carried = self._model, self._data, self._carried
         unexplained = pin.rnea(model, data, q, dq, ddq) - torque
@@ -50,10 +53,12 @@ class Wrist:
         felt, load = np.array([felt, felt + inertial.vector]).reshape(4, 3).dot(rotation.T).reshape(2, 6)
         self.felt = self.felt + _BLEND * (felt - self.felt)
         self.load = self.load + _BLEND * (load - self.load)
+        self.given = self.given + _BLEND * (given - self.given)
         self.unexplained_torque = self.unexplained_torque + _BLEND * (unexplained - self.unexplained_torque)
 
     def rest(self, load: Array, jacobian: Array) -> None:
         """The arm is held rigid under this load."""
         self.felt = load
         self.load = load
+        self.given = load
         self.unexplained_torque = load.dot(jacobian)

@@ -17,7 +17,7 @@ _LIFT = 0.12  # above both ends: the fingers' length and the cube's, and some ro
 _MOVE_TIME, _LOOK_TIME = 2.8, 0.6  # [s]
 # For fine work the operator holds the hand with both of theirs, and so can turn it as firmly as move it. The damping is
 # about critical for the arm, and the most that they give stays below a Panda's reflex, friction included.
-_STIFFNESS, _DAMPING = np.repeat([4000.0, 150.0], 3), np.repeat([300.0, 6.0], 3)  # [N/m, Nm/rad], [N s/m, Nm s/rad]
+STIFFNESS, DAMPING = np.repeat([4000.0, 150.0], 3), np.repeat([300.0, 6.0], 3)  # [N/m, Nm/rad], [N s/m, Nm s/rad]
 _MOST = 13.0, 4.0  # [N, Nm]
 _LETTING_GO = 0.25  # an arm that is let go at once coasts on [s]
 
@@ -51,7 +51,7 @@ class Reach:
         self._ticks += 1
         grip = min((len(self._twists) - tick) * DT / _LETTING_GO, 1.0)
         error = offset_between(pose, self._aims[tick].tolist())
-        return np.array(clamped((grip * _STIFFNESS * error + _DAMPING * (self._twists[tick] - twist)).tolist(), *_MOST))
+        return np.array(clamped((grip * STIFFNESS * error + DAMPING * (self._twists[tick] - twist)).tolist(), *_MOST))
 
 
 def task(name: str, arm: MockPanda, pose: Vector = ()) -> Reach:
