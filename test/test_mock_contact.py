@@ -10,9 +10,9 @@ import gdmp_ros as gdmp
 from gdmp_ros.sim.arm import NO_WRENCH
 from gdmp_ros.sim.panda import MockPanda
 from gdmp_ros.sim.settings import MockSettings
-from gdmp_ros.sim.story import teach_wipe
-from gdmp_ros.sim.wiping import Wipe
-from gdmp_ros.sim.world import World
+from gdmp_ros.sim.wiping.story import teach_wipe
+from gdmp_ros.sim.wiping.stroke import Wipe
+from gdmp_ros.sim.world import FreeBox, World
 from gdmp_ros.sim.worlds.world_file import load_world
 
 ROBOT = gdmp.load_robot(tool_point=(0, 0, 0.15))
@@ -60,9 +60,12 @@ def test_a_hole_replaces_the_box_of_its_name_and_takes_a_peg_that_fits(world_of,
 
 @pytest.mark.parametrize("engine", ENGINES, indirect=True)
 def test_the_contact_force_leaves_out_the_operator_and_a_hidden_weight(world_of, engine):
-    arm = pushed_down(world_of(PEG, SOCKET), engine, np.array([0, 0, -5.0, 0, 0, 0]), hidden_payload=0.2)
+    world = world_of(PEG, SOCKET)
+    alone = pushed_down(world, engine).contact_force[2]
+    arm = pushed_down(world, engine, np.array([0, 0, -5.0, 0, 0, 0]), hidden_payload=0.2)
     assert Z - arm.pose[2] == pytest.approx(0.002, abs=0.0003)
-    assert arm.contact_force[2] == pytest.approx(2000 * 0.018 + 5 + 0.2 * 9.81, abs=0.7)
+    assert alone == pytest.approx(2000 * 0.018, rel=0.05)
+    assert arm.contact_force[2] - alone == pytest.approx(5 + 0.2 * 9.81, abs=0.3)
 
 
 def test_gazebo_refuses_a_hole(world_of):
@@ -89,10 +92,11 @@ def test_a_mistake_in_a_hole_or_the_peg_is_refused(world_of, text, words):
         world_of(text, SOCKET)
 
 
-def rig_over_a_board(preset, gap=0.005, **changes):
+def rig_over_a_board(preset, gap=0.005, objects=(), **changes):
     rig = rig_of(preset, **changes)
     x, y, z = rig.arm.pose[:3]
-    rig.arm.move_to(World(scene=gdmp.Scene(boxes=[gdmp.Box((x, y + 0.15, z - 0.0196 - gap), (0.1, 0.4, 0.02))])))
+    board = gdmp.Box((x, y + 0.15, z - 0.0196 - gap), (0.1, 0.4, 0.02))  # the fingertips are 9.6 mm below z
+    rig.arm.move_to(World(scene=gdmp.Scene(boxes=[board]), objects=objects))
     return rig
 
 
@@ -118,6 +122,17 @@ def test_the_operator_wipes_with_a_profile_that_the_wrist_feels_and_the_robot_s_
     assert np.abs(wrist - force).mean() < 0.05 and np.abs(estimate).mean() < 0.5
     assert true_force[:, 2].max() < 15 and not true_force[[0, -1]].round(1).any()
     assert recording.position[-1, 2] > recording.position[stroke, 2].max() + 0.03
+
+
+@pytest.mark.parametrize("objects", [[], [FreeBox("part", (0, 0.6, 0.02), (0.04,) * 3, 0.1)]], ids=["pyramid", "cone"])
+def test_a_tool_that_slides_stays_in_contact_and_meets_coulomb_s_friction(objects):
+    rig = rig_over_a_board("mock", objects=objects)
+    recording, force = teach_wipe(rig, Wipe(rig.arm, forces=[8.0], duration=2.0))
+    y = recording.position[:, 1]
+    # In the first half of the stroke a joint reverses, and its friction disturbs the operator.
+    fast = force[(np.gradient(y, recording.time) > 0.1) & (y - y[0] > 0.125)]
+    assert len(fast) > 100 and np.abs(fast[:, 2] - 8).max() < 1
+    assert np.median(fast[:, 1] / fast[:, 2]) == pytest.approx(-0.3, abs=0.02)
 
 
 def test_a_wipe_needs_a_surface_and_forces_that_press():

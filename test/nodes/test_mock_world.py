@@ -1,6 +1,7 @@
 """The mock's node with a world file."""
 
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from system import until
@@ -43,3 +44,16 @@ def test_a_bad_world_file_ends_gdmp_up_with_its_reason(tmp_path):
     command = ["gdmp", "up", "--mock", "--namespace", "bad_world", "--skills", ".", "-p", "mock.world:=world.yaml"]
     ended = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=120)
     assert ended.returncode == 2 and "world.yaml: In the object 'low'" in ended.stdout + ended.stderr
+
+
+@pytest.mark.long
+def test_the_simulated_operator_wipes_a_board_of_the_world_and_tells_the_true_force(start, tmp_path):
+    (tmp_path / "world.yaml").write_text("boxes: [{center: [0.45, 0.1, 0.29], size: [0.2, 0.4, 0.02]}]")
+    system = start(**{"mock.world": str(tmp_path / "world.yaml")})
+    with gdmp.connect(system.namespace) as arm, ThreadPoolExecutor(1) as pool:
+        wiping = pool.submit(arm.operator, "wipe", pose=[0.45, 0.0, 0.32], force=[6.0], duration=4.0)
+        until(lambda: system.operate("look").contact_force[1:] == pytest.approx([-1.8, 6.0], abs=0.3), 120)
+        wiping.result()
+        assert system.operate("look").contact_force == pytest.approx([0, 0, 0], abs=0.01)
+        with pytest.raises(gdmp.GdmpError, match="found no surface"):
+            arm.operator("wipe", pose=[0.45, 0.25, 0.4])

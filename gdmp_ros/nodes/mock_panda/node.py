@@ -33,12 +33,13 @@ from gdmp_ros.nodes.common.waiting import holds_within
 from gdmp_ros.nodes.mock_panda.gripper import GripperServer
 from gdmp_ros.nodes.mock_panda.push import RecordedPush
 from gdmp_ros.nodes.mock_panda.stack import StackServices, stack_of, state_publisher
-from gdmp_ros.sim import operator, wiping
+from gdmp_ros.sim import operator
 from gdmp_ros.sim.arm import NO_WRENCH
 from gdmp_ros.sim.gazebo.server import GazeboError
 from gdmp_ros.sim.gripping import cube
 from gdmp_ros.sim.panda import MockPanda
 from gdmp_ros.sim.sensor import MockSensor
+from gdmp_ros.sim.wiping import stroke
 from gdmp_ros.sim.worlds.world_file import NO_DIFFERENCES, load_world
 from gdmp_ros.srv import MockOperator
 from gdmp_ros.stack.modes import RobotMode
@@ -141,7 +142,7 @@ class MockNode(LoopNode):
             self._take_scene(from_markers(markers))
         if self._stop_button != (arm.mode is RobotMode.USER_STOPPED):
             arm.press_stop_button(self._stop_button)
-        arm.held_above_sensor = self._job is not None and isinstance(self._job[0], wiping.Wipe)
+        arm.held_above_sensor = self._job is not None and isinstance(self._job[0], stroke.Wipe)
         arm.step(self._hand())
         self._contact_force = arm.contact_force.tolist()
         self._gripper.tick(self._ticks, stamp)
@@ -258,7 +259,7 @@ class MockNode(LoopNode):
             check_pose("pose", pose)
             self._handle_arm(name, operator.straight_drag(arm.pose, [*pose, *arm.pose[len(pose) :]]), np.inf)
         elif name == "wipe":
-            wipe = wiping.Wipe(arm, pose, list(request.force) or wiping.FORCES, request.duration or wiping.DURATION)
+            wipe = stroke.Wipe(arm, pose, list(request.force) or stroke.FORCES, request.duration or stroke.DURATION)
             self._handle_arm(name, wipe, np.inf)
             wipe.require_touched()
         elif name == "hang_gripper":

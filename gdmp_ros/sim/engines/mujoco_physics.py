@@ -13,6 +13,7 @@ from gdmp_ros.control.wrench import GRAVITY
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.robot.model import Robot
 from gdmp_ros.sim.engines.mujoco_objects import MujocoObjects
+from gdmp_ros.sim.engines.mujoco_sliding import keep_sliding
 from gdmp_ros.sim.engines.physics import Physics, least_squares_wrench
 from gdmp_ros.sim.joints import Joints
 from gdmp_ros.sim.world import FINGER_TRAVEL, World, build
@@ -89,6 +90,9 @@ class MujocoPhysics(Physics):
         self.given = load
         data.qfrc_applied[:count] = torque
         data.xfrc_applied[self._tool] = self.load = load + self._weight
+        gripped = self._objects.gripped() if data.ncon else []
+        if data.ncon:
+            keep_sliding(model, data, model.nbody - len(self.world.objects) - self.world.cube, gripped)
         mujoco.mj_step2(model, data)
         if data.nf:  # MuJoCo lists its constraints by kind: equalities, then friction
             self._friction = data.efc_force[data.ne : data.ne + count].copy()
@@ -98,7 +102,7 @@ class MujocoPhysics(Physics):
             jacobian = self.jacobian
             contact = data.qfrc_constraint[:count] - self._friction * joints.sticks
             self.load = self.load + least_squares_wrench(jacobian, contact)
-            if gripped := self._objects.gripped():
+            if gripped:
                 self._carry(gripped, jacobian)
         self.wrist_load = self.load
         self._measure()

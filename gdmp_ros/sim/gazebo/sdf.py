@@ -32,7 +32,9 @@ def joint_names(robot: Robot) -> list[str]:
     return [f"joint{number}" for number in range(1, len(robot.home) + 1)] + [*FINGER_JOINTS] * (robot.hand is not None)
 
 
-def world_sdf(robot: Robot, bodies: Bodies, joints: Joints, with_window: bool, plugin: Path, socket: int, peg: Peg | None = None) -> str:
+def world_sdf(
+    robot: Robot, bodies: Bodies, joints: Joints, with_window: bool, plugin: Path, socket: int, peg: Peg | None = None
+) -> str:
     """The world with the arm alone. The scenery and the boxes are sent to the plugin, as they change while it runs."""
     root = Element("sdf", version="1.11")
     world = SubElement(root, "world", name="gdmp")

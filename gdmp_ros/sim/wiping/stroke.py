@@ -20,8 +20,8 @@ _MOST_FORCE = 50.0  # about what a person keeps up with one hand [N]
 _DESCENT_SPEED = 0.015  # the tool then lands with about the default's first force [m/s]
 _DEEPEST = 0.05  # the operator feels for the surface over this distance [m]
 _TOUCH = 1.0  # the least force that they notice [N]
-_CORRECTION = 4.0  # they mend an error of the force at this rate, which is about a person's reaction time [1/s]
-_PAUSE = 0.3  # over which they build the force up before the stroke, and take it off afterwards [s]
+_CORRECTION = 8.0  # they mend the force at this rate; at half of it, the joints' friction leaves 1 N RMS [1/s]
+_PAUSE = 0.6  # over which they build the force up before the stroke, and take it off afterwards [s]
 _LIFT, _LIFT_TIME = 0.04, 1.0  # [m], [s]
 
 

@@ -1,0 +1,1 @@
+"""The simulated operator who wipes a surface, and the recording of that."""
