@@ -128,6 +128,8 @@ def test_the_operator_wipes_with_a_profile_that_the_wrist_feels_and_the_robot_s_
 def test_a_tool_that_slides_stays_in_contact_and_meets_coulomb_s_friction(objects):
     rig = rig_over_a_board("mock", objects=objects)
     recording, force = teach_wipe(rig, Wipe(rig.arm, forces=[8.0], duration=2.0))
+    (press,) = gdmp.fit(recording, forces=True).path.marks.contacts
+    assert np.median(press.forces[:, 2]) == pytest.approx(8, abs=0.5)
     y = recording.position[:, 1]
     # In the first half of the stroke a joint reverses, and its friction disturbs the operator.
     fast = force[(np.gradient(y, recording.time) > 0.1) & (y - y[0] > 0.125)]

@@ -21,7 +21,10 @@ class TaughtWipe(NamedTuple):
 
 
 def teach_wipe(rig: Rig, wipe: Wipe) -> TaughtWipe:
-    """Record while the simulated operator wipes in gravity compensation, holding the arm above the wrist's sensor."""
+    """Record while the simulated operator wipes in gravity compensation, holding the arm above the wrist's sensor.
+
+    The recording's wrench is the one that the generator reads. Only a wrist sensor shows the surface's force.
+    """
     arm, rows = rig.arm, []
     arm.set_floating(True)
     arm.held_above_sensor = True
@@ -31,6 +34,7 @@ def teach_wipe(rig: Rig, wipe: Wipe) -> TaughtWipe:
     arm.held_above_sensor = False
     arm.set_floating(False)
     wipe.require_touched()
-    position, xyzw, joints, _, true_force = np.split(np.array(rows[::_SAMPLE_TICKS]), [3, 7, -9, -3], axis=1)
+    position, xyzw, joints, wrench, true_force = np.split(np.array(rows[::_SAMPLE_TICKS]), [3, 7, -9, -3], axis=1)
     time = np.arange(len(position)) * _SAMPLE_TICKS * DT
-    return TaughtWipe(Recording(position, xyzw, time, source="the simulated wipe", joints=joints), true_force)
+    recording = Recording(position, xyzw, time, source="the simulated wipe", joints=joints, wrench=wrench)
+    return TaughtWipe(recording, true_force)
