@@ -7,11 +7,15 @@ import numpy as np
 import pytest
 from demonstrations import DATA
 from scipy.spatial.transform import Rotation
+from stacks import rig_of
 
 import gdmp_ros as gdmp
 from gdmp_ros.cli.main import main
 from gdmp_ros.fitting.contacts.rules import require_sound
 from gdmp_ros.formats.store import RawRecording
+from gdmp_ros.sim.wiping.story import teach_wipe
+from gdmp_ros.sim.wiping.stroke import Wipe
+from gdmp_ros.sim.world import World
 
 FIXTURES = Path(__file__).parent / "fixtures"
 UP = np.array([0.0, 0.0, 1.0])
@@ -96,6 +100,19 @@ def test_the_profile_is_found_without_the_bias_and_the_friction(kind):
     assert places[[0, -1], 1] == pytest.approx([0, 0.25], abs=0.004) and error_of(skill, tilt=tilt) < 0.4
     plain = gdmp.fit(recording)
     assert np.array_equal(plain.path.control_points, skill.path.control_points) and not plain.path.marks.contacts
+
+
+def test_the_simulated_operators_profile_is_fitted_within_half_a_newton_of_the_true_force():
+    rig = rig_of("mock")
+    x, y, z = rig.arm.pose[:3]
+    rig.arm.move_to(World(scene=gdmp.Scene(boxes=[gdmp.Box((x, y + 0.15, z - 0.035), (0.1, 0.4, 0.02))])))
+    recording, true_force = teach_wipe(rig, Wipe(rig.arm, forces=(3, 12)))
+    skill = gdmp.fit(recording, forces=True)
+    ((places, pushes),) = pressing(skill)
+    stroke = (true_force[:, 2] > 1) & (np.gradient(recording.position[:, 1], recording.time) > 0.005)
+    true = np.interp(places[:, 1], recording.position[stroke, 1], true_force[stroke, 2])
+    error = np.sqrt(np.mean(np.sum((pushes + true[:, None] * UP) ** 2, axis=1)))
+    assert np.ptp(places[:, 1]) > 0.24 and error < 0.5
 
 
 def test_scrubbing_to_and_fro_and_round_corners_is_one_press():
