@@ -17,7 +17,7 @@ from gdmp_ros.geometry.tasks.contacts import TOOL_AXIS, Contact, Insertion, Pres
 from gdmp_ros.robot.body import FINGERS, FINGERTIPS, HELD, TOOL, Part, gap
 from gdmp_ros.robot.model import Robot
 
-_REACH = 0.025  # a surface is sought this far ahead: the path's standoff, and the 15 mm that the tool may go on [m]
+_REACH = 0.025  # a surface is sought this far ahead: the path's standoff, and as far as the tool may go on [m]
 _WIDENING = 0.3  # off a stretch, the gap that is needed grows by this per metre: to the usual margin within 50 mm
 _TRIAL = 0.001  # a move that shows in which direction a solid lies, and the gap that counts as touching [m]
 _TRIED_ROWS = 12  # of a stretch, spread over those that are nearest to a solid; one is enough to find it

@@ -97,13 +97,20 @@ def _add_arm(model: Element, robot: Robot, bodies: Bodies, joints: Joints, peg: 
     tool = _add_link(model, "tool", frame * tool_placement, bodies.tool)
     _add(SubElement(model, "joint", name="wrist", type="fixed"), parent=parent, child="tool")
     if peg is not None:
-        diameter, length = peg
-        _add_shape(tool, _placed((0.0, 0.0, -length / 2)), "cylinder", _DARK, radius=diameter / 2, length=length)
+        _add_peg(tool, *peg)
     if robot.hand is not None:
         centre, half_size = HAND_BOX
         where = tool_placement.actInv(robot.hand * _placed(centre))
         _add_shape(tool, where, "box", _WHITE, size=np.multiply(half_size, 2))
         _add_fingers(model, [frame * base for base in finger_bases(robot)])
+
+
+def _add_peg(tool: Element, diameter: float, length: float) -> None:
+    """It is an octagonal prism, made of four boxes. A sliding cylinder loses its contact, and lands with 20 N."""
+    size = diameter * np.cos(np.pi / 8), diameter * np.sin(np.pi / 8), length
+    for turn in np.arange(4) * np.pi / 4:
+        where = pin.SE3(pin.exp3(np.array([0, 0, turn])), np.array([0, 0, -length / 2]))
+        _add_shape(tool, where, "box", _DARK, size=size)
 
 
 def _add_fingers(model: Element, frames: Sequence[Any]) -> None:
