@@ -16,7 +16,7 @@ VIEWING := $(filter-out 0,$(VIEW))
 .PHONY: help setup demo test test-long test-all lint data bench $(STUDIES)
 
 help:
-	@echo 'make demo [RECORDING=file]  teach, play, guide, pick and place on the mock arm; results in out/demo'
+	@echo 'make demo [RECORDING=file]  teach, play, guide, pick, place and wipe on the mock arm; results in out/demo'
 	@echo 'make demo SIM=gazebo        the same in Gazebo, which takes 3 GB if it has to be installed'
 	@echo 'make demo VIEW=1            the same on a browser page, which then stays for you to use'
 	@echo 'make test [TESTS=arguments] run the quick tests'

@@ -98,12 +98,13 @@ def test_a_paused_gazebo_ends_with_the_mock(gazebo, start, number):
     until(lambda: subprocess.run(state, capture_output=True, text=True).stdout.strip() in ("", "Z"))
 
 
-def test_the_demo_teaches_plays_guides_and_picks_and_places_in_gazebo(gazebo, tmp_path):
+def test_the_demo_teaches_plays_guides_picks_places_and_wipes_in_gazebo(gazebo, tmp_path):
     demo = [sys.executable, "-m", "gdmp_ros.nodes.tools.demo", "--out", tmp_path, "--sim", "gazebo"]
     done = subprocess.run(demo, capture_output=True, text=True, timeout=1800)
     assert done.returncode == 0, done.stdout + done.stderr + (tmp_path / "nodes.log").read_text()
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert summary["success"] and summary["placing_error_m"] < 0.002
+    assert summary["wiping_force_n"] == pytest.approx(8, abs=1)
 
 
 def test_gdmp_up_says_what_to_install_before_anything_starts(tmp_path, monkeypatch, capsys):

@@ -1,4 +1,4 @@
-"""The demo: start the four nodes, and teach, fit, play, guide, pick and place through the Python client."""
+"""The demo: start the four nodes, and teach, fit, play, guide, pick, place and wipe through the Python client."""
 
 import argparse
 import math
@@ -31,10 +31,14 @@ from gdmp_ros.nodes.tools.connect import connect
 from gdmp_ros.nodes.tools.connection import Connection
 
 SKILL = "demo"
+_WIPE_START = (0.57, -0.125, 0.02)  # over the table, between the cube and the board; the fingertips are 10 mm lower [m]
+_ONTO_THE_BOARD = (0.12, 0.0, 0.02)  # from there, by the scene [m]
+_WIPING_FORCE = 8.0  # [N]
+_FORCE_TOLERANCE = 1.0  # for the mean: the simulated operator's error and the replay's together [N]
 
 
 def _say(step: int, text: str) -> None:
-    print(f"[{step}/6] {text}", flush=True)
+    print(f"[{step}/7] {text}", flush=True)
 
 
 def _table(messages: list[bytes]) -> Array:
@@ -108,6 +112,21 @@ def pick_and_place(arm: Connection) -> float:
     return error
 
 
+def wipe(arm: Connection) -> float:
+    """Returns the mean force with which the replay has pressed [N]."""
+    _say(7, f"Teaching a wipe: the simulated operator strokes the level table with {_WIPING_FORCE:g} N")
+    with arm.recording():
+        arm.operator("wipe", pose=_WIPE_START, force=[_WIPING_FORCE], duration=2.0)
+    skill = arm.fit("wipe", overwrite=True, forces=True)
+    print(f"      Fitted: {skill.summary()}.\n      It is moved onto a board, whose tilt of 2° is not in the scene")
+    start, goal = skill.path.pose_at(np.array([0.0, 1.0]))[:, :3] + _ONTO_THE_BOARD
+    result = arm.play("wipe", start=start, goal=goal)
+    print(f"      {result.message}", flush=True)
+    if not abs(result.force - _WIPING_FORCE) <= _FORCE_TOLERANCE:
+        raise GdmpError(f"The wipe pressed with {result.force:.1f} N, and was taught with {_WIPING_FORCE:g} N.")
+    return result.force
+
+
 def _await_page(nodes: Nodes) -> None:
     """Pass on the page's link, and wait until somebody has opened it."""
     for line in map(bytes.decode, nodes.start_view(piped=True).stdout or ()):
@@ -123,8 +142,10 @@ def _perform(arm: Connection, options: argparse.Namespace, skills: Path) -> int:
     story = tell(arm, options.recording, arm.scene(), skills)
     if options.recording:
         _say(6, "The pick and place is left out, as it needs the demo's own table")
+        _say(7, "The wipe is left out too")
     else:
         story = replace(story, placing_error=pick_and_place(arm))
+        story = replace(story, extra=story.extra | {"wiping_force_n": wipe(arm)})
     return 0 if story.write(options.out) else 1
 
 
@@ -158,6 +179,7 @@ def main() -> int:
         files = presets.parameter_files("mock")
         # Somebody's own recording was made in another cell.
         scene_file = "" if options.recording else str(presets.config_directory() / "scenes/demo.yaml")
+        world_file = "" if options.recording else str(presets.config_directory() / "worlds/demo.yaml")
         with (
             nullcontext(str(options.out.absolute() / "skills"))
             if options.view
@@ -170,6 +192,7 @@ def main() -> int:
                 {
                     "skill_directory": skills,
                     "scene_file": scene_file,
+                    "mock.world": world_file,
                     "mock.lock_step": True,
                     "mock.engine": options.sim,
                 },
