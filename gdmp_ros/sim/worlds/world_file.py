@@ -103,7 +103,7 @@ def _require_open(hole: Hole, subject: str, scene: Scene) -> None:
     """A hole is not cut out of a solid, so one that lies inside a solid would be filled by it."""
     solids = Solids(scene)
     axis = np.subtract(hole.center, np.outer(np.linspace(_INSIDE, hole.depth - _INSIDE), [0, 0, 1]))
-    for number in np.flatnonzero((solids.distances(axis) <= 0).any(axis=0)):
+    for number in np.flatnonzero((solids.distances(axis) <= 0).any(axis=0)).tolist():
         raise GdmpError(
             f"In the mock's world, {solids[number].name} fills {subject}. "
             "Raise the hole, or give it the name of the scene's box that it replaces."
