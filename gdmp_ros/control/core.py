@@ -198,6 +198,7 @@ class GeneratorCore:
             at_event=running and run.motion.at_event,
             gate=(run.motion.gate or ()) if running else (),
             weighed=self.machine.sensed.carrying.weighed,
+            assumed=self.machine.sensed.carrying.found_on_rail,
             weighings=self.machine.sensed.carrying.report,
             pressed=run.touches.force,
             hole=run.touches.hole,

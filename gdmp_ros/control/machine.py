@@ -194,6 +194,7 @@ class Machine:
         """No target went out for `duration` seconds, so the arm has been heading for the last one."""
         sensed = self.sensed
         sensed.arm.forget_motion()
+        sensed.carrying.stalls += 1
         self.run.watchdog.straying.excuse_lead(sensed.arm.ticks)
         if duration > _SHORT_STALL and self.state in (_RUNNING, _BRAKING):
             sensed.last = self.run.motion.allow_for_stall(sensed)

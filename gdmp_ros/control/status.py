@@ -20,6 +20,7 @@ class RunStatus(NamedTuple):
     at_event: bool
     gate: Sequence[int]
     weighed: float | None = None  # the mass that the object in the hand was found to have [kg]
+    assumed: float | None = None  # the same, if a guidance has found it, with a hand on the arm [kg]
     weighings: str = ""  # what users should know of the masses in this run
     pressed: float = 0.0  # the mean force with which the tool has pressed on a surface [N]
     hole: Sequence[float] = ()  # how far from its place the latest insertion has ended, once it has [m]

@@ -28,6 +28,7 @@ from gdmp_ros.timing.problem import TimingProblem
 _FAR = 0.05  # from further than this the arm may swing round to the start [m]
 _AT_EVENT = 0.001  # an s that is printed to a millimetre still names its event [m]
 _OTHER_POSTURE = 0.3  # moves the elbow by about its own thickness [rad]
+FREE_ELBOW = "The controller is sent no posture, so the elbow may leave the way that was checked."
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,11 +134,16 @@ def find_route(
     with in_part(path.marks.first_s):
         route = first_clear(check, path, along)
     warnings = list(check.warnings)
-    if not check.empty and not steers_elbow and len(workcell.robot.home) > 6:
-        warnings.append("The controller is sent no posture, so the elbow may leave the way that was checked.")
+    warnings += elbow_warnings(workcell, check)
     warnings += route.warnings
     warnings += sinking_warnings(check, workcell.scene, route.problem.path, demonstration)
     return replace(route, warnings=(*warnings, *_posture_warnings(route)))
+
+
+def elbow_warnings(workcell: Workcell, check: CollisionCheck) -> list[str]:
+    """A collision check holds for the planned joints, which a controller without a posture need not take."""
+    is_free = not workcell.controller.nullspace_stiffness and len(workcell.robot.home) > 6
+    return [FREE_ELBOW] if is_free and not check.empty else []
 
 
 def _with_hand_at(workcell: Workcell, path: Path, entry: float) -> Workcell:

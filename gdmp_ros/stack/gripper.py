@@ -4,6 +4,7 @@ No goal is ever cancelled, and the gripper's own stop is never called: on a Fran
 """
 
 import math
+from collections.abc import Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, replace
 from typing import Protocol
@@ -49,6 +50,7 @@ class Gripper:
     first command, after one that got no answer, and once the fingers have moved since.
 
     `held` is what runs have said of the object of the last grasp, and `weighed` the mass that one has found [kg].
+    `assumed` is the mass that a guidance has found instead. A hand was on the arm, so a playback weighs again [kg].
     """
 
     def __init__(self, driver: Driver | None, settings: GripperSettings) -> None:
@@ -56,6 +58,9 @@ class Gripper:
         self.grip: Grip | None = None
         self.held: Held | None = None
         self.weighed: float | None = None
+        self.assumed: float | None = None
+        self._has_released = False  # whether the last command has opened a hand that may have held something
+        self._released_at: Sequence[float] | None = None
         self._width, self._age = math.nan, math.inf
         self._command: _Command | None = None
 
@@ -70,9 +75,21 @@ class Gripper:
         grip = self.grip
         if grip is None or not grip.grasp:
             return grip
-        return grip._replace(
-            held=self.held if self.weighed is None else replace(self.held or Held(), mass=self.weighed)
-        )
+        return grip._replace(held=self.held if self.mass is None else replace(self.held or Held(), mass=self.mass))
+
+    @property
+    def mass(self) -> float | None:
+        """What the object of the last grasp was found to weigh, in either way [kg]."""
+        return self.assumed if self.weighed is None else self.weighed
+
+    def locate_release(self, pose: Sequence[float]) -> Sequence[float] | None:
+        """Where the last command has let an object go, or None if it has not.
+
+        The gripper does not know where it is. So the tool's `pose` in the first call after that command counts.
+        """
+        if self._has_released and self._released_at is None:
+            self._released_at = pose
+        return self._released_at
 
     @property
     def busy(self) -> bool:
@@ -129,6 +146,10 @@ class Gripper:
         if not (grip.grasp and self.grip is not None and self.grip.grasp):  # it is not the same object again
             self.held = None
             self.weighed = None
+            self.assumed = None
+        if grip.grasp or self.may_hold():
+            self._has_released = not grip.grasp
+            self._released_at = None
         width, force = min(grip.width, self.settings.max_width), (grip.force or self.settings.force) * grip.grasp
         sent = self._driver.grasp(width, force) if grip.grasp else self._driver.move(width)
         command = _Command(Grip(width, grip.grasp, force), sent, Future())

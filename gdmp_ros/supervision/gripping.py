@@ -35,8 +35,8 @@ def with_hand(workcell: Workcell, path: Path, request: Request, gripper: Gripper
     known = gripper.hand if gripper.grip is not None and gripper.grip.grasp else None
     remembered = known.held if known is not None else None
     carried = request.held if remembered is None else remembered.described_as(request.held)
-    if known is not None and carried is not None and gripper.weighed is not None:
-        carried = replace(carried, mass=gripper.weighed)
+    if known is not None and carried is not None and gripper.mass is not None:
+        carried = replace(carried, mass=gripper.mass)
     if not path.marks.grips:
         matters = carried is not None and (request.held or carried.size or (carried.mass or 0) > _NEGLIGIBLE_MASS)
         if not matters:
@@ -113,19 +113,22 @@ class Gripping:
         gripper = self._gripper
         if self._acting is None and not gripper.was_left_in(grip):
             self._acting, self._held = (grip, gripper.command(grip)), None
+        # This does not wait for the answer, as the fingers go on closing if the run is stopped meanwhile.
+        gripper.held = grip.held or gripper.held if grip.grasp else None
         if self._acting is not None:
             if not (outcome := self._acting[1]).done():
                 return False
             self._acting = None
             outcome.result()
         self._held = gripper.width if grip.grasp else None
-        gripper.held = grip.held or gripper.held if grip.grasp else None
         return True
 
-    def remember(self, weighed: float | None) -> None:
+    def remember(self, weighed: float | None, assumed: float | None) -> None:
         """Keep the mass that the generator has found, for the runs that go on with the same object [kg]."""
         if self._held is not None and weighed is not None:
             self._gripper.weighed = weighed
+        if self._held is not None and assumed is not None:
+            self._gripper.assumed = assumed
 
     def watch(self) -> None:
         if self._held is None:

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from gdmp_ros.calibration.identify import Verdict, identify
 from gdmp_ros.calibration.motion import plan_waves
 from gdmp_ros.calibration.record import Store
@@ -24,7 +26,7 @@ from gdmp_ros.supervision.execution import TickLog
 from gdmp_ros.supervision.gripping import require_gripper, with_hand
 from gdmp_ros.supervision.preflight import Clearance, Preflight, check_contact
 from gdmp_ros.supervision.requests import LiveRequests
-from gdmp_ros.supervision.supervisor import Supervisor
+from gdmp_ros.supervision.supervisor import PERIOD, Supervisor
 from gdmp_ros.supervision.worker import Worker
 
 
@@ -92,7 +94,8 @@ class Session:
         workcell = replace(self.clearance.workcell, hand=gripper.hand)
         if workcell.held is not None:
             workcell = replace(workcell, weighed=gripper.weighed is not None)
-        return plan_run(workcell, steps, repeat, self.clearance.now)
+        released_at = gripper.locate_release(self.clearance.now.pose.tolist())
+        return plan_run(workcell, steps, repeat, self.clearance.now, np.array(released_at) if released_at else None)
 
     def plan_guide(self, workcell: Workcell, skill: Skill, request: Request) -> GuidePlan:
         """As `planning.guiding.plan.plan_guide`, from the measured arm. Raises GdmpError if nothing may move."""
@@ -179,6 +182,9 @@ class Session:
         return with_hand(self.clearance.workcell, path, request, self._shared.gripper)
 
     def _check(self, workcell: Workcell, skill: Skill | None, needs_wrench: bool) -> None:
+        # After a stop during a grasp, only the gripper's answer tells whether the plan has to count that object.
+        while self._shared.gripper.busy and self._shared.gripper.held is not None:
+            self._shared.generator.wait(PERIOD)
         if skill is not None:
             require_gripper(self._shared.gripper, skill.path.marks.grips)
         self.clearance = self._shared.preflight.check(workcell, self.before, self._speed, needs_wrench)

@@ -102,6 +102,8 @@ class Supervisor:
         """Poll, and act on what has changed. Raises GdmpError only if the generator is lost."""
         execution = self._execution
         execution.poll()
+        if self._gripper is not None:
+            self._gripper.locate_release(execution.status.arm.pose)
         if execution.status.success is None:  # a final move goes on at the speed that was last set
             self._order = self._order._replace(speed=execution.status.speed)
         try:
@@ -182,7 +184,8 @@ class Supervisor:
         status = execution.status
         if self._gripping is not None:
             self._gripping.watch()
-            self._gripping.remember(None if status.run.between_paths else status.run.weighed)
+            if not status.run.between_paths:
+                self._gripping.remember(status.run.weighed, status.run.assumed)
         # If the path can no longer be bent, a change that is in the making fails first. A blocked run then ends here.
         may_act = status.run.at_event and not status.paused and (status.run.revisable or not self._reviser.busy)
         if not may_act or not self._work_gripper():

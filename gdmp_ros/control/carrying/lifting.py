@@ -1,62 +1,104 @@
 """The first millimetres of a track that lifts an object: weigh it, and give up on one that is too heavy."""
 
+import math
+
 from gdmp_ros.control.carrying.scale import Scale
+from gdmp_ros.control.playing.playback import Playback
 from gdmp_ros.control.poses import clip, offset_between
 from gdmp_ros.control.running.sensed import Sensed
-from gdmp_ros.control.stopping.sag import MOST_SAG
 from gdmp_ros.control.tables import Load, Weighing
 
 # The fingers' pads give a little under a pull. A tool counts as risen from the first of these at the most pull, and
 # from the second more for each further newton. A kilogram that comes off the table rises twice as far [m, m/N].
 _RISEN, _RISEN_PER_NEWTON = 35e-6, 25e-6
 _CLEARLY_RISEN = 0.00012  # beyond this the pull is what speeds the arm up, and says nothing of the object [m]
+_SETTLING_TICKS = 200  # the scale settles in 0.12 s, and the arm first has to break away from its friction
+# A weighing that was interrupted may outlast the gentle part of the lift, and so goes on at this share of the pace.
+# That leaves an eighth of the track's acceleration, which is little more than the gentle part has.
+_PACE_AGAIN = 0.35
 _REMEDY = "Check the object, or raise the robot's collision thresholds and play.reflex_force."
 
 
 class Lifting:
-    """Call `step` each tick before the track advances, until it is `done`."""
+    """Call `step` each tick before the track advances, until it is `done`, and `end` if the track ends first.
+
+    The scale is right only while the arm moves at a steady pace. After a pause, a stall or a change of speed, the
+    weighing therefore goes on until the scale has settled again.
+    """
 
     def __init__(self, load: Load, weighing: Weighing, sensed: Sensed) -> None:
         assert sensed.arm.pose is not None
         self.done = False
         self._load = load
         self._weighing = weighing
-        self._scale = Scale(load.mass, weighing.inertia, sensed.controller)
+        self._scale = Scale(load.mass, sensed.carrying.wanted, weighing.inertia, sensed.controller)
         self._first_height = sensed.arm.pose[2]
+        self._stalls = sensed.carrying.stalls
+        self._interrupted = False
+        self._ticks_to_settle = 0
 
-    def step(self, sensed: Sensed, row: float, rising: float) -> str:
-        """Why the run must end, or nothing.
+    def most_speed(self, playback: Playback) -> float:
+        """The highest share of the rated speed at which the track may run just now."""
+        track = playback.governor.track
+        return _PACE_AGAIN * track.shaped_pace * track.speed if self._interrupted and not self.done else math.inf
 
-        Args:
-            sensed: What the generator knows. Its `carrying` is told of the mass.
-            row: The track's present row.
-            rising: The intended acceleration upwards [m/s²].
-        """
+    def step(self, sensed: Sensed, playback: Playback) -> str:
+        """Why the run must end, or nothing. The `carrying` of `sensed` is told of the mass."""
         carrying = sensed.carrying
-        measured = sensed.arm.pose
-        assert measured is not None
-        error = offset_between(measured, sensed.last.intended)
-        self._scale.step(error if sensed.arm.new else None, carrying.offset[2], rising)
+        governor = playback.governor
+        if carrying.stalls != self._stalls or not (governor.pace and governor.steady):
+            self._stalls = carrying.stalls
+            self.interrupt()
+        elif playback.v:
+            self._weigh(sensed, playback)
+        if reason := self._too_heavy(sensed):
+            self.done = True
+            return reason
+        if governor.row >= self._weighing.last_row and self._ticks_to_settle <= 0:
+            self.end(sensed)
+        return ""
+
+    def interrupt(self) -> None:
+        """The arm does not move steadily in this tick."""
+        self._scale.interrupt()
+        self._interrupted = True
+        self._ticks_to_settle = _SETTLING_TICKS
+
+    def end(self, sensed: Sensed) -> None:
+        """Take the scale's result, if it has settled."""
+        self.done = True
+        if self._ticks_to_settle > 0:
+            sensed.carrying.give_up_weighing()
+        else:
+            sensed.carrying.found(sensed.carrying.wanted, self._weighing.doubt)
+
+    def _weigh(self, sensed: Sensed, playback: Playback) -> None:
+        carrying = sensed.carrying
+        assert sensed.arm.pose is not None
+        error = offset_between(sensed.arm.pose, sensed.last.intended) if sensed.arm.new else None
+        self._scale.step(error, carrying.offset[2] - playback.friction_left, playback.acceleration[2])
+        self._ticks_to_settle -= 1
         carrying.wanted = clip(self._scale.mass, 0.0, self._load.most_mass)
 
+    def _too_heavy(self, sensed: Sensed) -> str:
+        measured = sensed.arm.pose
+        assert measured is not None
         # The scale lags by 50 ms. While the arm stands, its spring shows at once what the reflex is about to see.
         pull = sensed.controller.stiffness * (sensed.last.pose[2] - measured[2])
         risen = min(_RISEN + _RISEN_PER_NEWTON * (pull - self._weighing.most_pull), _CLEARLY_RISEN)
         lifted = measured[2] - self._first_height > max(risen, _RISEN)
         if not lifted and sensed.arm.new and 0 < self._weighing.most_pull < pull:
-            self.done = True
-            sensed.sag.depth = 0.0  # the object stays where it stands, and the target stops pulling at it
+            _stop_pulling(sensed)
             finding = f"The object is too heavy, or it is stuck: {pull:.0f} N did not lift it."
             return f"{finding} More would trip the robot's reflex. {_REMEDY}"
         if self._scale.mass > self._load.most_mass:
-            self.done = True
-            sensed.sag.depth = min(carrying.offset[2], MOST_SAG) if lifted else 0.0
+            if not lifted:
+                _stop_pulling(sensed)
             return f"The object weighs over {self._load.most_mass:.2f} kg, which would trip the reflex. {_REMEDY}"
-        if row >= self._weighing.last_row:
-            self.done = True
-            carrying.found(carrying.wanted, self._weighing.doubt)
         return ""
 
-    def interrupt(self) -> None:
-        """The track stands still in this tick."""
-        self._scale.interrupt()
+
+def _stop_pulling(sensed: Sensed) -> None:
+    """The object stays where it stands, so the target is to come back to the arm."""
+    sensed.sag.depth = 0.0
+    sensed.carrying.wanted = 0.0

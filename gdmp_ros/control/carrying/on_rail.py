@@ -66,8 +66,7 @@ class RailLoad:
         carrying.step(intended, min(load.mass / _TAKING_UP, QUICKLY))
         if self._time < _TAKING_UP + _SETTLING:
             return
-        if carrying.weighed is None:
-            too_much = rise / (carrying.compliance * GRAVITY) if rise > _RISEN and carrying.compliance else 0.0
-            carrying.found(max(load.mass - too_much, 0.0))
+        if carrying.known is None and load.mass and rise > _RISEN and carrying.compliance:
+            carrying.found_lighter(max(load.mass - rise / (carrying.compliance * GRAVITY), 0.0))
         # An arm that has risen has to come down again first, or its friction would be taken for a push.
-        self.passing = carrying.weighed != load.mass and self._time < 2 * (_TAKING_UP + _SETTLING)
+        self.passing = carrying.found_on_rail is not None and self._time < 2 * (_TAKING_UP + _SETTLING)

@@ -27,10 +27,10 @@ _PERIOD_SMOOTHING = 0.3  # of the period between two poses, which jitters
 class Scale:
     """Call `step` each tick while the arm moves. `mass` is the estimate so far, which may be negative [kg]."""
 
-    def __init__(self, mass: float, inertia: Sequence[float], controller: ControllerSettings) -> None:
-        """`mass` is the one that the shaping was made for, which is the first guess. `inertia` is Λ [kg, kg m]."""
+    def __init__(self, planned: float, mass: float, inertia: Sequence[float], controller: ControllerSettings) -> None:
+        """The shaping was made for the `planned` mass, and `mass` is the first guess. `inertia` is Λ [kg, kg m]."""
         self.mass = mass
-        self._planned = mass
+        self._planned = planned
         self._inertia = inertia
         self._stiffness = controller.stiffness
         self._damping = controller.explicit().damping
@@ -72,7 +72,7 @@ class Scale:
         self.mass += DT * pole**3 * surprise / GRAVITY
 
     def interrupt(self) -> None:
-        """The arm stands still. Joints that stick say nothing of the weight, so the estimate stays as it is."""
+        """The arm does not move steadily. Joints that stick say nothing of the weight, so the estimate stays."""
         self._error = None
         self._since_pose = 0.0
 

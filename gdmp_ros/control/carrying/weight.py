@@ -17,6 +17,8 @@ QUICKLY = 40.0
 # A mass is reported as other than stated if it is off by both of these. Less costs under a millimetre at 2000 N/m.
 _MUCH_MASS = 0.2  # [kg]
 _MUCH_SHARE = 0.25
+_STICKING = 0.3  # the joints' friction can keep a resting arm as far from its target as this mass would [kg]
+_NOT_WEIGHED = "An object was not weighed, as its lift was interrupted."
 
 
 class Carrying:
@@ -27,9 +29,12 @@ class Carrying:
         mass: The mass that the target holds up just now [kg].
         wanted: The mass that it is on its way to holding up [kg].
         weighed: The mass that the object in the hand was found to have, or None [kg].
+        found_on_rail: The same, if a guidance has found it lighter than stated. A hand may have helped [kg].
+        assumed: The mass that counts in place of the planned one until the object has been weighed, or None [kg].
         supported: Whether something else may bear any part of the weight, as a table does at a grasp or a release.
         offset: From the target of an empty hand to the one that holds `mass` up.
         mismatch: What users should know of the last object whose mass was not as stated.
+        stalls: How often the generator has been held up in this run. Each time spoils a weighing that is under way.
     """
 
     def __init__(self, wrench: WrenchInput, controller: ControllerSettings) -> None:
@@ -37,11 +42,16 @@ class Carrying:
         self.mass = 0.0
         self.wanted = 0.0
         self.weighed: float | None = None
+        self.found_on_rail: float | None = None
+        self.assumed: float | None = None
         self.supported = False
         self.offset: Vector = NO_OFFSET
         self.mismatch = ""
+        self.stalls = 0
         self._wrench = wrench
         self._begun = False
+        self._raised_before = 0.0  # how far the target stood above the arm when the run began [m]
+        self._gave_up = False  # on a weighing in this run
         self._masses: list[float] = []  # of the objects that were weighed with no mass stated
         shapes = controller.stiffness and controller.max_offset
         self.compliance = 1 / controller.stiffness if shapes else 0.0  # [m/N]
@@ -51,17 +61,45 @@ class Carrying:
     @property
     def report(self) -> str:
         """What the weighings of this run have shown."""
+        remarks = " ".join(filter(None, [self.mismatch, _NOT_WEIGHED * self._gave_up]))
         if not self._masses:
-            return self.mismatch
+            return remarks
         lightest, heaviest = f"{min(self._masses):.2f}", f"{max(self._masses):.2f}"
         span = lightest if lightest == heaviest else f"{lightest} to {heaviest}"
         found = f"The object{'s' * (len(self._masses) > 1)} weighed {span} kg."
-        return f"{found} {self.mismatch}".strip()
+        return f"{found} {remarks}".strip()
 
     @property
     def unweighed(self) -> bool:
         """Whether the present path is to weigh the object, and has not done so yet."""
         return self.load is not None and self.load.weighing is not None and self.weighed is None
+
+    @property
+    def known(self) -> float | None:
+        """The mass that counts in place of the planned one, if any does [kg]."""
+        return self.assumed if self.weighed is None else self.weighed
+
+    def begin_below_target(self, height: float) -> None:
+        """The run is about to begin with the arm this far below the last target [m]."""
+        self._raised_before = height
+
+    def keep_holding(self, holding: float, pose: Vector) -> None:
+        """Go on holding up what the last target held up, if that is clearly more than the run was planned for.
+
+        The object may be in the air, and would sink if the run took that offset away.
+
+        Args:
+            holding: How far the first track raises its target for the arm's own calibrated load [m].
+            pose: Where that track begins.
+        """
+        raised = self._raised_before - holding
+        self._raised_before = 0.0
+        if self.load is not None and self.compliance:
+            borne = min(raised / (self.compliance * GRAVITY), self.load.most_mass)
+            if borne > self.load.mass + _STICKING:
+                self.assumed = borne
+                self.mass = borne
+                self.take(self.load, pose)
 
     def take(self, load: Load | None, pose: Vector) -> None:
         """A path with that load is about to begin at `pose`.
@@ -73,7 +111,9 @@ class Carrying:
         if load is None:
             self.mass = 0.0
             self.weighed = None
-        self.wanted = 0.0 if load is None else load.mass if self.weighed is None else self.weighed
+            self.found_on_rail = None
+            self.assumed = None
+        self.wanted = 0.0 if load is None else load.mass if self.known is None else self.known
         if not self._begun:
             self.mass = self.wanted
         self._begun = True
@@ -89,8 +129,23 @@ class Carrying:
         self.wanted = self.weighed
         if not load.stated:
             self._masses.append(mass)
-        elif difference > max(_MUCH_MASS, _MUCH_SHARE * load.mass, doubt):
-            self.mismatch = f"An object weighs {mass:.2f} kg, but held.mass is {load.mass:g} kg. Check the object."
+        else:
+            self._compare(mass, load, doubt)
+
+    def found_lighter(self, mass: float) -> None:
+        """A guidance has seen the arm rise under the stated weight, and `mass` is what would have been enough [kg]."""
+        assert self.load is not None
+        self.found_on_rail = mass
+        self.assumed = mass
+        self.wanted = mass
+        self._compare(mass, self.load, 0.0)
+
+    def give_up_weighing(self) -> None:
+        """The track has ended too soon. The estimate so far counts only if it is clearly not the planned mass."""
+        assert self.load is not None
+        self._gave_up = True
+        self.assumed = self.wanted if abs(self.wanted - self.load.mass) > _STICKING else self.load.mass
+        self.wanted = self.assumed
 
     def step(self, pose: Vector, rate: float = QUICKLY) -> None:
         """Advance one tick, with the tool at `pose`. The mass that is held up changes by at most `rate` [kg/s]."""
@@ -109,6 +164,10 @@ class Carrying:
         _, _, height, roll, pitch, _ = self.offset
         extra = place.extra[0] + height, place.extra[1] + math.hypot(roll, pitch)
         return Place(place.path, place.row, place.next_rail, extra, height)
+
+    def _compare(self, mass: float, load: Load, doubt: float) -> None:
+        if abs(mass - load.mass) > max(_MUCH_MASS, _MUCH_SHARE * load.mass, doubt):
+            self.mismatch = f"An object weighs {mass:.2f} kg, but held.mass is {load.mass:g} kg. Check the object."
 
     def _hold(self, pose: Vector) -> None:
         load = self.load

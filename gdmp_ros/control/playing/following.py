@@ -49,9 +49,10 @@ class Following(Motion):
             run.watchdog.straying.excuse_lead(sensed.arm.ticks)
         self._ticks_waited = self._ticks_waited + 1 if keeping_up < _WAITING and not run.paused else 0
         row = playback.governor.row
+        speed = 0.0 if run.paused or run.blocked else self.wanted_speed(sensed) * keeping_up
         if self._lifting is not None:
-            self._weigh(self._lifting, sensed)
-        playback.step(0.0 if run.paused or run.blocked else self.wanted_speed(sensed) * keeping_up)
+            speed = min(speed, self._weigh(self._lifting, sensed))
+        playback.step(speed)
         if playback.laps is not None and playback.governor.row < row - 1:
             run.watchdog.straying.go_back(playback.laps.rows)
         if self._ticks_waited * DT > play.wait_time and sensed.arm.new:
@@ -59,6 +60,8 @@ class Following(Motion):
             run.watchdog.abort("arm", reason, give_way=True)
         elif playback.progress >= 1:
             self.done = True
+            if self._lifting is not None:
+                self._lifting.end(sensed)
         return Command(playback.target, playback.intended)
 
     def brake(self, sensed: Sensed) -> Command:
@@ -116,14 +119,13 @@ class Following(Motion):
             self._restart = None
         return command
 
-    def _weigh(self, lifting: Lifting, sensed: Sensed) -> None:
-        playback = self.playback
-        if not playback.v:
-            lifting.interrupt()
-        elif reason := lifting.step(sensed, playback.governor.row, playback.acceleration[2]):
+    def _weigh(self, lifting: Lifting, sensed: Sensed) -> float:
+        """Returns the highest share of the rated speed that the weighing allows."""
+        if reason := lifting.step(sensed, self.playback):
             self.run.watchdog.abort("arm", reason, give_way=True)
         if lifting.done:
             self._lifting = None
+        return lifting.most_speed(self.playback)
 
     def _learn_sag(self, sensed: Sensed, measured: Vector) -> None:
         stiffness = sensed.controller.stiffness

@@ -47,6 +47,7 @@ class Playback(Cursor):
         """
         if carrying is not None:
             carrying.take(track.load, track.poses[0].tolist())
+            carrying.keep_holding(_shaping_height(track, 0.0, ShapingTerms.HOLDING), track.poses[0].tolist())
         self._carrying = None if track.load is None else carrying
         self._unplanned: Vector = (0.0, 0.0, 0.0)  # the offset for the inertia of a mass that was not planned for
         self.governor = Governor(track, min(speed / track.speed, self._max_pace(track)))
@@ -122,10 +123,21 @@ class Playback(Cursor):
     @property
     def carried(self) -> float:
         """How far the target is raised to hold a load [m]."""
-        shaping = self.governor.track.shaping
-        row = min(int(self.governor.row) // SHAPING_STRIDE, len(shaping) - 1)
         held = self._carrying.offset[2] if self._carrying else 0.0
-        return held + self._lift_now() + (float(shaping[row, ShapingTerms.HOLDING, 2]) if shaping.size else 0.0)
+        return held + self._lift_now() + _shaping_height(self.governor.track, self.governor.row, ShapingTerms.HOLDING)
+
+    @property
+    def friction_left(self) -> float:
+        """How far the joints' friction holds the arm down, as the offset against it fades at a low pace [m]."""
+        governor = self.governor
+        return (1 - self._friction_share) * _shaping_height(governor.track, governor.row, ShapingTerms.FRICTION)
+
+    def sag(self, learnt: float) -> float:
+        """A sag takes some millimetres to learn, and an object that has only just left the table must not fall back."""
+        carrying = self._carrying
+        if carrying is None or not (carrying.unweighed or carrying.known is not None) or not carrying.wanted:
+            return learnt
+        return max(learnt, carrying.offset[2])
 
     @property
     def expected_friction(self) -> float:
@@ -204,9 +216,9 @@ class Playback(Cursor):
 
     def _max_pace(self, track: Track) -> float:
         """An object that weighs more than was planned for has to go more slowly."""
-        if self._carrying is None or track.load is None or (weighed := self._carrying.weighed) is None:
+        if self._carrying is None or track.load is None or (mass := self._carrying.known) is None:
             return track.max_pace
-        return min(track.max_pace, track.load.max_pace(weighed))
+        return min(track.max_pace, track.load.max_pace(mass))
 
     def _repeat_lap(self, track: Track, laps: Laps) -> None:
         self.governor.go_back(laps.rows)
@@ -256,6 +268,12 @@ class Playback(Cursor):
         self.target = displaced(self.intended, clamped(offset[:6], self._max_offset, 5 * self._max_offset))
         if len(offset) > 6:
             self._posture = list(map(add, self._joints, offset[6:]))
+
+
+def _shaping_height(track: Track, row: float, term: ShapingTerms) -> float:
+    """The vertical part of one of the track's offsets at a row [m]."""
+    shaping = track.shaping
+    return float(shaping[min(int(row) // SHAPING_STRIDE, len(shaping) - 1), term, 2]) if shaping.size else 0.0
 
 
 def _around(table: Array, place: float) -> tuple[Array, Array]:

@@ -13,6 +13,7 @@ from gdmp_ros.control.running.sensed import Command, Sensed
 from gdmp_ros.control.settings import DT
 from gdmp_ros.control.states import Mode
 from gdmp_ros.control.stopping import give_way
+from gdmp_ros.control.stopping.sag import MOST_SAG
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.geometry.path import ease, ease_time
 
@@ -77,7 +78,7 @@ def lead_into(program: Program, sensed: Sensed, measured: Vector, shaping: Vecto
 
     Args:
         program: What to run.
-        sensed: What the generator knows. It is not changed.
+        sensed: What the generator knows. Only its `carrying` is changed.
         measured: The arm's pose.
         shaping: The offset from the last target to where that target holds the arm.
         speed: The share of the rated speed to begin with.
@@ -92,6 +93,10 @@ def lead_into(program: Program, sensed: Sensed, measured: Vector, shaping: Vecto
     held_at = displaced(last, shaping)
     holds = distance(held_at, measured) <= _MAX_DRIFT and sensed.within_tolerance(*separation(held_at, measured))
     sag = give_way.unloaded(measured, last, sensed.sag.depth)[2] - measured[2] if holds else 0.0
+    # An object that was grasped while the generator was idle has pulled the arm straight down from its target.
+    hangs = distance((*last[:2], measured[2], *last[3:]), measured) <= _MAX_DRIFT / 2
+    if hangs and last[2] - measured[2] <= MOST_SAG:
+        sensed.carrying.begin_below_target(last[2] - measured[2])
     run = Run(program, sensed)
     cursor = run.open_path(speed, sag)
 
@@ -103,7 +108,6 @@ def lead_into(program: Program, sensed: Sensed, measured: Vector, shaping: Vecto
     if moved > _MAX_DRIFT:
         raise GdmpError(f"The arm moved {moved * 1e3:.0f} mm during planning. Let it rest, and try again.")
 
-    # An object that was grasped while the generator was idle has pulled the arm down from the target that carries it.
     carries = sensed.carrying.mass and distance(last, cursor.target) < distance(measured, cursor.target)
     origin = last if holds or carries or program.continues else measured
     easing = Easing(origin, cursor, program.lead_in)

@@ -159,9 +159,10 @@ def _faired(workcell: Workcell, rows: Array, spans: Sequence[tuple[Piece, int, i
 def pinned_rows(spans: Sequence[tuple[Piece, int, int]]) -> list[float]:
     """The rows at which a free move's pose, or a skill's via-point, has to be met."""
     pins: list[float] = []
+    ends_of_tasks = {piece.index: last for piece, _, last in spans}
     for piece, first, last in spans:
         if piece.task.path is None:
-            pins.append(last)
+            pins += [last] * (last == ends_of_tasks[piece.index])
         else:
             inside = [u for u in piece.task.path.marks.pins if piece.span[0] < u < piece.span[1]]
             pins += np.interp(inside, piece.span, [first, last]).tolist()

@@ -22,7 +22,7 @@ from gdmp_ros.planning.contact.shape import require_unbent
 from gdmp_ros.planning.load import require_bearable
 from gdmp_ros.planning.moves import free_way, postures_for
 from gdmp_ros.planning.request import StartState
-from gdmp_ros.planning.route import Route, find_route
+from gdmp_ros.planning.route import FREE_ELBOW, Route, find_route
 from gdmp_ros.planning.sequences.tasks import Task
 from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.robot import ik
@@ -33,6 +33,7 @@ _FAR = 0.05  # to a skill that starts further off, the arm may change into the p
 # A skill that ends or starts at a gripper event has no way out or in of its own. The hand then backs off along its
 # axis, by a little more than the length of its fingers, so that they do not knock the object over [m].
 _BACKING = 0.06
+_ASIDE = 0.01  # open fingers have 20 mm of room beside an object of 40 mm, and may move half that far sideways [m]
 _NO_STRETCH = 0.0015  # a stretch between an event and a skill's end that is shorter than the fit's tolerance [m]
 _MOST_POSTURES = 3  # in which a skill is tried. Each costs its inverse kinematics and a search for a way
 
@@ -66,7 +67,7 @@ class Piece:
 
 
 def pieces_of(
-    workcell: Workcell, task: Task, index: int, first: Array, obstacles: Sequence[Sphere], at_event: bool
+    workcell: Workcell, task: Task, index: int, first: Array, obstacles: Sequence[Sphere]
 ) -> tuple[list[Piece], list[str]]:
     """The pieces of a task, and its warnings.
 
@@ -76,7 +77,6 @@ def pieces_of(
         index: The task's place among those of all laps.
         first: The posture in which the arm is before it.
         obstacles: All that are in force.
-        at_event: Whether the gripper has just acted in that posture.
 
     Raises:
         GdmpError: The arm cannot do it, or cannot get there.
@@ -85,7 +85,7 @@ def pieces_of(
     check = workcell.collision_check(obstacles=obstacles)
     way = Piece(first[None], task, index, task.hand, check=check)
     if task.path is None:
-        return [replace(way, rows=_free_move(workcell, check, task, first))], []
+        return _free_move(workcell, way), []
 
     def starting_in(posture: Array) -> tuple[list[Piece], list[str]]:
         assert task.path is not None
@@ -94,19 +94,20 @@ def pieces_of(
         require_unbent(task.path, route.problem.path)
         require_feasible(route.workcell, route.problem)
         stretches = _stretches(route, task, index)
-        to_event = len(stretches[0].rows) == 1 and stretches[0].event is not None
-        lead = _lead_to(workcell, way, stretches[0].rows[0], at_event, to_event)
+        lead = _lead_to(workcell, way, stretches[0].rows[0])
         if task.opens_first:
             lead[-1] = replace(lead[-1], event=task.grips[0], rests=True)
-        return [*lead, *stretches], [*task.warnings, *route.warnings]
+        return [*lead, *stretches], [*task.warnings, *(said for said in route.warnings if said != FREE_ELBOW)]
 
     return first_feasible(_start_postures(workcell, check, task, first), starting_in)
 
 
-def _free_move(workcell: Workcell, check: CollisionCheck, task: Task, first: Array) -> Array:
-    robot = workcell.robot
+def _free_move(workcell: Workcell, way: Piece) -> list[Piece]:
+    """The pieces of a `Move`, from the row of `way`."""
+    robot, check, task, first = workcell.robot, way.check, way.task, way.rows[0]
+    assert check is not None
     if task.joints is None:
-        return free_way(robot, check, first, postures_for(robot, check, task.pose, first))
+        return _way_to(workcell, way, postures_for(robot, check, task.pose, first))
     if len(first) > 6 and not workcell.controller.nullspace_stiffness:
         raise GdmpError(
             "The controller is sent no posture, so it cannot be moved to joints. Give the move a pose, or use a "
@@ -114,7 +115,7 @@ def _free_move(workcell: Workcell, check: CollisionCheck, task: Task, first: Arr
         )
     joints = robot.checked_joints(task.joints)
     check.require(lambda u: np.tile(joints, (len(u), 1)), lambda u: 0 * u, 2)
-    return free_way(robot, check, first, [joints])
+    return _way_to(workcell, way, [joints])
 
 
 def _start_postures(workcell: Workcell, check: CollisionCheck, task: Task, first: Array) -> Iterator[Array]:
@@ -162,17 +163,33 @@ def _stretches(route: Route, task: Task, index: int) -> list[Piece]:
     return pieces
 
 
-def _lead_to(workcell: Workcell, way: Piece, last: Array, from_event: bool, to_event: bool) -> list[Piece]:
-    """The pieces from the row of `way` to the posture `last`."""
-    robot, check, first = workcell.robot, way.check, way.rows[0]
+def _lead_to(workcell: Workcell, way: Piece, last: Array) -> list[Piece]:
+    """The pieces from the row of `way` to the posture `last`, in which a skill starts."""
+    return [way] if np.abs(last - way.rows[0]).max() < 1e-9 else _way_to(workcell, way, [last])
+
+
+def _way_to(workcell: Workcell, way: Piece, postures: Sequence[Array]) -> list[Piece]:
+    """The pieces from the row of `way` to one of some postures, all of which have the task's pose."""
+    robot, check, task, first = workcell.robot, way.check, way.task, way.rows[0]
     assert check is not None
-    if np.abs(last - first).max() < 1e-9:
-        return [way]
-    far = distance(*robot.poses(np.array([first, last]))) > _BACKING
-    out = _backed_off(workcell, check, first) if from_event and far else first[None]
-    into = (_backed_off(workcell, check, last) if to_event and far else last[None])[::-1]
-    between = replace(way, rows=free_way(robot, check, out[-1], [into[0]]))
-    return [replace(way, rows=out, check=None), between, replace(way, rows=into, check=None)]
+    sweeps = (task.from_event or task.to_event) and _sweeps(robot.poses(first[None])[0], task)
+    out = _backed_off(workcell, check, first) if task.from_event and sweeps else first[None]
+    ways_in = [
+        _backed_off(workcell, check, last)[::-1] if task.to_event and sweeps else last[None] for last in postures
+    ]
+    between = free_way(robot, check, out[-1], [rows[0] for rows in ways_in])
+    into = min(ways_in, key=lambda rows: np.abs(rows[0] - between[-1]).max())
+    return [replace(way, rows=out, check=None), replace(way, rows=between), replace(way, rows=into, check=None)]
+
+
+def _sweeps(pose: Array, task: Task) -> bool:
+    """Whether the direct way from a pose to a task could knock or drag an object at either of its ends."""
+    if distance(pose, task.pose) > _BACKING:
+        return True
+    axis = rotations.rotate(pose[3:], np.array([0.0, 0.0, 1.0]))
+    along_the_axis = np.append(pose[:3] + axis * (axis @ (task.pose[:3] - pose[:3])), pose[3:])
+    holds = task.hand is not None and task.hand.grasp
+    return not holds and distance(along_the_axis, task.pose) > _ASIDE
 
 
 def _backed_off(workcell: Workcell, check: CollisionCheck, posture: Array) -> Array:

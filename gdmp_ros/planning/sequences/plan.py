@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
+from gdmp_ros.arrays import Array
 from gdmp_ros.collision.check import Demonstration
 from gdmp_ros.control.running.motion import Segment
 from gdmp_ros.control.running.program import Program
@@ -19,7 +20,7 @@ from gdmp_ros.planning.moves.reaching import solved
 from gdmp_ros.planning.playing.legs import Untimed, time_stage
 from gdmp_ros.planning.playing.plan import PlayPlan
 from gdmp_ros.planning.request import Request, StartState
-from gdmp_ros.planning.route import Route
+from gdmp_ros.planning.route import Route, elbow_warnings
 from gdmp_ros.planning.sequences.screening import screen
 from gdmp_ros.planning.sequences.speeds import slowdown
 from gdmp_ros.planning.sequences.stages import Place, Progress, Stage, from_the_hole, next_stage
@@ -150,7 +151,9 @@ class SequencePlan(PlayPlan):
         return (place.order + place.u) / len(self.tasks)
 
 
-def plan_run(workcell: Workcell, steps: Sequence[Step | Move], repeat: int, now: StartState) -> SequencePlan:
+def plan_run(
+    workcell: Workcell, steps: Sequence[Step | Move], repeat: int, now: StartState, released_at: Array | None = None
+) -> SequencePlan:
     """Check every step as far as its poses show, and plan the first stage from where the arm is.
 
     Args:
@@ -158,13 +161,16 @@ def plan_run(workcell: Workcell, steps: Sequence[Step | Move], repeat: int, now:
         steps: What was asked for. Each skill is a `Skill`.
         repeat: How often the steps are run, or 0 for once.
         now: Where the arm is, the set speed, and the obstacles.
+        released_at: Where the hand has last let an object go, if that is known.
 
     Raises:
         GdmpError: A step makes no sense, or the arm cannot carry out one that this planning has reached.
     """
     if now.joints is None:
         raise GdmpError("A sequence needs the joint states, and none arrive. Check topics.joint_states.")
-    tasks = settle(steps, max(repeat, 1), workcell.robot, now.pose, workcell.hand, for_contact)
+    tasks = settle(
+        steps, max(repeat, 1), workcell.robot, now.pose, workcell.hand, for_contact, released_at, workcell.weighed
+    )
     screen(workcell, tasks, now)
     # A real arm's kinematics differ a little from the model's, and the measured pose is the one to go on from.
     refined, found = solved(workcell.robot, now.pose, now.joints[None])
@@ -203,7 +209,11 @@ def _plan_stage(
         check=check,
         obstacles=obstacles,
         envelope=envelope,
-        warnings=(*stage.warnings, *(stage.in_steps(warning) for warning in timed.warnings)),
+        warnings=(
+            *elbow_warnings(workcell, check),
+            *stage.warnings,
+            *(stage.in_steps(warning) for warning in timed.warnings),
+        ),
         untimed=untimed,
         timed=timed,
         tasks=tasks,

@@ -134,15 +134,15 @@ def next_stage(
     warnings: list[str] = []
     refusal = None
     while not taken or not taken[-1].rests:
-        count = sum(len(piece.rows) - 1 for piece in taken)
+        # A task that stands still has no rows, but it takes time to plan all the same.
+        count = max(sum(len(piece.rows) - 1 for piece in taken), _LEAST_ROWS * (index - progress.order))
         if not pending:
             if index == len(tasks) or count >= most_rows:
                 break
             task = tasks[index]
             try:
                 with in_step(task.number):
-                    at_event = progress.hand_before is not None and not count
-                    pending, said = pieces_of(workcell, task, index, posture, obstacles, at_event)
+                    pending, said = pieces_of(workcell, task, index, posture, obstacles)
             except GdmpError as error:
                 refusal = error
                 break
@@ -188,8 +188,9 @@ def from_the_hole(workcell: Workcell, stage: Stage, hole: Sequence[float], obsta
     if stage.event is not None:  # it has just been
         rest = rest.marked(replace(rest.marks, stops=rest.marks.stops[1:], grips=rest.marks.grips[1:]))
     task = replace(task, path=rest, pose=rest.pose_at(np.array(0.0)), hand=stage.event or stage.hand)
+    task = replace(task, from_event=False, to_event=False)  # the arm is on the path already
     with in_step(task.number):
-        pending, _ = pieces_of(workcell, task, piece.index, posture, obstacles, at_event=False)
+        pending, _ = pieces_of(workcell, task, piece.index, posture, obstacles)
     return progress._replace(posture=posture, pending=tuple(pending))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.collision.check import Demonstration
+from gdmp_ros.control.poses import distance
 from gdmp_ros.errors import GdmpError, reworded
 from gdmp_ros.geometry.adapt import adapted
 from gdmp_ros.geometry.marks import Grip
@@ -20,6 +21,9 @@ from gdmp_ros.robot.model import Robot
 
 _SAME_OPENING = 0.002  # two recordings of an open hand differ by less, and the gripper counts them as one state [m]
 _AT_THE_START = 0.002  # a part that resumes at an event begins up to a millimetre before that [m]
+# Within this distance of a gripper event, the fingers may still be on both sides of the object. They have left one of
+# 40 mm only when they have risen by 29 mm [m].
+_AROUND = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +40,8 @@ class Task:
         reverse: Whether that is the skill's path backwards.
         demonstration: The hand may come as close to the scene as it did in this.
         warnings: Where the path is not as good as was asked for.
+        from_event: Whether the free way to it begins where the gripper has acted, so that the hand has to back off.
+        to_event: Whether that way ends where the gripper is to act, so that the hand has to come in along its axis.
     """
 
     number: int
@@ -47,6 +53,8 @@ class Task:
     reverse: bool = False
     demonstration: Demonstration | None = None
     warnings: tuple[str, ...] = ()
+    from_event: bool = False
+    to_event: bool = False
 
     @property
     def grips(self) -> tuple[Grip, ...]:
@@ -65,6 +73,11 @@ class Task:
     @property
     def last_pose(self) -> Array:
         return self.pose if self.path is None else self.path.pose_at(np.array(1.0))
+
+    @property
+    def event_poses(self) -> list[Array]:
+        """Where the gripper acts on its path."""
+        return [] if self.path is None else [self.path.pose_at(np.array(u)) for u in self.path.marks.stops]
 
     def part_s(self, u: float) -> float:
         """The arc length for `part` at a parameter of the path [m]. A free move has none, and gives 0."""
@@ -117,6 +130,8 @@ def settle(
     pose: Array,
     hand: Grip | None,
     reshaped: Callable[[Path], Path] = lambda path: path,
+    released_at: Array | None = None,
+    weighed: bool = False,
 ) -> Tasks:
     """The tasks of a sequence.
 
@@ -127,18 +142,21 @@ def settle(
         pose: Where the tool is.
         hand: The state in which the hand is known to be, or None.
         reshaped: It gives the path that the arm follows for one that was asked for.
+        released_at: Where the hand has last let an object go, if that is known.
+        weighed: Whether the mass of the object in the hand was measured. It then counts before a stated one.
 
     Raises:
         GdmpError: A step makes no sense, or needs the hand in another state than the step before leaves it in.
     """
     count = len(steps)
     shaped: list[Task] = []
+    start = pose
     for number, step in enumerate([*steps] * min(laps, 2)):
         with in_step(number % count):
             shaped.append(_shape(number % count, step, robot, pose, reshaped))
         pose = shaped[-1].last_pose
-    shaped[0] = _without_done_event(shaped[0], hand)
-    tasks = _with_hands(shaped, [getattr(steps[task.number], "held", None) for task in shaped], hand)
+    shaped = _without_done_events(_with_ways_at_events(shaped, count, start, released_at), hand)
+    tasks = _with_hands(shaped, [getattr(steps[task.number], "held", None) for task in shaped], hand, weighed)
     return Tasks(tasks[:count], tasks[count:], laps)
 
 
@@ -159,21 +177,69 @@ def _shape(number: int, step: Step | Move, robot: Robot, pose: Array, reshaped: 
     return Task(number, speed, None, robot.poses(joints[None])[0], joints)
 
 
-def _without_done_event(task: Task, hand: Grip | None) -> Task:
-    """A sequence that is resumed at a gripper event may find that the gripper has acted."""
-    if task.path is None or hand is None or not any(event.s <= _AT_THE_START for event in task.path.events):
-        return task
-    marks = task.path.marks
-    if marks.grips[0].grasp == hand.grasp or marks.grips[1].grasp != hand.grasp:
-        return task
-    return replace(task, path=task.path.marked(replace(marks, stops=marks.stops[1:], grips=marks.grips[1:])))
+def _with_ways_at_events(tasks: Sequence[Task], count: int, pose: Array, last_event: Array | None) -> list[Task]:
+    """Mark the free ways that begin or end with the fingers round an object.
+
+    Only the places count. So it makes no difference which step has the event, or whether an earlier run has done it.
+
+    Args:
+        tasks: Those of one lap, or of the first two.
+        count: How many of them make a lap.
+        pose: Where the tool is before them.
+        last_event: Where the gripper has last acted before them, if that is known.
+    """
+    marked = []
+    for task in tasks:
+        last_event = last_event if _is_around(pose, last_event) else None
+        marked.append(replace(task, from_event=last_event is not None))
+        last_event = task.event_poses[-1] if task.event_poses else last_event
+        pose = task.last_pose
+
+    next_event = next(iter(tasks[0].event_poses), None) if len(tasks) > count else None
+    for index, task in reversed(list(enumerate(marked))):
+        next_event = next(iter(task.event_poses), next_event)
+        next_event = next_event if _is_around(task.pose, next_event) else None
+        marked[index] = replace(task, to_event=next_event is not None)
+    return marked
 
 
-def _with_hands(tasks: Sequence[Task], stated: Sequence[Held | None], known: Grip | None) -> list[Task]:
+def _is_around(pose: Array, event: Array | None) -> bool:
+    return event is not None and distance(pose, event) < _AROUND
+
+
+def _without_done_events(tasks: Sequence[Task], hand: Grip | None) -> list[Task]:
+    """A `part` includes the events at its ends, so the gripper may already have done the one that a task begins with.
+
+    That happens in a sequence which is resumed at an event, and in a skill which is split at one into two steps.
+    """
+    kept = []
+    for index, task in enumerate(tasks):
+        if task.path is not None and any(event.s <= _AT_THE_START for event in task.path.events):
+            marks = task.path.marks
+            if _repeats_event(tasks[index - 1], task) if index else _has_acted(hand, *marks.grips[:2]):
+                task = replace(
+                    task, path=task.path.marked(replace(marks, stops=marks.stops[1:], grips=marks.grips[1:]))
+                )
+        kept.append(task)
+    return kept
+
+
+def _has_acted(hand: Grip | None, before: Grip, after: Grip) -> bool:
+    return hand is not None and before.grasp != hand.grasp and after.grasp == hand.grasp
+
+
+def _repeats_event(before: Task, task: Task) -> bool:
+    """Whether a task's first event is the last one of the task before it, and the arm stays there in between."""
+    if not before.event_poses or before.grips[-2:] != task.grips[:2]:
+        return False
+    return all(distance(pose, task.pose) <= 2 * _AT_THE_START for pose in (before.event_poses[-1], before.last_pose))
+
+
+def _with_hands(tasks: Sequence[Task], stated: Sequence[Held | None], known: Grip | None, weighed: bool) -> list[Task]:
     """Follow the hand through the tasks. An object is described by whichever of the steps that carry it does so."""
     hand = _first_hand(tasks, stated, known)
     if hand is not None and hand.grasp:
-        hand = hand._replace(held=_as_weighed(_described_from(tasks, stated, 0), known))
+        hand = hand._replace(held=_as_weighed(_described_from(tasks, stated, 0), known, weighed))
     settled = []
     for index, task in enumerate(tasks):
         with in_step(task.number):
@@ -209,9 +275,12 @@ def _described_from(tasks: Sequence[Task], stated: Sequence[Held | None], first:
     return None
 
 
-def _as_weighed(stated: Held | None, known: Grip | None) -> Held | None:
+def _as_weighed(stated: Held | None, known: Grip | None, weighed: bool) -> Held | None:
     remembered = known.held if known is not None and known.grasp else None
-    return remembered.described_as(stated) if remembered is not None else stated
+    if remembered is None:
+        return stated
+    described = remembered.described_as(stated)
+    return replace(described, mass=remembered.mass) if weighed else described
 
 
 def _grips_after(hand: Grip | None, task: Task, stated: Held | None) -> list[Grip]:
