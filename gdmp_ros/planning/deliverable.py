@@ -35,6 +35,7 @@ _CALIBRATED_LANDING_BRAKING = 6.0  # a calibrated one follows any braking, and t
 # A calibrated arm that was taught by hand mostly meets the table within this distance of the place. That is a hard
 # knock for a rigid part, which is therefore set down at this speed, and braked to it this gently [m, m/s, m/s²].
 _SEATING_DISTANCE, _SEATING_SPEED, _SEATING_BRAKING = 0.0006, 0.007, 0.4
+_UNCALIBRATED_SEATING_DISTANCE = 0.001  # such an arm also runs about 0.4 mm low on a slow descent [m]
 _PACES = 0.99 ** np.arange(460)  # to try, down to 1 %
 
 
@@ -83,9 +84,9 @@ def _soft_landing(path: Path, u: Array, calibrated: bool) -> Effort:
     left = path.length - path.arc_length(u)
     braking = _CALIBRATED_LANDING_BRAKING if calibrated else _LANDING_BRAKING
     squared = _TOUCH_SPEED**2 + 2 * braking * np.maximum(left - _TOUCH_DISTANCE, 0)
-    if calibrated:
-        seating = _SEATING_SPEED**2 + 2 * _SEATING_BRAKING * np.maximum(left - _SEATING_DISTANCE, 0)
-        squared = np.where(left < _TOUCH_DISTANCE, np.minimum(squared, seating), squared)
+    early = _SEATING_DISTANCE if calibrated else _UNCALIBRATED_SEATING_DISTANCE
+    seating = _SEATING_SPEED**2 + 2 * _SEATING_BRAKING * np.maximum(left - early, 0)
+    squared = np.where(left < _TOUCH_DISTANCE, np.minimum(squared, seating), squared)
     speed = path.twists_at(u)[0][:, :3] / np.sqrt(squared)[:, None]
     return Effort(speed, np.zeros_like(speed), np.zeros_like(speed))
 

@@ -102,7 +102,9 @@ def load_of(workcell: Workcell, rows: Array, accelerations: Array, weighing_rows
         inertia = _vertical_inertia(workcell, rows[0, TrackColumns.JOINTS])
         doubt = _DOUBT_UNCALIBRATED if workcell.calibrated is None else _DOUBT_CALIBRATED
         # The target shows the pull only if the controller takes it at once, and if the lift itself needs little force.
-        gentle = np.abs(accelerations[:weighing_rows, 2]).max() <= 2 * _LIFTING
+        # By half of the weighing's height, an object has either risen or been given up.
+        early = np.abs(rows[:weighing_rows, 2] - rows[0, 2]) <= _WEIGHING_HEIGHT / 2
+        gentle = np.abs(accelerations[:weighing_rows][early, 2]).max() <= 2 * _LIFTING
         shows_pull = gentle and workcell.controller.filter <= _QUICK_FILTER
         most_pull = max(_PULL_SHARE * workcell.reflex_force, mass * _GRAVITY + _BREAKING_AWAY)
         weighing = Weighing(last_row, inertia, doubt, most_pull if shows_pull and workcell.reflex_force else 0.0)

@@ -33,6 +33,10 @@ class Following(Motion):
         load = playback.governor.track.load
         if load is not None and load.weighing is not None and run.sensed.carrying.unweighed:
             self._lifting = Lifting(load, load.weighing, run.sensed)
+            if run.sensed.carrying.assumed is not None:
+                # A lift that was broken off goes on slowly. Its weight and a brisk start would pass for a stuck object.
+                playback.rest_at(int(playback.governor.row))
+                self._lifting.interrupt()
 
     @property
     def s_dot(self) -> float:
@@ -100,7 +104,8 @@ class Following(Motion):
     def restart_from(self, target: Vector) -> Command:
         """Stand still at the row nearest to a target, and begin to ease that onto the track."""
         posture = self.run.posture
-        self.playback.rest_at(nearest_row(self.playback.place, target))
+        empty_target = (*target[:2], target[2] - self.run.sensed.carrying.offset[2])
+        self.playback.rest_at(nearest_row(self.playback.place, empty_target))
         self._restart = Easing(target, self.playback, self.run.program.lead_in)
         self.ticks = 0
         self._ticks_waited = 0

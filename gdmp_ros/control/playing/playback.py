@@ -14,6 +14,7 @@ from gdmp_ros.control.poses import NO_OFFSET, Vector, clamped, clip, displaced
 from gdmp_ros.control.running.cursor import Cursor
 from gdmp_ros.control.settings import DT
 from gdmp_ros.control.tables import CUBIC, FRICTION_STRIDE, SHAPING_STRIDE, Laps, ShapingTerms, Track, TrackColumns
+from gdmp_ros.control.wrench import GRAVITY
 
 _SMOOTHING = DT / 0.012  # of two filters on the pace's rate and one on its friction, for the torque-rate limit
 _FULL_FRICTION = 0.5  # below this share of the pace that it was made for, the offset against friction fades
@@ -135,9 +136,9 @@ class Playback(Cursor):
     def sag(self, learnt: float) -> float:
         """A sag takes some millimetres to learn, and an object that has only just left the table must not fall back."""
         carrying = self._carrying
-        if carrying is None or not (carrying.unweighed or carrying.known is not None) or not carrying.wanted:
+        if carrying is None or not (carrying.unweighed or carrying.known is not None):
             return learnt
-        return max(learnt, carrying.offset[2])
+        return max(learnt, carrying.compliance * GRAVITY * min(carrying.mass, carrying.wanted))
 
     @property
     def expected_friction(self) -> float:
