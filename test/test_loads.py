@@ -87,7 +87,8 @@ def test_a_part_that_is_too_heavy_is_left_standing_before_the_reflex_trips(mass)
 
 @pytest.mark.parametrize("preset", thinned(["crisp", "multipanda", "mayr", "mock"], quick=["crisp"]))
 def test_a_plain_playback_weighs_its_object_too(preset):
-    rig = with_one_part(0.8, preset)
+    # At speed 1 multipanda's arm leaves this path with any part, so it runs at the speed of its preset.
+    rig = with_one_part(0.8, preset, speed=0.25 if preset == "multipanda" else 1.0)
     outcome = played(rig, placements.taught().skill)
     assert outcome.success, outcome.message
     assert weighed(outcome.message) == pytest.approx(0.8, abs=0.1) and outcome.carrying < 0.0015
@@ -130,6 +131,11 @@ def test_a_stop_with_a_heavy_part_leaves_the_arm_where_it_is():
     rig.finish()
     rig.run(1.0)
     assert np.linalg.norm(np.subtract(rig.arm.pose, rig.machine.cursor.intended)[:3]) < 0.0015
+
+
+@pytest.mark.long
+def test_the_mock_of_multipanda_filters_as_the_controller_does_and_so_can_be_calibrated():
+    assert cell.calibration("multipanda").gains["stiffness"] == pytest.approx(2000, rel=0.05)
 
 
 def at_the_grasp(mass, stated):

@@ -25,6 +25,7 @@ class Law:
     in_tool_axes: bool = False  # where K, D and the clip apply; otherwise in base axes
     half_angle: bool = False  # a turn's error is the vector part of its quaternion
     target_share: float = 1.0  # of the way to the target, which the filtered target goes each tick
+    filters_apart: bool = False  # the target's position goes straight there. Otherwise the pose goes along a screw
     joint_share: float = 1.0  # likewise for the measured joints that it works with,
     speed_share: float = 1.0  # for their speeds,
     posture_share: float = 1.0  # and for the posture target
@@ -142,7 +143,12 @@ class Impedance:
         """On plain floats, since numpy takes longer to be called than to work on six numbers."""
         law, pose, wanted = self._law, pin.SE3ToXYZQUATtuple(placement), self.target
         if law.target_share < 1:
-            self._filtered = pin.SE3.Interpolate(self._filtered, pin.XYZQUATToSE3(list(wanted)), law.target_share)
+            before, goal = self._filtered, pin.XYZQUATToSE3(list(wanted))
+            self._filtered = pin.SE3.Interpolate(before, goal, law.target_share)
+            if law.filters_apart:
+                self._filtered.translation = before.translation + law.target_share * (
+                    goal.translation - before.translation
+                )
             wanted = pin.SE3ToXYZQUATtuple(self._filtered)
         error: Vector = offset_between(pose, wanted)
         if law.half_angle:

@@ -209,6 +209,7 @@ def _multipanda_law(values: Parameters) -> Law:
         np.repeat([values["translational_clip"], values["rotational_clip"]], 3),
         half_angle=True,
         target_share=0.008,
+        filters_apart=True,
         posture_stiffness=posture,
         posture_damping=2 * np.sqrt(posture),
         regularisation=0.2**2,
