@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.motions.play import Play
 from gdmp_ros.control.playing.following import Following
@@ -13,8 +15,11 @@ from gdmp_ros.control.running.sensed import Command, Sensed
 from gdmp_ros.control.states import Mode
 from gdmp_ros.control.tables import FRICTION_STRIDE
 from gdmp_ros.control.touching.presser import SLIDING_SHARE, Presser
+from gdmp_ros.control.touching.surface import FOLLOWING_SPEED
 
 _LEAST_HELD = 0.5  # a stretch on which less than this share of the force was held has not been pressed
+SINKING_SPEEDS = np.linspace(-FOLLOWING_SPEED, FOLLOWING_SPEED, 21)  # a joint's friction turns round within one step
+_FRICTION_SHARE = 0.8  # of the friction on a slope is made up for. More than the real one would set the tool bouncing
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -24,10 +29,13 @@ class Press(Play):
     Attributes:
         forces: For every `FRICTION_STRIDE` rows, the force with which the tool presses, in base axes [N].
         friction: The joints' friction against coming in [N].
+        slope_friction: For the same rows as `forces`, and each of the `SINKING_SPEEDS` at which a surface falls away
+            under the tool: the joints' friction along the force, beyond what the track's shaping makes up for [N].
     """
 
     forces: Array
     friction: float
+    slope_friction: Array
 
     def open(self, sensed: Sensed, speed: float, sag: float) -> Playback:
         """The track stands until the tool has found the surface."""
@@ -45,6 +53,7 @@ class Pressing(Following):
     def __init__(self, run: Run, segment: Press) -> None:
         super().__init__(run)
         self._forces = segment.forces
+        self._slope_friction = segment.slope_friction
         self._presser = Presser(run, segment.friction, feedback=True)
         self._on_track = run.sensed.last  # the last command, before the presser moved it
         self._sums_before = run.touches.asked, run.touches.held
@@ -58,7 +67,8 @@ class Pressing(Following):
         self._on_track = super().step(sensed)
         at_the_end = self.playback.progress >= 1
         presses = not (at_the_end or run.paused or run.blocked or self.restarting)
-        command = self._presser.step(sensed, self.playback, self._on_track, self._force() if presses else None)
+        force = self._force() if presses else None
+        command = self._presser.step(sensed, self.playback, self._on_track, force, self._friction_on_the_slope())
         self.done = at_the_end and not self._presser.surface.push
         if self.done:
             self._require_pressed()
@@ -84,6 +94,15 @@ class Pressing(Following):
         row = int(place)
         first, second = self._forces[row : row + 2].tolist()
         return [a + (place - row) * (b - a) for a, b in zip(first, second, strict=True)]
+
+    def _friction_on_the_slope(self) -> float:
+        """A surface that rises or falls turns some joints the other way than was planned, and their friction too."""
+        governor = self.playback.governor
+        if not (pace := governor.pace / governor.track.shaped_pace):
+            return 0.0
+        row = self._slope_friction[min(round(governor.row / FRICTION_STRIDE), len(self._slope_friction) - 1)]
+        sinking = self._presser.surface.speed / pace
+        return _FRICTION_SHARE * min(2 * pace, 1.0) * float(np.interp(sinking, SINKING_SPEEDS, row))
 
     def _require_pressed(self) -> None:
         touches = self.run.touches

@@ -12,7 +12,8 @@ from gdmp_ros.control.touching.surface import FOLLOWING_SPEED, MOST_BEYOND, STAN
 
 LEAST_TOUCH = 4.0  # beyond the joints' friction. With less, joints that stick could be taken for a surface [N]
 SLIDING_SHARE = 1.2  # a surface's friction makes the whole force up to this many times the one that presses
-_FEEDBACK = 14.0  # the integrator's gain. The tool rings on a hard surface from about 30 on [1/s]
+_FEEDBACK = 14.0  # the integrator's gain on a firm surface. The tool rings there from about 30 on [1/s]
+_SOFT_FEEDBACK = 2.0  # on a soft one it rings from the controller's damping over the arm's mass on, which is 7 [1/s]
 _MOST_FEEDBACK = 5.0  # more than this is no error of the model's friction [N]
 _MOST_ABOVE = 0.002  # a tool that is this far back beyond the planned path could not be lifted off to it [m]
 _BASELINE_TICKS = 150  # at the start of coming in, in which the tool moves 2 mm, the sensor shows only its bias
@@ -40,8 +41,11 @@ class Presser:
         self._baseline = 0.0  # the mean reading along the force, before the first touch [N]
         self._baseline_ticks = 0
 
-    def step(self, sensed: Sensed, cursor: Cursor, command: Command, force: Vector | None) -> Command:
-        """Advance one tick. `force` is the one to press with, in base axes, or None to stay off the surface [N]."""
+    def step(self, sensed: Sensed, cursor: Cursor, command: Command, force: Vector | None, more: float = 0.0) -> Command:
+        """Advance one tick. `force` is the one to press with, in base axes, or None to stay off the surface [N].
+
+        On the surface the spring gives `more` than that, which the joints' friction is expected to take [N].
+        """
         surface = self.surface
         measured = sensed.arm.pose
         assert measured is not None
@@ -55,7 +59,7 @@ class Presser:
         if force is None:
             surface.lift()
         elif surface.touching:
-            self._hold(sensed)
+            self._hold(sensed, more * surface.firmness)
         else:
             self._come_in(sensed)
         self._check_travel()
@@ -78,13 +82,14 @@ class Presser:
         self._correction = 0.0
         self.surface.press(max(self.force, LEAST_TOUCH) + self._friction, TOUCH_SPEED)
 
-    def _hold(self, sensed: Sensed) -> None:
-        held = self.surface.spring_force
+    def _hold(self, sensed: Sensed, more: float) -> None:
+        held = self.surface.spring_force - more
         if (reading := self._reading(sensed)) is not None:
             held = reading - self._baseline
-            self._correction += _FEEDBACK * DT * (self.force - held)
+            gain = _SOFT_FEEDBACK + self.surface.firmness * (_FEEDBACK - _SOFT_FEEDBACK)
+            self._correction += gain * DT * (self.force - held)
             self._correction = clip(self._correction, -_MOST_FEEDBACK, _MOST_FEEDBACK)
-        self.surface.press(self.force + self._correction, FOLLOWING_SPEED)
+        self.surface.press(self.force + more + self._correction, FOLLOWING_SPEED)
         self._run.touches.count(self.force, held)
 
     def _check_travel(self) -> None:

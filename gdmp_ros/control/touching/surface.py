@@ -22,6 +22,9 @@ _SMOOTHING_TIME = 0.02  # hides the steps between poses at 250 Hz [s]
 # the tool from bouncing.
 _DAMPING_SHARE = 0.7
 _STILL, _STILL_TICKS = 0.002, 40  # the tool stands on something when it is this slow for this long [m/s, ticks]
+# The surface is felt by how far the tool goes in under the last part of the force. Up to the first figure it is firm,
+# with 15 kN/m or more. From the second on it is soft, with 5 kN/m or less [N], [m].
+_FEELING, _FIRM, _SOFT = 2.0, 0.0002, 0.0005
 
 
 class Surface:
@@ -31,6 +34,8 @@ class Surface:
         push: The depth of the target [m].
         depth: That of the tool, smoothed [m].
         touching: Whether the tool has come to stand on something under the force, since it was last lifted.
+        firmness: From 1 if that is firm, to 0 if it is as soft as a sponge. The tool would bounce on a soft surface if
+            anything made up for its damping, so every such correction is scaled by this.
     """
 
     def __init__(self, controller: ControllerSettings, travel: float = STANDOFF + MOST_BEYOND) -> None:
@@ -38,8 +43,10 @@ class Surface:
         self.push = 0.0
         self.depth = 0.0
         self.touching = False
+        self.firmness = 0.0
         self._stiffness = controller.stiffness
-        self._lead = _SMOOTHING_TIME + _DAMPING_SHARE * controller.leads()[0]
+        self._lag = controller.leads()[0]
+        self._felt_from = 0.0  # the depth at which the last part of the force began [m]
         self._travel = travel
         self._measured = 0.0  # the last depth that was measured [m]
         self._wanted = 0.0  # the depth at which the target would give the force [m]
@@ -78,11 +85,13 @@ class Surface:
     def press(self, force: float, most_speed: float) -> None:
         """Move the target towards where it presses with `force` [N], at no more than `most_speed` [m/s]."""
         self._wanted = self.depth + force / self._stiffness
-        aim = min(self._wanted + self._lead * self.speed * self.touching, self._travel)
+        lead = _SMOOTHING_TIME + _DAMPING_SHARE * self.firmness * self._lag
+        aim = min(self._wanted + lead * self.speed * self.touching, self._travel)
         self.push = clip(aim, self.push - _RETREAT_SPEED * DT, self.push + most_speed * DT)
-        standing = self.push >= self._wanted - _STILL * self._lead and abs(self.speed) < _STILL
+        standing = self.push >= self._wanted - _STILL * (_SMOOTHING_TIME + self._lag) and abs(self.speed) < _STILL
         self._ticks_still = self._ticks_still + 1 if standing else 0
-        self.touching = self.touching or self.stands
+        if not self.touching:
+            self._feel(force)
 
     def relax(self) -> None:
         """Take the force off, and leave the tool where it is."""
@@ -96,3 +105,9 @@ class Surface:
         self.touching = False
         self._wanted = 0.0
         self._ticks_still = 0
+
+    def _feel(self, force: float) -> None:
+        if self.spring_force < force - _FEELING:
+            self._felt_from = self._measured
+        self.firmness = clip((_SOFT - self._measured + self._felt_from) / (_SOFT - _FIRM), 0.0, 1.0)
+        self.touching = self.stands

@@ -6,6 +6,8 @@ import numpy as np
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.motions import Insert, Play, Press
+from gdmp_ros.control.motions.press import SINKING_SPEEDS
+from gdmp_ros.control.settings import DT
 from gdmp_ros.control.tables import FRICTION_STRIDE, Rail, Track
 from gdmp_ros.control.touching import hole
 from gdmp_ros.control.touching.presser import LEAST_TOUCH
@@ -73,9 +75,10 @@ def segment_of(
     if isinstance(contact, contacts.Press):
         at_rows = np.pad(u, (REST_ROWS, REST_ROWS + FRICTION_STRIDE), "edge")
         forces = pressing_forces(path, contact, at_rows[::FRICTION_STRIDE])
-        return Press(
-            track, share, before_event, forces=forces, friction=_coming_in_friction(workcell, problem, contact)
-        )
+        rates = track.shaped_pace * np.gradient(at_rows, DT)[::FRICTION_STRIDE]
+        rolling = _friction_over_slopes(workcell, problem, at_rows[::FRICTION_STRIDE], rates, rotations.unit(forces))
+        friction = _coming_in_friction(workcell, problem, contact)
+        return Press(track, share, before_event, forces=forces, friction=friction, slope_friction=rolling)
     axes = _axes(path, contact)
     along, *across = (float(_friction_along(workcell, problem, start, axis[None])[0]) for axis in axes)
     return Insert(track, share, before_event, axes=axes.tolist(), radius=contact.radius, frictions=[along, max(across)])
@@ -101,6 +104,18 @@ def _coming_in_friction(workcell: Workcell, problem: TimingProblem, press: conta
     u = np.linspace(press.first, press.last, _LOOKED_AT)
     directions = rotations.unit(pressing_forces(problem.path, press, u))
     return float(np.median(_friction_along(workcell, problem, u, directions)))
+
+
+def _friction_over_slopes(workcell: Workcell, problem: TimingProblem, u: Array, rates: Array, along: Array) -> Array:
+    """The `slope_friction` of a `Press` that passes the parameters `u` at those `rates`, and presses `along` [N]."""
+    assert problem.joints is not None
+    inverse = np.linalg.pinv(workcell.robot.jacobians(problem.joints(u)))
+    sinking = (inverse[:, :, :3] @ along[..., None])[:, None, :, 0]  # the joints' speeds for 1 m/s along the force
+    planned = (problem.joints(u, 1) * rates[:, None])[:, None]
+    actual = planned + np.array(SINKING_SPEEDS)[:, None] * sinking
+    model = workcell.model
+    torques = model.dry_torque(actual) - model.dry_torque(planned) + model.viscous_friction * (actual - planned)
+    return np.sum(torques * sinking, axis=2)
 
 
 def _axes(path: Path, insertion: contacts.Insertion) -> Array:

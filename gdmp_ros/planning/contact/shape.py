@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.touching.surface import STANDOFF
@@ -21,9 +23,10 @@ from gdmp_ros.robot.model import Robot
 
 _FADE = 0.04  # outside a stretch, the change fades over this much of the path. A gripper event stays where it is [m]
 _SNAP = 0.001  # a stretch that ends this near an event or an end of the path ends there [m]
-_SHORTEST_INSERTION = (
-    0.006  # twice the error in height that is allowed for. Less cannot tell the rim from the bottom [m]
-)
+# This is twice the error in height that is allowed for. Less cannot tell the rim from the bottom [m].
+_SHORTEST_INSERTION = 0.006
+_RIPPLE = 0.02  # waves along the force that are shorter than 2π times this are smoothed away [m]
+_REACH = 3  # a control point shapes the curve as far as this many of its neighbours
 _SAME = 1e-5  # [m]
 
 
@@ -83,7 +86,7 @@ def _share(path: Path, contact: Contact) -> Array:
     s = path.arc_length(path.anchors)
     first, last = path.arc_length(np.array([contact.first, contact.last]))
     events = path.arc_length(np.array(path.marks.stops))
-    reach = 3 * path.length / len(s)  # of a control point
+    reach = _REACH * path.length / len(s)
     room_before = min([_FADE, *(first - events[events < first] - reach)])
     room_after = min([_FADE, *(events[events > last] - last - reach)])
     laps = (-path.length, 0.0, path.length) if path.closed else (0.0,)
@@ -93,9 +96,39 @@ def _share(path: Path, contact: Contact) -> Array:
 
 
 def _lift(path: Path, press: Press) -> Array:
+    directions = rotations.unit(pressing_forces(path, press, path.anchors))
     change = np.zeros_like(path.control_points)
-    change[:, :3] = -STANDOFF * rotations.unit(pressing_forces(path, press, path.anchors))
+    change[:, :3] = -(STANDOFF + np.sum(_ripple(path, press) * directions, axis=1, keepdims=True)) * directions
     return change
+
+
+def _ripple(path: Path, press: Press) -> Array:
+    """How far each control point lies off a smoother line through the stretch [m].
+
+    A hand's tremor and the fit leave such a ripple. The tool cannot follow it into the surface, so the target that
+    would make it follow only disturbs the force.
+    """
+    points = path.control_points[:, :3]
+    within = (path.anchors >= press.first) & (path.anchors <= press.last)
+    if within.sum() < _REACH or (path.closed and not within.all()):
+        return np.zeros_like(points)
+    # The points just outside shape the stretch's ends too. The line runs straight on to them.
+    first, last = np.flatnonzero(within)[[0, -1]]
+    near = np.arange(max(first - _REACH, 0), min(last + _REACH + 1, len(points)))
+    laps = np.array([-1, 0, 1] if path.closed else [0])
+    u = (laps[:, None] + path.anchors[near]).ravel()
+    even = np.linspace(u[0], u[-1], len(u))
+    samples = np.column_stack([np.interp(even, u, axis) for axis in np.tile(points[near], (len(laps), 1)).T])
+    weights = np.interp(even, u, np.tile(within[near], len(laps)))
+    smooth = _smoothed(samples, weights, _RIPPLE / (path.length * (even[1] - even[0])))
+    ripple = points[near] - np.column_stack([np.interp(path.anchors[near], even, axis) for axis in smooth.T])
+    return ripple[np.arange(len(points)).clip(near[0], near[-1]) - near[0]]
+
+
+def _smoothed(samples: Array, weights: Array, rows: float) -> Array:
+    """Whittaker's smoother, which damps waves that are shorter than 2π times so many rows."""
+    bends = sparse.diags([1.0, -2.0, 1.0], [0, 1, 2], shape=(len(samples) - 2, len(samples)))
+    return spsolve((sparse.diags(weights) + rows**4 * bends.T @ bends).tocsc(), weights[:, None] * samples)
 
 
 def _straightening(path: Path, insertion: Insertion) -> Array:
