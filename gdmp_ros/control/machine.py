@@ -28,6 +28,7 @@ _LONGEST_BRAKING = 6.0  # [s]
 LONGEST_STOP = _LONGEST_BRAKING + give_way.TIME_LIMIT  # from a stop or a fault to idle [s]
 # After a stall of up to this long, the arm still has most of its speed, and going on disturbs it less than a stop [s].
 _SHORT_STALL = 0.04
+_MOST_REACH = 0.025  # whatever a contact claims, the last guard lets it take the target only this far off its path [m]
 _IDLE, _RUNNING, _BRAKING, _GIVING_WAY = State  # each tick compares with these, and an Enum's attributes are slow
 
 
@@ -103,7 +104,9 @@ class Machine:
         if run.cursor is None or off_path:
             return None
         place = self.sensed.carrying.widened(run.cursor.place)
-        return place._replace(extra=(place.extra[0] + run.cursor.reach, place.extra[1])) if run.cursor.reach else place
+        if not run.touches.reach:
+            return place
+        return place._replace(extra=(place.extra[0] + min(run.touches.reach, _MOST_REACH), place.extra[1]))
 
     def start(self, program: Program, speed: float = 0.0, controller: ControllerSettings | None = None) -> None:
         """Begin a program, at the set speed or for once at `speed`. It was planned for that `controller`."""

@@ -6,7 +6,7 @@ from gdmp_ros.control.motions.guide import Guide
 from gdmp_ros.control.motions.insert import Insert
 from gdmp_ros.control.motions.leave_event import LeaveEvent
 from gdmp_ros.control.motions.play import Play
-from gdmp_ros.control.motions.press import Press
+from gdmp_ros.control.motions.press import PressAlong
 from gdmp_ros.control.motions.settle import ReachEvent, Settle
 from gdmp_ros.control.motions.tare import Tare
 from gdmp_ros.control.motions.wait import Wait
@@ -18,7 +18,7 @@ SEGMENTS = (
     Insert,
     LeaveEvent,
     Play,
-    Press,
+    PressAlong,
     ReachEvent,
     Settle,
     Tare,

@@ -84,8 +84,7 @@ class Guiding(ByHand):
         self._steering.assist = segment.assist
         self._load = RailLoad(sensed.carrying, segment.loads) if any(segment.loads) else None
         self._forces = segment.forces
-        # A force sensor may feel the hand too, so it does not correct the force.
-        self._presser = None if segment.forces is None else Presser(run, segment.friction, feedback=False)
+        self._presser = None if segment.forces is None else Presser(run, segment.friction, by_hand=True)
 
     @property
     def stage(self) -> Mode:
@@ -123,7 +122,7 @@ class Guiding(ByHand):
     def brake(self, sensed: Sensed) -> Command:
         self._steering.brake()
         command = self._pressed(sensed, self._command(sensed), presses=False)
-        self.done = self._guidance.resting and not (self._presser and self._presser.surface.push)
+        self.done = self._guidance.resting and (self._presser is None or self._presser.off)
         return command
 
     def allow_for_stall(self, sensed: Sensed) -> Command:
@@ -154,7 +153,7 @@ class Guiding(ByHand):
             return command
         guidance = self._guidance
         force = self._forces[round(guidance.s / guidance.rail.length * (len(self._forces) - 1))].tolist()
-        return self._presser.step(sensed, guidance, command, force if presses and any(force) else None)
+        return self._presser.step(sensed, command, force if presses and any(force) else None)
 
     def _command(self, sensed: Sensed) -> Command:
         """The guidance's target, raised for what the hand holds."""

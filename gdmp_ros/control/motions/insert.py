@@ -8,15 +8,16 @@ import numpy as np
 
 from gdmp_ros.control.motions.play import Play
 from gdmp_ros.control.playing.playback import Playback
-from gdmp_ros.control.poses import Vector, displaced
+from gdmp_ros.control.poses import Vector
 from gdmp_ros.control.running.motion import Motion
 from gdmp_ros.control.running.run import Run
 from gdmp_ros.control.running.sensed import Command, Sensed
 from gdmp_ros.control.states import Mode
 from gdmp_ros.control.touching.hole import FORCE, Hole, Stage
+from gdmp_ros.control.touching.offsets import FREQUENT, Offset, moved
 from gdmp_ros.control.touching.presser import SLIDING_SHARE
 
-_OFTEN = 0.008  # the tool is steered by poses that are never older than this. Older ones would set it swinging [s]
+_BUMP = 4.0  # a peg that lands on a rim or drops onto a chamfer makes this much more force than a bias could [N]
 _RELAXING_TICKS = 80  # after a stop, the forces are off within this many
 
 
@@ -61,7 +62,8 @@ class Inserting(Motion):
         self._depths = np.maximum.accumulate((positions - positions[0]) @ segment.axes[0])
         along, across = segment.frictions
         self._hole = Hole(run.sensed.controller, float(self._depths[-1]), segment.radius, (along, across))
-        self._expected_force = SLIDING_SHARE * (FORCE + along)
+        self._expected_force = SLIDING_SHARE * (FORCE + along) + _BUMP
+        self._offset = Offset()
         self._steers = True
         self._ticks_braked = 0
         run.touches.hole = ()
@@ -84,8 +86,9 @@ class Inserting(Motion):
         command = self._command(sensed)
         if hole.stage is Stage.OVER and hole.failure:
             run.watchdog.abort("hole", hole.failure)
-        elif hole.stage is Stage.OVER:
-            run.touches.hole = self._playback.shift
+        elif hole.stage is Stage.OVER and self._offset.steady:
+            run.touches.hole = run.touches.shift
+            run.touches.seated = True
             self.done = True
         return command
 
@@ -98,7 +101,7 @@ class Inserting(Motion):
 
     def _measure(self, sensed: Sensed) -> None:
         assert sensed.arm.pose is not None
-        self._steers = self._steers and sensed.arm.age <= _OFTEN
+        self._steers = self._steers and sensed.arm.age <= FREQUENT
         offset = list(map(sub, sensed.arm.pose, self._origin))
         depth, real, imaginary = (sum(map(mul, axis, offset)) for axis in self._axes)
         self._hole.measure(depth if sensed.arm.new else None, complex(real, imaginary))
@@ -110,12 +113,11 @@ class Inserting(Motion):
         row = len(self._depths) if is_in else int(self._depths.searchsorted(hole.surface.intended))
         playback.rest_at(min(max(row, 1), len(self._depths) - 3))
         sensed.carrying.step(playback.intended)
-        playback.shift = self._from_the_track(hole.surface.intended, hole.place)
-        push = self._from_the_track(hole.surface.push, hole.aside)
-        playback.reach = float(np.linalg.norm(push))
-        intended = displaced(playback.intended, (*playback.shift, 0.0, 0.0, 0.0))
-        return Command(displaced(playback.target, (*push, 0.0, 0.0, 0.0)), intended)
+        shift = self._from_the_track(hole.surface.intended, hole.place.real, hole.place.imag)
+        push = self._from_the_track(*self._offset.smoothed((hole.surface.push, hole.aside.real, hole.aside.imag)))
+        return moved(Command(playback.target, playback.intended), push, shift, self.run.touches)
 
-    def _from_the_track(self, depth: float, aside: complex) -> Vector:
+    def _from_the_track(self, depth: float, first: float, second: float) -> Vector:
+        """From the present row to the place that lies so far along each of the three axes [m]."""
         places = zip(self._origin, *self._axes, self._playback.intended, strict=False)
-        return [origin + depth * a + aside.real * b + aside.imag * c - row for origin, a, b, c, row in places]
+        return [origin + depth * a + first * b + second * c - row for origin, a, b, c, row in places]

@@ -23,7 +23,7 @@ _FRICTION_SHARE = 0.8  # of the friction on a slope is made up for. More than th
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Press(Play):
+class PressAlong(Play):
     """Its track stands off the surface, and both begins and ends there.
 
     Attributes:
@@ -50,11 +50,11 @@ class Pressing(Following):
 
     mode = Mode.PLAYING
 
-    def __init__(self, run: Run, segment: Press) -> None:
+    def __init__(self, run: Run, segment: PressAlong) -> None:
         super().__init__(run)
         self._forces = segment.forces
         self._slope_friction = segment.slope_friction
-        self._presser = Presser(run, segment.friction, feedback=True)
+        self._presser = Presser(run, segment.friction)
         self._on_track = run.sensed.last  # the last command, before the presser moved it
         self._sums_before = run.touches.asked, run.touches.held
 
@@ -68,15 +68,15 @@ class Pressing(Following):
         at_the_end = self.playback.progress >= 1
         presses = not (at_the_end or run.paused or run.blocked or self.restarting)
         force = self._force() if presses else None
-        command = self._presser.step(sensed, self.playback, self._on_track, force, self._friction_on_the_slope())
-        self.done = at_the_end and not self._presser.surface.push
+        command = self._presser.step(sensed, self._on_track, force, self._friction_on_the_slope())
+        self.done = at_the_end and self._presser.off
         if self.done:
             self._require_pressed()
         return command
 
     def brake(self, sensed: Sensed) -> Command:
-        command = self._presser.step(sensed, self.playback, super().brake(sensed), None)
-        self.done = self.done and not self._presser.surface.push
+        command = self._presser.step(sensed, super().brake(sensed), None)
+        self.done = self.done and self._presser.off
         return command
 
     def allow_for_stall(self, sensed: Sensed) -> Command:
@@ -84,7 +84,7 @@ class Pressing(Following):
         if self.restarting:
             return sensed.last
         restart = self.restart_from(self._on_track.pose)
-        return self._presser.step(sensed, self.playback, restart, None)
+        return self._presser.step(sensed, restart, None)
 
     def wanted_speed(self, sensed: Sensed) -> float:
         return sensed.speed if self._presser.surface.touching else 0.0

@@ -52,6 +52,7 @@ class _ComingToRest(Motion):
         super().__init__(run)
         sensed = run.sensed
         self._trim = Trim(sensed.last.pose, sensed.controller, sensed.settings.play, kept=True)
+        self._trim.done |= run.touches.seated  # in a hole, a trim would only fight the walls
         self._ticks_there = 0
 
     def step(self, sensed: Sensed) -> Command:

@@ -31,16 +31,12 @@ class Cursor(ABC):
         target: That pose after shaping.
         s: The arc length on the cursor's own table [m].
         v: The rate of `s` [m/s].
-        shift: How far a contact has moved the tool off `intended`, in base axes. It is empty if none has [m].
-        reach: How far that contact may have moved the target off `target` [m].
     """
 
     intended: Vector
     target: Vector
     s: float
     v: float
-    shift: Vector = ()
-    reach = 0.0
 
     @property
     @abstractmethod

@@ -47,7 +47,7 @@ class Recorder:
         Where the tool touches something, that moves the path. The pose is moved back by as much.
         """
         if self._tracer and self._run.under_way and self._run.outcome is None and is_pose(pose):
-            if self._run.cursor is not None and (shift := self._run.cursor.shift):
+            if shift := self._run.touches.shift:
                 pose = (pose[0] - shift[0], pose[1] - shift[1], pose[2] - shift[2], *pose[3:])
             self._tracer.add_pose(time, pose)
 

@@ -101,6 +101,7 @@ class Run:
                 speed = 0.0 if self.blocked else self.sensed.speed
             self.cursor = self.segments[index].open(self.sensed, speed, sag)
             self._cursor_index = index
+            self.touches.leave()
         return self.cursor
 
     def begin_next(self) -> None:

@@ -6,17 +6,15 @@
 Along the insertion the target rides on the tool, as it does on a surface. Across it, places are complex numbers.
 """
 
-import cmath
 import math
 from enum import Enum, auto
 
 from gdmp_ros.control.settings import DT, ControllerSettings
 from gdmp_ros.control.touching.spiral import Spiral
-from gdmp_ros.control.touching.surface import FOLLOWING_SPEED, Surface
+from gdmp_ros.control.touching.surface import FOLLOWING_SPEED, TOUCH_SPEED, Surface
 
-FORCE = 5.0  # with which the peg is pressed, beyond the joints' friction [N]
+FORCE = 4.0  # with which the peg is pressed, beyond the joints' friction [N]
 HEIGHT_ERROR = 0.003  # the hole may be this much higher or lower than it was taught [m]
-_SPEED = 0.018  # until the peg is known to be in the hole, and near its bottom. An impact then makes about 8 N [m/s]
 _SUNK = 0.0004  # a peg that has sunk this far during the search is on the chamfer [m]
 _INSIDE = 0.0025  # and one that has sunk this far is past it [m]
 _OVERREACH = 0.0015  # the search goes this much beyond the radius, as friction holds the tool back [m]
@@ -27,6 +25,7 @@ _YIELDING = DT / 0.04  # of a peg that is entering, the place where it should be
 # The check leads the target once round a circle. A peg that is in a hole cannot follow, and any other does.
 _CHECK_FORCE = 3.0  # beyond the joints' friction [N]
 _CHECK_TIME = 0.55  # with the way out to the circle and back [s]
+_CHECK_TURNS = 1.2  # so that one whole turn is made at the full radius
 _MOST_PLAY = 0.0025  # the peg of a hole with 2 mm of clearance moves by less, and a free one by twice as much [m]
 _ASIDE_STEP = 0.15 * DT  # the target's, across the insertion. That is a quarter of the controller's torque rate [m]
 _NO_WALLS = (
@@ -98,7 +97,7 @@ class Hole:
             self._aim(self.place)
             if self.aside == self.place and self.surface.push <= self.surface.depth:
                 self.stage = Stage.OVER
-        else:
+        elif self.stage is Stage.BACKING_OUT:
             self._yield()
             self.surface.lift()
             if not self.surface.push:
@@ -109,7 +108,7 @@ class Hole:
         inside = surface.depth > self._rim + _INSIDE
         far_from_the_bottom = surface.depth < self._length - 2 * HEIGHT_ERROR
         surface.touching = False  # it is on its way, so the target does not lead it
-        surface.press(self._force, FOLLOWING_SPEED if inside and far_from_the_bottom else _SPEED)
+        surface.press(self._force, FOLLOWING_SPEED if inside and far_from_the_bottom else TOUCH_SPEED)
         if self.stage is Stage.ENTERING:
             self._yield()
         else:
@@ -155,7 +154,7 @@ class Hole:
         self._checked.append(self._measured)
         share = len(self._checked) * DT / _CHECK_TIME
         radius = self._circle * min(share / 0.15, 1.0)
-        self._aim(self._checked[0] + cmath.rect(radius, 1.2 * math.tau * share))
+        self._aim(self._checked[0] + radius * 1j ** (4 * _CHECK_TURNS * share))
         if abs(self._measured - self._checked[0]) > _MOST_PLAY:
             self._fail(_NO_WALLS)
         elif share >= 1:

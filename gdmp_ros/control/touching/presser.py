@@ -3,11 +3,11 @@
 import math
 from operator import mul, sub
 
-from gdmp_ros.control.poses import Vector, clip, displaced
-from gdmp_ros.control.running.cursor import Cursor
+from gdmp_ros.control.poses import Vector, clip
 from gdmp_ros.control.running.run import Run
 from gdmp_ros.control.running.sensed import Command, Sensed
 from gdmp_ros.control.settings import DT
+from gdmp_ros.control.touching.offsets import Offset, Steering, moved
 from gdmp_ros.control.touching.surface import FOLLOWING_SPEED, MOST_BEYOND, STANDOFF, TOUCH_SPEED, Surface
 
 LEAST_TOUCH = 4.0  # beyond the joints' friction. With less, joints that stick could be taken for a surface [N]
@@ -27,21 +27,32 @@ class Presser:
         force: The one that is asked for just now, or 0 [N].
     """
 
-    def __init__(self, run: Run, friction: float, feedback: bool) -> None:
-        """`friction` is the joints' along the force [N]. With `feedback`, a real force sensor corrects the force."""
+    def __init__(self, run: Run, friction: float, by_hand: bool = False) -> None:
+        """`friction` is the joints' along the force [N].
+
+        A tool that is moved `by_hand` is not steered. Nor does a force sensor correct its force, since that may feel
+        the hand too.
+        """
         sensed = run.sensed
         self.surface = Surface(sensed.controller)
         self.force = 0.0
         self._run = run
         self._friction = friction
-        self._feedback = feedback and not sensed.settings.wrench.friction
+        self._feedback = not by_hand and not sensed.settings.wrench.friction
+        self._steering = None if by_hand else Steering()
+        self._offset = Offset()
         self._direction: Vector = (0.0, 0.0, 0.0)
         self._last_intended: Vector = sensed.last.intended
         self._correction = 0.0  # [N]
         self._baseline = 0.0  # the mean reading along the force, before the first touch [N]
         self._baseline_ticks = 0
 
-    def step(self, sensed: Sensed, cursor: Cursor, command: Command, force: Vector | None, more: float = 0.0) -> Command:
+    @property
+    def off(self) -> bool:
+        """Whether the target is back on the path."""
+        return self._offset.gone
+
+    def step(self, sensed: Sensed, command: Command, force: Vector | None, more: float = 0.0) -> Command:
         """Advance one tick. `force` is the one to press with, in base axes, or None to stay off the surface [N].
 
         On the surface the spring gives `more` than that, which the joints' friction is expected to take [N].
@@ -63,11 +74,13 @@ class Presser:
         else:
             self._come_in(sensed)
         self._check_travel()
-        cursor.shift = [surface.intended * value for value in self._direction]
-        cursor.reach = abs(surface.push)
         push = [surface.push * value for value in self._direction]
-        intended = displaced(command.intended, (*cursor.shift, 0.0, 0.0, 0.0))
-        return Command(displaced(command.pose, (*push, 0.0, 0.0, 0.0)), intended, command.posture)
+        if self._steering is not None:
+            self._steering.step(sensed, surface.touching)
+            along = sum(map(mul, self._direction, self._steering.offset))
+            push = [a + b - along * c for a, b, c in zip(push, self._steering.offset, self._direction, strict=True)]
+        shift = [surface.intended * value for value in self._direction]
+        return moved(command, self._offset.smoothed(push), shift, self._run.touches)
 
     def _reading(self, sensed: Sensed) -> float | None:
         """The force with which the tool presses, by a real sensor and with its bias; None without one [N]."""

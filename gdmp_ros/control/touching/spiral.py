@@ -6,7 +6,7 @@ from gdmp_ros.control.settings import DT
 
 # A chamfer of 1 mm catches a peg within about that distance, and friction makes the tool's own spiral uneven [m].
 _PITCH = 0.0013
-_SPEED = 0.025  # the peg then stays over a chamfer for long enough to sink into it [m/s]
+_SPEED = 0.015  # at 25 mm/s, the peg's bump against the far chamfer comes near a Panda's reflex [m/s]
 _MOST_TURN_RATE = 25.0  # near the middle. The arm could not follow a faster turn [rad/s]
 
 

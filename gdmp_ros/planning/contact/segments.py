@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gdmp_ros.arrays import Array
-from gdmp_ros.control.motions import Insert, Play, Press
+from gdmp_ros.control.motions import Insert, Play, PressAlong
 from gdmp_ros.control.motions.press import SINKING_SPEEDS
 from gdmp_ros.control.settings import DT
 from gdmp_ros.control.tables import FRICTION_STRIDE, Rail, Track
@@ -76,9 +76,9 @@ def segment_of(
         at_rows = np.pad(u, (REST_ROWS, REST_ROWS + FRICTION_STRIDE), "edge")
         forces = pressing_forces(path, contact, at_rows[::FRICTION_STRIDE])
         rates = track.shaped_pace * np.gradient(at_rows, DT)[::FRICTION_STRIDE]
-        rolling = _friction_over_slopes(workcell, problem, at_rows[::FRICTION_STRIDE], rates, rotations.unit(forces))
+        slopes = _friction_over_slopes(workcell, problem, at_rows[::FRICTION_STRIDE], rates, rotations.unit(forces))
         friction = _coming_in_friction(workcell, problem, contact)
-        return Press(track, share, before_event, forces=forces, friction=friction, slope_friction=rolling)
+        return PressAlong(track, share, before_event, forces=forces, friction=friction, slope_friction=slopes)
     axes = _axes(path, contact)
     along, *across = (float(_friction_along(workcell, problem, start, axis[None])[0]) for axis in axes)
     return Insert(track, share, before_event, axes=axes.tolist(), radius=contact.radius, frictions=[along, max(across)])
@@ -107,7 +107,7 @@ def _coming_in_friction(workcell: Workcell, problem: TimingProblem, press: conta
 
 
 def _friction_over_slopes(workcell: Workcell, problem: TimingProblem, u: Array, rates: Array, along: Array) -> Array:
-    """The `slope_friction` of a `Press` that passes the parameters `u` at those `rates`, and presses `along` [N]."""
+    """The `slope_friction` of a `PressAlong` that passes the parameters `u` at those `rates` [N]."""
     assert problem.joints is not None
     inverse = np.linalg.pinv(workcell.robot.jacobians(problem.joints(u)))
     sinking = (inverse[:, :, :3] @ along[..., None])[:, None, :, 0]  # the joints' speeds for 1 m/s along the force
