@@ -33,7 +33,7 @@ LINE = 0.2  # the length of the straight wipe, along y [m]
 RADIUS = 0.06  # of the round one [m]
 _ABOVE = 0.04  # a skill begins and ends this far above the board [m]
 _SIZE = np.array([0.3, 0.4, 0.02])  # of the board [m]
-_WAVELENGTH, _FACETS = 0.1, 40  # a wavy board has this many flat strips to a wave [m]
+_STRIP = 0.0025  # a wavy board is made of flat strips of this width [m]
 # MuJoCo loses a sliding contact for single steps, and makes up for it in the next ones. So the force of a wipe is the
 # mean over the first of these many ticks. That of an impact, which is over in that time, is the mean over the second.
 _WIPING_TICKS, _IMPACT_TICKS = 20, 5
@@ -47,10 +47,10 @@ def board(height: float = 0.0, tilt: tuple[float, float] = (0.0, 0.0), length: f
     return [Box(tuple(center), (_SIZE[0], length, _SIZE[2]), tuple(turn.as_quat()), "board")]
 
 
-def wavy_board(amplitude: float) -> list[Box]:
+def wavy_board(amplitude: float, wavelength: float) -> list[Box]:
     """Its top rises and falls by `amplitude` along y [m]."""
-    y = np.arange(-LINE / 2 - 0.025, LINE / 2 + 0.025, _WAVELENGTH / _FACETS)
-    edges = MIDDLE + np.column_stack([0 * y, y, amplitude * np.sin(2 * np.pi * y / _WAVELENGTH)])
+    y = np.arange(-LINE / 2 - 0.025, LINE / 2 + 0.025, _STRIP)
+    edges = MIDDLE + np.column_stack([0 * y, y, amplitude * np.sin(2 * np.pi * y / wavelength)])
     strips = []
     for first, second in pairwise(edges):
         _, along, up = second - first
@@ -61,6 +61,14 @@ def wavy_board(amplitude: float) -> list[Box]:
 
 
 SCENE = Scene(boxes=board())
+SURFACES = {
+    "as taught": board(),
+    "3 mm higher, tilted by 2° along": board(0.003, (2, 0)),
+    "3 mm lower, tilted by 2° along": board(-0.003, (-2, 0)),
+    "3 mm lower, tilted by 2° across": board(-0.003, (0, 2)),
+    "waves of ±2 mm, 20 cm long": wavy_board(0.002, 0.2),
+    "waves of ±1 mm, 10 cm long": wavy_board(0.001, 0.1),
+}
 
 
 def settings_of(sensor: bool = False, preset: str = "crisp", **changes: object) -> Settings:
@@ -119,6 +127,7 @@ class Wiped:
         targets: Likewise the target's [m].
         forces: The true force that lifts the tool, at each tick [N].
         pressing: For each tick, whether the tool is on its way along a stretch that presses.
+        in_contact: For each tick, whether a press or an insertion has taken the target off its path.
     """
 
     success: bool
@@ -128,6 +137,7 @@ class Wiped:
     targets: Array
     forces: Array
     pressing: Array
+    in_contact: Array
 
     @property
     def seconds(self) -> float:
@@ -137,6 +147,11 @@ class Wiped:
     def touch_down(self) -> float:
         """The largest force before the tool moved along the board [N]."""
         return float(uniform_filter1d(self.forces, _IMPACT_TICKS)[: self.pressing.argmax()].max())
+
+    @property
+    def roughness(self) -> float:
+        """The largest change of the target's speed from one tick to the next, during a contact [m/s]."""
+        return float(np.linalg.norm(np.diff(self.targets, 2, axis=0), axis=1)[self.in_contact[2:]].max() / DT)
 
     def force_error(self, wanted: float | Array = FORCE) -> float:
         """The RMS while it wiped. `wanted` is one force, or one for each tick [N]."""
@@ -160,11 +175,12 @@ def watch(rig: Rig, plan: Plan, each_tick: Callable[[], object] = lambda: None) 
         each_tick()
         pressed = machine.run.touches.ticks
         rig.tick(NO_WRENCH)
-        rows.append([*arm.pose[:3], *arm.target[:3], arm.contact_force[2], machine.run.touches.ticks > pressed])
+        touches = machine.run.touches
+        rows.append([*arm.pose[:3], *arm.target[:3], arm.contact_force[2], touches.ticks > pressed, touches.reach])
     try:
         success, message = True, rig.session.conclude_play(machine.sensed.settings.play.max_joint_speed)
     except GdmpError as error:
         success, message = False, str(error)
     table = np.array(rows)
     reported = supervisor.status.run.pressed
-    return Wiped(success, message, reported, table[:, :3], table[:, 3:6], table[:, 6], table[:, 7] > 0)
+    return Wiped(success, message, reported, table[:, :3], table[:, 3:6], table[:, 6], *(table[:, 7:].T > 0))

@@ -1,6 +1,7 @@
 """Decide in each tick whether the hand may drive the phase, and with which load."""
 
 from collections.abc import Sequence
+from operator import mul
 
 from gdmp_ros.control.guiding.friction import FrictionRefund
 from gdmp_ros.control.guiding.gates import Gate
@@ -19,11 +20,13 @@ class Steering:
     Attributes:
         guidance: The phase on its rail.
         assist: The steady force that helps the hand, or resists it if it is negative. It may be set at any time [N].
+        normal: The direction in which the tool presses on a surface, if it does. A force along it is not the hand's.
     """
 
     def __init__(self, guidance: Guidance, wrench: WrenchInput, arm: Measured, settings: WrenchSettings) -> None:
         self.guidance = guidance
         self.assist = 0.0
+        self.normal: Vector = ()
         self._wrench = wrench
         self._arm = arm
         self._refund = FrictionRefund(settings)
@@ -69,7 +72,8 @@ class Steering:
         if fault or not speed or self._stalled or (waiting and not self._gripper_has_acted):
             self.brake()
         elif heeds_hand:
-            self._advance(self._refund.step(guidance, self._wrench, self._arm.joints), speed, self.assist)
+            load = self._refund.step(guidance, self._wrench, self._arm.joints)
+            self._advance(self._along_the_surface(load) if self.normal else load, speed, self.assist)
         else:
             self._advance(NO_LOAD, speed, min(self.assist, 0.0))
         return fault
@@ -87,6 +91,10 @@ class Steering:
         guidance = self.guidance
         law = guidance.mass, guidance.damping
         return (*load, speed, *law, guidance.revisions, guidance.s, self._behind, assist)
+
+    def _along_the_surface(self, load: Vector) -> Vector:
+        across = sum(map(mul, self.normal, load))
+        return (*(force - across * part for force, part in zip(load[:3], self.normal, strict=True)), *load[3:])
 
     def _advance(self, load: Vector, speed: float, assist: float) -> None:
         guidance = self.guidance

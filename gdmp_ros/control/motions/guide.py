@@ -114,7 +114,8 @@ class Guiding(ByHand):
         run = self.run
         guidance = self._guidance
         speed = 0.0 if run.paused else sensed.speed
-        fault = self._steering.step(speed, sensed.settings.guide.max_force, not run.blocked)
+        coming_in = self._presser is not None and self._presser.coming_in  # the rail waits for the surface
+        fault = self._steering.step(0.0 if coming_in else speed, sensed.settings.guide.max_force, not run.blocked)
         damped = guidance.detector is not None and guidance.detector.damping
         run.notice = fault or (_OSCILLATION if damped else sensed.carrying.mismatch)
         return self._pressed(sensed, self._command(sensed), presses=not (run.paused or run.blocked or fault))
@@ -153,6 +154,7 @@ class Guiding(ByHand):
             return command
         guidance = self._guidance
         force = self._forces[round(guidance.s / guidance.rail.length * (len(self._forces) - 1))].tolist()
+        self._steering.normal = self._presser.normal
         return self._presser.step(sensed, command, force if presses and any(force) else None)
 
     def _command(self, sensed: Sensed) -> Command:

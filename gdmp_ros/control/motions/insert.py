@@ -17,7 +17,7 @@ from gdmp_ros.control.touching.hole import FORCE, Hole, Stage
 from gdmp_ros.control.touching.offsets import FREQUENT, Offset, moved
 from gdmp_ros.control.touching.presser import SLIDING_SHARE
 
-_BUMP = 4.0  # a peg that lands on a rim or drops onto a chamfer makes this much more force than a bias could [N]
+_BUMP = 5.0  # a peg that lands on a rim or drops onto a chamfer makes this much more force than a bias could [N]
 _RELAXING_TICKS = 80  # after a stop, the forces are off within this many
 
 

@@ -66,7 +66,8 @@ class Pressing(Following):
         run = self.run
         self._on_track = super().step(sensed)
         at_the_end = self.playback.progress >= 1
-        presses = not (at_the_end or run.paused or run.blocked or self.restarting)
+        halted = (run.paused or run.blocked) and not self.playback.governor.pace  # so that no bit is left out
+        presses = not (at_the_end or halted or self.restarting)
         force = self._force() if presses else None
         command = self._presser.step(sensed, self._on_track, force, self._friction_on_the_slope())
         self.done = at_the_end and self._presser.off
@@ -78,6 +79,11 @@ class Pressing(Following):
         command = self._presser.step(sensed, super().brake(sensed), None)
         self.done = self.done and self._presser.off
         return command
+
+    def watch_path(self, sensed: Sensed, measured: Vector) -> None:
+        """The surface holds the tool off its track by right, and what it bears is no load in the hand."""
+        shift = self.run.touches.shift or (0.0, 0.0, 0.0)
+        self.check_straying(sensed, [value - part for value, part in zip(measured[:3], shift, strict=True)])
 
     def allow_for_stall(self, sensed: Sensed) -> Command:
         """The surface has kept the arm from the part of the target that presses, so only the rest has led it on."""

@@ -81,6 +81,9 @@ class Following(Motion):
     def watch_path(self, sensed: Sensed, measured: Vector) -> None:
         if sensed.controller.stiffness and sensed.sag.has_moved(measured):
             self._learn_sag(sensed, measured)
+        self.check_straying(sensed, measured)
+
+    def check_straying(self, sensed: Sensed, measured: Vector) -> None:
         governor = self.playback.governor
         watchdog = self.run.watchdog
         error = sensed.error if self._restart is None else math.inf  # in a restart, the intended pose is off the track

@@ -15,6 +15,7 @@ from gdmp_ros.control.touching.surface import FOLLOWING_SPEED, TOUCH_SPEED, Surf
 
 FORCE = 4.0  # with which the peg is pressed, beyond the joints' friction [N]
 HEIGHT_ERROR = 0.003  # the hole may be this much higher or lower than it was taught [m]
+_DROP_SPEED = 0.004  # the target follows a peg that drops during the search only this fast, so that it lands softly [m/s]
 _SUNK = 0.0004  # a peg that has sunk this far during the search is on the chamfer [m]
 _INSIDE = 0.0025  # and one that has sunk this far is past it [m]
 _OVERREACH = 0.0015  # the search goes this much beyond the radius, as friction holds the tool back [m]
@@ -133,7 +134,7 @@ class Hole:
         spiral, surface = self._spiral, self.surface
         assert spiral is not None
         surface.touching = False
-        surface.press(self._force, FOLLOWING_SPEED)
+        surface.press(self._force, _DROP_SPEED)
         spiral.step()
         self.place = spiral.place
         self._steer(steers)

@@ -52,6 +52,15 @@ class Presser:
         """Whether the target is back on the path."""
         return self._offset.gone
 
+    @property
+    def coming_in(self) -> bool:
+        return bool(self.force) and not self.surface.touching
+
+    @property
+    def normal(self) -> Vector:
+        """The direction of the force, or nothing while the target is on the path."""
+        return () if self.off else self._direction
+
     def step(self, sensed: Sensed, command: Command, force: Vector | None, more: float = 0.0) -> Command:
         """Advance one tick. `force` is the one to press with, in base axes, or None to stay off the surface [N].
 
@@ -117,5 +126,8 @@ class Presser:
             )
             watchdog.abort("surface", reason)
         elif self.force and surface.depth < -_MOST_ABOVE:
-            reason = f"The surface is over {STANDOFF * 1e3:.0f} mm nearer than the path says. Move the skill to it."
+            reason = (
+                f"The tool is over {STANDOFF * 1e3:.0f} mm short of where the surface was taught. "
+                "Unless something lifted it, move the skill to the surface."
+            )
             watchdog.abort("surface", reason, give_way=True)
