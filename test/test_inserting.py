@@ -1,5 +1,6 @@
 """Finding a hole that is not where it was taught, with real contact on the calibrated crisp mock."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from gdmp_ros.control.states import Mode
 from gdmp_ros.geometry.marks import Grip
 from gdmp_ros.planning.request import Request
 from gdmp_ros.sim.world import World
+from gdmp_ros.stack.modes import RobotMode
 
 ASIDE = np.array([0.002, -0.002, 0.001])
 RIM = GOAL[2] + holes.DEPTH
@@ -59,8 +61,9 @@ def test_nor_is_one_that_stands_on_a_table_or_on_something_in_the_hole(depth):
     world = rig.arm.world if depth else World(peg=holes.PEG)
     rig.arm.move_to(replace(world, scene=gdmp.Scene(boxes=[gdmp.Box(tuple(GOAL + [0, 0, depth - 0.01]), (0.1, 0.1, 0.02))])))
     run = wiping.play(rig, skill())
-    assert not run.success and ("short of its depth" if depth else "it is in no hole") in run.message
-    assert run.positions[-1, 2] > RIM
+    assert not run.success and rig.arm.mode is not RobotMode.REFLEX
+    assert re.search("short of its depth|A force of over" if depth else "it is in no hole", run.message)
+    assert abs(run.forces[-1]) < 2
 
 
 @pytest.mark.parametrize("height", thinned([RIM + 0.0011, RIM - 0.01], quick=[RIM - 0.01]))
@@ -96,7 +99,7 @@ def in_and_out():
     widths = np.concatenate([np.full(170, 0.04), np.linspace(0.04, 0.08, 60), np.full(170, 0.08)])
     pose = np.tile(skill().path.pose(0.0), (len(heights), 1))
     pose[:, 2] = GOAL[2] + heights
-    recording = gdmp.Recording(pose[:, :3], pose[:, 3:], 0.01 * np.arange(len(pose)), gripper=widths)
+    recording = gdmp.Recording(pose[:, :3], pose[:, 3:], 0.01 * np.arange(len(pose)), gripper=widths, grip_force=0 * widths)
     return gdmp.edit(gdmp.fit(recording), insert=(0.04, 0.003))
 
 

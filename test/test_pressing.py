@@ -58,7 +58,7 @@ def test_a_loop_is_pressed_through_all_its_laps_with_one_touch_down(laps):
 @pytest.mark.long
 def test_a_part_of_a_loop_is_pressed_in_each_lap():
     skill = gdmp.edit(circle(), press=[(0.2, np.inf, 0)])
-    run = play(cell(TILTED), skill, repeat=2)
+    run = play(cell(board(-0.003)), skill, repeat=2)
     assert_wiped(run, skill)
     assert np.count_nonzero(np.diff(run.pressing)) == 4
 

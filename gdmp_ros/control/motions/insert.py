@@ -113,7 +113,7 @@ class Inserting(Motion):
         row = len(self._depths) if is_in else int(self._depths.searchsorted(hole.surface.intended))
         playback.rest_at(min(max(row, 1), len(self._depths) - 3))
         sensed.carrying.step(playback.intended)
-        shift = self._from_the_track(hole.surface.intended, hole.place.real, hole.place.imag)
+        shift = self._from_the_track(hole.surface.intended, hole.intended.real, hole.intended.imag)
         push = self._from_the_track(*self._offset.smoothed((hole.surface.push, hole.aside.real, hole.aside.imag)))
         return moved(Command(playback.target, playback.intended), push, shift, self.run.touches)
 

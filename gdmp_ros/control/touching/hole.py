@@ -11,13 +11,16 @@ from enum import Enum, auto
 
 from gdmp_ros.control.settings import DT, ControllerSettings
 from gdmp_ros.control.touching.spiral import Spiral
-from gdmp_ros.control.touching.surface import FOLLOWING_SPEED, TOUCH_SPEED, Surface
+from gdmp_ros.control.touching.surface import TOUCH_SPEED, Surface
 
 FORCE = 4.0  # with which the peg is pressed, beyond the joints' friction [N]
 HEIGHT_ERROR = 0.003  # the hole may be this much higher or lower than it was taught [m]
 _DROP_SPEED = 0.004  # the target follows a peg that drops during the search only this fast, so that it lands softly [m/s]
 _SUNK = 0.0004  # a peg that has sunk this far during the search is on the chamfer [m]
 _INSIDE = 0.0025  # and one that has sunk this far is past it [m]
+_LINED_UP = 0.002  # by this depth, steering has brought a free peg onto the line [m]
+_LED_ASIDE = 0.0006  # so one that is then this far off the line is being led by a chamfer [m]
+_INSIDE_SPEED = 0.028  # a peg that meets something in the hole at this speed stays below a Panda's reflex [m/s]
 _OVERREACH = 0.0015  # the search goes this much beyond the radius, as friction holds the tool back [m]
 _WIGGLE = 0.0012  # the reach of the search that frees a peg which has stuck on its way in [m]
 _MOST_WIGGLES = 2
@@ -50,7 +53,8 @@ class Hole:
     Attributes:
         surface: Where the target and the tool are along the insertion.
         aside: The target's place across it [m].
-        place: Where the tool should be across it. In the end that is the hole's middle [m].
+        place: Where the tool is to go across it. In the end that is the hole's middle [m].
+        intended: That place, without its jumps [m].
         failure: Why the peg is not in, or nothing.
     """
 
@@ -66,6 +70,7 @@ class Hole:
         self.stage = Stage.COMING_IN
         self.aside = 0j
         self.place = 0j
+        self.intended = 0j
         self.failure = ""
         self._measured = 0j
         self._spiral: Spiral | None = None
@@ -78,6 +83,7 @@ class Hole:
         """Take this tick's measured place. `depth` is None if no pose has come [m]."""
         self.surface.measure(depth)
         self._measured = aside
+        self.intended = _stepped(self.intended, self.place)
 
     def relax(self) -> None:
         """Take every force off. The insertion can go on afterwards."""
@@ -96,12 +102,12 @@ class Hole:
         elif self.stage is Stage.SEATING:
             self.surface.relax()
             self._aim(self.place)
-            if self.aside == self.place and self.surface.push <= self.surface.depth:
+            if self.aside == self.place == self.intended and self.surface.push <= self.surface.depth:
                 self.stage = Stage.OVER
         elif self.stage is Stage.BACKING_OUT:
             self._yield()
             self.surface.lift()
-            if not self.surface.push:
+            if self.surface.left:
                 self.stage = Stage.OVER
 
     def _go_in(self, steers: bool) -> None:
@@ -109,7 +115,9 @@ class Hole:
         inside = surface.depth > self._rim + _INSIDE
         far_from_the_bottom = surface.depth < self._length - 2 * HEIGHT_ERROR
         surface.touching = False  # it is on its way, so the target does not lead it
-        surface.press(self._force, FOLLOWING_SPEED if inside and far_from_the_bottom else TOUCH_SPEED)
+        surface.press(self._force, _INSIDE_SPEED if inside and far_from_the_bottom else TOUCH_SPEED)
+        if surface.depth > _LINED_UP and abs(self._measured - self.place) > _LED_ASIDE:
+            self.stage = Stage.ENTERING
         if self.stage is Stage.ENTERING:
             self._yield()
         else:
@@ -183,5 +191,9 @@ class Hole:
         self._aim(self.place)
 
     def _aim(self, aim: complex) -> None:
-        way = aim - self.aside
-        self.aside = aim if abs(way) <= _ASIDE_STEP else self.aside + way * _ASIDE_STEP / abs(way)
+        self.aside = _stepped(self.aside, aim)
+
+
+def _stepped(place: complex, aim: complex) -> complex:
+    way = aim - place
+    return aim if abs(way) <= _ASIDE_STEP else place + way * _ASIDE_STEP / abs(way)

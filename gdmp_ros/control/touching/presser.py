@@ -49,8 +49,8 @@ class Presser:
 
     @property
     def off(self) -> bool:
-        """Whether the target is back on the path."""
-        return self._offset.gone
+        """Whether the target and the tool are back on the path."""
+        return self._offset.gone and self.surface.left
 
     @property
     def coming_in(self) -> bool:

@@ -16,7 +16,8 @@ _OUT_OF_TRAVEL = 0.001  # it has given up when it would have to go this much fur
 TOUCH_SPEED = 0.015  # against 20 kN/m and 8 kg, an impact at this speed makes 6 N [m/s]
 FOLLOWING_SPEED = 0.04  # follows waves of ±2 mm that are 40 mm long, at 0.1 m/s [m/s]
 _RETREAT_SPEED = 0.15  # takes a force of 8 N off in 30 ms [m/s]
-_LIFT_SPEED = 0.05  # [m/s]
+_LIFT_SPEED = 0.05  # a faster tool would overshoot the path by over 2 mm [m/s]
+_MOST_STEP = _RETREAT_SPEED * DT  # of the intended depth, which the last guard holds to the speed limits [m]
 _SMOOTHING_TIME = 0.02  # hides the steps between poses at 250 Hz [s]
 # The controller's damping resists a surface that rises or falls. This share of it is made up for, and the rest keeps
 # the tool from bouncing.
@@ -33,6 +34,7 @@ class Surface:
     Attributes:
         push: The depth of the target [m].
         depth: That of the tool, smoothed [m].
+        intended: The depth at which the tool should be. It goes along with the tool, but never beyond the target [m].
         touching: Whether the tool has come to stand on something under the force, since it was last lifted.
         firmness: From 1 if that is firm, to 0 if it is as soft as a sponge. The tool would bounce on a soft surface if
             anything made up for its damping, so every such correction is scaled by this.
@@ -42,6 +44,7 @@ class Surface:
         """`travel` bounds `push` [m]."""
         self.push = 0.0
         self.depth = 0.0
+        self.intended = 0.0
         self.touching = False
         self.firmness = 0.0
         self._stiffness = controller.stiffness
@@ -63,9 +66,9 @@ class Surface:
         return self._stiffness * (self.push - self._measured)
 
     @property
-    def intended(self) -> float:
-        """The depth at which the tool should be. It stays on the surface until the target has left that [m]."""
-        return min(self.depth, self.push) if self.push else 0.0
+    def left(self) -> bool:
+        """Whether the target and the tool are both back on the planned path."""
+        return not self.push and not self.intended
 
     @property
     def stands(self) -> bool:
@@ -88,6 +91,7 @@ class Surface:
         lead = _SMOOTHING_TIME + _DAMPING_SHARE * self.firmness * self._lag
         aim = min(self._wanted + lead * self.speed * self.touching, self._travel)
         self.push = clip(aim, self.push - _RETREAT_SPEED * DT, self.push + most_speed * DT)
+        self._go_along()
         standing = self.push >= self._wanted - _STILL * (_SMOOTHING_TIME + self._lag) and abs(self.speed) < _STILL
         self._ticks_still = self._ticks_still + 1 if standing else 0
         if not self.touching:
@@ -96,15 +100,23 @@ class Surface:
     def relax(self) -> None:
         """Take the force off, and leave the tool where it is."""
         self.push = max(min(self.push, self.depth), self.push - _RETREAT_SPEED * DT)
+        self._go_along()
         self._ticks_still = 0
 
     def lift(self) -> None:
-        """Take the force off quickly, and go back to the planned path gently. It is there when `push` is 0."""
+        """Take the force off quickly, and go back to the planned path gently. It is there when it has `left`."""
         step = DT * (_RETREAT_SPEED if self.push > self.depth else _LIFT_SPEED)
         self.push = clip(0.0, self.push - step, self.push + step)
+        # The tool lags the target. It is waited for, but only as long as it keeps coming.
+        least_step = DT * TOUCH_SPEED * (not self.push)
+        following = clip(self.depth, 0.0, max(self.intended - least_step, 0.0))
+        self.intended = clip(following, self.intended - _MOST_STEP, self.intended + _MOST_STEP)
         self.touching = False
         self._wanted = 0.0
         self._ticks_still = 0
+
+    def _go_along(self) -> None:
+        self.intended = clip(min(self.depth, self.push), self.intended - _MOST_STEP, self.intended + _MOST_STEP)
 
     def _feel(self, force: float) -> None:
         if self.spring_force < force - _FEELING:
