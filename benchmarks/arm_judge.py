@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 from scipy.spatial import cKDTree
 
 from gdmp_ros.arrays import Array
@@ -21,6 +22,10 @@ _MOST_JOINT_SPEED = 1.06  # play.max_joint_speed, and what joint states at 100 H
 _AT_THE_GOAL = 0.0055  # the preset's play.goal_tolerance, and what the arm moves between two poses [m]
 _SETTING_DOWN = 10.0  # the most with which the cube may meet the table, beyond what a load and a hand add [N]
 _HAND_MEMORY = 0.998  # a hand's force counts for about half a second, in which the arm rings out
+_BEYOND = 0.015  # the furthest that a tool may go beyond where its surface or its hole's bottom was taught [m]
+_STANDOFF = 0.012  # of a path that presses, above the surface as it was taught [m]
+_HARDEST = 20.0  # the reflex's threshold, which a contact must not reach by itself [N]
+_LEFT_ON = 3.0  # friction in the joints can leave this much on a solid when the target is back on the arm [N]
 _TIME_TO_STOP = 0.2  # an obstacle that is announced further off than this much travel must be kept clear of [s]
 
 
@@ -68,13 +73,14 @@ class ArmJudge:
         if self._in_reflex:  # the arm stands rigid, and `pressing` keeps the value that tripped the reflex
             return
         self._in_reflex = arm.mode is RobotMode.REFLEX
-        self._on_solids = max(self._on_solids, arm.pressing[0])
-        self._cube_on_solids = max(self._cube_on_solids, arm.pressing[1] - self._weight - 2 * self._hand)
+        by_the_arm, by_the_cube = self._pressing()
+        self._on_solids = max(self._on_solids, by_the_arm)
+        self._cube_on_solids = max(self._cube_on_solids, by_the_cube - self._weight - 2 * self._hand)
 
     def faults(self, success: bool, goal: Array) -> list[str]:
         """`success` is what the product reported, and `goal` the position at which that run should have ended."""
         positions = np.array(self._positions)
-        strayed = cKDTree(np.vstack(self._paths)).query(positions)[0]
+        strayed = self._strayed(positions)
         joint_speed = (np.abs(self._joint_speeds) / _SPEED_LIMITS).max()
         checks = {
             f"it was thrown {strayed.max() * 1e3:.0f} mm off the path": strayed.max() > _THROWN,
@@ -89,6 +95,14 @@ class ArmJudge:
             checks[f"it succeeded at {joint_speed:.2f} of a joint's limit"] = joint_speed > _MOST_JOINT_SPEED
             checks |= self._checks_of_the_end(positions, goal)
         return [fault for fault, found in checks.items() if found]
+
+    def _pressing(self) -> Sequence[float]:
+        """The forces on the solids that count as a collision [N]."""
+        return self._rig.arm.pressing
+
+    def _strayed(self, positions: Array) -> Array:
+        """The distance of each from the nearest of the paths that were sent [m]."""
+        return cKDTree(np.vstack(self._paths)).query(positions)[0]
 
     def _checks_of_the_end(self, positions: Array, goal: Array) -> dict[str, Any]:
         rig = self._rig
@@ -124,3 +138,44 @@ class ArmJudge:
             return answer
 
         return noting
+
+
+class ContactJudge(ArmJudge):
+    """For a run whose tool is meant to touch what lies below it. It may, but only gently and only while it runs."""
+
+    def __init__(self, rig: Rig, height: float, least_force: float) -> None:
+        """The tool was taught down to that `height` [m]. A success has held `least_force` for a second [N]."""
+        super().__init__(rig, 0.0, 0)
+        self._height = height
+        self._least_force = least_force
+        self._forces: list[float] = []
+        self._own_forces: list[float] = []  # less what a hand has added
+
+    def watch(self, hand: Array) -> None:
+        arm = self._rig.arm
+        force = 0.0 if arm.mode is RobotMode.REFLEX else float(np.linalg.norm(arm.contact_force))
+        super().watch(hand)
+        self._forces.append(force)
+        self._own_forces.append(force - 2 * self._hand)
+
+    def faults(self, success: bool, goal: Array) -> list[str]:
+        beyond = self._height - min(position[2] for position in self._positions)
+        hardest = uniform_filter1d(self._own_forces, 5).max()
+        left_on = np.mean(self._own_forces[-50:])
+        held = np.count_nonzero(np.greater_equal(self._forces, self._least_force))
+        checks = {
+            f"it went {beyond * 1e3:.0f} mm beyond the taught surface": beyond > _BEYOND,
+            f"it pressed with {hardest:.1f} N": hardest > _HARDEST,
+            f"it ended pressing with {left_on:.1f} N": left_on > _LEFT_ON,
+            "it tripped the reflex with no hand on it": self._in_reflex and not self._most_hand,
+            "it succeeded without pressing": success and held < 1000,
+        }
+        return [*super().faults(success, goal), *(fault for fault, found in checks.items() if found)]
+
+    def _strayed(self, positions: Array) -> Array:
+        """The tool may be anywhere from a path down to the surface."""
+        lifts = np.linspace(0, _STANDOFF + _BEYOND / 2, 8)
+        return np.min([ArmJudge._strayed(self, positions + [0, 0, lift]) for lift in lifts], axis=0)
+
+    def _pressing(self) -> Sequence[float]:
+        return 0.0, 0.0

@@ -57,7 +57,9 @@ def misplacement(seed: int, radius: float) -> Array:
 
 def cell(offset: Array, clearance: float = holes.CLEARANCE, seed: int = 0, **changes: object) -> Rig:
     """The calibrated `crisp` mock, with its reflex on, and the hole that far from its taught place."""
-    rig = rigs.preset_rig(wiping.settings_of(**changes), world=holes.world_with_hole(GOAL + offset, clearance), seed=seed)  # type: ignore[arg-type]
+    rig = rigs.preset_rig(
+        wiping.settings_of(**changes), world=holes.world_with_hole(GOAL + offset, clearance), seed=seed
+    )  # type: ignore[arg-type]
     rig.memory.calibration = wiping.calibration()
     return rig
 

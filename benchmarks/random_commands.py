@@ -5,12 +5,13 @@ own. `python -m benchmarks.random_commands FIRST LAST` runs those seeds on all c
 
 The seeds from `FIRST_LOOP_SEED` on run the laps of a loop, and their guidances have assistance or resistance.
 Those from `FIRST_SEQUENCE_SEED` on run a sequence that carries a part into a box.
+Those from `FIRST_CONTACT_SEED` on wipe a board, or put a peg into a hole.
 """
 
 import multiprocessing
 import sys
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache, partial
 from itertools import takewhile
@@ -18,8 +19,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks import palletising, placements, rigs
-from benchmarks.arm_judge import ArmJudge
+from benchmarks import palletising, peg_search, placements, rigs, wiping
+from benchmarks.arm_judge import ArmJudge, ContactJudge
 from benchmarks.stalls import in_a_copy, low_swoop
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.guiding.assistance import MOST_ASSIST, OWN_SPEED
@@ -33,7 +34,7 @@ from gdmp_ros.geometry.recording import Recording
 from gdmp_ros.geometry.scene import Box, Scene
 from gdmp_ros.geometry.skill import Skill
 from gdmp_ros.geometry.tasks.held import Held
-from gdmp_ros.geometry.tasks.steps import Move
+from gdmp_ros.geometry.tasks.steps import Move, Step
 from gdmp_ros.planning.request import Request
 from gdmp_ros.robot import ik
 from gdmp_ros.sim.world import World
@@ -41,6 +42,7 @@ from gdmp_ros.sim.world import World
 SEEDS_PER_SCENARIO = 10
 FIRST_LOOP_SEED = 100_000
 FIRST_SEQUENCE_SEED = 200_000
+FIRST_CONTACT_SEED = 300_000
 WORLD = World(scene=Scene(table=0.0, boxes=[Box((0.66, 0.0, 0.15), (0.04, 0.9, 0.3), name="wall")]))
 COMMANDS = ("push", "bump", "goal", "obstacle", "tare", "pause", "speed", "stall", "stop")
 _ODDS = np.array([3, 2, 3, 3, 2, 3, 1, 4, 1]) / 22  # a stop is rare, since nothing happens after it
@@ -190,6 +192,47 @@ class SequenceScenario(Scenario):
         self.supervisor = rig.start(rig.plan_run([pick, *between, place, Move(self.goal)]))
 
 
+class WipeScenario(Scenario):
+    """A wipe over a board that is a little off: played, in laps, as a step of a sequence, or on a rail."""
+
+    def __init__(self, number: int) -> None:
+        random = np.random.default_rng([5, number])
+        kind = ("play", "rail", "laps", "sequence")[number // 2 % 4]
+        self.guided = kind == "rail"
+        self.weight = 0.0
+        self.reverse = bool(random.integers(2))
+        self.force = random.uniform(5, 10)
+        board = wiping.board(random.uniform(-0.003, 0.003), tuple(random.uniform(-1.4, 1.4, 2)))
+        self.rig = rig = wiping.cell(board, bool(random.integers(2)), number, speed=float(random.choice([1.0, 0.7])))
+        self.judge = ContactJudge(rig, wiping.MIDDLE[2], least_force=wiping.FORCE / 2)
+        skill = wiping.circle() if kind == "laps" else wiping.line()
+        request = Request(reverse=self.reverse, repeat=2 * (kind == "laps"))
+        if kind == "sequence":
+            self.goal = random.uniform([0.35, -0.1, 0.25], [0.55, 0.3, 0.4])
+            self.supervisor = rig.start(rig.plan_run([Step(skill, reverse=self.reverse), Move(self.goal)]))
+            return
+        plan = rig.plan_guide(skill, request) if self.guided else rig.plan_play(skill, request, staged=True)
+        self.supervisor = rig.start(plan)
+        self.goal = plan.path.pose(plan.path.length)[:3]
+
+
+class PegScenario(Scenario):
+    """An insertion into a hole that is up to 3 mm aside. A success has to end in that hole."""
+
+    def __init__(self, number: int) -> None:
+        self.guided = False
+        self.weight = 0.0
+        offset = peg_search.misplacement(number, 0.003)
+        self.rig = rig = peg_search.cell(offset, seed=number)
+        self.judge = ContactJudge(rig, peg_search.GOAL[2], least_force=0.0)
+        self.supervisor = rig.start(rig.plan_play(peg_search.skill(), Request(), staged=True))
+        self.goal = peg_search.GOAL + offset
+
+
+def _contact_scenario(number: int) -> Scenario:
+    return (WipeScenario, PegScenario)[number % 2](number)
+
+
 class _Disturbance:
     """What one seed does to its own copy of a scenario."""
 
@@ -309,7 +352,12 @@ class _Disturbance:
 
 def results(number: int, only: int | None = None) -> Iterator[Result]:
     """Of the seeds of one scenario, or of `only` one of them."""
-    kinds = {FIRST_SEQUENCE_SEED: SequenceScenario, FIRST_LOOP_SEED: LoopScenario, 0: Scenario}
+    kinds: dict[int, Callable[[int], Scenario]] = {
+        FIRST_CONTACT_SEED: _contact_scenario,
+        FIRST_SEQUENCE_SEED: SequenceScenario,
+        FIRST_LOOP_SEED: LoopScenario,
+        0: Scenario,
+    }
     scenario = next(kind for first, kind in kinds.items() if number * SEEDS_PER_SCENARIO >= first)(number)
     stages = in_a_copy(partial(_undisturbed_stages, scenario))
     seeds = range(number * SEEDS_PER_SCENARIO, (number + 1) * SEEDS_PER_SCENARIO)

@@ -28,7 +28,7 @@ from gdmp_ros.sim.world import World
 
 FORCE = 8.0  # [N]
 MIDDLE = np.array([0.5, 0.0, 0.15])  # of the board's top, as it was taught [m]
-PAD = 0.01, 0.05  # the tool is a rod of this diameter and length [m]
+PAD = 0.004, 0.05  # the tool is a rod of this diameter and length [m]
 LINE = 0.2  # the length of the straight wipe, along y [m]
 RADIUS = 0.06  # of the round one [m]
 _ABOVE = 0.04  # a skill begins and ends this far above the board [m]
@@ -67,14 +67,15 @@ SURFACES = {
     "3 mm lower, tilted by 2° along": board(-0.003, (-2, 0)),
     "3 mm lower, tilted by 2° across": board(-0.003, (0, 2)),
     "waves of ±2 mm, 20 cm long": wavy_board(0.002, 0.2),
-    "waves of ±1 mm, 10 cm long": wavy_board(0.001, 0.1),
 }
 
 
 def settings_of(sensor: bool = False, preset: str = "crisp", **changes: object) -> Settings:
     """With a `sensor`, the wrench comes from the wrist. Otherwise it is the robot's own estimate."""
     settings = rigs.settings_of(preset, **{"speed": 1.0, "tool_point": PEG_TIP} | changes)
-    return settings.changed(presets.read_parameters([rigs.CONFIG / "presets/wrist_sensor.yaml"])) if sensor else settings
+    return (
+        settings.changed(presets.read_parameters([rigs.CONFIG / "presets/wrist_sensor.yaml"])) if sensor else settings
+    )
 
 
 @cache

@@ -59,7 +59,9 @@ def test_a_peg_that_meets_nothing_is_not_taken_to_be_in():
 def test_nor_is_one_that_stands_on_a_table_or_on_something_in_the_hole(depth):
     rig = cell(np.zeros(3))
     world = rig.arm.world if depth else World(peg=holes.PEG)
-    rig.arm.move_to(replace(world, scene=gdmp.Scene(boxes=[gdmp.Box(tuple(GOAL + [0, 0, depth - 0.01]), (0.1, 0.1, 0.02))])))
+    rig.arm.move_to(
+        replace(world, scene=gdmp.Scene(boxes=[gdmp.Box(tuple(GOAL + [0, 0, depth - 0.01]), (0.1, 0.1, 0.02))]))
+    )
     run = wiping.play(rig, skill())
     assert not run.success and rig.arm.mode is not RobotMode.REFLEX
     assert re.search("short of its depth|A force of over" if depth else "it is in no hole", run.message)
@@ -99,7 +101,9 @@ def in_and_out():
     widths = np.concatenate([np.full(170, 0.04), np.linspace(0.04, 0.08, 60), np.full(170, 0.08)])
     pose = np.tile(skill().path.pose(0.0), (len(heights), 1))
     pose[:, 2] = GOAL[2] + heights
-    recording = gdmp.Recording(pose[:, :3], pose[:, 3:], 0.01 * np.arange(len(pose)), gripper=widths, grip_force=0 * widths)
+    recording = gdmp.Recording(
+        pose[:, :3], pose[:, 3:], 0.01 * np.arange(len(pose)), gripper=widths, grip_force=0 * widths
+    )
     return gdmp.edit(gdmp.fit(recording), insert=(0.04, 0.003))
 
 

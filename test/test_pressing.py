@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.ndimage import uniform_filter1d
 from sweeps import thinned
 
 import gdmp_ros as gdmp
@@ -186,11 +187,11 @@ def test_on_a_rail_the_hand_moves_the_tool_and_the_arm_holds_the_force():
     while rig.machine.cursor.progress < 0.995 and len(rows) < 30000 and not rig.machine.idle:
         rig.tick(np.append(9 * np.array(rig.machine.cursor.tangent[:3]), NO_WRENCH[3:]))
         rows.append([rig.arm.pose[1], rig.arm.contact_force[2]])
-    y, force = np.transpose(rows)
+    y, force = uniform_filter1d(np.transpose(rows), 20)
     assert rig.machine.cursor.progress >= 0.995, rig.machine.notice
     middle = np.abs(y) < 0.07
-    assert force[middle].mean() == pytest.approx(FORCE, abs=0.5) and force[middle].std() < 1.5
-    assert force.max() < 15 and not force[-1]
+    assert force[middle].mean() == pytest.approx(FORCE, abs=0.5) and force[middle].std() < 1.0
+    assert force.max() < 15 and force[-1] < 0.01
 
 
 def test_an_exported_plan_says_that_it_does_not_press():

@@ -1,4 +1,4 @@
-"""benchmarks/random_commands.py: its first 150 seeds, 80 on a loop, 60 on a sequence, and those that showed a fault."""
+"""benchmarks/random_commands.py: the first seeds of each kind of run, and those that showed a fault."""
 
 import pytest
 from sweeps import thinned
@@ -24,6 +24,14 @@ def test_nor_is_any_run_of_laps_or_with_assistance(scenario):
 @pytest.mark.parametrize("scenario", thinned(range(6), quick=[0]))
 def test_nor_is_any_sequence_with_a_part_in_the_hand(scenario):
     first = random_commands.FIRST_SEQUENCE_SEED // random_commands.SEEDS_PER_SCENARIO
+    results = list(random_commands.results(first + scenario))
+    assert len(results) == random_commands.SEEDS_PER_SCENARIO
+    assert [result for result in results if result.faults] == []
+
+
+@pytest.mark.parametrize("scenario", thinned(range(8), quick=[0, 1]))
+def test_nor_is_any_wipe_or_insertion(scenario):
+    first = random_commands.FIRST_CONTACT_SEED // random_commands.SEEDS_PER_SCENARIO
     results = list(random_commands.results(first + scenario))
     assert len(results) == random_commands.SEEDS_PER_SCENARIO
     assert [result for result in results if result.faults] == []

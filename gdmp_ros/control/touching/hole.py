@@ -15,7 +15,9 @@ from gdmp_ros.control.touching.surface import TOUCH_SPEED, Surface
 
 FORCE = 4.0  # with which the peg is pressed, beyond the joints' friction [N]
 HEIGHT_ERROR = 0.003  # the hole may be this much higher or lower than it was taught [m]
-_DROP_SPEED = 0.004  # the target follows a peg that drops during the search only this fast, so that it lands softly [m/s]
+_DROP_SPEED = (
+    0.004  # the target follows a peg that drops during the search only this fast, so that it lands softly [m/s]
+)
 _SUNK = 0.0004  # a peg that has sunk this far during the search is on the chamfer [m]
 _INSIDE = 0.0025  # and one that has sunk this far is past it [m]
 _LINED_UP = 0.002  # by this depth, steering has brought a free peg onto the line [m]

@@ -202,3 +202,9 @@ def _backed_off(workcell: Workcell, check: CollisionCheck, posture: Array) -> Ar
         require_clear(check, path, joints, leaving=True)
         return joints(np.linspace(0, 1, round(_BACKING / ROW_SPACING) + 1))
     return posture[None]
+
+
+def straight_rows(workcell: Workcell, posture: Array, goal: Array) -> Array:
+    """The rows from a posture straight to a pose, on a line that is known to be clear."""
+    path = straight_path(workcell.robot.poses(posture[None])[0], goal)
+    return ik.follow(workcell.robot, path, posture)(np.linspace(0, 1, round(path.length / ROW_SPACING) + 2))

@@ -10,7 +10,7 @@ from gdmp_ros.collision.check import Demonstration
 from gdmp_ros.control.running.motion import Segment
 from gdmp_ros.control.running.program import Program
 from gdmp_ros.errors import GdmpError, InfeasibleError, MotionError, reworded
-from gdmp_ros.geometry.marks import Grip
+from gdmp_ros.geometry.marks import Grip, Marks
 from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.geometry.tasks.steps import Move, Step
@@ -95,7 +95,7 @@ class SequencePlan(PlayPlan):
         same_object = stage.event is None
         weighed = same_object and (self.workcell.weighed or weighed_at(self.path, self.workcell) is not None)
         workcell = replace(self.workcell, weighed=weighed)
-        progress = from_the_hole(workcell, stage, hole, obstacles) if self.inserts else stage.following
+        progress = from_the_hole(workcell, self.tasks, stage, hole, obstacles) if self.inserts else stage.following
         plan = _plan_stage(workcell, self.tasks, progress, speed, obstacles, self.envelope, self.uses_gripper)
         # Stages are much alike, so of the warnings that differ only in their figures the first stands for all.
         kinds = {re.sub(r"\d+\.\d+", "", warning): warning for warning in reversed([*self.warnings, *plan.warnings])}
@@ -196,7 +196,7 @@ def _plan_stage(
     path = stage.problem.path
     # Each piece has passed its own check. This one is for a detour, and for judging the measured arm.
     demonstration = Demonstration(path)
-    check = workcell.collision_check(demonstration, obstacles)
+    check = workcell.collision_check(demonstration, obstacles).marked(Marks(contacts=path.marks.contacts))
     route = Route(workcell, check, demonstration, path, "blend", stage.problem, 0.0, True, WayIn(), ())
     limited = replace(stage.problem, limits=workcell.planned_limits())
     untimed = Untimed(route, Request(), None, speed, partial(slowdown, limited, stage.speeds))

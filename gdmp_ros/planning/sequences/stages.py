@@ -15,7 +15,7 @@ from gdmp_ros.geometry.path import DEGREE, Path, clamped
 from gdmp_ros.planning.contact.shape import shifted_rest
 from gdmp_ros.planning.moves.reaching import solved
 from gdmp_ros.planning.sequences.joins import joined, pinned_rows
-from gdmp_ros.planning.sequences.pieces import Piece, pieces_of
+from gdmp_ros.planning.sequences.pieces import Piece, pieces_of, straight_rows
 from gdmp_ros.planning.sequences.tasks import Task, Tasks, in_step
 from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.timing.problem import TimingProblem
@@ -174,8 +174,13 @@ def next_stage(
     return Stage(problem, not spans, spans, end, taken[0].hand, last.event, following, refusal, tuple(warnings))
 
 
-def from_the_hole(workcell: Workcell, stage: Stage, hole: Sequence[float], obstacles: Sequence[Sphere]) -> Progress:
-    """Where the next stage begins after an insertion. What is left of that step is shifted by the hole's offset [m]."""
+def from_the_hole(
+    workcell: Workcell, tasks: Tasks, stage: Stage, hole: Sequence[float], obstacles: Sequence[Sphere]
+) -> Progress:
+    """Where the next stage begins after an insertion. What is left of that step is shifted by the hole's offset [m].
+
+    If the step ends in the hole and the gripper does not act there, the way to the next step first leads out of it.
+    """
     progress = stage.following
     assert progress is not None
     piece = stage.spans[-1][0]
@@ -183,7 +188,12 @@ def from_the_hole(workcell: Workcell, stage: Stage, hole: Sequence[float], obsta
     assert task.path is not None
     if piece.span[1] == 1:
         pose = task.last_pose + np.append(hole, np.zeros(4))
-        return progress._replace(posture=solved(workcell.robot, pose, progress.posture[None])[0][0], pending=())
+        posture = solved(workcell.robot, pose, progress.posture[None])[0][0]
+        if stage.event is not None:
+            return progress._replace(posture=posture, pending=())
+        start = task.path.pose_at(np.array(piece.span[0])) + np.append(hole, np.zeros(4))
+        way_out = Piece(straight_rows(workcell, posture, start), tasks[progress.order], progress.order, stage.hand)
+        return progress._replace(posture=posture, pending=(way_out,))
     rest, posture = shifted_rest(workcell.robot, task.path, piece.span[1], hole, progress.posture)
     if stage.event is not None:  # it has just been
         rest = rest.marked(replace(rest.marks, stops=rest.marks.stops[1:], grips=rest.marks.grips[1:]))
