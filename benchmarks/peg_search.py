@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -55,11 +55,11 @@ def misplacement(seed: int, radius: float) -> Array:
     return np.array([aside.real, aside.imag, HEIGHT * (2 * height - 1)])
 
 
-def cell(offset: Array, clearance: float = holes.CLEARANCE, seed: int = 0, **changes: object) -> Rig:
+def cell(offset: Array, clearance: float = holes.CLEARANCE, seed: int = 0, **changes: Any) -> Rig:
     """The calibrated `crisp` mock, with its reflex on, and the hole that far from its taught place."""
     rig = rigs.preset_rig(
         wiping.settings_of(**changes), world=holes.world_with_hole(GOAL + offset, clearance), seed=seed
-    )  # type: ignore[arg-type]
+    )
     rig.memory.calibration = wiping.calibration()
     return rig
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -24,6 +25,8 @@ from gdmp_ros.planning.plan import Plan
 from gdmp_ros.planning.request import Request
 from gdmp_ros.sim.arm import NO_WRENCH
 from gdmp_ros.sim.rig import Rig
+from gdmp_ros.sim.wiping.story import teach_wipe
+from gdmp_ros.sim.wiping.stroke import Wipe
 from gdmp_ros.sim.world import World
 
 FORCE = 8.0  # [N]
@@ -70,7 +73,7 @@ SURFACES = {
 }
 
 
-def settings_of(sensor: bool = False, preset: str = "crisp", **changes: object) -> Settings:
+def settings_of(sensor: bool = False, preset: str = "crisp", **changes: Any) -> Settings:
     """With a `sensor`, the wrench comes from the wrist. Otherwise it is the robot's own estimate."""
     settings = rigs.settings_of(preset, **{"speed": 1.0, "tool_point": PEG_TIP} | changes)
     return (
@@ -79,11 +82,11 @@ def settings_of(sensor: bool = False, preset: str = "crisp", **changes: object) 
 
 
 @cache
-def calibration(preset: str = "crisp", **mock: object) -> Calibration:
+def calibration(preset: str = "crisp", **mock: Any) -> Calibration:
     return rigs.calibration_of(rigs.settings_of(preset, tool_point=PEG_TIP, **mock))
 
 
-def cell(real: list[Box], sensor: bool = False, seed: int = 0, preset: str = "crisp", **changes: object) -> Rig:
+def cell(real: list[Box], sensor: bool = False, seed: int = 0, preset: str = "crisp", **changes: Any) -> Rig:
     """The calibrated mock, with its reflex on, above the `real` board. The planner knows only the taught one."""
     settings = settings_of(sensor, preset, **changes)
     rig = rigs.preset_rig(settings, world=World(peg=PAD, scene=Scene(boxes=real)), seed=seed)
@@ -114,6 +117,20 @@ def circle(force: float = FORCE) -> Skill:
     angles = np.linspace(0, 2 * np.pi, 200)
     skill = fitted(MIDDLE + RADIUS * np.column_stack([np.cos(angles), np.sin(angles), 0 * angles]), loop=True)
     return edit(skill, press=[(0, np.inf, force)])
+
+
+@cache
+def demonstrated(forces: tuple[float, ...] = (3.0, 12.0)) -> tuple[Skill, Array]:
+    """The simulated operator wipes the board through a wrist sensor.
+
+    Returns:
+        The skill with its forces, and a row for each sample of the stroke: its y, and the true force there [m, N].
+    """
+    rig = cell(board(), sensor=True)
+    recording, true_force = teach_wipe(rig, Wipe(rig.arm, MIDDLE + [0, -LINE / 2, 0.02], forces, stroke=(0, LINE)))
+    y = recording.position[:, 1]
+    stroke = (true_force[:, 2] > 1) & (np.abs(y) < LINE / 2 - _ENDS)
+    return fit(recording, forces=True), np.column_stack([y, true_force[:, 2]])[stroke]
 
 
 @dataclass
@@ -165,8 +182,8 @@ class Wiped:
         return float(cKDTree(taught).query(self.positions[self.pressing, :2])[0].max())
 
 
-def play(rig: Rig, skill: Skill, each_tick: Callable[[], object] = lambda: None, **request: object) -> Wiped:
-    return watch(rig, rig.plan_play(skill, Request(**request), staged=True), each_tick)  # type: ignore[arg-type]
+def play(rig: Rig, skill: Skill, each_tick: Callable[[], object] = lambda: None, **request: Any) -> Wiped:
+    return watch(rig, rig.plan_play(skill, Request(**request), staged=True), each_tick)
 
 
 def watch(rig: Rig, plan: Plan, each_tick: Callable[[], object] = lambda: None) -> Wiped:

@@ -8,7 +8,7 @@ import pytest
 from sweeps import thinned
 
 import gdmp_ros as gdmp
-from benchmarks import holes, peg_search, wiping
+from benchmarks import holes, palletising, peg_search, rigs, wiping
 from benchmarks.peg_search import GOAL, attempt, cell, skill
 from gdmp_ros.control.states import Mode
 from gdmp_ros.geometry.marks import Grip
@@ -133,3 +133,32 @@ def test_a_free_move_after_an_insertion_first_draws_the_peg_out():
 def test_what_an_insertion_cannot_do_is_refused(asked):
     with pytest.raises(gdmp.GdmpError, match="only forwards, and to its end|until_contact cannot end it"):
         cell(ASIDE).plan_play(skill(), Request(**asked))
+
+
+@pytest.mark.parametrize("preset", thinned(["mock", "multipanda", "mayr", "franka_ros2", "crisp"], quick=["crisp"]))
+def test_every_stack_inserts_without_a_calibration(preset):
+    settings = rigs.settings_of(preset, tool_point=wiping.PEG_TIP)
+    tried = attempt(rigs.preset_rig(settings, world=holes.world_with_hole(GOAL + ASIDE)), ASIDE, skill())
+    assert tried.run.success and tried.is_in, tried.run.message
+
+
+@pytest.mark.parametrize("mass", thinned([0.1, 0.5], quick=[0.5]))
+def test_a_part_is_picked_up_put_into_a_pocket_that_is_elsewhere_and_left_there(mass):
+    """The pocket's walls are 12 mm high, stand 0.75 mm off the part, and have no chamfer."""
+    pocket = palletising.GRID[1] + [0.002, -0.0015, 0.0]
+    ways = [np.array(way) for way in ((1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0))]
+    walls = [
+        gdmp.Box(tuple(pocket * [1, 1, 0] + 0.02575 * way), tuple(np.where(way, 0.01, (0.06, 0.06, 0.024))))
+        for way in ways
+    ]
+    rig = palletising.cell(palletising.parts(1, mass))
+    rig.arm.move_to(replace(rig.arm.world, scene=gdmp.Scene(0.0, walls)))
+    pick, place = palletising.taught()
+    inserting = gdmp.edit(place, insert=(place.events[0].s - 0.02, 0.003))
+    steps = [
+        palletising.moved_to(pick, palletising.TRAY[0], gdmp.Held(size=palletising.CUBE)),
+        palletising.moved_to(inserting, palletising.GRID[1]),
+    ]
+    outcome = palletising.run(rig, steps)
+    assert outcome.success, outcome.message
+    assert rig.arm.objects["part 0"][:3] == pytest.approx(pocket, abs=0.0008)

@@ -13,6 +13,7 @@ from benchmarks.wiping import FORCE, MIDDLE, board, cell, circle, line, play
 from gdmp_ros.control.states import Mode
 from gdmp_ros.planning.request import Request
 from gdmp_ros.sim.arm import NO_WRENCH
+from gdmp_ros.sim.world import World
 from gdmp_ros.stack.modes import RobotMode
 
 TILTED = board(0.003, (2, 0))
@@ -45,6 +46,32 @@ def test_the_force_is_held_on_a_surface_that_is_not_where_it_was_taught(surface,
     assert_wiped(run, line(), error)
     assert np.linalg.norm(np.diff(run.positions[run.pressing], axis=0), axis=1).max() == pytest.approx(1e-4, rel=0.15)
     assert f"It pressed with {run.reported:.1f} N" in run.message
+
+
+@pytest.mark.parametrize("sensor", thinned([False, True], quick=[True]))
+def test_a_demonstrated_profile_is_replayed(sensor):
+    skill, shown = wiping.demonstrated()
+    run = play(cell(TILTED, sensor), skill)
+    assert run.success and np.ptp(shown[:, 1]) > 8, run.message
+    assert run.force_error(np.interp(run.positions[:, 1], *shown.T)) < 1.0
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("sensor", [False, True])
+@pytest.mark.parametrize(
+    "other",
+    [{"mock__joints": "worn"}, {"mock__friction": "fading"}, {"mock__inertia_error": 0.5}],
+    ids=lambda other: str(*other.values()),
+)
+def test_so_is_a_steady_force_on_an_arm_that_is_not_the_model(other, sensor):
+    assert_wiped(play(cell(TILTED, sensor, **other), line()), line(), 0.5 if sensor else 1.0)
+
+
+@pytest.mark.parametrize("preset", thinned(["mock", "multipanda", "mayr", "franka_ros2", "crisp"], quick=["mayr"]))
+def test_every_stack_presses_without_a_calibration(preset):
+    settings = wiping.rigs.settings_of(preset, tool_point=wiping.PEG_TIP)
+    run = play(wiping.rigs.preset_rig(settings, world=World(peg=wiping.PAD, scene=gdmp.Scene(boxes=TILTED))), line(5.0))
+    assert run.success and run.force_error(5.0) < 2 and run.touch_down < 15, run.message
 
 
 @pytest.mark.parametrize("laps", thinned([2, 11], quick=[2]))

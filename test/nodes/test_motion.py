@@ -281,7 +281,7 @@ def test_the_interface_page_is_the_live_graph(system):
     documented = {
         name: kind.rpartition("/")[2] for name, kind in re.findall(r"^\| `(\S+)` \| \[?([\w/]+)", page, re.MULTILINE)
     }
-    node, live = system.client.node, {"play": "Play"}
+    node, live = system.client.node, {"play": "Play", "run": "Run"}
     listings = node.get_publisher_names_and_types_by_node, node.get_subscriber_names_and_types_by_node
     for executable in executables.node_names(mock=True):
         for listing in (*listings, node.get_service_names_and_types_by_node):
