@@ -32,7 +32,7 @@ from gdmp_ros.nodes.tools.connection import Connection
 
 SKILL = "demo"
 _WIPE_START = (0.57, -0.125, 0.02)  # over the table, between the cube and the board; the fingertips are 10 mm lower [m]
-_ONTO_THE_BOARD = (0.12, 0.0, 0.02)  # from there, by the scene [m]
+_ONTO_THE_BOARD = (0.12, 0.0, 0.02)  # from there to the height of its middle [m]
 _WIPING_FORCE = 8.0  # [N]
 _FORCE_TOLERANCE = 1.0  # for the mean: the simulated operator's error and the replay's together [N]
 
@@ -115,10 +115,11 @@ def pick_and_place(arm: Connection) -> float:
 def wipe(arm: Connection) -> float:
     """Returns the mean force with which the replay has pressed [N]."""
     _say(7, f"Teaching a wipe: the simulated operator strokes the level table with {_WIPING_FORCE:g} N")
+    arm.set_scene(presets.config_directory() / "scenes/demo_board.yaml")
     with arm.recording():
         arm.operator("wipe", pose=_WIPE_START, force=[_WIPING_FORCE], duration=2.0)
     skill = arm.fit("wipe", overwrite=True, forces=True)
-    print(f"      Fitted: {skill.summary()}.\n      It is moved onto a board, whose tilt of 2° is not in the scene")
+    print(f"      Fitted: {skill.summary()}.\n      The level stroke is moved onto a board that is tilted by 1°")
     start, goal = skill.path.pose_at(np.array([0.0, 1.0]))[:, :3] + _ONTO_THE_BOARD
     result = arm.play("wipe", start=start, goal=goal)
     print(f"      {result.message}", flush=True)
@@ -179,7 +180,6 @@ def main() -> int:
         files = presets.parameter_files("mock")
         # Somebody's own recording was made in another cell.
         scene_file = "" if options.recording else str(presets.config_directory() / "scenes/demo.yaml")
-        world_file = "" if options.recording else str(presets.config_directory() / "worlds/demo.yaml")
         with (
             nullcontext(str(options.out.absolute() / "skills"))
             if options.view
@@ -192,7 +192,6 @@ def main() -> int:
                 {
                     "skill_directory": skills,
                     "scene_file": scene_file,
-                    "mock.world": world_file,
                     "mock.lock_step": True,
                     "mock.engine": options.sim,
                 },
