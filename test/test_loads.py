@@ -1,6 +1,7 @@
 """An object's weight in playback, sequences and guidance, on the crisp mock with its reflex on."""
 
 import re
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -85,7 +86,7 @@ def test_a_part_that_is_too_heavy_is_left_standing_before_the_reflex_trips(mass)
     assert rig.arm.mode is RobotMode.MOVE and rig.arm.force_on("part 0") > mass * 9.81 - 4
 
 
-@pytest.mark.parametrize("preset", thinned(["crisp", "multipanda", "mayr", "mock"], quick=["crisp"]))
+@pytest.mark.parametrize("preset", thinned(["crisp", "multipanda", "mock"], quick=["crisp"]))
 def test_a_plain_playback_weighs_its_object_too(preset):
     # At speed 1 multipanda's arm leaves this path with any part, so it runs at the speed of its preset.
     rig = with_one_part(0.8, preset, speed=0.25 if preset == "multipanda" else 1.0)
@@ -93,6 +94,14 @@ def test_a_plain_playback_weighs_its_object_too(preset):
     assert outcome.success, outcome.message
     assert weighed(outcome.message) == pytest.approx(0.8, abs=0.1) and outcome.carrying < 0.0015
     assert rig.arm.objects["part"][:2] == pytest.approx(PLACE, abs=0.002)
+
+
+@pytest.mark.long
+def test_under_mayrs_controller_a_heavy_part_is_carried_as_closely_as_a_light_one():
+    """The elbow is not steered, which alone takes the arm 2.7 mm off this path."""
+    light, heavy = (played(with_one_part(mass, "mayr"), placements.taught().skill) for mass in (0.05, 0.8))
+    assert light.success and heavy.success, heavy.message
+    assert weighed(heavy.message) == pytest.approx(0.8, abs=0.1) and heavy.carrying < light.carrying + 0.0003
 
 
 @pytest.mark.long
@@ -138,6 +147,116 @@ def test_the_mock_of_multipanda_filters_as_the_controller_does_and_so_can_be_cal
     assert cell.calibration("multipanda").gains["stiffness"] == pytest.approx(2000, rel=0.05)
 
 
+def lifting(mass, milliseconds, stated=None, height=0.12):
+    """A pick, that long after its grasp."""
+    rig = cell.cell(cell.parts(1, mass))
+    pick, _ = cell.steps(1, Held(stated, cell.CUBE))
+    end = min(pick.skill.events[0].s + height, pick.skill.path.length)
+    rig.start(rig.plan_run([replace(pick, part=(0, end))]))
+    rig.run(10, until=lambda: rig.gripper.grip is not None and rig.gripper.grip.grasp)
+    rig.run(milliseconds / 1000)
+    return rig
+
+
+def finished(rig):
+    outcome = cell.Outcome()
+    cell.watch(rig, outcome, lambda: rig.supervisor.done)
+    return cell.concluded(rig, outcome)
+
+
+def pause(rig):
+    rig.machine.pause(True)
+    rig.run(0.7)
+    rig.machine.pause(False)
+
+
+INTERRUPTIONS = {"pause": pause, "stall": lambda rig: rig.stall(0.06), "short stall": lambda rig: rig.stall(0.03)}
+
+
+@pytest.mark.parametrize("moment", thinned([60, 130, 145, 160, 190, 240], quick=[145]))
+def test_a_stop_at_lift_off_does_not_drop_the_part_and_the_next_move_weighs_it_without_sinking(moment):
+    rig = lifting(1.0, moment)
+    rig.link.stop("Enough.")
+    height = rig.run(1.0).measured[:, 2]
+    assert rig.arm.mode is RobotMode.MOVE and height.max() - height[-1] < 0.001
+    outcome = cell.run(rig, [Move(cell.TRAY[0] + [0, 0, 0.1])])
+    assert outcome.success, outcome.message
+    assert weighed(outcome.message) == pytest.approx(1.0, abs=0.05)
+    assert height[-1] - np.array(outcome.poses)[:, 2].min() < 0.0005
+
+
+@pytest.mark.parametrize(
+    ("mass", "way"), thinned(list(product([0.6, 1.2], ["up", "level", "played"])), quick=[(1.2, "up")])
+)
+def test_an_unweighed_part_in_the_air_does_not_sink_when_a_motion_begins(mass, way):
+    rig = lifting(mass, 0)
+    assert finished(rig).success
+    rig.gripper.weighed = None  # as if the gripper service had grasped it there
+    start = np.array(rig.arm.pose[:3])
+    if way == "played":
+        outcome = played(rig, line())
+    else:
+        outcome = cell.run(rig, [Move(start + ([0, 0, 0.1] if way == "up" else [0, 0.05, 0]))])
+    assert outcome.success, outcome.message
+    assert start[2] - np.array(outcome.poses)[:, 2].min() < 0.0015
+    assert way == "level" or weighed(outcome.message) == pytest.approx(mass, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("interruption", "moment", "mass"),
+    thinned(list(product(INTERRUPTIONS, [40, 100, 140], [0.5, 1.0])), quick=[("pause", 140, 0.5), ("stall", 100, 1.0)]),
+)
+def test_a_weighing_that_was_interrupted_goes_on_until_it_is_right(interruption, moment, mass):
+    rig = lifting(mass, moment)
+    INTERRUPTIONS[interruption](rig)
+    outcome = finished(rig)
+    assert outcome.success, outcome.message
+    assert rig.gripper.weighed == pytest.approx(mass, abs=0.05)
+
+
+def test_a_weighing_that_cannot_be_finished_is_not_trusted_and_the_next_lift_weighs_again():
+    rig = lifting(0.8, 220, height=0.0105)
+    pause(rig)
+    outcome = finished(rig)
+    assert outcome.success and "was not weighed" in outcome.message and rig.gripper.weighed is None
+    assert weighed(cell.run(rig, [Move(cell.TRAY[0] + [0, 0, 0.1])]).message) == pytest.approx(0.8, abs=0.05)
+
+
+@pytest.mark.parametrize("speed", thinned([0.1, 0.05], quick=[0.1]))
+def test_the_friction_of_a_lift_that_is_slowed_to_a_crawl_is_not_weighed(speed):
+    rig = lifting(0.5, 0, height=0.012)
+    rig.machine.set_speed(speed)
+    assert weighed(finished(rig).message) == pytest.approx(0.5, abs=0.12)
+
+
+@pytest.mark.parametrize("how", thinned([*INTERRUPTIONS, "crawl", "duration"], quick=["crawl"]))
+def test_a_slow_or_interrupted_pull_at_a_part_that_is_too_heavy_ends_before_the_reflex(how):
+    if how == "duration":
+        rig = cell.cell(cell.parts(1, 2.0))
+        outcome = played(rig, cell.taught().pick, duration=8.0)
+    else:
+        rig = lifting(2.0, 0 if how == "crawl" else 80)
+        INTERRUPTIONS.get(how, lambda rig: rig.machine.set_speed(0.03))(rig)
+        outcome = finished(rig)
+    rig.run(0.3)
+    assert not outcome.success and "too heavy" in outcome.message and rig.arm.mode is RobotMode.MOVE
+
+
+def test_a_weighed_mass_counts_before_the_wrong_one_that_a_later_sequence_states_again():
+    rig = lifting(1.0, 0, stated=0.1)
+    assert "but held.mass is 0.1 kg" in finished(rig).message
+    plan = rig.plan_run([replace(cell.steps(1)[1], held=Held(0.1))])
+    assert plan.track.load.mass == pytest.approx(1.0, abs=0.05)
+
+
+@pytest.mark.parametrize("mass", thinned([0.05, 0.2, 0.5], quick=[0.05]))
+def test_an_arm_that_is_not_calibrated_sets_a_part_down_gently_at_full_speed(mass):
+    rig = cell.cell(cell.parts(1, mass), calibrated=False)
+    outcome = cell.run(rig, cell.steps(1))
+    assert outcome.success, outcome.message
+    assert outcome.setting_down < 10 and cell.misplacement(rig) < 0.001
+
+
 def at_the_grasp(mass, stated):
     """A guidance that a hand has pushed down to the part, and through the grasp."""
     rig = with_one_part(mass)
@@ -161,6 +280,18 @@ def test_a_mass_that_is_stated_too_high_does_not_drive_the_rail():
     rig = at_the_grasp(0.1, 1.0)
     s = rig.run(2.0).s  # the 9 N that are not there would drive it all the way up, by 120 mm
     assert np.ptp(s) < 0.005 and np.ptp(s[1000:]) < 0.0001 and "but held.mass is 1 kg" in rig.machine.notice
+
+
+@pytest.mark.parametrize(("mass", "stated"), thinned([(0.8, 0.2), (0.1, 1.0)], quick=[(0.8, 0.2)]))
+def test_a_playback_weighs_what_a_guidance_has_grasped(mass, stated):
+    rig = at_the_grasp(mass, stated)
+    rig.run(0.3)
+    rig.link.stop("Enough.")
+    rig.run(1.0)
+    assert rig.gripper.weighed is None and rig.gripper.hand.held.mass == pytest.approx(min(mass, stated), abs=0.3)
+    outcome = cell.run(rig, [Move([*PICK, 0.15])])
+    assert outcome.success, outcome.message
+    assert rig.gripper.weighed == pytest.approx(mass, abs=0.1)
 
 
 def test_a_known_weight_is_taken_out_of_the_wrench_with_its_torque_and_out_of_a_tare():

@@ -122,6 +122,14 @@ def test_the_gripper_acts_at_the_taught_places_and_the_hand_backs_off_from_an_ev
         assert len(low) and np.abs(low[:, :2]).max() < 0.001
 
 
+@pytest.mark.parametrize("event", [0, 1])
+def test_a_skill_that_is_split_at_a_gripper_event_does_that_event_once(event):
+    s = picking().events[event].s
+    trajectory = plan_sequence([Step(picking(), part=(0, s)), Step(picking(), part=(s, np.inf))])
+    assert rests(trajectory) == pytest.approx(np.array([GRASP, RELEASE]), abs=0.002)
+    assert np.count_nonzero(np.diff(trajectory.gripper)) == 2
+
+
 def test_a_skill_that_was_taught_with_another_opening_gets_that_at_its_start():
     position = polyline([0.5, 0, 0.3], [0.5, 0, 0.2], [0.5, 0, 0.3])
     narrow = gdmp.fit(gdmp.Recording(position, gripper=np.where(np.arange(len(position)) < 100, 0.05, 0.02)))

@@ -5,14 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import HOME, line
+from support import HOME, line, polyline, skill_of
 from sweeps import thinned
 
 import gdmp_ros as gdmp
 from benchmarks import palletising as cell
+from benchmarks import rigs
 from gdmp_ros import Held, Move, Step
 from gdmp_ros.control.states import Mode
 from gdmp_ros.geometry.marks import Grip
+from gdmp_ros.sim.world import World
 
 BOXED = Held(size=cell.CUBE)
 OUT_OF_REACH = Move([1.2, 0, 0.3])
@@ -97,6 +99,83 @@ def test_a_run_that_is_stopped_at_any_moment_resumes_as_its_error_says(moment):
     outcome = cell.run(rig, resumed(steps, stopped.error))
     assert outcome.success, outcome.message
     assert cell.misplacement(rig) < 0.001 and outcome.on_solids == 0
+
+
+def on_a_bare_table():
+    """One part, and no wall that would make a way rise."""
+    world = World(scene=gdmp.Scene(0.0), objects=cell.parts(1, 0.1))
+    rig = rigs.preset_rig(rigs.settings_of("crisp", speed=1.0), world=world)
+    rig.memory.calibration = cell.calibration("crisp", "mujoco")
+    return rig
+
+
+def up_to_its_event(step, beyond=0.0):
+    return replace(step, part=(0, step.skill.events[0].s + beyond))
+
+
+def from_its_event(step):
+    return replace(step, part=(step.skill.events[0].s, np.inf))
+
+
+@pytest.mark.parametrize(
+    "how", thinned(["move", "near move", "short way out", "resumed", "new run", "service"], quick=["move", "new run"])
+)
+def test_the_hand_backs_off_from_a_part_that_it_has_released(how):
+    rig = on_a_bare_table()
+    pick, place = cell.steps(1, BOXED)
+    away = Move(cell.GRID[0] + ([0, -0.04, 0.04] if how == "near move" else [0, -0.27, 0.08]))
+    steps = [pick, up_to_its_event(place, 0.008 * (how == "short way out")), away]
+    if how == "resumed":
+        steps[2] = Step(skill_of(polyline([0.43, 0, 0.08], [0.43, -0.1, 0.08])))
+        rig.start(rig.plan_run(steps))
+        rig.run(10, until=lambda: rig.gripper.busy and rig.arm.pose[1] > 0)
+        rig.link.stop("Enough.")
+        steps = resumed(steps, finished(rig).error)
+        rig.run(1.0)
+    elif how == "new run":
+        assert cell.run(rig, steps[:2]).success
+        steps = [away]
+    elif how == "service":
+        assert cell.run(rig, [pick, up_to_its_event(place, -0.0015)]).success
+        rig.grip(Grip(0.08))
+        steps = [away]
+    outcome = cell.run(rig, steps)
+    assert outcome.success, outcome.message
+    assert cell.misplacement(rig) < 0.001
+
+
+def test_a_move_onto_the_place_of_a_grasp_comes_in_from_above():
+    rig = on_a_bare_table()
+    pick, _ = cell.steps(1, BOXED)
+    outcome = cell.run(rig, [Move([0.43, 0, 0.08]), Move(cell.TRAY[0]), from_its_event(pick)])
+    assert outcome.success, outcome.message
+    assert rig.arm.objects["part 0"][:3] == pytest.approx(cell.TRAY[0] + [0, 0, 0.12], abs=0.002)
+
+
+@pytest.mark.parametrize("wait", thinned([0.0, 1.0], quick=[0.0]))
+def test_the_box_of_an_object_is_remembered_through_a_stop_while_the_fingers_close(wait):
+    rig = cell.cell(cell.parts(1))
+    rig.start(rig.plan_run(cell.steps(1, BOXED)))
+    rig.run(10, until=lambda: rig.gripper.busy)
+    rig.link.stop("Enough.")
+    assert not finished(rig).success and rig.gripper.busy
+    rig.run(wait)
+    with pytest.raises(gdmp.InfeasibleError, match="held object"):
+        rig.plan_run([Move([0.5, 0.04, 0.095])])
+
+
+@pytest.mark.parametrize("preset", ["multipanda", "mayr"])
+def test_a_sequence_warns_once_of_an_elbow_that_is_not_steered(preset):
+    rig = rigs.preset_rig(rigs.settings_of(preset), world=World(scene=gdmp.Scene(0.0)))
+    for steps in ([Move([0.45, -0.1, 0.3]), Move(HOME)], [Step(line()), Step(line(), reverse=True)]):
+        assert sum("is sent no posture" in warning for warning in rig.plan_run(steps).warnings) == 1
+
+
+@pytest.mark.long
+def test_laps_that_stand_still_are_planned_in_stages_too():
+    rig = cell.cell([])
+    rig.start(rig.plan_run([Move(HOME)], repeat=400))
+    assert rig.supervisor.plan.stage.following.order < 200 and finished(rig).success
 
 
 def test_a_pause_holds_the_arm_and_the_gripper_and_a_new_speed_reaches_the_later_steps():

@@ -35,7 +35,7 @@ _CALIBRATED_LANDING_BRAKING = 6.0  # a calibrated one follows any braking, and t
 # A calibrated arm that was taught by hand mostly meets the table within this distance of the place. That is a hard
 # knock for a rigid part, which is therefore set down at this speed, and braked to it this gently [m, m/s, m/s²].
 _SEATING_DISTANCE, _SEATING_SPEED, _SEATING_BRAKING = 0.0006, 0.007, 0.4
-_UNCALIBRATED_SEATING_DISTANCE = 0.001  # such an arm also runs about 0.4 mm low on a slow descent [m]
+_UNCALIBRATED_SEATING_DISTANCE = 0.0015  # an arm that is not calibrated also runs up to 0.9 mm off its path [m]
 _PACES = 0.99 ** np.arange(460)  # to try, down to 1 %
 
 

@@ -100,7 +100,9 @@ def load_of(workcell: Workcell, rows: Array, accelerations: Array, weighing_rows
     if weighing_rows:
         last_row = min(max(weighing_rows, _LEAST_WEIGHING_ROWS), len(rows) - 4)
         inertia = _vertical_inertia(workcell, rows[0, TrackColumns.JOINTS])
-        doubt = _DOUBT_UNCALIBRATED if workcell.calibrated is None else _DOUBT_CALIBRATED
+        # An elbow that is not steered leaves the plan, and its friction is then not what the calibration expects.
+        steered = workcell.controller.nullspace_stiffness or len(workcell.robot.home) <= 6
+        doubt = _DOUBT_CALIBRATED if workcell.calibrated is not None and steered else _DOUBT_UNCALIBRATED
         # The target shows the pull only if the controller takes it at once, and if the lift itself needs little force.
         # By half of the weighing's height, an object has either risen or been given up.
         early = np.abs(rows[:weighing_rows, 2] - rows[0, 2]) <= _WEIGHING_HEIGHT / 2

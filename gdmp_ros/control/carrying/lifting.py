@@ -6,6 +6,7 @@ from gdmp_ros.control.carrying.scale import Scale
 from gdmp_ros.control.playing.playback import Playback
 from gdmp_ros.control.poses import clip, offset_between
 from gdmp_ros.control.running.sensed import Sensed
+from gdmp_ros.control.settings import DT
 from gdmp_ros.control.tables import Load, Weighing
 from gdmp_ros.control.wrench import GRAVITY
 
@@ -18,6 +19,7 @@ _CLEARLY_RISEN = 0.00012  # beyond this the pull is what speeds the arm up, and 
 _SLOW_LIFT = 4.0
 _LIFTED_OFF = 0.0005  # the pads never give this much [m]
 _SETTLING_TICKS = 200  # the scale settles in 0.12 s, and the arm first has to break away from its friction
+_SETTLING_WAY = 0.0015  # over a shorter way, as at the very end of a track, some joints may still stick [m]
 # A weighing that was interrupted may outlast the gentle part of the lift, and so goes on at this share of the pace.
 # That leaves an eighth of the track's acceleration, which is little more than the gentle part has.
 _PACE_AGAIN = 0.35
@@ -43,6 +45,7 @@ class Lifting:
         self._stalls = sensed.carrying.stalls
         self._interrupted = False
         self._ticks_to_settle = 0
+        self._way_to_settle = 0.0  # [m]
         self._friction_doubt = 0.0  # at a crawl the joints have only about half of the friction that is expected [kg]
 
     def most_speed(self, playback: Playback) -> float:
@@ -64,7 +67,7 @@ class Lifting:
         if reason := self._too_heavy(sensed, playback):
             self.done = True
             return reason
-        if governor.row >= self._weighing.last_row and self._ticks_to_settle <= 0:
+        if governor.row >= self._weighing.last_row and self._settled:
             self.end(sensed)
         return ""
 
@@ -73,14 +76,19 @@ class Lifting:
         self._scale.interrupt()
         self._interrupted = True
         self._ticks_to_settle = _SETTLING_TICKS
+        self._way_to_settle = _SETTLING_WAY
 
     def end(self, sensed: Sensed) -> None:
         """Take the scale's result, if it has settled."""
         self.done = True
-        if self._ticks_to_settle > 0:
+        if not self._settled:
             sensed.carrying.give_up_weighing()
         else:
             sensed.carrying.found(sensed.carrying.wanted, self._weighing.doubt + self._friction_doubt)
+
+    @property
+    def _settled(self) -> bool:
+        return self._ticks_to_settle <= 0 and self._way_to_settle <= 0
 
     def _weigh(self, sensed: Sensed, playback: Playback) -> None:
         carrying = sensed.carrying
@@ -89,6 +97,7 @@ class Lifting:
         self._scale.step(error, carrying.offset[2] - playback.friction_left, playback.acceleration[2])
         self._friction_doubt = abs(playback.friction_left) * sensed.controller.stiffness / GRAVITY / 2
         self._ticks_to_settle -= 1
+        self._way_to_settle -= abs(playback.v) * DT
         carrying.wanted = clip(self._scale.mass, 0.0, self._load.most_mass)
 
     def _too_heavy(self, sensed: Sensed, playback: Playback) -> str:
