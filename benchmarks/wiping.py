@@ -31,7 +31,7 @@ from gdmp_ros.sim.world import World
 
 FORCE = 8.0  # [N]
 MIDDLE = np.array([0.5, 0.0, 0.15])  # of the board's top, as it was taught [m]
-PAD = 0.004, 0.05  # the tool is a rod of this diameter and length [m]
+PAD = 0.01, 0.05  # the tool is a rod of this diameter and length [m]
 LINE = 0.2  # the length of the straight wipe, along y [m]
 RADIUS = 0.06  # of the round one [m]
 _ABOVE = 0.04  # a skill begins and ends this far above the board [m]

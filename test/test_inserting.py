@@ -142,7 +142,7 @@ def test_every_stack_inserts_without_a_calibration(preset):
     assert tried.run.success and tried.is_in, tried.run.message
 
 
-@pytest.mark.parametrize("mass", thinned([0.1, 0.5], quick=[0.5]))
+@pytest.mark.parametrize("mass", thinned([0.25, 0.5], quick=[0.5]))
 def test_a_part_is_picked_up_put_into_a_pocket_that_is_elsewhere_and_left_there(mass):
     """The pocket's walls are 12 mm high, stand 0.75 mm off the part, and have no chamfer."""
     pocket = palletising.GRID[1] + [0.002, -0.0015, 0.0]

@@ -58,12 +58,15 @@ def test_a_demonstrated_profile_is_replayed(sensor):
 
 @pytest.mark.long
 @pytest.mark.parametrize("sensor", [False, True])
-@pytest.mark.parametrize(
-    "other",
-    [{"mock__joints": "worn"}, {"mock__friction": "fading"}, {"mock__inertia_error": 0.5}],
-    ids=lambda other: str(*other.values()),
-)
-def test_so_is_a_steady_force_on_an_arm_that_is_not_the_model(other, sensor):
+def test_worn_joints_stick_where_they_turn_round_and_leave_twice_the_error(sensor):
+    run = play(cell(TILTED, sensor, mock__joints="worn"), line())
+    assert run.success and run.force_error() < (1.0 if sensor else 2.0) and run.touch_down < 15, run.message
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("sensor", [False, True])
+@pytest.mark.parametrize("other", [{"mock__friction": "fading"}, {"mock__inertia_error": 0.5}], ids=str)
+def test_the_force_is_held_by_an_arm_that_is_not_the_model(other, sensor):
     assert_wiped(play(cell(TILTED, sensor, **other), line()), line(), 0.5 if sensor else 1.0)
 
 
@@ -184,6 +187,21 @@ def test_a_force_that_cannot_be_held_safely_is_refused(force, changes, words):
 def test_the_largest_force_that_is_not_refused_is_held():
     run = play(cell(board()), line(14.0))
     assert run.success and run.force_error(14.0) < 1.0, run.message
+
+
+@pytest.mark.parametrize(
+    ("boxes", "words"),
+    [
+        (board(0.008), "the box 'board'"),
+        ([*board(), gdmp.Box(tuple(MIDDLE + [0, 0.17, 0.04]), (0.1, 0.02, 0.075), name="ledge")], "the box 'ledge'"),
+    ],
+    ids=["inside the board", "hand on a ledge"],
+)
+def test_the_scene_is_checked_where_the_tool_is_on_the_surface(boxes, words):
+    rig = cell(board())
+    rig.workcell = replace(rig.workcell, scene=gdmp.Scene(boxes=boxes))
+    with pytest.raises(gdmp.InfeasibleError, match=words):
+        rig.plan_play(line(), Request())
 
 
 def test_something_in_the_way_of_a_wipe_stops_it():

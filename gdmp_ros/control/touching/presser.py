@@ -3,6 +3,8 @@
 import math
 from operator import mul, sub
 
+import numpy as np
+
 from gdmp_ros.control.poses import Vector, clip
 from gdmp_ros.control.running.run import Run
 from gdmp_ros.control.running.sensed import Command, Sensed
@@ -12,9 +14,11 @@ from gdmp_ros.control.touching.surface import FOLLOWING_SPEED, MOST_BEYOND, STAN
 
 LEAST_TOUCH = 4.0  # beyond the joints' friction. With less, joints that stick could be taken for a surface [N]
 SLIDING_SHARE = 1.2  # a surface's friction makes the whole force up to this many times the one that presses
-_FEEDBACK = 14.0  # the integrator's gain on a firm surface. The tool rings there from about 30 on [1/s]
-_SOFT_FEEDBACK = 2.0  # on a soft one it rings from the controller's damping over the arm's mass on, which is 7 [1/s]
+# The integrator's gain falls with the surface's `give`, and stays at about half of that at which the tool would ring.
+# These three are for 100, 20 and 5 kN/m [m], [1/s].
+_GIVES, _GAINS = (0.00004, 0.00015, 0.0005), (22.0, 14.0, 2.0)
 _MOST_FEEDBACK = 5.0  # more than this is no error of the model's friction [N]
+_FREEING = 0.06  # as the tool begins to slide, the joints let go of that friction with this time constant [s]
 _MOST_ABOVE = 0.002  # a tool that is this far back beyond the planned path could not be lifted off to it [m]
 _BASELINE_TICKS = 150  # at the start of coming in, in which the tool moves 2 mm, the sensor shows only its bias
 
@@ -43,7 +47,9 @@ class Presser:
         self._offset = Offset()
         self._direction: Vector = (0.0, 0.0, 0.0)
         self._last_intended: Vector = sensed.last.intended
+        self._gain = 0.0  # [1/s]
         self._correction = 0.0  # [N]
+        self._stuck = 0.0  # the friction of coming in, which the joints keep until the tool slides [N]
         self._baseline = 0.0  # the mean reading along the force, before the first touch [N]
         self._baseline_ticks = 0
 
@@ -102,14 +108,17 @@ class Presser:
             self._baseline_ticks += 1
             self._baseline += (reading - self._baseline) / self._baseline_ticks
         self._correction = 0.0
+        self._stuck = self._friction
         self.surface.press(max(self.force, LEAST_TOUCH) + self._friction, TOUCH_SPEED)
+        self._gain = float(np.interp(self.surface.give, _GIVES, _GAINS))
 
     def _hold(self, sensed: Sensed, more: float) -> None:
+        self._stuck -= DT / _FREEING * self._stuck
+        more += self._stuck
         held = self.surface.spring_force - more
         if (reading := self._reading(sensed)) is not None:
             held = reading - self._baseline
-            gain = _SOFT_FEEDBACK + self.surface.firmness * (_FEEDBACK - _SOFT_FEEDBACK)
-            self._correction += gain * DT * (self.force - held)
+            self._correction += self._gain * DT * (self.force - held)
             self._correction = clip(self._correction, -_MOST_FEEDBACK, _MOST_FEEDBACK)
         self.surface.press(self.force + more + self._correction, FOLLOWING_SPEED)
         self._run.touches.count(self.force, held)

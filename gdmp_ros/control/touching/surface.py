@@ -36,8 +36,7 @@ class Surface:
         depth: That of the tool, smoothed [m].
         intended: The depth at which the tool should be. It goes along with the tool, but never beyond the target [m].
         touching: Whether the tool has come to stand on something under the force, since it was last lifted.
-        firmness: From 1 if that is firm, to 0 if it is as soft as a sponge. The tool would bounce on a soft surface if
-            anything made up for its damping, so every such correction is scaled by this.
+        give: How far the tool went into that under the last part of the force [m].
     """
 
     def __init__(self, controller: ControllerSettings, travel: float = STANDOFF + MOST_BEYOND) -> None:
@@ -46,7 +45,7 @@ class Surface:
         self.depth = 0.0
         self.intended = 0.0
         self.touching = False
-        self.firmness = 0.0
+        self.give = _SOFT
         self._stiffness = controller.stiffness
         self._lag = controller.leads()[0]
         self._felt_from = 0.0  # the depth at which the last part of the force began [m]
@@ -64,6 +63,14 @@ class Surface:
     def spring_force(self) -> float:
         """With which the controller presses [N]."""
         return self._stiffness * (self.push - self._measured)
+
+    @property
+    def firmness(self) -> float:
+        """From 1 for a firm surface, to 0 for one as soft as a sponge.
+
+        The tool would bounce on a soft one if anything made up for its damping, so such corrections are scaled by this.
+        """
+        return clip((_SOFT - self.give) / (_SOFT - _FIRM), 0.0, 1.0)
 
     @property
     def left(self) -> bool:
@@ -121,5 +128,5 @@ class Surface:
     def _feel(self, force: float) -> None:
         if self.spring_force < force - _FEELING:
             self._felt_from = self._measured
-        self.firmness = clip((_SOFT - self._measured + self._felt_from) / (_SOFT - _FIRM), 0.0, 1.0)
+        self.give = self._measured - self._felt_from
         self.touching = self.stands

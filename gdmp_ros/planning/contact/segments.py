@@ -11,13 +11,14 @@ from gdmp_ros.control.settings import DT
 from gdmp_ros.control.tables import FRICTION_STRIDE, Rail, Track
 from gdmp_ros.control.touching import hole
 from gdmp_ros.control.touching.presser import LEAST_TOUCH
-from gdmp_ros.control.touching.surface import TOUCH_SPEED
-from gdmp_ros.errors import GdmpError, InfeasibleError
+from gdmp_ros.control.touching.surface import STANDOFF, TOUCH_SPEED
+from gdmp_ros.errors import GdmpError, InfeasibleError, in_part
 from gdmp_ros.geometry import rotations
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.geometry.tasks import contacts
-from gdmp_ros.planning.contact.shape import pressing_forces
+from gdmp_ros.planning.contact.shape import pressing_forces, require_unbent
 from gdmp_ros.planning.feedforward import friction_at_tool
+from gdmp_ros.planning.route import Route
 from gdmp_ros.planning.shaping import REST_ROWS
 from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.timing.problem import Effort, TimingProblem
@@ -30,14 +31,16 @@ _SPEEDING_UP = 5.0  # a press gathers its speed this fast. More would rock the t
 _LOOKED_AT = 24  # places of a stretch, for its friction
 
 
-def require_feasible(workcell: Workcell, problem: TimingProblem) -> None:
-    """Refuse the path's contacts if the controller cannot give their force, or the robot's reflex would trip.
+def require_feasible(route: Route) -> None:
+    """Refuse the route's contacts if they cannot be carried out safely.
 
     Raises:
         GdmpError: The controller's stiffness is not known.
-        InfeasibleError: A force is too large.
+        InfeasibleError: A force is too large, or the arm would hit something or leave its surface.
     """
+    workcell, problem = route.workcell, route.problem
     path = problem.path
+    require_unbent(route.asked, path)
     if path.marks.contacts and not workcell.shapes:
         raise GdmpError(
             "The skill presses or inserts, which needs the controller's stiffness. Set controller.stiffness and "
@@ -47,6 +50,7 @@ def require_feasible(workcell: Workcell, problem: TimingProblem) -> None:
     for contact in path.marks.contacts:
         u = np.linspace(contact.first, contact.last, _LOOKED_AT)
         if isinstance(contact, contacts.Press):
+            _require_clear_on_the_surface(route, contact)
             forces = pressing_forces(path, contact, u)
         else:
             forces = hole.FORCE * np.tile(_axes(path, contact)[0], (len(u), 1))
@@ -97,6 +101,21 @@ def forces_on_rail(workcell: Workcell, problem: TimingProblem, rail: Rail) -> tu
         within = (u >= press.first) & (u <= press.last)
         forces[within] = pressing_forces(path, press, u[within])
     return forces, max(_coming_in_friction(workcell, problem, press) for press in presses)
+
+
+def _require_clear_on_the_surface(route: Route, press: contacts.Press) -> None:
+    """The route was checked where it stands off the surface, but the whole arm goes down to that."""
+    path, joints = route.problem.path, route.problem.joints
+    assert joints is not None
+    stretch = path.between(press.first, press.last)
+
+    def lowered(share: Array) -> Array:
+        u = press.first + share * (press.last - press.first)
+        way = np.pad(STANDOFF * rotations.unit(pressing_forces(path, press, u)), ((0, 0), (0, 3)))
+        return joints(u) + (np.linalg.pinv(route.workcell.robot.jacobians(joints(u))) @ way[..., None])[..., 0]
+
+    with in_part(stretch.marks.first_s):
+        route.check.marked(stretch.marks).require(lowered, stretch.arc_length, len(stretch.control_points))
 
 
 def _coming_in_friction(workcell: Workcell, problem: TimingProblem, press: contacts.Press) -> float:

@@ -155,8 +155,7 @@ def plan_guide(
         mirrored.append("On a rail no hole is searched for. Guide the peg into it by hand.")
     asked = for_contact(asked.marked(replace(asked.marks, contacts=presses)))
     route = find_route(workcell, asked, now, request.scaling, request.nearest, request.reverse, demonstration)
-    require_unbent(asked, route.problem.path)
-    require_feasible(route.workcell, route.problem)
+    require_feasible(route)
     with in_part(asked.marks.first_s):
         rail = _rail_along(route, route.problem, request.repeat)
         require_clear_rail(fades.on_rail(route.check, rail, asked), rail, route.leaving)

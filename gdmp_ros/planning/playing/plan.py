@@ -307,8 +307,7 @@ def plan_play(
         raise GdmpError("The skill is meant to touch, so until_contact cannot end it. Leave that out, or give a part.")
     asked = for_contact(asked.mirrored() if request.reverse else asked)
     route = find_route(workcell, asked, now, request.scaling, demonstration=demonstration)
-    require_unbent(asked, route.problem.path)
-    require_feasible(route.workcell, route.problem)
+    require_feasible(route)
     untimed = Untimed(route, request, taught, now.speed)
     problem = untimed.problem
     assert problem.joints is not None

@@ -18,7 +18,6 @@ from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.path import straight_path
 from gdmp_ros.geometry.tasks.contacts import Contact
 from gdmp_ros.planning.contact.segments import require_feasible
-from gdmp_ros.planning.contact.shape import require_unbent
 from gdmp_ros.planning.load import require_bearable
 from gdmp_ros.planning.moves import free_way, postures_for
 from gdmp_ros.planning.request import StartState
@@ -91,8 +90,7 @@ def pieces_of(
         assert task.path is not None
         start = StartState(task.pose, posture, obstacles=obstacles)
         route = find_route(workcell, task.path, start, demonstration=task.demonstration)
-        require_unbent(task.path, route.problem.path)
-        require_feasible(route.workcell, route.problem)
+        require_feasible(route)
         stretches = _stretches(route, task, index)
         lead = _lead_to(workcell, way, stretches[0].rows[0])
         if task.opens_first:
