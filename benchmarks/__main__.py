@@ -6,7 +6,7 @@ import sys
 from benchmarks.common import output_folder
 
 DEFAULT = ("fit", "memory", "timing", "scene", "tracking", "guidance", "insertion", "step", "loop", "idle", "view")
-NAMES = (*DEFAULT, "scenes", "moves", "exercise", "placements", "palletising", "stalls", "soak")
+NAMES = (*DEFAULT, "scenes", "moves", "exercise", "placements", "palletising", "contact", "stalls", "soak")
 
 
 def main() -> int:
