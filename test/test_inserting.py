@@ -40,6 +40,12 @@ def test_the_peg_goes_in_and_the_result_says_where(seed):
     assert np.abs(tried.run.forces[-100:]).max() < 2
 
 
+@pytest.mark.parametrize("seed", thinned([0, 9, 13], quick=[9]))
+def test_a_peg_that_jams_in_a_tight_hole_is_rocked_to_its_depth(seed):
+    tried = peg_search.trial(seed, clearance=0.0001)
+    assert tried.run.success and tried.is_in, tried.run.message
+
+
 def test_a_hole_beyond_the_radius_is_not_found_and_the_peg_backs_out():
     offset = np.array([0.008, 0.0, 0.0])
     tried = attempt(cell(offset), offset, skill())

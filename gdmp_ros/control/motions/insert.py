@@ -8,7 +8,7 @@ import numpy as np
 
 from gdmp_ros.control.motions.play import Play
 from gdmp_ros.control.playing.playback import Playback
-from gdmp_ros.control.poses import Vector
+from gdmp_ros.control.poses import Vector, displaced
 from gdmp_ros.control.running.motion import Motion
 from gdmp_ros.control.running.run import Run
 from gdmp_ros.control.running.sensed import Command, Sensed
@@ -96,7 +96,7 @@ class Inserting(Motion):
         self._measure(sensed)
         self._hole.relax()
         self._ticks_braked += 1
-        self.done = self._ticks_braked >= _RELAXING_TICKS
+        self.done = self._ticks_braked >= _RELAXING_TICKS and not self._hole.rocking.tilt
         return self._command(sensed)
 
     def _measure(self, sensed: Sensed) -> None:
@@ -115,7 +115,10 @@ class Inserting(Motion):
         sensed.carrying.step(playback.intended)
         shift = self._from_the_track(hole.surface.intended, hole.intended.real, hole.intended.imag)
         push = self._from_the_track(*self._offset.smoothed((hole.surface.push, hole.aside.real, hole.aside.imag)))
-        return moved(Command(playback.target, playback.intended), push, shift, self.run.touches)
+        tilt = hole.rocking.tilt
+        turn = [tilt.real * first + tilt.imag * second for first, second in zip(*self._axes[1:], strict=True)]
+        target = displaced(playback.target, (0.0, 0.0, 0.0, *turn)) if tilt else playback.target
+        return moved(Command(target, playback.intended), push, shift, self.run.touches)
 
     def _from_the_track(self, depth: float, first: float, second: float) -> Vector:
         """From the present row to the place that lies so far along each of the three axes [m]."""

@@ -10,6 +10,7 @@ import math
 from enum import Enum, auto
 
 from gdmp_ros.control.settings import DT, ControllerSettings
+from gdmp_ros.control.touching.rocking import Rocking
 from gdmp_ros.control.touching.spiral import Spiral
 from gdmp_ros.control.touching.surface import TOUCH_SPEED, Surface
 
@@ -24,8 +25,8 @@ _LINED_UP = 0.002  # by this depth, steering has brought a free peg onto the lin
 _LED_ASIDE = 0.0006  # so one that is then this far off the line is being led by a chamfer [m]
 _INSIDE_SPEED = 0.028  # a peg that meets something in the hole at this speed stays below a Panda's reflex [m/s]
 _OVERREACH = 0.0015  # the search goes this much beyond the radius, as friction holds the tool back [m]
-_WIGGLE = 0.0012  # the reach of the search that frees a peg which has stuck on its way in [m]
-_MOST_WIGGLES = 2
+_PATIENCE = 1.5  # a peg that has been rocked for this long without sinking is stuck [s]
+_LAST_ROCKING = 0.6  # a little over one turn [s]
 _STEERING = 1.5  # across the insertion, the target is this many times the tool's error beyond where the tool should be
 _YIELDING = DT / 0.04  # of a peg that is entering, the place where it should be follows it with this time constant
 # The check leads the target once round a circle. A peg that is in a hole cannot follow, and any other does.
@@ -56,6 +57,7 @@ class Hole:
         surface: Where the target and the tool are along the insertion.
         aside: The target's place across it [m].
         place: Where the tool is to go across it. In the end that is the hole's middle [m].
+        rocking: The target's tilt, which frees a peg that has jammed.
         intended: That place, without its jumps [m].
         failure: Why the peg is not in, or nothing.
     """
@@ -78,7 +80,8 @@ class Hole:
         self._spiral: Spiral | None = None
         self._rim = math.inf  # the depth at which the peg first stood [m]
         self._stood_at = 0.0  # and that at which it last did [m]
-        self._wiggles = 0
+        self.rocking = Rocking(controller)
+        self._jammed_for = 0.0  # since the peg last sank in the hole. It is 0 until the peg has jammed [s]
         self._checked: list[complex] = []
 
     def measure(self, depth: float | None, aside: complex) -> None:
@@ -91,10 +94,12 @@ class Hole:
         """Take every force off. The insertion can go on afterwards."""
         self.surface.relax()
         self._aim(self._measured)
+        self.rocking.step(False)
         self._checked.clear()
 
     def step(self, steers: bool) -> None:
         """Advance one tick. It `steers` by the measured place only if poses come often enough for that."""
+        self.rocking.step(self.stage is Stage.ENTERING and self._jammed_for > 0)
         if self.stage in (Stage.COMING_IN, Stage.ENTERING):
             self._go_in(steers)
         elif self.stage is Stage.SEARCHING:
@@ -109,7 +114,7 @@ class Hole:
         elif self.stage is Stage.BACKING_OUT:
             self._yield()
             self.surface.lift()
-            if self.surface.left:
+            if self.surface.left and not self.rocking.tilt:
                 self.stage = Stage.OVER
 
     def _go_in(self, steers: bool) -> None:
@@ -125,20 +130,31 @@ class Hole:
         else:
             self._steer(steers)
         deep_enough = surface.depth >= self._length - HEIGHT_ERROR - _SUNK
-        if surface.depth >= self._length + HEIGHT_ERROR - _SUNK or (surface.stands and deep_enough):
+        # A peg that has jammed once may have done so again. It is at the bottom only if rocking takes it no further.
+        at_the_bottom = self._jammed_for > _LAST_ROCKING if self._jammed_for else surface.stands
+        if surface.depth >= self._length + HEIGHT_ERROR - _SUNK or (at_the_bottom and deep_enough):
             self.stage = Stage.CHECKING
+        elif self._jammed_for or (surface.stands and inside):
+            self._rock()
         elif surface.stands:
-            self._begin_search(inside)
+            self._begin_search()
 
-    def _begin_search(self, inside: bool) -> None:
+    def _rock(self) -> None:
+        self.stage = Stage.ENTERING
+        self._jammed_for += DT
+        if self.surface.depth > self._stood_at + _SUNK:
+            self._stood_at = self.surface.depth
+            self._jammed_for = DT
+        elif self._jammed_for > _PATIENCE:
+            short = (self._length - self.surface.depth) * 1e3
+            self._fail(f"The peg stuck {short:.0f} mm short of its depth. Check the hole, and the peg's direction.")
+
+    def _begin_search(self) -> None:
         self._stood_at = self.surface.depth
         self._rim = min(self._rim, self._stood_at)
         self.stage = Stage.SEARCHING
         if self._spiral is None:
             self._spiral = Spiral(0j, self._radius + _OVERREACH)
-        elif inside:
-            self._wiggles += 1
-            self._spiral = Spiral(self._measured, _WIGGLE)
 
     def _search(self, steers: bool) -> None:
         spiral, surface = self._spiral, self.surface
@@ -152,9 +168,6 @@ class Hole:
         if surface.depth > self._stood_at + _SUNK:
             self.place = self._measured
             self.stage = Stage.ENTERING
-        elif self._wiggles and (spiral.done or self._wiggles > _MOST_WIGGLES):
-            short = (self._length - surface.depth) * 1e3
-            self._fail(f"The peg stuck {short:.0f} mm short of its depth. Check the hole, and the peg's direction.")
         elif spiral.done:
             self._fail(
                 f"No hole was found within {self._radius * 1e3:g} mm. Move the skill to it, or widen the search."
