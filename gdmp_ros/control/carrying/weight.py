@@ -14,6 +14,7 @@ from gdmp_ros.control.wrench import GRAVITY, NO_WEIGHT, Weight, WrenchInput
 
 # The target takes a weight up, or lets it go, this fast. At a Panda's reach that is a third of its torque rate [kg/s].
 QUICKLY = 40.0
+_STEP_CHANGE = 0.01  # from one tick to the next. At 2000 N/m that changes the target's speed by 0.05 m/s [kg]
 # A mass is reported as other than stated if it is off by both of these. Less costs under a millimetre at 2000 N/m.
 _MUCH_MASS = 0.2  # [kg]
 _MUCH_SHARE = 0.25
@@ -50,6 +51,7 @@ class Carrying:
         self.stalls = 0
         self._wrench = wrench
         self._begun = False
+        self._last_step = 0.0  # of `mass` [kg]
         self._raised_before = 0.0  # how far the target stood above the arm when the run began [m]
         self._gave_up = False  # on a weighing in this run
         self._masses: list[float] = []  # of the objects that were weighed with no mass stated
@@ -117,6 +119,7 @@ class Carrying:
         if not self._begun:
             self.mass = self.wanted
         self._begun = True
+        self._last_step = 0.0
         self.supported = False
         self._hold(pose)
 
@@ -150,7 +153,12 @@ class Carrying:
     def step(self, pose: Vector, rate: float = QUICKLY) -> None:
         """Advance one tick, with the tool at `pose`. The mass that is held up changes by at most `rate` [kg/s]."""
         if self.load is not None:
-            self.mass = clip(self.wanted, self.mass - rate * DT, self.mass + rate * DT)
+            left = self.wanted - self.mass
+            # The step shrinks in time to end at the wanted mass.
+            most = min(rate * DT, math.sqrt(_STEP_CHANGE * (_STEP_CHANGE / 4 + 2 * abs(left))) - _STEP_CHANGE / 2)
+            step = left if abs(left) <= _STEP_CHANGE else math.copysign(most, left)
+            self._last_step = clip(step, self._last_step - _STEP_CHANGE, self._last_step + _STEP_CHANGE)
+            self.mass = self.wanted if self._last_step == left else max(self.mass + self._last_step, 0.0)
             self._hold(pose)
 
     def raised(self, target: Vector) -> Vector:
