@@ -189,9 +189,11 @@ def test_a_stop_at_lift_off_does_not_drop_the_part_and_the_next_move_weighs_it_w
     ("mass", "way"), thinned(list(product([0.6, 1.2], ["up", "level", "played"])), quick=[(1.2, "up")])
 )
 def test_an_unweighed_part_in_the_air_does_not_sink_when_a_motion_begins(mass, way):
-    rig = lifting(mass, 0)
+    rig = lifting(mass, 0, stated=mass)
     assert finished(rig).success
-    rig.gripper.weighed = None  # as if the gripper service had grasped it there
+    # The player now knows no mass, as if the part had been handed over there.
+    rig.gripper.weighed = None
+    rig.gripper.held = Held(size=cell.CUBE)
     start = np.array(rig.arm.pose[:3])
     if way == "played":
         outcome = played(rig, line())
