@@ -134,7 +134,16 @@ class _Polyline:
         nearest = _nearest(poses * scale, both_signs.reshape(-1, 7)).reshape(both_signs.shape)
         sign = np.linalg.norm(nearest - both_signs, axis=2).argmin(axis=0)
         turns = rotations.between(rotations.unit(nearest[sign, np.arange(len(sign)), 3:]), measured[:, 3:])
-        return float(distance.max()), float(np.linalg.norm(turns, axis=1).max())
+        return _peak(distance), float(np.linalg.norm(turns, axis=1).max())
+
+
+def _peak(samples: Array) -> float:
+    """The top of the parabola through the largest sample and its neighbours, as poses at 30 Hz can miss a peak."""
+    top = int(samples.argmax())
+    if top in (0, len(samples) - 1):
+        return float(samples[top])
+    before, largest, after = samples[top - 1 : top + 2].tolist()
+    return largest + (after - before) ** 2 / (8 * (2 * largest - before - after))
 
 
 def _nearest(corners: Array, points: Array) -> Array:

@@ -42,7 +42,8 @@ def judge(end: Status, figures: Figures, margin: float, max_joint_speed: float, 
         faults.append(skipped)
     if faults:
         failed = f"The run came to its end, but it failed: {', and '.join(faults)}."
-        return RunVerdict(False, " ".join([failed, figures.summary(), *remarks]))
+        remedies = ["Lower the speed, or call calibrate."] * (figures.distance > margin and not figures.overspeed())
+        return RunVerdict(False, " ".join([failed, figures.summary(), *remedies, *remarks]))
     left_out = [f"So {skipped}."] if events_left else []
     return RunVerdict(True, " ".join([end.message, *left_out, figures.summary(), *remarks]))
 
