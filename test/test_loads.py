@@ -306,3 +306,11 @@ def test_a_known_weight_is_taken_out_of_the_wrench_with_its_torque_and_out_of_a_
         wrench.step(at_rest=False)
         assert wrench.net == pytest.approx(bias * (not tared)) and wrench.load == pytest.approx(weight + wrench.net)
         wrench.tare()
+
+
+@pytest.mark.parametrize("aside", [0.0005, 0.002])
+def test_a_light_part_that_is_off_the_middle_of_the_fingers_is_not_wedged_against_the_table(aside):
+    rig = cell.cell(cell.parts(1, 0.1))
+    pick = cell.moved_to(cell.taught().pick, cell.TRAY[0] + [-aside, aside, 0.0002], Held(size=cell.CUBE))
+    outcome = cell.run(rig, [pick])
+    assert outcome.success and rig.arm.objects["part 0"][2] > 0.1, outcome.message

@@ -12,6 +12,7 @@ from gdmp_ros.errors import GdmpError
 from gdmp_ros.sim.world import FreeBox
 
 _SOLIDS = 0  # the body that all fixed solids belong to
+_AT_REST, _GRIP_TICKS = 0.0005, 10  # fingers that are this slow for this long have closed [m/s, ticks]
 
 
 class MujocoObjects:
@@ -28,6 +29,7 @@ class MujocoObjects:
         self._is_finger = np.isin(np.arange(model.nbody), self._fingers)
         self._forces = np.zeros(model.nbody)
         self._pad_friction = model.pair_friction.copy()
+        self._ticks_to_grip = 0
 
     def poses(self) -> dict[str, list[float]]:
         return {name: self._state(body)[0][[0, 1, 2, 4, 5, 6, 3]].tolist() for name, body in self._by_name.items()}
@@ -56,6 +58,22 @@ class MujocoObjects:
         """
         if self._names:
             self._model.pair_friction[:] = self._pad_friction if squeezes else mujoco.mjMINMU
+            self._ticks_to_grip = _GRIP_TICKS * squeezes
+
+    def close(self, finger_speed: float) -> None:
+        """Call it each step. Until closing fingers have come to rest, an object on a solid slides between their pads.
+
+        Real pads give, and so does a real hand. With MuJoCo's hard friction, an object that is half a millimetre off
+        the middle would be wedged against the table, with up to 80 N.
+        """
+        if not self._ticks_to_grip:
+            return
+        self._ticks_to_grip = _GRIP_TICKS if abs(finger_speed) > _AT_REST else self._ticks_to_grip - 1
+        model, pairs = self._model, self._touching()
+        standing = pairs[pairs.min(axis=1) == _SOLIDS].max(axis=1, initial=0)
+        bodies = np.maximum(model.geom_bodyid[model.pair_geom1], model.geom_bodyid[model.pair_geom2])
+        slides = np.isin(bodies, standing) & (self._ticks_to_grip > 0)
+        model.pair_friction[:] = np.where(slides[:, None], mujoco.mjMINMU, self._pad_friction)
 
     def gripped(self) -> list[int]:
         """The bodies of the objects that both fingers touch."""

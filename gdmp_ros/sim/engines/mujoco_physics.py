@@ -105,6 +105,8 @@ class MujocoPhysics(Physics):
             if gripped:
                 self._carry(gripped, jacobian)
         self.wrist_load = self.load
+        if self.world.objects:
+            self._objects.close(data.qvel[self._fingers].sum())
         self._measure()
 
     def stand(self, load: Vector | Array) -> None:
@@ -181,6 +183,7 @@ class MujocoPhysics(Physics):
         contact = least_squares_wrench(self.jacobian, data.qfrc_constraint[:count] - friction)
         self.load = self.wrist_load = self.load + contact
         data.qpos[:count], data.qvel[:count] = self.q, 0
+        self._objects.close(data.qvel[self._fingers].sum())
         self._measure()
 
     def _set_brakes(self, braked: bool) -> None:
