@@ -164,6 +164,7 @@ def guide(
     readings = np.pad(wrench, ((0, 0), (0, 6 - wrench.shape[1])))[
         np.searchsorted(t - t[0], times[:-1] + 1e-9, "right") - 1
     ]
+    warnings += contact_warnings(path.marks)
     warnings += [] if finite.all() else [f"Dropped {np.sum(~finite)} rows of the wrench that are not finite."]
     sensor = WrenchInput(_RAW if raw else WrenchSettings())
     if not raw:

@@ -70,7 +70,7 @@ def test_nor_is_one_that_stands_on_a_table_or_on_something_in_the_hole(depth):
     )
     run = wiping.play(rig, skill())
     assert not run.success and rig.arm.mode is not RobotMode.REFLEX
-    assert re.search("short of its depth|A force of over" if depth else "it is in no hole", run.message)
+    assert re.search("short of its depth|A force of over" if depth else "in no hole|No hole was found", run.message), run.message
     assert abs(run.forces[-1]) < 2
 
 
@@ -80,7 +80,7 @@ def test_a_stop_takes_the_force_off_and_the_insertion_can_be_resumed(height):
     stopped = attempt(rig, ASIDE, skill(), at_height(rig, height, lambda: rig.link.stop("Enough.")))
     rig.run(0.5)
     assert not stopped.run.success and np.linalg.norm(rig.arm.contact_force) < 3
-    resumed = wiping.play(rig, skill(), part=(rig.supervisor.s, skill().path.length))
+    resumed = wiping.play(rig, skill(), part=(rig.supervisor.place(), skill().path.length))
     assert resumed.success and resumed.positions[-1, 2] < GOAL[2] + 0.002, resumed.message
 
 
@@ -133,6 +133,41 @@ def test_a_free_move_after_an_insertion_first_draws_the_peg_out():
     rig = cell(ASIDE)
     run = wiping.watch(rig, rig.plan_run([gdmp.Step(skill()), gdmp.Move([0.4, 0.1, 0.2])]))
     assert run.success, run.message
+
+
+@pytest.mark.parametrize("stopped", thinned([False, True], quick=[False]))
+def test_the_next_run_draws_a_peg_out_that_was_left_in_its_hole_or_is_refused(stopped):
+    rig = cell(ASIDE)
+    away = gdmp.Move([0.4, 0.1, 0.2])
+
+    def stop_on_the_way_out():
+        if stopped and rig.machine.running and rig.machine.run.touches.hole and rig.arm.twist[2] > 0.02:
+            rig.link.stop("Enough.")
+
+    wiping.watch(rig, rig.plan_run([gdmp.Step(skill()), *[away] * stopped]), stop_on_the_way_out)
+    assert rig.arm.pose[2] < RIM - 0.005
+    with pytest.raises(gdmp.GdmpError, match=r"still in its hole.* move\(\[0.50\d+, -0.00\d+, 0.181"):
+        rig.plan_play(wiping.line(), Request())
+    run = wiping.watch(rig, rig.plan_run([away]))
+    assert run.success, run.message
+    assert rig.plan_play(wiping.line(), Request())
+
+
+def test_a_hole_that_is_much_too_low_is_reported_as_having_no_bottom():
+    low = np.array([0.0, 0.0, -0.012])
+    assert "It met no bottom" in attempt(cell(low), low, skill()).run.message
+
+
+def test_a_shallow_insertion_that_lands_on_the_rim_still_searches():
+    shallow = gdmp.edit(wiping.fitted(GOAL + [(0, 0, 0.071), (0, 0, 0.02)]), insert=(0.04, 0.003))
+    run = wiping.play(cell(np.array([0.003, 0.0, -0.002])), shallow)
+    assert run.success and run.positions[-1, 0] == pytest.approx(GOAL[0] + 0.003, abs=0.0005), run.message
+
+
+def test_a_moved_start_leaves_the_insertion_as_it_was_taught():
+    path = gdmp.adapt(skill().path, start=skill().path.pose(0.0)[:3] + [0.05, 0, 0])
+    (insertion,) = path.marks.contacts
+    assert np.abs(path.pose_at(np.linspace(insertion.first, 1))[:, :2] - GOAL[:2]).max() < 1e-5
 
 
 @pytest.mark.parametrize("asked", [{"reverse": True}, {"part": (0.0, 0.06)}, {"until_contact": 5.0}])

@@ -132,6 +132,29 @@ def test_without_a_surface_the_tool_does_not_lunge_and_the_run_fails(surface, se
     assert run.roughness < 0.08
 
 
+def test_nor_does_a_light_force_succeed_that_the_joints_friction_could_bear():
+    run = play(cell(board(length=0.11)), line(1.0))
+    assert not run.success and "surface" in run.message
+
+
+def test_a_dead_sensor_ends_the_wipe_early():
+    rig = cell(board(), sensor=True)
+    sensed = rig.machine.sensed
+    update = sensed.update_wrench
+    sensed.update_wrench = lambda reading: update([0.0] * 6)
+    run = play(rig, line())
+    assert not run.success and "Check the sensor" in run.message and run.positions[-1, 1] < 0
+
+
+def test_a_duration_and_a_calibration_that_do_not_suit_a_press_are_refused():
+    rig = cell(board(), play__press_speed=0.05)
+    assert rig.plan_play(line(), Request(duration=6.0)).duration == pytest.approx(6.0, abs=0.05)
+    with pytest.raises(gdmp.InfeasibleError, match="play.press_speed"):
+        rig.plan_play(line(), Request(duration=3.0))
+    with pytest.raises(gdmp.GdmpError, match="touches none"):
+        rig.plan_calibration(line())
+
+
 @pytest.mark.parametrize("ending", ["stop", "silent pose", "silent wrench"])
 def test_a_stop_and_a_fault_take_the_force_off(ending):
     rig = cell(TILTED)
@@ -236,6 +259,7 @@ def test_on_a_rail_the_hand_moves_the_tool_and_the_arm_holds_the_force():
     assert rig.machine.cursor.progress >= 0.995, rig.machine.notice
     middle = np.abs(y) < 0.07
     assert force[middle].mean() == pytest.approx(FORCE, abs=0.5) and force[middle].std() < 1.0
+    assert np.diff(y)[middle[1:]].max() < 0.11e-3
     assert force.max() < 15 and force[-1] < 0.01
 
 

@@ -202,6 +202,7 @@ class GeneratorCore:
             weighings=self.machine.sensed.carrying.report,
             pressed=run.touches.force,
             hole=run.touches.hole,
+            bottomless=run.touches.bottomless,
         )
 
     def _path_status(self) -> PathStatus:

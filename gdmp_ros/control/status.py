@@ -24,6 +24,7 @@ class RunStatus(NamedTuple):
     weighings: str = ""  # what users should know of the masses in this run
     pressed: float = 0.0  # the mean force with which the tool has pressed on a surface [N]
     hole: Sequence[float] = ()  # how far from its place the latest insertion has ended, once it has [m]
+    bottomless: bool = False  # whether it met no bottom
 
 
 class PathStatus(NamedTuple):

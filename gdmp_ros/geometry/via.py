@@ -11,6 +11,7 @@ from gdmp_ros.arrays import Array, norms
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.geometry import rotations
 from gdmp_ros.geometry.path import DEGREE, Path, as_pose, check_pose, ease
+from gdmp_ros.geometry.tasks.contacts import Insertion
 
 ViaLike = Sequence[Any] | Array  # s and then a pose, in one list or as a pair
 
@@ -54,9 +55,9 @@ def _share_of(path: Path, moved: _Held, before: _Held | None, after: _Held | Non
 def end_shares(path: Path) -> tuple[Array, Array] | None:
     """How much of the start's move, and of the goal's, each control point takes so that the events stay.
 
-    None if no event lies between the two.
+    None if no event lies between the two, and no insertion leads to the goal.
     """
-    if len(groups := _grouped(path)) < 3:
+    if len(groups := _grouped(path)) < (2 if _insertions(path) else 3):
         return None
     return _share_of(path, groups[0], None, groups[1]), _share_of(path, groups[-1], groups[-2], None)
 
@@ -110,14 +111,20 @@ def via_numbers(point: ViaLike) -> Array:
 
 
 def _grouped(path: Path, via: Sequence[float] = ()) -> list[_Held]:
-    """The ends, the events and the `via` parameters. An end that stands alone has no way in to keep."""
-    inner = np.array([*path.marks.stops, *via]) * path.length
+    """The ends, events, insertions and `via` parameters. An end that stands alone has no way in to keep."""
+    inner = np.array([*path.marks.stops, *via, *_insertions(path)]) * path.length
     x = np.unique([0.0, *inner, path.length])
     edges = [0, *(np.flatnonzero(np.diff(x) > TOGETHER) + 1), len(x)]
     return [
         _Held(x[a], x[b - 1], WAY_IN if ((inner >= x[a]) & (inner <= x[b - 1])).any() else 0.0)
         for a, b in pairwise(edges)
     ]
+
+
+def _insertions(path: Path) -> list[float]:
+    """Parameters all along each insertion. They are so close that it moves as a whole, and so keeps its direction."""
+    spans = [(each.first, each.last) for each in path.marks.contacts if isinstance(each, Insertion)]
+    return [u for first, last in spans for u in (*np.arange(first, last, TOGETHER / 2 / path.length).tolist(), last)]
 
 
 def _group_of(groups: Sequence[_Held], x: float) -> int:

@@ -19,6 +19,7 @@ from gdmp_ros.errors import GdmpError, recounted
 from gdmp_ros.geometry.marks import Grip
 from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.path import Path, PoseLike
+from gdmp_ros.planning.contact.way_out import HoleLine
 from gdmp_ros.planning.workcell import Workcell
 
 PAUSED = "The goal cannot move while this is paused. Call resume first."
@@ -126,6 +127,11 @@ class Plan(ABC):
     def inserts(self) -> bool:
         """Whether the present path goes into a hole. What follows cannot be planned before that has been found."""
         return False
+
+    @property
+    def hole_line(self) -> HoleLine | None:
+        """The latest insertion that the run has come to, if any."""
+        return None
 
     def sequel(self, speed: float, obstacles: Sequence[Sphere], hole: Sequence[float] = ()) -> "Plan":
         """The plan from the end of this one on, for that set speed. `hole` is the offset of one that `inserts` [m]."""

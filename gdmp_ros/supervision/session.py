@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gdmp_ros.arrays import Array
 from gdmp_ros.calibration.identify import Verdict, identify
 from gdmp_ros.calibration.motion import plan_waves
 from gdmp_ros.calibration.record import Store
@@ -15,6 +16,7 @@ from gdmp_ros.errors import GdmpError, require_range
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.geometry.skill import Skill
 from gdmp_ros.geometry.tasks.steps import Move, Step
+from gdmp_ros.planning.contact.way_out import HoleLine
 from gdmp_ros.planning.guiding.plan import GuidePlan, plan_guide
 from gdmp_ros.planning.plan import Plan
 from gdmp_ros.planning.playing.plan import PlayPlan, plan_play
@@ -48,12 +50,22 @@ class Sessions:
         self.preflight = preflight
         self.gripper = gripper
         self.calibrations = calibrations
+        self.latest: Supervisor | None = None
+        self._hole: HoleLine | None = None
 
     def open(self, speed: float = 0.0) -> "Session":
         """Begin a request at `speed`, or at the set speed if that is 0. Any stop from now on prevents its motion."""
         if speed:
             require_range("The speed", speed, 0.01, 1)
         return Session(self, speed)
+
+    def hole_at(self, pose: Array) -> HoleLine | None:
+        """The hole that an earlier run has left the peg in, if the tool is still there."""
+        hole = (self.latest and self.latest.plan.hole_line) or self._hole
+        self.latest = None
+        released = hole is not None and hole.held and not (self.gripper.hand and self.gripper.hand.grasp)
+        self._hole = None if hole is None or released or hole.way_out(pose) is None else hole
+        return self._hole
 
 
 class Session:
@@ -82,7 +94,9 @@ class Session:
         self._awaits_touch = bool(request.until_contact)
         self._check(workcell, skill, needs_wrench=self._awaits_touch)
         workcell, path = self._carrying(skill, request)
-        return plan_play(workcell, path, skill.timing, request, self.clearance.now, staged, Demonstration.of(skill))
+        plan = plan_play(workcell, path, skill.timing, request, self.clearance.now, staged, Demonstration.of(skill))
+        self._require_out_of_the_hole(plan.path)
+        return plan
 
     def plan_run(self, workcell: Workcell, steps: Sequence[Step | Move], repeat: int = 0) -> SequencePlan:
         """As `planning.sequences.plan.plan_run`, from the measured arm. Raises GdmpError if nothing may move."""
@@ -95,17 +109,21 @@ class Session:
         if workcell.held is not None:
             workcell = replace(workcell, weighed=gripper.weighed is not None)
         released_at = gripper.locate_release(self.clearance.now.pose.tolist())
-        return plan_run(workcell, steps, repeat, self.clearance.now, np.array(released_at) if released_at else None)
+        now = self.clearance.now
+        hole = self._shared.hole_at(now.pose)
+        return plan_run(workcell, steps, repeat, now, np.array(released_at) if released_at else None, hole)
 
     def plan_guide(self, workcell: Workcell, skill: Skill, request: Request) -> GuidePlan:
         """As `planning.guiding.plan.plan_guide`, from the measured arm. Raises GdmpError if nothing may move."""
         self._check(workcell, skill, needs_wrench=True)
+        self._require_out_of_the_hole()
         workcell, path = self._carrying(skill, request)
         return plan_guide(workcell, path, request, self.clearance.now, Demonstration.of(skill))
 
     def plan_calibration(self, workcell: Workcell, skill: Skill | None = None) -> Plan:
         """Plan the calibration's own motion, or a skill's playback with which to refine the stored calibration."""
         self._check(workcell, None, needs_wrench=False)
+        self._require_out_of_the_hole()
         self._calibrates = True
         self._refines = skill is not None
         clearance = self.clearance
@@ -122,6 +140,8 @@ class Session:
             raise GdmpError(
                 "An object in the hand would be taken for part of the arm. Calibrate with a skill that has none."
             )
+        if skill.path.marks.contacts:
+            raise GdmpError("A surface's force would be taken for the arm's. Calibrate with a skill that touches none.")
         path = demonstrated_path(skill, clearance.now.pose)
         return plan_play(
             clearance.workcell, path, skill.timing, Request(), clearance.now, False, Demonstration.of(skill)
@@ -140,6 +160,7 @@ class Session:
             learnt=self._calibrates,
             gripper=shared.gripper,
         )
+        shared.latest = self.supervisor
         return self.supervisor
 
     def warnings(self, plan: Plan) -> list[str]:
@@ -180,6 +201,13 @@ class Session:
     def _carrying(self, skill: Skill, request: Request) -> tuple[Workcell, Path]:
         path = demonstrated_path(skill, self.clearance.now.pose)
         return with_hand(self.clearance.workcell, path, request, self._shared.gripper)
+
+    def _require_out_of_the_hole(self, path: Path | None = None) -> None:
+        """Only a `path` that inserts the peg again may begin with it in its hole."""
+        pose = self.clearance.now.pose
+        hole = self._shared.hole_at(pose)
+        if hole is not None and not (path is not None and hole.begins(path)):
+            raise hole.refusal(pose)
 
     def _check(self, workcell: Workcell, skill: Skill | None, needs_wrench: bool) -> None:
         # After a stop during a grasp, only the gripper's answer tells whether the plan has to count that object.

@@ -56,4 +56,5 @@ def _findings(run: RunStatus) -> list[str]:
     if run.hole:
         offset = ", ".join(f"{value * 1e3:.1f}" for value in run.hole)
         findings.append(f"The peg went in ({offset}) mm from where it was planned to.")
+        findings += ["It met no bottom, so it may not be seated."] * run.bottomless
     return findings

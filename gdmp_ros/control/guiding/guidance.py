@@ -172,6 +172,10 @@ class Guidance(Cursor):
         per_cell = (here[0] - measured[0]) * x + (here[1] - measured[1]) * y + (here[2] - measured[2]) * z
         return per_cell / self._reader.width
 
+    def share_for(self, most: float) -> float:
+        """The share of the rated speed at which the phase goes no faster than `most` here [m/s]."""
+        return most / max(self._reader.bounds.cruise_speed, most)
+
     def friction(self, speed: float) -> float:
         """The force along the rail that the joints' friction takes here, at this speed [N]."""
         table = self.rail.friction

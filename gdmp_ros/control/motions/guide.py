@@ -114,8 +114,9 @@ class Guiding(ByHand):
         run = self.run
         guidance = self._guidance
         speed = 0.0 if run.paused else sensed.speed
-        coming_in = self._presser is not None and self._presser.coming_in  # the rail waits for the surface
-        fault = self._steering.step(0.0 if coming_in else speed, sensed.settings.guide.max_force, not run.blocked)
+        if self._presser is not None and self._presser.force:  # the rail waits for the surface, and is slow on it
+            speed = 0.0 if self._presser.coming_in else min(speed, guidance.share_for(sensed.settings.play.press_speed))
+        fault = self._steering.step(speed, sensed.settings.guide.max_force, not run.blocked)
         damped = guidance.detector is not None and guidance.detector.damping
         run.notice = fault or (_OSCILLATION if damped else sensed.carrying.mismatch)
         return self._pressed(sensed, self._command(sensed), presses=not (run.paused or run.blocked or fault))

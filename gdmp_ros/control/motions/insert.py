@@ -88,6 +88,7 @@ class Inserting(Motion):
             run.watchdog.abort("hole", hole.failure)
         elif hole.stage is Stage.OVER and self._offset.steady:
             run.touches.hole = run.touches.shift
+            run.touches.bottomless = hole.bottomless
             run.touches.seated = True
             self.done = True
         return command

@@ -56,6 +56,7 @@ class Pressing(Following):
         self._slope_friction = segment.slope_friction
         self._presser = Presser(run, segment.friction)
         self._on_track = run.sensed.last  # the last command, before the presser moved it
+        self._was_at_the_end = False
         self._sums_before = run.touches.asked, run.touches.held
 
     @property
@@ -67,7 +68,10 @@ class Pressing(Following):
         self._on_track = super().step(sensed)
         at_the_end = self.playback.progress >= 1
         halted = (run.paused or run.blocked) and not self.playback.governor.pace  # so that no bit is left out
-        presses = not (at_the_end or halted or self.restarting)
+        if at_the_end and not self._was_at_the_end:
+            self._presser.make_sure()
+        self._was_at_the_end = at_the_end
+        presses = not ((at_the_end and not self._presser.coming_in) or halted or self.restarting)
         force = self._force() if presses else None
         command = self._presser.step(sensed, self._on_track, force, self._friction_on_the_slope())
         self.done = at_the_end and self._presser.off

@@ -9,6 +9,7 @@ class Touches:
     Attributes:
         hole: From where the latest insertion was planned to end to where it did, in base axes. It is empty until one
             has ended [m].
+        bottomless: Whether that insertion met no bottom.
         shift: How far a contact has moved the tool off the present path, in base axes. It is empty if none has [m].
         reach: How far that contact has moved the target off the path's own [m].
         seated: Whether the tool is in its hole, at the end of the present path.
@@ -16,6 +17,7 @@ class Touches:
 
     def __init__(self) -> None:
         self.hole: Vector = ()
+        self.bottomless = False
         self.shift: Vector = ()
         self.reach = 0.0
         self.seated = False

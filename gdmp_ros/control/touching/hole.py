@@ -59,6 +59,7 @@ class Hole:
         place: Where the tool is to go across it. In the end that is the hole's middle [m].
         rocking: The target's tilt, which frees a peg that has jammed.
         intended: That place, without its jumps [m].
+        bottomless: Whether the peg has gone as deep as it may, and has met no bottom.
         failure: Why the peg is not in, or nothing.
     """
 
@@ -75,6 +76,7 @@ class Hole:
         self.aside = 0j
         self.place = 0j
         self.intended = 0j
+        self.bottomless = False
         self.failure = ""
         self._measured = 0j
         self._spiral: Spiral | None = None
@@ -132,7 +134,8 @@ class Hole:
         deep_enough = surface.depth >= self._length - HEIGHT_ERROR - _SUNK
         # A peg that has jammed once may have done so again. It is at the bottom only if rocking takes it no further.
         at_the_bottom = self._jammed_for > _LAST_ROCKING if self._jammed_for else surface.stands
-        if surface.depth >= self._length + HEIGHT_ERROR - _SUNK or (at_the_bottom and deep_enough):
+        self.bottomless = surface.depth >= self._length + HEIGHT_ERROR - _SUNK
+        if self.bottomless or (at_the_bottom and deep_enough):
             self.stage = Stage.CHECKING
         elif self._jammed_for or (surface.stands and inside):
             self._rock()
@@ -180,7 +183,7 @@ class Hole:
         radius = self._circle * min(share / 0.15, 1.0)
         self._aim(self._checked[0] + radius * 1j ** (4 * _CHECK_TURNS * share))
         if abs(self._measured - self._checked[0]) > _MOST_PLAY:
-            self._fail(_NO_WALLS)
+            self._find_no_walls()
         elif share >= 1:
             lowest, highest = (
                 complex(end(place.real for place in self._checked), end(place.imag for place in self._checked))
@@ -189,7 +192,15 @@ class Hole:
             self.place = (lowest + highest) / 2
             self.stage = Stage.SEATING
             if max((highest - lowest).real, (highest - lowest).imag) > _MOST_PLAY:
-                self._fail(_NO_WALLS)
+                self._find_no_walls()
+
+    def _find_no_walls(self) -> None:
+        """On a shallow insertion, what was taken for the bottom may be the rim."""
+        self._checked.clear()
+        if self.bottomless or self._spiral is not None:
+            self._fail(_NO_WALLS)
+        else:
+            self._begin_search()
 
     def _fail(self, reason: str) -> None:
         self.failure = reason

@@ -18,6 +18,7 @@ SLIDING_SHARE = 1.2  # a surface's friction makes the whole force up to this man
 # These three are for 100, 20 and 5 kN/m [m], [1/s].
 _GIVES, _GAINS = (0.00004, 0.00015, 0.0005), (22.0, 14.0, 2.0)
 _MOST_FEEDBACK = 5.0  # more than this is no error of the model's friction [N]
+_PATIENCE_TICKS = 400  # a tool that has left its surface runs out of travel within these, and is told so
 _FREEING = 0.06  # as the tool begins to slide, the joints let go of that friction with this time constant [s]
 _MOST_ABOVE = 0.002  # a tool that is this far back beyond the planned path could not be lifted off to it [m]
 _BASELINE_TICKS = 150  # at the start of coming in, in which the tool moves 2 mm, the sensor shows only its bias
@@ -47,6 +48,7 @@ class Presser:
         self._offset = Offset()
         self._direction: Vector = (0.0, 0.0, 0.0)
         self._last_intended: Vector = sensed.last.intended
+        self._ticks_at_most = 0  # for which the correction has been at its bound
         self._gain = 0.0  # [1/s]
         self._correction = 0.0  # [N]
         self._stuck = 0.0  # the friction of coming in, which the joints keep until the tool slides [N]
@@ -97,6 +99,11 @@ class Presser:
         shift = [surface.intended * value for value in self._direction]
         return moved(command, self._offset.smoothed(push), shift, self._run.touches)
 
+    def make_sure(self) -> None:
+        """Find the surface anew, unless the force shows that it is there. The joints' friction can bear a light one."""
+        if self.force < LEAST_TOUCH and not self._feedback:
+            self.surface.touching = False
+
     def _reading(self, sensed: Sensed) -> float | None:
         """The force with which the tool presses, by a real sensor and with its bias; None without one [N]."""
         if not self._feedback or sensed.wrench.stale:
@@ -120,8 +127,18 @@ class Presser:
             held = reading - self._baseline
             self._correction += self._gain * DT * (self.force - held)
             self._correction = clip(self._correction, -_MOST_FEEDBACK, _MOST_FEEDBACK)
+            self._check_sensor(held)
         self.surface.press(self.force + more + self._correction, FOLLOWING_SPEED)
         self._run.touches.count(self.force, held)
+
+    def _check_sensor(self, held: float) -> None:
+        self._ticks_at_most = self._ticks_at_most + 1 if abs(self._correction) >= _MOST_FEEDBACK else 0
+        if self._ticks_at_most > _PATIENCE_TICKS:
+            reason = (
+                f"The force sensor shows {held:.1f} N where the controller presses with "
+                f"{self.surface.spring_force:.1f} N. Check the sensor, and the tool's mass."
+            )
+            self._run.watchdog.abort("wrench", reason)
 
     def _check_travel(self) -> None:
         surface = self.surface

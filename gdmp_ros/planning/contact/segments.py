@@ -62,11 +62,18 @@ def require_feasible(route: Route) -> None:
 
 def pressing_bounds(path: Path, workcell: Workcell, u: Array) -> list[Effort]:
     """The bounds on the tool's speed and acceleration, if the path is a press."""
-    if not any(isinstance(contact, contacts.Press) for contact in path.marks.contacts):
+    if not _presses(path):
         return []
     twist, bend = (part[:, :3] / workcell.press_speed for part in path.twists_at(u, 2))
     nothing = np.zeros_like(twist)
     return [Effort(twist, nothing, nothing), Effort(nothing, twist / _SPEEDING_UP, bend / _SPEEDING_UP)]
+
+
+def require_not_pressing(path: Path) -> None:
+    """For a leg that has to be faster than its bounds allow, to keep to a duration."""
+    if _presses(path):
+        reason = "That duration needs over play.press_speed on the surface. Give a longer one, or raise that speed."
+        raise InfeasibleError(reason, "duration", 0.0)
 
 
 def segment_of(
@@ -91,8 +98,7 @@ def segment_of(
 def forces_on_rail(workcell: Workcell, problem: TimingProblem, rail: Rail) -> tuple[Array | None, float]:
     """The `forces` and the `friction` of a `Guide` along the problem's path, on which every contact is a press."""
     path = problem.path
-    presses = [contact for contact in path.marks.contacts if isinstance(contact, contacts.Press)]
-    if not presses:
+    if not (presses := _presses(path)):
         return None, 0.0
     s = rail.stations()[1]
     u = path.parameter(s if rail.laps is None else s % rail.laps.length * path.length / rail.laps.length)
@@ -101,6 +107,10 @@ def forces_on_rail(workcell: Workcell, problem: TimingProblem, rail: Rail) -> tu
         within = (u >= press.first) & (u <= press.last)
         forces[within] = pressing_forces(path, press, u[within])
     return forces, max(_coming_in_friction(workcell, problem, press) for press in presses)
+
+
+def _presses(path: Path) -> list[contacts.Press]:
+    return [contact for contact in path.marks.contacts if isinstance(contact, contacts.Press)]
 
 
 def _require_clear_on_the_surface(route: Route, press: contacts.Press) -> None:

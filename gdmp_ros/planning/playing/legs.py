@@ -14,7 +14,7 @@ from gdmp_ros.control.tables import FRICTION_STRIDE, Laps, Track
 from gdmp_ros.errors import GdmpError, InfeasibleError, in_part
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.planning import deliverable
-from gdmp_ros.planning.contact.segments import pressing_bounds
+from gdmp_ros.planning.contact.segments import pressing_bounds, require_not_pressing
 from gdmp_ros.planning.feedforward import Feedforward
 from gdmp_ros.planning.load import gentle_lift
 from gdmp_ros.planning.request import Request
@@ -226,7 +226,7 @@ def _timed(untimed: Untimed, leg: Shaped, taught: Array | None, duration: float 
     problem = leg.problem
 
     def more(u: Array) -> list[Effort]:
-        pressing = pressing_bounds(leg.problem.path, workcell, u) if untimed.fastest else []
+        pressing = pressing_bounds(leg.problem.path, workcell, u)
         return gentle_lift(leg.problem.path, workcell, u) + pressing + untimed.slowdown(u)
 
     if untimed.request.timing == "optimal":
@@ -238,6 +238,7 @@ def _timed(untimed: Untimed, leg: Shaped, taught: Array | None, duration: float 
         except InfeasibleError:
             if duration is None:
                 raise
+            require_not_pressing(problem.path)
     problem = replace(problem, limits=workcell.limits.slowed(untimed.speed))
     trajectory = solve_timing(problem, taught, timing=untimed.request.timing, duration=duration)
     return leg._replace(problem=problem), trajectory

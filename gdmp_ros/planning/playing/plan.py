@@ -25,6 +25,7 @@ from gdmp_ros.geometry.via import WAY_IN
 from gdmp_ros.planning import approach, way_in
 from gdmp_ros.planning.contact.segments import require_feasible, segment_of
 from gdmp_ros.planning.contact.shape import for_contact, require_unbent, shifted_rest
+from gdmp_ros.planning.contact.way_out import HoleLine
 from gdmp_ros.planning.plan import Plan
 from gdmp_ros.planning.playing import bending
 from gdmp_ros.planning.playing.legs import Leg, TimedLegs, Untimed, time_legs
@@ -53,6 +54,7 @@ class PlayPlan(Plan):
         number: The number of the present leg.
         bend: What has replaced the present leg's path, if anything has.
         events_before: The gripper events of the run that lie before this plan's path.
+        hole_before: The latest insertion before the present leg, if any.
     """
 
     untimed: Untimed
@@ -60,6 +62,7 @@ class PlayPlan(Plan):
     number: int = 0
     bend: bending.Bend | None = None
     events_before: int = 0
+    hole_before: HoleLine | None = None
 
     @property
     def legs(self) -> Sequence[Leg]:
@@ -144,6 +147,12 @@ class PlayPlan(Plan):
         return isinstance(self._contact, Insertion)
 
     @property
+    def hole_line(self) -> HoleLine | None:
+        if not isinstance(contact := self._contact, Insertion):
+            return self.hole_before
+        return HoleLine.of(self._leg.problem.path, contact, held=self._leg.track.load is not None)
+
+    @property
     def has_sequel(self) -> bool:
         return self.inserts and not self._on_last_leg
 
@@ -172,6 +181,7 @@ class PlayPlan(Plan):
             timed=timed,
             number=int(0 in rest.marks.stops),
             events_before=self.event_count - len(rest.marks.stops),
+            hole_before=self.hole_line,
         )
 
     def after_event(self) -> tuple["PlayPlan", Sequence[Segment]]:

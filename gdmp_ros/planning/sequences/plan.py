@@ -15,16 +15,18 @@ from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.geometry.tasks.steps import Move, Step
 from gdmp_ros.planning.contact.shape import for_contact
+from gdmp_ros.planning.contact.way_out import HoleLine
 from gdmp_ros.planning.load import weighed_at
 from gdmp_ros.planning.moves.reaching import solved
 from gdmp_ros.planning.playing.legs import Untimed, time_stage
 from gdmp_ros.planning.playing.plan import PlayPlan
 from gdmp_ros.planning.request import Request, StartState
 from gdmp_ros.planning.route import Route, elbow_warnings
+from gdmp_ros.planning.sequences.pieces import Piece, straight_rows
 from gdmp_ros.planning.sequences.screening import screen
 from gdmp_ros.planning.sequences.speeds import slowdown
 from gdmp_ros.planning.sequences.stages import Place, Progress, Stage, from_the_hole, next_stage
-from gdmp_ros.planning.sequences.tasks import Tasks, settle
+from gdmp_ros.planning.sequences.tasks import Task, Tasks, settle
 from gdmp_ros.planning.way_in import WayIn
 from gdmp_ros.planning.workcell import Workcell
 
@@ -100,7 +102,7 @@ class SequencePlan(PlayPlan):
         # Stages are much alike, so of the warnings that differ only in their figures the first stands for all.
         kinds = {re.sub(r"\d+\.\d+", "", warning): warning for warning in reversed([*self.warnings, *plan.warnings])}
         warnings = tuple(reversed(kinds.values()))[:_MOST_WARNINGS]
-        return replace(plan, warnings=warnings, time_before=self.duration)
+        return replace(plan, warnings=warnings, time_before=self.duration, hole_before=self.hole_line)
 
     @property
     def shortfall(self) -> GdmpError | None:
@@ -152,7 +154,12 @@ class SequencePlan(PlayPlan):
 
 
 def plan_run(
-    workcell: Workcell, steps: Sequence[Step | Move], repeat: int, now: StartState, released_at: Array | None = None
+    workcell: Workcell,
+    steps: Sequence[Step | Move],
+    repeat: int,
+    now: StartState,
+    released_at: Array | None = None,
+    hole: HoleLine | None = None,
 ) -> SequencePlan:
     """Check every step as far as its poses show, and plan the first stage from where the arm is.
 
@@ -162,6 +169,7 @@ def plan_run(
         repeat: How often the steps are run, or 0 for once.
         now: Where the arm is, the set speed, and the obstacles.
         released_at: Where the hand has last let an object go, if that is known.
+        hole: The one that the peg is in, if an earlier run has left it in one.
 
     Raises:
         GdmpError: A step makes no sense, or the arm cannot carry out one that this planning has reached.
@@ -175,11 +183,21 @@ def plan_run(
     # A real arm's kinematics differ a little from the model's, and the measured pose is the one to go on from.
     refined, found = solved(workcell.robot, now.pose, now.joints[None])
     start = Progress(refined[0] if found[0] else now.joints)
+    if hole is not None:
+        start = _drawn_out(workcell, tasks[0], start, hole, now.pose)
     uses_gripper = bool(tasks.grips) or workcell.held is not None
     plan = _plan_stage(workcell, tasks, start, now.speed, now.obstacles, workcell.envelope(now), uses_gripper)
     if plan.shortfall is not None:
         raise plan.shortfall
-    return plan
+    return replace(plan, hole_before=hole)
+
+
+def _drawn_out(workcell: Workcell, first: Task, start: Progress, hole: HoleLine, pose: Array) -> Progress:
+    """A sequence that begins with the peg in a hole first draws it straight out."""
+    way_out = hole.way_out(pose)
+    if way_out is None or hole.way_out(first.pose) is not None:  # the first step would put it back, beside the hole
+        raise hole.refusal(pose)
+    return start._replace(pending=(Piece(straight_rows(workcell, start.posture, way_out), first, 0, first.hand),))
 
 
 def _plan_stage(
