@@ -26,6 +26,7 @@ from gdmp_ros.planning.guiding.rail import rail_for, require_clear_rail
 from gdmp_ros.planning.offline.load import for_a_rail, loaded_legs
 from gdmp_ros.planning.offline.rating import beyond_rated, contact_warnings
 from gdmp_ros.planning.offline.route import offline_route
+from gdmp_ros.planning.offline.sensor import readings_in
 from gdmp_ros.robot.limits import Limits
 from gdmp_ros.robot.model import Robot
 from gdmp_ros.timing.laps import check_repeat, taught_laps, time_laps, unrolled
@@ -58,6 +59,9 @@ def plan(
     "paper" selects the paper's formulation. Raises InfeasibleError, naming the limit and the place.
     It warns if `limits` let the motion exceed the rated ones.
     At a gripper event it rests for as long as the Franka Hand takes, which counts in the duration.
+
+    The `robot` takes the skill's tool point, unless it was loaded with one. If the skill's frame is a link of its URDF,
+    all poses and solids are in that frame.
 
     The whole arm keeps clear of itself, of `scene` and of `obstacles`, round which the path is bent.
     Given a skill, the hand may come as close to the scene as its demonstration did.
@@ -130,11 +134,12 @@ def guide(
     repeat: int = 0,
     assist: float = 0.0,
     held: Held | None = None,
+    wrench_frame: str = "",
 ) -> GuidedRun:
     """What the generator makes of `wrench` (n, 3 or 6), each row held until the next time in `t`, from `s` on.
 
-    The wrench is the load on the tool, in base axes. Unless `raw`, the first 0.2 s give the tare,
-    and the generator's filter, dead band and force limit apply.
+    The wrench is the load on the tool, in base axes unless `wrench_frame` is "tool" or the name of a link.
+    Unless `raw`, the first 0.2 s give the tare, and the generator's filter, dead band and force limit apply.
     `path`, `scene`, `obstacles` and `held` are as in `plan`.
     The rail holds at a gripper event for as long as the Franka Hand takes.
 
@@ -161,11 +166,14 @@ def guide(
 
     times = np.arange(math.floor((t[-1] - t[0]) / DT + 1e-6) + 1) * DT
     finite = np.isfinite(wrench).all(axis=1)
-    readings = np.pad(wrench, ((0, 0), (0, 6 - wrench.shape[1])))[
-        np.searchsorted(t - t[0], times[:-1] + 1e-9, "right") - 1
-    ]
+    wrench = np.pad(wrench, ((0, 0), (0, 6 - wrench.shape[1])))
+    wrench, axes, doubts = readings_in(
+        wrench_frame, wrench, problem.robot, skill.frame if isinstance(skill, Skill) else ""
+    )
+    warnings += doubts
+    readings = wrench[np.searchsorted(t - t[0], times[:-1] + 1e-9, "right") - 1]
     warnings += [] if finite.all() else [f"Dropped {np.sum(~finite)} rows of the wrench that are not finite."]
-    sensor = WrenchInput(_RAW if raw else WrenchSettings())
+    sensor = WrenchInput(replace(_RAW if raw else WrenchSettings(), frame=axes))
     if not raw:
         for reading in readings[:TARE_TICKS].tolist():
             sensor.measure(reading, guidance.intended)
@@ -173,7 +181,7 @@ def guide(
         try:
             sensor.tare()
         except GdmpError as error:
-            sensor = WrenchInput(WrenchSettings())
+            sensor = WrenchInput(WrenchSettings(frame=axes))
             warnings.append(f"The first 0.2 s gave no tare, so none is applied. {error}")
     steering = Steering(guidance, sensor, Measured(), WrenchSettings())
     steering.assist = assist

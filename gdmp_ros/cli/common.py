@@ -18,6 +18,7 @@ from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.geometry.scene import NO_SCENE, Scene
 from gdmp_ros.geometry.skill import Skill
+from gdmp_ros.planning.offline.matching import robot_for
 from gdmp_ros.robot.limits import Limits
 from gdmp_ros.robot.model import Robot, load_robot
 
@@ -91,22 +92,31 @@ def add_robot(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("robot")
     group.add_argument("--limits", type=FilePath, metavar="FILE", help="the only limits to apply; default: rated")
     group.add_argument("--robot", default="panda", help="panda (default), fr3 or a URDF file")
-    group.add_argument("--tip-link", default="", metavar="LINK", help="the URDF's link that is the tool")
+    group.add_argument(
+        "--tip-link",
+        default="",
+        metavar="LINK",
+        help="the URDF's link that carries the tool; flange for a Franka without its hand",
+    )
     group.add_argument("--payload", type=float, default=0.0, metavar="KG", help="a mass at the tool point")
 
 
 def robot(skill: Skill, options: Options) -> Robot:
-    tool_point = None if options.tip_link else skill.tool_point
-    return load_robot(options.robot, tool_point=tool_point, tip_link=options.tip_link, payload_mass=options.payload)
+    """With the skill's tool point and frame. A plan gives the warnings about those."""
+    return robot_for(skill, _as_given(options))[0]
+
+
+def _as_given(options: Options) -> Robot:
+    return load_robot(options.robot, tip_link=options.tip_link, payload_mass=options.payload)
 
 
 def limits(options: Options) -> Limits | None:
     return load_limits(options.limits) if options.limits else None
 
 
-def workcell(skill: Skill, options: Options) -> dict[str, Any]:
+def workcell(options: Options) -> dict[str, Any]:
     """The `robot`, `limits`, `scene` and `obstacles` arguments of `plan` and `guide`."""
-    arm = robot(skill, options)
+    arm = _as_given(options)
     return {"robot": arm, "limits": limits(options), "scene": scene(options), "obstacles": obstacles(options)}
 
 

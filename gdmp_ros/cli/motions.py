@@ -17,7 +17,7 @@ from gdmp_ros.geometry.obstacles import avoid
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.geometry.skill import Skill
 from gdmp_ros.geometry.tasks.held import Held
-from gdmp_ros.io.wrenches import read_wrench
+from gdmp_ros.io.wrenches import read_wrench_file
 from gdmp_ros.timing.planner import SOLVERS, TIMINGS
 from gdmp_ros.timing.trajectory import Trajectory
 
@@ -35,7 +35,9 @@ def add_commands(commands: Any) -> None:
     parser.add_argument(
         "--wrench", required=True, type=FilePath, metavar="IN.csv", help="t,fx,fy,fz[,tx,ty,tz] or a bag"
     )
-    parser.add_argument("--topic", help="the wrench's topic in a bag")
+    parser.add_argument("--topic", help="the wrench's topic in a bag, or a word of its columns' names")
+    text = "base, tool or a link; default: the frame that the file names, or else base"
+    parser.add_argument("--wrench-frame", default="", metavar="FRAME", help=text)
     for name, unit in (("mass", "KG"), ("damping", "NS/M"), ("stiffness", "N/M")):
         default = getattr(GuideSettings, name)
         parser.add_argument(f"--{name}", type=float, default=default, metavar=unit, help=f"default: {default:g}")
@@ -100,7 +102,7 @@ def run_plan(options: Options) -> None:
     for output in filter(None, (options.output, options.joint_trajectory)):
         common.check_output(output, options.skill, options.limits, options.obstacles, options.scene)
     skill = load_skill(options.skill)
-    arm = common.workcell(skill, options)
+    arm = common.workcell(options)
     path = common.asked_path(skill, options)
     trajectory = _planned(skill, path, options, arm)
     if options.joint_trajectory:
@@ -119,11 +121,13 @@ def run_guide(options: Options) -> None:
     """Push a recorded wrench along a skill, and write the pose each millisecond."""
     common.check_output(options.output, options.skill, options.wrench, options.limits, options.obstacles, options.scene)
     skill = load_skill(options.skill)
-    t, wrench = read_wrench(options.wrench, topic=options.topic)
+    t, wrench, frame, doubts = read_wrench_file(options.wrench, topic=options.topic)
+    common.warn([] if options.wrench_frame else doubts)
     law = {name: getattr(options, name) for name in ("mass", "damping", "stiffness", "s", "raw", "repeat", "assist")}
     law["held"] = _held(options)
+    law["wrench_frame"] = options.wrench_frame or frame
     with common.progress("Guiding"):
-        run = guide(skill, t, wrench, path=common.asked_path(skill, options), **law, **common.workcell(skill, options))
+        run = guide(skill, t, wrench, path=common.asked_path(skill, options), **law, **common.workcell(options))
     common.warn(run.warnings)
     write_motion(options.output, run.s, run.pose)
     print(f"{options.output}: {run.t[-1]:.3f} s; from s = {run.s[0]:.4f} m to {run.s[-1]:.4f} m")
@@ -140,7 +144,7 @@ def run_plot(options: Options) -> None:
     path, scene = common.asked_path(skill, options), common.scene(options)
     planning = (options.plan, options.timing, options.duration, options.reverse, options.solver, options.limits)
     if any(planning) or options.repeat or options.joints or _held(options):
-        trajectory = _planned(skill, path, options, common.workcell(skill, options))
+        trajectory = _planned(skill, path, options, common.workcell(options))
         figure = plots.plan_figure(trajectory, options.skill.name, skill, scene, options.reverse)
     else:
         detour = avoid(path, common.obstacles(options))

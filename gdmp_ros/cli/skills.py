@@ -1,21 +1,24 @@
 """The commands that make a skill and look at its path: fit, sample and simulate."""
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from gdmp_ros.arrays import Array
 from gdmp_ros.cli import common
 from gdmp_ros.cli.common import Options, add_adaptation, add_output, check_output, command, progress, warn
-from gdmp_ros.errors import require_range
+from gdmp_ros.errors import RecordingError, require_range
 from gdmp_ros.fitting.fit import BASES, fit
 from gdmp_ros.formats.exports import POSE_COLUMNS, write_table
 from gdmp_ros.formats.skill_file import load_skill, save_skill
 from gdmp_ros.frames import HAND_TOOL_POINT
 from gdmp_ros.geometry.obstacles import avoid
 from gdmp_ros.geometry.path import RHO
+from gdmp_ros.geometry.recording import Recording
 from gdmp_ros.geometry.skill import Skill
 from gdmp_ros.io.recordings import READING_OPTIONS, read_recording
 from gdmp_ros.robot.model import load_robot
@@ -43,6 +46,8 @@ def add_commands(commands: Any) -> None:
     parser.add_argument(
         "--tool-point", nargs=3, type=float, default=HAND_TOOL_POINT, metavar="M", help="default: the Franka Hand's"
     )
+    text = "take the poses from a Franka's recorded joints, and not from the file's own poses"
+    parser.add_argument("--from-joints", action="store_true", help=text)
     parser.add_argument("--loop", action="store_true", help="make one closed lap of one or more recorded laps")
     parser.add_argument("--forces", action="store_true", help="press where the recorded wrench shows a contact")
     _add_fitting(parser)
@@ -56,7 +61,7 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("recording", nargs="?", type=Path, metavar="RECORDING", help="default: a simulated one")
     parser.add_argument("-o", "--output", type=Path, default=Path("out/simulate"), metavar="DIR")
     common.add_scene(parser)
-    parser.set_defaults(tool_point=HAND_TOOL_POINT, loop=False, forces=False)
+    parser.set_defaults(tool_point=HAND_TOOL_POINT, from_joints=False, loop=False, forces=False)
     _add_fitting(parser)
 
 
@@ -102,9 +107,23 @@ def _fitted(files: Sequence[Path], options: Options) -> Skill:
     poses = load_robot(tool_point=options.tool_point).poses
     with progress("Fitting"):
         recordings = [read_recording(file, **reading, forward_kinematics=poses) for file in files]
+        recordings = [_from_joints(r, poses) for r in recordings] if options.from_joints else recordings
         skill = fit(recordings, tool_point=options.tool_point, **{name: getattr(options, name) for name in _FITTING})
     warn(skill.report.warnings)
     return skill
+
+
+def _from_joints(recording: Recording, kinematics: Callable[[Array], Array]) -> Recording:
+    """The same recording with the poses that its joints give, which are in the arm's base frame."""
+    joints = recording.joints
+    if joints is None:
+        reasons = "".join(f" {warning}" for warning in recording.warnings if "joints" in warning)
+        raise RecordingError(f"{recording.source} has no joints of a Franka, so leave out --from-joints.{reasons}")
+    known = np.isfinite(joints).all(axis=1) & joints.any(axis=1)
+    poses = np.full((len(joints), 7), np.nan)
+    if known.any():
+        poses[known] = kinematics(joints[known])
+    return replace(recording, position=poses[:, :3], xyzw=poses[:, 3:], frame="")
 
 
 def run_fit(options: Options) -> None:

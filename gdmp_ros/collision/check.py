@@ -249,7 +249,7 @@ class CollisionCheck:
         for pair, near, obstacle in self._near_solids(rows, presence):
             hits += sweep.hits(pair, near, obstacle)
         if hits:
-            raise refusal(hits, self.robot, sweep.u, s)
+            raise refusal(hits, self.robot, sweep.u, s, rows.frames[len(self.robot.home)])
 
     def _touches(self, u: Array, rows: Rows) -> list[Touch]:
         return [Touch(self.robot, self.hand, contact, u, rows) for contact in self.hand.contacts]

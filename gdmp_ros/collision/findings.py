@@ -3,10 +3,14 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from gdmp_ros.arrays import Array
 from gdmp_ros.errors import InfeasibleError
 from gdmp_ros.robot.body import HELD, Part
 from gdmp_ros.robot.model import Robot
+
+_BASE_REACH = 0.3  # a tool that hits an arm's base is within a base and a hand of its first joint [m]
 
 
 class CollisionError(InfeasibleError):
@@ -37,8 +41,19 @@ class Hit(NamedTuple):
     obstacle: bool
 
 
-def refusal(hits: list[Hit], robot: Robot, u: Array, s: Callable[[Array], Array]) -> CollisionError:
-    """It names the deepest of the hits, but first of those that no posture avoids. `u` are the rows' parameters."""
+def _at_the_base(robot: Robot, wrist: Array) -> bool:
+    """Whether a link that stands still, and that the tool hits, is the base. A URDF may have walls among those."""
+    tool = (wrist @ robot.tool_placement)[:3, 3]
+    return robot.rated is not None or bool(
+        np.linalg.norm(tool - robot.model.jointPlacements[1].translation) < _BASE_REACH
+    )
+
+
+def refusal(hits: list[Hit], robot: Robot, u: Array, s: Callable[[Array], Array], wrist: Array) -> CollisionError:
+    """It names the deepest of the hits, but first of those that no posture avoids.
+
+    `u` are the rows' parameters, and `wrist` the frames of the last link at those.
+    """
 
     def by_pose(hit: Hit) -> bool:
         return hit.pair.part.joint == len(robot.home) and hit.pair.other.joint == 0
@@ -60,8 +75,8 @@ def refusal(hits: list[Hit], robot: Robot, u: Array, s: Callable[[Array], Array]
         remedy = "Move the start, the goal or a via-point, or check the scene and the object's size and center."
     elif own:
         needed = ", by the padded shapes with which the robot guards itself" if robot.rated else ""
-        remedy = "Move the start or the goal away from the arm."
-        if part.joint == len(robot.home) and other.joint <= 1:
+        remedy = f"Move the start or the goal away from {'the arm' if robot.rated or other.joint else 'that link'}."
+        if part.joint == len(robot.home) and other.joint <= 1 and _at_the_base(robot, wrist[hit.worst_row]):
             remedy = "The tool is at the robot's base. If it was not taught there, its recording is in another frame."
     text = f"At s = {worst:.3f} m {part.name} would {how}{needed}. It is too close from s = {first:.3f} m on."
     return CollisionError(text, remedy, float(first), by_pose(hit))

@@ -9,6 +9,7 @@ import numpy as np
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.errors import GdmpError, RecordingError, require_range
+from gdmp_ros.fitting.agreement import with_joints_compared
 from gdmp_ros.fitting.contacts.measured import with_normal_force
 from gdmp_ros.fitting.contacts.presses import with_presses
 from gdmp_ros.fitting.editing.contacts import tidied
@@ -97,6 +98,7 @@ def fit(
         raise RecordingError(f"The frames {' and '.join(frames)} are mixed; give recordings in one frame.")
     if len({r.xyzw is None for r in cleaned}) > 1:
         raise RecordingError("Only some of the recordings have orientation; merge recordings of one kind.")
+    cleaned = [replace(r, warnings=with_joints_compared(r, tool_point)) for r in cleaned]
     fitter = _Fitter(
         asked,
         basis,

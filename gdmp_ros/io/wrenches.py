@@ -3,6 +3,7 @@
 import os
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,12 +25,26 @@ _NEWTONS = ("", "n", "nm", "newton", "newtons")
 _EPOCH = 9e8  # s; later stamps are dates, not times within a run
 
 
+class WrenchFile(NamedTuple):
+    """`frame` is a frame's name, "tool" for the tool's axes, or empty for the base's. `doubts` are about that."""
+
+    time: Array
+    wrench: Array
+    frame: str
+    doubts: list[str]
+
+
 def read_wrench(path: str | os.PathLike[str], *, topic: str | None = None) -> tuple[Array, Array]:
     """Times (n,) in seconds, and wrenches (n, 6) as fx fy fz [N] tx ty tz [Nm].
 
     Missing torques are zero, and values that are not finite are kept. The times of a bag, and stamps
     that count from 1970, start at zero; other times stay as they are written.
     """
+    return read_wrench_file(path, topic=topic)[:2]
+
+
+def read_wrench_file(path: str | os.PathLike[str], *, topic: str | None = None) -> WrenchFile:
+    """The same, with what the file says of the wrench's frame."""
     path = Path(path)
     with decoding(path, "a wrench file"):
         kind = kind_of(path)
@@ -51,7 +66,20 @@ def read_wrench(path: str | os.PathLike[str], *, topic: str | None = None) -> tu
     _check_times(path, time, table.rows[keep])
     wrench = np.zeros((len(time), 6))
     wrench[:, : len(columns)] = table.take(columns)[keep]
-    return time - time[0] if time[0] > _EPOCH else time, wrench
+    return WrenchFile(time - time[0] if time[0] > _EPOCH else time, wrench, *_frame_of(table, force))
+
+
+def _frame_of(table: Table, force: Vector) -> tuple[str, list[str]]:
+    """Names with ee or tcp say where a force acts, and leave its axes open: a UR's TCP force is in base axes."""
+    words = set(force.words)
+    if _BASE_AXES & words:
+        return "", []
+    if table.frame or not _TOOL_AXES & words:
+        return table.frame, []
+    if {"tool", "k"} & words:
+        return "tool", []
+    name = table.names[force.columns[0]]
+    return "", [f"{table.source}: {name} is taken in base axes. If its axes are the tool's, give --wrench-frame tool."]
 
 
 def _read_bag(path: Path, topic: str | None) -> Table:
@@ -73,6 +101,8 @@ def _choose(table: Table, topic: str | None) -> tuple[Vector, Vector | None]:
     vectors = [v for v in find_vectors(table) if v.parts]
     if topic and any("/" in name for name in table.names):
         vectors = [v for v in vectors if table.names[v.columns[0]].lstrip("/").startswith(topic.strip("/") + "/")]
+    elif topic:
+        vectors = [v for v in vectors if set(words_of(topic)) <= set(v.words)] or vectors
     forces = [v for v in vectors if _is_force(v)]
     if len(forces) > 1:
         first = listing(table.names[v.columns[0]] for v in forces)

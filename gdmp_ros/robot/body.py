@@ -13,43 +13,15 @@ import pinocchio as pin
 from gdmp_ros.arrays import Array
 from gdmp_ros.geometry.tasks.held import Held
 from gdmp_ros.robot import franka
+from gdmp_ros.robot.fingers import Fingers
+from gdmp_ros.robot.parts import FINGERS, FINGERTIPS, HELD, TOOL, Part, coal, gap, gap_and_way, placed
+from gdmp_ros.robot.urdf import Description
 
-try:
-    import coal
-except ImportError:  # its name before version 3, as it comes with Pinocchio 2
-    import hppfcl as coal
+__all__ = ["FINGERS", "FINGERTIPS", "HELD", "TOOL", "Body", "Part", "coal", "gap", "gap_and_way", "placed"]
 
-__all__ = ["Body", "Part", "coal"]
-
-FINGERTIPS, FINGERS, TOOL = "the fingertips", "the fingers", "the tool"
-HELD = "the held object"
 _TOOL_RADIUS = 0.004  # of the rod that stands for a tool, of which only the point is known: a pen's [m]
 _TRIAL_POSTURES = 50
 _WRIST_LINKS = 2  # the last links, which stay beside whatever the hand holds
-
-
-@dataclass(frozen=True, eq=False)
-class Part:
-    """A coal `shape` at `placement` (4×4) on the link that `joint` moves. Joint 0 stands for the base frame."""
-
-    name: str
-    joint: int
-    placement: Array
-    shape: Any
-
-    @cached_property
-    def ball(self) -> tuple[Array, float]:
-        """The centre, in the link's frame, and the radius of a ball that holds it."""
-        self.shape.computeLocalAABB()
-        return self.placement[:3] @ np.append(self.shape.aabb_center, 1), float(self.shape.aabb_radius)
-
-    @cached_property
-    def hull(self) -> "Part":
-        """A mesh is only a surface, and gives no depth. Its convex hull is a solid. Any other shape is its own."""
-        if not isinstance(self.shape, coal.BVHModelBase):
-            return self
-        self.shape.buildConvexHull(True, "Qt")
-        return replace(self, shape=self.shape.convex)
 
 
 @dataclass(frozen=True)
@@ -59,6 +31,7 @@ class Shapes:
     `lacking` says why there are none but the tool, if so.
     `block` are those of `moving` that stand for the fingers while their opening is not known.
     `far` are the base and the links that a held object could hit.
+    `fingers` are those of a URDF's gripper.
     """
 
     moving: list[Part]
@@ -67,24 +40,32 @@ class Shapes:
     lacking: str = ""
     block: list[Part] = field(default_factory=list)
     far: list[Part] = field(default_factory=list)
+    fingers: Fingers | None = None
 
 
 class Body:
-    """`tip` and `tool` are on the last link. Without a `urdf` it is a Franka, whose `tip` is the hand or the flange."""
+    """`tip` and `tool` are on the last link. With no `description` it is a Franka, and `tip` its hand or flange."""
 
-    def __init__(self, model: Any, tip: Any, tool: Any, with_hand: bool, urdf: Path | None) -> None:
-        self._model, self._tip, self._tool, self._with_hand, self.urdf = model, tip, tool, with_hand, urdf
+    def __init__(self, model: Any, tip: Any, tool: Any, with_hand: bool, description: Description | None) -> None:
+        self._model = model
+        self._tip = tip
+        self._tool = tool
+        self._with_hand = with_hand
+        self.description = description
+        self.urdf = None if description is None else description.path
 
     @cached_property
     def shapes(self) -> Shapes:
         """Made on first use, since meshes take time to load."""
         tool = _rod(self._model.nv, self._tip.translation, self._tool.translation)
-        if self.urdf is None:
+        if self.description is None:
             return _franka(tool, self._tip.homogeneous if self._with_hand else None)
-        return _described(self._model, self.urdf, tool)
+        return _described(self._model, self.description, tool)
 
     def fingers(self, narrowest: float, widest: float) -> list[Part]:
-        """Boxes round all that each finger and its tip sweep between two openings [m]. Only a Franka Hand has any."""
+        """Boxes round all that each finger and its tip sweep between two openings [m]."""
+        if self.shapes.fingers is not None:
+            return self.shapes.fingers.swept(narrowest, widest)
         kinds = (
             (FINGERS, franka.FINGERS_BOX, franka.FINGER_THICKNESS),
             (FINGERTIPS, franka.FINGERTIPS_BOX, franka.FINGERTIP_THICKNESS),
@@ -104,30 +85,6 @@ class Body:
         if held is None or held.size is None:
             return None
         return Part(HELD, self._model.nv, self._tool.homogeneous @ placed(held.center), coal.Box(*held.size))
-
-
-def gap(a: Part, b: Part, frame_a: Array, frame_b: Array) -> float:
-    """The distance between two parts whose links have these frames; the depth, negated, if they overlap."""
-    first, second = pin.SE3(frame_a.dot(a.placement)), pin.SE3(frame_b.dot(b.placement))
-    shape, radius = b.shape, 0.0
-    if coal.__name__ == "hppfcl" and isinstance(shape, coal.Sphere) and isinstance(a.shape, coal.ConvexBase):
-        shape, radius = coal.Sphere(0.0), shape.radius  # it leaves the radius out once the centre is inside a hull
-    return coal.distance(a.shape, first, shape, second, coal.DistanceRequest(), coal.DistanceResult()) - radius
-
-
-def gap_and_way(part: Part, solid: Part, frame: Array) -> tuple[float, Array]:
-    """The `gap` between a part whose link has this frame and a solid, and the unit vector from the part towards it."""
-    result = coal.DistanceResult()
-    first, second = pin.SE3(frame.dot(part.placement)), pin.SE3(solid.placement)
-    distance = coal.distance(part.shape, first, solid.shape, second, coal.DistanceRequest(True), result)
-    way = (result.getNearestPoint2() - result.getNearestPoint1()) * np.sign(distance)
-    if not np.linalg.norm(way) > 1e-9:  # they just touch, or this version gives no points for an overlap
-        way = second.translation - first.translation
-    return distance, way / (np.linalg.norm(way) or 1.0)
-
-
-def placed(center: Any, rotation: Array | None = None) -> Array:
-    return pin.SE3(np.eye(3) if rotation is None else rotation, np.array(center, dtype=float)).homogeneous
 
 
 def _capsule(name: str, joint: int, first: Any, second: Any, radius: float) -> Part:
@@ -191,22 +148,40 @@ def share_folders() -> list[str]:
 
 def urdf_parts(model: Any, urdf: Path, kind: Any) -> list[Part]:
     """Its collision or its visual geometry. Raises ValueError or RuntimeError if a mesh does not load."""
+    return [part for parts in _parts_by_link(model, urdf, kind).values() for part in parts]
+
+
+def _parts_by_link(model: Any, urdf: Path, kind: Any) -> dict[str, list[Part]]:
     folders = [*map(str, urdf.absolute().parents), *share_folders()]
-    return [
-        Part(f"the link {model.frames[o.parentFrame].name!r}", o.parentJoint, o.placement.homogeneous, o.geometry)
-        for o in pin.buildGeomFromUrdf(model, str(urdf), kind, package_dirs=folders).geometryObjects
-    ]
+    parts: dict[str, list[Part]] = {}
+    for each in pin.buildGeomFromUrdf(model, str(urdf), kind, package_dirs=folders).geometryObjects:
+        link = model.frames[each.parentFrame].name
+        part = Part(f"the link {link!r}", each.parentJoint, each.placement.homogeneous, each.geometry)
+        parts.setdefault(link, []).append(part)
+    return parts
 
 
-def _described(model: Any, urdf: Path, tool: Part) -> Shapes:
+def _described(model: Any, description: Description, tool: Part) -> Shapes:
+    urdf = description.path
     try:
-        parts = urdf_parts(model, urdf, pin.GeometryType.COLLISION)
+        by_link = _parts_by_link(model, urdf, pin.GeometryType.COLLISION)
     except (ValueError, RuntimeError) as error:
         return Shapes([tool], lacking=f"The collision geometry of {urdf} does not load ({str(error).strip()})")
+    parts = [part for link in by_link.values() for part in link]
     if not (hulls := [part.hull for part in parts if part.joint]):
         return Shapes([tool], lacking=f"{urdf} has no collision geometry")
     far = [part for part in parts if not part.joint] + [part for part in hulls if part.joint <= model.nv - _WRIST_LINKS]
-    return Shapes([*hulls, tool], _pairs_that_can_part(model, parts), hulls, far=far)
+    fingers = Fingers(description, by_link)
+    block = fingers.swept()
+    rigid = [part for part in parts if part not in fingers.parts]
+    return Shapes(
+        moving=[*(part.hull for part in rigid if part.joint), *block, tool],
+        self_pairs=_pairs_that_can_part(model, rigid + block),
+        bare=hulls,
+        block=block,
+        far=far,
+        fingers=fingers if block else None,
+    )
 
 
 def _pairs_that_can_part(model: Any, parts: list[Part]) -> list[tuple[Part, Part]]:

@@ -1,5 +1,6 @@
 """Data-sheet figures of the Panda and the FR3. The inertias are those that Gaz et al. (2019) identified on a Panda."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,12 @@ LINKS = [
 FLANGE = 0.107
 HAND_TURN = -np.pi / 4
 HOME = np.array([0, -1, 0, -3, 0, 2, 1]) * np.pi / 4
+
+# What Franka's descriptions and drivers call the arm's frames, after any prefix such as panda_ or left_fr3_.
+BASE_LINK = re.compile(r"(.*[_/])?(link0|base|base_link)")
+FLANGE_LINK = re.compile(r"(.*[_/])?(link8|flange)")
+TOOL_LINK = re.compile(r"(.*[_/])?(tcp|EE|NE|K)")
+HAND_LINK = re.compile(rf"(.*[_/])?hand|{TOOL_LINK.pattern}")
 
 # Mass; centre of mass; Ixx, Iyy, Izz; Ixy, Ixz, Iyz. Links 1 to 7, then the hand.
 BODIES = [

@@ -241,7 +241,7 @@ def _track(robot: Robot, targets: list[pin.SE3], s: Array, q: Array, gain: float
 def _seeds(robot: Robot, target: pin.SE3, failures: list[InfeasibleError]) -> Iterator[Array]:
     facing = robot.home.copy()
     facing[0] = np.arctan2(target.translation[1], target.translation[0])
-    random = np.random.default_rng(0).uniform(robot.lower, robot.upper, (_RANDOM_SEEDS, len(facing)))
+    random = np.random.default_rng(0).uniform(*robot.span(), (_RANDOM_SEEDS, len(facing)))
     low, high = robot.lower + 2 * CLEARANCE, robot.upper - 2 * CLEARANCE
     tried: list[Array] = []
     for number, q in enumerate([facing, robot.home, *random]):

@@ -1,5 +1,6 @@
 """Bounds on a motion's derivatives."""
 
+import reprlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,7 @@ from gdmp_ros.errors import GdmpError
 
 ORDERS = ("velocity", "acceleration", "jerk")
 GROUPS = {"phase": ORDERS, "translation": ORDERS, "rotation": ORDERS, "joints": (*ORDERS, "torque")}
+UNLIMITED = 1e9  # in a list of joint limits, for a joint that has none. No motion comes near it
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -77,9 +79,9 @@ def _bound(group: str, name: str, value: Any) -> Array:
         raise GdmpError(f"Unknown limit {group}.{name}; use {', '.join(GROUPS[group])}.")
     try:
         bound = np.array(np.nan if isinstance(value, bool) else value, dtype=float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         bound = np.array(np.nan)
     if bound.ndim > (group == "joints") or not bound.size or not np.all(np.isfinite(bound) & (bound > 0)):
         form = "a positive number, or one for each joint" if group == "joints" else "one positive number"
-        raise GdmpError(f"The limit {group}.{name} is {value!r}; give {form}.")
+        raise GdmpError(f"The limit {group}.{name} is {reprlib.repr(value)}; give {form}.")
     return bound

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from threading import get_ident
-from typing import Any
-from xml.etree import ElementTree
+from typing import Any, NamedTuple
 
 import numpy as np
 import pinocchio as pin
@@ -19,9 +18,21 @@ from gdmp_ros.geometry.tasks.held import Held
 from gdmp_ros.robot import franka
 from gdmp_ros.robot.body import Body
 from gdmp_ros.robot.limits import Limits
+from gdmp_ros.robot.urdf import ENDLESS, Link, read_urdf
 
 # Pinocchio has batches only if it was built with OpenMP, and before version 3 under another name.
 _HAS_BATCHES = hasattr(pin, "rneaInParallel")
+
+
+class Recipe(NamedTuple):
+    """The arguments of `load_robot`, and the link of a URDF that poses are given in, if that is not its root."""
+
+    name: str
+    tool_point: tuple[float, ...] | None
+    tip_link: str
+    payload_mass: float
+    payload_com: tuple[float, ...]
+    base_link: str = ""
 
 
 class Robot:
@@ -32,19 +43,51 @@ class Robot:
     `rotor_inertia` is each joint's; the links' description has none.
     """
 
-    def __init__(self, name: str, model: Any, home: Array, rated: Limits | None, body: Body, hand: Any = None) -> None:
-        self.name = name
+    def __init__(self, recipe: Recipe, model: Any, home: Array, body: Body, hand: Any = None) -> None:
+        self.recipe = recipe
+        self.name = recipe.name
         self.body = body
         self.model = model
         self._scratch: dict[int, Any] = {}
         self.home = home
-        self.rated = rated
+        self.rated = franka.RATED.get(recipe.name)
         self.hand = hand
         self.rotor_inertia = np.zeros(len(home))
         self.lower = np.array(model.lowerPositionLimit)
         self.upper = np.array(model.upperPositionLimit)
         self.joint_names = list(model.names)[1:]
         self.tool = model.getFrameId("gdmp_tool")
+        self._rebuilt: dict[Recipe, Robot] = {}
+
+    def rebuilt(self, recipe: Recipe) -> "Robot":
+        """The arm of another recipe. It is kept, since a URDF's meshes take time to load."""
+        if recipe != self.recipe and recipe not in self._rebuilt:
+            self._rebuilt[recipe] = _built(recipe)
+        return self._rebuilt.get(recipe, self)
+
+    def link(self, name: str) -> Link | None:
+        """Where the frame of that name is on the arm, or None if the arm has none. Frankas go by their usual names."""
+        if self.body.description is not None:
+            return self.body.description.links.get(name)
+        if franka.BASE_LINK.fullmatch(name):
+            return Link(0, np.eye(4))
+        if franka.TOOL_LINK.fullmatch(name):
+            return Link(len(self.home), self.tool_placement)
+        for pattern, turn in ((franka.FLANGE_LINK, 0.0), (franka.HAND_LINK, franka.HAND_TURN)):
+            if pattern.fullmatch(name):
+                return Link(len(self.home), _on_the_flange(turn).homogeneous)
+        return None
+
+    def span(self, around: Array | None = None) -> tuple[Array, Array]:
+        """The least and the greatest angles that are worth searching.
+
+        Those are the joints' ranges. A continuous joint gets half a turn to either side of the postures `around`, or
+        of zero, which holds each of its positions.
+        """
+        around = np.zeros((1, len(self.home))) if around is None else around
+        lower = np.where(self.lower < -ENDLESS / 2, around.min(axis=0) - np.pi, self.lower)
+        upper = np.where(self.upper > ENDLESS / 2, around.max(axis=0) + np.pi, self.upper)
+        return lower, upper
 
     @property
     def data(self) -> Any:
@@ -209,22 +252,40 @@ def load_robot(
 
     `tool_point` is in the hand's frame at the flange (default: the Franka Hand's), or in the frame of
     the URDF's `tip_link` (default: its origin). The `tip_link` "flange" is a Franka without its hand.
-    `payload_com` is in the tool's frame.
+    `payload_com` is in the tool's frame. If no `tool_point` is given, `plan` and `guide` take the skill's.
     """
     require_range("The payload's mass", payload_mass, 0, 1000, "kg")
-    built_in = name in franka.RANGES
-    with_hand = built_in and tip_link != "flange"
-    model, joint, tip = _franka(name, with_hand) if built_in else _from_urdf(Path(name), tip_link)
-    if tool_point is None:
-        tool_point = HAND_TOOL_POINT if with_hand else (0.0, 0.0, 0.0)
-    tool = tip * pin.SE3(np.eye(3), np.array(tool_point, dtype=float))
+    if name in franka.RANGES and tip_link not in ("", "flange") and not franka.HAND_LINK.fullmatch(tip_link):
+        raise GdmpError(
+            f"The built-in {name} has no tip link {tip_link!r}. Give none for the Franka Hand, or flange for the arm "
+            "without it. For any other link, give the robot as a URDF."
+        )
+    point = None if tool_point is None else tuple(map(float, tool_point))
+    return _built(Recipe(name, point, tip_link, float(payload_mass), tuple(map(float, payload_com))))
+
+
+def _built(recipe: Recipe) -> Robot:
+    built_in = recipe.name in franka.RANGES
+    with_hand = built_in and recipe.tip_link != "flange"
+    description = None if built_in else read_urdf(Path(recipe.name), recipe.tip_link, recipe.base_link)
+    if description is None:
+        model, joint, tip = _franka(recipe.name, with_hand)
+    else:
+        model = description.model
+        joint, placement = description.links[recipe.tip_link]
+        tip = pin.SE3(placement)
+    tool_point = recipe.tool_point or (HAND_TOOL_POINT if with_hand else (0.0, 0.0, 0.0))
+    tool = tip * pin.SE3(np.eye(3), np.array(tool_point))
     model.addFrame(pin.Frame("gdmp_tool", joint, 0, tool, pin.FrameType.OP_FRAME))
-    if payload_mass:
-        payload = pin.Inertia(float(payload_mass), np.array(payload_com, dtype=float), np.zeros((3, 3)))
+    if recipe.payload_mass:
+        payload = pin.Inertia(recipe.payload_mass, np.array(recipe.payload_com), np.zeros((3, 3)))
         model.appendBodyToJoint(joint, payload, tool)
     home = franka.HOME if built_in else (model.lowerPositionLimit + model.upperPositionLimit) / 2
-    body = Body(model, tip, tool, with_hand, None if built_in else Path(name))
-    return Robot(name, model, home, franka.RATED.get(name), body, tip if with_hand else None)
+    return Robot(recipe, model, home, Body(model, tip, tool, with_hand, description), tip if with_hand else None)
+
+
+def _on_the_flange(turn: float) -> Any:
+    return pin.SE3(pin.exp3(np.array([0.0, 0.0, turn])), np.array([0.0, 0.0, franka.FLANGE]))
 
 
 def _franka(name: str, with_hand: bool) -> tuple[Any, int, Any]:
@@ -235,29 +296,8 @@ def _franka(name: str, with_hand: bool) -> tuple[Any, int, Any]:
         placement = pin.SE3(tilt, tilt @ [a, 0.0, d])
         joint = model.addJoint(joint, pin.JointModelRZ(), placement, f"{name}_joint{joint + 1}")
         model.appendBodyToJoint(joint, body, pin.SE3.Identity())
-    turn = franka.HAND_TURN if with_hand else 0.0
-    tip = pin.SE3(pin.exp3(np.array([0.0, 0.0, turn])), np.array([0.0, 0.0, franka.FLANGE]))
+    tip = _on_the_flange(franka.HAND_TURN if with_hand else 0.0)
     if with_hand:
         model.appendBodyToJoint(joint, bodies[-1], tip)
     model.lowerPositionLimit, model.upperPositionLimit = map(np.array, franka.RANGES[name])
     return model, joint, tip
-
-
-def _joint_of(frame: Any) -> int:
-    return frame.parentJoint if hasattr(frame, "parentJoint") else frame.parent  # the name before Pinocchio 3
-
-
-def _from_urdf(path: Path, tip_link: str) -> tuple[Any, int, Any]:
-    try:
-        links = [link.get("name") for link in ElementTree.parse(path).getroot().findall("link")]
-        full = pin.buildModelFromUrdf(str(path))
-    except (OSError, ValueError, ElementTree.ParseError) as error:
-        raise GdmpError(f"The robot {str(path)!r} is not panda, fr3 or a readable URDF file ({error}).") from error
-    if tip_link not in links:
-        raise GdmpError(f"Name the link that carries the tool (--tip-link, tip_link): one of {links}.")
-    chain = set(full.supports[_joint_of(full.frames[full.getFrameId(tip_link, pin.FrameType.BODY)])])
-    model = pin.buildReducedModel(full, [j for j in range(1, full.njoints) if j not in chain], pin.neutral(full))
-    if model.nq != model.nv or model.nv < 6:
-        raise GdmpError(f"{path} must have at least six joints up to {tip_link}, each with a range (none continuous).")
-    tip = model.frames[model.getFrameId(tip_link, pin.FrameType.BODY)]
-    return model, _joint_of(tip), tip.placement.copy()

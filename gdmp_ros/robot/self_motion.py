@@ -30,7 +30,8 @@ def newton_steps(robot: Robot, targets: Array, joints: Array) -> tuple[Array, Ar
 
 def all_postures(robot: Robot, pose: Array) -> Array:
     """Many joints that reach `pose`, from all over the arm's range."""
-    low, high = robot.lower + _MARGIN, robot.upper - _MARGIN
+    lower, upper = robot.span()
+    low, high = lower + _MARGIN, upper - _MARGIN
     joints = np.random.default_rng(0).uniform(low, high, (600, len(low)))
     for _ in range(30):
         steps, _ = newton_steps(robot, pose, joints)

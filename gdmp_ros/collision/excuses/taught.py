@@ -87,11 +87,12 @@ class Taught:
             self._least[_kind(part), number] = min(least, self.least_gap(part, number))
 
     def _deepest(self, part: Part, solid: Part) -> float:
-        """The fingers and the tool may touch. The table was there for certain, so the other shapes may overlap it."""
+        """The fingers and the tool may touch. The table was there for certain, so padded shapes may overlap it."""
+        if self._robot.rated is None:  # another arm's last link is its tool, and a URDF gives that its true shape
+            return _TOUCH
         if solid.name == TABLE and part.name not in (FINGERTIPS, TOOL):
             return OVERSTATED
-        # Another arm's last link is its tool.
-        return _TOUCH if part.name in (FINGERTIPS, FINGERS, TOOL) or self._robot.rated is None else 0.0
+        return _TOUCH if part.name in (FINGERTIPS, FINGERS, TOOL) else 0.0
 
 
 def _kind(part: Part) -> _Kind:

@@ -51,7 +51,7 @@ def postures_for(robot: Robot, check: CollisionCheck, pose: Array, near: Array) 
     random = np.random.default_rng(0)
     postures = _continued(robot, pose, near)
     for count in _GUESSES:
-        guesses = np.vstack([_facing(robot, pose), random.uniform(robot.lower, robot.upper, (count, len(near)))])
+        guesses = np.vstack([_facing(robot, pose), random.uniform(*robot.span(near[None]), (count, len(near)))])
         others, found = solved(robot, pose, guesses, _ITERATIONS)
         postures = _distinct(np.vstack([postures, _unwound(robot, others[found], near)]))
         if not len(postures):

@@ -47,8 +47,9 @@ class Space:
 
     def __init__(self, robot: Robot, check: CollisionCheck, ends: Array) -> None:
         self.robot = robot
-        self.lower = np.minimum(robot.lower + ik.CLEARANCE, ends.min(axis=0))
-        self.upper = np.maximum(robot.upper - ik.CLEARANCE, ends.max(axis=0))
+        lower, upper = robot.span(ends)
+        self.lower = np.minimum(lower + ik.CLEARANCE, ends.min(axis=0))
+        self.upper = np.maximum(upper - ik.CLEARANCE, ends.max(axis=0))
         self.holding = any(grip is not None and grip.grasp for grip in check.hand.grips)
         self.tests = 0
         self.ends = ends

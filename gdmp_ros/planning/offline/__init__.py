@@ -1,1 +1,1 @@
-"""What `plan` and `guide` work out with no arm at hand: the route, the first posture, and the load."""
+"""What `plan` and `guide` work out with no arm at hand: the frames, the route, the first posture, and the load."""

@@ -8,14 +8,14 @@ from gdmp_ros.arrays import Array
 from gdmp_ros.collision.check import CollisionCheck, CollisionError, Demonstration, sinking_warnings
 from gdmp_ros.collision.detours import first_clear
 from gdmp_ros.collision.elbow import cleared
-from gdmp_ros.frames import HAND_TOOL_POINT
 from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.geometry.scene import NO_SCENE, Scene
 from gdmp_ros.geometry.skill import Skill
+from gdmp_ros.planning.offline.matching import naming_the_frames, robot_for
 from gdmp_ros.planning.offline.posture import first_posture, joints_from
 from gdmp_ros.robot.limits import Limits
-from gdmp_ros.robot.model import Robot, load_robot
+from gdmp_ros.robot.model import Robot
 from gdmp_ros.timing.planner import limits_of, make_problem
 from gdmp_ros.timing.problem import TimingProblem
 
@@ -43,15 +43,16 @@ def offline_route(
     Raises:
         GdmpError: The `joints` are no posture of that arm, or no way is clear and in reach.
     """
-    arm = robot or load_robot(tool_point=skill.tool_point if isinstance(skill, Skill) else HAND_TOOL_POINT)
-    demonstration = Demonstration.of(skill) if isinstance(skill, Skill) else None
     scene = scene or NO_SCENE
+    arm, doubts = robot_for(skill, robot, among_solids=not scene.empty or len(obstacles) > 0)
+    demonstration = Demonstration.of(skill) if isinstance(skill, Skill) else None
     check = CollisionCheck(arm, scene, demonstration=demonstration, obstacles=obstacles)
-    warnings = list(check.warnings)
+    warnings = [*doubts, *check.warnings]
     entry = float(reverse)
     start = None
     if joints is not None:
-        start, said = first_posture(arm, joints, path, entry)
+        with naming_the_frames(arm, doubts):
+            start, said = first_posture(arm, joints, path, entry)
         warnings += said
 
     def along(detour: Path) -> TimingProblem:
@@ -75,5 +76,6 @@ def offline_route(
             warnings.append(str(error))  # such limits ask for poses alone, which may well be for another arm
             return replace(problem, joints=None)
 
-    problem = first_clear(check, path, along)
+    with naming_the_frames(arm, doubts):
+        problem = first_clear(check, path, along)
     return OfflineRoute(problem, check, warnings + sinking_warnings(check, scene, problem.path, demonstration))
