@@ -365,3 +365,12 @@ def test_a_revision_that_comes_too_late_is_dropped():
     rig.run(0.3)
     revise(rig, revised)
     assert np.linalg.norm(rig.finish().measured[-1, :3] - arc()[-1]) < 0.002 and rig.machine.cursor.revised == 0
+
+
+@pytest.mark.parametrize("asked", [Request(duration=1700.0), Request(timing="original")])
+def test_a_playback_that_is_too_long_is_refused_before_it_is_timed(monkeypatch, asked):
+    skill = skill_of(arc())
+    slow = replace(skill, timing=skill.timing * [400, 1])
+    monkeypatch.setattr("gdmp_ros.planning.playing.legs._timed_legs", lambda _: pytest.fail("it was timed"))
+    with pytest.raises(gdmp.GdmpError, match="takes over 300 s"):
+        Rig().play(slow, asked)

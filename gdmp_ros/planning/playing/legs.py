@@ -141,20 +141,37 @@ def time_legs(untimed: Untimed) -> TimedLegs:
     Raises:
         InfeasibleError: The timing that was asked for breaks a limit, or the controller cannot deliver it.
     """
+    resting = DT * sum(legs.rest_ticks(untimed.path, event) for event in range(len(untimed.path.marks.stops)))
+    _require_short(_asked_duration(untimed, resting))  # timing half an hour would take gigabytes
     with in_part(untimed.path.marks.first_s):
         timed, laps = _timed_laps(untimed) if untimed.path.closed else (_timed_legs(untimed), None)
-        if sum(trajectory.duration for _, trajectory in timed) > MAX_TRACK_DURATION:
-            raise GdmpError(f"The plan takes over {MAX_TRACK_DURATION:.0f} s. Ask for less time and a lower speed.")
+        _require_short(sum(trajectory.duration for _, trajectory in timed))
         warnings = [] if untimed.fastest else _stall_warnings(timed)
         made = _with_tracks(untimed, timed)
         if laps is not None:
             made = (made[0]._replace(track=_lapping(made[0], laps, untimed.request.reverse)),)
-        resting = DT * sum(legs.rest_ticks(untimed.path, event) for event in range(len(untimed.path.marks.stops)))
         warnings += _check_pace(untimed, made, resting)
     warnings += [warning for leg in made for warning in _friction_warnings(leg.track)]
     left_out = 0.0 if laps is None else DT * laps.repeats * laps.rows
     moving = sum((leg.trajectory.duration + left_out) / min(untimed.pace, leg.track.max_pace) for leg in made)
     return TimedLegs(made, resting + moving, tuple(warnings))
+
+
+def _asked_duration(untimed: Untimed, resting: float) -> float:
+    """For how long the request has the arm move, or 0 if only the timing will show that [s]."""
+    request = untimed.request
+    if request.duration is not None:
+        return request.duration - resting
+    if request.timing != "original":
+        return 0.0
+    if len(legs.edges(untimed.path)) > 2 or (taught := legs.taught_timing(untimed.taught, untimed.path)) is None:
+        return 0.0
+    return float(taught[-1, 0]) * max(request.repeat, 1)
+
+
+def _require_short(duration: float) -> None:
+    if duration > MAX_TRACK_DURATION:
+        raise GdmpError(f"The plan takes over {MAX_TRACK_DURATION:.0f} s. Ask for less time and a lower speed.")
 
 
 def time_stage(untimed: Untimed, stands: bool) -> TimedLegs:
