@@ -69,6 +69,7 @@ def test_saving_loses_nothing_and_keeps_the_one_before(tmp_path, fixture):
         ("  torque_delay: .*", "", "lacks 'torque_delay'"),
         ("torque_delay: .*", "torque_delay: .nan", "finite"),
         ("torque_delay: .*", "torque_delay: 3", "implausible"),
+        pytest.param("torque_delay: .*", f"torque_delay: {'9' * 400}", "damaged", id="400 digits"),
         (r"payload: \[", "payload: [0, ", "4 finite numbers"),
         (r"\{stiffness: [^,]*", "{stiffness: -5", "implausible"),
         ("(?s)model:.*", "model: 3", "damaged"),

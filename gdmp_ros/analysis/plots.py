@@ -1,10 +1,12 @@
 """Pictures of skills, plans and runs."""
 
+import re
 from pathlib import Path as FilePath
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from gdmp_ros.analysis.scene_plot import draw_solids, draw_table
 from gdmp_ros.arrays import Array
@@ -16,6 +18,7 @@ from gdmp_ros.geometry.skill import Skill
 from gdmp_ros.timing.trajectory import Trajectory
 
 _KINDS = ("png", "svg", "pdf", "jpg", "jpeg")
+_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")  # a name with one would break an SVG
 
 
 def new_figure(width: float, height: float, title: str = "") -> Figure:
@@ -29,6 +32,8 @@ def save_figure(figure: Figure, file: FileName, dpi: int = 110) -> None:
     kind = FilePath(file).suffix[1:].lower()
     if kind not in _KINDS:
         raise GdmpError(f"Cannot draw into {file}; end its name in .png, .svg or .pdf.")
+    for text in figure.findobj(Text):
+        text.set_text(_NOT_IN_XML.sub("\N{REPLACEMENT CHARACTER}", text.get_text()))
     with atomic(file, mode="wb") as stream:
         figure.savefig(stream, format=kind, dpi=dpi)
 

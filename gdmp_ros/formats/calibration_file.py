@@ -35,7 +35,7 @@ class CalibrationFile:
             return _calibration(content)
         except KeyError as error:
             raise GdmpError(f"{self.file} lacks {error}.") from error
-        except (TypeError, ValueError) as error:
+        except (TypeError, ValueError, OverflowError) as error:
             raise GdmpError(f"{self.file} is damaged: {error}.") from error
 
     def save(self, calibration: Calibration) -> None:

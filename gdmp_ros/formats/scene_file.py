@@ -1,5 +1,6 @@
 """Scene and obstacles files. A solid that is left out in silence gets hit, so whatever is unclear is refused."""
 
+import codecs
 import difflib
 import math
 from collections.abc import Callable, Sequence
@@ -7,25 +8,41 @@ from typing import Any, TypeVar
 
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.formats.files import FileName
-from gdmp_ros.formats.settings_files import read_yaml
+from gdmp_ros.formats.moveit.scene import is_scene, scene_from
+from gdmp_ros.formats.settings_files import parse_yaml, read_bytes
 from gdmp_ros.geometry.obstacles import Sphere
 from gdmp_ros.geometry.scene import Box, Scene, label
 
 Solid = TypeVar("Solid")
 SCENE_KEYS = ("table", "boxes", "spheres")
+_MAX_BYTES = 50_000_000  # a scene of MoveIt holds its meshes, and this is half a million triangles
 # No arm's cell needs more, and a cell in centimetres or millimetres always has more [m].
 _LARGEST = {"center": 4.0, "size": 8.0, "radius": 2.0, "height": 2.0}
 
 
 def load_scene(file: FileName) -> Scene:
-    """Read `table: {height}`, `boxes: [{name, center, size, xyzw}]` and `spheres: [{name, center, radius}]`."""
-    document = read_yaml(file)
+    """Read `table: {height}`, `boxes: [{name, center, size, xyzw}]` and `spheres: [{name, center, radius}]`.
+
+    A .scene file of MoveIt is read too.
+    """
+    data = read_bytes(file, _MAX_BYTES)
+    moveit = _moveit_text(data)
+    document = None if moveit else parse_yaml(data, file)
     try:
+        if moveit:
+            return scene_from(moveit)
         if document is None:
             raise GdmpError("It is empty. Write the scene into it; {} stands for one with nothing in it.")
         return scene_of(fields_of(document, "the scene", (), SCENE_KEYS))
     except GdmpError as error:
         raise GdmpError(f"{file}: {error}") from error
+
+
+def _moveit_text(data: bytes) -> str:
+    """The text of a scene of MoveIt, or nothing if it is none. A byte that is no UTF-8 can only spoil a name."""
+    encoding = "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+    text = "\n".join(data.decode(encoding, "replace").splitlines())
+    return text if is_scene(text) else ""
 
 
 def scene_of(parts: dict[str, Any]) -> Scene:
@@ -37,7 +54,10 @@ def scene_of(parts: dict[str, Any]) -> Scene:
 
 def load_obstacles(file: FileName) -> list[Sphere]:
     """Read `spheres: [{center: [x, y, z], radius: r}, ...]`, or the list alone."""
-    document = read_yaml(file)
+    data = read_bytes(file, _MAX_BYTES)
+    if _moveit_text(data):
+        raise GdmpError(f"{file} is a scene of MoveIt, and obstacles are spheres only. Give it as a scene (--scene).")
+    document = parse_yaml(data, file)
     try:
         if isinstance(document, dict):
             for key in document.keys() & {"boxes", "table"}:
@@ -80,7 +100,7 @@ def items_of(entries: Any, kind: str, read: Callable[[Any, str], Solid]) -> list
 
 def name_of(entry: Any) -> str:
     name = entry.get("name") if isinstance(entry, dict) else None
-    return str(name) if isinstance(name, str | int | float) else ""
+    return name if isinstance(name, str) else ""
 
 
 def fields_of(entry: Any, subject: str, needed: Sequence[str], optional: Sequence[str] = ()) -> dict[str, Any]:

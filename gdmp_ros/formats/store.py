@@ -2,6 +2,7 @@
 
 import re
 import time
+import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
@@ -13,14 +14,21 @@ from gdmp_ros.formats.skill_file import parse_skill, read_skill_bytes, save_skil
 from gdmp_ros.geometry.skill import Skill
 
 _NAME = re.compile(r"\w[\w .+-]{0,59}")
+_JOINERS = "\N{ZERO WIDTH NON-JOINER}\N{ZERO WIDTH JOINER}"
 _COLUMNS = "t,x,y,z,qx,qy,qz,qw,q1,q2,q3,q4,q5,q6,q7,gripper,grip_force"
 # Their names say what the wrench is, so that no reader has to assume its axes or its sign.
 _WRENCH_COLUMNS = "".join(f",base_load_{part}" for part in ("fx", "fy", "fz", "tx", "ty", "tz"))
 
 
+def _is_name(name: str) -> bool:
+    """Many scripts write vowels and accents as marks after a letter, and some join letters with invisible ones."""
+    marks = {ord(sign): "_" for sign in name if unicodedata.category(sign).startswith("M") or sign in _JOINERS}
+    return bool(_NAME.fullmatch(name[:1] + name[1:].translate(marks)))
+
+
 def checked_name(name: str, kind: str) -> str:
     """A name that stays inside its directory."""
-    if not _NAME.fullmatch(name):
+    if not _is_name(name):
         raise GdmpError(
             f"{name!r} is not a {kind} name. Give up to 60 letters, digits, spaces and _ . + -, "
             "beginning with a letter or a digit."
@@ -100,7 +108,7 @@ class SkillStore:
             raise GdmpError(f"Cannot use {directory} for skills ({error.strerror}). Set skill_directory.") from error
 
     def names(self) -> list[str]:
-        return sorted(file.stem for file in self.directory.glob("*.json") if _NAME.fullmatch(file.stem))
+        return sorted(file.stem for file in self.directory.glob("*.json") if _is_name(file.stem))
 
     def file(self, name: str) -> Path:
         return self.directory / f"{checked_name(name, 'skill')}.json"
@@ -146,7 +154,7 @@ class SkillStore:
     def recording(self, name: str) -> Path:
         """The file of a stored recording's name; anything else is taken for a path."""
         stored = self._recordings / f"{name}.csv"
-        return stored if _NAME.fullmatch(name) and stored.is_file() else Path(name).expanduser()
+        return stored if _is_name(name) and stored.is_file() else Path(name).expanduser()
 
     def latest_recording(self) -> Path:
         files = list(self._recordings.glob("*.csv"))

@@ -24,6 +24,7 @@ from gdmp_ros.robot import ik
 from gdmp_ros.robot.dynamics import ArmModel, published_model
 from gdmp_ros.robot.limits import ORDERS, Limits
 from gdmp_ros.robot.model import Robot
+from gdmp_ros.timing.named_limits import for_robot
 
 _MODEL_ERROR = 0.008, 0.05  # by which measured joints and the measured pose may disagree [m, rad]
 # The shares of the joints' limits that plans use, so that the measured joints keep them. The less is known of the arm,
@@ -57,6 +58,12 @@ class Workcell:
     weighed: bool = False
     reflex_force: float = 0.0
     press_speed: float = PlaySettings.press_speed
+
+    def __post_init__(self) -> None:
+        """Limits that go by the joints' names take their order from the robot, and may narrow its range."""
+        robot, limits, _ = for_robot(self.limits, self.robot)
+        object.__setattr__(self, "robot", robot)
+        object.__setattr__(self, "limits", limits)
 
     @property
     def held(self) -> Held | None:

@@ -97,8 +97,8 @@ def number(cell: str, decimal_comma: bool = False) -> float:
 
 
 def find_layout(lines: list[str], source: str) -> TextLayout:
-    comments = dict(re.findall(r"^#\s*(format|frame)\s*:[ \t]*([^\n,;]*)", "\n".join(lines), re.MULTILINE))
-    version = re.fullmatch(r"gdmp_ros recording (\S+)", comments.get("format", "").strip())
+    comments = dict(re.findall(r"^#\s*(format|frame)\s*:[ \t]*(.*)", "\n".join(lines), re.MULTILINE))
+    version = re.fullmatch(r"gdmp_ros recording ([^\s,;]+)\s*([,;].*)?", comments.get("format", ""))
     if version and version[1] not in map(str, range(1, RECORDING_FORMAT + 1)):
         raise RecordingError(
             f"{source} is a recording of format {version[1]}, and this version reads up to {RECORDING_FORMAT}; "
@@ -121,7 +121,9 @@ def find_layout(lines: list[str], source: str) -> TextLayout:
             start = following
     numbers = [cell for row in data.values() for cell in row if _NUMBER.fullmatch(cell)]
     decimal_comma = not any("." in cell for cell in numbers)
-    frame = comments.get("frame", "").strip()
+    # A spreadsheet pads the line with separators, and people go on with a remark or another field after one.
+    ending = r"[\s,;]+$" if version else r"[,;](\s|\w+\s*[:=]|[,;]|$).*"
+    frame = re.sub(ending, "", comments.get("frame", "")).strip()
     return TextLayout(separator, decimal_comma, start, data[start], names, frame, bool(version))
 
 

@@ -16,6 +16,7 @@ from gdmp_ros.planning.offline.matching import naming_the_frames, robot_for
 from gdmp_ros.planning.offline.posture import first_posture, joints_from
 from gdmp_ros.robot.limits import Limits
 from gdmp_ros.robot.model import Robot
+from gdmp_ros.timing.named_limits import for_robot
 from gdmp_ros.timing.planner import limits_of, make_problem
 from gdmp_ros.timing.problem import TimingProblem
 
@@ -45,9 +46,10 @@ def offline_route(
     """
     scene = scene or NO_SCENE
     arm, doubts = robot_for(skill, robot, among_solids=not scene.empty or len(obstacles) > 0)
+    arm, limits, about_the_limits = for_robot(limits_of(arm, limits), arm)
     demonstration = Demonstration.of(skill) if isinstance(skill, Skill) else None
     check = CollisionCheck(arm, scene, demonstration=demonstration, obstacles=obstacles)
-    warnings = [*doubts, *check.warnings]
+    warnings = [*doubts, *about_the_limits, *check.warnings]
     entry = float(reverse)
     start = None
     if joints is not None:
@@ -60,7 +62,7 @@ def offline_route(
         if start is None:
             problem = make_problem(detour, arm, limits)
         else:
-            problem = TimingProblem(detour, joints_from(arm, detour, start, entry), arm, limits_of(arm, limits))
+            problem = TimingProblem(detour, joints_from(arm, detour, start, entry), arm, limits)
         if problem.joints is None:
             if not check.empty:
                 solids = "the obstacles" if scene.empty else "the scene"

@@ -1,0 +1,1 @@
+"""The files of MoveIt: joint limits and scenes."""
