@@ -249,6 +249,7 @@ def _seeds(robot: Robot, target: pin.SE3, failures: list[InfeasibleError]) -> It
             wish = 0.05 * _away_from_stops(robot, q) if iteration < 40 else 0.0
             error, jacobian, step = _newton(robot, target, q, 1e-2 if iteration < 15 else 1e-5, wish)
             q = np.clip(q + step / max(1, 2 * np.abs(step).max()), low, high)
+        q = robot.unwound(q)
         if error < 1e-6 and all(np.abs(q - other).max() > 0.1 for other in tried):
             tried.append(q)
             yield q

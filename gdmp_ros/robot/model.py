@@ -78,6 +78,14 @@ class Robot:
                 return Link(len(self.home), _on_the_flange(turn).homogeneous)
         return None
 
+    @property
+    def _continuous(self) -> Array:
+        return self.upper - self.lower > 1.5 * ENDLESS  # a stop on one side would halve the range
+
+    def unwound(self, q: Array) -> Array:
+        """The same posture with each continuous joint within half a turn of zero."""
+        return np.where(self._continuous, (q + np.pi) % (2 * np.pi) - np.pi, q)
+
     def span(self, around: Array | None = None) -> tuple[Array, Array]:
         """The least and the greatest angles that are worth searching.
 
@@ -85,8 +93,8 @@ class Robot:
         of zero, which holds each of its positions.
         """
         around = np.zeros((1, len(self.home))) if around is None else around
-        lower = np.where(self.lower < -ENDLESS / 2, around.min(axis=0) - np.pi, self.lower)
-        upper = np.where(self.upper > ENDLESS / 2, around.max(axis=0) + np.pi, self.upper)
+        lower = np.where(self._continuous, around.min(axis=0) - np.pi, self.lower)
+        upper = np.where(self._continuous, around.max(axis=0) + np.pi, self.upper)
         return lower, upper
 
     @property

@@ -72,7 +72,10 @@ def for_robot(limits: Limits, robot: Robot) -> tuple[Robot, Limits, list[str]]:
     listed = {name: values for name, values in columns.items() if values.min() < UNLIMITED}
     if not listed:
         raise GdmpError(f"{limits.source} limits no joint of the {robot.name}. Give velocities and accelerations.")
-    narrower = robot.within(column("lower", robot.lower), column("upper", robot.upper))
+    lower = column("lower", robot.lower)
+    upper = column("upper", robot.upper)
+    narrower = robot.within(lower, upper)
+    narrower.home = np.where(narrower.room(robot.home) > 0, robot.home, (narrower.lower + narrower.upper) / 2)
     for name in np.array(robot.joint_names)[narrower.lower >= narrower.upper]:
         raise GdmpError(f"{limits.source} leaves {name} none of its range. Check min_position and max_position.")
 
