@@ -70,7 +70,9 @@ def test_nor_is_one_that_stands_on_a_table_or_on_something_in_the_hole(depth):
     )
     run = wiping.play(rig, skill())
     assert not run.success and rig.arm.mode is not RobotMode.REFLEX
-    assert re.search("short of its depth|A force of over" if depth else "in no hole|No hole was found", run.message), run.message
+    assert re.search("short of its depth|A force of over" if depth else "in no hole|No hole was found", run.message), (
+        run.message
+    )
     assert abs(run.forces[-1]) < 2
 
 

@@ -199,3 +199,11 @@ def test_a_refusal_names_the_step_and_the_cause(steps, step, said):
         plan_sequence(steps(), scene=TABLE)
     assert refusal.value.step == step
     assert step is None or f"steps[{step}]" in str(refusal.value)
+
+
+def test_a_robot_that_is_given_takes_the_tool_point_of_the_skills():
+    position = np.linspace([0.4, -0.1, 0.2], [0.5, 0.1, 0.1], 100)
+    pen = gdmp.fit(gdmp.Recording(position), tool_point=(0, 0, 0.2))
+    planned = gdmp.plan_sequence([gdmp.Step(pen)], robot=gdmp.load_robot())
+    tip = gdmp.load_robot(tool_point=(0, 0, 0.2)).poses(planned.joints[-1:])[0, :3]
+    assert tip == pytest.approx(position[-1], abs=0.001)

@@ -22,12 +22,14 @@ from gdmp_ros.planning.route import Route
 from gdmp_ros.planning.shaping import REST_ROWS
 from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.timing.problem import Effort, TimingProblem
+from gdmp_ros.timing.trajectory import Trajectory
 
 _REFLEX_SHARE = 0.9  # of the threshold. The rest is for the estimate's bias and the model's error
 # The spring's offset for the force is let go at once if the surface ends. This much leaves 4 mm of the target's travel
 # for a surface that is further off than it was taught [m].
 _MOST_OFFSET = 0.009
 _SPEEDING_UP = 5.0  # a press gathers its speed this fast. More would rock the tool on its surface [1/s]
+_SPEED_SLACK = 1.1  # the timing holds its bounds only at its nodes
 _LOOKED_AT = 24  # places of a stretch, for its friction
 
 
@@ -69,11 +71,15 @@ def pressing_bounds(path: Path, workcell: Workcell, u: Array) -> list[Effort]:
     return [Effort(twist, nothing, nothing), Effort(nothing, twist / _SPEEDING_UP, bend / _SPEEDING_UP)]
 
 
-def require_not_pressing(path: Path) -> None:
-    """For a leg that has to be faster than its bounds allow, to keep to a duration."""
-    if _presses(path):
-        reason = "That duration needs over play.press_speed on the surface. Give a longer one, or raise that speed."
-        raise InfeasibleError(reason, "duration", 0.0)
+def require_press_speed(path: Path, workcell: Workcell, trajectory: Trajectory) -> None:
+    """A duration that was asked for may have squeezed a press beyond its bounds."""
+    speed = np.linalg.norm(np.diff(trajectory.pose[:, :3], axis=0), axis=1).max() / DT
+    if _presses(path) and speed > _SPEED_SLACK * workcell.press_speed:
+        raise InfeasibleError(
+            f"That duration needs {speed:.2f} m/s on the surface. Give a longer one, or raise play.press_speed.",
+            "duration",
+            path.marks.first_s,
+        )
 
 
 def segment_of(

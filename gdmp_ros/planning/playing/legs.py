@@ -14,7 +14,7 @@ from gdmp_ros.control.tables import FRICTION_STRIDE, Laps, Track
 from gdmp_ros.errors import GdmpError, InfeasibleError, in_part
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.planning import deliverable
-from gdmp_ros.planning.contact.segments import pressing_bounds, require_not_pressing
+from gdmp_ros.planning.contact.segments import pressing_bounds, require_press_speed
 from gdmp_ros.planning.feedforward import Feedforward
 from gdmp_ros.planning.load import gentle_lift
 from gdmp_ros.planning.request import Request
@@ -202,6 +202,8 @@ def _timed_legs(untimed: Untimed) -> list[tuple[Shaped, Trajectory]]:
 
     def solve(number: int, taught: Array | None, duration: float | None) -> Trajectory:
         solved[number], trajectory = _timed(untimed, asked[number], taught, duration)
+        if request.timing == "optimal":  # a taught timing keeps its speed on the surface too
+            require_press_speed(problems[number].path, untimed.route.workcell, trajectory)
         return trajectory
 
     try:
@@ -255,7 +257,6 @@ def _timed(untimed: Untimed, leg: Shaped, taught: Array | None, duration: float 
         except InfeasibleError:
             if duration is None:
                 raise
-            require_not_pressing(problem.path)
     problem = replace(problem, limits=workcell.limits.slowed(untimed.speed))
     trajectory = solve_timing(problem, taught, timing=untimed.request.timing, duration=duration)
     return leg._replace(problem=problem), trajectory

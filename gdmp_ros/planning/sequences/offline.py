@@ -9,11 +9,11 @@ import numpy as np
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.settings import ControllerSettings
 from gdmp_ros.errors import GdmpError, InfeasibleError, in_part
-from gdmp_ros.frames import HAND_TOOL_POINT
 from gdmp_ros.geometry import rotations
 from gdmp_ros.geometry.scene import NO_SCENE, Scene
 from gdmp_ros.geometry.skill import Skill
 from gdmp_ros.geometry.tasks.steps import Move, Step, check_steps
+from gdmp_ros.planning.offline.matching import robot_for
 from gdmp_ros.planning.offline.rating import beyond_rated, contact_warnings
 from gdmp_ros.planning.request import StartState
 from gdmp_ros.planning.sequences.screening import screen
@@ -61,7 +61,7 @@ def plan_sequence(
         GdmpError: The steps make no sense, or do not fit together.
     """
     steps = check_steps(steps)
-    workcell = _workcell(steps, scene or NO_SCENE, limits, robot)
+    workcell, doubts = _workcell(steps, scene or NO_SCENE, limits, robot)
     robot = workcell.robot
     first = robot.home if joints is None else robot.checked_joints(joints)
     tasks = settle(steps, 1, robot, robot.poses(first[None])[0], None)
@@ -79,7 +79,7 @@ def plan_sequence(
     hands = [stages[0].hand, *(stage.event for stage in stages if stage.event)] if tasks.grips else []
     whole = chained(parts, [0, *rests], [hand.width for hand in hands if hand is not None])
     pose = np.hstack([whole.pose[:, :3], rotations.continuous(whole.pose[:, 3:])])
-    warnings = [warning for stage in stages for warning in stage.warnings]
+    warnings = [*doubts, *(warning for stage in stages for warning in stage.warnings)]
     warnings += [warning for mark in marks for warning in contact_warnings(mark)]
     excesses = (
         warning for stage, part in zip(stages, parts, strict=True) for warning in beyond_rated(stage.problem, part)
@@ -88,16 +88,19 @@ def plan_sequence(
     return replace(whole, pose=pose, u=whole.s / (whole.s[-1] or 1.0), warnings=tuple(dict.fromkeys(warnings)))
 
 
-def _workcell(steps: Sequence[Step | Move], scene: Scene, limits: Limits | None, robot: Robot | None) -> Workcell:
+def _workcell(
+    steps: Sequence[Step | Move], scene: Scene, limits: Limits | None, robot: Robot | None
+) -> tuple[Workcell, list[str]]:
+    """With the skills' tool point and frame, and what is in doubt about either."""
     skills = [step.skill for step in steps if isinstance(step, Step) and isinstance(step.skill, Skill)]
     for skill in skills[1:]:
         if skill.frame != skills[0].frame or not np.allclose(skill.tool_point, skills[0].tool_point, atol=1e-4):
             raise GdmpError("The skills have different frames or tool points. Teach or fit them all with the same.")
-    robot = robot or load_robot(tool_point=skills[0].tool_point if skills else HAND_TOOL_POINT)
+    robot, doubts = robot_for(skills[0], robot, not scene.empty) if skills else (robot or load_robot(), [])
     if (limits := limits or robot.rated) is None:
         raise GdmpError(f"{robot.name} has no built-in limits; give a limits file.")
     as_described = replace(published_model(robot), rotor_inertia=robot.rotor_inertia)
-    return Workcell(robot, limits, _FOLLOWING, calibrated=as_described, scene=scene)
+    return Workcell(robot, limits, _FOLLOWING, calibrated=as_described, scene=scene), doubts
 
 
 def _first_posture(robot: Robot, tasks: Tasks) -> Array:
