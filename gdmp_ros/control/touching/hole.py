@@ -3,6 +3,7 @@
     coming in ──> stands short of the hole's depth ──> searching ──> sinks ──> entering ──> checking ──> in
                                                            └──> the spiral has ended ──> backing out
 
+A peg that jams while it is entering is rocked until it sinks again.
 Along the insertion the target rides on the tool, as it does on a surface. Across it, places are complex numbers.
 """
 
@@ -16,9 +17,7 @@ from gdmp_ros.control.touching.surface import TOUCH_SPEED, Surface
 
 FORCE = 4.0  # with which the peg is pressed, beyond the joints' friction [N]
 HEIGHT_ERROR = 0.003  # the hole may be this much higher or lower than it was taught [m]
-_DROP_SPEED = (
-    0.004  # the target follows a peg that drops during the search only this fast, so that it lands softly [m/s]
-)
+_DROP_SPEED = 0.004  # the target follows a peg that drops in the search only this fast, so that it lands softly [m/s]
 _SUNK = 0.0004  # a peg that has sunk this far during the search is on the chamfer [m]
 _INSIDE = 0.0025  # and one that has sunk this far is past it [m]
 _LINED_UP = 0.002  # by this depth, steering has brought a free peg onto the line [m]
@@ -31,7 +30,7 @@ _STEERING = 1.5  # across the insertion, the target is this many times the tool'
 _YIELDING = DT / 0.04  # of a peg that is entering, the place where it should be follows it with this time constant
 # The check leads the target once round a circle. A peg that is in a hole cannot follow, and any other does.
 _CHECK_FORCE = 3.0  # beyond the joints' friction [N]
-_CHECK_TIME = 0.55  # with the way out to the circle and back [s]
+_CHECK_TIME = 0.55  # with the way out to the circle [s]
 _CHECK_TURNS = 1.2  # so that one whole turn is made at the full radius
 _MOST_PLAY = 0.0025  # the peg of a hole with 2 mm of clearance moves by less, and a free one by twice as much [m]
 _ASIDE_STEP = 0.15 * DT  # the target's, across the insertion. That is a quarter of the controller's torque rate [m]
@@ -57,8 +56,8 @@ class Hole:
         surface: Where the target and the tool are along the insertion.
         aside: The target's place across it [m].
         place: Where the tool is to go across it. In the end that is the hole's middle [m].
-        rocking: The target's tilt, which frees a peg that has jammed.
         intended: That place, without its jumps [m].
+        rocking: The target's tilt, which frees a peg that has jammed.
         bottomless: Whether the peg has gone as deep as it may, and has met no bottom.
         failure: Why the peg is not in, or nothing.
     """
@@ -76,13 +75,13 @@ class Hole:
         self.aside = 0j
         self.place = 0j
         self.intended = 0j
+        self.rocking = Rocking(controller)
         self.bottomless = False
         self.failure = ""
         self._measured = 0j
         self._spiral: Spiral | None = None
         self._rim = math.inf  # the depth at which the peg first stood [m]
         self._stood_at = 0.0  # and that at which it last did [m]
-        self.rocking = Rocking(controller)
         self._jammed_for = 0.0  # since the peg last sank in the hole. It is 0 until the peg has jammed [s]
         self._checked: list[complex] = []
 
