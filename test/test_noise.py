@@ -150,3 +150,62 @@ def test_corners_and_tips_of_a_coarse_path_are_neither_spikes_nor_noise(step):
     corners = [[0.3, -0.3, 0.3], [0.3, 0, 0.3], [0.3, 0, 0.06], [0.3, 0, 0.3], [0.6, 0, 0.3], [0.6, 0.3, 0.3]]
     skill = skill_of(polyline(*corners, step=step))
     assert not skill.report.warnings and distance_to(skill.path, corners).max() < 0.002
+
+
+@pytest.mark.parametrize(
+    ("name", "length", "said"),
+    [
+        ("steady_hand.csv", 1.092, "noise of 0.00"),
+        ("turn_on_the_spot.csv", 0.15, "noise of 0.4"),
+        ("two_publishers.mcap", 1.092, "dropped 49 rows with one and the same pose"),
+    ],
+)
+def test_a_noisy_quantity_that_rests_and_a_second_publisher(name, length, said):
+    skill = gdmp.fit(gdmp.read_recording(CASES / "noise-crash" / name))
+    (warning,) = skill.report.warnings
+    assert said in warning and skill.path.length == pytest.approx(length, abs=0.003)
+
+
+@pytest.mark.parametrize("repeats", [1, 4])
+def test_a_second_publisher_may_be_the_faster_one(repeats):
+    mixed = np.tile([0.1, 0.0, 0.9], (400, 1 + repeats, 1))
+    mixed[:, -1] = arc()
+    skill = skill_of(mixed.reshape(-1, 3))
+    assert f"dropped {400 * repeats} rows" in skill.report.warnings[0]
+    assert skill.path.length == pytest.approx(skill_of(arc()).path.length, abs=1e-4)
+
+
+def test_quick_gestures_keep_every_pose(shared):
+    skill = gdmp.fit(gdmp.read_recording(shared / "recordings/as_saved/gestures.bag"))
+    assert not skill.report.warnings and skill.path.length == pytest.approx(5.21, abs=0.005)
+
+
+@pytest.mark.parametrize("max_step", [None, 0.031])
+def test_the_gap_that_spikes_leave_is_no_jump(max_step):
+    position = polyline([0.4, -0.7, 0.3], [0.4, 0.7, 0.3], step=0.03 if max_step else 0.02)
+    position[20:23, 2] += 0.2
+    skill = skill_of(position, max_step=max_step)
+    (warning,) = skill.report.warnings
+    assert "dropped 3 rows" in warning and skill.path.length == pytest.approx(1.4, abs=0.001)
+
+
+def test_a_jump_across_faulty_rows_names_them():
+    position = arc()
+    position[100:250] = np.nan
+    with pytest.raises(gdmp.RecordingError, match="jumps .* dropped 150 rows with a missing"):
+        skill_of(position)
+
+
+def test_a_tap_that_a_hand_can_make_between_two_slow_samples_is_kept():
+    position = arc()[::5]
+    position[40, 2] -= 0.02
+    slow, quick = (gdmp.fit(gdmp.Recording(position, None, np.arange(80) / rate)) for rate in (10, 100))
+    assert distance_to(slow.path, position).max() < 0.002 and "row 41 may be a spike" in slow.report.warnings[0]
+    assert distance_to(quick.path, position[40]) > 0.015 and "dropped 1 row" in quick.report.warnings[0]
+
+
+def test_a_pose_at_which_the_hand_rests_is_no_spike():
+    position = arc()
+    position[200, 2] -= 0.015
+    skill = gdmp.fit(gdmp.Recording(np.repeat(position, 1 + 50 * (np.arange(400) == 200), axis=0)))
+    assert distance_to(skill.path, position[200]) < 0.002

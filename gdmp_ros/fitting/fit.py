@@ -123,7 +123,7 @@ def _filtered(
     recording: Recording, tolerance: Tolerance, delta: float | str | None, max_step: float | None
 ) -> Recording:
     """Cleaned, and without spikes and noise. A delta that is coarser than the tremor is a filter of its own."""
-    recording = checked(without_spikes(usable(recording), tolerance), max_step)
+    recording = without_spikes(usable(recording), tolerance, max_step)
     return recording if sampling_of(recording, tolerance, delta).shaking.any() else without_noise(recording, tolerance)
 
 

@@ -19,6 +19,7 @@ _PROBES = 1000  # places at which the noise is measured; their median is then go
 _ORDER = 6  # of the differences. A hand's motion all but vanishes from them, even at 10 samples a second
 _SLOWEST = 0.14  # no two samples further apart are compared, which keeps what is under 5 Hz out of the estimate [s]
 _LEVEL = 0.7, 1.45  # between these, noise is the same at twice the stride. A motion's differences grow fourfold or more
+_GROWN = 1.2  # times an estimate, which is more than two estimates of the same noise differ by
 _MEDIANS = {1: 0.6745, 2: 1.177, 3: 1.538}  # of the size of Gaussian noise in that many axes, in deviations
 _MOVING = 5.0  # a window that goes this many times as far as the noise has a direction
 _MOST_BINS = 200_000
@@ -28,6 +29,9 @@ _WOBBLE = 3.0  # deviations by which the smoothed curve may wander in a rest, at
 _WINDING = 1.15  # a stretch that is this many times as long as its chord is no plain bend
 _ONWARD = 0.8  # the cosine above which a motion goes on after a rest, rather than round a corner
 _NO_NOISE = 8.0  # deviations. A lone sample that far off has been dropped as a spike, so this is motion
+_FEW = 10 * _ORDER  # samples. Fewer have under ten separate windows, and each of those may hold a corner
+_LONG_STEP = 10.0  # deviations. Noise makes steps of about 2, and hardly bends a path whose steps are this long
+_COARSE = 0.05  # with samples this far apart, a lone one may be the tip of a tap [s]
 _OUTLIER = 3.0  # deviations, beyond which a residual counts no further: one wild sample is no corner
 
 
@@ -51,12 +55,16 @@ def estimate_noise(values: Array, time: Array | None) -> Noise:
     if time is not None:
         steps = np.diff(time)
         clocks.append(np.append(0, np.cumsum(np.minimum(steps / np.median(steps), 4))))  # a pause counts as a short gap
-    noise = finer = min((_at_stride(values, clock, 1) for clock in clocks), key=lambda one: one.loudest)
+    finest = min((_at_stride(values, clock, 1) for clock in clocks), key=lambda one: one.loudest)
+    noise = finer = finest
     # A sensor's filter, or resampling, makes neighbours alike. The whole of the noise then shows further apart.
     longest = 0 if time is None else min(_SLOWEST / np.median(steps), len(values) / LEAST_SAMPLES)
     while 2 * finer.stride <= longest:
         coarser = _at_stride(values, noise.clock, 2 * finer.stride)
-        if _LEVEL[0] * finer.across < coarser.across < _LEVEL[1] * finer.across and coarser.across > 1.2 * noise.across:
+        # Such noise grows first, and then levels out. What is level first, and then grows, is the motion setting in.
+        has_grown = finer.across > _GROWN * finest.across and coarser.across > _GROWN * noise.across
+        is_level = _LEVEL[0] * finer.across < coarser.across < _LEVEL[1] * finer.across
+        if has_grown and is_level and coarser.loudest < _LEVEL[1] * finer.loudest:
             noise = coarser
         finer = coarser
     return noise
@@ -85,7 +93,13 @@ def _at_stride(values: Array, clock: Array, stride: int, order: int = _ORDER) ->
 
 def _is_white(values: Array, noise: Noise) -> bool:
     """A quick motion that is coarsely sampled shows in the differences too, but less so in those of a higher order."""
-    return _at_stride(values, noise.clock, noise.stride, _ORDER + 2).loudest > _LEVEL[0] * noise.loudest
+    higher, twice = (_at_stride(values, noise.clock, noise.stride, order).loudest for order in (_ORDER + 2, 2 * _ORDER))
+    return higher > _LEVEL[0] * noise.loudest and twice > _LEVEL[0] ** 2 * noise.loudest
+
+
+def _is_sketchy(values: Array, noise: Noise) -> bool:
+    """Whether a few samples with long steps are all there is. Their corners cannot be told from noise."""
+    return len(values) < _FEW and bool(np.quantile(norms(np.diff(values, axis=0)), 0.75) > _LONG_STEP * noise.across)
 
 
 def _peak(count: int) -> float:
@@ -93,11 +107,12 @@ def _peak(count: int) -> float:
     return float(np.sqrt(2 * np.log(count) + 6))
 
 
-def _smoothed(values: Array, noise: Noise) -> Array:
+def _smoothed(values: Array, noise: Noise, furthest: float) -> Array:
     """The smoothest curve whose residuals look like that noise in every window.
 
     It begins far too smooth, and gains weight wherever the residuals of a window add up to more than chance allows.
-    So a straight stretch is averaged at length, and a corner keeps its place.
+    So a straight stretch is averaged at length, and a corner keeps its place. No sample is moved by more than
+    `furthest` deviations.
     """
     width = max(noise.stride, -(-len(values) // _MOST_BINS))
     edges, u = np.arange(0, len(values), width), noise.clock / noise.clock[-1]
@@ -109,15 +124,19 @@ def _smoothed(values: Array, noise: Noise) -> Array:
     while True:
         points = spline.solve(means, weights)
         residuals = (means - spline.basis @ points) / deviation
-        missed = maximum_filter1d(norms(residuals) > _NO_NOISE, 5)  # a quick to and fro adds up to nothing
+        missed = maximum_filter1d(norms(residuals) > furthest, 5)  # a quick to and fro adds up to nothing
         residuals = residuals.clip(-_OUTLIER, _OUTLIER)
         for size in _WINDOWS:
             sums = norms(uniform_filter1d(residuals, size, axis=0, mode="constant")) * np.sqrt(size)
             missed |= maximum_filter1d(sums > _peak(len(edges)), size + 4)
         missed &= weights < 100  # the curve then passes through the bins
         if not missed.any():
-            return BSpline(uniform_knots(len(edges)), points + values[0], DEGREE)(u)
+            break
         weights[missed] *= 2
+    # A motion that is quicker than the bins is missed at any weight, so those samples are drawn back towards it.
+    shifts = BSpline(uniform_knots(len(edges)), points + values[0], DEGREE)(u) - values
+    reach = furthest * noise.loudest
+    return np.asarray(values + shifts * (reach / np.maximum(norms(shifts), reach))[:, None])
 
 
 def _calm_rests(values: Array, deviation: float) -> None:
@@ -128,6 +147,8 @@ def _calm_rests(values: Array, deviation: float) -> None:
             from_end[: away + 1] = _one_way(from_end[: away + 1])
     every = Poses(values, None, np.arange(len(values)))
     rows = np.ceil(sampled_rows(every, np.ones(values.shape[1]), reach, np.empty(0, dtype=int))).astype(int)
+    if len(rows) < 3:  # this quantity rests throughout, so there is no way in and no way out
+        return
     travel = chord_lengths(values)[rows]
     winding = travel[2:] - travel[:-2] > _WINDING * norms(values[rows[2:]] - values[rows[:-2]])
     for (found,) in find_objects(label(winding)[0]):
@@ -142,6 +163,8 @@ def _calm_rests(values: Array, deviation: float) -> None:
 def _one_way(points: Array) -> Array:
     """The same points on the nearest parabola between the first and the last, along which they never go back."""
     chord, offsets = points[-1] - points[0], points - points[0]
+    if not chord.any():
+        return points
     along = (offsets @ chord / (chord @ chord)).clip(0, 1)
     sideways = offsets - np.outer(offsets @ chord / (chord @ chord), chord)
     share = (np.maximum.accumulate(along) + np.minimum.accumulate(along[::-1])[::-1]) / 2
@@ -157,6 +180,8 @@ def without_noise(recording: Recording, tolerance: Tolerance) -> Recording:
         return recording
     distinct = rows if len(rows) < len(recording.position) else slice(None)
     time = None if recording.time is None else recording.time[distinct]
+    is_coarse = time is not None and np.median(np.diff(time)) > _COARSE
+    furthest = _peak(len(rows)) if is_coarse else _NO_NOISE
     found, changed = [], dict[str, Any]()
     # Quaternions are half their angle apart.
     quantities = ("position", tolerance.position, "{:.2g} mm", 1e3), ("xyzw", tolerance.angle / 2, "{:.2g} rad", 2.0)
@@ -164,8 +189,9 @@ def without_noise(recording: Recording, tolerance: Tolerance) -> Recording:
         if (values := getattr(recording, name)) is None:
             continue
         noise = estimate_noise(values[distinct], time)
-        if noise.size * _peak(len(rows)) > _HARMFUL * allowed and _is_white(values[distinct], noise):
-            smooth = _smoothed(values[distinct], noise)
+        is_harmful = noise.size * _peak(len(rows)) > _HARMFUL * allowed
+        if is_harmful and _is_white(values[distinct], noise) and not _is_sketchy(values[distinct], noise):
+            smooth = _smoothed(values[distinct], noise, furthest)
             _calm_rests(smooth, noise.loudest)
             if name == "xyzw":
                 smooth /= norms(smooth)[:, None]

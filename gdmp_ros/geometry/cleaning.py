@@ -135,17 +135,24 @@ def _without_faults(recording: Recording) -> Recording:
     if xyzw is not None:
         zero |= (norms(kept(position)) == 0) & (norms(kept(xyzw)) == 0)
     drop(zero, "all zeros")
+    expected = keep.sum() if _is_slower_stream(keep) else len(keep)
     if xyzw is not None:
         drop(np.abs(norms(kept(xyzw)) - 1) > NORM_TOLERANCE, "a quaternion that is not of unit norm")
     if time is not None:
-        drop(~_in_sequence(kept(time)), "a duplicate, backward or stray time stamp")
+        drop(~in_sequence(kept(time)), "a duplicate, backward or stray time stamp")
 
-    if 2 * keep.sum() < len(keep):
+    if 2 * keep.sum() < expected:
         raise RecordingError(
             f"{recording.source}: only {keep.sum()} of {len(keep)} rows are usable; there are {' and '.join(found)}. "
             "Choose the right columns with --columns, or record the demonstration again."
         )
     return _only(recording, keep, [f"{recording.source}: dropped {fault}." for fault in found]) if found else recording
+
+
+def _is_slower_stream(has_pose: Array) -> bool:
+    """Whether the rows with a pose come at even intervals, as when a faster sensor sets the pace of a table."""
+    intervals = np.diff(np.flatnonzero(has_pose), prepend=-1, append=len(has_pose))
+    return bool(len(intervals) > NEIGHBOURS and intervals.max() <= LONE_RATIO * np.median(intervals))
 
 
 def _false_origins(position: Array) -> Array:
@@ -166,7 +173,7 @@ def _false_origins(position: Array) -> Array:
     return false
 
 
-def _in_sequence(time: Array) -> Array:
+def in_sequence(time: Array) -> Array:
     """The largest set of strictly increasing stamps, less an end that lies far from all the rest."""
     chain = np.arange(len(time)) if np.all(np.diff(time) > 0) else _longest_increasing(time)
     keep = np.zeros(len(time), dtype=bool)
@@ -176,7 +183,7 @@ def _in_sequence(time: Array) -> Array:
         if max(second - first, last - second_last) > far:
             near = (time >= second - far) & (time <= second_last + far)
             if not near.all():
-                keep[near] = _in_sequence(time[near])
+                keep[near] = in_sequence(time[near])
                 return keep
     keep[chain] = True
     return keep
@@ -238,10 +245,13 @@ def _check_steps(recording: Recording, max_step: float | None) -> list[str]:
     jumps = np.flatnonzero(suspect & (step > (JUMP if max_step is None else max_step)))
     if len(jumps):
         others = f", the first of {len(jumps)} jumps" if len(jumps) > 1 else ""
-        raise RecordingError(
+        refusal = (
             f"{recording.source}: the pose jumps {describe(jumps[0])}{others}. Split or mend the recording there, "
             f"or give --max-step {math.floor(step.max() * 100 + 1) / 100:g} to bridge it."
         )
+        skips_rows = rows[jumps[0] + 1] > rows[jumps[0]] + 1
+        dropped = [warning for warning in recording.warnings if skips_rows and ": dropped " in warning]
+        raise RecordingError(" ".join([refusal, *dropped]))
     gaps = np.flatnonzero(suspect & (step > GAP))
     if not len(gaps):
         return []
