@@ -3,7 +3,7 @@
 ROS_ENV := scripts/ros-env
 PRIVATE := scripts/private-domain
 # The tests start a hundred processes, and each would compile the package anew without cached bytecode.
-PYTEST := env -u PYTHONDONTWRITEBYTECODE $(ROS_ENV) --with dev --with peers --with search --with standins --with view $(PRIVATE) python -m pytest
+PYTEST := env -u PYTHONDONTWRITEBYTECODE $(ROS_ENV) --with dev --with parquet --with peers --with search --with standins --with view $(PRIVATE) python -m pytest
 STUDIES := compare-timing compare-insertion figures experiments view-picture
 
 # A file name is text: neither make nor the shell may expand it.
@@ -29,7 +29,7 @@ help:
 	@echo 'make STUDY                  one of: $(STUDIES)'
 
 setup:
-	@$(ROS_ENV) --with dev --with peers --with search --with standins --with view true
+	@$(ROS_ENV) --with dev --with parquet --with peers --with search --with standins --with view true
 
 demo:
 	@$(ROS_ENV) $(if $(VIEWING),--with view) $(if $(filter gazebo,$(SIM)),--with gazebo) $(PRIVATE) \

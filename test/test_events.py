@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from judge import LIMIT_SETS, worst_ratio
 from scipy.spatial.transform import Rotation
-from support import CARTESIAN, DOWN, GRASP, RELEASE, arc, pick_and_place, picking, polyline, use_of, worst_use
+from support import CARTESIAN, CASES, DOWN, GRASP, RELEASE, arc, pick_and_place, picking, polyline, use_of, worst_use
 from sweeps import crossed
 
 import gdmp_ros as gdmp
@@ -90,6 +90,56 @@ def test_a_recorded_force_overrules_that():
     recording = along_a_line(0.08, 0.0, 0.08, 0.03)
     events = gdmp.fit(replace(recording, grip_force=np.where(recording.gripper == 0.03, 25.0, 0.0))).events
     assert [(event.kind, event.force) for event in events] == [("move", 0), ("move", 0), ("grasp", 25)]
+
+
+@pytest.mark.parametrize(
+    ("name", "width", "said"),
+    [
+        ("grasp-and-release-swapped/closure.csv", 0, "first value, 0, for open"),
+        ("grasp-and-release-swapped/named_closed.csv", 0, ""),
+        ("grasp-and-release-swapped/force_offset.csv", 0.04, ""),
+        ("grasp-and-release-swapped/knuckle.csv", 0, "first value, 0, for open"),
+        ("gripper-lost/two_fingers_states.hdf5", 0.04, ""),
+        ("gripper-lost/two_fingers_pos.hdf5", 0.04, ""),
+        ("gripper-lost/stuck_fingers.mcap", 0.04, "read from /panda_gripper/joint_states"),
+        ("gripper-lost/knuckle.mcap", 0, "first value, 0, for open"),
+        ("gripper-lost/float_topic.mcap", 0.04, ""),
+        ("gripper-lost/wide_object.csv", 0.078, ""),
+        ("object-shifts-in-the-hand/loosens.csv", 0.04, "40 to 44 mm at row 75. That is taken for the object shifting"),
+        ("object-shifts-in-the-hand/settles.csv", 0.04, "40 to 35 mm at row 75. That is taken for the object shifting"),
+    ],
+)
+def test_one_pick_and_place_however_its_gripper_was_recorded(name, width, said):
+    options = {"array": "obs/ee_pos", "quaternion": "xyzw"} if name.endswith("hdf5") else {}
+    skill = gdmp.fit(gdmp.read_recording(CASES / name, **options))
+    assert [(event.kind, round(event.width, 3)) for event in skill.events] == [("grasp", width), ("release", 0.08)]
+    assert [event.s for event in skill.events] == pytest.approx([0.3376, 0.929], abs=2e-4)
+    assert len(skill.report.warnings) == bool(said) and said in "".join(skill.report.warnings)
+
+
+def test_a_width_that_grows_is_a_release_in_any_unit():
+    ((kind, _, place),) = events_of(gdmp.read_recording(CASES / "grasp-and-release-swapped/place_mm.csv"))
+    assert kind == "release" and place == pytest.approx([0.5, 0.2, 0.03], abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("forces", "expected"),
+    [((0.3, 20, 0.4), 20), ((-0.02, 20, 0.03), 20), ((0, -20, 0), 20), ((20, 20, 20), 20), ((0.1, 0.1, 0.1), 0)],
+)
+def test_the_force_of_an_empty_hand_is_no_grasp(forces, expected):
+    recording = along_a_line(0.08, 0.04, 0.08)
+    events = gdmp.fit(replace(recording, grip_force=along_a_line(*forces).gripper)).events
+    assert [(event.kind, event.force) for event in events] == [("grasp", expected), ("release", 0)]
+
+
+@pytest.mark.parametrize(
+    ("openings", "kinds"),
+    [((0.08, 0.045, 0.04, 0.08), "move grasp release"), ((0.08, 0.04, 0.045, 0.08), "grasp release move")],
+)
+def test_a_small_change_for_which_the_arm_waits_stays_an_event_and_is_warned_of(openings, kinds):
+    skill = gdmp.fit(along_a_line(*openings))
+    assert [event.kind for event in skill.events] == kinds.split()
+    assert "If the object only shifted" in skill.report.warnings[0]
 
 
 def test_of_several_tries_in_one_place_the_last_counts_and_events_may_be_at_the_ends():

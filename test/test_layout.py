@@ -36,6 +36,7 @@ LIBRARIES = {
     "ompl": {"planning"},
     "matplotlib": {"analysis"},
     "h5py": {"io"},
+    "pyarrow": {"io"},
     "rosbags": {"io", "formats"},
     **{name: {"view"} for name in ("viser", "websockets", "rich")},
     "yaml": {"io", "formats", "cli"},

@@ -166,3 +166,20 @@ def test_hdf5_that_points_at_another_file_is_not_followed(tmp_path):
         file["linked"] = h5py.ExternalLink(str(tmp_path / "other.h5"), "pos")
     with pytest.raises(RecordingError, match="no array of real numbers"):
         read_recording(tmp_path / "demo.h5")
+
+
+@pytest.mark.parametrize("suffix", ["h5", "npz"])
+def test_a_large_array_beside_the_path_is_left_out(tmp_path, monkeypatch, suffix):
+    path, arrays = tmp_path / f"demo.{suffix}", {"pos": P, "t": T, "cloud": np.zeros((30, 2000, 3))}
+    if suffix == "npz":
+        np.savez(path, **arrays)
+    else:
+        with h5py.File(path, "w") as file:
+            file.update(arrays | {"cloud": arrays["cloud"].reshape(30, -1)})
+    monkeypatch.setattr(sources, "MAX_BYTES", 100_000)
+    for choice in (None, "pos"):
+        recording = read_recording(path, array=choice)
+        assert recording.position == pytest.approx(P) and recording.time == pytest.approx(T)
+        assert "left out cloud" in recording.warnings[0]
+    with pytest.raises(RecordingError, match="too large"):
+        read_recording(path, array="cloud")

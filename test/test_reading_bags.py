@@ -199,3 +199,18 @@ def test_the_fingers_and_the_joints_come_from_their_own_topics(bag, with_poses):
     recording = read_recording(messages.path)
     assert recording.gripper == pytest.approx(width) and recording.joints == pytest.approx(JOINTS)
     assert (recording.position == pytest.approx(P)) == with_poses
+
+
+def test_a_gripper_on_a_topic_of_numbers_is_read(bag):
+    with bag() as messages:
+        messages.poses("/pose")
+        messages.topics["/gripper/closed"] = [messages.store.types["std_msgs/msg/Bool"](n >= 10) for n in range(20)]
+    assert read_recording(messages.path).gripper == pytest.approx(np.repeat([0.08, 0], 10))
+
+
+def test_a_gripper_of_an_unknown_type_is_named(bag):
+    with bag() as messages:
+        messages.poses("/pose")
+        messages.topics["/gripper/state"] = [messages.store.types["std_msgs/msg/String"]("ajar")]
+    recording = read_recording(messages.path)
+    assert recording.gripper is None and "/gripper/state (std_msgs/msg/String)" in recording.warnings[0]

@@ -101,3 +101,31 @@ def test_what_may_be_one_finger_and_an_array_of_another_length_are_warned_of(tmp
     assert "finger1" in read(tmp_path, {"gripper_position": STATE / 2}).warnings[0]
     np.savez(tmp_path / "a.npz", position=POSITION, gripper=WIDTH[::2])
     assert "another length" in gdmp.read_recording(tmp_path / "a.npz").warnings[0]
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [{"gripper_current": SHUT * 0.4}, {"gripper": 0 * T + 0.08, "grip_force": SHUT * 40}]
+    + [{f"finger_{n}": WIDTH for n in range(3)}],
+)
+def test_a_gripper_at_work_without_an_opening_is_warned_of(tmp_path, columns):
+    recording = read(tmp_path, columns)
+    assert recording.gripper is None and f"can be told from {list(columns)[-1][:6]}" in recording.warnings[0]
+
+
+def test_an_array_of_the_gripper_that_is_no_opening_is_warned_of(tmp_path):
+    np.savez(tmp_path / "a.npz", position=POSITION, gripper_state=np.column_stack([WIDTH, T, T, T, T]))
+    recording = gdmp.read_recording(tmp_path / "a.npz")
+    assert recording.gripper is None and "gripper_state (12, 5)" in recording.warnings[0]
+
+
+def test_a_wide_hand_that_begins_shut_keeps_its_widths(tmp_path):
+    widths = np.repeat([0, 0.14, 0.05, 0.14], 3)
+    recording = read(tmp_path, {"gripper": widths})
+    assert recording.gripper == pytest.approx(widths) and not recording.warnings
+
+
+def test_a_small_closure_that_may_be_a_width_is_warned_of_until_a_unit_settles_it(tmp_path):
+    assert "begins shut" in read(tmp_path, {"gripper": SHUT * 0.06}).warnings[0]
+    stated = read(tmp_path, {"gripper [m]": SHUT * 0.14})
+    assert stated.gripper == pytest.approx(SHUT * 0.14) and not stated.warnings

@@ -81,7 +81,9 @@ def add_reading(parser: argparse.ArgumentParser) -> Any:
     text = "what three angle columns are: rotvec, rpy, or Euler axes such as ZYX (moving) or xyz (fixed)"
     group.add_argument("--angles", metavar="KIND", help=text)
     group.add_argument("--topic", help="of a bag")
-    group.add_argument("--array", help="of an .npz, .mat, HDF5 or JSON file; NAME[3] or 3 picks one of a stack")
+    group.add_argument(
+        "--array", help="of an .npz, .mat, HDF5 or JSON file; NAME[3] or 3 picks from a stack or episodes"
+    )
     group.add_argument("--columns", help="which columns hold what; a refusal shows the form")
     return group
 

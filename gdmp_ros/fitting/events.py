@@ -10,8 +10,9 @@ from scipy.ndimage import median_filter
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.errors import RecordingError
+from gdmp_ros.fitting.grips import Rest, grips_of, rest_of, with_squeezes, without_shifts
 from gdmp_ros.geometry import rotations
-from gdmp_ros.geometry.marks import EMPTY, Grip
+from gdmp_ros.geometry.marks import Grip
 from gdmp_ros.geometry.recording import Recording
 from gdmp_ros.geometry.skill import Skill
 
@@ -34,15 +35,6 @@ class Events(NamedTuple):
     grips: tuple[Grip, ...] = ()
 
 
-class _Rest(NamedTuple):
-    """The samples from `first` up to `end`, at one opening. `force` is NaN if it is not known."""
-
-    first: int
-    end: int
-    width: float
-    force: float
-
-
 def find_events(recording: Recording, tolerance: float, angle_tolerance: float) -> tuple[Recording, Events]:
     """The events, and the recording without the fidgeting between an end and an event that is at that end."""
     if recording.gripper is None or np.isfinite(recording.gripper).sum() < 2:
@@ -56,14 +48,15 @@ def find_events(recording: Recording, tolerance: float, angle_tolerance: float) 
         near = np.linalg.norm(recording.position[rows] - recording.position[at], axis=1).max() <= tolerance
         return bool(near and (xyzw is None or rotations.angle(xyzw[rows], xyzw[at]).max() <= angle_tolerance))
 
+    rests, warnings = without_shifts(recording, rests)
     rows: list[int] = []
-    states, warnings = [rests[0]], []
+    states = [rests[0]]
     for before, after in pairwise(rests):
         # An object is held from when the fingers have met it, until they begin to open.
         row = after.first if after.width < before.width else before.end
         if rows and stays(rows[-1], row, row):  # of several tries in one place, only the outcome counts
             del rows[-1], states[-1]
-        if abs(after.width - states[-1].width) > _CHANGE:
+        if abs(after.width - states[-1].width) > _CHANGE or after.squeezing != states[-1].squeezing:
             rows.append(row)
             states.append(after)
             warnings += _warning_of_motion(recording, before, after)
@@ -78,10 +71,10 @@ def find_events(recording: Recording, tolerance: float, angle_tolerance: float) 
     recording = replace(
         recording, position=recording.position[sources], xyzw=xyzw, warnings=(*recording.warnings, *warnings)
     )
-    return recording, Events(tuple(rows), _grips(states))
+    return recording, Events(tuple(rows), grips_of(states))
 
 
-def _warning_of_motion(recording: Recording, before: _Rest, after: _Rest) -> list[str]:
+def _warning_of_motion(recording: Recording, before: Rest, after: Rest) -> list[str]:
     """The event's place is then a guess: the opening may have been logged late, or have dropped out."""
     # A person closes the hand in the middle of a rest. A program, such as `gdmp plan`, does so as the rest begins.
     moved = min(_travel(recording, before.end - 1, after.first, lead) for lead in (_GLIMPSE / 2, 0.0))
@@ -104,7 +97,7 @@ def _travel(recording: Recording, first: int, last: int, lead: float) -> float:
     return float(np.linalg.norm(positions - positions[0], axis=1).max())
 
 
-def _rests(recording: Recording) -> list[_Rest]:
+def _rests(recording: Recording) -> list[Rest]:
     assert recording.gripper is not None
     known = np.flatnonzero(np.isfinite(recording.gripper))
     count, time = len(recording.gripper), recording.time
@@ -119,24 +112,22 @@ def _rests(recording: Recording) -> list[_Rest]:
     for row in np.flatnonzero(np.diff(opening)) + 1:
         if abs(opening[row] - opening[edges[-1]]) > steady:
             edges.append(int(row))
-    rests: list[_Rest] = []
+    rests: list[Rest] = []
     for first, end in pairwise([*edges, count]):
         inner = first > 0 and end < count
         if inner and (end - first < _REST_SHARE * count if time is None else time[end] - time[first] < _REST_TIME):
             continue
-        forces = np.empty(0) if recording.grip_force is None else recording.grip_force[first:end]
-        forces = forces[np.isfinite(forces)]
-        force = float(np.median(forces)) if 2 * len(forces) > end - first else np.nan
-        rest = _Rest(first, end, float(np.median(opening[first:end])), force)
+        rest = rest_of(recording, opening, first, end)
         if rests and abs(rest.width - rests[-1].width) <= max(_CHANGE, 2 * steady):
             longer = max(rests[-1], rest, key=lambda one: one.end - one.first)
             rests[-1] = longer._replace(first=rests[-1].first, end=end)
         else:
             rests.append(rest)
-    return [_widened(rests, number, opening, steady) for number in range(len(rests))]
+    rests = [_widened(rests, number, opening, steady) for number in range(len(rests))]
+    return with_squeezes(recording, opening, rests)
 
 
-def _widened(rests: Sequence[_Rest], number: int, opening: Array, steady: float) -> _Rest:
+def _widened(rests: Sequence[Rest], number: int, opening: Array, steady: float) -> Rest:
     """Out to where the opening really leaves its level. Noise can cut short pieces off both ends of a rest."""
     rest = rests[number]
     low = rests[number - 1].end if number else 0
@@ -144,21 +135,6 @@ def _widened(rests: Sequence[_Rest], number: int, opening: Array, steady: float)
     away = low + np.flatnonzero(np.abs(opening[low:high] - rest.width) > steady)
     before, after = away[away < rest.first], away[away >= rest.end]
     return rest._replace(first=int(before.max(initial=low - 1)) + 1, end=int(after.min(initial=high)))
-
-
-def _grips(states: Sequence[_Rest]) -> tuple[Grip, ...]:
-    """Where no force tells: the hand holds something when it has closed, and does not close further next.
-
-    It begins with something in it if it only ever opens.
-    """
-    widths = [state.width for state in states]
-    closes = [after < before for before, after in pairwise(widths)]
-    guesses = [not any(closes), *(now and not then for now, then in pairwise([*closes, False]))]
-    grips = []
-    for state, guess in zip(states, guesses, strict=True):
-        grasp, force = (guess, 0.0) if np.isnan(state.force) else (state.force > 0, max(state.force, 0.0))
-        grips.append(Grip(state.width if state.width > EMPTY else 0.0, grasp, force))
-    return tuple(grips)
 
 
 def require_same_events(skills: Sequence[Skill]) -> None:

@@ -1,5 +1,6 @@
-"""What the values of a table say about columns that have no names, or none that are known."""
+"""What the values of a table say about its columns, where their names are missing, unknown or misleading."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -7,13 +8,18 @@ import numpy as np
 
 from gdmp_ros.arrays import Array, norms
 from gdmp_ros.errors import RecordingError
-from gdmp_ros.io.columns import JOINTS, UNORDERED_QUATERNION, XYZ, XYZW, holds_quaternions
+from gdmp_ros.io.column_names import parse_name, words_of
+from gdmp_ros.io.columns import JOINTS, UNORDERED_QUATERNION, XYZ, XYZW, Vector, holds_quaternions
 from gdmp_ros.io.joint_columns import joint_fault
 from gdmp_ros.io.sources import Table
 from gdmp_ros.io.transforms import holds_rotations, holds_transforms
 
 _REACH = 2.0  # a position that is offered lies this near its origin [m]
 _PROBES = 2000  # rows on which an offer is checked
+_STEP = 0.1  # increments are shorter than this, even at 10 samples a second [m]
+_BASE = 0.25  # a tool does not work this near the arm's base, so a `dpos` further out is a desired position [m]
+_UNTURNED = 0.99  # the w of a quaternion that turns by under 0.28 rad, as an increment does
+_INCREMENT = re.compile(r"d(pos|pose|p|xyz)?|deltas?|diffs?|increments?|rel|relative|displacements?|vel|actions?")
 
 
 def advances(values: Array) -> bool:
@@ -100,6 +106,27 @@ def _plain_names(table: Table, body: Array, timed: bool, joints: bool) -> tuple[
     )
 
 
+def increments_warning(table: Table, path: Vector, position: Array, xyzw: Array | None) -> list[str]:
+    """A warning if the poses look like the steps from one pose to the next, by their name or by their values."""
+    probes = slice(None, None, len(position) // _PROBES + 1)
+    position = position[probes]
+    valid = (np.abs(position) < _REACH).all(axis=1)
+    if 2 * valid.sum() <= len(position):
+        return []
+    sizes = norms(position[valid])
+    is_named = any(map(_INCREMENT.fullmatch, (*path.words, *words_of(table.array_name))))
+    if xyzw is None:  # a small drawing about its own origin is flat, or never comes back to that origin
+        is_shaped = np.ptp(position[valid], axis=0).all() and max(sizes[0], sizes[-1]) < sizes.max() / 10
+    else:
+        is_shaped = np.mean(np.abs(xyzw[probes, 3]) > _UNTURNED) > 0.9
+    if not ((is_named and np.median(sizes) < _BASE) or (is_shaped and 0 < sizes.max() < _STEP)):
+        return []
+    return [
+        f"{table.source}: the positions stay within {sizes.max():.2g} m of the origin, and look like increments. "
+        "They are fitted as poses; if they are increments, add them up from the first pose, and fit the sums."
+    ]
+
+
 def offers(table: Table) -> str:
     """For a refusal: the first row, and each form of `--columns` that the values allow, with what it would give."""
     values = table.values[:: len(table.values) // _PROBES + 1]
@@ -109,7 +136,7 @@ def offers(table: Table) -> str:
     skipped = [2 if clocks[:2] == [0, 1] and _counts(table.values[:, 0]) else int(clocks[:1] == [0])]
     if skipped == [1] and 0 < values[0, 0] < values[-1, 0] < _REACH:  # it may as well be an x at a steady speed
         skipped = [0, 1]
-    for roles, begins in (reading for count in skipped for reading in _readings(values, count)):
+    for roles, begins in (reading for count in skipped for reading in _readings(values, count, table.names)):
         free = [n for n in clocks if n not in roles and not _counts(table.values[:, n])]
         time = [n for n in free if n < min(roles) or np.nanmin(table.values[:, n]) > 9e8]  # first, or since 1970
         timed = {**dict.fromkeys(time[:1], "t"), **roles}
@@ -125,7 +152,7 @@ def offers(table: Table) -> str:
     return f"The first row is {first_row}. If one of these is right, give it: {'; '.join(dict.fromkeys(found))}."
 
 
-def _readings(values: Array, skipped: int) -> Iterator[tuple[dict[int, str], str]]:
+def _readings(values: Array, skipped: int, names: tuple[str, ...]) -> Iterator[tuple[dict[int, str], str]]:
     """Roles by column, and how they begin. The first `skipped` columns are clocks or counters."""
     width = values.shape[1]
     numbers = [n for n in range(skipped, width) if np.isfinite(values[:, n]).any()]
@@ -138,7 +165,10 @@ def _readings(values: Array, skipped: int) -> Iterator[tuple[dict[int, str], str
             begins = (
                 f"begins at {_first(values[:, first : first + 3])} {unit}, and {_first(values[:, turn : turn + 4])}"
             )
-            yield _position(first, unit) | dict(enumerate(XYZW, turn)), f"{begins}; if w is first, put qw there"
+            roles = tuple(f"q{parse_name(name).part}" for name in names[turn : turn + 4])
+            if set(roles) != set(XYZW):
+                roles, begins = XYZW, f"{begins}; if w is first, put qw there"
+            yield _position(first, unit) | dict(enumerate(roles, turn)), begins
             return
     first = numbers[0] if numbers else width
     if first + 9 < width and holds_rotations(values[:, first : first + 9]):

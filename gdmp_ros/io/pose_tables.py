@@ -1,5 +1,6 @@
 """Turn a table with named columns into a recording."""
 
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from gdmp_ros.io.column_names import LENGTH_UNITS, parse_name, words_of
 from gdmp_ros.io.columns import Vector, describe_columns, find_vectors, holds_quaternions
 from gdmp_ros.io.gripper_columns import find_opening, with_fingers_named
 from gdmp_ros.io.joint_columns import Kinematics, find_posture, is_joints, poses_of_joints
-from gdmp_ros.io.layouts import offers
+from gdmp_ros.io.layouts import increments_warning, offers
 from gdmp_ros.io.sources import Table, listing
 from gdmp_ros.io.stamps import find_time, rows_with_data
 from gdmp_ros.io.transforms import holds_transforms, poses_of_transforms
@@ -67,12 +68,14 @@ def recording_from(table: Table, reading: Reading) -> Recording:
                 else _ordered(table, xyzw, _named_order(table, used[3]) or reading.quaternion)
             )
         else:
-            xyzw, notes = _from_angles(table, vectors, main, keep, reading.angles)
+            xyzw, notes = _from_angles(table, [v for v in vectors if v != main], main, keep, reading.angles)
             warnings += notes
     if reading.quaternion == "wxyz" and quaternion and quaternion.parts and quaternion.columns[3] > used[3]:
         warnings.append(f"{table.source} names its quaternion's parts, so --quaternion is ignored.")
     if reading.angles and len(used) > 6:
         warnings.append(f"{table.source} has its orientation in another form, so --angles is ignored.")
+    if not is_joints(table, main):
+        warnings += increments_warning(table, main, position, xyzw)
     time, of_time = find_time(table, main.words, keep)
     opening = find_opening(table, keep, reading.units)
     joints, of_joints = find_posture(table, vectors, main, reading.kinematics)
@@ -135,10 +138,16 @@ def _choose(table: Table, vectors: list[Vector], group: str | None) -> tuple[Vec
     if not group and any(not v.words for v in positions):
         positions = [v for v in positions if not v.words]
     candidates = positions or [v for v in vectors if is_joints(table, v)]
+    candidates = candidates or [v for v in vectors if _is_position_in_a_frame(table, v)]
     if not candidates:
         labels = [_label(v) for v in everything if _is_position(table, v) or is_joints(table, v)]
         if group and any(labels):
             raise RecordingError(f"{table.source} has no pose called {group!r}; give one of: {listing(labels)}.")
+        if repeated := [name for name, count in Counter(table.names).items() if count > 1 and parse_name(name).part]:
+            raise RecordingError(
+                f"{table.source} has several columns each called {listing(repeated, 3)}, as for several bodies or "
+                f"markers, so choose by number. {offers(table)}"
+            )
         raise RecordingError(
             f"{table.source} has no columns that are known as a position (x,y,z) or as a Panda's joints (q1 to q7). "
             f"{describe_columns(table)} {offers(table)}"
@@ -206,6 +215,15 @@ def _is_position(table: Table, vector: Vector) -> bool:
     if len(vector.columns) == 6:  # a position and three angles
         return "pose" in words
     return len(vector.columns) == 3 and bool(vocabulary.POSITION & words) and not vocabulary.JOINT & words
+
+
+def _is_position_in_a_frame(table: Table, vector: Vector) -> bool:
+    """As p_WT_R_x, in which the R names a frame and no rotation. A length unit or the first word shows that."""
+    words = set(vector.words)
+    if vector.parts != "xyz" or any(len(word) > 1 for word in (vocabulary.ORIENTATION | vocabulary.ANGLES) & words):
+        return False
+    unit = parse_name(table.names[vector.columns[0]]).unit
+    return unit in LENGTH_UNITS or (not unit and vector.words[0] in ("p", "pos", "position"))
 
 
 def _metres(table: Table, columns: tuple[int, ...], units: str | None) -> Array:

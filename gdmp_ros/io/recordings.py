@@ -22,6 +22,7 @@ from gdmp_ros.io.readers.array_files import load_arrays
 from gdmp_ros.io.readers.array_tables import table_from_arrays
 from gdmp_ros.io.readers.bag_poses import read_bag_table
 from gdmp_ros.io.readers.json_files import is_json, load_json
+from gdmp_ros.io.readers.parquet_files import read_parquet_table
 from gdmp_ros.io.readers.text_tables import read_text_table
 from gdmp_ros.io.sources import BAG_KINDS, Table, decoding, kind_of
 
@@ -40,7 +41,7 @@ def read_recording(
     angles: str | None = None,
     forward_kinematics: Callable[[Array], Array] | None = None,
 ) -> Recording:
-    """The samples of a text, JSON, array or bag file in SI units, faulty ones included.
+    """The samples of a text, JSON, array, Parquet or bag file in SI units, faulty ones included.
 
     The options are those of `gdmp fit`, and settle what the file leaves open; an empty text counts as
     not given. `forward_kinematics` maps (n, 7) joint angles to (n, 7) poses x y z qx qy qz qw, and is
@@ -58,9 +59,22 @@ def read_recording(
 
     with decoding(path, "a recording"):
         kind = kind_of(path)
-        content = _content(path, kind, topic or None, group, array or None)
+        content: Table | dict[str, Array]
+        left_out: tuple[str, ...] = ()
+        if kind in BAG_KINDS:
+            content = read_bag_table(path, topic or None, group)
+        elif kind == "parquet":
+            content = read_parquet_table(path, array or None, columns or group)
+        elif kind == "text":
+            content = load_json(path, array or None) if is_json(path) else read_text_table(path)
+        else:
+            content, left_out = load_arrays(path, kind, array)
     if isinstance(content, dict):
-        table = table_from_arrays(str(path), content, array or None, columns, angles=bool(angles))
+        try:
+            table = table_from_arrays(str(path), content, array or None, columns, angles=bool(angles))
+        except RecordingError as refusal:
+            raise RecordingError(" ".join([str(refusal), *left_out])) from None
+        table = replace(table, warnings=(*table.warnings, *left_out))
     else:
         table = content
         if kind in BAG_KINDS:
@@ -93,16 +107,6 @@ def read_recording(
     if recording.time is None:
         return replace(recording, time=np.arange(len(recording.position)) / rate)
     return replace(recording, warnings=(*recording.warnings, f"{path} has its own times, so --rate is ignored."))
-
-
-def _content(
-    path: Path, kind: str, topic: str | None, group: str | None, array: str | None
-) -> Table | dict[str, Array]:
-    if kind in BAG_KINDS:
-        return read_bag_table(path, topic, group)
-    if kind != "text":
-        return load_arrays(path, kind)
-    return load_json(path, array) if is_json(path) else read_text_table(path)
 
 
 def _one_of(option: str, value: str | None, allowed: tuple[str, ...]) -> str | None:

@@ -22,6 +22,7 @@ _SIGNATURES = {
     b"MATLAB 5.0 MAT": "mat",
     b"MATLAB 7.3 MAT": "h5",
     b"\x89HDF": "h5",
+    b"PAR1\x15": "parquet",  # with the first byte of a page's header, as a table's first name may begin with PAR1
 }
 
 
@@ -32,7 +33,7 @@ class Table:
     `names` is empty where the source has none. `rows` counts from 1: lines of a text file, samples
     of an array or messages of a topic. `unreadable` has, by column, the row and text of the first
     cell that is a malformed number; that is a fault only if the column is used. `joint_names` are
-    those that the file lists apart from its columns.
+    those that the file lists apart from its columns. `array_name` is that of the array which holds the path.
     """
 
     source: str
@@ -43,6 +44,7 @@ class Table:
     warnings: tuple[str, ...] = ()
     unreadable: dict[int, tuple[int, str]] = field(default_factory=dict)
     joint_names: tuple[str, ...] = ()
+    array_name: str = ""
 
     def take(self, columns: Iterable[int]) -> Array:
         columns = list(columns)
@@ -59,9 +61,12 @@ class Table:
 
 
 def kind_of(path: Path) -> str:
-    """One of `BAG_KINDS`, npy, npz, mat, h5 or text. The content counts for more than the extension."""
+    """One of `BAG_KINDS`, npy, npz, mat, h5, parquet or text. The content counts for more than the extension."""
     if not path.exists():
         raise RecordingError(f"{path} does not exist; check the name and the directory.")
+    if (path / "meta/info.json").is_file():
+        files = listing(map(str, sorted(path.glob("data/*/*.parquet"))), 3)
+        raise RecordingError(f"{path} is a LeRobot dataset; give one of the Parquet files in its folder data: {files}.")
     if path.is_dir() or path.name == "metadata.yaml":
         return "db3"
     if not path.is_file():

@@ -1,15 +1,27 @@
 """Find the time column of a table and convert it to seconds."""
 
+from functools import cache
+
 import numpy as np
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.errors import RecordingError
+from gdmp_ros.geometry.cleaning import in_sequence
 from gdmp_ros.io.column_names import TIME_UNITS, parse_name
 from gdmp_ros.io.sources import Table
+
+_IN_SEQUENCE = 0.75  # of a clock's stamps, at least. A timer that starts again even once has only half
 
 
 def mostly_increasing(time: Array) -> bool:
     return bool(2 * np.sum(time[1:] > time[:-1]) >= len(time) - 1)
+
+
+def _runs_on(time: Array) -> bool:
+    """Whether it is a clock, rather than the duration of each cycle or the time within one."""
+    stamps = time[np.isfinite(time)]
+    changes = np.count_nonzero(np.diff(stamps))
+    return bool(mostly_increasing(time) and changes and in_sequence(stamps).sum() > _IN_SEQUENCE * changes)
 
 
 def rows_with_data(table: Table, columns: list[int]) -> Array | slice:
@@ -35,13 +47,14 @@ def find_time(table: Table, beside: tuple[str, ...], rows: Array | slice) -> tup
     if not clocks:
         return None, []
 
-    def rank(column: int) -> tuple[bool, int, bool]:
+    @cache
+    def rank(column: int) -> tuple[bool, bool, int, bool]:
         time = table.values[rows, column]
         if column in pairs:
             time = time + 1e-9 * table.values[rows, pairs[column]]
         words = names[column].words
         shared = next((i for i, (a, b) in enumerate(zip(words, beside, strict=False)) if a != b), 0)
-        return mostly_increasing(time), shared, "header" not in words
+        return len(clocks) > 1 and _runs_on(time), mostly_increasing(time), shared, "header" not in words
 
     column = max(clocks, key=rank)
     time, unit = table.take([column])[rows, 0], names[column].unit

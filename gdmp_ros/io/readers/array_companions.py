@@ -12,6 +12,8 @@ from gdmp_ros.io.columns import UNORDERED_QUATERNION, holds_quaternions
 from gdmp_ros.io.readers.array_shapes import by_rows
 from gdmp_ros.io.sources import Table, listing
 
+_UNEVEN = 0.2  # of a finger's travel, by which two simulated fingers may differ on an object that is off centre
+
 
 def companions(
     source: str,
@@ -63,7 +65,18 @@ def column_names_of(name: str, values: Array) -> tuple[str, ...]:
 
 
 def with_openings(table: Table, arrays: dict[str, Array], path: str) -> Table:
-    openings = [name for name, array in arrays.items() if name != path and is_opening(name, array) and array.size > 1]
+    """With the gripper's columns, or with a warning for the arrays of a gripper that hold no opening."""
+    others = {name: array for name, array in arrays.items() if name != path and array.size > 1}
+    named = [name for name, array in others.items() if parse_name(name).is_opening and _beside(name, path)]
+    openings = [name for name, array in others.items() if is_opening(name, array)]
+    openings = openings or [name for name in named if _are_fingers(others[name])][:1]
+    unused = [name for name in named if not is_orientation(name) and np.diff(others[name], axis=0).any()]
+    if unused and not openings:
+        shapes = listing(f"{name} {others[name].shape}" for name in unused)
+        note = (
+            f"{table.source}: the gripper is ignored, as {shapes} is neither one width nor two fingers. Save its width."
+        )
+        table = replace(table, warnings=(*table.warnings, note))
     for name in [name for name in openings if _beside(name, path)] or openings:
         array = arrays[name]
         if len(table.values) not in array.shape:
@@ -98,6 +111,14 @@ def is_opening(name: str, array: Array) -> bool:
     words = set(words_of(name))
     fingers = array.ndim == 2 and 2 in array.shape and (vocabulary.FINGER | {"qpos"}) & words
     return parse_name(name).is_opening and bool(array.ndim == 1 or fingers)
+
+
+def _are_fingers(array: Array) -> bool:
+    """Whether two columns mirror each other, with either sign, as fingers do and the axes of a path do not."""
+    if array.ndim != 2 or 2 not in array.shape:
+        return False
+    one, other = np.abs(array.T if array.shape[1] == 2 else array)
+    return bool(np.mean(np.abs(one - other) <= _UNEVEN * np.fmax.reduce(one)) > 0.5)
 
 
 def _beside(one: str, other: str) -> bool:

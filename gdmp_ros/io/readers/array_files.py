@@ -5,6 +5,8 @@ import struct
 import zipfile
 import zlib
 from collections.abc import Iterator
+from dataclasses import dataclass
+from os.path import commonprefix
 from pathlib import Path
 from typing import Any
 
@@ -12,29 +14,69 @@ import numpy as np
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.errors import RecordingError
+from gdmp_ros.io import sources
 from gdmp_ros.io.column_names import listed_joints
-from gdmp_ros.io.sources import decoding, require_size
+from gdmp_ros.io.sources import decoding, listing, require_size
 
 _MAT_HEADER_BYTES = 128
 _MAT_COMPRESSED = 15
+_LEAST_BYTES = 200  # smaller arrays are settings, so a file that is left with no others has lost its path
 
 
-def load_arrays(path: Path, kind: str) -> dict[str, Array]:
+def load_arrays(path: Path, kind: str, choice: str | None = None) -> tuple[dict[str, Array], tuple[str, ...]]:
     """Fields of structs and groups are named `outer.inner`, and the cells of a cell array `name.0`, `name.1`, ...
 
-    The only text that is kept is a list of joints.
+    The only text that is kept is a list of joints. `choice` is `--array`. The second result warns of the arrays
+    that were left out for their size.
     """
-    if kind != "h5":  # of which the images are never read
+    budget = _Budget(path, choice or "")
+    if kind not in ("h5", "npz"):  # whose arrays can be read one by one
         require_size(path, size=path.stat().st_size)
     with decoding(path, f"a .{kind} file"):
-        content = {"npy": _npy, "npz": _npz, "mat": _mat, "h5": _hdf5}[kind](path)
+        if kind in ("h5", "npz"):
+            content = _hdf5(path, budget) if kind == "h5" else _npz(path, budget)
+        else:
+            content = _npy(path) if kind == "npy" else _mat(path)
         arrays = {name: array for key, value in content.items() for name, array in _flatten(key, value)}
     if all(array.dtype.kind == "U" for array in arrays.values()):
         raise RecordingError(
             f"{path} holds no array of real numbers (objects and pickles are not read); "
             "save the samples as a plain array with a row for each."
         )
-    return arrays
+    return arrays, budget.warnings
+
+
+@dataclass
+class _Budget:
+    """Chooses the arrays of a file that fit in memory together, and notes the others."""
+
+    path: Path
+    choice: str
+    warnings: tuple[str, ...] = ()
+
+    def affordable(self, sizes: dict[str, int]) -> set[str]:
+        """Of the arrays with these sizes in bytes: the chosen ones, then their neighbours, then the smallest."""
+        wanted = [_steps(item.partition("[")[0]) for item in self.choice.split(",") if item.strip()]
+
+        def closeness(name: str) -> int:
+            return max((len(commonprefix([_steps(name), steps])) for steps in wanted), default=0)
+
+        kept: set[str] = set()
+        total = 0
+        for name in sorted(sizes, key=lambda name: (_steps(name) not in wanted, -closeness(name), sizes[name])):
+            if _steps(name) in wanted or total + sizes[name] <= sources.MAX_BYTES:
+                kept.add(name)
+                total += sizes[name]
+        is_table = any(sizes[name] >= _LEAST_BYTES for name in kept)
+        require_size(self.path, size=total if is_table else sum(sizes.values()))
+        near = max(map(closeness, sizes), default=0) - 1  # other demonstrations than the chosen one are not missed
+        if left_out := [name for name in sizes if name not in kept and closeness(name) >= near]:
+            self.warnings = (f"{self.path}: left out {listing(left_out, 4)}, as too large to load.",)
+        return kept
+
+
+def _steps(name: str) -> list[str]:
+    return re.split("[./]", name.strip(" /"))
 
 
 def _npy(path: Path) -> dict[str, Any]:
@@ -46,14 +88,15 @@ def _npy(path: Path) -> dict[str, Any]:
     return {path.stem: np.load(path, allow_pickle=False)}
 
 
-def _npz(path: Path) -> dict[str, Any]:
+def _npz(path: Path, budget: _Budget) -> dict[str, Any]:
     arrays = {}
     with zipfile.ZipFile(path) as archive:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
         if not members:
             raise RecordingError(f"{path} is an archive or a workbook without arrays; unpack it or export it as CSV.")
-        require_size(path, size=sum(member.file_size for member in members))
-        for member in members:
+        members = list({member.filename: member for member in members}.values())  # of two with one name, the last
+        kept = budget.affordable({member.filename.removesuffix(".npy"): member.file_size for member in members})
+        for member in (member for member in members if member.filename.removesuffix(".npy") in kept):
             with archive.open(member) as file:
                 if b"'|O'" not in file.read(4096).partition(b"}")[0]:
                     file.seek(0)
@@ -61,7 +104,7 @@ def _npz(path: Path) -> dict[str, Any]:
     return arrays
 
 
-def _hdf5(path: Path) -> dict[str, Any]:
+def _hdf5(path: Path, budget: _Budget) -> dict[str, Any]:
     """Also MATLAB's version 7.3. Images are left out, and so are links and datasets that lead to other files."""
     try:
         import h5py
@@ -79,7 +122,8 @@ def _hdf5(path: Path) -> dict[str, Any]:
 
     with h5py.File(path, "r") as file:
         file.visititems(visit)
-        require_size(path, size=sum(item.nbytes for item in datasets.values()))
+        kept = budget.affordable({name: item.nbytes for name, item in datasets.items()})
+        datasets = {name: item for name, item in datasets.items() if name in kept}
         # MATLAB stores its arrays with the axes reversed.
         arrays = {
             name: np.asarray(item).T if "MATLAB_class" in item.attrs else item[()] for name, item in datasets.items()

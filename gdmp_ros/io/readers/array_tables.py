@@ -66,7 +66,7 @@ def _chosen(
     first, *listed = re.split(r"\s*,\s*(?![^\[]*\])", (choice or "").strip())
     name, index = _parse(source, arrays, f"[{first}]" if first.isdecimal() and first not in arrays else first)
     values = samples_of(source, name, arrays[name], index)
-    table = Table(source, values, np.arange(1, len(values) + 1))
+    table = Table(source, values, np.arange(1, len(values) + 1), array_name=name)
     if columns:
         table = name_by_option(table, columns)
     else:

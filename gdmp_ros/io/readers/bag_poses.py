@@ -11,7 +11,10 @@ from typing import Any
 
 from gdmp_ros.errors import RecordingError
 from gdmp_ros.io.columns import JOINTS, WRENCH, XYZ, XYZW
+from gdmp_ros.io.readers.bag_grippers import find_gripper
 from gdmp_ros.io.readers.bags import (
+    COMMAND_TOPIC,
+    PROBED_MESSAGES,
     Beside,
     choose_topic,
     open_bag,
@@ -24,43 +27,51 @@ from gdmp_ros.io.readers.bags import (
 from gdmp_ros.io.sources import Table, listing
 
 _ARM_JOINT = re.compile(r"(.*(?:panda|fer|fr3)(?:_?\w+)?_joint)([1-7])")
-_COMMAND = re.compile(r"target|goal|desired|command|equilibrium|initial")
 
 
 def read_bag_table(path: Path, topic: str | None, arm: str | None) -> Table:
     """`arm` is part of the joint names of the wanted arm, where a JointState has several."""
     with open_bag(path) as reader:
         poses = topics_of(reader, ("Pose", "PoseStamped"))
-        joints, hands = [], []
+        joints = []
         for name in topics_of(reader, ("JointState",)):
             with closing(read_messages(reader, path, name)) as messages:
-                kinds = {tuple(message.name) for _, message in islice(messages, 1000)}
+                kinds = {tuple(message.name) for _, message in islice(messages, PROBED_MESSAGES)}
             if name == topic or any(map(_arms, kinds)):
                 joints.append(name)
-            if any(_fingers_in(names, arm or "") for names in kinds) and not _COMMAND.search(name):
-                hands.append(name)
-        warnings: tuple[str, ...] = ()
+        warnings = _other_parts(path)
         topic = topic or usual_in_a_log(poses, reader, "intended_pose", "log/intended_pose")
-        if topic is None and len(poses) == 1 and joints and not _COMMAND.search(poses[0]):
+        if topic is None and len(poses) == 1 and joints and not COMMAND_TOPIC.search(poses[0]):
             topic = poses[0]
-            warnings = (f"{path}: read {topic}; --topic can choose {listing(joints)} instead.",)
+            warnings += (f"{path}: read {topic}; --topic can choose {listing(joints)} instead.",)
         topic = choose_topic(reader, path, poses + joints, topic, "Pose, PoseStamped or Franka JointState")
         seen: set[str] = set()
         angles = partial(_angles, wanted=arm or "", seen=seen)
-        hand = [Beside(name, ("finger1", "finger2"), partial(_fingers, wanted=arm or "")) for name in hands[:1]]
-        sensors = [name for name in topics_of(reader, ("WrenchStamped",)) if not _COMMAND.search(name)]
+        hand = find_gripper(reader, path, arm or "")
+        warnings += hand.warnings
+        sensors = [name for name in topics_of(reader, ("WrenchStamped",)) if not COMMAND_TOPIC.search(name)]
         wrist = [Beside(name, WRENCH, wrench_of) for name in sensors if len(sensors) == 1]
         if topic in poses:
-            posture = [Beside(name, JOINTS, angles) for name in joints if not _COMMAND.search(name)][:1]
-            table = read_topic(reader, path, topic, XYZ + XYZW, _pose, [*hand, *posture, *wrist])
+            posture = [Beside(name, JOINTS, angles) for name in joints if not COMMAND_TOPIC.search(name)][:1]
+            table = read_topic(reader, path, topic, XYZ + XYZW, _pose, [*hand.fingers, *posture, *wrist, *hand.others])
             if len(seen) > 1:  # nothing tells which arm the pose is of
                 table = replace(table, values=table.values[:, :8], names=table.names[:8])
+                arms = listing(sorted(seen))
+                warnings += (f"{path}: its joints, gripper and wrench are ignored; choose --columns from: {arms}.",)
             return replace(table, warnings=warnings)
-        table = read_topic(reader, path, topic, JOINTS, angles, [*hand, *wrist])
+        table = read_topic(reader, path, topic, JOINTS, angles, [*hand.fingers, *wrist, *hand.others])
     if len(seen) > 1:
         raise RecordingError(f"{path}: {topic} has several arms; choose with --columns from: {listing(sorted(seen))}.")
     # Forward kinematics gives poses in the arm's base frame, whatever the header says.
-    return replace(table, frame="")
+    return replace(table, frame="", warnings=warnings)
+
+
+def _other_parts(path: Path) -> tuple[str, ...]:
+    """A warning if the file is one of several into which the recorder split a bag. It names them after the folder."""
+    part = re.compile(rf"{re.escape(path.absolute().parent.name)}_\d+\.(mcap|db3)")
+    if not part.fullmatch(path.name) or sum(bool(part.fullmatch(file.name)) for file in path.parent.iterdir()) < 2:
+        return ()
+    return (f"{path} is only one part of a split bag; give its folder to read the whole.",)
 
 
 def _pose(message: Any) -> Sequence[float]:
@@ -75,18 +86,6 @@ def _angles(message: Any, wanted: str, seen: set[str]) -> Sequence[float] | None
     seen.update(arms)
     order = next(iter(arms.values()), None)
     return message.position[order].tolist() if order and max(order) < len(message.position) else None
-
-
-def _fingers(message: Any, wanted: str) -> Sequence[float] | None:
-    order = _fingers_in(tuple(message.name), wanted)
-    return message.position[order].tolist() if order and max(order) < len(message.position) else None
-
-
-@lru_cache(maxsize=64)
-def _fingers_in(names: tuple[str, ...], wanted: str) -> list[int]:
-    """Where the two fingers of one hand are. A message may leave out the second, which mirrors the first."""
-    found = [index for index, name in enumerate(names) if re.search(r"finger_joint[12]$", name) and wanted in name]
-    return [found[0], found[-1]] if 1 <= len(found) <= 2 else []
 
 
 @lru_cache(maxsize=64)

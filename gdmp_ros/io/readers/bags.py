@@ -1,6 +1,7 @@
 """Open ROS 1 bags and rosbag2 recordings, and read a topic's messages with their times."""
 
 import os
+import re
 import struct
 import tempfile
 from array import array
@@ -20,6 +21,9 @@ if TYPE_CHECKING:
     from rosbags.highlevel import AnyReader
 
 Extract = Callable[[Any], Sequence[float] | None]
+
+COMMAND_TOPIC = re.compile(r"target|goal|desired|command|equilibrium|initial")
+PROBED_MESSAGES = 1000  # of a JointState topic, among which each of its publishers has spoken
 
 _MCAP_HEADER = struct.Struct("<8sBQI")  # the magic, the record's kind and length, and the length of the profile
 _REMEDY = "If the recorder was interrupted, repair it with `rosbag reindex`, `ros2 bag reindex` or `mcap recover`."
@@ -73,7 +77,12 @@ def _storage(path: Path) -> Path:
         return path
     files = sorted(file for file in path.iterdir() if file.suffix[1:] in BAG_KINDS)
     if len(files) != 1:
-        remedy = f"give one of {listing(f.name for f in files)}" if files else "give a recording's file or directory"
+        remedy = "give a recording's file or directory"
+        if files:
+            remedy = (
+                f"give one of {listing(file.name for file in files)}. If those are the parts of one recording, "
+                f"run `ros2 bag reindex {path}` and give the directory again"
+            )
         raise RecordingError(f"{path} is a directory without a rosbag2 metadata.yaml; {remedy}.")
     return files[0]
 

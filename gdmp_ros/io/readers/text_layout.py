@@ -51,7 +51,9 @@ def encoding_of(path: Path) -> str:
         if 2 * high.count(0) > len(high) and 10 * low.count(0) < len(low):
             return encoding
     if re.search(rb"[\x00-\x08]", start.rstrip(b"\0")):
-        raise RecordingError(f"{path} is not in a known format; give text, JSON, .npy, .npz, .mat, HDF5 or a bag.")
+        raise RecordingError(
+            f"{path} is not in a known format; give text, JSON, .npy, .npz, .mat, HDF5, Parquet or a bag."
+        )
     try:
         codecs.getincrementaldecoder("utf-8")().decode(start)
     except UnicodeDecodeError:
@@ -159,9 +161,7 @@ def _header(above: list[str], separator: str | None, first_row: list[str], sourc
         elif _has_axes(row):
             if index and len(set(row)) < width:
                 row = _with_groups(row, split(above[index - 1], separator))
-            return tuple(
-                f"{name} [{unit.strip('[]()')}]" if unit else name for name, unit in zip(row, units, strict=True)
-            )
+            return tuple(_with_unit(name, unit.strip("[]()")) for name, unit in zip(row, units, strict=True))
         elif not fitting and _has_axes(readings[0]) and not is_comment(above[index]):
             raise RecordingError(
                 f"{source}: the header names {len(readings[0])} columns but the first row has {width}; "
@@ -170,6 +170,12 @@ def _header(above: list[str], separator: str | None, first_row: list[str], sourc
         elif not fallback and sum(map(bool, row)) >= max(2, filled - 1) and not is_comment(above[index]):
             fallback = row
     return tuple(fallback)
+
+
+def _with_unit(name: str, unit: str) -> str:
+    """A row of units may only repeat what the name ends in."""
+    is_repeated = name.endswith(f"[{unit}]") or (unit == "w" and parse_name(name).part == unit)
+    return f"{name} [{unit}]" if unit and not is_repeated else name
 
 
 def _has_axes(cells: list[str]) -> bool:
