@@ -131,12 +131,13 @@ class Hole:
         else:
             self._steer(steers)
         deep_enough = surface.depth >= self._length - HEIGHT_ERROR - _SUNK
-        # A peg that has jammed once may have done so again. It is at the bottom only if rocking takes it no further.
-        at_the_bottom = self._jammed_for > _LAST_ROCKING if self._jammed_for else surface.stands
+        # A peg that stands short, or has jammed before, is at the bottom only if rocking takes it no further.
+        may_be_jammed = self._jammed_for > 0 or surface.depth < self._length - _SUNK
+        at_the_bottom = self._jammed_for > _LAST_ROCKING if may_be_jammed else surface.stands
         self.bottomless = surface.depth >= self._length + HEIGHT_ERROR - _SUNK
         if self.bottomless or (at_the_bottom and deep_enough):
             self.stage = Stage.CHECKING
-        elif self._jammed_for or (surface.stands and inside):
+        elif self._jammed_for or (surface.stands and (inside or deep_enough)):
             self._rock()
         elif surface.stands:
             self._begin_search()
@@ -196,6 +197,7 @@ class Hole:
     def _find_no_walls(self) -> None:
         """On a shallow insertion, what was taken for the bottom may be the rim."""
         self._checked.clear()
+        self._jammed_for = 0.0
         if self.bottomless or self._spiral is not None:
             self._fail(_NO_WALLS)
         else:
