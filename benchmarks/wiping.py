@@ -100,7 +100,7 @@ def fitted(corners: Array, loop: bool = False) -> Skill:
     along = np.append(0, np.cumsum(np.linalg.norm(np.diff(corners, axis=0), axis=1)))
     s = np.linspace(0, along[-1], round(along[-1] / 0.0005))
     position = np.column_stack([np.interp(s, along, axis) for axis in corners.T])
-    return fit(Recording(position, np.tile(HAND_DOWN, (len(s), 1)), s / 0.05), loop=loop)
+    return fit(Recording(position, np.tile(HAND_DOWN, (len(s), 1)), s / 0.05), loop=loop, tool_point=PEG_TIP)
 
 
 @cache
@@ -130,7 +130,7 @@ def demonstrated(forces: tuple[float, ...] = (3.0, 12.0)) -> tuple[Skill, Array]
     recording, true_force = teach_wipe(rig, Wipe(rig.arm, MIDDLE + [0, -LINE / 2, 0.02], forces, stroke=(0, LINE)))
     y = recording.position[:, 1]
     stroke = (true_force[:, 2] > 1) & (np.abs(y) < LINE / 2 - _ENDS)
-    return fit(recording, forces=True), np.column_stack([y, true_force[:, 2]])[stroke]
+    return fit(recording, forces=True, tool_point=PEG_TIP), np.column_stack([y, true_force[:, 2]])[stroke]
 
 
 @dataclass
