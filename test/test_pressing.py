@@ -73,7 +73,9 @@ def test_the_force_is_held_by_an_arm_that_is_not_the_model(other, sensor):
 @pytest.mark.parametrize("preset", thinned(["mock", "multipanda", "mayr", "franka_ros2", "crisp"], quick=["mayr"]))
 def test_every_stack_presses_without_a_calibration(preset):
     settings = wiping.rigs.settings_of(preset, tool_point=wiping.PEG_TIP)
-    run = play(wiping.rigs.preset_rig(settings, world=World(peg=wiping.PAD, scene=gdmp.Scene(boxes=TILTED))), line(5.0))
+    rig = wiping.rigs.preset_rig(settings, world=World(peg=wiping.PAD, scene=gdmp.Scene(boxes=TILTED)))
+    rig.workcell = replace(rig.workcell, scene=wiping.SCENE)  # the planner knows only the board as it was taught
+    run = play(rig, line(5.0))
     assert run.success and run.force_error(5.0) < 2 and run.touch_down < 15, run.message
 
 

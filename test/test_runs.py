@@ -60,8 +60,12 @@ def test_it_crosses_the_wire_only_once_it_is_registered(dwell):
     assert wire.decode(wire.encode([dwell(0.5)]), {"Dwell": dwell}) == [dwell(0.5)]
 
 
+def descendants(kind):
+    return {found for child in kind.__subclasses__() for found in (child, *descendants(child))}
+
+
 def test_every_kind_of_segment_is_registered():
-    ours = {kind for kind in Segment.__subclasses__() if kind.__module__.startswith("gdmp_ros")}
+    ours = {kind for kind in descendants(Segment) if kind.__module__.startswith("gdmp_ros")}
     assert ours == set(motions.SEGMENTS)
 
 
