@@ -152,7 +152,7 @@ def test_its_network_has_only_loopback(arm_of):
 
 def test_a_world_that_does_not_load_gives_gazebos_reason(arm_of, monkeypatch):
     real = sdf.world_sdf
-    monkeypatch.setattr(sdf, "world_sdf", lambda *given: real(*given).replace("<ixx>", "<ixx>9"))
+    monkeypatch.setattr(sdf, "world_sdf", lambda *given, **options: real(*given).replace("<ixx>", "<ixx>9"))
     with pytest.raises(gdmp.GdmpError, match="did not load the world.*invalid inertia"):
         arm_of()
 
