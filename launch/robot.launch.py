@@ -6,10 +6,20 @@ ros2 launch gdmp_ros robot.launch.py preset:=crisp
 from pathlib import Path
 
 from launch.actions import DeclareLaunchArgument
+from launch_ros.actions import Node
 
 from gdmp_ros.errors import GdmpError
+from gdmp_ros.frames import BASE_FRAME
 from gdmp_ros.nodes.bringup import presets
-from gdmp_ros.nodes.bringup.launching import Setup, controller_file, describe, include, share_directory, spawner
+from gdmp_ros.nodes.bringup.launching import (
+    Setup,
+    controller_file,
+    describe,
+    has_package,
+    include,
+    share_directory,
+    spawner,
+)
 from launch import Action, LaunchContext, LaunchDescription
 
 BRINGUP = "franka.launch.py"
@@ -33,6 +43,17 @@ def start_crisp(share: Path, arguments: dict[str, str], hand: bool) -> list[Acti
     return [delete, include(share, BRINGUP, {**arguments, "use_rviz": "false", "controllers_file": file})]
 
 
+def label_the_base() -> list[Action]:
+    """pixi_panda_ros2 labels its pose `base`, a frame that its URDF lacks, so RViz could not place the robot.
+
+    The label becomes a child of the URDF's link, which may thus keep a parent of your own.
+    """
+    if not has_package("tf2_ros"):  # then there is no RViz either
+        return []
+    arguments = ["--frame-id", BASE_FRAME, "--child-frame-id", "base"]
+    return [Node(package="tf2_ros", executable="static_transform_publisher", name="base_label", arguments=arguments)]
+
+
 def start_stack(stack: str, robot_ip: str, hand: bool) -> list[Action]:
     if stack not in STACKS:
         raise GdmpError(f"There is no bring-up for '{stack}'; give stack:= one of {', '.join(STACKS)}, or no robot_ip.")
@@ -50,9 +71,10 @@ def start(context: LaunchContext) -> list[Action]:
     given = context.launch_configurations
     hand = given["load_gripper"] == "true"
     nodes = Setup.read(context, overlay=None if hand else presets.config_directory() / "no_hand.yaml").nodes()
-    if not given["robot_ip"]:
-        return nodes
-    return nodes + start_stack(given["stack"] or given["preset"], given["robot_ip"], hand)
+    stack = given["stack"] or given["preset"]
+    if stack == "crisp":
+        nodes += label_the_base()
+    return nodes + (start_stack(stack, given["robot_ip"], hand) if given["robot_ip"] else [])
 
 
 def generate_launch_description() -> LaunchDescription:

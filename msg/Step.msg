@@ -10,3 +10,4 @@ float64 speed  # share of the sequence's speed, for this step and the way to it;
 Held held
 float64[] pose  # of a free move: x y z, which keeps the orientation, or x y z qx qy qz qw
 float64[] joints  # rad, of a free move to a posture
+string frame  # the tf frame that start, goal, via and pose are in; empty: the base frame

@@ -33,6 +33,8 @@ class GeneratorCore:
         posture: The joints to publish after this tick. It is empty if none are due.
         sends_posture: Whether the latest run publishes postures at all.
         robot_mode: The Franka's own mode, which the owner sets.
+        robot_errors: Likewise its errors.
+        configured_gains: Is only kept here, for the player and the teacher to share.
     """
 
     def __init__(self, settings: ControlSettings, sources: Sources) -> None:
@@ -40,6 +42,8 @@ class GeneratorCore:
         self.posture: Vector = ()
         self.sends_posture = True
         self.robot_mode: int | None = None
+        self.robot_errors: tuple[str, ...] = ()
+        self.configured_gains = ""
         self._guarded = GuardedMachine(self.machine)
         self._sources = sources
         self._frame = sources.frame  # of the last pose
@@ -182,6 +186,8 @@ class GeneratorCore:
             max_force=sensed.settings.play.max_force,
             stops=self._stops,
             published=self._published,
+            robot_errors=self.robot_errors,
+            configured_gains=self.configured_gains,
         )
 
     def _run_status(self) -> RunStatus:

@@ -55,5 +55,8 @@ class GeneratorLink(Protocol):
     def target_the_arm(self) -> bool:
         """Have the generator publish the measured pose and joints as the target. False if it cannot just now."""
 
+    def note_gains(self, digest: str) -> None:
+        """Have the generator keep the `stack.gains.digest` of the gains that the controller was configured with."""
+
     def wait(self, seconds: float) -> None:
         """Let time pass, on the wall clock or in simulation."""

@@ -73,6 +73,8 @@ class Status(NamedTuple):
     max_force: float  # play.max_force, which is set on the generator [N]
     stops: int  # how often `stop` has been called
     published: int  # how many targets have been published
+    robot_errors: Sequence[str] = ()  # the Franka's names for what has ended its last motion
+    configured_gains: str = ""  # as last given to `GeneratorLink.note_gains`
 
     @property
     def mode(self) -> str:

@@ -23,7 +23,7 @@ from gdmp_ros.fitting.posture import leeway_in_reach, taught_postures
 from gdmp_ros.fitting.samples import Tolerance
 from gdmp_ros.fitting.spikes import without_spikes
 from gdmp_ros.fitting.tracing import Trace, sampling_of, trace
-from gdmp_ros.frames import BASE_FRAME, HAND_TOOL_POINT
+from gdmp_ros.frames import BASE_FRAME, HAND_TOOL_POINT, same_base
 from gdmp_ros.geometry.cleaning import checked, usable
 from gdmp_ros.geometry.marks import Marks
 from gdmp_ros.geometry.path import RHO, Path
@@ -94,7 +94,7 @@ def fit(
     if not cleaned:
         raise RecordingError("There is no recording to fit; give at least one.")
     frames = sorted({r.frame for r in cleaned if r.frame} | ({frame} if frame else set()))
-    if len(frames) > 1:
+    if not all(same_base(frames[0], other) for other in frames[1:]):
         raise RecordingError(f"The frames {' and '.join(frames)} are mixed; give recordings in one frame.")
     if len({r.xyzw is None for r in cleaned}) > 1:
         raise RecordingError("Only some of the recordings have orientation; merge recordings of one kind.")
@@ -103,7 +103,7 @@ def fit(
         asked,
         basis,
         basis_count,
-        frames[0] if frames else BASE_FRAME,
+        frame or (frames[0] if frames else BASE_FRAME),
         tuple(float(v) for v in tool_point),
     )
     found = [find_events(recording, tolerance, angle_tolerance) for recording in cleaned]

@@ -100,6 +100,11 @@ def _turns(path: Path, places: Sequence[tuple[float, Array]]) -> Array:
 
 def via_numbers(point: ViaLike) -> Array:
     """s, and then the pose."""
+    if isinstance(point, list | tuple) and point and isinstance(point[-1], str):
+        raise GdmpError(
+            f"A via-point is in the frame {point[-1]!r}, and only the nodes can look a frame up in tf2. "
+            "Give its pose in the skill's frame."
+        )
     try:
         numbers = np.hstack(list(point)).astype(float)
     except (TypeError, ValueError):

@@ -1,14 +1,13 @@
 """What a track has to know of an object in the hand: where to weigh it, and how fast it may be carried.
 
 The robot is not told of the object. Its weight and its inertia therefore count as an outside force, as the joints'
-friction does. If the sum passes the robot's collision threshold on any of the tool's axes, its reflex stops the arm.
+friction does. If the sum passes the robot's collision threshold along any of the base's axes, its reflex stops the arm.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
-from scipy.spatial.transform import Rotation
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.settings import DT
@@ -160,12 +159,10 @@ def _bearable_masses(workcell: Workcell, rows: Array, accelerations: Array) -> A
     if not workcell.reflex_force:
         return np.full((len(_PACES), len(rows[picked])), most)
     dry, viscous = friction_at_tool(workcell, joints[picked], np.gradient(joints, DT, axis=0)[picked])
-    to_tool = Rotation.from_quat(rows[picked, 3:7]).inv()
-    gravity = to_tool.apply(np.tile(DOWN, (len(dry), 1)))
     paces = _PACES[:, None, None]
-    per_kilogram = np.abs(gravity - to_tool.apply(accelerations[picked]) * paces**2)
-    friction = np.abs(to_tool.apply(dry) + to_tool.apply(viscous) * paces)
-    friction += np.abs(workcell.model.payload[0] * gravity)  # the robot was not told of a payload that was identified
+    per_kilogram = np.abs(DOWN - accelerations[picked] * paces**2)
+    friction = np.abs(dry + viscous * paces)
+    friction += np.abs(workcell.model.payload[0] * DOWN)  # the robot was not told of a payload that was identified
     room = np.maximum(_REFLEX_SHARE * workcell.reflex_force - friction, _LEAST_SHARE * workcell.reflex_force)
     return (room / np.maximum(per_kilogram, 1e-9)).min(axis=2).clip(max=most)
 

@@ -45,7 +45,7 @@ class Workcell:
     `robot` is the arm as described, and `calibrated` what was identified of the real one.
     `hand` is the state of the hand, with what it holds, wherever a path does not say. It is None if that is not known.
     `weighed` tells whether the arm has weighed that object. `reflex_force` is the robot's collision threshold, or 0
-    if it has none [N].
+    if it has none [N]. `gripper_delay` is how much longer each gripper event takes than the fingers' travel [s].
     """
 
     robot: Robot
@@ -57,6 +57,7 @@ class Workcell:
     hand: Grip | None = None
     weighed: bool = False
     reflex_force: float = 0.0
+    gripper_delay: float = 0.0
     press_speed: float = PlaySettings.press_speed
 
     def __post_init__(self) -> None:

@@ -78,6 +78,11 @@ class Robot:
                 return Link(len(self.home), _on_the_flange(turn).homogeneous)
         return None
 
+    def links_at_origin(self) -> tuple[str, ...]:
+        """The links of its URDF that are fixed just where the model's own frame is."""
+        links = {} if self.body.description is None else self.body.description.links
+        return tuple(name for name, link in links.items() if not link.joint and np.allclose(link.placement, np.eye(4)))
+
     @property
     def _continuous(self) -> Array:
         return self.upper - self.lower > 1.5 * ENDLESS  # a stop on one side would halve the range

@@ -67,7 +67,9 @@ def read_urdf(path: Path, tip_link: str, base_link: str = "") -> Description:
     if has_xacro and (has_expressions or tip_link not in names):
         raise _unexpanded(path)
     try:
-        whole = pin.buildModelFromXML(ElementTree.tostring(_with_ranges(robot), encoding="unicode"))
+        whole = pin.buildModelFromXML(
+            ElementTree.tostring(_with_ranges(_with_distinct_names(robot, names)), encoding="unicode")
+        )
         mimics = _mimics(robot)
     except (ValueError, RuntimeError) as error:
         raise _unexpanded(path) if has_xacro or has_expressions else _unreadable(path, error) from error
@@ -75,7 +77,11 @@ def read_urdf(path: Path, tip_link: str, base_link: str = "") -> Description:
         raise GdmpError(f"Name the link that carries the tool (--tip-link, tip_link): one of {names}.")
     chain = set(whole.supports[_link(whole, tip_link).joint])
     others = [joint for joint in range(1, whole.njoints) if joint not in chain]
-    model = pin.buildReducedModel(whole, others, pin.neutral(whole))
+    try:
+        model = pin.buildReducedModel(whole, others, pin.neutral(whole))
+    except ValueError as error:
+        shared = [name for name in whole.names if name in names]
+        raise GdmpError(f"In {path}, a joint and a link share a name: {shared}. Rename the link.") from error
     _require_an_arm(model, mimics, f"{path} up to {tip_link}")
     if base_link:
         _move_origin(model, pin.SE3(_link(model, base_link).placement))
@@ -111,6 +117,14 @@ def _unreadable(path: Path, error: Exception) -> GdmpError:
 
 def _unexpanded(path: Path) -> GdmpError:
     return GdmpError(f"{path} is a xacro file, and not yet a URDF. {_RUN_XACRO.format(path=path)}")
+
+
+def _with_distinct_names(robot: ElementTree.Element, links: list[str]) -> ElementTree.Element:
+    """URDF lets a joint have the name of a link, and Pinocchio does not. Nothing needs a fixed joint's name."""
+    for joint in robot.findall("joint[@type='fixed']"):
+        if joint.get("name") in links:
+            joint.set("name", f"{joint.get('name')} (fixed joint)")
+    return robot
 
 
 def _with_ranges(robot: ElementTree.Element) -> ElementTree.Element:

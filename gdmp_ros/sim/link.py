@@ -68,6 +68,9 @@ class DirectLink:
             self._publish(pose)
         return pose is not None
 
+    def note_gains(self, digest: str) -> None:
+        self._core.configured_gains = digest
+
     def wait(self, seconds: float) -> None:
         self._wait(seconds)
 

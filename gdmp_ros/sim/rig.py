@@ -55,7 +55,6 @@ from gdmp_ros.supervision.verdict import RunVerdict
 SHAPED = ControlSettings(controller=GAINS)
 _NO_MANAGER = Teaching()
 _NO_GRIPPER = GripperSettings()
-_GRIPPER_TICKS = 20  # the player reads the opening this often
 _JOINT_TICKS = 10  # the generator reads the joints this often
 _SUPERVISOR_TICKS = round(PERIOD / DT)
 
@@ -105,7 +104,8 @@ class Rig:
         self._core = GeneratorCore(settings, Sources("the mock's pose", "the mock's wrench", BASE_FRAME))
         self.machine, self.link = self._core.machine, DirectLink(self._core, self.run, self._publish)
         self.arm = MockPanda(robot(), stack, mock, q, world, seed)
-        self.hand, self._has_gripper = MockHand(self.arm), gripper.interface != "none" and model.hand is not None
+        self.hand = MockHand(self.arm, gripper.is_franka_hand)
+        self._has_gripper = gripper.interface != "none" and model.hand is not None
         self.gripper = Gripper(DirectDriver(self.hand, gripper) if self._has_gripper else None, gripper)
         self.gripper.step(0.0, self.arm.opening)
         self.memory, self.latency = Memory(), 0
@@ -154,20 +154,21 @@ class Rig:
         reading = self._sensor.read(arm.estimate if self._estimated else arm.wrist_load, arm.pose)
         if self._loop.is_stalled(self._ticks):
             if has_pose:
-                self._missed_poses.append((arm.pose, BASE_FRAME, time))
+                self._missed_poses.append((arm.reported_pose, BASE_FRAME, time))
             return None
         self._take_missed_poses()
         if has_pose:
-            self._send(core.update_pose, arm.pose, BASE_FRAME, time)
+            self._send(core.update_pose, arm.reported_pose, BASE_FRAME, time)
         if self._ticks % _JOINT_TICKS == 0 and "joints" not in self.silent and arm.publishes("joints"):
             self._send(core.update_joints, arm.q.tolist(), arm.dq.tolist(), time)
         read = "wrench" not in self.silent and machine.sensed.settings.wrench.source != "none"
         if read and (state or not self._wrench_in_state):
             machine.sensed.update_wrench(reading)
         if arm.stack.driver != "none":
-            mode = arm.mode if state and "mode" not in self.silent else None
-            machine.sensed.robot_fault = self._modes.step(mode, DT)
+            report = arm.report() if state and "mode" not in self.silent else None
+            machine.sensed.robot_fault = self._modes.step(report, DT)
             self._core.robot_mode = self._modes.mode
+            self._core.robot_errors = self._modes.errors
         target = None
         for due in self._loop.due(self._ticks):
             if (target := core.step(due * DT)) is not None and "targets" not in self.silent:
@@ -271,8 +272,8 @@ class Rig:
 
     def _step_gripper(self) -> None:
         self.hand.step()
-        if self._ticks % _GRIPPER_TICKS == 0:
-            self.gripper.step(_GRIPPER_TICKS * DT, None if "opening" in self.silent else self.arm.opening)
+        if self._ticks % self.hand.report_ticks == 0:
+            self.gripper.step(self.hand.report_ticks * DT, None if "opening" in self.silent else self.hand.opening)
 
     def _supervise(self) -> None:
         if self.supervisor is None or self.supervisor.done:

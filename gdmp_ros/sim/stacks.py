@@ -28,12 +28,16 @@ _AXES = ("x", "y", "z")
 
 @dataclass(frozen=True, eq=False)
 class Plugin:
-    """A loaded controller. One that `commands` the joints by no `law` holds them rigid."""
+    """A loaded controller. One that `commands` the joints by no `law` holds them rigid.
+
+    One that is not `on_arm` belongs to other hardware under the same manager, such as a wrist sensor.
+    """
 
     type: str
     parameters: Parameters = field(default_factory=dict)
     law: Callable[[Parameters], Law] | None = None
     commands: bool = False
+    on_arm: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +49,7 @@ class Stack:
     driver: str = "none"
     frame: str = ""  # the label of its poses; empty: whatever is asked for
     pose_ticks: int = 1  # from one pose to the next
+    humble: bool = False  # its manager leaves the controllers active when their hardware fails
 
     def wrench(self, asked: WrenchSettings, topic: str) -> WrenchSettings:
         """The convention of the wrench that is read. A sensor that is not the robot's is as the user describes it.

@@ -1,6 +1,7 @@
 """From a controller's own parameters to the gains, torque rate and clips that it really has."""
 
 import math
+import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -14,6 +15,8 @@ Parameters = Mapping[str, Any]
 CRISP = "crisp_controllers/CartesianController"
 MAYR = "cartesian_impedance_controller/CartesianImpedanceController"
 MULTIPANDA = "franka_example_controllers/CustomCartesianImpedanceController"
+# These read their parameters only when they are configured. One that is set afterwards shows, but has no effect.
+READ_WHEN_CONFIGURED = (MAYR, MULTIPANDA)
 _SAME = 0.02  # values within this share of each other do not differ
 
 
@@ -38,6 +41,12 @@ def real_gains(name: str, kind: str, values: Parameters, preset: ControllerSetti
         return None
     except GdmpError as error:
         raise GdmpError(f"{name} cannot follow a target: {error} Load its file from config/controllers.") from error
+
+
+def digest(values: Parameters) -> str:
+    """A short text that changes whenever one of a controller's numbers does."""
+    numbers = sorted((name, value) for name, value in values.items() if isinstance(value, float))
+    return f"{zlib.crc32(repr(numbers).encode()):08x}"
 
 
 def differences(preset: ControllerSettings, real: ControllerSettings) -> list[str]:

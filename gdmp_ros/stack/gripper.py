@@ -1,6 +1,7 @@
 """Open and grasp, and judge by the measured opening whether something is held.
 
 No goal is ever cancelled, and the gripper's own stop is never called: on a Franka both let go of the object.
+Nor is a Franka Hand asked to grasp what it holds already: that fails, hangs, or opens the hand.
 """
 
 import math
@@ -12,6 +13,7 @@ from typing import Protocol
 from gdmp_ros.errors import GdmpError, GraspError, GripperError, require_range
 from gdmp_ros.geometry.marks import EMPTY, Grip
 from gdmp_ros.geometry.tasks.held import Held
+from gdmp_ros.stack import franka_hand
 from gdmp_ros.stack.gripper_settings import GripperSettings
 
 _SILENCE = 1.0  # fifteen messages of the slowest driver [s]
@@ -20,6 +22,10 @@ _SLIP = 0.002  # fingers that have moved this far since a command are no longer 
 # A GripperCommand has no grasp. It is sent this far into the object, which is within the 5 mm that Franka's server
 # allows, and fingers that get within the second of that goal have met nothing [m].
 _SQUEEZE, _UNOPPOSED = 0.003, 0.0005
+# A Robotiq gripper reports no velocity, so its server calls each goal stalled after 0.05 s, while the fingers go on.
+_STIR = 0.0005  # a change of the opening that is over one step of that gripper's encoder, 0.37 mm [m]
+_REST = 0.2  # at its lowest speed, 20 mm/s, it moves eight times as far in this time [s]
+_LONGEST_START = 1.5  # fingers that have not stirred by then will not: the slowest that we know of take 1 s [s]
 
 
 class Driver(Protocol):
@@ -39,8 +45,23 @@ class _Command:
     grip: Grip
     sent: "Future[str]"
     outcome: "Future[float]"
+    stirred_at: float  # the opening when the fingers were last seen to move, or else when it was sent [m]
     time: float = 0.0
     readings: int = 0  # since the server answered
+    stirred: float | None = None  # the `time` at which they were last seen to move [s]
+
+    def see(self, width: float) -> None:
+        """Take a measured opening."""
+        self.readings += self.sent.done()
+        if abs(width - self.stirred_at) > _STIR:
+            self.stirred_at = width
+            self.stirred = self.time
+
+    def fingers_rest(self) -> bool:
+        """Whether they have moved and stopped, or have no reason to move, or have had their time to begin."""
+        if self.stirred is not None:
+            return self.time - self.stirred >= _REST
+        return self.time >= _LONGEST_START or (not self.grip.grasp and abs(self.stirred_at - self.grip.width) <= _STIR)
 
 
 class Gripper:
@@ -62,6 +83,8 @@ class Gripper:
         self._has_released = False  # whether the last command has opened a hand that may have held something
         self._released_at: Sequence[float] | None = None
         self._width, self._age = math.nan, math.inf
+        self._has_opened = False  # whether any opening so far was more than nothing
+        self._failed_at = math.nan  # the opening at which the last command has failed, if it has [m]
         self._command: _Command | None = None
 
     @property
@@ -95,6 +118,17 @@ class Gripper:
     def busy(self) -> bool:
         return self._command is not None
 
+    @property
+    def delay(self) -> float:
+        """How much longer a command takes than the fingers' travel, until its result has been measured [s]."""
+        if self.settings.is_franka_hand:
+            return franka_hand.START_DELAY + _FRESH * franka_hand.REPORT_PERIOD
+        return _REST if self._answers_early else 0.0
+
+    @property
+    def _answers_early(self) -> bool:
+        return self.settings.interface == "gripper_command" and not self.settings.is_franka_hand
+
     def fault(self) -> str:
         """Why it cannot be used, or nothing."""
         if self._driver is None:
@@ -115,10 +149,11 @@ class Gripper:
         if (command := self._command) is None:
             return
         command.time += elapsed
-        if command.readings < _FRESH and command.time <= self.settings.timeout:
+        ended = command.readings >= _FRESH and (not self._answers_early or command.fingers_rest())
+        if not ended and command.time <= self.settings.timeout:
             return
         try:
-            if command.readings < _FRESH:
+            if not ended:
                 cause = self.fault() or "Check that it runs, and that nothing blocks its fingers."
                 raise GripperError(
                     f"The gripper gave no answer in {self.settings.timeout:g} s (gripper.timeout). {cause}"
@@ -126,6 +161,7 @@ class Gripper:
             self.grip, self._command = self._judge(command), None
         except GripperError as error:
             self._command = None
+            self._failed_at = self._width if ended else math.nan
             command.outcome.set_exception(error)
         else:
             command.outcome.set_result(self._width)
@@ -140,8 +176,12 @@ class Gripper:
         if grip.grasp and self.grip is not None and self.grip.grasp and not self.is_in(grip):
             raise GdmpError(
                 f"The hand holds an object of {self.grip.width * 1e3:.1f} mm, and a grasp of another width would drop "
-                "it. Give no width, or open the hand first."
+                "it. Open the hand first."
             )
+        if self.is_needless(grip):
+            done: Future[float] = Future()
+            done.set_result(self._width)
+            return done
         assert self._driver is not None
         if not (grip.grasp and self.grip is not None and self.grip.grasp):  # it is not the same object again
             self.held = None
@@ -152,9 +192,39 @@ class Gripper:
             self._released_at = None
         width, force = min(grip.width, self.settings.max_width), (grip.force or self.settings.force) * grip.grasp
         sent = self._driver.grasp(width, force) if grip.grasp else self._driver.move(width)
-        command = _Command(Grip(width, grip.grasp, force), sent, Future())
+        command = _Command(Grip(width, grip.grasp, force), sent, Future(), self._width)
+        self._failed_at = math.nan
         self._command, self.grip = command, None
         return command.outcome
+
+    def is_needless(self, grip: Grip) -> bool:
+        """Whether `grip` is a grasp of what the hand holds already. Only other makes can change their force then."""
+        holds = grip.grasp and self.grip is not None and self.is_in(grip)
+        return holds and (self.settings.is_franka_hand or self.was_left_in(grip))
+
+    def would_trust(self, grip: Grip) -> bool:
+        """Whether only its opening can tell that a Franka Hand is in this grasp, as after a restart of the player.
+
+        The hand does not publish whether it grasps, and a grasp to find that out could drop the object.
+        """
+        failed_here = abs(self._width - self._failed_at) <= _SLIP
+        unknown = self.grip is None and not self.busy and not failed_here
+        return self.settings.is_franka_hand and grip.grasp and unknown and self.is_in(grip)
+
+    def trust(self, grip: Grip) -> None:
+        """Take the hand to be in this grasp if it `would_trust` that."""
+        if self.would_trust(grip):
+            self.grip = Grip(self._width, True, grip.force or self.settings.force)
+
+    def warnings(self, grips: Sequence[Grip], first_grips: Sequence[Grip]) -> list[str]:
+        """What users should know of a run with these states of the hand, which can begin in any of `first_grips`."""
+        warnings = franka_hand.force_warnings(grips, self.settings)
+        if (first := next(filter(self.is_in, first_grips), None)) is not None and self.would_trust(first):
+            warnings.append(
+                f"No grasp of this player holds an object. The hand is open by {self._width * 1e3:.0f} mm, so it is "
+                "taken to hold one: a second grasp could drop that."
+            )
+        return warnings
 
     def check(self, grip: Grip) -> None:
         """Refuse what this gripper cannot do. A measured opening may be a little over the nominal one."""
@@ -189,8 +259,9 @@ class Gripper:
 
     def _see(self, width: float) -> None:
         self._width, self._age = width, 0.0
+        self._has_opened = self._has_opened or width > 0
         if self._command is not None:
-            self._command.readings += self._command.sent.done()
+            self._command.see(width)
         elif self.grip is not None and abs(width - self.grip.width) > _SLIP:
             self.grip = None
 
@@ -199,6 +270,8 @@ class Gripper:
         grip, width, complaint = command.grip, self._width, command.sent.result()
         found, said = f"{width * 1e3:.1f} mm", f" The gripper said: {complaint}" if complaint else ""
         wanted, fits = f"{grip.width * 1e3:.1f} mm", abs(width - grip.width) <= self.settings.tolerance
+        if self.settings.is_franka_hand and not self._has_opened and (grip.grasp or not fits):
+            raise GripperError(f"The gripper stays at {found}.{said} {franka_hand.homing_advice(self.settings)}")
         if not grip.grasp:
             if complaint or not fits:
                 raise GripperError(f"The gripper is at {found}, and was to go to {wanted}.{said} Check its fingers.")
@@ -213,7 +286,9 @@ class Gripper:
                 "Check the object and how it lies, or raise gripper.tolerance."
             )
         if complaint:
-            raise GripperError(f"The grasp failed at {found}.{said} Check the object and the gripper.")
+            again = self.settings.is_franka_hand and command.stirred is None
+            remedy = "The hand may have held the object already. Open it first." if again else "Check the object."
+            raise GripperError(f"The grasp failed at {found}.{said} {remedy}")
         return grip._replace(width=width)
 
 

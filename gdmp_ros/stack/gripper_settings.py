@@ -10,7 +10,7 @@ from gdmp_ros.settings import Group, setting
 class GripperSettings(Group):
     interface: str = setting(
         "none",
-        "Franka's move and grasp actions, a GripperCommand action, or a gdmp_ros/Gripper service",
+        "Franka's move and grasp actions, a (Parallel)GripperCommand action, or a gdmp_ros/Gripper service",
         choices=("none", "franka", "gripper_command", "service"),
     )
     name: str = setting("/panda_gripper", "Of Franka's server, or of that action or service")
@@ -28,6 +28,12 @@ class GripperSettings(Group):
         super().__post_init__()
         if self.open_position == self.closed_position:
             raise GdmpError("gripper.open_position equals gripper.closed_position; give the joint's two ends.")
+
+    @property
+    def is_franka_hand(self) -> bool:
+        """Whether the server is Franka's, whose GripperCommand action is called gripper_action."""
+        by_command = self.interface == "gripper_command" and self.name.endswith("/gripper_action")
+        return self.interface == "franka" or by_command
 
     def width_at(self, position: float) -> float:
         return self.max_width * (position - self.closed_position) / (self.open_position - self.closed_position)

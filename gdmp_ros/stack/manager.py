@@ -25,6 +25,28 @@ class Controller(NamedTuple):
         return self.state == "active"
 
 
+class Hardware(NamedTuple):
+    """The hardware component that has our arm's joints."""
+
+    name: str
+    state: str  # of its lifecycle. A fault leaves franka_ros2's unconfigured
+
+    @property
+    def active(self) -> bool:
+        return self.state == "active"
+
+
+@dataclass(frozen=True)
+class Switched:
+    """The answer to a switch of controllers. It is true if the switch was made."""
+
+    ok: bool
+    reason: str = ""  # for a refusal. Humble's manager gives none
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+
 class Manager(Protocol):
     """A controller manager and its driver. Each call waits for the answer, and raises GdmpError if none comes."""
 
@@ -32,10 +54,13 @@ class Manager(Protocol):
 
     def controllers(self) -> list[Controller]: ...
 
+    def hardware(self) -> Hardware | None:
+        """None if the manager lists no component with our joints."""
+
     def parameters(self, controller: str) -> dict[str, Any]:
         """By dotted name."""
 
-    def switch(self, activate: Sequence[str], deactivate: Sequence[str]) -> bool: ...
+    def switch(self, activate: Sequence[str], deactivate: Sequence[str]) -> Switched: ...
 
     def configure(self, controller: str) -> bool:
         """Configure an inactive controller anew, which makes it forget its last target and torque."""
@@ -43,4 +68,4 @@ class Manager(Protocol):
     def clear_error(self) -> str:
         """The driver's error recovery. Returns its complaint, or nothing."""
 
-    def activate_hardware(self) -> bool: ...
+    def activate_hardware(self, name: str) -> bool: ...

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from gdmp_ros.control.link import GeneratorLink
 from gdmp_ros.control.settings import ControllerSettings
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.stack import gains
@@ -28,6 +29,7 @@ def ready_to_move(
     manager: Manager, controllers: Sequence[Controller], teaching: Teaching, preset: ControllerSettings
 ) -> Ready:
     """Refuses unless the motion controller is active, and able to follow."""
+    require_hardware(manager)
     motion = active_motion_controller(controllers, teaching)
     values, warnings = manager.parameters(motion.name), []
     real = gains.real_gains(motion.name, motion.type, values, preset)
@@ -41,10 +43,29 @@ def ready_to_move(
     return Ready(real or preset, warnings + broadcaster_warnings(controllers, teaching))
 
 
+def require_hardware(manager: Manager) -> None:
+    """The controllers may hide a fault: Humble leaves them all active, and Jazzy those of other devices."""
+    if (hardware := manager.hardware()) is not None and not hardware.active:
+        raise GdmpError(f"{hardware.name} is {hardware.state}: the robot has had a fault. Call recover.")
+
+
+def gains_are_in_force(manager: Manager, generator: GeneratorLink, motion: Controller) -> bool:
+    """Whether the controller runs with the gains that its parameters show.
+
+    Some controllers read those only when they are configured. The first gains that any node sees are taken for the
+    configured ones, and the generator keeps them until `recover` configures the controller anew.
+    """
+    if motion.type not in gains.READ_WHEN_CONFIGURED or not (values := manager.parameters(motion.name)):
+        return True
+    if not (configured := generator.poll()[0].configured_gains):
+        generator.note_gains(gains.digest(values))
+    return configured in ("", gains.digest(values))
+
+
 def revive_state_broadcaster(manager: Manager, controllers: Sequence[Controller]) -> bool:
     """The Panda drivers' dies when one message is late. Only it is restarted, and only on hardware that works."""
     dead = dead_broadcasters([controller for controller in controllers if controller.type.endswith(_STATE_BROADCASTER)])
-    return bool(dead) and any(controller.active for controller in controllers) and manager.switch(dead, [])
+    return bool(dead and any(controller.active for controller in controllers) and manager.switch(dead, []))
 
 
 def broadcaster_warnings(controllers: Sequence[Controller], teaching: Teaching) -> list[str]:

@@ -8,8 +8,8 @@ from gdmp_ros.control.settings import ControllerSettings
 from gdmp_ros.control.status import Status
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.stack import gains, readiness
-from gdmp_ros.stack.manager import Controller, Manager, Teaching
-from gdmp_ros.stack.modes import PASSING, RobotMode
+from gdmp_ros.stack.manager import Controller, Hardware, Manager, Teaching
+from gdmp_ros.stack.modes import PASSING, RobotMode, remedy_for
 
 _TEACHING = "The arm is in gravity compensation for teaching. Call stop_recording first."
 _RECOVERING = "The arm is being recovered. Wait for the answer of recover."
@@ -18,7 +18,6 @@ _GLANCE = 0.05  # between two looks at it [s]
 _DELIVERY = 0.01  # lets a target reach the controller before a switch does [s]
 # The most that a controller winds up against a stopped arm: 2000 N/m, at a clip of 0.1 m on three axes, at full reach.
 _WOUND_UP = 300.0  # [Nm]
-_KEEPS_TORQUE = (gains.CRISP, gains.MAYR)
 # Once configured anew, these hold the pose in which they are activated, and so need no target for it.
 _HOLDS_ON_ACTIVATION = (gains.CRISP, gains.MAYR, gains.MULTIPANDA)
 STILL_LIMP = "The arm may still be in gravity compensation. Hold it, and call stop_recording once that is mended."
@@ -40,6 +39,7 @@ class Switcher:
 
     def start_teaching(self) -> None:
         """Free the arm. If that fails once the switch has been asked for, the arm is made stiff again."""
+        readiness.require_hardware(self._manager)
         teaching, controllers = self._teaching, self._manager.controllers()
         if readiness.revive_state_broadcaster(self._manager, controllers):
             self._generator.wait(readiness.FIRST_STATE)
@@ -91,18 +91,27 @@ class Switcher:
         with self._locking_out(_RECOVERING):
             controllers = self._manager.controllers()
             motion = readiness.loaded(controllers, self._teaching.motion_controller, self._teaching)
-            if self._driver == "franka_ros2" and not any(controller.active for controller in controllers):
-                self._recover_hardware(controllers)
+            cause = ""
+            if (hardware := self._manager.hardware()) is not None and not hardware.active:
+                cause = self._recover_hardware(hardware, controllers)
             else:
                 self._revive(controllers)
                 self._recover_driver(motion, [c.name for c in controllers if c.commands])
             self.floating = False
-            if motion.type in _KEEPS_TORQUE and not self._manager.configure(motion.name):
+            if motion.type in _HOLDS_ON_ACTIVATION and not self._configure(motion):
                 raise GdmpError(f"{motion.name} could not be cleared of its last torque. Restart the driver.")
             self._hand_to_motion_controller([])
             self._wait_until(lambda: not self._status().faults.robot)  # the old fault stands until new feedback comes
             self._require_moving_mode()
-        return f"Recovered: {motion.name} holds the arm where it is."
+        return f"Recovered: {motion.name} holds the arm where it is. {cause}".strip()
+
+    def note_gains(self) -> bool:
+        """Note the motion controller's gains before a user can change them. False until it has been configured."""
+        for controller in self._manager.controllers():
+            if controller.name == self._teaching.motion_controller and controller.state != "unconfigured":
+                readiness.gains_are_in_force(self._manager, self._generator, controller)
+                return True
+        return False
 
     def drop_stale_target(self) -> bool:
         """Make an inactive crisp forget a target: 2.1.0 would go to it on activation, wherever the arm is by then.
@@ -133,7 +142,7 @@ class Switcher:
             status = self._status()
             if status.faults.robot or not status.faults.pose:
                 return False
-        if not self._manager.configure(motion.name):
+        if not self._configure(motion):
             return False
         self._switch([motion.name], [self._teaching.gravity_controller])
         self.floating = False
@@ -141,12 +150,34 @@ class Switcher:
             self._generator.lock_out("")
         return True
 
-    def _recover_hardware(self, controllers: Sequence[Controller]) -> None:
-        """After a fault franka_ros2 has deactivated its hardware, and everything on it."""
+    def _configure(self, motion: Controller) -> bool:
+        """Configure it anew, which makes it forget its last target and torque, and read its parameters."""
+        if not self._manager.configure(motion.name):
+            return False
+        if motion.type in gains.READ_WHEN_CONFIGURED:
+            with suppress(GdmpError):  # a generator that is gone has forgotten the old gains too
+                self._generator.note_gains(gains.digest(self._manager.parameters(motion.name)))
+        return True
+
+    def _recover_hardware(self, hardware: Hardware, controllers: Sequence[Controller]) -> str:
+        """Leaves no error, and no controller in command. Returns the cause of the fault, which shows only now.
+
+        Humble leaves the controllers active through a fault, and may refuse to stop one while its hardware is down.
+        That is then done once the hardware is back: franka_ros2 passes no torque on until a controller is started.
+        """
+        if self._driver != "franka_ros2":
+            raise GdmpError(f"{hardware.name} is {hardware.state}. Check Desk, and restart the driver.")
+        commanding = [controller.name for controller in controllers if controller.commands]
+        stopped = not commanding or self._manager.switch([], commanding)
         self._clear_error()
-        if not self._manager.activate_hardware():
+        if not self._manager.activate_hardware(hardware.name):
             raise GdmpError("The hardware did not become active. Check Desk, and restart the driver.")
+        if not stopped:
+            self._switch([], commanding)
         self._revive(controllers)
+        self._generator.wait(readiness.FIRST_STATE)  # under Humble, the poses until now were the one before the fault
+        errors = self._status().robot_errors
+        return f"The robot's last error was {', '.join(errors)}. {remedy_for(errors)}." if errors else ""
 
     def _recover_driver(self, motion: Controller, commanding: list[str]) -> None:
         """Leaves no error, and no controller in command. The Panda drivers keep theirs active through a fault.
@@ -199,11 +230,12 @@ class Switcher:
             self._generator.wait(readiness.FIRST_STATE)
 
     def _switch(self, activate: Sequence[str], deactivate: Sequence[str]) -> None:
-        if not self._manager.switch(activate, deactivate):
+        if not (answer := self._manager.switch(activate, deactivate)):
             change = [
                 f"{verb} {', '.join(names)}" for verb, names in (("start", activate), ("stop", deactivate)) if names
             ]
-            raise GdmpError(f"The controller manager refused to {' and '.join(change)}. Its log says why.")
+            reason = f"It said: {answer.reason.strip().rstrip('.')}." if answer.reason else "Its log says why."
+            raise GdmpError(f"The controller manager refused to {' and '.join(change)}. {reason}")
 
     def _status(self) -> Status:
         return self._generator.poll()[0]

@@ -84,13 +84,14 @@ class Gripping:
             return False
         require_gripper(gripper, grips)
         for grip in filter(gripper.is_in, grips):
-            return not grip.grasp or self.reach(grip)  # only a grasp shows whether there is an object
+            gripper.trust(grip)
+            return not grip.grasp or self.reach(grip)  # of other makes, only a grasp shows whether there is an object
         opening = f"{(gripper.width or 0) * 1e3:.0f} mm"
         if wanted.grasp:
             size = f" of {wanted.width * 1e3:.0f} mm" if wanted.width else ""
             raise GdmpError(
                 f"The motion begins with an object{size} in the hand, which is open by {opening} and does not hold "
-                "that. Grasp it with the gripper service, or begin before the grasp."
+                "that. Open it and grasp the object with the gripper service, or begin before the grasp."
             )
         if gripper.may_hold():
             raise GdmpError(
@@ -138,5 +139,5 @@ class Gripping:
         if self._gripper.has_lost(self._held):
             raise GripperError(
                 f"The object was lost: the fingers went from {self._held * 1e3:.1f} mm to {width * 1e3:.1f} mm. "
-                "Grasp it harder, or lower the speed."
+                "Teach a firmer grasp, or lower the speed."
             )

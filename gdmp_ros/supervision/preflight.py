@@ -83,6 +83,7 @@ class Preflight:
         if self._manager is None or end.faults.robot or not self._manager.is_there(patience=0.0):
             return end.message
         try:
+            readiness.require_hardware(self._manager)
             controllers = self._manager.controllers()
             readiness.active_motion_controller(controllers, self._teaching)
         except GdmpError as error:
@@ -100,6 +101,12 @@ class Preflight:
             self._generator.wait(readiness.FIRST_STATE)
             controllers = self._manager.controllers()
         ready = readiness.ready_to_move(self._manager, controllers, self._teaching, self._preset)
+        motion = readiness.active_motion_controller(controllers, self._teaching)
+        if not readiness.gains_are_in_force(self._manager, self._generator, motion):
+            raise GdmpError(
+                f"The parameters of {motion.name} have changed, but it reads them only when it is configured. "
+                "Call recover, which configures it anew, or set them back."
+            )
         if revived:
             ready.warnings.append("The robot's state broadcaster had died, and is active again.")
         return ready
@@ -135,9 +142,9 @@ def check_contact(force: float, max_force: float) -> None:
         )
 
 
-def check_skill(skill: Skill, name: str, frame: str, tool_point: Sequence[float]) -> None:
-    """Refuse one that was taught in another frame, or with another tool."""
-    if skill.frame != frame:
+def check_skill(skill: Skill, name: str, frame: str, tool_point: Sequence[float], labels: Sequence[str] = ()) -> None:
+    """Refuse one that was taught in another frame, or with another tool. `labels` are further names of `frame`."""
+    if skill.frame not in (frame, *labels):
         raise GdmpError(
             f"The skill {name!r} is in the frame {skill.frame}, but the robot's is {frame}. "
             "Teach it here, or fit it with that frame."

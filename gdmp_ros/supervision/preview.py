@@ -66,7 +66,8 @@ def of_plan(plan: PlayPlan, speed: float, warnings: list[str]) -> Preview:
         openings.append(np.full(len(rows), opening))
         clock = times[-1][-1]
         if event is not None:
-            clock, opening = clock + DT * rest_ticks(plan.path, event), plan.grips[event + 1].width
+            clock += DT * rest_ticks(plan.path, event, plan.workcell.gripper_delay)
+            opening = plan.grips[event + 1].width
     if stages[-1][1] is not None:  # the gripper acts at the goal, and one more frame shows that
         times, openings = [*times, np.array([clock])], [*openings, np.array([opening])]
         positions, joints = [*positions, positions[-1][-1:]], [*joints, joints[-1][-1:]]

@@ -87,6 +87,7 @@ class Session:
         self._awaits_touch = False
         self._calibrates = False
         self._refines = False
+        self._hand_warnings: list[str] | None = None
 
     def plan_play(self, workcell: Workcell, skill: Skill, request: Request, staged: bool = False) -> PlayPlan:
         """As `planning.playing.plan.plan_play`, from the measured arm. Raises GdmpError if nothing may move."""
@@ -149,6 +150,7 @@ class Session:
 
     def start(self, plan: Plan, log: TickLog | None = None) -> Supervisor:
         shared = self._shared
+        self.warnings(plan)  # the hand's are of its state before the run
         self.supervisor = Supervisor(
             shared.generator,
             shared.worker,
@@ -165,7 +167,9 @@ class Session:
 
     def warnings(self, plan: Plan) -> list[str]:
         """All that users should be told with the answer."""
-        return [*self.clearance.warnings, *plan.warnings]
+        if self._hand_warnings is None:
+            self._hand_warnings = self._shared.gripper.warnings(plan.grips, plan.first_grips)
+        return [*self.clearance.warnings, *self._hand_warnings, *plan.warnings]
 
     def conclude_play(self, max_joint_speed: float) -> str:
         """The answer for a playback that is done. If its verdict is a failure, that is raised."""
@@ -215,4 +219,5 @@ class Session:
             self._shared.generator.wait(PERIOD)
         if skill is not None:
             require_gripper(self._shared.gripper, skill.path.marks.grips)
+        workcell = replace(workcell, gripper_delay=self._shared.gripper.delay)
         self.clearance = self._shared.preflight.check(workcell, self.before, self._speed, needs_wrench)

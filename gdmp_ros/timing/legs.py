@@ -54,8 +54,14 @@ def taught_timing(taught: Array | None, path: Path) -> Array | None:
     return table if path.marks.span[0] == low else table[-1] - table[::-1]
 
 
-def rest_ticks(path: Path, event: int) -> int:
-    return ticks(max(path.marks.gripper_time(event), _LEAST_REST))
+def rest_ticks(path: Path, event: int, delay: float = 0.0) -> int:
+    """For how long the arm rests at an event, if the gripper takes `delay` seconds beyond its fingers' travel."""
+    return ticks(max(path.marks.gripper_time(event) + delay, _LEAST_REST))
+
+
+def resting_time(path: Path, delay: float) -> float:
+    """The sum of the rests at all of a path's events [s]."""
+    return DT * sum(rest_ticks(path, event, delay) for event in range(len(path.marks.stops)))
 
 
 def time_legs(
@@ -65,6 +71,7 @@ def time_legs(
     timing: str,
     duration: float | None,
     solve: Callable[[int, Array | None, float | None], Trajectory],
+    gripper_delay: float = 0.0,
 ) -> list[Trajectory]:
     """`solve` times the leg of a number, given its taught timing and its duration.
 
@@ -77,7 +84,7 @@ def time_legs(
         float(table[-1, 0]) if timing == "original" and table is not None else solve(number, table, None).duration
         for number, table in enumerate(tables)
     ]
-    resting = DT * sum(rest_ticks(path, event) for event in range(len(path.marks.stops)))
+    resting = resting_time(path, gripper_delay)
     duration = duration if duration is not None else resting + sum(own)
     require_range("The duration", duration, DT, MAX_DURATION, "s")
     moving = ticks(duration) - round(resting / DT)

@@ -136,6 +136,13 @@ def test_robot_attaches_without_starting_a_stack(workspace):
         assert record["parameters"]["wrench.sign"] == -1
 
 
+def test_crisps_label_for_the_base_is_tied_to_the_urdfs_link(workspace):
+    workspace.add("tf2_ros", "static_transform_publisher")
+    assert "static_transform_publisher" not in workspace.launch("robot", preset="mayr")
+    arguments = workspace.launch("robot")["static_transform_publisher"]["arguments"]
+    assert arguments == ["--frame-id", "panda_link0", "--child-frame-id", "base"]
+
+
 def test_wrist_sensor_and_params_go_on_top_of_the_preset(workspace):
     params = workspace.write("my lab.yaml", "/**:\n  ros__parameters:\n    wrench: {tool_mass: 1.5}\n")
     records = workspace.launch(

@@ -14,6 +14,7 @@ from gdmp_ros.fitting.editing.pieces import Piece, as_path, cut
 from gdmp_ros.fitting.editing.replacing import nearest_places, replaced
 from gdmp_ros.fitting.fit import fit, pause_time
 from gdmp_ros.fitting.loops.closing import as_loop, begun_at, begun_near
+from gdmp_ros.frames import same_base
 from gdmp_ros.geometry.adapt import with_orientation
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.geometry.recording import Recording
@@ -192,7 +193,7 @@ def _fitted_like(skill: Skill, recording: Recording) -> Skill:
 
 
 def _require_joinable(skill: Skill, other: Skill, name: str) -> None:
-    if other.frame != skill.frame:
+    if not same_base(other.frame, skill.frame):
         raise GdmpError(f"The skill is in the frame {skill.frame}, but {name} is in {other.frame}. Teach both in one.")
     if not np.allclose(other.tool_point, skill.tool_point, atol=1e-4):
         raise GdmpError(

@@ -26,6 +26,7 @@ class Step:
         reverse: Whether to run from the goal to the start.
         speed: The share of the sequence's speed for this step and the way to it, or 0 for all of it.
         held: What the skill grasps, or holds from its start.
+        frame: The tf frame that `start`, `goal` and `via` are in, or nothing for the base frame.
     """
 
     skill: Skill | str
@@ -38,6 +39,7 @@ class Step:
     reverse: bool = False
     speed: float = 0.0
     held: Held | None = None
+    frame: str = ""
 
     def __post_init__(self) -> None:
         if not isinstance(self.skill, Skill | str):
@@ -57,12 +59,14 @@ class Move:
         pose: Where the tool is to go: x y z, which keeps its orientation, or x y z qx qy qz qw.
         joints: The posture to go to [rad].
         speed: The share of the sequence's speed for this move, or 0 for all of it.
+        frame: The tf frame that `pose` is in, or nothing for the base frame.
     """
 
     pose: PoseLike | None = None
     _: KW_ONLY
     joints: Sequence[float] | None = None
     speed: float = 0.0
+    frame: str = ""
 
     def __post_init__(self) -> None:
         for name in ("pose", "joints"):

@@ -152,6 +152,15 @@ def stop_on_failure(reason: str) -> Callable[[ProcessExited, LaunchContext], lis
     return lambda event, context: [Shutdown(reason=reason)] if event.returncode and not context.is_shutdown else []
 
 
+def has_package(package: str) -> bool:
+    """Whether it is in the sourced workspaces."""
+    try:
+        get_package_share_directory(package)
+    except PackageNotFoundError:
+        return False
+    return True
+
+
 def share_directory(package: str, remedy: str) -> Path:
     """The share directory of a package that gdmp_ros can run without."""
     try:

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Any
 
 import rclpy
-from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor, SetParametersResult
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
@@ -23,6 +23,7 @@ from gdmp_ros.nodes.common.clocks.robot_clock import RobotClock
 from gdmp_ros.nodes.common.settings import Settings
 from gdmp_ros.nodes.common.slots import Slot
 from gdmp_ros.nodes.common.transport import start_node
+from gdmp_ros.settings import Spec
 
 Handler = Callable[[Any, Any], Any]
 
@@ -67,6 +68,7 @@ class GdmpNode(Node):
                 dynamic_typing=True,
                 read_only=not ((live and spec.live) or name in self.changeable),
             )
+            _add_range(descriptor, spec)
             self.declare_parameter(name, list(value) if isinstance(value, tuple) else value, descriptor, True)
         for name in sorted(given.keys() - {"use_sim_time", "start_type_description_service"}):
             self.get_logger().warning(f"There is no parameter {name}, so it has no effect. Check its spelling.")
@@ -157,6 +159,15 @@ class GdmpNode(Node):
 
     def wind_down(self) -> None:
         """Called when the node is to end, while it can still talk; by a loop, after each pass."""
+
+
+def _add_range(descriptor: Any, spec: Spec) -> None:
+    """For tools such as rqt. ROS has ranges only for single numbers."""
+    low, high = spec.span
+    if type(spec.default) is float and not spec.choices:
+        descriptor.floating_point_range = [FloatingPointRange(from_value=float(low), to_value=float(high))]
+    elif type(spec.default) is int and not spec.choices:
+        descriptor.integer_range = [IntegerRange(from_value=int(low), to_value=int(high), step=1)]
 
 
 def run_node(make: Callable[[], GdmpNode]) -> int:

@@ -8,15 +8,17 @@ from typing import Any
 import numpy as np
 import pinocchio as pin
 from geometry_msgs.msg import PoseStamped, WrenchStamped
+from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import JointState
 
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.poses import Vector
 from gdmp_ros.errors import GdmpError
-from gdmp_ros.formats.cdr import unpack
+from gdmp_ros.formats.cdr import StateReader, unpack
 from gdmp_ros.nodes.common.messages import stamp_of
 from gdmp_ros.nodes.common.settings import Settings
 from gdmp_ros.nodes.common.slots import Slot, qos
+from gdmp_ros.stack.modes import RobotReport
 
 _NO_POSE = (math.nan,) * 7
 
@@ -58,6 +60,7 @@ class JointSource:
 class PoseSource:
     def __init__(self, node: Any, settings: Settings, depth: int = 1) -> None:
         self._source, self._base = settings.pose.source, settings.base_frame
+        self._base_labels = {"", *settings.base_labels()}
         profile = qos(settings.qos.reliable_feedback, depth)
         if self._source == "joints":
             self._joints, self._robot = JointSource(node, settings, depth), settings.load_robot()
@@ -69,11 +72,12 @@ class PoseSource:
         self.topic: str = self.slot.subscription.topic_name
 
     def take(self) -> tuple[int, Vector, str] | None:
-        """The next stamp, pose and frame."""
+        """The next stamp, pose and frame. Any label of the base is given as `base_frame`."""
         while (message := self.slot.take()) is not None:
             if self._source == "topic":
                 stamp, pose, frame = unpack(message, 7)
-                return stamp, pose, frame.lstrip("/") or self._base
+                frame = frame.lstrip("/")
+                return stamp, pose, self._base if frame in self._base_labels else frame
             if self._source == "franka_state":
                 matrix = np.reshape(message.o_t_ee, (4, 4)).T.copy()
                 pose = pin.SE3ToXYZQUAT(pin.SE3(matrix)).tolist() if matrix[3, 3] == 1 else _NO_POSE
@@ -103,7 +107,7 @@ class WrenchSource:
 
 
 class ModeSource:
-    """The robot's own mode. `slot` is None without a driver, or if `problem` says why it cannot be read."""
+    """The robot's own mode and errors. `slot` is None without a driver, or if `problem` says why it cannot be read."""
 
     def __init__(self, node: Any, settings: Settings, depth: int = 1) -> None:
         self.slot: Slot | None = None
@@ -115,9 +119,24 @@ class ModeSource:
             kind = foreign_type("franka_msgs", "msg", name, "Source the driver's.")
         except GdmpError as error:
             self.problem = f"Nothing checks the robot's mode: {error}"
-        else:
-            self.slot = Slot.on(node, kind, settings.topics.franka_state, qos(settings.qos.reliable_feedback, depth))
+            return
+        self._kind = kind
+        self._reader = StateReader(self.decoded)
+        # Only franka_ros2 goes on publishing when its hardware has stopped, so only its clock is worth watching.
+        self._tells_time = driver == "franka_ros2"
+        profile = qos(settings.qos.reliable_feedback, depth)
+        self.slot = Slot.on(node, kind, settings.topics.franka_state, profile, raw=True)
 
-    def take(self) -> int | None:
-        message = None if self.slot is None else self.slot.take()
-        return None if message is None else int(message.robot_mode)
+    def take(self) -> RobotReport | None:
+        """The next report. It is quick enough for the 1 kHz loop."""
+        data = None if self.slot is None else self.slot.take()
+        return None if data is None else self.report_in(data)
+
+    def report_in(self, data: bytes) -> RobotReport:
+        """The report in a serialised state message."""
+        time, mode, errors = self._reader.read(data)
+        return RobotReport(mode, errors, time if self._tells_time else 0.0)
+
+    def decoded(self, data: bytes) -> Any:
+        """The whole of a serialised state message."""
+        return deserialize_message(data, self._kind)

@@ -63,6 +63,9 @@ class RosLink:
     def target_the_arm(self) -> bool:
         return bool(json.loads(self._ask("target_the_arm").result))
 
+    def note_gains(self, digest: str) -> None:
+        self._ask("note_gains", digest=digest)
+
     def wait(self, seconds: float) -> None:
         self._clock.sleep(seconds)
 

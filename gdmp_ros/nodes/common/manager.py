@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from action_msgs.msg import GoalStatus
+from builtin_interfaces.msg import Duration
 from rcl_interfaces.srv import GetParameters, ListParameters
 
 from gdmp_ros.errors import GdmpError
@@ -11,18 +12,19 @@ from gdmp_ros.nodes.common.feedback import foreign_type
 from gdmp_ros.nodes.common.rclpy_internals import ThreadSafeActionClient
 from gdmp_ros.nodes.common.settings import Settings
 from gdmp_ros.nodes.common.waiting import call, holds_within
-from gdmp_ros.stack.manager import Controller
+from gdmp_ros.stack.manager import Controller, Hardware, Switched
 from gdmp_ros.stack.readiness import controller_node
 
 PANDA_RECOVERY = "panda_error_recovery_service_server/error_recovery"
 FR3_RECOVERY = "action_server/error_recovery"
-HARDWARE = "FrankaHardwareInterface"
 ACTIVE = 3  # lifecycle_msgs' PRIMARY_STATE_ACTIVE
 # By the type number of rcl_interfaces/ParameterValue.
 _FIELDS = {1: "bool", 2: "integer", 3: "double", 4: "string", 6: "bool_array", 7: "integer_array"}
 _FIELDS |= {8: "double_array", 9: "string_array"}
 _DISCOVERY = 2.0  # [s]
 _PATIENCE = 10.0  # a switch restarts libfranka, and an error recovery takes a second or two [s]
+# Without a time-out the manager gives up after 1 s, and reports a switch that is still under way as refused.
+_SWITCH_TIMEOUT = 8  # under `_PATIENCE`, so that its answer still reaches us [s]
 _REMEDY = "Check that the robot's stack runs, and teaching.controller_manager."
 
 
@@ -48,6 +50,9 @@ class RosManager:
         self._recovery: Any = None
         # Made now, so that DDS has connected them by the time of the first motion.
         self._listing = self._client(manager_service("ListControllers"), self._of_manager("list_controllers"))
+        self._components = self._client(
+            manager_service("ListHardwareComponents"), self._of_manager("list_hardware_components")
+        )
         self._parameter_clients(self._teaching.motion_controller or "unnamed")
 
     def is_there(self, patience: float = _DISCOVERY) -> bool:
@@ -60,6 +65,15 @@ class RosManager:
             for c in self._call(self._listing).controller
         ]
 
+    def hardware(self) -> Hardware | None:
+        if not self._components.wait_for_service(_DISCOVERY):
+            return None
+        ours = set(self._settings.joint_names)
+        for component in self._call(self._components).component:
+            if any(interface.name.partition("/")[0] in ours for interface in component.command_interfaces):
+                return Hardware(component.name, component.state.label)
+        return None
+
     def parameters(self, controller: str) -> dict[str, Any]:
         """They are listed first: rclcpp answers with nothing at all if it is asked for one that it lacks."""
         listing, getting = self._parameter_clients(controller)
@@ -68,11 +82,12 @@ class RosManager:
         names = list(self._call(listing).result.names)
         return parameter_values(names, self._call(getting, names=names).values)
 
-    def switch(self, activate: Sequence[str], deactivate: Sequence[str]) -> bool:
+    def switch(self, activate: Sequence[str], deactivate: Sequence[str]) -> Switched:
         kind = manager_service("SwitchController")
         request = {"activate_controllers": list(activate), "deactivate_controllers": list(deactivate)}
         client = self._client(kind, self._of_manager("switch_controller"))
-        return bool(self._call(client, **request, strictness=kind.Request.STRICT).ok)
+        answer = self._call(client, **request, strictness=kind.Request.STRICT, timeout=Duration(sec=_SWITCH_TIMEOUT))
+        return Switched(answer.ok, getattr(answer, "message", ""))
 
     def configure(self, controller: str) -> bool:
         client = self._client(manager_service("ConfigureController"), self._of_manager("configure_controller"))
@@ -96,9 +111,9 @@ class RosManager:
         done = goal.accepted and _awaited(goal.get_result_async()).status == GoalStatus.STATUS_SUCCEEDED
         return "" if done else "its action failed"
 
-    def activate_hardware(self) -> bool:
+    def activate_hardware(self, name: str) -> bool:
         kind = manager_service("SetHardwareComponentState")
-        request = kind.Request(name=HARDWARE)
+        request = kind.Request(name=name)
         request.target_state.id, request.target_state.label = ACTIVE, "active"
         client = self._client(kind, self._of_manager("set_hardware_component_state"))
         return bool(call(client, request, _PATIENCE, _REMEDY).ok)

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING
 
 from gdmp_ros.control.settings import ORIGIN, ControlSettings
 from gdmp_ros.errors import GdmpError
-from gdmp_ros.frames import BASE_FRAME, HAND_TOOL_POINT
+from gdmp_ros.frames import BASE_FRAME, FRANKA_BASES, HAND_TOOL_POINT
 from gdmp_ros.settings import Group, setting
 from gdmp_ros.sim.settings import MockSettings
 from gdmp_ros.stack.gripper_settings import GripperSettings
 from gdmp_ros.stack.manager import Teaching
 
 if TYPE_CHECKING:
+    from gdmp_ros.arrays import Array
     from gdmp_ros.geometry.scene import Scene
     from gdmp_ros.robot.model import Robot
 
@@ -55,6 +56,7 @@ class Settings(ControlSettings):
     scene_file: str = setting("", "The solids that the arm must not touch. The player takes another while idle")
     joint_names: tuple[str, ...] = setting(tuple(f"panda_joint{n}" for n in range(1, 8)), "From the base on")
     base_frame: str = setting(BASE_FRAME, "The frame of poses, targets and skills")
+    max_transform_age: float = setting(1.0, "Of a tf transform that is not static; older is refused", "s", (0.01, 600))
     approach_speed: float = setting(0.25, "Of the move to the start of a path", "m/s", (0.005, 1))
     player_timeout: float = setting(0.5, "Silence of the player after which any motion stops", "s", (0.1, 10))
     skill_directory: str = setting("", "Empty: ~/.local/share/gdmp_ros/skills")
@@ -88,6 +90,31 @@ class Settings(ControlSettings):
         if self.driver != "auto":
             return self.driver
         return "panda" if "franka_state" in (self.pose.source, self.wrench.source) else "none"
+
+    def base_labels(self) -> tuple[str, ...]:
+        """`base_frame`, and the other names of that same frame. The likeliest to be in the tf tree come first."""
+        if self.robot not in ("panda", "fr3"):
+            at_root = self.load_robot().links_at_origin()
+            return (self.base_frame, *(at_root if self.base_frame in at_root else ()))
+        link = self.joint_names[0].removesuffix("joint1") + "link0"
+        # With a prefix such as left_, there are two arms, and `base` is the mount that they share.
+        return tuple(dict.fromkeys((link, self.base_frame, *(FRANKA_BASES if link in FRANKA_BASES else ()))))
+
+    def end_effector(self) -> "tuple[Array, float] | None":
+        """What a Franka should be told in Desk: the tool's 4×4 frame in the flange's, and all that it carries [kg].
+
+        It is None for an arm from a URDF.
+        """
+        from gdmp_ros.robot import franka
+
+        robot = self.load_robot()
+        if robot.body.description is not None or (flange := robot.link("flange")) is None:
+            return None
+        rotation, origin = flange.placement[:3, :3], flange.placement[:3, 3]
+        tool = robot.tool_placement.copy()
+        tool[:3, 3] -= origin
+        tool[:3] = rotation.T @ tool[:3]
+        return tool, self.payload.mass + (0.0 if robot.hand is None else franka.BODIES[-1][0])
 
     def check_lock_step(self, use_sim_time: bool) -> None:
         """Raise a GdmpError if `mock.lock_step` is set without what it needs, or is needed and not set."""

@@ -30,7 +30,7 @@ from gdmp_ros.stack.modes import ModeWatch
 
 _UPLOAD_PATIENCE = 200  # after this many passes with no further part, an upload has been given up
 _TARE_PATIENCE = 1000  # two periods of the arm's ringing [ticks]
-_MODE_TICKS = 20  # a Franka's state is a large message, and is read only this often for its mode
+_MODE_TICKS = 20  # the robot's mode is read this often, which is sooner than the Panda drivers' next message
 _STATE_REPEAT = 0.25  # while simulated time pauses, so that clients do not take the generator for dead [s]
 _SAME_CLOCK = 250_000_000  # no sample of use is older [ns]
 
@@ -66,6 +66,7 @@ class Generator(LoopNode):
             "block": self._block,
             "lease": self._lease,
             "lock_out": self._lock_out,
+            "note_gains": self._note_gains,
             "target_the_arm": self._target_the_arm,
         }
         self.urgent = self.serve(
@@ -120,6 +121,7 @@ class Generator(LoopNode):
         if self._ticks % _MODE_TICKS == 9:
             machine.sensed.robot_fault = self._modes.step(self._mode_source.take(), _MODE_TICKS * DT)
             self._core.robot_mode = self._modes.mode
+            self._core.robot_errors = self._modes.errors
 
     def between(self, count: int) -> None:
         self._passes = count
@@ -132,7 +134,8 @@ class Generator(LoopNode):
             self._publish_state()
 
     def report(self, figures: dict[str, float]) -> None:
-        self._outputs.diagnostics(self._stamp, figures, self.machine, self.real_time_warnings)
+        error = self.machine.sensed.robot_fault or self._core.pose_fault()
+        self._outputs.diagnostics(self._stamp, figures, self.machine, self.real_time_warnings, error)
 
     def at_rest(self) -> bool:
         return self.machine.idle
@@ -291,6 +294,10 @@ class Generator(LoopNode):
 
     def _lock_out(self, *_: Any, reason: str) -> str:
         self._core.lock_out(reason)
+        return ""
+
+    def _note_gains(self, *_: Any, digest: str) -> str:
+        self._core.configured_gains = digest
         return ""
 
     def _target_the_arm(self, _: Any, response: Any) -> str:

@@ -73,7 +73,10 @@ class Outputs:
             if self._said:
                 self._node.get_logger().info(self._said)
 
-    def diagnostics(self, stamp: int, figures: dict[str, float], machine: Machine, warnings: list[str]) -> None:
+    def diagnostics(
+        self, stamp: int, figures: dict[str, float], machine: Machine, warnings: list[str], error: str
+    ) -> None:
+        """`error` says why the arm cannot be moved at all, or is empty."""
         faults = []
         dropped = machine.sensed.wrench.dropped
         if dropped > self._dropped:
@@ -86,11 +89,12 @@ class Outputs:
         self._dropped = dropped
         self._warned = True
         values = {**figures, "dropped_wrenches": self._dropped}
+        level = DiagnosticStatus.WARN if faults else DiagnosticStatus.OK
         status = DiagnosticStatus(
-            level=DiagnosticStatus.WARN if faults else DiagnosticStatus.OK,
+            level=DiagnosticStatus.ERROR if error else level,
             name=self._node.get_fully_qualified_name(),
             hardware_id=self._node.settings.robot,
-            message=" ".join([f"{machine.mode.value.capitalize()}.", *faults, *warnings]),
+            message=" ".join(filter(None, [f"{machine.mode.value.capitalize()}.", error, *faults, *warnings])),
             values=[KeyValue(key=key, value=f"{value:.6g}") for key, value in values.items()],
         )
         message = DiagnosticArray(status=[status])

@@ -20,27 +20,25 @@ from gdmp_ros.srv import Gripper
 from gdmp_ros.stack.gripper import grasp_window
 from gdmp_ros.stack.gripper_settings import GripperSettings
 
-_PANDA_TICKS, _FR3_TICKS = 20, 67  # between two joint states: 50 Hz and 15 Hz
 
-
-def _server_of(settings: Settings) -> tuple[GripperSettings, int]:
-    """Its names, and the ticks between its joint states."""
+def _server_of(settings: Settings) -> GripperSettings:
+    """Its names."""
     if settings.mock.stack == "described":
-        return settings.gripper, _PANDA_TICKS
-    name, joint, ticks = "/panda_gripper", "panda_finger_joint1", _PANDA_TICKS
+        return settings.gripper
+    name, joint = "/panda_gripper", "panda_finger_joint1"
     if settings.mock.stack == "franka_ros2":
-        name, joint, ticks = "/franka_gripper", "fr3_finger_joint1", _FR3_TICKS
-    return replace(
-        GripperSettings(), interface="franka", name=name, joint_states=f"{name}/joint_states", joint=joint
-    ), ticks
+        name, joint = "/franka_gripper", "fr3_finger_joint1"
+    return replace(GripperSettings(), interface="franka", name=name, joint_states=f"{name}/joint_states", joint=joint)
 
 
 class GripperServer:
     """Call `tick` from the loop."""
 
     def __init__(self, node: Any, arm: Arm, settings: Settings) -> None:
-        self._node, self._arm, self.hand = node, arm, MockHand(arm)
-        self._settings, self._ticks = _server_of(settings)
+        self._node = node
+        self._arm = arm
+        self._settings = _server_of(settings)
+        self.hand = MockHand(arm, self._settings.is_franka_hand)
         self._states: Any = None
         server = self._settings
         if server.interface == "none" or arm.robot.hand is None:
@@ -58,9 +56,9 @@ class GripperServer:
 
     def tick(self, count: int, stamp: int) -> None:
         self.hand.step()
-        if self._states is not None and count % self._ticks == 6:
+        if self._states is not None and count % self.hand.report_ticks == 6:
             set_stamp(self._message, stamp)
-            self._message.position = [self._arm.opening / 2] * 2
+            self._message.position = [self.hand.opening / 2] * 2
             self._states.publish(self._message)
 
     def _offer(self, package: str, kind: str, name: str, begin: Callable[[Any], "Future[str]"]) -> None:

@@ -32,7 +32,8 @@ from gdmp_ros.nodes.common.slots import LATCHED, Slot, qos
 from gdmp_ros.nodes.common.waiting import holds_within
 from gdmp_ros.nodes.mock_panda.gripper import GripperServer
 from gdmp_ros.nodes.mock_panda.push import RecordedPush
-from gdmp_ros.nodes.mock_panda.stack import StackServices, stack_of, state_publisher
+from gdmp_ros.nodes.mock_panda.stack import StackServices, stack_of
+from gdmp_ros.nodes.mock_panda.state import StatePublisher
 from gdmp_ros.sim import operator
 from gdmp_ros.sim.arm import NO_WRENCH
 from gdmp_ros.sim.gazebo.server import GazeboError
@@ -72,7 +73,7 @@ class MockNode(LoopNode):
         sources = settings.pose.source, settings.wrench.source
         self._pose = self.create_publisher(PoseStamped, topics.pose, 10) if sources[0] == "topic" else None
         self._wrench = self.create_publisher(WrenchStamped, topics.wrench, 10) if sources[1] == "topic" else None
-        self._franka = state_publisher(self, settings)
+        self._franka = StatePublisher(self, settings)
         self._joints = self.create_publisher(JointState, topics.joint_states, 10)
         self._joint_message = JointState(name=list(settings.joint_names))
         frame = stack.frame or settings.base_frame
@@ -148,7 +149,7 @@ class MockNode(LoopNode):
         self._gripper.tick(self._ticks, stamp)
         reading = self._sensor.read(arm.estimate if self._estimated else arm.wrist_load, arm.pose)
         if self._pose is not None and arm.publishes("pose"):
-            self._pose.publish(self._pose_packer.pack(stamp, arm.pose))
+            self._pose.publish(self._pose_packer.pack(stamp, arm.reported_pose))
             self._published.add(Feedback.POSE)
         if self._wrench is not None and (arm.publishes("state") or not self._wrench_in_state):
             self._wrench.publish(self._wrench_packer.pack(stamp, reading))
@@ -159,8 +160,8 @@ class MockNode(LoopNode):
             message.position, message.velocity = array("d", arm.q.tobytes()), array("d", arm.dq.tobytes())
             self._joints.publish(message)
             self._published.add(Feedback.JOINTS)
-        if self._franka is not None and arm.publishes("state"):
-            self._publish_state(stamp, reading)
+        if arm.publishes("state") and self._franka.publish(self._ticks, stamp, arm, reading):
+            self._published.add(Feedback.STATE)
 
     def between(self, count: int) -> None:
         if self._cube_move is not None:
@@ -202,20 +203,6 @@ class MockNode(LoopNode):
             done.set_exception(error)
         else:
             done.set_result(None)
-
-    def _publish_state(self, stamp: int, reading: list[float]) -> None:
-        """Of an FR3's state only the mode is filled in, and at a twentieth of its rate: the rest has its own topics."""
-        arm, kind = self._arm, self._franka.msg_type
-        if kind.__name__ == "FrankaState":
-            message = kind(o_t_ee=arm.homogeneous().T.ravel(), k_f_ext_hat_k=np.array(reading), q=arm.q)
-        elif self._ticks % 20 == 0:
-            message = kind()
-        else:
-            return
-        message.robot_mode = int(arm.mode)
-        set_stamp(message, stamp)
-        self._franka.publish(message)
-        self._published.add(Feedback.STATE)
 
     def at_rest(self) -> bool:
         """The arm stays for as long as the generator brakes it."""

@@ -1,6 +1,8 @@
 """The mock's side of a robot stack: the controller manager's services, the controllers' parameters, and recovery."""
 
+import os
 from concurrent.futures import Future
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,7 +12,7 @@ from rclpy.parameter import Parameter
 
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.nodes.bringup import presets
-from gdmp_ros.nodes.common.feedback import foreign_type, franka_state
+from gdmp_ros.nodes.common.feedback import foreign_type
 from gdmp_ros.nodes.common.manager import manager_service, parameter_values
 from gdmp_ros.nodes.common.settings import Settings
 from gdmp_ros.nodes.mock_panda.actions import offer_action
@@ -20,26 +22,19 @@ from gdmp_ros.stack.readiness import controller_node
 
 
 def stack_of(settings: Settings) -> stacks.Stack:
-    """A real stack is taken as robot.launch.py would start it."""
+    """A real stack is taken as robot.launch.py would start it, under the sourced distribution of ROS."""
     name, teaching = settings.mock.stack, settings.teaching
     if name == "described":
         motion, gravity = teaching.motion_controller or "motion", teaching.gravity_controller or "gravity"
         return stacks.described(settings.controller, motion, gravity)
     if len(settings.joint_names) != 7:
         raise GdmpError(f"The mock of {name} has a Franka's seven joints. Set mock.stack to described.")
-    return stacks.real(name, presets.controller_parameters(name, presets.config_directory()))
+    stack = stacks.real(name, presets.controller_parameters(name, presets.config_directory()))
+    return replace(stack, humble=stack.driver == "franka_ros2" and os.environ.get("ROS_DISTRO") == "humble")
 
 
-def state_publisher(node: Any, settings: Settings) -> Any:
-    """Of the driver's state; None if there is none, or if nothing needs it and its type is not installed."""
-    if "franka_state" in (settings.pose.source, settings.wrench.source):
-        return node.create_publisher(franka_state(), settings.topics.franka_state, 10)
-    name = {"panda": "FrankaState", "franka_ros2": "FrankaRobotState"}.get(settings.robot_driver())
-    kind = name and _installed("msg", name)
-    return node.create_publisher(kind, settings.topics.franka_state, 10) if kind else None
-
-
-def _installed(kind: str, name: str) -> Any:
+def installed(kind: str, name: str) -> Any:
+    """That interface of franka_msgs, or None."""
     try:
         return foreign_type("franka_msgs", kind, name, "")
     except GdmpError:
@@ -55,6 +50,7 @@ class StackServices:
             return
         for name, kind, callback in (
             ("list_controllers", "ListControllers", self._list),
+            ("list_hardware_components", "ListHardwareComponents", self._list_hardware),
             ("switch_controller", "SwitchController", self._switch),
             ("configure_controller", "ConfigureController", self._configure),
             ("set_hardware_component_state", "SetHardwareComponentState", self._activate_hardware),
@@ -67,10 +63,10 @@ class StackServices:
                 node.create_service(GetParameters, f"{owner}/get_parameters", partial(self._get, name))
                 node.create_service(SetParameters, f"{owner}/set_parameters", partial(self._set, name))
         driver = settings.robot_driver()
-        if driver == "panda" and (kind := _installed("srv", "ErrorRecovery")):
+        if driver == "panda" and (kind := installed("srv", "ErrorRecovery")):
             name = controller_node(teaching, "panda_error_recovery_service_server/error_recovery")
             node.create_service(kind, name, self._clear_error)
-        elif driver == "franka_ros2" and (kind := _installed("action", "ErrorRecovery")):
+        elif driver == "franka_ros2" and (kind := installed("action", "ErrorRecovery")):
             offer_action(node, kind, controller_node(teaching, "action_server/error_recovery"), self._recover)
 
     def _list(self, _: Any, response: Any) -> Any:
@@ -82,8 +78,20 @@ class StackServices:
         ]
         return response
 
+    def _list_hardware(self, _: Any, response: Any) -> Any:
+        hardware = self._arm.hardware()
+        component = foreign_type("controller_manager_msgs", "msg", "HardwareComponentState", "")(name=hardware.name)
+        interface = foreign_type("controller_manager_msgs", "msg", "HardwareInterface", "")
+        component.state.label = hardware.state
+        component.command_interfaces = [interface(name=f"{joint}/effort") for joint in self._joint_names]
+        response.component = [component]
+        return response
+
     def _switch(self, request: Any, response: Any) -> Any:
-        response.ok = self._arm.switch(request.activate_controllers, request.deactivate_controllers)
+        answer = self._arm.switch(request.activate_controllers, request.deactivate_controllers)
+        response.ok = answer.ok
+        if hasattr(response, "message"):  # Humble's has none
+            response.message = answer.reason
         return response
 
     def _configure(self, request: Any, response: Any) -> Any:
@@ -91,8 +99,7 @@ class StackServices:
         return response
 
     def _activate_hardware(self, request: Any, response: Any) -> Any:
-        asked = (request.name, request.target_state.label) == ("FrankaHardwareInterface", "active")
-        response.ok = asked and self._arm.activate_hardware()
+        response.ok = request.target_state.label == "active" and self._arm.activate_hardware(request.name)
         return response
 
     def _names(self, controller: str, _: Any, response: Any) -> Any:

@@ -18,12 +18,14 @@ from gdmp_ros.nodes.common.messages import set_stamp
 from gdmp_ros.nodes.common.slots import Slot, qos
 from gdmp_ros.nodes.common.waiting import holds_within
 from gdmp_ros.nodes.player.gripper_drivers import DRIVERS
+from gdmp_ros.stack.franka_hand import force_warnings
 from gdmp_ros.stack.gripper import Gripper
 from gdmp_ros.stack.gripper_settings import GripperSettings
 
-_PERIOD = 0.02  # the Panda drivers' rate [s]
+_PERIOD = 0.02  # quicker than any gripper that we know of reports [s]
 _DEPTH = 50  # on a topic that it shares with the arm's joints at 1 kHz, the fingers' message must not be pushed out
 _DISCOVERY = 3.5  # a missed announcement is repeated after 3 s [s]
+_NEEDLESS = "The hand held it already, so nothing was sent, and the force is unchanged."
 _HAND_OVER = 0.25  # a run that has just ended may keep its turn this long [s]
 
 
@@ -71,11 +73,13 @@ class RosGripper(Gripper):
             # A stopped run may have left it acting.
             self._clock.holds_within(lambda: not self.busy, self.settings.timeout)
             width = request.width if grasp else request.width or self.settings.max_width
+            grip = Grip(width, grasp, request.force)
+            notes = [_NEEDLESS] if self.is_needless(grip) else force_warnings([grip], self.settings)
             try:
-                self.command(Grip(width, grasp, request.force)).result()
+                self.command(grip).result()
             finally:
                 response.width = self.width or 0.0
-        return f"{'Holding an object of' if grasp else 'Open to'} {response.width * 1e3:.1f} mm."
+        return " ".join([f"{'Holding an object of' if grasp else 'Open to'} {response.width * 1e3:.1f} mm.", *notes])
 
     @contextmanager
     def watching(self) -> Iterator[None]:

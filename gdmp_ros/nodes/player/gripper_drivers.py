@@ -1,11 +1,14 @@
 """Each kind of gripper server, as a gdmp_ros.stack.gripper.Driver."""
 
+import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any
 
 from action_msgs.msg import GoalStatus
+from rclpy.action import get_action_names_and_types
 
+from gdmp_ros.errors import GdmpError
 from gdmp_ros.nodes.common.feedback import foreign_type
 from gdmp_ros.nodes.common.rclpy_internals import ThreadSafeActionClient
 from gdmp_ros.srv import Gripper as GripperService
@@ -13,6 +16,7 @@ from gdmp_ros.stack.gripper import Driver, grasp_window, squeezed
 from gdmp_ros.stack.gripper_settings import GripperSettings
 
 _ALL_BUT_CLOSED = 1e-4  # to the service, 0 means fully open [m]
+_COMMANDS = ("GripperCommand", "ParallelGripperCommand")
 _REMEDY = "Start the gripper's server, or set gripper.name."
 
 
@@ -58,13 +62,35 @@ class _FrankaDriver:
 
 
 class _CommandDriver:
+    """For a GripperCommand or a ParallelGripperCommand, whichever the server turns out to offer.
+
+    DDS allows a node only one type for each name, so the client is made once the server has been found.
+    """
+
     def __init__(self, node: Any, settings: GripperSettings) -> None:
+        self._node = node
         self._settings = settings
-        self._type = foreign_type("control_msgs", "action", "GripperCommand", "Install it, or set gripper.interface.")
-        self._client = ThreadSafeActionClient(node, self._type, settings.name)
+        self._type: Any = None
+        self._client: Any = None
+        self._lock = threading.Lock()
 
     def absence(self) -> str:
-        return "" if self._client.server_is_ready() else f"The action {self._settings.name} is not there. {_REMEDY}"
+        try:
+            with self._lock:
+                self._client = self._client or self._connect()
+        except GdmpError as error:
+            return str(error)
+        ready = self._client is not None and self._client.server_is_ready()
+        return "" if ready else f"The action {self._settings.name} is not there. {_REMEDY}"
+
+    def _connect(self) -> Any:
+        name = self._node.resolve_topic_name(self._settings.name)
+        if not (offered := dict(get_action_names_and_types(self._node)).get(name)):
+            return None
+        if not (known := [kind for kind in _COMMANDS if f"control_msgs/action/{kind}" in offered]):
+            raise GdmpError(f"The action {name} is a {offered[0]}, and not a {' or '.join(_COMMANDS)}. {_REMEDY}")
+        self._type = foreign_type("control_msgs", "action", known[0], "Install it, or set gripper.interface.")
+        return ThreadSafeActionClient(self._node, self._type, name)
 
     def move(self, width: float) -> "Future[str]":
         return self._command(width, self._settings.force)
@@ -74,7 +100,14 @@ class _CommandDriver:
 
     def _command(self, width: float, force: float) -> "Future[str]":
         goal = self._type.Goal()
-        goal.command.position, goal.command.max_effort = self._settings.position_at(width), force
+        position = self._settings.position_at(width)
+        if hasattr(goal.command, "max_effort"):
+            goal.command.position = position
+            goal.command.max_effort = force
+        else:
+            goal.command.name = [self._settings.joint]
+            goal.command.position = [position]
+            goal.command.effort = [force]
         # ros2_control's server aborts a goal that stalls on an object, unless it is set to allow that.
         return _send(
             self._client,

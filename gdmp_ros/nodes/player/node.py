@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 from rclpy.action import ActionServer, CancelResponse
@@ -35,11 +35,11 @@ from gdmp_ros.nodes.player.display import Display
 from gdmp_ros.nodes.player.goal_gate import GoalGate
 from gdmp_ros.nodes.player.gripper import RosGripper
 from gdmp_ros.nodes.player.surroundings import Surroundings
+from gdmp_ros.nodes.player.transforms import RosTree
 from gdmp_ros.nodes.player.translation import fill_in, place_of, request_of, steps_of
 from gdmp_ros.nodes.player.warning_log import SWING, WarningLog
 from gdmp_ros.nodes.player.worker import ThreadWorker
 from gdmp_ros.planning.plan import Plan
-from gdmp_ros.planning.request import Request
 from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.srv import Calibrate, GetSkill, Gripper, Guide, Internal, SetGoal
 from gdmp_ros.stack import readiness
@@ -90,7 +90,8 @@ class Player(GdmpNode):
         )
         self._playing: Any = None  # the handle of the action's goal in progress
         self._goals = GoalGate(self._requests)
-        self._surroundings = Surroundings(self, self._requests, self._use_scene)
+        self._tree = RosTree(self)
+        self._surroundings = Surroundings(self, self._requests, self._tree, self._use_scene)
         self.serve(Guide, "guide", self._guide, slow=True)
         self.serve(Calibrate, "calibrate", self._calibrate, slow=True)
         self.serve(SetGoal, "set_goal", self._set_goal, slow=True)
@@ -111,6 +112,7 @@ class Player(GdmpNode):
         super().spin(timeout)
         self._gripper.raise_if_unwatched()
         self._surroundings.update()
+        self._tree.update()
 
     def wind_down(self) -> None:
         if self._busy.locked():
@@ -153,7 +155,7 @@ class Player(GdmpNode):
         if not response.success:
             raise rebuilt(response.failure.kind, response.message)
         skill = _parsed(response.json, name)
-        check_skill(skill, name, self.settings.base_frame, self.settings.tool_point)
+        check_skill(skill, name, self.settings.base_frame, self.settings.tool_point, self._tree.base_labels)
         return skill
 
     def _skill_to_run(self, name: str, session: Session) -> Skill:
@@ -220,8 +222,8 @@ class Player(GdmpNode):
             raise
 
     def _plan_play(self, session: Session, goal: Any, stack: ExitStack) -> Plan:
-        timing = {"timing": goal.timing or "optimal", "duration": goal.duration or None}
-        request = request_of(goal, until_contact=goal.until_contact, **timing)
+        timing: dict[str, Any] = {"timing": goal.timing or "optimal", "duration": goal.duration or None}
+        request = self._tree.patiently(partial(request_of, goal, until_contact=goal.until_contact, **timing))
         workcell = self._known_workcell()
         skill = self._skill_to_run(goal.skill, session)
         return self._with_gripper(skill, stack, lambda: session.plan_play(workcell, skill, request, staged=True))
@@ -229,7 +231,8 @@ class Player(GdmpNode):
     def _plan_run(self, session: Session, goal: Any, stack: ExitStack) -> Plan:
         """Its free moves are checked with the fingers as they are, so nobody else may work the gripper meanwhile."""
         workcell = self._known_workcell()
-        steps = steps_of(goal.steps, partial(self._skill_to_run, session=session))
+        skill_named = cache(partial(self._skill_to_run, session=session))
+        steps = self._tree.patiently(partial(steps_of, goal.steps, skill_named=skill_named))
         stack.enter_context(self._gripper.turn())
         return session.plan_run(workcell, steps, goal.repeat)
 
@@ -283,7 +286,7 @@ class Player(GdmpNode):
 
     def _preview(self, goal: Any) -> preview.Preview:
         """All that `_plan_and_play` does before anything moves. It takes no turn, so it holds up no real motion."""
-        request, path = request_of(goal), None
+        request, path = request_of(goal, self._tree.frames()), None
         try:
             if not holds_within(lambda: not self._busy.locked(), _HAND_OVER):
                 raise GdmpError("The player is busy with a motion.")
@@ -315,14 +318,13 @@ class Player(GdmpNode):
 
     def _guide(self, message: Any, _: Any) -> str:
         GuideSettings(mass=message.mass or 1.0, damping=message.damping or 1.0)
-        request = request_of(message, **{name: getattr(message, name) for name in _GUIDE_FIELDS})
         ready: Future[str] = Future()
 
         def guide() -> None:
             try:
                 with self._turn(), ExitStack() as stack:
                     session = self._sessions.open()
-                    self._be_guided(session, message, request, ready, stack)
+                    self._be_guided(session, message, ready, stack)
                 if not ready.done():  # the end of a guidance that began is nobody's failure
                     raise GdmpError(session.diagnose(session.supervisor.status.message))
             except Exception as error:
@@ -334,9 +336,9 @@ class Player(GdmpNode):
         self.in_thread(guide)
         return ready.result()
 
-    def _be_guided(
-        self, session: Session, message: Any, request: Request, ready: "Future[str]", stack: ExitStack
-    ) -> None:
+    def _be_guided(self, session: Session, message: Any, ready: "Future[str]", stack: ExitStack) -> None:
+        fields = {name: getattr(message, name) for name in _GUIDE_FIELDS}
+        request = self._tree.patiently(partial(request_of, message, **fields))
         workcell = self._known_workcell()
         skill = self._skill_to_run(message.skill, session)
         plan = self._with_gripper(skill, stack, lambda: session.plan_guide(workcell, skill, request))
@@ -355,7 +357,9 @@ class Player(GdmpNode):
         self._supervise(supervisor, report)
 
     def _set_goal(self, request: Any, _: Any) -> str:
-        return self._goals.move_goal(list(request.goal) or None).result()
+        """It does not wait for a transform: by then the goal could reach a later run than the one that was meant."""
+        goal = self._tree.frames().in_base("goal", request.goal, request.frame)
+        return self._goals.move_goal(goal or None).result()
 
 
 def main() -> int:

@@ -18,8 +18,10 @@ from gdmp_ros.geometry.scene import Box, Scene
 from gdmp_ros.msg import Obstacles
 from gdmp_ros.nodes.common.base import GdmpNode
 from gdmp_ros.nodes.common.link import TEACHER_SERVICE
+from gdmp_ros.nodes.common.messages import stamp_of
 from gdmp_ros.nodes.common.settings import Settings
 from gdmp_ros.nodes.common.slots import LATCHED
+from gdmp_ros.nodes.player.transforms import RosTree
 from gdmp_ros.srv import Internal
 from gdmp_ros.supervision.requests import LiveRequests
 
@@ -34,12 +36,16 @@ class Surroundings:
     Args:
         node: The player. Only `require_scene` may be called outside its executor's thread.
         requests: Gets the obstacles.
+        tree: Resolves the frame that they are given in.
         use_scene: Is called with each scene that comes into force.
     """
 
-    def __init__(self, node: GdmpNode, requests: LiveRequests, use_scene: Callable[[Scene], None]) -> None:
+    def __init__(
+        self, node: GdmpNode, requests: LiveRequests, tree: RosTree, use_scene: Callable[[Scene], None]
+    ) -> None:
         self._node = node
         self._requests = requests
+        self._tree = tree
         self._use_scene = use_scene
         self._argument = node.settings.scene_file
         self._scene_of_argument = node.settings.load_scene()
@@ -107,14 +113,18 @@ class Surroundings:
         self._node.get_logger().info(f"The scene has {scene.summary()}." if file else "No scene is set.")
 
     def _update_obstacles(self, message: Any) -> None:
-        frame = message.header.frame_id
-        base = self._node.settings.base_frame
+        """They stay where they were at the message's stamp, however their frame moves afterwards."""
+        frames = self._tree.frames(stamp_of(message) / 1e9)
+        spheres = []
         try:
-            if frame not in ("", base):
-                raise GdmpError(f"The obstacles are in the frame {frame}. Publish them in {base}.")
-            self._set_obstacles(tuple(Sphere((s.center.x, s.center.y, s.center.z), s.radius) for s in message.spheres))
+            for sphere in message.spheres:
+                center = sphere.center
+                x, y, z = frames.in_base("obstacle", (center.x, center.y, center.z), message.header.frame_id)
+                spheres.append(Sphere((x, y, z), sphere.radius))
         except GdmpError as error:
-            self._set_obstacles(error)
+            self._set_obstacles(GdmpError(f"{error} Then publish the obstacles again."))
+        else:
+            self._set_obstacles(tuple(spheres))
 
     def _set_obstacles(self, obstacles: tuple[Sphere, ...] | GdmpError) -> None:
         self._has_obstacles = True

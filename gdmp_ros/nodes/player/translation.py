@@ -10,28 +10,26 @@ from gdmp_ros.geometry.tasks.held import Held
 from gdmp_ros.geometry.tasks.steps import Move, Step, check_steps
 from gdmp_ros.planning.request import Request
 from gdmp_ros.planning.sequences.tasks import in_step
+from gdmp_ros.stack.transforms import Frames
 from gdmp_ros.supervision.supervisor import Supervisor
 
 
-def request_of(message: Any, **more: Any) -> Request:
+def request_of(message: Any, frames: Frames, **more: Any) -> Request:
     """What a goal of `play` or a request of `guide` asks for. `more` are the fields that only one of them has."""
-    return Request(**_adaptation(message), repeat=message.repeat, **more)
+    return Request(**_adaptation(message, frames), repeat=message.repeat, **more)
 
 
-def steps_of(messages: list[Any], skill_named: Callable[[str], Skill]) -> tuple[Step | Move, ...]:
-    """The steps of a goal of `run`. Each skill is fetched once."""
-    skills: dict[str, Skill] = {}
+def steps_of(messages: list[Any], frames: Frames, skill_named: Callable[[str], Skill]) -> tuple[Step | Move, ...]:
+    """The steps of a goal of `run`, with their poses in the base frame."""
     steps: list[Step | Move] = []
     for number, message in enumerate(messages):
         with in_step(number):
             if not message.skill:
-                steps.append(_move_of(message))
+                steps.append(_move_of(message, frames))
                 continue
             if len(message.pose) or len(message.joints):
                 raise GdmpError("It has a skill, and also the pose or the joints of a free move. Make it two steps.")
-            if message.skill not in skills:
-                skills[message.skill] = skill_named(message.skill)
-            steps.append(Step(skills[message.skill], speed=message.speed, **_adaptation(message)))
+            steps.append(Step(skill_named(message.skill), speed=message.speed, **_adaptation(message, frames)))
     return check_steps(steps)
 
 
@@ -62,12 +60,19 @@ def fill_in(result: Any, supervisor: Supervisor) -> None:
         result.touched = supervisor.status.touched
 
 
-def _adaptation(message: Any) -> dict[str, Any]:
+def _adaptation(message: Any, frames: Frames) -> dict[str, Any]:
+    """Its poses are brought into the base frame. A via-point that names no frame is in that of its message."""
+    frame = message.frame
+    if not (len(message.start) or len(message.goal) or len(message.via) or frames.is_base(frame)):
+        raise GdmpError(
+            f"The frame is {frame!r}, but no pose is given in it, so the skill would run where it was taught. "
+            "Give a start, a goal or a via-point, or leave the frame out."
+        )
     return {
-        "start": list(message.start) or None,
-        "goal": list(message.goal) or None,
+        "start": frames.in_base("start", message.start, frame) or None,
+        "goal": frames.in_base("goal", message.goal, frame) or None,
         "scaling": message.scaling or "blend",
-        "via": [[point.s, *point.pose] for point in message.via],
+        "via": [[point.s, *frames.in_base("via-point", point.pose, point.frame or frame)] for point in message.via],
         "part": list(message.part) or None,
         "reverse": message.reverse,
         "held": _held_of(message.held),
@@ -80,7 +85,13 @@ def _held_of(message: Any) -> Held | None:
     return Held(message.mass or None, list(message.size) or None, list(message.center) or Held.center)
 
 
-def _move_of(message: Any) -> Move:
-    if given := [name for name, value in _adaptation(message).items() if value and value != "blend"]:
+def _move_of(message: Any, frames: Frames) -> Move:
+    of_skills = {name: getattr(message, name) for name in ("start", "goal", "scaling", "via", "part", "reverse")}
+    of_skills["held"] = _held_of(message.held)
+    if given := [name for name, value in of_skills.items() if value and value != "blend"]:
         raise GdmpError(f"It has no skill, so it is a free move, which takes no {given[0]}. Give it a skill or a pose.")
-    return Move(list(message.pose), joints=list(message.joints), speed=message.speed)
+    if len(message.joints) and not frames.is_base(message.frame):
+        raise GdmpError(f"It goes to joints, which are in no frame. Leave out the frame {message.frame!r}.")
+    return Move(
+        frames.in_base("move's pose", message.pose, message.frame), joints=list(message.joints), speed=message.speed
+    )

@@ -96,6 +96,7 @@ class Teacher(GdmpNode):
             manager, driver = RosManager(self, settings), settings.robot_driver()
             switcher = self._switcher = Switcher(manager, self._link, settings.teaching, driver, settings.controller)
             self.in_thread(lambda: self._drop_stale_targets(switcher, manager))
+            self.in_thread(lambda: self._note_gains(switcher, manager))
         self.serve(Trigger, "recover", self._recover, slow=True)
         self.serve(StartRecording, "start_recording", self._start, slow=True)
         self.serve(StopRecording, "stop_recording", self._stop, slow=True)
@@ -190,6 +191,14 @@ class Teacher(GdmpNode):
             if self._switcher is None:
                 raise GdmpError(recover_by_hand(self._link))
             return self._switcher.recover()
+
+    def _note_gains(self, switcher: Switcher, manager: RosManager) -> None:
+        """As soon as the stack is up, so that a later `ros2 param set` is known for a change."""
+        while not self.ending:
+            with suppress(GdmpError), self._switch_lock:
+                if manager.is_there(patience=0.0) and switcher.note_gains():
+                    return
+            time.sleep(_WATCH_PERIOD)
 
     def _drop_stale_targets(self, switcher: Switcher, manager: RosManager) -> None:
         """Whenever the generator has fallen silent: an inactive controller must not keep what it heard last."""

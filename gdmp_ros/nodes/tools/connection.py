@@ -204,10 +204,11 @@ class Connection:
         repeat: int = 0,
         log: str = "",
         held: Held | None = None,
+        frame: str = "",
     ) -> Played:
         """The arguments are the play action's. A run that began and failed raises MotionError, with its `s`."""
         given = {"skill": skill, "speed": speed, "timing": timing, "duration": duration, "until_contact": until_contact}
-        given |= {"repeat": repeat, "log": log, "held": held_message(held)}
+        given |= {"repeat": repeat, "log": log, "held": held_message(held), "frame": frame}
         request = filled(Play.Goal, **given, **adaptation(start, goal, scaling, via, part, reverse))
         return self._perform("play", request)
 
@@ -227,10 +228,15 @@ class Connection:
         return self._perform("run", filled(Run.Goal, steps=step_messages(steps), repeat=repeat, speed=speed, log=log))
 
     def move(
-        self, pose: PoseLike | None = None, *, joints: Sequence[float] | None = None, speed: float = 0.0
+        self,
+        pose: PoseLike | None = None,
+        *,
+        joints: Sequence[float] | None = None,
+        speed: float = 0.0,
+        frame: str = "",
     ) -> Played:
         """Go to a pose or to `joints`, on a way that is clear of the scene. It is `run` with one `Move`."""
-        return self.run([Move(pose, joints=joints)], speed=speed)
+        return self.run([Move(pose, joints=joints, frame=frame)], speed=speed)
 
     def guide(
         self,
@@ -249,10 +255,11 @@ class Connection:
         repeat: int = 0,
         assist: float = 0.0,
         held: Held | None = None,
+        frame: str = "",
     ) -> str:
         """Returns when the arm can be pushed. Guidance lasts until `stop`, or until this client is closed."""
         given = {"skill": skill, "nearest": nearest, "mass": mass, "damping": damping, "log": log}
-        given |= {"repeat": repeat, "assist": assist, "held": held_message(held)}
+        given |= {"repeat": repeat, "assist": assist, "held": held_message(held), "frame": frame}
         answer = self._move(Guide, "guide", **given, **adaptation(start, goal, scaling, via, part, reverse))
         self._guided_run = None
         self._guiding = True
@@ -282,8 +289,8 @@ class Connection:
         """Change the assistance of the guidance in progress [N]."""
         self._ask(SetAssist, "set_assist", assist=assist)
 
-    def set_goal(self, goal: PoseLike) -> str:
-        return str(self._ask(SetGoal, "set_goal", goal=goal).message)
+    def set_goal(self, goal: PoseLike, *, frame: str = "") -> str:
+        return str(self._ask(SetGoal, "set_goal", goal=goal, frame=frame).message)
 
     def tare(self) -> None:
         self._ask(Trigger, "tare")
@@ -316,9 +323,10 @@ class Connection:
         self.link.set_parameter("player", "scene_file", "" if file is None else str(Path(file).expanduser().absolute()))
         self._scene = None
 
-    def set_obstacles(self, spheres: Sequence[Sphere]) -> None:
+    def set_obstacles(self, spheres: Sequence[Sphere], *, frame: str = "") -> None:
         """Replace the spheres that the whole arm keeps clear of."""
         message = Obstacles(spheres=[SphereMessage(radius=float(sphere.radius)) for sphere in spheres])
+        message.header = filled(type(message.header), frame_id=frame)
         for entry, sphere in zip(message.spheres, spheres, strict=True):
             entry.center.x, entry.center.y, entry.center.z = map(float, sphere.center)
         self._open()

@@ -28,16 +28,18 @@ from gdmp_ros.nodes.common.settings import Settings
 from gdmp_ros.nodes.common.slots import LATCHED, Slot, qos
 from gdmp_ros.nodes.common.waiting import holds_within
 from gdmp_ros.nodes.tools.client import SECOND_CHANCE, Client
+from gdmp_ros.nodes.tools.robot_setup import RobotSetup, differences
 from gdmp_ros.planning.approach import gentle
 from gdmp_ros.planning.workcell import Disagreement, Workcell
-from gdmp_ros.stack import readiness
+from gdmp_ros.stack import franka_hand, readiness
 from gdmp_ros.stack.gripper_settings import GripperSettings
-from gdmp_ros.stack.modes import mode_fault
+from gdmp_ros.stack.modes import ModeWatch
 from gdmp_ros.supervision.preflight import calibration_in_force
 
 OK, WARNING, FAULT = "ok", "warning", "FAULT"
 _DISCOVERY, _LISTENING = 2.0, 1.0  # [s]
 _LONGEST_LISTENING = 5.0  # on the wall clock; at a tenth of real time it still hears 15 of the slowest messages [s]
+_STATES = 10  # of the robot are kept, which is enough to see whether its clock stands still
 _SLOW = 100  # feedback below this rate adds a delay that a hand can feel [Hz]
 
 
@@ -91,7 +93,7 @@ def _listen(takers: Sequence[Callable[[], Any]], clock: RobotClock) -> list[_Hea
 def _examine(client: Client, settings: Settings) -> Iterator[Finding]:
     node, depth = client.node, 4000
     sources = PoseSource(node, settings, depth), WrenchSource(node, settings, depth), JointSource(node, settings, depth)
-    modes, scenes = ModeSource(node, settings), Slot.on(node, MarkerArray, "scene", LATCHED)
+    modes, scenes = ModeSource(node, settings, _STATES), Slot.on(node, MarkerArray, "scene", LATCHED)
     grips = Slot.on(node, GripperState, "gripper_state", qos(False))
     topics = [source.slot.subscription.topic_name for source in sources if source.slot is not None]
     clocks = Slot.on(node, Clock, "/clock", qos(False))
@@ -123,7 +125,7 @@ def _examine(client: Client, settings: Settings) -> Iterator[Finding]:
         if wrenches:
             yield _bias(settings, wrenches, pose)
     yield from _target(node, settings)
-    yield _robot_mode(modes, node.get_namespace())
+    yield from _robot_state(modes, node.get_namespace(), settings)
     yield from _stack(node, settings)
     yield from _scene(scenes, settings)
     yield _gripper(grips, settings.gripper)
@@ -214,17 +216,21 @@ def _target(node: Any, settings: Settings) -> Iterator[Finding]:
     )
 
 
-def _robot_mode(source: ModeSource, namespace: str) -> Finding:
+def _robot_state(source: ModeSource, namespace: str, settings: Settings) -> Iterator[Finding]:
     if source.slot is None:
         text = source.problem or "Nothing checks the robot's mode, as the preset names no driver."
-        return Finding(WARNING, text, "After a reflex, the target gives way once the arm stays behind.")
-    if (mode := source.take()) is None:
-        topic = source.slot.subscription.topic_name
-        return Finding(
-            FAULT, f"The robot's mode does not come on {topic}.", "Activate its broadcaster, or call recover."
-        )
-    fault = mode_fault(mode, namespace)
-    return Finding(FAULT, fault) if fault else Finding(OK, "The robot is in its moving mode.")
+        yield Finding(WARNING, text, "After a reflex, the target gives way once the arm stays behind.")
+        return
+    if not (states := list(iter(source.slot.take, None))):
+        silent = f"The robot's mode does not come on {source.slot.subscription.topic_name}."
+        yield Finding(FAULT, silent, "Activate its broadcaster, or call recover.")
+        return
+    watch = ModeWatch(namespace)
+    fault = [watch.step(source.report_in(state), 0.0) for state in states][-1]
+    yield Finding(FAULT, fault) if fault else Finding(OK, "The robot is in its moving mode.")
+    if (stated := settings.end_effector()) is not None and (told := RobotSetup.of(source.decoded(states[-1]))):
+        found = [Finding(WARNING, *difference) for difference in differences(told, RobotSetup(*stated))]
+        yield from found or [Finding(OK, f"The robot has the nodes' tool frame, and their {told.mass:.2f} kg on it.")]
 
 
 def _scene(slot: Slot, settings: Settings) -> Iterator[Finding]:
@@ -247,6 +253,8 @@ def _gripper(slot: Slot, settings: GripperSettings) -> Finding:
     if (state := slot.take()) is None:
         remedy = f"Check that the player and the gripper run, and that {settings.joint_states} has {settings.joint}."
         return Finding(WARNING, "The gripper's opening does not reach the player.", remedy)
+    if settings.is_franka_hand and not state.width:
+        return Finding(WARNING, "The gripper's opening is exactly 0.", franka_hand.homing_advice(settings))
     return Finding(OK, f"The gripper is open by {state.width * 1e3:.0f} mm.")
 
 

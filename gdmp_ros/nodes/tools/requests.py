@@ -35,8 +35,17 @@ def accepted(answer: Any) -> Any:
 def adaptation(
     start: PoseLike, goal: PoseLike, scaling: str, via: Sequence[ViaLike], part: Sequence[float], reverse: bool
 ) -> dict[str, Any]:
-    points = [filled(Via, s=numbers[0], pose=numbers[1:]) for numbers in map(via_numbers, via)]
+    points = [_via_message(point) for point in via]
     return {"start": start, "goal": goal, "scaling": scaling, "via": points, "part": part, "reverse": reverse}
+
+
+def _via_message(point: ViaLike) -> Any:
+    """A via-point may end with the name of its own frame."""
+    frame = ""
+    if isinstance(point, list | tuple) and point and isinstance(point[-1], str):
+        point, frame = point[:-1], point[-1]
+    numbers = via_numbers(point)
+    return filled(Via, s=numbers[0], pose=numbers[1:], frame=frame)
 
 
 def held_message(held: Held | None) -> Any:
@@ -52,12 +61,13 @@ def step_messages(steps: Sequence[Step | Move]) -> list[Any]:
     messages = []
     for number, step in enumerate(check_steps(steps)):
         if isinstance(step, Move):
-            messages.append(filled(StepMessage, pose=step.pose, joints=step.joints, speed=step.speed))
+            messages.append(filled(StepMessage, pose=step.pose, joints=step.joints, speed=step.speed, frame=step.frame))
             continue
         if not (isinstance(step.skill, str) and step.skill):
             raise GdmpError(f"The skill of steps[{number}] is no name. The nodes run stored skills: give one's name.")
         given = adaptation(step.start or (), step.goal or (), step.scaling, step.via, step.part or (), step.reverse)
-        messages.append(filled(StepMessage, skill=step.skill, speed=step.speed, held=held_message(step.held), **given))
+        given |= {"speed": step.speed, "held": held_message(step.held), "frame": step.frame}
+        messages.append(filled(StepMessage, skill=step.skill, **given))
     return messages
 
 

@@ -141,7 +141,7 @@ def time_legs(untimed: Untimed) -> TimedLegs:
     Raises:
         InfeasibleError: The timing that was asked for breaks a limit, or the controller cannot deliver it.
     """
-    resting = DT * sum(legs.rest_ticks(untimed.path, event) for event in range(len(untimed.path.marks.stops)))
+    resting = legs.resting_time(untimed.path, untimed.route.workcell.gripper_delay)
     _require_short(_asked_duration(untimed, resting))  # timing half an hour would take gigabytes
     with in_part(untimed.path.marks.first_s):
         timed, laps = _timed_laps(untimed) if untimed.path.closed else (_timed_legs(untimed), None)
@@ -189,7 +189,7 @@ def time_stage(untimed: Untimed, stands: bool) -> TimedLegs:
         )
     event = len(path.marks.stops) - 1 if 1 in path.marks.stops else None
     leg = Leg(shaped.problem, trajectory, track_of(untimed, shaped, trajectory), (0.0, float(not stands)), event)
-    resting = 0.0 if event is None else DT * legs.rest_ticks(path, event)
+    resting = 0.0 if event is None else DT * legs.rest_ticks(path, event, untimed.route.workcell.gripper_delay)
     moving = trajectory.duration / min(untimed.pace, leg.track.max_pace)
     return TimedLegs((leg,), resting + moving, (*_check_pace(untimed, [leg], resting), *_friction_warnings(leg.track)))
 
@@ -207,7 +207,15 @@ def _timed_legs(untimed: Untimed) -> list[tuple[Shaped, Trajectory]]:
         return trajectory
 
     try:
-        trajectories = legs.time_legs(untimed.path, problems, untimed.taught, request.timing, request.duration, solve)
+        trajectories = legs.time_legs(
+            untimed.path,
+            problems,
+            untimed.taught,
+            request.timing,
+            request.duration,
+            solve,
+            untimed.route.workcell.gripper_delay,
+        )
     except InfeasibleError as error:
         slowed = f" The limits are those at the present speed of {untimed.speed:g}." if untimed.speed < 1 else ""
         raise InfeasibleError(f"{error}{slowed}", error.limit, error.s) from error

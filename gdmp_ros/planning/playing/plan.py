@@ -33,7 +33,7 @@ from gdmp_ros.planning.request import Request, StartState
 from gdmp_ros.planning.route import find_route
 from gdmp_ros.planning.workcell import Workcell
 from gdmp_ros.timing.laps import taught_laps, unrolled
-from gdmp_ros.timing.legs import edges, rest_ticks
+from gdmp_ros.timing.legs import edges, resting_time
 from gdmp_ros.timing.problem import TimingProblem
 from gdmp_ros.timing.trajectory import Trajectory
 
@@ -168,7 +168,7 @@ class PlayPlan(Plan):
         require_unbent(rest, route.problem.path)
         # A duration that was asked for is that of the whole, so the rest gets its own legs' share of it.
         left = sum(leg.trajectory.duration for leg in self.legs[self.number + 1 :])
-        left += DT * sum(rest_ticks(rest, event) for event in range(len(rest.marks.stops)))
+        left += resting_time(rest, self.workcell.gripper_delay)
         request = replace(untimed.request, duration=untimed.request.duration and _RETIMING * left)
         untimed = replace(untimed, route=route, request=request)
         timed = time_legs(untimed)._replace(duration=self.duration)

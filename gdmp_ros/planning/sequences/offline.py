@@ -9,6 +9,7 @@ import numpy as np
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.settings import ControllerSettings
 from gdmp_ros.errors import GdmpError, InfeasibleError, in_part
+from gdmp_ros.frames import BASE_FRAME, same_base
 from gdmp_ros.geometry import rotations
 from gdmp_ros.geometry.scene import NO_SCENE, Scene
 from gdmp_ros.geometry.skill import Skill
@@ -94,8 +95,17 @@ def _workcell(
     """With the skills' tool point and frame, and what is in doubt about either."""
     skills = [step.skill for step in steps if isinstance(step, Step) and isinstance(step.skill, Skill)]
     for skill in skills[1:]:
-        if skill.frame != skills[0].frame or not np.allclose(skill.tool_point, skills[0].tool_point, atol=1e-4):
+        same_tool = np.allclose(skill.tool_point, skills[0].tool_point, atol=1e-4)
+        if not (same_tool and same_base(skill.frame, skills[0].frame)):
             raise GdmpError("The skills have different frames or tool points. Teach or fit them all with the same.")
+    base = skills[0].frame if skills else BASE_FRAME
+    for number, step in enumerate(steps):
+        with in_step(number):
+            if step.frame and not same_base(step.frame, base):
+                raise GdmpError(
+                    f"Its poses are in the frame {step.frame!r}, and only the nodes can look a frame up in tf2. "
+                    f"Give the poses in {base}, or run the steps with the client."
+                )
     robot, doubts = robot_for(skills[0], robot, not scene.empty) if skills else (robot or load_robot(), [])
     if (limits := limits or robot.rated) is None:
         raise GdmpError(f"{robot.name} has no built-in limits; give a limits file.")

@@ -1,3 +1,24 @@
-# The fields of franka_ros2's message that gdmp_ros reads. It cannot be exchanged with the real one.
+# Most fields of franka_ros2's message, so that it costs about as much to decode. It cannot be exchanged with the real one.
 std_msgs/Header header
+sensor_msgs/JointState measured_joint_state
+sensor_msgs/JointState desired_joint_state
+sensor_msgs/JointState measured_joint_motor_state
+sensor_msgs/JointState tau_ext_hat_filtered
+geometry_msgs/WrenchStamped k_f_ext_hat_k
+geometry_msgs/WrenchStamped o_f_ext_hat_k
+geometry_msgs/InertiaStamped inertia_ee
+geometry_msgs/InertiaStamped inertia_load
+geometry_msgs/InertiaStamped inertia_total
+geometry_msgs/PoseStamped o_t_ee
+geometry_msgs/PoseStamped o_t_ee_d
+geometry_msgs/PoseStamped o_t_ee_c
+geometry_msgs/PoseStamped f_t_ee
+geometry_msgs/PoseStamped ee_t_k
+geometry_msgs/TwistStamped o_dp_ee_d
+geometry_msgs/TwistStamped o_dp_ee_c
+geometry_msgs/AccelStamped o_ddp_ee_c
+float64 time
+float64 control_command_success_rate
 uint8 robot_mode
+Errors current_errors
+Errors last_motion_errors

@@ -1,0 +1,11 @@
+# Some of the errors that every Franka driver has in this message.
+bool joint_position_limits_violation
+bool self_collision_avoidance_violation
+bool joint_velocity_violation
+bool cartesian_velocity_violation
+bool joint_reflex
+bool cartesian_reflex
+bool controller_torque_discontinuity
+bool communication_constraints_violation
+bool power_limit_violation
+bool tau_j_range_violation
