@@ -4,7 +4,7 @@ ROS_ENV := scripts/ros-env
 PRIVATE := scripts/private-domain
 # The tests start a hundred processes, and each would compile the package anew without cached bytecode.
 PYTEST := env -u PYTHONDONTWRITEBYTECODE $(ROS_ENV) --with dev --with parquet --with peers --with search --with standins --with view $(PRIVATE) python -m pytest
-STUDIES := compare-timing compare-insertion figures experiments view-picture
+STUDIES := compare-timing compare-insertion figures experiments tutorial-pictures view-picture
 
 # A file name is text: neither make nor the shell may expand it.
 override RECORDING := $(value RECORDING)
@@ -13,7 +13,7 @@ override SIM := $(value SIM)
 export RECORDING FROM SIM
 VIEWING := $(filter-out 0,$(VIEW))
 
-.PHONY: help setup demo test test-long test-all lint data bench $(STUDIES)
+.PHONY: help setup demo test test-long test-all lint docs data bench $(STUDIES)
 
 help:
 	@echo 'make demo [RECORDING=file]  teach, play, guide, pick, place and wipe on the mock arm; results in out/demo'
@@ -23,13 +23,14 @@ help:
 	@echo 'make test-long [TESTS=…]    run all the rest; CI runs both'
 	@echo 'make test-all [TESTS=…]     run both at once'
 	@echo 'make lint                   run ruff and mypy'
+	@echo 'make docs                   build the manual into out/docs, and check its links'
 	@echo 'make data FROM=folder       make the data folder from your copies of the published recordings'
 	@echo 'make bench [BENCH=names]    run the benchmarks'
 	@echo 'make setup                  install and build everything, and run nothing'
 	@echo 'make STUDY                  one of: $(STUDIES)'
 
 setup:
-	@$(ROS_ENV) --with dev --with parquet --with peers --with search --with standins --with view true
+	@$(ROS_ENV) --with dev --with docs --with parquet --with peers --with search --with standins --with view true
 
 demo:
 	@$(ROS_ENV) $(if $(VIEWING),--with view) $(if $(filter gazebo,$(SIM)),--with gazebo) $(PRIVATE) \
@@ -47,7 +48,14 @@ endif
 lint:
 	$(ROS_ENV) --with dev ruff check .
 	$(ROS_ENV) --with dev ruff format --check .
-	$(ROS_ENV) --with dev mypy --scripts-are-modules gdmp_ros $(wildcard benchmarks launch/*.py)
+	$(ROS_ENV) --with dev mypy --scripts-are-modules gdmp_ros $(wildcard benchmarks launch/*.py examples/*.py docs/*.py)
+
+# Always from nothing: Sphinx does not repeat its warnings about a page that has not changed.
+docs:
+	rm -rf out/docs out/doctrees
+	$(ROS_ENV) --with docs python -m sphinx --quiet --fail-on-warning --doctree-dir out/doctrees docs out/docs
+	$(ROS_ENV) python docs/check_links.py out/docs
+	@echo 'The manual is in out/docs/index.html'
 
 data:
 	@$(ROS_ENV) python -m benchmarks.data $${FROM:+"$$FROM"}
@@ -55,5 +63,6 @@ data:
 bench:
 	$(ROS_ENV) --with dev --with peers --with search --with view $(PRIVATE) python -m benchmarks $(BENCH)
 
+tutorial-pictures: ROS_ENV += --with gazebo --with standins
 $(STUDIES):
 	$(ROS_ENV) --with dev --with peers --with search --with view $(PRIVATE) python -m benchmarks.$(subst -,_,$@)

@@ -1,4 +1,4 @@
-"""The README's examples run, and the reference pages agree with the code."""
+"""The manual's offline examples run, its links lead somewhere, and the reference pages agree with the code."""
 
 import ast
 import inspect
@@ -16,7 +16,7 @@ from gdmp_ros.nodes.common.settings import Settings
 from gdmp_ros.sim.worlds.world_file import load_world
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(text, language):
@@ -30,9 +30,9 @@ def parameter_rows():
         yield f"| `{name}` | `{default}` | {spec.allowed()} | {spec.meaning}{'. **Live**' if spec.live else ''} |"
 
 
-def test_the_readmes_offline_commands_and_python_example_run(tmp_path, monkeypatch):
+def test_the_offline_tutorials_commands_and_python_example_run(tmp_path, monkeypatch):
     """In this process. test_cli.py runs the commands in one of their own, without ROS."""
-    section = (ROOT / "README.md").read_text().partition("## Without ROS")[2]
+    section = (ROOT / "docs/tutorials/without-ros.md").read_text()
     monkeypatch.chdir(tmp_path)
     for line in blocks(section, "sh")[0].splitlines():
         program, *arguments = shlex.split(line)

@@ -1,0 +1,111 @@
+"""Each tutorial is followed with the commands on its page, and the measured arm does what the page says."""
+
+import re
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy.spatial import cKDTree
+
+import gdmp_ros as gdmp
+from benchmarks.tutorial_pictures import FIGURES
+from benchmarks.tutorials import follow
+
+pytestmark = pytest.mark.long
+NEEDS = {2: 1, 6: 2}  # the earlier tutorial whose files one uses
+
+
+@pytest.fixture(scope="module")
+def clone(tmp_path_factory):
+    return tmp_path_factory.mktemp("clone")
+
+
+@pytest.fixture(scope="module")
+def runs(clone):
+    @cache
+    def followed(number):
+        if number in NEEDS:
+            followed(NEEDS[number])
+        return follow(number, clone)
+
+    return followed
+
+
+@pytest.fixture
+def run(request, runs):
+    """Of the tutorial whose number is in the test's name. Its picture must be drawable from that run."""
+    number = int(request.node.name.split("_")[1])
+    print(runs(number).printed)
+    assert all(panel.has_data() for panel in FIGURES[number](runs).axes)
+    return runs(number)
+
+
+def way_of(skill_file):
+    path = gdmp.load_skill(skill_file).path
+    return path.pose(np.linspace(0, path.length, 5000))[:, :3]
+
+
+def farthest(positions, way):
+    return cKDTree(way).query(positions)[0].max()
+
+
+def test_01_the_arm_replays_the_taught_path_faster_and_then_to_a_new_goal(run, clone):
+    way = way_of(clone / "out/skills/wave.json")
+    fast, slow = run.stretches("playing", "settling")
+    assert farthest(run.position[run.stretches("idle")[0]], way) < 0.003
+    assert farthest(run.position[fast], way) < 0.001 and farthest(way, run.position[fast]) < 0.01
+    assert np.ptp(run.t[fast]) < 2.5 < np.ptp(run.t[slow])
+    assert run.position[-1] == pytest.approx([0.5, 0.1, 0.4], abs=0.001)
+
+
+def test_02_pushes_take_the_tool_along_the_rail_to_its_end(run, clone):
+    way = way_of(clone / "out/skills/wave.json")
+    (guided,) = run.stretches("guiding")
+    assert farthest(run.position[guided], way) < 0.005
+    assert run.position[[guided[0], -1]] == pytest.approx(way[[0, -1]], abs=0.004)
+    after_a_push, at_the_end = map(int, re.findall(r"(\d+)%", run.printed))
+    assert 10 < after_a_push < 30 and at_the_end >= 99
+    assert (clone / "out/pushes.png").stat().st_size > 10_000
+
+
+def test_03_the_moved_cube_is_grasped_where_it_lies_and_set_down_where_it_was_taught(run):
+    grasp, release = (run.position[rows[-1]] for rows in run.stretches("gripping"))
+    assert grasp == pytest.approx([0.55, -0.12, 0.02], abs=0.002)
+    assert np.array([release, run.objects["cube"]]) == pytest.approx(np.array([[0.45, 0.18, 0.02]] * 2), abs=0.003)
+    assert float(re.search(r"lies ([\d.]+) mm", run.printed)[1]) < 2
+
+
+def test_04_three_cubes_stand_in_the_box_and_the_others_have_not_moved(run):
+    places = [[x, y, 0.02] for y in (0.27, -0.20) for x in (0.43, 0.50, 0.57)]
+    assert np.array(list(run.objects.values())) == pytest.approx(np.array(places), abs=0.003)
+    assert run.position[-1] == pytest.approx([0.4, 0.0, 0.4], abs=0.001)
+
+
+def test_05_the_board_is_wiped_with_the_taught_force_and_the_peg_finds_its_hole(run):
+    position, force = run.position[run.mode == "playing"], run.force[run.mode == "playing"]
+    stroke = (position[:, 0] > 0.45) & (np.abs(position[:, 1]) < 0.1) & (position[:, 2] < 0.152)
+    assert np.ptp(position[stroke, 1]) > 0.19
+    assert force[stroke, 2].mean() == pytest.approx(8, abs=1) and force[stroke, 2].min() > 5
+    at_the_socket = position[position[:, 0] < 0.4]
+    in_the_hole = at_the_socket[at_the_socket[:, 2] < 0.16]
+    assert in_the_hole[:, 2].min() < 0.151 and np.abs(in_the_hole[:, :2] - [0.38, 0]).max() < 0.001
+    offset = [float(number) for number in re.findall(r"([+-][\d.]+) mm", run.printed.splitlines()[-1])]
+    assert offset == pytest.approx([-2, 2], abs=0.8)
+    assert run.position[-1] == pytest.approx([0.38, 0.0, 0.2], abs=0.001)
+
+
+def test_06_the_logged_pushes_take_the_arm_in_gazebo_along_the_rail(gazebo, run, clone):
+    way = way_of(clone / "out/skills/wave.json")
+    (guided,) = run.stretches("guiding")
+    assert farthest(run.position[guided], way) < 0.005
+    assert np.linalg.norm(run.position[-1] - way[-1]) < 0.03
+
+
+def test_07_the_crisp_mock_is_calibrated_taught_stopped_recovered_and_played(run, clone):
+    way = way_of(clone / "out/rehearsal/first.json")
+    calibration, played = run.stretches("playing")
+    assert np.ptp(run.joints[calibration], axis=0).min() > 0.2
+    assert not re.search(r"^FAULT", run.printed, re.MULTILINE) and re.search(r"Refused: .*stop button", run.printed)
+    assert np.linalg.norm(way[-1] - way[0]) == pytest.approx(0.1, abs=0.01)
+    assert farthest(run.position[played], way) < 0.002
+    assert run.position[[played[0], -1]] == pytest.approx(way[[-1, 0]], abs=0.003)
