@@ -59,7 +59,7 @@ def _configuration(options: Options, preset: str) -> tuple[list[Path], dict[str,
     for text in options.param:
         name, separator, value = text.partition(":=")
         if not separator or name not in defaults:
-            raise GdmpError(f"{text!r} sets no known parameter. Write NAME:=VALUE; docs/interfaces.md lists the names.")
+            raise GdmpError(f"{text!r} sets no known parameter. Write NAME:=VALUE; docs/parameters.md lists the names.")
         try:
             given[name] = value if isinstance(defaults[name], str) else yaml.safe_load(value)
         except yaml.YAMLError as error:

@@ -70,5 +70,5 @@ def shared_memory_warnings() -> list[str]:
         return []
     return [
         "Fast DDS uses shared memory, which can freeze the loop for 333 ms when a ROS process starts. "
-        "Configure it for UDP alone; see docs/real-robot.md."
+        "Configure it for UDP alone; see docs/drivers.md."
     ]
