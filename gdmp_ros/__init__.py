@@ -1,6 +1,6 @@
 """Geometric Dynamic Movement Primitives for the Franka Panda.
 
-The names in `__all__` are the public API; docs/library.md describes them. Everything in the
+The names in `__all__` are the public API; docs/api/library.md describes them. Everything in the
 subpackages is internal, except the generated `msg`, `srv` and `action`.
 """
 

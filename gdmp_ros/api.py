@@ -52,27 +52,41 @@ def plan(
     joints: Sequence[float] | Array | None = None,
     held: Held | None = None,
 ) -> Trajectory:
-    """A trajectory that keeps `limits` (default: the robot's rated ones) at every millisecond.
+    """Plan a trajectory along a skill that keeps the limits at every millisecond.
 
-    `timing` is "optimal", or "original" for the skill's own, which `path` lets run on an adaptation
-    of its path. `duration` [s] stretches either. `reverse` runs from the goal to the start. `solver`
-    "paper" selects the paper's formulation. Raises InfeasibleError, naming the limit and the place.
-    It warns if `limits` let the motion exceed the rated ones.
-    At a gripper event it rests for as long as the Franka Hand takes, which counts in the duration.
+    The whole arm keeps clear of itself, of the scene and of the obstacles. At each gripper event the trajectory rests
+    for as long as the Franka Hand takes. If the skill's frame is a link of the robot's URDF, all poses and solids are
+    in that frame. Otherwise they are in the base frame.
 
-    The `robot` takes the skill's tool point, unless it was loaded with one. If the skill's frame is a link of its URDF,
-    all poses and solids are in that frame.
+    Args:
+        skill: The skill, or a bare `Path`. A skill also gives its tool point and its frame, and lets the hand come as
+            close to the scene as it was taught.
+        path: An adaptation of the skill's path, from `adapt`, to follow in place of the taught path.
+        limits: The only limits that apply. By default they are the robot's rated limits. If your own let the motion
+            exceed the rated ones, the trajectory has a warning.
+        robot: The arm, from `load_robot`. By default it is a Panda. It takes the skill's tool point, unless it was
+            loaded with one.
+        timing: "optimal" for the shortest time, or "original" for the timing of the demonstration.
+        duration: The time to stretch that timing to, including the rests at gripper events [s].
+        reverse: Whether to run from the goal to the start.
+        solver: The solver of the optimal timing. Give "banded", or "paper" for the formulation of the GDMP paper.
+        scene: The solids that the arm must not touch.
+        obstacles: Spheres round which the path is bent, so that the whole arm keeps clear of them.
+        repeat: How many laps of a loop to run, with no stop between them. 0 means one. The arc length counts on through
+            the laps.
+        joints: The posture to start from [rad], such as the last row of another plan. If the motion begins at the pose
+            of that posture, the first row equals it. Otherwise the first row is the posture that a straight move to the
+            start would reach. That move is neither part of the plan nor checked for collisions.
+        held: The object that each grasp picks up. Until its release, its box keeps clear too, and its mass counts in
+            the torque limits. A skill that records no gripper holds the object throughout.
 
-    The whole arm keeps clear of itself, of `scene` and of `obstacles`, round which the path is bent.
-    Given a skill, the hand may come as close to the scene as its demonstration did.
+    Returns:
+        The trajectory. Read its `warnings` before you run it.
 
-    `joints` is the posture to start from, such as the last row of another plan. The plan's first row equals it if
-    the motion begins at its pose. Otherwise that row is the posture to which a straight move leads from there.
-
-    `held` is the object that each grasp picks up. Until its release, its box keeps clear too, and its mass counts in
-    the torque limits. A skill with no gripper states holds it throughout.
-
-    A closed skill runs `repeat` laps, or else one, with no stop between them. Its s then counts on through the laps.
+    Raises:
+        InfeasibleError: The path is out of reach or collides, or the timing that you ask for would break a limit.
+        GdmpError: An argument is invalid, or does not suit the skill or the robot. For example, an arm from a URDF
+            needs `limits`, and a skill that works the gripper but never grasps takes no `held`.
     """
     taught = skill.timing if isinstance(skill, Skill) else None
     asked = path or (skill.path if isinstance(skill, Skill) else skill)
@@ -102,9 +116,17 @@ def plan(
 
 @dataclass(frozen=True, eq=False)
 class GuidedRun:
-    """A row each millisecond: time from the first wrench, s, the pose, the hand's work and the energy stored.
+    """The motion that a recorded wrench causes, with one of its n rows each millisecond. `guide` returns it.
 
-    `assist_work` is what the assistance has put in, which is negative for a resistance [J].
+    Attributes:
+        t: The time since the first wrench [s].
+        s: The arc length at each row [m]. On a part it counts along the whole path, and on a loop it counts on through
+            the laps.
+        pose: The tool point's intended pose x y z qx qy qz qw, in the skill's frame [m]. The shape is (n, 7).
+        work: The work that the operator's hand has done so far [J].
+        stored_energy: The energy that is stored in the motion [J].
+        warnings: Sentences that say what was assumed or dropped, and why the motion was braked.
+        assist_work: The work that the assistance has done so far [J]. It is negative for a resistance.
     """
 
     t: Array
@@ -136,15 +158,40 @@ def guide(
     held: Held | None = None,
     wrench_frame: str = "",
 ) -> GuidedRun:
-    """What the generator makes of `wrench` (n, 3 or 6), each row held until the next time in `t`, from `s` on.
+    """Compute how a recorded wrench would push the tool along a skill, as it does in hand guiding.
 
-    The wrench is the load on the tool, in base axes unless `wrench_frame` is "tool" or the name of a link.
-    Unless `raw`, the first 0.2 s give the tare, and the generator's filter, dead band and force limit apply.
-    `path`, `scene`, `obstacles` and `held` are as in `plan`.
-    The rail holds at a gripper event for as long as the Franka Hand takes.
+    The path acts as a rail, on which the tool moves like a mass with damping. At each gripper event the rail holds the
+    tool for as long as the Franka Hand takes. No arm is simulated, so the result is the intended motion.
 
-    The rail of a closed skill ends after `repeat` laps, or else never. Its s counts on through the laps.
-    `assist` is a steady force towards the goal [N]. A negative one resists any motion.
+    Args:
+        skill: The skill, or a bare `Path`, as in `plan`.
+        t: The time of each row of `wrench`, with the shape (n,) [s]. There must be two or more, and they must never
+            decrease.
+        wrench: The load on the tool, as forces (n, 3) [N], or as forces and torques (n, 6) [N, Nm]. Each row holds
+            until the next time.
+        limits: The only limits that apply. By default they are the robot's rated limits.
+        robot: The arm, from `load_robot`. By default it is a Panda with the skill's tool point.
+        mass: The virtual mass that the hand feels along the rail [kg].
+        damping: The virtual damping that the hand feels along the rail [N s/m].
+        stiffness: The stiffness with which the rail holds the tool on the path [N/m].
+        s: The arc length to begin at [m]. On a part, it counts along the whole path. 0 means the path's start.
+        raw: Whether to use the wrench as it is. Otherwise the first 0.2 s are taken as the sensor's zero, and the
+            generator's default filter, dead band and force limit apply.
+        path: An adaptation of the skill's path, from `adapt`, to follow in place of the taught path.
+        scene: The solids that the arm must not touch.
+        obstacles: Spheres round which the path is bent, so that the whole arm keeps clear of them.
+        repeat: After how many laps the rail of a loop ends. With 0 it never ends.
+        assist: A steady force towards the goal, from -8 to 8 [N]. A negative one resists any motion.
+        held: The object that each grasp picks up, as in `plan`.
+        wrench_frame: The frame of the wrench, which is "base", "tool" or the name of a link. By default the wrench is
+            in base axes, and its torque is about the tool point.
+
+    Returns:
+        The motion, from the first time in `t` to the last.
+
+    Raises:
+        InfeasibleError: The path is out of reach, or collides.
+        GdmpError: The times and the wrenches do not match, or another argument is invalid.
     """
     t, wrench = np.asarray(t, dtype=float), np.asarray(wrench, dtype=float)
     if t.ndim != 1 or wrench.shape not in ((len(t), 3), (len(t), 6)) or len(t) < 2 or not np.all(np.diff(t) >= 0):

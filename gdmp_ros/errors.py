@@ -12,9 +12,10 @@ PLACE = re.compile(r"\bs = (-?\d+\.\d{3,4}) m\b")  # how every message gives a p
 
 
 class GdmpError(Exception):
-    """Base of every refusal: bad input, an impossible request or a missing part.
+    """The base of all errors of gdmp_ros. By itself it means bad input, a refused request or a missing part.
 
-    In a sequence, `step` is the index of the step that was refused, or from which to resume. Otherwise it is None.
+    Attributes:
+        step: In a sequence, the index of the step that was refused, or from which to resume. Otherwise it is None.
     """
 
     step: int | None = None
@@ -25,11 +26,16 @@ class RecordingError(GdmpError):
 
 
 class SkillError(GdmpError):
-    """A skill file is missing, damaged, too new, or in the way."""
+    """A skill is missing, damaged or too new, or its name is already taken."""
 
 
 class InfeasibleError(GdmpError):
-    """A motion would break `limit` at arc length `s` [m], so it is not run."""
+    """A motion would break a limit, leave the arm's reach or collide, so it is not run.
+
+    Attributes:
+        limit: What stands in the way, such as "joint 2 velocity", "joint 4 reach", "collision" or "obstacle".
+        s: The arc length at which that happens [m]. On a part, it counts along the whole path.
+    """
 
     def __init__(self, message: str, limit: str, s: float) -> None:
         super().__init__(message)
@@ -38,9 +44,11 @@ class InfeasibleError(GdmpError):
 
 
 class MotionError(GdmpError):
-    """A motion began, and did not end well. The arm is at rest at the arc length `s` [m], from which `part` resumes.
+    """A motion began and then failed, or was stopped. Only the client raises this error.
 
-    `s` is NaN if the gripper was called by itself.
+    Attributes:
+        s: The arc length at which the arm came to rest [m]. To resume, give it as the beginning of `part`, or as the
+            end of `part` in a reversed run. It is NaN in an error from `grasp` or `release`.
     """
 
     def __init__(self, message: str, s: float = math.nan) -> None:

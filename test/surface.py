@@ -11,6 +11,8 @@ import json
 import re
 from pathlib import Path
 
+from reference import entries, section
+
 import gdmp_ros
 from gdmp_ros.cli.main import build_parser
 
@@ -34,16 +36,15 @@ def _python():
         found[name] = getattr(importlib.import_module(f"gdmp_ros.{module}"), function)
     calls = {name: _arguments(value) for name, value in found.items() if inspect.isfunction(value)}
     calls |= {name: _arguments(found[name]) for name in ("Recording", "Limits", "Sphere")}
-    page, members = (ROOT / "docs/library.md").read_text(), {}
-    found["Robot"] = type(gdmp_ros.load_robot())
-    listed = re.findall(r"^\| `([A-Z]\w+)[^|]*\|(.*)\|$", page, re.MULTILINE)
-    for name, text in [*listed, ("Robot", page.partition("Public:")[2].partition("\n")[0])]:
-        source = inspect.getsource(found[name])
-        named = re.findall(r"`(\w+)", text)
-        members[name] = [
-            m for m in named if hasattr(found[name], m) or re.search(rf"(self\.|^    ){m}\b", source, re.M)
-        ]
-        calls |= {f"{name}.{m}": _arguments(f) for m in named if inspect.isfunction(f := getattr(found[name], m, None))}
+    members = {}
+    for entry in entries("library"):
+        if entry.kind != "class":
+            continue
+        kind, name = entry.load(), entry.name
+        named = [*section(inspect.getdoc(kind), "Attributes"), *entry.members]
+        source = inspect.getsource(kind)
+        members[name] = [m for m in named if hasattr(kind, m) or re.search(rf"(self\.|^    ){m}\b", source, re.M)]
+        calls |= {f"{name}.{m}": _arguments(f) for m in named if inspect.isfunction(f := getattr(kind, m, None))}
     errors = {name: value for name, value in found.items() if inspect.isclass(value) and issubclass(value, Exception)}
     bases = {name: [base.__name__ for base in error.__mro__] for name, error in errors.items()}
     return {"calls": calls, "sets": {"names": sorted(gdmp_ros.__all__), **members, **bases}}
@@ -129,8 +130,8 @@ def surface():
 if __name__ == "__main__":
     sections = (
         f"{json.dumps(name)}: {{\n"
-        + ",\n".join(f"  {json.dumps(k)}: {json.dumps(v)}" for k, v in entries.items())
+        + ",\n".join(f"  {json.dumps(k)}: {json.dumps(v)}" for k, v in listed.items())
         + "\n}"
-        for name, entries in surface().items()
+        for name, listed in surface().items()
     )
     print("{" + ",\n".join(sections) + "}")

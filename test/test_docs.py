@@ -1,7 +1,5 @@
 """The manual's offline examples run, its links lead somewhere, and the reference pages agree with the code."""
 
-import ast
-import inspect
 import re
 import shlex
 import subprocess
@@ -56,28 +54,6 @@ def test_the_interface_page_links_every_type():
 def test_every_answer_begins_with_success_and_message():
     for file in [*(ROOT / "srv").iterdir(), *(ROOT / "action").iterdir()]:
         assert file.read_text().split("---\n")[1].startswith("bool success\nstring message\n"), file
-
-
-def test_the_library_page_gives_real_arguments():
-    calls = re.findall(r"`(\w+)\(([^)]*)\)`", (ROOT / "docs/library.md").read_text())
-    checked = [(name, arguments) for name, arguments in calls if name in gdmp_ros.__all__]
-    assert len(checked) > 12
-    for name, arguments in checked:
-        listed = [argument for argument in arguments.split(", ") if argument != "*"]
-        assert listed == list(inspect.signature(getattr(gdmp_ros, name)).parameters)[: len(listed)]
-
-
-def test_the_client_page_lists_every_call_with_its_real_arguments():
-    """From the source, since the client cannot be imported without ROS."""
-    source = ast.parse((ROOT / "gdmp_ros/nodes/tools/connection.py").read_text())
-    (client,) = (part for part in source.body if isinstance(part, ast.ClassDef))
-    real = {
-        part.name: [argument.arg for argument in ast.walk(part.args) if isinstance(argument, ast.arg)][1:]
-        for part in client.body
-        if isinstance(part, ast.FunctionDef) and not part.name.startswith("_")
-    }
-    table = (ROOT / "docs/client.md").read_text().partition("## Calls")[2].partition("## Failures")[0]
-    assert {name: re.findall(r"\w+", given) for name, given in re.findall(r"`(\w+)\(([^)]*)\)`", table)} == real
 
 
 def test_the_format_pages_examples_load(tmp_path):

@@ -1,6 +1,7 @@
 """Imports run one way, and each heavy dependency stays in its layer."""
 
 import ast
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -139,7 +140,7 @@ def test_the_launch_files_need_none_of_our_heavy_dependencies():
 
 
 def test_the_public_api_is_this_and_documented():
-    page = (ROOT.parent / "docs/library.md").read_text()
+    page = "".join(file.read_text() for file in (ROOT.parent / "docs/api").glob("*.md"))
     assert gdmp_ros.__all__ == [
         *(
             "Box",
@@ -159,7 +160,7 @@ def test_the_public_api_is_this_and_documented():
         *("load_skill", "plan", "plan_sequence", "read_recording", "report", "save_skill"),
     ]
     for name in gdmp_ros.__all__:
-        assert getattr(gdmp_ros, name).__doc__ and f"`{name}" in page
+        assert getattr(gdmp_ros, name).__doc__ and re.search(rf":: {name}\b", page)
 
 
 DECIDING = [file for file in FILES if file.relative_to(ROOT).parts[0] in ("control", "planning", "supervision")]

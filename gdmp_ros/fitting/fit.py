@@ -56,23 +56,36 @@ def fit(
     loop: bool = False,
     forces: bool = False,
 ) -> Skill:
-    """The smoothest path within `tolerance` [m] and `angle_tolerance` [rad] of a recording.
+    """Fit a skill to one recording, or to several recordings of one task.
 
-    Lone spikes are dropped and noise is smoothed out, with a warning, unless `raw` is set. Several recordings of
-    one task are aligned by their shape and averaged; those of different tasks are refused.
+    The skill's path is the smoothest one that stays within the tolerances. Each change of the gripper's opening becomes
+    an event, through which the path passes exactly. Recorded joints are kept as the skill's posture.
 
-    `delta` [m] is the step of the spatial sampling: half the tolerance by default, or "auto" to estimate it from
-    the tremor. `rho` [m/rad] weighs rotation in the arc length. `basis` "rbf" selects the paper's Gaussians,
-    `basis_count` of them or as many as the tolerance needs. `max_step` [m] is the longest step between samples that
-    is not refused as a jump. `frame` names the frame of recordings that carry none.
+    Args:
+        recordings: One recording, or several of one task. Several are aligned by their shape, and averaged.
+        tolerance: How far the path may lie from the recorded positions, from 0.00001 to 0.1 [m].
+        angle_tolerance: How far it may turn from the recorded orientations, from 0.0001 to 1 [rad].
+        delta: The step at which the recording is sampled along its path [m]. By default it is half the tolerance. With
+            "auto" it is estimated from the tremor of the hand.
+        rho: How much a rotation counts in the arc length, from 0 to 10 [m/rad]. With 0, only the position counts.
+        basis: The functions that make up the path. Give "spline", or "rbf" for the Gaussians of the GDMP paper.
+        basis_count: The number of Gaussians for the basis "rbf". By default there are as many as the tolerance needs.
+        max_step: The longest step between two samples that is not refused as a jump [m]. By default each step is judged
+            against its neighbours.
+        frame: The frame of recordings that name none. By default it is "panda_link0". No pose is transformed.
+        tool_point: The point whose poses were recorded, as x y z in the hand's frame at the flange [m]. By default it
+            lies between the fingertips of the Franka Hand.
+        raw: Whether to keep noise and lone spikes. Otherwise they are removed, with a warning.
+        loop: Whether the recordings hold one or more laps of a loop. Their mean then becomes one closed lap.
+        forces: Whether the skill is to press wherever the recorded wrench shows the tool sliding on a surface. It then
+            presses with the force that was measured across the path.
 
-    Each change of a recording's `gripper` becomes an event, through which the path passes exactly. Its `joints`
-    are kept as the posture.
+    Returns:
+        The skill. Its `report` says how close the fit is, and `report.warnings` says what to check.
 
-    With `loop`, the recordings hold one or more laps of a loop. Their mean becomes one closed lap.
-
-    With `forces`, the skill presses wherever the recordings' `wrench` shows the tool sliding on a surface, with the
-    force that was measured across the path.
+    Raises:
+        RecordingError: A recording holds no usable motion, or the recordings differ in their task or their frame.
+        GdmpError: An option is unknown or out of its range.
     """
     require_range("The tolerance", tolerance, 1e-5, 0.1, "m")
     require_range("The angle tolerance", angle_tolerance, 1e-4, 1, "rad")

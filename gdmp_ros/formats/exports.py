@@ -31,7 +31,20 @@ def write_motion(
 
 
 def joint_trajectory(trajectory: Trajectory, joint_names: Sequence[str]) -> dict[str, Any]:
-    """The fields of a trajectory_msgs/JointTrajectory, as `set_message_fields` and `ros2 topic pub` take them."""
+    """Turn a trajectory into the fields of a trajectory_msgs/JointTrajectory. This needs no ROS.
+
+    Args:
+        trajectory: A result of `plan` or `plan_sequence`.
+        joint_names: The controller's name for each joint, in the robot's order, such as `robot.joint_names`.
+
+    Returns:
+        A dictionary with "joint_names" and "points", as `set_message_fields` and `ros2 topic pub` take it. There is a
+        point each millisecond, with positions [rad], velocities [rad/s] and accelerations [rad/s²]. The gripper is not
+        included.
+
+    Raises:
+        GdmpError: The trajectory has no joints, because the arm cannot follow its path.
+    """
     joints = trajectory.joints
     if joints is None:
         raise GdmpError("The arm cannot follow this path, so it has no joint trajectory. Plan under joint limits.")

@@ -21,9 +21,17 @@ _LARGEST = {"center": 4.0, "size": 8.0, "radius": 2.0, "height": 2.0}
 
 
 def load_scene(file: FileName) -> Scene:
-    """Read `table: {height}`, `boxes: [{name, center, size, xyzw}]` and `spheres: [{name, center, radius}]`.
+    """Read a scene from a YAML scene file, or from a .scene file of MoveIt.
 
-    A .scene file of MoveIt is read too.
+    Args:
+        file: The file. A YAML file may have `table: {height}`, `boxes: [{name, center, size, xyzw}]` and
+            `spheres: [{name, center, radius}]`, all in the base frame [m].
+
+    Returns:
+        The scene.
+
+    Raises:
+        GdmpError: The file cannot be read, has an unknown key, or has sizes that look like centimetres or millimetres.
     """
     data = read_bytes(file, _MAX_BYTES)
     moveit = _moveit_text(data)

@@ -105,7 +105,18 @@ def read_yaml(file: FileName) -> Any:
 
 
 def load_limits(file: FileName) -> Limits:
-    """Read a limits file, or MoveIt's joint_limits.yaml. The joints of that are matched to the robot's by name."""
+    """Read limits from a YAML limits file, or from MoveIt's joint_limits.yaml.
+
+    Args:
+        file: The file. A limits file has the groups of `Limits`, in the same units. The joints in MoveIt's file are
+            matched to the robot's by name, when a motion is planned.
+
+    Returns:
+        The limits.
+
+    Raises:
+        GdmpError: The file cannot be read, or a limit in it is unknown or not a positive number.
+    """
     document = read_yaml(file)
     try:
         if (section := joint_limits.section_of(document)) is not None:

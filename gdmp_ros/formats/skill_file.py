@@ -186,12 +186,32 @@ def read_skill_bytes(file: FileName) -> bytes:
 
 
 def load_skill(file: FileName) -> Skill:
-    """Read a skill file. A damaged or newer one raises SkillError."""
+    """Read a skill file.
+
+    Args:
+        file: A JSON file that `save_skill`, `gdmp fit` or the teacher node has written.
+
+    Returns:
+        The skill.
+
+    Raises:
+        SkillError: The file cannot be read, is damaged, is no skill, or has a newer format than this release knows.
+    """
     return parse_skill(read_skill_bytes(file), str(file))
 
 
 def save_skill(skill: Skill, file: FileName, *, overwrite: bool = False) -> None:
-    """Write a skill file atomically. An existing file raises SkillError unless `overwrite` is set."""
+    """Write a skill file. The file appears only once it is complete.
+
+    Args:
+        skill: The skill to write. A bare `Path`, such as the result of `adapt`, cannot be saved.
+        file: The JSON file to write. Missing directories are made.
+        overwrite: Whether to replace a file that exists.
+
+    Raises:
+        SkillError: The file exists and `overwrite` is not set, or `skill` is not a `Skill`.
+        GdmpError: The file cannot be written.
+    """
     if not isinstance(skill, Skill):
         raise SkillError(
             f"A {type(skill).__name__} is no skill, and cannot be saved. To keep a stretch of a skill, use edit. "

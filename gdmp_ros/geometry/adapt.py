@@ -28,18 +28,35 @@ def adapt(
     via: Sequence[ViaLike] = (),
     part: Sequence[float] | None = None,
 ) -> Path:
-    """The path from `start` to `goal`: each x y z or x y z qx qy qz qw, or None to keep it.
+    """Move a path to a new start or goal, bend it through via-points, or cut a part from it.
 
-    "blend" fades from the start's offset to the goal's along the path, and is always well-conditioned. It leaves
-    gripper events where they were taught, unless they are at an end.
-    "similarity" turns and scales the whole shape, keeping up up; the tool turns with its heading.
-    "axis" is the paper's scaling of each axis. These two are refused where they are ill-conditioned.
-    An axis that is turned over gives a UserWarning. "rigid" carries the whole path to either a start or a goal.
+    All poses are in the skill's frame. Each is x y z [m], which keeps the orientation, or x y z qx qy qz qw. The new
+    path meets them exactly. There are four scalings:
 
-    Each of `via` is an s of `path` and a pose. That place moves there, with its way in and out.
-    `part` keeps only the stretch between two arc lengths of the result.
+    - "blend" fades from the start's offset to the goal's offset along the path, and works for any path. Gripper events
+      stay where they were taught, unless they are at an end.
+    - "similarity" scales the whole shape, and turns it about the vertical. The tool turns with the shape.
+    - "axis" scales each axis by itself, as the GDMP paper does. An axis that is turned over gives a `UserWarning`.
+    - "rigid" carries the whole path, unchanged, to either a start or a goal.
 
-    A closed path stays closed, unless a `part` of it is taken. A start or a goal carries the whole of it there.
+    A loop stays closed, unless you take a part of it. A start or a goal carries the whole loop there.
+
+    Args:
+        path: The path to start from, such as `skill.path`. It stays as it is.
+        start: The new first pose, or None to keep the old one.
+        goal: The new last pose, or None to keep the old one.
+        scaling: How the rest of the path follows the start and the goal.
+        via: Via-points. Each is `(s, pose)`, where s is an arc length of `path` [m]. That place moves to the pose,
+            together with the way into it and out of it.
+        part: Two arc lengths of the adapted path [m]. Only the stretch between them is kept. The second may be
+            infinite, for the end.
+
+    Returns:
+        The new path. Pass it as `path` to `plan` or `guide`, together with its skill.
+
+    Raises:
+        GdmpError: A pose or an arc length is invalid, or two of the places that are to move lie within 0.03 m. The
+            scalings "similarity" and "axis" are also refused if the taught start and goal are too close to scale by.
     """
     moved, mirrored = adapted(path, start, goal, scaling, via, part)
     for warning in mirrored:

@@ -30,9 +30,13 @@ class Grip(NamedTuple):
 
 @dataclass(frozen=True)
 class GripperEvent:
-    """At arc length `s` the hand goes to `width` [m]. `kind` is "grasp", "release" or, with nothing held, "move".
+    """An action of the gripper at one place of a path.
 
-    A grasp's `width` is 0 if the recording only said "closed", and its `force` [N] is 0 if it gave none.
+    Attributes:
+        s: The arc length at which the gripper acts [m].
+        kind: "grasp", "release", or "move" for a change of the opening with nothing held.
+        width: The opening that the fingers go to [m]. It is 0 for a grasp whose recording only said "closed".
+        force: The force of a grasp [N]. It is 0 if the recording gave none, and the gripper's default then applies.
     """
 
     s: float

@@ -23,7 +23,16 @@ _UP = np.array([0.001, 0.002, 0.1])  # a little askew, for a path that is itself
 
 @dataclass(frozen=True)
 class Sphere:
-    """A ball: a solid of a scene, or an obstacle, round which paths are bent."""
+    """A ball. In a `Scene` it is a solid not to be touched, and as an obstacle it is something to go round.
+
+    Attributes:
+        center: Its centre, as x y z in the base frame [m].
+        radius: Its radius, from 0.0001 to 10 [m].
+        name: What messages call it, if it is in a scene.
+
+    Raises:
+        GdmpError: The centre is not three finite numbers, or the radius is out of its range.
+    """
 
     center: tuple[float, float, float]
     radius: float
@@ -95,15 +104,26 @@ def direction(ahead: Array, side: str, wish: Array = _UP) -> Array:
 
 
 def avoid(path: Path, spheres: Sequence[Sphere], *, beyond: float = 0.0) -> Path:
-    """The path bent so that the tool point goes around `spheres`, or InfeasibleError if the way is blocked.
+    """Bend a path so that the tool point goes round spheres. The rest of the arm is not checked.
 
-    Its ends, via-points and events stay, and so do the 80 mm into and out of each event.
+    To keep the whole arm clear, give the spheres to `plan` or `guide` as `obstacles` instead.
 
-    The repulsion acts across the path, on the transformation system's spring at rest, so the detour
-    is the same at any speed and in both directions. It is smoothed along the path and applied until
-    the path is clear. Only parameters above `beyond` are bent and checked.
+    The path's ends, via-points and gripper events stay where they are, and so do the 80 mm into and out of each event.
+    The detour takes the nearer side if it can, and otherwise goes over, left or right. A way that dives towards the
+    table is the last choice. The detour is the same at any speed and in both directions.
 
-    It takes the nearer side, or else the way over, or either hand. A way that dives towards the table comes last.
+    Args:
+        path: The path to bend. It stays as it is.
+        spheres: Up to 1000 obstacles, in the path's frame.
+        beyond: The share of the path, from 0 to 1 in its spline's parameter, that is neither bent nor checked. It is
+            for a motion that is already under way.
+
+    Returns:
+        The bent path.
+
+    Raises:
+        InfeasibleError: A sphere covers a place that has to stay, or no detour is clear. Its `limit` is "obstacle".
+        GdmpError: There are too many spheres.
     """
     require_few(spheres)
     if not spheres:

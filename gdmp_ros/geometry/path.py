@@ -74,13 +74,15 @@ def as_pose(values: Sequence[float] | Array, xyzw: Array) -> Array:
 
 
 class Path:
-    """The curve y(s), with ds² = ‖dp‖² + (ρ·dθ)².
+    """A curve of tool poses, with no timing. Get one from a skill's `path`, from `adapt` or from `avoid`.
 
-    It is a clamped uniform quintic B-spline c(u), u from 0 to 1, through `control_points` (n, 7):
-    a position, and a quaternion that is normalised after evaluation. A reversal is smooth in u but
-    not in s, so planning works in u; `arc_length` and `parameter` convert. Poses are x y z qx qy qz qw.
-    `marks` are what hangs on it.
+    A place on the path is given by its arc length s [m]. Rotation counts in s too, as ds² = ‖dp‖² + (ρ·dθ)², where ρ is
+    the `rho` of the fit. For the members below, s begins at 0 even if the path was cut to a part.
     """
+
+    # The curve is a clamped uniform quintic B-spline c(u), u from 0 to 1, through `control_points` (n, 7): a position,
+    # and a quaternion that is normalised after evaluation. A reversal is smooth in u but not in s, so planning works in
+    # u; `arc_length` and `parameter` convert. `marks` are what hangs on the curve.
 
     def __init__(self, control_points: Array, rho: float = RHO, marks: Marks = NO_MARKS) -> None:
         self.control_points = np.array(control_points, dtype=float)
@@ -91,6 +93,7 @@ class Path:
 
     @cached_property
     def length(self) -> float:
+        """The arc length from the start to the goal [m]."""
         return float(self.arc_length(np.array(1.0)))
 
     @property
@@ -105,7 +108,7 @@ class Path:
 
     @property
     def events(self) -> tuple[GripperEvent, ...]:
-        """What the gripper does on the way, in order."""
+        """What the gripper does along the path, as a `GripperEvent` for each action, in order."""
         marks = self.marks
         return tuple(
             GripperEvent(float(self.arc_length(np.array(u))), marks.kind(number), grip.width, grip.force)
@@ -113,11 +116,26 @@ class Path:
         )
 
     def pose(self, s: Array | float) -> Array:
-        """The pose at each arc length; shape (..., 7)."""
+        """Give the tool's pose at places on the path.
+
+        Args:
+            s: An arc length, or an array of them [m]. A value beyond an end of the path gives the pose at that end.
+
+        Returns:
+            A pose x y z qx qy qz qw for each arc length, in the skill's frame [m]. The shape is (..., 7).
+        """
         return self.pose_at(self.parameter(s))
 
     def tangent(self, s: Array | float) -> Array:
-        """The twist per arc length (dp/ds, dθ/ds), in base axes; shape (..., 6)."""
+        """Give the direction in which the tool moves and turns at places on the path.
+
+        Args:
+            s: An arc length, or an array of them [m]. A value beyond an end of the path gives the tangent at that end.
+
+        Returns:
+            The translation [m/m] and the rotation [rad/m] per arc length, in the axes of the skill's frame. The shape
+            is (..., 6).
+        """
         u = self.parameter(s)
         return self.twists_at(u)[0] / self.arc_length(u, 1)[..., None]
 

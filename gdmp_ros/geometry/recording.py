@@ -22,16 +22,24 @@ class WrenchDoubts(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Tool poses over time, in SI units.
+    """A demonstration as it was measured. Get one from `read_recording`, or make one from your own arrays.
 
-    `position` is (n, 3). `xyzw` is (n, 4), or None where no orientation was recorded. `time` is
-    (n,), or None where it is unknown. `frame` is empty where the source names none. `source` and
-    `rows` (each sample's row in the source) let messages point at the place of a fault, and
-    `warnings` says what was dropped or assumed on the way here.
+    Each array has a row for each of the n samples. Only `position` is required. Give the fields from `gripper` on by
+    keyword; they may hold NaN where nothing was measured. The arrays are not checked until `fit` uses them.
 
-    The rest is optional, and may hold NaN. `gripper` (n,) is the opening, `grip_force` (n,) the force with which
-    the hand holds something or else 0, and `joints` (n, 7) are the arm's. `wrench` (n, 6), or (n, 3) without
-    the torque, is the load on the tool in base axes. It may still hold the sensor's bias.
+    The fields `source`, `rows` and `wrench_doubts` are internal. They let a message point at the place of a fault.
+
+    Attributes:
+        position: The positions of the tool point in `frame`, with the shape (n, 3) [m].
+        xyzw: The tool's orientations in `frame`, as quaternions (n, 4) with w last. It is None if none were recorded.
+        time: The time of each sample, with the shape (n,) [s]. It is None if the times are unknown.
+        frame: The name of the frame that the poses are in. It is empty if the source names none.
+        warnings: Sentences that say what was dropped or assumed while the file was read.
+        gripper: The gripper's opening, with the shape (n,) [m].
+        grip_force: The force with which the hand holds an object, with the shape (n,) [N]. It is 0 for an empty hand.
+        joints: The arm's joint angles, with the shape (n, 7) [rad].
+        wrench: The load on the tool in base axes, as forces (n, 3) [N], or as forces and torques (n, 6) [N, Nm]. It may
+            still hold the sensor's bias.
     """
 
     position: Array

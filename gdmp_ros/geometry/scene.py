@@ -15,7 +15,17 @@ MAX_SOLIDS = 1000
 
 @dataclass(frozen=True)
 class Box:
-    """A solid with edges of the lengths in `size` [m], turned by the quaternion `xyzw` about its `center`."""
+    """A box in a `Scene`.
+
+    Attributes:
+        center: Its centre, as x y z in the base frame [m].
+        size: The lengths of its edges along its own x, y and z axes, each from 0.0001 to 100 [m].
+        xyzw: Its orientation in the base frame, as a unit quaternion with w last.
+        name: What messages call it.
+
+    Raises:
+        GdmpError: A field has the wrong number of values, or a value is out of its range.
+    """
 
     center: tuple[float, float, float]
     size: tuple[float, float, float]
@@ -39,7 +49,18 @@ class Box:
 
 @dataclass(frozen=True)
 class Scene:
-    """Solids in the base frame. `table` is the height of a level top without edges [m]; all below it is solid."""
+    """The solids around the robot, which the arm must not touch. They are in the base frame.
+
+    Attributes:
+        table: The height of the table's top [m], or None for no table. The top is level and has no edges, and
+            everything below it is solid.
+        boxes: A `Box` for each box.
+        spheres: A `Sphere` for each ball.
+
+    Raises:
+        GdmpError: The height is not within 10 m of the base, a solid is of the wrong class, or there are over 1000
+            solids.
+    """
 
     table: float | None = None
     boxes: Sequence[Box] = ()

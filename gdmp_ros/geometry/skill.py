@@ -12,11 +12,24 @@ from gdmp_ros.geometry.tasks.contacts import Contact, Press
 
 @dataclass(frozen=True)
 class FitReport:
-    """What a fit achieved, in metres, radians and seconds.
+    """How close a fit is, and what it was made from. It is the `report` of a `Skill`.
 
-    The errors are the largest over all valid samples, after any smoothing. Of a merged skill they are those of the path
-    against the recordings' mean, and `spread` is the largest distance of a recording from that mean.
-    `sharp_turns` are arc lengths. A loop is the mean of so many `laps`. `edits` say what was changed after the fit.
+    Attributes:
+        basis: The functions that make up the path, which are "spline" or "rbf".
+        delta: The step at which the recording was sampled along its path [m].
+        tolerance: The position tolerance that was asked for [m].
+        angle_tolerance: The orientation tolerance that was asked for [rad].
+        max_error: The largest distance of a valid sample from the path, after any smoothing [m]. For several
+            recordings, the samples are those of their mean.
+        max_angle_error: The largest angle between such a sample and the path [rad].
+        pause_time: For how long the demonstration almost stood still [s].
+        sharp_turns: The arc lengths at which the path turns sharply [m].
+        sources: The names of the recordings.
+        spread: The largest distance of a recording or a lap from the mean of all [m].
+        angle_spread: The largest angle between a recording or a lap and that mean [rad].
+        warnings: Sentences that say what to check. After an edit, they are about that edit alone.
+        laps: The number of laps that were averaged into a loop, or 0.
+        edits: What has been changed since the fit, in order.
     """
 
     basis: str
@@ -37,10 +50,18 @@ class FitReport:
 
 @dataclass(frozen=True, eq=False)
 class Skill:
-    """A path, and what is needed to use it again.
+    """A path that was fitted to a demonstration. Get one from `fit`, `edit` or `load_skill`.
 
-    `timing` has rows (t, u): when the demonstration passed each parameter of the path. It is None
-    if the recording had no time. Without `has_orientation` the path's orientation is a placeholder.
+    The field `timing` is internal. Its rows (t, u) say when the demonstration passed each parameter of the path, and it
+    is None if the recording had no time.
+
+    Attributes:
+        path: The `Path` of the tool point, in `frame`.
+        has_orientation: Whether orientations were recorded. If not, the path's orientation is a placeholder, with the
+            hand pointing down.
+        frame: The name of the frame that the poses are in.
+        tool_point: The point that follows the path, as x y z in the hand's frame at the flange [m].
+        report: The `FitReport`, which says how close the fit is.
     """
 
     path: Path
@@ -52,7 +73,7 @@ class Skill:
 
     @property
     def events(self) -> tuple[GripperEvent, ...]:
-        """What the gripper does on the way, in order."""
+        """What the gripper does along the path, as a `GripperEvent` for each action, in order."""
         return self.path.events
 
     @property
@@ -65,6 +86,11 @@ class Skill:
         return replace(self, path=self.path.marked(replace(self.path.marks, stops=(), grips=())))
 
     def summary(self) -> str:
+        """Describe the skill for a person.
+
+        Returns:
+            One line with the path's length, the fit's error, the sharp turns, the gripper events and the contacts.
+        """
         report = self.report
         turns = ", ".join(f"{s:.3f}" for s in report.sharp_turns)
         angle = f" and {report.max_angle_error:.4f} rad" if self.has_orientation else "; no orientation"

@@ -41,11 +41,32 @@ def read_recording(
     angles: str | None = None,
     forward_kinematics: Callable[[Array], Array] | None = None,
 ) -> Recording:
-    """The samples of a text, JSON, array, Parquet or bag file in SI units, faulty ones included.
+    """Read a demonstration from a text, JSON, array, Parquet or bag file.
 
-    The options are those of `gdmp fit`, and settle what the file leaves open; an empty text counts as
-    not given. `forward_kinematics` maps (n, 7) joint angles to (n, 7) poses x y z qx qy qz qw, and is
-    the Panda's by default.
+    Most files need no option. An option settles what the file leaves open, and an empty text counts as not given.
+
+    Args:
+        path: The file, or the directory of a ROS 2 bag.
+        rate: The sampling rate of a file that has no time [Hz]. A file's own time takes precedence.
+        units: The unit of the file's positions, which is "m", "cm" or "mm".
+        quaternion: The order of a quaternion whose parts have no names, which is "xyzw" or "wxyz".
+        topic: The topic to read, if a bag or a PlotJuggler export has several poses.
+        array: The arrays, the group or the episode to read, if the file has several. An index picks from a stack, as in
+            "pos[3]".
+        columns: The role of each column, as in "t,x,y,z,qw,qx,qy,qz". A single word picks the columns whose names
+            contain it.
+        angles: What three angle columns mean. Give "rotvec", "rpy", or the axes of Euler angles, such as "ZYX" for
+            moving axes and "xyz" for fixed ones.
+        forward_kinematics: For a file that has only joints, a function from joint angles (n, 7) [rad] to poses (n, 7).
+            By default it is that of a Panda with the Franka Hand.
+
+    Returns:
+        The samples in SI units, in the file's own frame. Faulty samples are still there, and `fit` drops them. The
+        recording's `warnings` say what was assumed about the file.
+
+    Raises:
+        RecordingError: The file cannot be read, an option is invalid, or the file leaves something open. The message
+            then names the option to give.
     """
     path = Path(path)
     units = _one_of("--units", units, tuple(LENGTH_UNITS))

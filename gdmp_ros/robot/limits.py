@@ -17,11 +17,21 @@ UNLIMITED = 1e9  # in a list of joint limits, for a joint that has none. No moti
 
 @dataclass(frozen=True, eq=False, init=False)
 class Limits:
-    """Limits in the form of a limits file: `Limits({"translation": {"velocity": 0.5}})`.
+    """Bounds on a motion, such as `Limits({"translation": {"velocity": 0.5}})`. What is not listed is not limited.
 
-    `phase`, `translation` and `rotation` take a velocity, an acceleration and a jerk, which bound
-    the norm. `joints` also takes a torque; each is one number, or a list with one for each joint.
-    What is not listed is not limited.
+    Each of the four groups takes a "velocity", an "acceleration" and a "jerk":
+
+    - "phase" bounds the progress along the path's arc length [m/s, m/s², m/s³].
+    - "translation" bounds the norm of the tool point's motion [m/s, m/s², m/s³].
+    - "rotation" bounds the norm of the tool's turning [rad/s, rad/s², rad/s³].
+    - "joints" bounds each joint [rad/s, rad/s², rad/s³], and also takes a "torque" [Nm]. Each bound is one number for
+      all joints, or a list with a number for each joint.
+
+    Args:
+        groups: A mapping from the name of each group to its bounds.
+
+    Raises:
+        GdmpError: The mapping is empty, a name is unknown, or a bound is not a positive number.
     """
 
     _bounds: dict[tuple[str, str], Array]
@@ -40,6 +50,11 @@ class Limits:
         object.__setattr__(self, "_bounds", bounds)
 
     def as_dict(self) -> dict[str, dict[str, Any]]:
+        """Give the bounds as plain Python values.
+
+        Returns:
+            A new mapping from each group to its bounds, in the form that `Limits` takes.
+        """
         groups: dict[str, dict[str, Any]] = {}
         for (group, name), value in self._bounds.items():
             groups.setdefault(group, {})[name] = value.tolist()
@@ -57,7 +72,17 @@ class Limits:
         return np.broadcast_to(value, count)
 
     def __and__(self, other: "Limits") -> "Limits":
-        """Both sets at once: the tighter of each bound."""
+        """Combine two sets of limits, as in `robot.rated & Limits(...)`.
+
+        Args:
+            other: The second set.
+
+        Returns:
+            Limits that keep both sets. Where both list a bound, the tighter one applies.
+
+        Raises:
+            GdmpError: The two sets list different numbers of joints.
+        """
         groups = self.as_dict()
         for (group, name), value in other._bounds.items():
             count = max(value.size, self._bounds.get((group, name), value).size)

@@ -38,10 +38,14 @@ class Recipe(NamedTuple):
 class Robot:
     """A serial arm with a tool point. Get one from `load_robot`.
 
-    Poses are x y z qx qy qz qw in the base frame. Jacobians and twists are (linear, angular) at the
-    tool point, in base axes. `hand` is where the Franka Hand is on the last link, if there is one.
-    `rotor_inertia` is each joint's; the links' description has none.
+    Attributes:
+        joint_names: The names of its joints, from the base to the tool.
+        rated: The manufacturer's `Limits` for a Panda or an FR3. It is None for an arm from a URDF.
     """
+
+    # Poses are x y z qx qy qz qw in the base frame. Jacobians and twists are (linear, angular) at the tool point, in
+    # base axes. `hand` is where the Franka Hand is on the last link, if there is one. `rotor_inertia` is each joint's;
+    # the links' description has none.
 
     def __init__(self, recipe: Recipe, model: Any, home: Array, body: Body, hand: Any = None) -> None:
         self.recipe = recipe
@@ -198,7 +202,14 @@ class Robot:
         return np.array([pin.computeFrameJacobian(self.model, data, q, self.tool, axes) for q in rows])
 
     def poses(self, joints: Array) -> Array:
-        """Forward kinematics of each row of `joints`."""
+        """Compute the forward kinematics.
+
+        Args:
+            joints: A row of joint angles for each posture, in the order of `joint_names` [rad].
+
+        Returns:
+            The tool point's pose x y z qx qy qz qw for each row, in the base frame [m]. The shape is (n, 7).
+        """
         poses = np.empty((len(joints), 7))
         data = self.data
         for row, q in zip(poses, np.ascontiguousarray(joints, dtype=float), strict=True):
@@ -261,11 +272,23 @@ def load_robot(
     payload_mass: float = 0.0,
     payload_com: Sequence[float] = (0.0, 0.0, 0.0),
 ) -> Robot:
-    """The arm "panda" or "fr3" with the Franka Hand, or the one in the URDF file `name`.
+    """Load the model of an arm, for the `robot` argument of `plan`, `plan_sequence` and `guide`.
 
-    `tool_point` is in the hand's frame at the flange (default: the Franka Hand's), or in the frame of
-    the URDF's `tip_link` (default: its origin). The `tip_link` "flange" is a Franka without its hand.
-    `payload_com` is in the tool's frame. If no `tool_point` is given, `plan` and `guide` take the skill's.
+    Args:
+        name: "panda" or "fr3" for that arm with the Franka Hand, or the name of a URDF file.
+        tool_point: The point that follows a path, as x y z in the hand's frame at the flange [m]. With a `tip_link`, it
+            is in that link's frame. If you give none, a plan takes the skill's tool point. Without a skill it lies
+            between the Franka Hand's fingertips, or else at the tip link's origin.
+        tip_link: The link that carries the tool, which a URDF needs. For a Franka without its hand, give "flange".
+        payload_mass: A mass that the tool carries throughout [kg]. It counts in the torque limits.
+        payload_com: The centre of that mass, as x y z in the tool's frame [m].
+
+    Returns:
+        The `Robot`.
+
+    Raises:
+        GdmpError: The URDF cannot be read or describes no usable arm, the arm has no such tip link, or the mass is out
+            of its range.
     """
     require_range("The payload's mass", payload_mass, 0, 1000, "kg")
     if name in franka.RANGES and tip_link not in ("", "flange") and not franka.HAND_LINK.fullmatch(tip_link):

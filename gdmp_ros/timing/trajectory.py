@@ -17,9 +17,14 @@ MAX_DURATION = 1800.0
 
 @dataclass(frozen=True)
 class Peak:
-    """The worst use of one limit: `ratio` is value over bound, at arc length `s`.
+    """The place at which a trajectory comes closest to one of its limits. It is the `peak` of a `Trajectory`.
 
-    Running `stretch` times as long would bring the ratio to one.
+    The field `stretch` is internal. A motion that took that many times as long would just reach the limit.
+
+    Attributes:
+        limit: The name of the limit, such as "joint 2 acceleration".
+        ratio: The share of the limit that is used there. It is 1 at the limit.
+        s: The arc length of the place [m].
     """
 
     limit: str
@@ -30,12 +35,21 @@ class Peak:
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """A rest-to-rest motion with a row each millisecond.
+    """A motion from rest to rest, with one of its n rows each millisecond. `plan` and `plan_sequence` return it.
 
-    `pose` is x y z qx qy qz qw. `joints` is None where the limits list no joints and the arm cannot
-    follow. `use` maps each limit, such as "joint 2 acceleration", to its value over its bound at
-    each row, by finite differences. `u` is the path's spline parameter. `warnings` say what to check before it runs.
-    `gripper` is the opening that the hand is told, and None if the path needs no gripper.
+    The field `u` is internal. It is the parameter of the path's spline at each row.
+
+    Attributes:
+        t: The time of each row, from 0 [s].
+        s: The arc length at each row [m]. On a part it counts along the whole path, and on a loop it counts on through
+            the laps.
+        pose: The tool point's pose x y z qx qy qz qw at each row, in the skill's frame [m]. The shape is (n, 7).
+        joints: The joint angles at each row [rad]. It is None if the limits list no joints and the arm cannot follow
+            the path.
+        use: For each limit, such as "joint 2 acceleration", the share of it that each row uses.
+        peak: The `Peak`, which says where the motion comes closest to a limit.
+        warnings: Sentences that say what to check before you run the motion.
+        gripper: The opening to command at each row [m]. It is None if the motion needs no gripper.
     """
 
     t: Array
@@ -50,6 +64,7 @@ class Trajectory:
 
     @property
     def duration(self) -> float:
+        """The time that the motion takes, including its rests at gripper events [s]."""
         return float(self.t[-1])
 
 

@@ -13,18 +13,20 @@ _ENDINGS = (".json", ".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
 
 def report(log: FileName, file: FileName | None = None) -> dict[str, Any]:
-    """The figures of a logged run, as a whole and for each lap.
+    """Compute the figures of a logged run, as a whole and for each lap.
 
     Args:
-        log: The directory that the `log` field of `play`, `guide` or `calibrate` has made.
+        log: The directory that the `log` argument of `play`, `run`, `guide` or `calibrate` has made.
         file: Where to write the report, if anywhere. A name that ends in .json gets the figures, and one that ends in
             .png, .pdf or .svg gets a page.
 
     Returns:
-        The figures, in SI units. docs/exercise.md lists them.
+        The figures by name, in SI units, such as "time", "distance" and "max_force". The entry "laps" has the same
+        figures for each lap. A figure is None if the log cannot give it.
 
     Raises:
         RecordingError: The log is missing, damaged or too new, or its run never reached its path.
+        GdmpError: The name of `file` has another ending, or the file cannot be written.
     """
     ending = "" if file is None else Path(file).suffix.lower()
     if file is not None and ending not in _ENDINGS:

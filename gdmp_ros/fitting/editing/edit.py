@@ -37,30 +37,31 @@ def edit(
     press_direction: Sequence[float] | None = None,
     insert: Sequence[float] | None = None,
 ) -> Skill:
-    """Make a changed copy of a skill. Its events, their forces, its contacts, its posture and its timing go along.
+    """Make a changed copy of a skill. The copy keeps its gripper events, contacts, posture and timing.
 
-    The edits that are given are made in the order of the arguments. So the arc lengths of `press` and `insert` are
-    those of the path that the others have made. These two leave the curve, its timing and its s as they are.
+    The edits are made in the order of the arguments. The arc lengths of `press` and `insert` are therefore those of the
+    path that the other edits have made. These two edits change neither the curve nor its timing.
 
     Args:
-        skill: What to start from. It stays as it is.
-        keep: Two arc lengths. Only the stretch between them is kept [m].
-        replace: A newly taught stretch. It takes the place of the one between the places nearest to its ends.
-            A recording is fitted with the skill's own tolerances.
-        append: A skill to join on. If it begins elsewhere than this one ends, a straight move leads there.
-        press: Stretches on which the tool presses on a surface. Each is two arc lengths [m] and a force [N].
-            The second may be infinite, for the end. A new press replaces the old ones that it overlaps.
-            A force of 0 takes the pressing off that stretch.
-        press_direction: The direction in which the tool pushes on those stretches, in the base frame as taught.
-            It is (0, 0, -1) for a table. The default is the tool's z axis.
+        skill: The skill to start from. It stays as it is.
+        keep: Two arc lengths [m]. Only the stretch between them is kept. The second may be infinite, for the end.
+        replace: A newly taught stretch, in the skill's frame. It replaces the stretch between the two places that are
+            nearest to its ends. A recording is fitted with the skill's own tolerances.
+        append: A skill to join on. If it does not begin where this skill ends, a straight move leads there.
+        press: Stretches on which the tool presses on a surface. Each is two arc lengths [m] and a force [N]. The second
+            arc length may be infinite, for the end. A new press replaces the old ones that it overlaps. A force of 0
+            takes the pressing off that stretch.
+        press_direction: The direction in which the tool pushes on those stretches, in the base frame as taught. It is
+            (0, 0, -1) for a table. The default is the tool's z axis.
         insert: An arc length and a radius [m]. From there to the next gripper event or the end, the tool goes into a
             hole that may be up to that radius from where it was taught. A radius of 0 removes that insertion.
 
     Returns:
-        The new skill. Its report's `edits` say what was done, and its `warnings` what to check.
+        The new skill. Its `report.edits` says what was done, and `report.warnings` says what to check.
 
     Raises:
-        GdmpError: The edit makes no sense, such as two grasps with no release.
+        RecordingError: The recording in `replace` cannot be fitted.
+        GdmpError: No edit is given, or the result would make no sense, such as two grasps with no release.
     """
     if not isinstance(skill, Skill) or not isinstance(append, Skill | None):
         raise GdmpError("edit takes skills, and append does too. Get one from fit or load_skill.")

@@ -15,10 +15,15 @@ class Held:
     """An object in the hand. From its grasp to its release it counts as a part of the arm.
 
     Attributes:
-        mass: Its mass, or None to have the arm weigh it [kg].
+        mass: Its mass, up to 50 [kg]. With None or 0, the nodes weigh the object as the arm lifts it, and an offline
+            plan counts no mass.
         size: The lengths of the edges of a box round it, along the tool's x, y and z axes [m]. Without a size, the
             object is not checked for collisions.
-        center: The centre of that box, and of the mass, in the tool's frame [m].
+        center: The centre of that box and of the mass, as x y z in the tool's frame [m]. By default it is the tool
+            point.
+
+    Raises:
+        GdmpError: A field has the wrong number of values, or a value is out of its range. No length may exceed 2 m.
     """
 
     mass: float | None = None

@@ -17,16 +17,22 @@ class Step:
     """One skill in a sequence. The way to its start is planned for you.
 
     Attributes:
-        skill: A `Skill` for `plan_sequence`, and the name of a stored one for the client.
-        start: Where the skill's path is to start: x y z, or x y z qx qy qz qw. None leaves it as it was taught.
-        goal: The same for its goal.
-        scaling: How the path follows them, as in `adapt`.
-        via: Via-points, as in `adapt`.
-        part: Two arc lengths of the adapted path. Only the stretch between them is run [m].
+        skill: A `Skill` for `plan_sequence`, or the name of a stored skill for the client's `run`.
+        start: The new first pose of the skill's path, as x y z [m] or x y z qx qy qz qw. None keeps the taught one.
+        goal: The new last pose, in the same form.
+        scaling: How the rest of the path follows the start and the goal, as in `adapt`.
+        via: Via-points, as in `adapt`. For the client, each may name its own tf frame, as in `(s, pose, frame)`.
+        part: Two arc lengths of the adapted path [m]. Only the stretch between them is run.
         reverse: Whether to run from the goal to the start.
-        speed: The share of the sequence's speed for this step and the way to it, or 0 for all of it.
-        held: What the skill grasps, or holds from its start.
-        frame: The tf frame that `start`, `goal` and `via` are in, or nothing for the base frame.
+        speed: The share of the sequence's speed for this step and the way to it, from 0.01 to 1. With 0 it is all of
+            that speed.
+        held: The object that the skill grasps, or holds from its start.
+        frame: The tf frame that `start`, `goal` and `via` are in. If it is empty, they are in the base frame. Only the
+            client can use another frame.
+
+    Raises:
+        GdmpError: A field is of the wrong type, or the speed is out of its range. The poses are checked when the
+            sequence is planned.
     """
 
     skill: Skill | str
@@ -53,13 +59,18 @@ class Step:
 
 @dataclass(frozen=True, eq=False)
 class Move:
-    """A free move, on a way that is clear of the scene. Give either a pose or joints.
+    """A free move in a sequence, on a way that is clear of the scene. Give either a pose or joints.
 
     Attributes:
-        pose: Where the tool is to go: x y z, which keeps its orientation, or x y z qx qy qz qw.
-        joints: The posture to go to [rad].
-        speed: The share of the sequence's speed for this move, or 0 for all of it.
-        frame: The tf frame that `pose` is in, or nothing for the base frame.
+        pose: Where the tool is to go. It is x y z [m], which keeps the tool's orientation, or x y z qx qy qz qw.
+        joints: The joint angles to go to [rad].
+        speed: The share of the sequence's speed for this move, from 0.01 to 1. With 0 it is all of that speed.
+        frame: The tf frame that `pose` is in. If it is empty, the pose is in the base frame. Only the client can use
+            another frame.
+
+    Raises:
+        GdmpError: Both or neither of `pose` and `joints` are given, the pose is invalid, or the speed is out of its
+            range.
     """
 
     pose: PoseLike | None = None

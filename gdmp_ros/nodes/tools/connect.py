@@ -10,9 +10,20 @@ if TYPE_CHECKING:
 
 
 def connect(namespace: str = NAMESPACE.strip("/"), *, timeout: float = 15.0) -> "Connection":
-    """A blocking client of the nodes that run in `namespace`, once they answer. It waits `timeout` seconds for that.
+    """Connect to the running nodes. This is the only function that needs ROS 2.
 
-    Use it in a `with` block. Failures raise the library's errors, and Ctrl-C stops the arm.
+    Use the client in a `with` block. It has a node and a thread of its own, so your program needs no rclpy code.
+
+    Args:
+        namespace: The ROS namespace that the nodes run in.
+        timeout: How long to wait for the generator, the teacher and the player to answer [s].
+
+    Returns:
+        The client, which is a `Connection`.
+
+    Raises:
+        GdmpError: ROS 2 or the built package is not sourced, the namespace is invalid, or a node does not answer in
+            time.
     """
     try:
         from gdmp_ros.nodes.tools.connection import Connection

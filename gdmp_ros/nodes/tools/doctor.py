@@ -45,6 +45,14 @@ _SLOW = 100  # feedback below this rate adds a delay that a hand can feel [Hz]
 
 @dataclass(frozen=True)
 class Finding:
+    """The result of one check of a running system. The client's `doctor` returns a list of them.
+
+    Attributes:
+        level: "ok", "warning" or "FAULT".
+        text: A sentence that says what was found.
+        remedy: What to do about it. It is empty if there is nothing to do.
+    """
+
     level: str
     text: str
     remedy: str = ""

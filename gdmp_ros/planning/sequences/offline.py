@@ -47,19 +47,20 @@ def plan_sequence(
     """Plan skills and free moves as one trajectory, which rests only where the gripper acts.
 
     Args:
-        steps: Each is a `Step` with a `Skill`, or a `Move`.
+        steps: The steps in order. Each is a `Step` with a `Skill`, or a `Move`. Their poses are in the skills' frame.
         joints: The posture to start from [rad]. By default it is the first skill's start, or the robot's home if the
             first step is a free move.
         scene: The solids that the whole arm, and what it holds, keep clear of.
-        limits: What the trajectory keeps at every millisecond. By default they are the robot's rated ones.
-        robot: The arm. By default it is a Panda with the skills' tool point.
+        limits: The only limits that apply. By default they are the robot's rated limits.
+        robot: The arm, from `load_robot`. By default it is a Panda with the skills' tool point.
 
     Returns:
-        The trajectory. Its `s` counts on through all the steps, and its `u` is the share of that which lies behind.
+        The trajectory. Its `s` counts on through all the steps.
 
     Raises:
-        InfeasibleError: A step cannot be done. Its `step` is that step's index.
-        GdmpError: The steps make no sense, or do not fit together.
+        InfeasibleError: A step is out of reach, or has no clear way. The error's `step` is that step's index.
+        GdmpError: A step is invalid or names another tf frame, or the steps do not fit together. For example, the
+            skills have different tool points, or two grasps have no release between them.
     """
     steps = check_steps(steps)
     workcell, doubts = _workcell(steps, scene or NO_SCENE, limits, robot)
