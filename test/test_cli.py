@@ -134,6 +134,14 @@ def test_every_commands_help_has_an_example_that_parses():
         assert example[:2] == ["gdmp", name] and parser.parse_args(example[1:]).run
 
 
+def test_every_option_is_explained_in_whole_sentences():
+    commands = next(action for action in build_parser()._actions if isinstance(action, argparse._SubParsersAction))
+    for name in commands.choices.keys() - {"up", "view"}:
+        for action in commands.choices[name]._actions:
+            text = action.help or ""
+            assert action.dest == "help" or (text[:1].isupper() and text.endswith(".")), (name, action.dest)
+
+
 def test_a_plan_beyond_the_rated_limits_says_so_and_one_within_them_does_not(folder, capsys):
     case = CASES / "partial-limits"
     assert main(["fit", str(case / "line.csv"), "-o", "line.json"]) == 0

@@ -1,8 +1,10 @@
 """Options and output that several commands share."""
 
 import argparse
+import inspect
 import re
 import sys
+import textwrap
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -23,15 +25,22 @@ from gdmp_ros.robot.limits import Limits
 from gdmp_ros.robot.model import Robot, load_robot
 
 Options = argparse.Namespace
+ARC_LENGTH = "An arc length is a distance along the path."
+_WIDTH = 78  # of the help's paragraphs, which fit the smallest usual terminal
+
+
+def wrapped(text: str) -> str:
+    """Fill each paragraph. argparse would join them all into one."""
+    return "\n\n".join(textwrap.fill(part, _WIDTH, break_on_hyphens=False) for part in text.split("\n\n"))
 
 
 def command(commands: Any, name: str, run: Callable[[Options], int | None], example: str) -> argparse.ArgumentParser:
-    """A command that is described by the docstring of `run`."""
-    summary = (run.__doc__ or "").strip()
+    """A command that is described by the docstring of `run`. The list of commands shows its first paragraph."""
+    text = inspect.getdoc(run) or ""
     parser = commands.add_parser(
         name,
-        help=summary,
-        description=summary,
+        help=text.partition("\n\n")[0],
+        description=wrapped(text),
         epilog=f"example:\n  gdmp {name} {example}".rstrip(),
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
@@ -42,8 +51,8 @@ def command(commands: Any, name: str, run: Callable[[Options], int | None], exam
     return parser
 
 
-def add_output(parser: argparse.ArgumentParser, name: str) -> None:
-    parser.add_argument("-o", "--output", required=True, type=FilePath, metavar=name)
+def add_output(parser: argparse.ArgumentParser, name: str, text: str) -> None:
+    parser.add_argument("-o", "--output", required=True, type=FilePath, metavar=name, help=text)
 
 
 def check_output(output: FilePath, *inputs: FilePath | None) -> None:
@@ -52,16 +61,25 @@ def check_output(output: FilePath, *inputs: FilePath | None) -> None:
 
 
 def add_adaptation(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("skill", type=FilePath, metavar="SKILL")
-    group = parser.add_argument_group("adaptation")
+    parser.add_argument("skill", type=FilePath, metavar="SKILL", help="The skill file, as gdmp fit writes it.")
+    group = parser.add_argument_group("adapting the path", f"Poses are in the skill's frame. {ARC_LENGTH}")
     for end in ("start", "goal"):
-        text = f"the path's new {end}: X Y Z, or X Y Z QX QY QZ QW"
+        text = f"Move the path's {end} to this pose. Give X Y Z in metres, or X Y Z QX QY QZ QW."
         group.add_argument(f"--{end}", nargs="+", type=float, metavar="X", help=text)
-    group.add_argument("--scaling", choices=SCALINGS, default="blend", help="default: blend")
-    text = "move the place at S, and its way in and out: S X Y Z, or S X Y Z QX QY QZ QW; repeatable"
+    text = (
+        "Choose how the path follows a new start or goal. blend (the default) fades from one offset to the other. "
+        "similarity scales and turns the whole shape. axis scales each axis. rigid carries the path unchanged."
+    )
+    group.add_argument("--scaling", choices=SCALINGS, default="blend", help=text)
+    text = (
+        "Move the place at the arc length S to a new pose, with the way into it and out of it. Give S X Y Z in "
+        "metres, or S X Y Z QX QY QZ QW. You can repeat this option."
+    )
     group.add_argument("--via", nargs="+", type=float, action="append", default=[], metavar=("S", "X"), help=text)
-    group.add_argument("--part", nargs=2, type=float, metavar=("S0", "S1"), help="only this stretch of the path")
-    group.add_argument("--obstacles", type=FilePath, metavar="FILE", help="spheres to pass around")
+    text = "Use only the stretch between these two arc lengths of the adapted path, in metres."
+    group.add_argument("--part", nargs=2, type=float, metavar=("S0", "S1"), help=text)
+    text = "Bend the path round the spheres in this YAML file."
+    group.add_argument("--obstacles", type=FilePath, metavar="FILE", help=text)
 
 
 def asked_path(skill: Skill, options: Options) -> Path:
@@ -81,7 +99,8 @@ def obstacles(options: Options) -> list[Sphere]:
 
 
 def add_scene(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--scene", type=FilePath, metavar="FILE", help="a table, boxes and spheres not to be touched")
+    text = "Read the table, boxes and spheres that the arm must not touch from this scene file."
+    parser.add_argument("--scene", type=FilePath, metavar="FILE", help=text)
 
 
 def scene(options: Options) -> Scene:
@@ -89,16 +108,15 @@ def scene(options: Options) -> Scene:
 
 
 def add_robot(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("robot")
-    group.add_argument("--limits", type=FilePath, metavar="FILE", help="the only limits to apply; default: rated")
-    group.add_argument("--robot", default="panda", help="panda (default), fr3 or a URDF file")
-    group.add_argument(
-        "--tip-link",
-        default="",
-        metavar="LINK",
-        help="the URDF's link that carries the tool; flange for a Franka without its hand",
-    )
-    group.add_argument("--payload", type=float, default=0.0, metavar="KG", help="a mass at the tool point")
+    group = parser.add_argument_group("the robot")
+    text = "Apply only the limits in this YAML file. By default the robot's rated limits apply."
+    group.add_argument("--limits", type=FilePath, metavar="FILE", help=text)
+    text = "Use this arm, which is panda (the default), fr3 or a URDF file."
+    group.add_argument("--robot", default="panda", help=text)
+    text = "Name the URDF's link that carries the tool. For a Franka without its hand, give flange."
+    group.add_argument("--tip-link", default="", metavar="LINK", help=text)
+    text = "Add this mass at the tool point, in kilograms."
+    group.add_argument("--payload", type=float, default=0.0, metavar="KG", help=text)
 
 
 def robot(skill: Skill, options: Options) -> Robot:

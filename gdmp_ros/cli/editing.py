@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from gdmp_ros.cli.common import Options, add_output, check_output, command, progress, warn
+from gdmp_ros.cli.common import ARC_LENGTH, Options, add_output, check_output, command, progress, warn
 from gdmp_ros.cli.skills import add_reading
 from gdmp_ros.fitting.editing.edit import edit
 from gdmp_ros.formats.skill_file import load_skill, save_skill
@@ -13,30 +13,43 @@ from gdmp_ros.robot.model import load_robot
 
 def add_commands(commands: Any) -> None:
     parser = command(commands, "edit", run_edit, "line.json --replace stretch.csv -o mended.json")
-    parser.add_argument("skill", type=Path, metavar="SKILL")
-    add_output(parser, "OUT.json")
-    parser.add_argument("--overwrite", action="store_true", help="replace an existing output file")
-    group = parser.add_argument_group("edits, which are made in this order")
-    group.add_argument("--keep", nargs=2, type=float, metavar=("S0", "S1"), help="keep only this stretch")
-    text = "put a newly taught stretch in place of the one between the places nearest to its ends"
+    parser.add_argument("skill", type=Path, metavar="SKILL", help="The skill file to start from. It stays as it is.")
+    add_output(parser, "OUT.json", "Write the changed skill to this file.")
+    parser.add_argument("--overwrite", action="store_true", help="Replace the output file if it exists.")
+    group = parser.add_argument_group("edits", f"The edits are made in this order. {ARC_LENGTH}")
+    text = "Keep only the stretch between these two arc lengths, in metres."
+    group.add_argument("--keep", nargs=2, type=float, metavar=("S0", "S1"), help=text)
+    text = "Put in a newly taught stretch. It replaces the stretch between the two places that are nearest to its ends."
     group.add_argument("--replace", type=Path, metavar="RECORDING", help=text)
-    group.add_argument("--append", type=Path, metavar="SKILL", help="join another skill on")
-    text = "press on a surface over this stretch; S1 may be inf, and 0 newtons remove the pressing there; repeatable"
+    text = "Join this skill on at the end. A straight move bridges any gap."
+    group.add_argument("--append", type=Path, metavar="SKILL", help=text)
+    text = (
+        "Press on a surface with this force between the arc lengths S0 and S1, in metres. S1 may be inf, for the "
+        "end. A force of 0 removes the pressing there. You can repeat this option."
+    )
     group.add_argument("--press", nargs=3, type=float, action="append", metavar=("S0", "S1", "NEWTONS"), help=text)
-    text = "in which the tool pushes, in the base frame: 0 0 -1 for a table (default: the tool's z axis)"
+    text = "Press in this direction of the base frame, such as 0 0 -1 for a table. The default is the tool's z axis."
     group.add_argument("--press-direction", nargs=3, type=float, metavar=("X", "Y", "Z"), help=text)
-    text = "from S0 to the next gripper event or the end, go into a hole that may be up to RADIUS aside"
+    text = (
+        "Go into a hole, from the arc length S0 to the next gripper event or the end. The hole may be up to RADIUS "
+        "from where it was taught. Both are in metres, and a radius of 0 removes the insertion."
+    )
     group.add_argument("--insert", nargs=2, type=float, metavar=("S0", "RADIUS"), help=text)
     add_reading(parser)
 
     parser = command(commands, "report", run_report, "logs/monday -o monday.pdf")
-    parser.add_argument("log", type=Path, metavar="LOG", help="the log of a playback or of a guidance")
-    text = "a page as .png, .pdf or .svg, or its figures as .json"
+    text = "The directory that the log option of play, run, guide or calibrate has made."
+    parser.add_argument("log", type=Path, metavar="LOG", help=text)
+    text = "Write to this file. A .png, .pdf or .svg file gets the page, and a .json file gets the figures."
     parser.add_argument("-o", "--output", required=True, type=Path, metavar="FILE", help=text)
 
 
 def run_edit(options: Options) -> None:
-    """Write a changed copy of a skill: cut, mended, joined to another, or marked to press or to insert."""
+    """Write a changed copy of a skill.
+
+    You can cut the skill short, teach a stretch again, join another skill on, or mark where it presses or inserts. The
+    options for reading a recording apply to the file in --replace.
+    """
     check_output(options.output, options.skill, options.replace, options.append)
     skill = load_skill(options.skill)
     other = load_skill(options.append) if options.append else None
@@ -54,7 +67,10 @@ def run_edit(options: Options) -> None:
 
 
 def run_report(options: Options) -> None:
-    """Draw one page of a logged run: its path, speed, force and tracking error, and the figures of each lap."""
+    """Make a one-page report of a logged run.
+
+    The page shows the path, the speed, the force and the tracking error, and lists the figures of each lap.
+    """
     from gdmp_ros.analysis.reports.report import report
 
     check_output(options.output, options.log)

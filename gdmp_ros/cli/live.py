@@ -31,24 +31,34 @@ def add_commands(commands: Any) -> None:
     _add_configuration(parser, "default: the parameters of the running generator")
 
     parser = command(commands, "replay", run_replay, "pushes.mcap --speed 0.5 --topics /gdmp/wrench")
-    parser.add_argument("bag", type=Path, metavar="BAG")
-    parser.add_argument("--topics", nargs="+", default=[], help="default: poses, wrenches and joints, but no target")
-    parser.add_argument("--speed", type=float, default=1.0, help="bag seconds per second")
-    parser.add_argument("--delay", type=float, default=1.0, metavar="S", help="for subscribers to connect; default: 1")
-    parser.add_argument("--loop", action="store_true", help="start again at the end")
-    parser.add_argument("--follow-clock", action="store_true", help="keep to a simulation's /clock, and publish none")
-    parser.add_argument("--check", action="store_true", help="publish nothing: read the bag, and list what would play")
-    parser.add_argument(
-        "-o", "--output", type=Path, metavar="OUT.csv", help="publish nothing: rerun the log of a guided run offline"
+    parser.add_argument("bag", type=Path, metavar="BAG", help="The ROS 1 or ROS 2 bag, as a file or a directory.")
+    text = (
+        "Play only these topics. By default all poses, wrenches and joint states are played, but no controller's "
+        "target."
     )
+    parser.add_argument("--topics", nargs="+", default=[], metavar="TOPIC", help=text)
+    text = "Play this many times as fast as it was recorded. The default is 1."
+    parser.add_argument("--speed", type=float, default=1.0, metavar="FACTOR", help=text)
+    text = "Wait this long for subscribers to connect. The default is 1."
+    parser.add_argument("--delay", type=float, default=1.0, metavar="SECONDS", help=text)
+    parser.add_argument("--loop", action="store_true", help="Start again at the end of the bag.")
+    text = "Keep to the /clock of a running simulation, and publish no clock."
+    parser.add_argument("--follow-clock", action="store_true", help=text)
+    text = "Publish nothing. Only read the bag, and list the topics that would be played."
+    parser.add_argument("--check", action="store_true", help=text)
+    text = "Publish nothing. Compute a logged guided run again, and write its motion to this file. This needs no ROS."
+    parser.add_argument("-o", "--output", type=Path, metavar="OUT.csv", help=text)
 
 
 def _add_configuration(parser: argparse.ArgumentParser, default: str) -> None:
-    parser.add_argument("--preset", help=f"a preset's name, or a YAML file; {default}")
-    parser.add_argument("--wrist-sensor", action="store_true", help="take the wrench from a sensor at the wrist")
-    parser.add_argument("--params", action="append", default=[], metavar="FILE", help="a further parameter file")
-    parser.add_argument("-p", "--param", action="append", default=[], metavar="NAME:=VALUE", help="one parameter")
-    parser.add_argument("--namespace", default=executables.NAMESPACE, help=f"default: {executables.NAMESPACE}")
+    parser.add_argument("--preset", help=f"Use this preset, which is a name or a YAML file ({default}).")
+    parser.add_argument("--wrist-sensor", action="store_true", help="Take the wrench from a sensor at the wrist.")
+    text = "Apply this parameter file on top of the preset. You can repeat this option."
+    parser.add_argument("--params", action="append", default=[], metavar="FILE", help=text)
+    text = "Set one parameter on top of the files. You can repeat this option."
+    parser.add_argument("-p", "--param", action="append", default=[], metavar="NAME:=VALUE", help=text)
+    text = f"Use the nodes in this ROS namespace. The default is {executables.NAMESPACE}."
+    parser.add_argument("--namespace", default=executables.NAMESPACE, help=text)
 
 
 def _configuration(options: Options, preset: str) -> tuple[list[Path], dict[str, Any], Settings]:
@@ -106,7 +116,12 @@ def run_up(options: Options) -> int:
 
 
 def run_doctor(options: Options) -> int:
-    """Check a live system before anything moves. Exits with status 1 if it finds a fault."""
+    """Check the running nodes and the robot before anything moves.
+
+    Each line begins with ok, warning or FAULT, and a problem is followed by its remedy. The command only listens and
+    asks. It checks against the parameters of the running generator, unless you give a preset or parameters. It needs
+    ROS 2, and exits with status 1 if it finds a fault.
+    """
     _, _, settings = _configuration(options, "default")
     from gdmp_ros.nodes.tools import doctor
     from gdmp_ros.nodes.tools.connection import Connection
@@ -120,7 +135,11 @@ def run_doctor(options: Options) -> int:
 
 
 def run_replay(options: Options) -> int:
-    """Play a bag with its own clock or a simulation's, or reproduce the log of a guided run without ROS."""
+    """Play a ROS bag to the nodes, or compute a logged guided run again.
+
+    The command publishes the bag's messages under their recorded names, together with /clock. Play the bag in a
+    ROS_DOMAIN_ID that has no real robot. Playing needs ROS 2.
+    """
     if options.output:
         from gdmp_ros.formats.log_reader import reproduce
 

@@ -8,14 +8,22 @@ from collections.abc import Sequence
 from gdmp_ros import __version__
 from gdmp_ros.errors import GdmpError
 
+_DESCRIPTION = (
+    "Teach a Franka Panda a motion once, and then replay it or guide the arm along it. A skill is a path that has been "
+    "fitted to a recording of that motion.\n\n"
+    "Only up, doctor, replay and the live page of view need ROS 2. The other commands work on files. Run gdmp COMMAND "
+    "--help for a command's options. On bad input, a command prints one message and exits with status 2."
+)
+
 
 def build_parser() -> argparse.ArgumentParser:
-    from gdmp_ros.cli import editing, live, motions, skills, tune, view
+    from gdmp_ros.cli import common, editing, live, motions, skills, tune, view
 
     parser = argparse.ArgumentParser(
         prog="gdmp",
-        description="Geometric Dynamic Movement Primitives for the Franka Panda.",
-        epilog="example: gdmp simulate",
+        description=common.wrapped(_DESCRIPTION),
+        epilog="example:\n  gdmp simulate",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"gdmp_ros {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)

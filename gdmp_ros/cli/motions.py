@@ -24,47 +24,66 @@ from gdmp_ros.timing.trajectory import Trajectory
 
 def add_commands(commands: Any) -> None:
     parser = common.command(commands, "plan", run_plan, "pour.json -o plan.csv --limits gentle.yaml")
-    _add_planning(parser, "OUT.csv")
-    parser.add_argument(
-        "--joint-trajectory", type=FilePath, metavar="FILE", help="also write a JointTrajectory (JSON, so also YAML)"
-    )
+    _add_planning(parser, "OUT.csv", "Write the trajectory to this file.")
+    text = "Also write the plan as a trajectory_msgs/JointTrajectory. The file is JSON, which YAML readers take too."
+    parser.add_argument("--joint-trajectory", type=FilePath, metavar="FILE", help=text)
 
     parser = common.command(commands, "guide", run_guide, "pour.json --wrench push.csv -o guided.csv --mass 3")
     common.add_adaptation(parser)
-    common.add_output(parser, "OUT.csv")
-    parser.add_argument(
-        "--wrench", required=True, type=FilePath, metavar="IN.csv", help="t,fx,fy,fz[,tx,ty,tz] or a bag"
+    common.add_output(parser, "OUT.csv", "Write the motion to this file.")
+    text = (
+        "Read the load on the tool from this table or bag. A table has the columns t,fx,fy,fz in seconds and "
+        "newtons, and may add tx,ty,tz in newton metres."
     )
-    parser.add_argument("--topic", help="the wrench's topic in a bag, or a word of its columns' names")
-    text = "base, tool or a link; default: the frame that the file names, or else base"
+    parser.add_argument("--wrench", required=True, type=FilePath, metavar="IN.csv", help=text)
+    parser.add_argument("--topic", help="Read this topic of a bag, or the columns whose names contain this word.")
+    text = (
+        "Take the wrench in this frame, which is base, tool or the name of a link. The default is the frame that "
+        "the file names, or else base."
+    )
     parser.add_argument("--wrench-frame", default="", metavar="FRAME", help=text)
-    for name, unit in (("mass", "KG"), ("damping", "NS/M"), ("stiffness", "N/M")):
+    for name, unit, meaning in (
+        ("mass", "KG", "Set the virtual mass that the hand feels, in kilograms."),
+        ("damping", "NS/M", "Set the virtual damping that the hand feels, in N s/m."),
+        ("stiffness", "N/M", "Set the stiffness that holds the tool on the path, in N/m."),
+    ):
         default = getattr(GuideSettings, name)
-        parser.add_argument(f"--{name}", type=float, default=default, metavar=unit, help=f"default: {default:g}")
-    parser.add_argument("--from", dest="s", type=float, default=0.0, metavar="S", help="arc length to begin at")
-    parser.add_argument("--raw", action="store_true", help="no tare, dead band or filter")
-    text = "the rail of a closed skill ends after so many laps; default: never"
+        text = f"{meaning} The default is {default:g}."
+        parser.add_argument(f"--{name}", type=float, default=default, metavar=unit, help=text)
+    text = "Begin at this arc length, in metres. The default is the path's start."
+    parser.add_argument("--from", dest="s", type=float, default=0.0, metavar="S", help=text)
+    text = (
+        "Use the wrench as it is. By default its first 0.2 s are taken as zero, and a filter, a dead band and a "
+        "force limit apply."
+    )
+    parser.add_argument("--raw", action="store_true", help=text)
+    text = "End the rail of a loop after this many laps. By default it never ends."
     parser.add_argument("--repeat", type=int, default=0, metavar="N", help=text)
-    text = "a steady force towards the goal; a negative one resists any motion"
+    text = "Add a steady force towards the goal, from -8 to 8. A negative force resists any motion."
     parser.add_argument("--assist", type=float, default=0.0, metavar="NEWTONS", help=text)
     common.add_scene(parser)
     common.add_robot(parser)
     _add_held(parser)
 
     parser = common.command(commands, "plot", run_plot, "pour.json --plan -o plan.png")
-    _add_planning(parser, "OUT.png")
-    parser.add_argument("--plan", action="store_true", help="draw the plan, as does any option of planning")
+    _add_planning(parser, "OUT.png", "Write the picture to this .png, .svg or .pdf file.")
+    text = "Draw the plan. Any option for the timing, the limits or the held object does the same."
+    parser.add_argument("--plan", action="store_true", help=text)
 
 
-def _add_planning(parser: argparse.ArgumentParser, output: str) -> None:
+def _add_planning(parser: argparse.ArgumentParser, output: str, output_text: str) -> None:
     common.add_adaptation(parser)
-    common.add_output(parser, output)
-    parser.add_argument("--timing", choices=TIMINGS, help="default: optimal")
-    parser.add_argument("--duration", type=float, metavar="S", help="stretch the timing to this")
-    parser.add_argument("--reverse", action="store_true", help="run from the goal to the start")
-    parser.add_argument("--repeat", type=int, default=0, metavar="N", help="laps of a closed skill; default: one")
-    parser.add_argument("--solver", choices=SOLVERS, help="default: banded")
-    text = "the posture to start from, in radians, such as the last row of another plan"
+    common.add_output(parser, output, output_text)
+    text = "Take the shortest time (optimal, the default), or the timing of the demonstration (original)."
+    parser.add_argument("--timing", choices=TIMINGS, help=text)
+    parser.add_argument("--duration", type=float, metavar="SECONDS", help="Stretch the timing to last this long.")
+    parser.add_argument("--reverse", action="store_true", help="Run from the goal to the start.")
+    parser.add_argument(
+        "--repeat", type=int, default=0, metavar="N", help="Run this many laps of a loop. The default is 1."
+    )
+    text = "Find the optimal timing with the default solver (banded), or as the GDMP paper does (paper)."
+    parser.add_argument("--solver", choices=SOLVERS, help=text)
+    text = "Start from these joint angles, in radians. To join two plans, give the last row of the first."
     parser.add_argument("--joints", nargs="+", type=float, metavar="Q", help=text)
     common.add_scene(parser)
     common.add_robot(parser)
@@ -72,11 +91,12 @@ def _add_planning(parser: argparse.ArgumentParser, output: str) -> None:
 
 
 def _add_held(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("the object that is held")
-    group.add_argument("--held-mass", type=float, metavar="KG", help="it counts in the torque limits")
-    text = "the edges of a box round it, along the tool's axes; it is checked for collisions"
+    group = parser.add_argument_group("the held object", "These describe the object that each grasp picks up.")
+    text = "Count this mass in the torque limits, in kilograms."
+    group.add_argument("--held-mass", type=float, metavar="KG", help=text)
+    text = "Check a box round the object for collisions. Give its edges along the tool's axes, in metres."
     group.add_argument("--held-size", nargs=3, type=float, metavar=("X", "Y", "Z"), help=text)
-    text = "the centre of that box and of the mass, in the tool's frame; default: the tool point"
+    text = "Give the centre of that box and of the mass, in metres in the tool's frame. The default is the tool point."
     group.add_argument("--held-center", nargs=3, type=float, metavar=("X", "Y", "Z"), help=text)
 
 
@@ -98,7 +118,12 @@ def _planned(skill: Skill, path: Path, options: Options, arm: dict[str, Any]) ->
 
 
 def run_plan(options: Options) -> None:
-    """Plan a skill within limits, and write it with a row each millisecond."""
+    """Plan a trajectory along a skill that keeps the robot's limits.
+
+    The table has a row each millisecond. Its columns are the time t in seconds, the arc length s and the pose in
+    metres, the joint angles in radians, and any opening of the gripper. A plan is refused if it is out of reach, or if
+    the arm would hit itself or the scene.
+    """
     for output in filter(None, (options.output, options.joint_trajectory)):
         common.check_output(output, options.skill, options.limits, options.obstacles, options.scene)
     skill = load_skill(options.skill)
@@ -118,7 +143,11 @@ def run_plan(options: Options) -> None:
 
 
 def run_guide(options: Options) -> None:
-    """Push a recorded wrench along a skill, and write the pose each millisecond."""
+    """Compute how a recorded force would push the tool along a skill.
+
+    The path acts as a rail, as it does in hand guiding. The table has a row each millisecond. Its columns are the time
+    t in seconds, and the arc length s and the pose in metres. No arm moves.
+    """
     common.check_output(options.output, options.skill, options.wrench, options.limits, options.obstacles, options.scene)
     skill = load_skill(options.skill)
     t, wrench, frame, doubts = read_wrench_file(options.wrench, topic=options.topic)
@@ -134,7 +163,10 @@ def run_guide(options: Options) -> None:
 
 
 def run_plot(options: Options) -> None:
-    """Draw a skill, or its plan with the use of each limit."""
+    """Draw a skill's path, or its planned trajectory.
+
+    With --plan, the picture also shows how much of each limit the trajectory uses. The options are those of gdmp plan.
+    """
     from gdmp_ros.analysis import plots
 
     common.check_output(options.output, options.skill, options.scene)

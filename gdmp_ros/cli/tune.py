@@ -16,21 +16,28 @@ _MAX_DRAWN = 11
 def add_commands(commands: Any) -> None:
     parser = command(commands, "tune", run_tune, "--mass 1 --damping 10 --delay 0.03 0.06 -o tune.png")
     for name, default, unit, text in (
-        ("--mass", GuideSettings.mass, "KG", "m of the phase law"),
-        ("--damping", GuideSettings.damping, "NS/M", "b of the phase law"),
-        ("--margin", stability.GOOD_MARGIN, "DEG", "the phase margin to recommend a setting for"),
-        ("--hand-stiffness", stability.HAND_STIFFNESS, "N/M", "K_h"),
-        ("--hand-damping", stability.HAND_DAMPING, "NS/M", "B_h"),
+        ("--mass", GuideSettings.mass, "KG", "Judge this virtual mass (guide.mass), in kilograms"),
+        ("--damping", GuideSettings.damping, "NS/M", "Judge this virtual damping (guide.damping), in N s/m"),
+        ("--margin", stability.GOOD_MARGIN, "DEG", "Recommend a setting for this phase margin, in degrees"),
+        ("--hand-stiffness", stability.HAND_STIFFNESS, "N/M", "Assume this stiffness of the operator's hand, in N/m"),
+        ("--hand-damping", stability.HAND_DAMPING, "NS/M", "Assume this damping of the operator's hand, in N s/m"),
     ):
-        parser.add_argument(name, type=float, default=default, metavar=unit, help=f"{text}; default: {default:g}")
-    text = f"of the whole loop, one or more; default: {' '.join(map(str, _DELAYS))}"
-    parser.add_argument("--delay", nargs="+", type=float, default=_DELAYS, metavar="S", help=text)
-    text = "draw the Nyquist plot, and the margin over m and b"
+        parser.add_argument(
+            name, type=float, default=default, metavar=unit, help=f"{text}. The default is {default:g}."
+        )
+    delays = " ".join(map(str, _DELAYS))
+    text = f"Give one or more delays of the whole guiding loop. The default is {delays}."
+    parser.add_argument("--delay", nargs="+", type=float, default=_DELAYS, metavar="SECONDS", help=text)
+    text = "Draw the Nyquist plot, and the margin for each mass and damping, into this .png, .svg or .pdf file."
     parser.add_argument("-o", "--output", type=Path, metavar="OUT.png", help=text)
 
 
 def run_tune(options: Options) -> None:
-    """Give the phase margin of guiding by hand, and the lightest mass and damping for a wanted one."""
+    """Check that hand guiding is stable, and recommend a mass and a damping.
+
+    The delay between the operator's force and the arm's motion can make guidance oscillate. For each delay, the command
+    prints the phase margin of your setting, and the lightest setting that has the margin you ask for.
+    """
     _check(options)
     mass, damping, margin = options.mass, options.damping, options.margin
     hand = options.hand_stiffness, options.hand_damping
