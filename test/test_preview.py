@@ -96,7 +96,7 @@ def test_it_also_prevents_a_motion_that_was_being_planned():
     plan = rig.plan_play(skill_of(arc()), Request())
     rig._core.lease(1.0)
     rig._core.mind_lease(1.1)
-    with pytest.raises(gdmp.GdmpError, match="Stopped before"):
+    with pytest.raises(gdmp.GdmpError, match="request was stopped before"):
         rig.start(plan)
 
 

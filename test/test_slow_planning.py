@@ -153,4 +153,4 @@ def test_a_stop_while_the_final_move_is_planned_is_no_success():
     assert rig.machine.outcome.success and not rig.supervisor.done
     rig.link.stop("Enough.")
     assert rig.run(3).s_dot.max() == 0 and rig.supervisor.done
-    assert not rig.verdict.success and "Stopped before the move to the new goal" in rig.verdict.message
+    assert not rig.verdict.success and "stopped before the move to the new goal" in rig.verdict.message

@@ -77,6 +77,9 @@ def refusal(hits: list[Hit], robot: Robot, u: Array, s: Callable[[Array], Array]
         needed = ", by the padded shapes with which the robot guards itself" if robot.rated else ""
         remedy = f"Move the start or the goal away from {'the arm' if robot.rated or other.joint else 'that link'}."
         if part.joint == len(robot.home) and other.joint <= 1 and _at_the_base(robot, wrist[hit.worst_row]):
-            remedy = "The tool is at the robot's base. If it was not taught there, its recording is in another frame."
+            remedy = (
+                "The tool is at the robot's base. If it was not taught there, its recording is in another frame. "
+                "Record it in the base frame."
+            )
     text = f"At s = {worst:.3f} m {part.name} would {how}{needed}. It is too close from s = {first:.3f} m on."
     return CollisionError(text, remedy, float(first), by_pose(hit))

@@ -139,7 +139,7 @@ class GeneratorCore:
     def start(self, program: Program, order: Order) -> dict[str, Any]:
         """Returns the settings that a log needs."""
         if order.stops != self._stops:
-            raise GdmpError("Stopped before the motion began.")
+            raise GdmpError("The request was stopped before the motion began.")
         if self._lock_out:
             raise GdmpError(self._lock_out)
         machine = self.machine

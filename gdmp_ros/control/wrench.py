@@ -147,8 +147,10 @@ class WrenchInput:
         """Why guidance must brake, or nothing. After too large a force, it has to fall to half the limit."""
         self._overloaded = self.force > (max_force / 2 if self._overloaded else max_force)
         if self.stale:
-            return "Braked: the wrench is silent, not finite or missing. Check the sensor."
-        return "Braked: the force is over guide.max_force. Ease off to go on." if self._overloaded else ""
+            return "The arm is braked: the wrench is silent, not finite or missing. Check the sensor."
+        if self._overloaded:
+            return "The arm is braked: the force is over guide.max_force. Ease off to go on."
+        return ""
 
     def tare(self, in_doubt: bool = False) -> str:
         """Take the mean of the last 0.2 s for the bias, or refuse if it cannot be one.

@@ -70,7 +70,9 @@ def revive_state_broadcaster(manager: Manager, controllers: Sequence[Controller]
 
 def broadcaster_warnings(controllers: Sequence[Controller], teaching: Teaching) -> list[str]:
     dead = dead_broadcasters(controllers)
-    return [f"Not publishing: {', '.join(dead)}. Run `{switch_command(teaching, dead, [])}`."] if dead else []
+    if not dead:
+        return []
+    return [f"These broadcasters are not publishing: {', '.join(dead)}. Run `{switch_command(teaching, dead, [])}`."]
 
 
 def check_gravity_controller(manager: Manager, controllers: Sequence[Controller], teaching: Teaching) -> None:

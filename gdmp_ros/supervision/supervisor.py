@@ -228,7 +228,7 @@ class Supervisor:
     def _continue_along(self, final_move: Path) -> None:
         """The arm rests while the final move is planned. A stop or a lost object calls that move off."""
         if self.status.stops != self._order.stops or self._execution.aborted:
-            raise GdmpError("Stopped before the move to the new goal began.")
+            raise GdmpError("The run was stopped before the move to the new goal began.")
         if self._gripping is not None:
             self._gripping.watch()
         if self._continuation is None:

@@ -117,7 +117,7 @@ def test_the_player_and_the_gripper_are_timed_by_the_clock_but_a_pause_hides_no_
         with system.frozen("player"):
             assert {state.mode for state in system.await_standstill(PAST_A_TIME_OUT)} == {"playing"}
             until(lambda: "player went silent" in system.state.message)
-        assert "Does /clock stand still?" in system.call(Trigger, "stop").message
+        assert "If /clock stands still" in system.call(Trigger, "stop").message
         system.client.service(Gripper, "gripper").call_async(Gripper.Request())
         system.await_standstill()
         for process in system.nodes.processes.values():

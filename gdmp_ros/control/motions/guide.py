@@ -19,7 +19,7 @@ from gdmp_ros.control.tables import Load, Rail
 from gdmp_ros.control.touching.presser import Presser
 from gdmp_ros.errors import GdmpError
 
-_OSCILLATION = "Damping an oscillation. Raise guide.mass or guide.damping; see gdmp tune."
+_OSCILLATION = "The generator is damping an oscillation. Raise guide.mass or guide.damping; see gdmp tune."
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,7 @@ from gdmp_ros.errors import GdmpError
 if TYPE_CHECKING:
     from gdmp_ros.control.running.run import Run
 
-_NO_WRENCH = "No wrench is arriving, so no force can stop this motion."
+_NO_WRENCH = "No wrench is arriving, so no force can stop this motion. Check the sensor with gdmp doctor."
 
 
 class Segment(ABC):

@@ -142,4 +142,4 @@ def _require_joined(segments: Sequence[Segment]) -> None:
     paths = [segment.ends for segment in segments if segment.ends is not None]
     for (_, end), (start, _) in pairwise(paths):
         if distance(end, start) > _SAME_POSE:
-            raise GdmpError("The new track does not begin where the one before it ends. Try again.")
+            raise GdmpError("The new plan does not begin where the one before it ends. Try again.")

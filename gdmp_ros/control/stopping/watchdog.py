@@ -69,7 +69,7 @@ class Watchdog:
         Where the `friction` in the wrench alone comes near `max_force`, the limit lies a little above that.
         """
         if self._wrench.force > (limit := max(max_force, friction + _BEYOND_FRICTION * max_force)):
-            reason = f"A force of over {max_force:g} N (play.max_force) stopped it. Clear the way, or tare."
+            reason = f"A force of over {max_force:g} N (play.max_force) stopped the arm. Clear the way, or tare."
             self.abort("arm", reason, give_way=self._wrench.force > _IMPACT * limit)
             self._overloaded = True
         elif not self._wrench.stale:

@@ -55,7 +55,9 @@ def go_real_time(settings: RealTime) -> list[str]:
         try:
             _schedule(os.SCHED_FIFO, settings.priority)
         except OSError:
-            warnings.append("No real-time priority, so expect jitter under load. Allow rtprio in limits.conf.")
+            warnings.append(
+                "The loop has no real-time priority, so expect jitter under load. Allow rtprio in limits.conf."
+            )
     if settings.lock_memory and not (may_lock_memory() and ctypes.CDLL(None).mlockall(_LOCK_ALL_AS_USED) == 0):
         warnings.append("Memory is not locked. Allow unlimited memlock in limits.conf.")
     if settings.cpu >= 0:

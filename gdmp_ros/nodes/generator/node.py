@@ -185,7 +185,8 @@ class Generator(LoopNode):
 
         def rested() -> bool:
             response.success = machine.mode is not Mode.STOPPING
-            response.message = machine.notice if response.success else "Still braking. Does /clock stand still?"
+            braking = "The arm is still braking. If /clock stands still, resume the simulation or the bag."
+            response.message = machine.notice if response.success else braking
             return response.success or self._clock_stands_still()
 
         if machine.mode is not Mode.IDLE:
@@ -240,7 +241,7 @@ class Generator(LoopNode):
         if offset == 0:
             self._buffer, self._filled = np.empty(total, np.uint8), 0
         if offset != self._filled or total != len(self._buffer):
-            raise GdmpError("Two programs were sent at once. Run one player in this namespace.")
+            raise GdmpError("Two plans were sent at once. Run one player in this namespace.")
         self._filled += len(request.data)
         self._buffer[offset : self._filled] = np.frombuffer(request.data, np.uint8)
         self.hurry, self._last_upload = True, self._passes
@@ -251,7 +252,7 @@ class Generator(LoopNode):
     def _uploaded(self) -> Any:
         buffer, self._buffer, self.hurry = self._buffer, np.empty(0, np.uint8), False
         if not len(buffer) or self._filled != len(buffer):
-            raise GdmpError("The program did not arrive whole. Try again.")
+            raise GdmpError("The plan did not arrive whole. Try again.")
         return decode(buffer)
 
     def _start(self, _: Any, response: Any, order: dict[str, Any]) -> str:
@@ -263,7 +264,10 @@ class Generator(LoopNode):
         setup = self._core.start(program, Order(**order))
         self._player_tick = self._ticks
         if not self._core.sends_posture:
-            self.get_logger().warning("No joint states: no posture is sent, and the joint limits may not hold.")
+            self.get_logger().warning(
+                "No joint states arrive, so no posture is sent, and the joint limits may not hold. "
+                "Check topics.joint_states."
+            )
         response.result = json.dumps(setup)
         phase_law = setup.get("guide")
         return self._check_margin(phase_law["mass"], phase_law["damping"]) if phase_law else ""

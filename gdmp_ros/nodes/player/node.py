@@ -253,7 +253,7 @@ class Player(GdmpNode):
         handle.publish_feedback(feedback(mode="planning"))
         plan = (self._plan_run if action == "run" else self._plan_play)(session, handle.request, stack)
         if handle.is_cancel_requested:
-            raise GdmpError("Cancelled before the motion began.")
+            raise GdmpError("The request was cancelled before the motion began.")
         if client.is_gone():
             raise GdmpError(gone)
         warning_log = WarningLog(self.get_logger(), session)

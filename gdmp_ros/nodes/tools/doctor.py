@@ -114,7 +114,7 @@ def _examine(client: Client, settings: Settings) -> Iterator[Finding]:
     poses, wrenches, joint_states = (stream.messages for stream in heard)
 
     missing = ", ".join(_missing_nodes(node))
-    absent = f"Not running in {node.get_namespace()}: {missing}."
+    absent = f"These nodes are not running in {node.get_namespace()}: {missing}."
     yield _check(not missing, "The nodes run.", WARNING, absent, "Start them, or check --namespace and ROS_DOMAIN_ID.")
     if clock.simulated:
         running = "The nodes go by /clock, and so do the rates below."
