@@ -56,6 +56,13 @@ def test_what_is_missing_or_not_applied_is_said(run):
     assert planned.status == 0 and all(words in planned.said for words in expected), planned.said
 
 
+def test_a_sequence_says_too_that_a_scaling_factor_is_not_applied(run):
+    entries = {f"panda_joint{n}": "max_velocity: 1, max_acceleration: 5" for n in range(1, 8)}
+    limits = gdmp.load_limits(limits_file(entries, "default_velocity_scaling_factor: 0.1\n"))
+    plan = gdmp.plan_sequence([gdmp.Step(line())], limits=limits)
+    assert any("scaling_factor of 0.1" in warning for warning in plan.warnings)
+
+
 def test_a_narrower_range_is_kept(run):
     entries = {f"j{n}": "max_acceleration: 5" for n in range(1, 7)}
     entries["j1"] += ", min_position: -0.1, max_position: 0.1"

@@ -115,3 +115,10 @@ def test_without_the_hand_the_tool_is_the_flange():
     assert 2 * np.arccos(abs(without[3:] @ with_hand[3:])) == pytest.approx(np.pi / 4)
     masses = [sum(body.mass for body in robot.model.inertias) for robot in (hand, flange)]
     assert masses[0] - masses[1] == pytest.approx(0.73)
+
+
+@pytest.mark.parametrize("name", ["tool_point", "payload_com"])
+@pytest.mark.parametrize("point", [(1, 2), (0, 0, float("nan"))])
+def test_a_point_that_is_not_three_finite_numbers_is_refused_by_name(name, point):
+    with pytest.raises(gdmp.GdmpError, match=f"The {name} is .* Give three finite numbers"):
+        gdmp.load_robot(**{name: point})

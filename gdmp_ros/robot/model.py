@@ -296,8 +296,15 @@ def load_robot(
             f"The built-in {name} has no tip link {tip_link!r}. Give none for the Franka Hand, or flange for the arm "
             "without it. For any other link, give the robot as a URDF."
         )
-    point = None if tool_point is None else tuple(map(float, tool_point))
-    return _built(Recipe(name, point, tip_link, float(payload_mass), tuple(map(float, payload_com))))
+    point = None if tool_point is None else _point("tool_point", tool_point)
+    return _built(Recipe(name, point, tip_link, float(payload_mass), _point("payload_com", payload_com)))
+
+
+def _point(name: str, values: Sequence[float]) -> tuple[float, ...]:
+    point = tuple(map(float, values))
+    if len(point) != 3 or not np.isfinite(point).all():
+        raise GdmpError(f"The {name} is {list(point)}. Give three finite numbers: x, y and z in metres.")
+    return point
 
 
 def _built(recipe: Recipe) -> Robot:

@@ -70,6 +70,8 @@ class Watchdog:
         """
         if self._wrench.force > (limit := max(max_force, friction + _BEYOND_FRICTION * max_force)):
             reason = f"A force of over {max_force:g} N (play.max_force) stopped the arm. Clear the way, or tare."
+            if limit > max_force:
+                reason += f" The expected friction had raised that limit to {limit:.1f} N."
             self.abort("arm", reason, give_way=self._wrench.force > _IMPACT * limit)
             self._overloaded = True
         elif not self._wrench.stale:

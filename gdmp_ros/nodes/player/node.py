@@ -48,6 +48,7 @@ from gdmp_ros.supervision.preflight import Preflight, check_skill
 from gdmp_ros.supervision.requests import LiveRequests
 from gdmp_ros.supervision.session import Session, Sessions
 from gdmp_ros.supervision.supervisor import PERIOD, Supervisor
+from gdmp_ros.timing.named_limits import for_robot
 
 _GUIDE_FIELDS = ("nearest", "mass", "damping", "assist")
 _ACTIONS = {"play": Play, "run": Run}
@@ -67,7 +68,10 @@ class Player(GdmpNode):
         limits = load_limits(settings.limits_file) if settings.limits_file else robot.rated
         if limits is None:
             raise GdmpError(f"{settings.robot} has no built-in limits; set limits_file.")
-        self._workcell = Workcell(robot, limits & (robot.rated or limits), settings.controller, settings.approach_speed)
+        robot, limits, unused = for_robot(limits & (robot.rated or limits), robot)
+        for warning in unused:
+            self.get_logger().warning(warning)
+        self._workcell = Workcell(robot, limits, settings.controller, settings.approach_speed)
         self._workcell = self._workcell.set_by(settings.play)
         self._link = RosLink(self)
         self._display = Display(self, settings.base_frame)

@@ -27,6 +27,7 @@ from gdmp_ros.robot.dynamics import published_model
 from gdmp_ros.robot.limits import Limits
 from gdmp_ros.robot.model import Robot, load_robot
 from gdmp_ros.timing.legs import chained, rest_ticks
+from gdmp_ros.timing.named_limits import for_robot
 from gdmp_ros.timing.planner import solve_timing
 from gdmp_ros.timing.problem import Demands
 from gdmp_ros.timing.trajectory import Trajectory, verify
@@ -93,7 +94,7 @@ def plan_sequence(
 def _workcell(
     steps: Sequence[Step | Move], scene: Scene, limits: Limits | None, robot: Robot | None
 ) -> tuple[Workcell, list[str]]:
-    """With the skills' tool point and frame, and what is in doubt about either."""
+    """With the skills' tool point and frame, what is in doubt about either, and what of the limits is not used."""
     skills = [step.skill for step in steps if isinstance(step, Step) and isinstance(step.skill, Skill)]
     for skill in skills[1:]:
         same_tool = np.allclose(skill.tool_point, skills[0].tool_point, atol=1e-4)
@@ -110,8 +111,9 @@ def _workcell(
     robot, doubts = robot_for(skills[0], robot, not scene.empty) if skills else (robot or load_robot(), [])
     if (limits := limits or robot.rated) is None:
         raise GdmpError(f"{robot.name} has no built-in limits; give a limits file.")
+    robot, limits, unused = for_robot(limits, robot)
     as_described = replace(published_model(robot), rotor_inertia=robot.rotor_inertia)
-    return Workcell(robot, limits, _FOLLOWING, calibrated=as_described, scene=scene), doubts
+    return Workcell(robot, limits, _FOLLOWING, calibrated=as_described, scene=scene), doubts + unused
 
 
 def _first_posture(robot: Robot, tasks: Tasks) -> Array:
