@@ -21,6 +21,7 @@ from gdmp_ros.nodes.tools.client import Client, wait_until
 from gdmp_ros.srv import MockOperator
 
 ROOT = Path(__file__).parents[1]
+TUTORIALS = ROOT / "docs/tutorials"
 _PATIENCE = 1200.0  # only ends a tutorial that hangs [s]
 
 
@@ -52,25 +53,32 @@ class Followed:
         return np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1) if len(rows) else []
 
 
-def command(number: int, beginning: str) -> list[str]:
+def command(page: Path, beginning: str) -> list[str]:
     """The first command on a tutorial's page that `scripts/ros-env` runs, and that has this beginning."""
-    (page,) = (ROOT / "docs/tutorials").glob(f"{number:02}-*.md")
     return shlex.split(re.findall(rf"^scripts/ros-env (?:--with \w+ )*({beginning}.*)", page.read_text(), re.M)[0])
 
 
 def follow(number: int, folder: Path) -> Followed:
-    """Start a tutorial's nodes, and run its program. `folder` stands for the clone, and keeps the skills."""
+    """Follow the tutorial with that number. `folder` stands for the clone, and keeps the skills."""
+    (page,) = TUTORIALS.glob(f"{number:02}-*.md")
+    return follow_page(page, folder)
+
+
+def follow_page(page: Path, folder: Path) -> Followed:
+    """Save the files that a page tells its reader to save, start its nodes, and run its program, all in `folder`."""
+    for name, content in re.findall(r"Save [\w ]+ as `(\S+)`:\n\n```\w+\n(.*?)```", page.read_text(), re.DOTALL):
+        (folder / name).write_text(content)
     for name in ("config", "examples"):
         if not (folder / name).exists():
             (folder / name).symlink_to(ROOT / name)
-    log = folder / f"nodes-{number}.log"
-    with _running(command(number, "gdmp up"), log) as nodes, Client(NAMESPACE) as client:
+    log = folder / f"{page.stem}.log"
+    with _running(command(page, "gdmp up"), log) as nodes, Client(NAMESPACE) as client:
         states = client.listen(State, "state")
         wait_until(lambda: nodes.poll() is not None or _is_ready(client, states), _PATIENCE, "the nodes")
         if nodes.poll() is not None:
-            raise GdmpError(f"The nodes of tutorial {number} have ended.\n{log.read_text()}")
+            raise GdmpError(f"The nodes of {page.name} have ended.\n{log.read_text()}")
         first = len(states)
-        program = command(number, "python examples/")
+        program = command(page, "python ")
         done = subprocess.run(program, cwd=folder, capture_output=True, text=True, timeout=_PATIENCE)
         if done.returncode:
             raise GdmpError(f"{program[1]} failed.\n{done.stdout}{done.stderr}\nThe nodes wrote:\n{log.read_text()}")

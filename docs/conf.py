@@ -11,6 +11,7 @@ author = "the gdmp_ros maintainers"
 release = gdmp_ros.__version__
 
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 6
 highlight_language = "none"
 smartquotes = False  # it would turn the two hyphens of an option into a dash

@@ -1,15 +1,19 @@
 """Each tutorial is followed with the commands on its page, and the measured arm does what the page says."""
 
+import importlib
 import re
+import shlex
+import subprocess
 from functools import cache
 
 import numpy as np
 import pytest
+import yaml
 from scipy.spatial import cKDTree
 
 import gdmp_ros as gdmp
 from benchmarks.tutorial_pictures import FIGURES
-from benchmarks.tutorials import follow
+from benchmarks.tutorials import TUTORIALS, command, follow, follow_page
 
 pytestmark = pytest.mark.long
 NEEDS = {2: 1, 6: 2}  # the earlier tutorial whose files one uses
@@ -109,3 +113,27 @@ def test_07_the_crisp_mock_is_calibrated_taught_stopped_recovered_and_played(run
     assert np.linalg.norm(way[-1] - way[0]) == pytest.approx(0.1, abs=0.01)
     assert farthest(run.position[played], way) < 0.002
     assert run.position[[played[0], -1]] == pytest.approx(way[[-1, 0]], abs=0.003)
+
+
+def test_a_task_of_your_own_puts_the_block_up_and_takes_it_down(tmp_path):
+    page = TUTORIALS / "your-own-task.md"
+    run = follow_page(page, tmp_path)
+    print(run.printed)
+    grasp, release = (run.position[rows[-1]] for rows in run.stretches("gripping"))
+    assert grasp == pytest.approx([0.5, 0.2, 0.10], abs=0.003)
+    assert np.array([release, run.objects["block"]]) == pytest.approx(np.array([[0.5, -0.15, 0.02]] * 2), abs=0.003)
+    subprocess.run(command(page, "gdmp sample"), cwd=tmp_path, check=True)
+
+
+def test_the_ros2_lines_name_listed_interfaces_and_fields_that_their_types_have():
+    """The wheels have no ros2 command with which to run them."""
+    text = "".join(page.read_text() for page in TUTORIALS.glob("*.md"))
+    lines = re.findall(r"^ros2 (?:service call|action send_goal) /gdmp/(.*)", text, re.MULTILINE)
+    interfaces = (TUTORIALS.parent / "interfaces.md").read_text()
+    assert len(lines) >= 10
+    for line in lines:
+        name, type_name, *fields = shlex.split(line, comments=True)
+        package, kind, interface = type_name.split("/")
+        assert re.search(rf"^\| .*`{name}`.*{interface}", interfaces, re.MULTILINE), line
+        found = getattr(importlib.import_module(f"{package}.{kind}"), interface)
+        (found.Goal if kind == "action" else found.Request)(**(yaml.safe_load(fields[0]) if fields else {}))
