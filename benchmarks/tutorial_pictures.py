@@ -19,7 +19,7 @@ from gdmp_ros.arrays import Array
 Runs = Callable[[int], Followed]  # gives the run of the tutorial with that number
 
 _ORANGE, _BLUE, _GREEN, _GREY = "#e8710a", "#1a66d0", "#187a3c", "#b8bec4"
-_ABOVE, _SIDE = (1, 0), (1, 2)  # the coordinates that run to the right and upwards in each view
+_ABOVE, _FRONT = (1, 0), (1, 2)  # the coordinates that run to the right and upwards in each view
 _CUBE = (0.04, 0.04, 0.04)  # [m]
 _MOVING = 0.005  # [m/s]
 
@@ -40,7 +40,7 @@ def _with_legend(figure: Figure) -> Figure:
 
 def _set_view(panel: Axes, view: tuple[int, int]) -> None:
     """Both views are those of a person who faces the robot."""
-    panel.set(xlabel="y [m]", ylabel=f"{'xyz'[view[1]]} [m]", title="From above" if view == _ABOVE else "From the side")
+    panel.set(xlabel="y [m]", ylabel=f"{'xyz'[view[1]]} [m]", title="From above" if view == _ABOVE else "From the front")
     panel.set_aspect("equal", adjustable="datalim")
     if view == _ABOVE:
         panel.invert_yaxis()
@@ -87,9 +87,9 @@ def _hand_guiding(runs: Runs) -> Figure:
     figure, (above, forces, speeds) = _panels(3)
     (rows,) = run.stretches("guiding")
     _draw_way(above, run.position[rows], _ABOVE, _BLUE, "the tool")
-    arrows = rows[::25]
+    arrows = rows[::40]
     origins, pushes = run.position[arrows][:, _ABOVE].T, run.force[arrows][:, _ABOVE].T
-    above.quiver(*origins, *pushes, angles="xy", scale_units="xy", scale=150, color=_ORANGE, label="the hand's force")
+    above.quiver(*origins, *pushes, angles="xy", scale_units="xy", scale=90, color=_ORANGE, label="the hand's force")
     above.margins(0.15)
     _set_view(above, _ABOVE)
     time = run.t[rows] - run.t[rows[0]]
@@ -105,7 +105,7 @@ def _pick_and_place(runs: Runs) -> Figure:
     figure, panels = _panels()
     (played,) = run.stretches("playing", "gripping", "settling")
     grasp = run.position[run.stretches("gripping")[0][-1]]
-    for panel, view in zip(panels, (_ABOVE, _SIDE), strict=True):
+    for panel, view in zip(panels, (_ABOVE, _FRONT), strict=True):
         _draw_way(panel, run.position[run.stretches("idle")[0]], view, _ORANGE, "taught")
         _draw_way(panel, run.position[played], view, _BLUE, "played")
         panel.plot(*grasp[list(view)], "o", color=_BLUE, label="the grasp of the moved cube")
@@ -119,7 +119,7 @@ def _palletising(runs: Runs) -> Figure:
     figure, panels = _panels()
     sequence = run.stretches("approaching", "playing", "gripping", "settling")[-1]
     walls = load_scene(ROOT / "config/scenes/palletising.yaml").boxes
-    for panel, view in zip(panels, (_ABOVE, _SIDE), strict=True):
+    for panel, view in zip(panels, (_ABOVE, _FRONT), strict=True):
         _draw_way(panel, run.position[sequence], view, _BLUE, "the sequence")
         for number, wall in enumerate(walls):
             _draw_box(panel, np.array(wall.center), np.array(wall.size), view, _GREY, "" if number else "the box")

@@ -11,6 +11,7 @@ with gdmp.connect() as arm:
     print(arm.guide("wave", log="pushes"))
 
     arm.operator("push", force=[6, 0, 0], duration=0.5)  # newtons, in the base frame
+    arm.operator("push", force=[0, 0, 0], duration=1)  # let go for a second
     print(f"After a short push, the tool has covered {arm.state().progress:.0%} of the rail.")
 
     arm.operator("forward")  # on a robot, you push the hand
