@@ -142,7 +142,7 @@ def _wiping_and_insertion(runs: Runs) -> Figure:
     search.plot(*tip.T, color=_BLUE)
     for place, name in ((tip[0], "lands here"), (np.zeros(2), "the hole's middle")):
         search.plot(*place, "ko")
-        search.annotate(name, place, xytext=(8, 6), textcoords="offset points", backgroundcolor="#ffffffc0")
+        search.annotate(name, place, xytext=(-10, 2), textcoords="offset points", ha="right")
     _set_view(search, _ABOVE)
     search.set(xlabel="y [mm]", ylabel="x [mm]", title="The peg's tip, from above")
     return _with_legend(figure)
