@@ -22,6 +22,7 @@ _ORANGE, _BLUE, _GREEN, _GREY = "#e8710a", "#1a66d0", "#187a3c", "#b8bec4"
 _ABOVE, _FRONT = (1, 0), (1, 2)  # the coordinates that run to the right and upwards in each view
 _CUBE = (0.04, 0.04, 0.04)  # [m]
 _MOVING = 0.005  # [m/s]
+_SPAN = 0.15  # over which a speed is averaged [s]
 
 
 def _panels(count: int = 2) -> tuple[Figure, list[Axes]]:
@@ -58,7 +59,12 @@ def _draw_box(panel: Axes, center: Array, size: Array, view: tuple[int, int], co
 
 
 def _speed(run: Followed) -> Array:
-    return np.linalg.norm(np.gradient(run.position, run.t, axis=0), axis=1)
+    """Over a span of several states, since on a busy computer a state's pose can be older than its stamp."""
+    before, after = (
+        np.array([np.interp(run.t + shift, run.t, coordinate) for coordinate in run.position.T])
+        for shift in (-_SPAN / 2, _SPAN / 2)
+    )
+    return np.linalg.norm(after - before, axis=0) / _SPAN
 
 
 def _in_motion(run: Followed, rows: Array) -> Array:

@@ -53,6 +53,15 @@ def farthest(positions, way):
     return cKDTree(way).query(positions)[0].max()
 
 
+def since_the_push(run, times):
+    """The measured positions and forces at these times after the first push of a guidance."""
+    pushed_at = run.t[(run.mode == "guiding") & (run.force[:, 0] > 3)][0]
+    return [
+        np.column_stack([np.interp(pushed_at + times, run.t, column) for column in values.T])
+        for values in (run.position, run.force)
+    ]
+
+
 def test_01_the_arm_replays_the_taught_path_faster_and_then_to_a_new_goal(run, clone):
     way = way_of(clone / "out/skills/wave.json")
     fast, slow = run.stretches("playing", "settling")
@@ -98,11 +107,18 @@ def test_05_the_board_is_wiped_with_the_taught_force_and_the_peg_finds_its_hole(
     assert run.position[-1] == pytest.approx([0.38, 0.0, 0.2], abs=0.001)
 
 
-def test_06_the_logged_pushes_take_the_arm_in_gazebo_along_the_rail(gazebo, run, clone):
+def test_06_the_logged_pushes_take_the_arm_in_gazebo_along_the_rail(gazebo, run, runs, clone):
+    """A bag does not react to a tool that lags, so only the first push gives the same motion."""
     way = way_of(clone / "out/skills/wave.json")
     (guided,) = run.stretches("guiding")
     assert farthest(run.position[guided], way) < 0.005
-    assert np.linalg.norm(run.position[-1] - way[-1]) < 0.03
+    times = np.arange(0, 5.5, 0.01)
+    (position, force), (logged_position, logged_force) = (since_the_push(one, times) for one in (run, runs(2)))
+    assert np.sqrt(np.mean(np.sum((force - logged_force) ** 2, axis=1))) < 0.6
+    assert np.linalg.norm(position - logged_position, axis=1)[times < 1.2].max() < 0.02
+    covered = cKDTree(way).query(run.position[-1])[1] / len(way)
+    assert 0.6 < covered < 0.9
+    assert int(re.search(r"(\d+)%", run.printed)[1]) == pytest.approx(100 * covered, abs=2)
 
 
 def test_07_the_crisp_mock_is_calibrated_taught_stopped_recovered_and_played(run, clone):
