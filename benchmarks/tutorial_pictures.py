@@ -41,7 +41,8 @@ def _with_legend(figure: Figure) -> Figure:
 
 def _set_view(panel: Axes, view: tuple[int, int]) -> None:
     """Both views are those of a person who faces the robot."""
-    panel.set(xlabel="y [m]", ylabel=f"{'xyz'[view[1]]} [m]", title="From above" if view == _ABOVE else "From the front")
+    title = "From above" if view == _ABOVE else "From the front"
+    panel.set(xlabel="y [m]", ylabel=f"{'xyz'[view[1]]} [m]", title=title)
     panel.set_aspect("equal", adjustable="datalim")
     if view == _ABOVE:
         panel.invert_yaxis()

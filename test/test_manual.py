@@ -30,7 +30,8 @@ def test_each_example_has_a_tutorial_and_a_test_that_runs_it():
 def test_a_tutorial_shows_the_program_that_it_runs(page):
     text = page.read_text()
     (example,) = (file for file in EXAMPLES if file.name[:2] == page.name[:2])
-    assert re.findall(r"^scripts/ros-env (?:--with \w+ )*python (.*)", text, re.MULTILINE) == [f"examples/{example.name}"]
+    programs = re.findall(r"^scripts/ros-env (?:--with \w+ )*python (.*)", text, re.MULTILINE)
+    assert programs == [f"examples/{example.name}"]
     assert re.search(r"```python\n(.*?)```", text, re.DOTALL)[1] == example.read_text()
 
 
