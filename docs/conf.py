@@ -27,6 +27,8 @@ html_theme = "furo"
 html_title = f"gdmp_ros {release}"
 html_show_copyright = False
 html_copy_source = False
+html_static_path = ["_static"]
+html_css_files = ["site.css"]
 
 _README = Path(__file__).parents[1] / "README.md"
 _README_PAGE = "overview"
