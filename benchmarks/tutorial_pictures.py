@@ -83,7 +83,7 @@ def _first_motion(runs: Runs) -> Figure:
     for rows, colour, label in lines:
         _draw_way(above, run.position[rows], _ABOVE, colour, label)
         speeds.plot(run.t[rows] - run.t[rows[0]], _speed(run)[rows], color=colour)
-    above.annotate("start", run.position[fast[0], _ABOVE], xytext=(8, -3), textcoords="offset points")
+    above.annotate("start", tuple(run.position[fast[0], _ABOVE]), xytext=(8, -3), textcoords="offset points")
     _set_view(above, _ABOVE)
     speeds.set(xlabel="time [s]", ylabel="m/s", title="The tool's speed")
     return _with_legend(figure)
@@ -149,7 +149,7 @@ def _wiping_and_insertion(runs: Runs) -> Figure:
     search.plot(*tip.T, color=_BLUE)
     for place, name in ((tip[0], "lands here"), (np.zeros(2), "the hole's middle")):
         search.plot(*place, "ko")
-        search.annotate(name, place, xytext=(-10, 2), textcoords="offset points", ha="right")
+        search.annotate(name, (place[0], place[1]), xytext=(-10, 2), textcoords="offset points", ha="right")
     _set_view(search, _ABOVE)
     search.set(xlabel="y [mm]", ylabel="x [mm]", title="The peg's tip, from above")
     return _with_legend(figure)
