@@ -11,6 +11,7 @@ author = "the gdmp_ros maintainers"
 release = gdmp_ros.__version__
 
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 6
 highlight_language = "none"
 smartquotes = False  # it would turn the two hyphens of an option into a dash
@@ -26,6 +27,8 @@ html_theme = "furo"
 html_title = f"gdmp_ros {release}"
 html_show_copyright = False
 html_copy_source = False
+html_static_path = ["_static"]
+html_css_files = ["site.css"]
 
 _README = Path(__file__).parents[1] / "README.md"
 _README_PAGE = "overview"
