@@ -1,5 +1,6 @@
 """Bring the measured arm to rest where a track has ended: at the goal, or at a gripper event."""
 
+import math
 from dataclasses import dataclass
 
 from gdmp_ros.control.measured import RECENT
@@ -89,20 +90,25 @@ class ReachingEvent(_ComingToRest):
         super().__init__(run)
         self._sets_down = sets_down
         self._ticks_at_rest = 0  # for which the arm has been near and still
+        self._lowest = math.inf  # the tool's lowest height at this event [m]
 
     def step(self, sensed: Sensed) -> Command:
         """The trim waits for an arm that may be swinging through the place. One that is seen to be still need not."""
+        assert sensed.arm.pose is not None
+        self._lowest = min(self._lowest, sensed.arm.pose[2])
         self._ticks_at_rest = self._ticks_at_rest + 1 if self._is_at_rest(sensed) else 0
         command = super().step(sensed)
         self.done = self.done or self._ticks_at_rest >= _STILL_TICKS
         return command
 
     def _aim(self, sensed: Sensed) -> Vector:
-        """An arm that stays a little high with an object has set that down, and a trim would only press on it."""
+        """An arm that stays a little high with an object has set that down, and a trim would only press on it.
+
+        The aim is then the lowest height so far, because a trim to the side can lift an arm that has a stuck joint.
+        """
         x, y, z, *xyzw = sensed.last.intended
-        assert sensed.arm.pose is not None
-        seated = self._sets_down and z < sensed.arm.pose[2] <= z + _SEATED
-        return (x, y, sensed.arm.pose[2], *xyzw) if seated else sensed.last.intended
+        seated = self._sets_down and z < self._lowest <= z + _SEATED
+        return (x, y, self._lowest, *xyzw) if seated else sensed.last.intended
 
     def _is_at_rest(self, sensed: Sensed) -> bool:
         assert sensed.arm.pose is not None
