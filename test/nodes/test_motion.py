@@ -262,7 +262,7 @@ def test_diagnostics_report_the_loop(system):
 
 
 def test_doctor_passes_a_healthy_system_and_names_faults(system):
-    faults = ["base_frame:=base", "wrench.tare_limit:=1", "tool_point:=[0,0,0]", "qos.reliable_target:=false"]
+    faults = ["base_frame:=world", "wrench.tare_limit:=1", "tool_point:=[0,0,0]", "qos.reliable_target:=false"]
     faults.append("topics.target_pose:=contested")
     system.client.node.create_publisher(PoseStamped, "contested", 1), system.client.listen(PoseStamped, "contested")
     healthy, elsewhere = system.doctor(), system.doctor("-p", "topics.wrench:=ft")
@@ -270,7 +270,7 @@ def test_doctor_passes_a_healthy_system_and_names_faults(system):
     status, text = finding(healthy)
     assert status == 0 and "FAULT" not in text and "bias is 1.9 N" in text and "No scene is set" in text, text
     status, text = finding(faulty)
-    for words in ("second publisher", "base_frame is base", "FAULT   The wrench's bias", "tool_point", "QoS mismatch"):
+    for words in ("second publisher", "base_frame is world", "FAULT   The wrench's bias", "tool_point", "QoS mismatch"):
         assert words in text
     assert status == 1 and text.count("→") >= 5
     assert f"These carry WrenchStamped: {system.namespace}/wrench" in finding(elsewhere)[1]

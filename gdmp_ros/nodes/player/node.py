@@ -79,7 +79,9 @@ class Player(GdmpNode):
         try:
             manager = RosManager(self, settings)
         except GdmpError as error:
-            self.get_logger().warning(f"{error} {readiness.UNCHECKED}")
+            # A mock with no manager has the gains that the parameters state, so there is nothing to check.
+            if settings.teaching.controller_manager or not settings.mock.active:
+                self.get_logger().warning(f"{error} {readiness.UNCHECKED}")
         self._skills = self.create_client(GetSkill, "get_skill", callback_group=self.group)
         self._busy = threading.Lock()
         self._previewing = threading.Lock()
