@@ -23,6 +23,7 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("--mock", action="store_true", help="also start the mock Panda")
     parser.add_argument("--gazebo", action="store_true", help="the same, with Gazebo for its physics")
     parser.add_argument("--view", action="store_true", help="also serve the browser page")
+    parser.add_argument("--port", type=int, help="the page's port, with --view; default: 8080, or the next free one")
     parser.add_argument("--skills", type=Path, metavar="DIR", help="the skill directory")
     add_scene(parser)
     _add_configuration(parser, "default: mock with --mock or --gazebo, else default")
@@ -83,6 +84,10 @@ def run_up(options: Options) -> int:
     if options.scene:
         scene(options)  # so that a bad file is refused once, and before anything starts
         overrides["scene_file"] = str(options.scene.absolute())
+    if options.port is not None:
+        if not options.view:
+            raise GdmpError("--port is the port of the browser page, which is not served. Add --view.")
+        executables.require_port(options.port)
     if options.view:
         executables.require_viser()
     signalled: list[int] = []
@@ -90,7 +95,7 @@ def run_up(options: Options) -> int:
         signal.signal(number, lambda number, _: signalled.append(number))
     with Nodes(executables.node_names(mock), options.namespace, files, overrides) as nodes:
         if options.view:
-            nodes.start_view()
+            nodes.start_view(port=options.port)
         print(
             f"Started {', '.join(nodes.processes)} in {executables.absolute_namespace(options.namespace)}.", flush=True
         )

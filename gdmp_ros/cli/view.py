@@ -33,7 +33,7 @@ def add_commands(commands: Any) -> None:
 
 def run_view(options: Options) -> None:
     """See the arm and drive it from a browser, or preview a skill file there."""
-    require_range("The port", options.port, 0, 65000)
+    executables.require_port(options.port)
     require_range("The timeout", options.timeout, 0.5, 60, "s")
     executables.require_viser()
     with suppress(KeyboardInterrupt), ExitStack() as stack:

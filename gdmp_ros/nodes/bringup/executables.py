@@ -7,7 +7,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from gdmp_ros.errors import GdmpError
+from gdmp_ros.errors import GdmpError, require_range
 from gdmp_ros.sim.gazebo.arguments import gazebo_arguments
 from gdmp_ros.sim.gazebo.installation import find_gazebo
 
@@ -17,6 +17,7 @@ NODES = ("teacher", "player", "generator")
 MOCK = "mock_panda"
 WITH_MOCK = {"mock.active": True}  # the parameters that tell the other nodes of it
 PAGE_OPEN = "The page is open."  # gdmp view prints this, and the demo waits for it
+_LAST_PORT = 65000  # leaves room for the next free one, which the page takes if this one is in use
 BRAKING_TIME = 12.0
 """Seconds that a node is given to brake and save after SIGINT, before any stronger signal."""
 
@@ -78,9 +79,14 @@ def command(executable: str, namespace: str, files: Iterable[Path], overrides: M
     return arguments
 
 
-def view_command(namespace: str) -> list[str]:
-    """That of the browser page."""
-    return [str(install_prefix() / "bin" / "gdmp"), "view", "--namespace", absolute_namespace(namespace)]
+def view_command(namespace: str, port: int | None = None) -> list[str]:
+    """That of the browser page. Without a `port`, the page takes its usual one."""
+    arguments = [str(install_prefix() / "bin" / "gdmp"), "view", "--namespace", absolute_namespace(namespace)]
+    return arguments if port is None else [*arguments, "--port", str(port)]
+
+
+def require_port(port: int) -> None:
+    require_range("The port", port, 0, _LAST_PORT)
 
 
 def require_viser() -> None:

@@ -42,9 +42,10 @@ class Nodes:
         command = executables.command(executable, self._namespace, self._files, self.overrides)
         self._spawn(executable, command, self._output, self._output)
 
-    def start_view(self, piped: bool = False) -> "subprocess.Popen[bytes]":
+    def start_view(self, piped: bool = False, port: int | None = None) -> "subprocess.Popen[bytes]":
         """The browser page. Its link goes to our own output or to a pipe, and never into the nodes' log."""
-        return self._spawn("view", executables.view_command(self._namespace), subprocess.PIPE if piped else None, None)
+        command = executables.view_command(self._namespace, port)
+        return self._spawn("view", command, subprocess.PIPE if piped else None, None)
 
     def _spawn(self, name: str, command: list[str], output: Any, errors: Any) -> "subprocess.Popen[bytes]":
         self.processes[name] = subprocess.Popen(
