@@ -279,6 +279,9 @@ class Player(GdmpNode):
     def _tell(self, request: Any, response: Any) -> str:
         if request.verb == "obstacles":
             response.result = json.dumps([(sphere.center, sphere.radius) for sphere in self._requests.spheres()])
+        elif request.verb == "preview_move":
+            with self._previewing:
+                response.result = self._preview_move(deserialize_message(bytes(request.data), Run.Goal)).to_json()
         else:
             with self._previewing:
                 response.result = self._preview(deserialize_message(bytes(request.data), Play.Goal)).to_json()
@@ -288,9 +291,7 @@ class Player(GdmpNode):
         """All that `_plan_and_play` does before anything moves. It takes no turn, so it holds up no real motion."""
         request, path = request_of(goal, self._tree.frames()), None
         try:
-            if not holds_within(lambda: not self._busy.locked(), _HAND_OVER):
-                raise GdmpError("The player is busy with a motion.")
-            session = self._sessions.open()
+            session = self._preview_session()
             workcell = self._known_workcell()
             skill = self._skill_to_run(goal.skill, session)
             path = request.applied_to(skill.path)[0]
@@ -298,6 +299,21 @@ class Player(GdmpNode):
         except GdmpError as error:
             return preview.of_refusal(error, path.mirrored() if path and request.reverse else path)
         return preview.of_plan(plan, session.clearance.now.speed, session.warnings(plan) + [SWING] * plan.swings)
+
+    def _preview_move(self, goal: Any) -> preview.Preview:
+        """The same for a run of one free move, whose first stage is all of it."""
+        try:
+            session = self._preview_session()
+            steps = steps_of(goal.steps, self._tree.frames(), self._skill)
+            plan = session.plan_run(self._known_workcell(), steps)
+        except GdmpError as error:
+            return preview.of_refusal(error, None)
+        return preview.of_plan(plan, session.clearance.now.speed, session.warnings(plan))
+
+    def _preview_session(self) -> Session:
+        if not holds_within(lambda: not self._busy.locked(), _HAND_OVER):
+            raise GdmpError("The player is busy with a motion.")
+        return self._sessions.open()
 
     def _calibrate(self, request: Any, response: Any) -> str:
         with self._turn(), ExitStack() as stack:

@@ -9,24 +9,26 @@ from nav_msgs.msg import Path as PathMessage
 from rcl_interfaces.srv import GetParameters
 from rclpy.serialization import serialize_message
 
-from gdmp_ros.action import Play
+from gdmp_ros.action import Play, Run
 from gdmp_ros.arrays import Array
 from gdmp_ros.control.status import Status
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.geometry.obstacles import Sphere
+from gdmp_ros.geometry.tasks.steps import Move
 from gdmp_ros.msg import GripperState, State
 from gdmp_ros.nodes.common.link import PLAYER_SERVICE, SERVICE, TEACHER_SERVICE
 from gdmp_ros.nodes.common.manager import parameter_values
 from gdmp_ros.nodes.common.slots import LATCHED, Slot, qos
 from gdmp_ros.nodes.tools.answers import ArmState
 from gdmp_ros.nodes.tools.connection import Connection
-from gdmp_ros.nodes.tools.requests import adaptation, filled
+from gdmp_ros.nodes.tools.requests import adaptation, filled, step_messages
 from gdmp_ros.srv import Internal
 from gdmp_ros.supervision.preflight import lasting_fault
 from gdmp_ros.supervision.preview import Preview
 
 _QUEUE = 50  # half a second of states, for a reader that was held up
 _PATIENCE = 3.0  # for an answer that takes no work [s]
+_AS_TAUGHT: dict[str, Any] = {"start": (), "goal": (), "scaling": "blend", "via": (), "part": (), "reverse": False}
 _GRIPPER_SILENCE = 50  # states, after which the last opening no longer counts
 
 
@@ -78,10 +80,18 @@ class Watch:
         answer = self._link.demand(Internal, PLAYER_SERVICE, _PATIENCE, verb="obstacles")
         return tuple(Sphere(tuple(center), radius) for center, radius in json.loads(answer.result))
 
-    def preview(self, skill: str, **adapted: Any) -> Preview:
+    def preview(self, skill: str, repeat: int = 0, **adapted: Any) -> Preview:
         """The player's own plan for that playback, from where the arm is and at the present speed. Nothing moves."""
-        goal = filled(Play.Goal, skill=skill, **adaptation(part=(), **adapted))
-        answer = self._link.demand(Internal, PLAYER_SERVICE, verb="preview", data=array("B", serialize_message(goal)))
+        return self._planned(
+            "preview", filled(Play.Goal, skill=skill, repeat=repeat, **adaptation(**_AS_TAUGHT | adapted))
+        )
+
+    def preview_move(self, move: Move) -> Preview:
+        """The same for a free move."""
+        return self._planned("preview_move", filled(Run.Goal, steps=step_messages([move])))
+
+    def _planned(self, verb: str, goal: Any) -> Preview:
+        answer = self._link.demand(Internal, PLAYER_SERVICE, verb=verb, data=array("B", serialize_message(goal)))
         return Preview.from_json(answer.result)
 
     def recording(self) -> bool:
