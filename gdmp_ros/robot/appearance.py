@@ -1,4 +1,4 @@
-"""What an arm looks like: its visual meshes where they are installed, and otherwise its capsules and boxes."""
+"""What an arm looks like: its visual meshes where they are installed, and otherwise the shapes of its URDF."""
 
 from contextlib import suppress
 from itertools import product
@@ -10,8 +10,7 @@ import pinocchio as pin
 from scipy.spatial import ConvexHull
 
 from gdmp_ros.arrays import Array
-from gdmp_ros.robot import franka
-from gdmp_ros.robot.body import TOOL, Part, capsules, coal, placed, share_folders, urdf_parts
+from gdmp_ros.robot.body import TOOL, Part, coal, placed, share_folders, urdf_parts
 from gdmp_ros.robot.model import Robot
 
 # Where releases of franka_description, and MoveIt's resources, keep the links' meshes.
@@ -25,8 +24,6 @@ _ARM_MESHES = {
 }
 _HAND_MESHES = "franka_description/meshes/robot_ee/franka_hand_white/visual"
 _FINGER_ROOT = 0.0584  # along the hand's z, by franka_description [m]
-# The centre and the edges of boxes in the hand's frame that look like the hand, and like its closed left finger [m].
-_PALM, _FINGER = ((0, 0, 0.033), (0.05, 0.2, 0.066)), ((0, 0.007, 0.089), (0.018, 0.014, 0.046))
 
 
 class Surface(NamedTuple):
@@ -36,6 +33,7 @@ class Surface(NamedTuple):
     vertices: Array
     faces: Array
     slide: Array | None = None
+    dark: bool = False
 
 
 class Appearance(NamedTuple):
@@ -44,6 +42,7 @@ class Appearance(NamedTuple):
 
 
 def appearance(robot: Robot) -> Appearance:
+    """Of a Franka whose meshes are not installed, it has only the tool. The page has shapes for the rest."""
     tool = [part for part in robot.body.shapes.moving if part.name == TOOL and robot.hand is None]
     with suppress(ValueError, RuntimeError):  # a mesh is missing or damaged
         if robot.body.urdf is None:
@@ -52,9 +51,7 @@ def appearance(robot: Robot) -> Appearance:
             return Appearance(list(map(_surface, parts + tool)), True)
     if robot.body.urdf is not None:
         return Appearance(list(map(_surface, robot.body.shapes.moving)), False)
-    links = capsules(franka.CAPSULES, 0.0) + capsules(franka.FILLING_CAPSULES, -0.01)
-    palm, finger = (Part("", 7, placed(center), coal.Box(*size)) for center, size in (_PALM, _FINGER))
-    return Appearance(list(map(_surface, links + tool)) + _hand(robot, palm, finger), False)
+    return Appearance(list(map(_surface, tool)), False)
 
 
 def _franka_meshes(robot: Robot) -> list[Surface]:
@@ -69,31 +66,39 @@ def _franka_meshes(robot: Robot) -> list[Surface]:
     if robot.hand is None:
         return links
     hand = (_HAND_MESHES, *arm)
-    return links + _hand(robot, loaded("hand", 7, hand), loaded("finger", 7, hand, _FINGER_ROOT))
+    finger = _surface(loaded("finger", 7, hand, _FINGER_ROOT))._replace(dark=True)
+    return links + hand_surfaces(robot, _surface(loaded("hand", 7, hand)), finger)
 
 
-def _hand(robot: Robot, palm: Part, left_finger: Part) -> list[Surface]:
+def hand_surfaces(robot: Robot, palm: Surface, left_finger: Surface) -> list[Surface]:
     """Both are given in the hand's frame. The right finger is the left one, turned half round."""
     if robot.hand is None:
         return []
-    surfaces = [_surface(palm, robot.hand.homogeneous)]
+    surfaces = [_placed(palm, robot.hand.homogeneous)]
     for side in (1.0, -1.0):
         frame = robot.hand.homogeneous @ np.diag([side, side, 1.0, 1.0])
-        surfaces.append(_surface(left_finger, frame)._replace(slide=frame[:3, 1] / 2))
+        surfaces.append(_placed(left_finger, frame)._replace(slide=frame[:3, 1] / 2))
     return surfaces
 
 
-def _surface(part: Part, frame: Array | None = None) -> Surface:
-    vertices, faces = _triangles(part.shape)
-    placement = part.placement if frame is None else frame @ part.placement
-    return Surface(part.joint, vertices @ placement[:3, :3].T + placement[:3, 3], faces)
+def _surface(part: Part) -> Surface:
+    return _placed(Surface(part.joint, *_triangles(part.shape)), part.placement)
+
+
+def _placed(surface: Surface, frame: Array) -> Surface:
+    return surface._replace(vertices=surface.vertices @ frame[:3, :3].T + frame[:3, 3])
 
 
 def _triangles(shape: Any) -> tuple[Array, Array]:
     if isinstance(shape, coal.BVHModelBase):
         triangles = map(shape.tri_indices, range(shape.num_tris))
         return np.array(shape.vertices()), np.array([(corners[0], corners[1], corners[2]) for corners in triangles])
-    points = _outline(shape)
+    return convex(_outline(shape))
+
+
+def convex(*clouds: Array) -> tuple[Array, Array]:
+    """The vertices and the outward faces of the hull round all those points."""
+    points = np.vstack(clouds)
     hull = ConvexHull(points)
     a, b, c = points[hull.simplices.T]
     inward = np.sum(np.cross(b - a, c - a) * hull.equations[:, :3], axis=1) < 0

@@ -34,6 +34,12 @@ class Draft:
     added: tuple[float, ...] = ()  # places for via-points, beside the gripper's events
     scaling: str = "blend"
     reverse: bool = False
+    laps: int = 1
+
+    @property
+    def adapted(self) -> bool:
+        """Whether a person has moved or added a place."""
+        return bool(self.moved or self.added)
 
     @cached_property
     def path(self) -> Path:
@@ -49,10 +55,23 @@ class Draft:
 
     def places(self) -> dict[str, float]:
         """Those that can be moved, by their names."""
-        marks = self.skill.path.marks
-        kinds = dict.fromkeys(self.added, "via-point") | {u: marks.kind(n) for n, u in enumerate(marks.stops)}
+        kinds = dict.fromkeys(self.added, "via-point") | self.events()
         inner = {f"{kinds[u]} at {self._taught_s(u):.3f} m": u for u in sorted(kinds) if u not in (START, GOAL)}
+        if self.reverse:
+            return {"goal (the run begins here)": GOAL, "start (the run ends here)": START, **inner}
         return {"goal": GOAL, "start": START, **inner}
+
+    def events(self) -> dict[float, str]:
+        """What the gripper does at each of its places. In reverse, it grasps where it was taught to release."""
+        marks = self.skill.path.marks
+        played = marks.mirrored() if self.reverse else marks
+        kinds = [played.kind(event) for event in range(len(marks.stops))]
+        return dict(zip(marks.stops, reversed(kinds) if self.reverse else kinds, strict=True))
+
+    def without_via(self, place: float) -> "Draft":
+        """Without an added via-point, and without its move."""
+        moved = {u: pose for u, pose in self.moved.items() if u != place}
+        return replace(self, moved=moved, added=tuple(u for u in self.added if u != place))
 
     def with_pose(self, place: float, before: Array, pose: Array) -> "Draft":
         """With the place taken from the pose `before` to `pose`."""
@@ -63,8 +82,14 @@ class Draft:
         return float(self.skill.path.arc_length(np.array(u)))
 
 
-def same_motion(a: Skill, b: Skill) -> bool:
+def same_path(a: Skill, b: Skill) -> bool:
+    """Whether the places of one are those of the other."""
     return np.array_equal(a.path.control_points, b.path.control_points) and a.events == b.events
+
+
+def same_motion(a: Skill, b: Skill) -> bool:
+    """The summary tells of the contacts, and the report of the edits that made them."""
+    return same_path(a, b) and a.report == b.report and a.summary() == b.summary()
 
 
 def recording_of(skill: Skill) -> Array | None:

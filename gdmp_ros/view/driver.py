@@ -29,6 +29,7 @@ class Driver:
         self._barred_until, self._closed = 0.0, False
         self._pages: list[str] = []  # that began the motion, or resumed it
         self._motion: threading.Thread | None = None
+        self.label = ""  # of the button that began the latest motion
         self.starting = False  # a motion has been asked for, and the owner has not yet seen it begin
         self.running: set[str] = set()  # the labels of the commands that have not been answered
 
@@ -62,6 +63,7 @@ class Driver:
                 return
             self._halted.clear()
             self.starting = True
+            self.label = label
             self._pages = [page]
             self._motion = start(lambda: self._attend(label, command))
 
@@ -76,6 +78,11 @@ class Driver:
             self.do(label, command)
         else:
             self.move(page, label, command)
+
+    def involve(self, page: str) -> None:
+        """That page has set a motion going that was begun here, which from then on needs that page too."""
+        if self.moving:
+            self._pages.append(page)
 
     def close(self) -> None:
         """Bring a motion that was begun here to rest. Somebody else's goes on."""

@@ -3,8 +3,8 @@
 import time
 from typing import TYPE_CHECKING
 
+from gdmp_ros.view.controls.buttons import Buttons
 from gdmp_ros.view.driver import Driver
-from gdmp_ros.view.panels.buttons import Buttons
 from gdmp_ros.view.threads import Loop
 from gdmp_ros.view.web.server import Server
 
@@ -17,7 +17,7 @@ _SILENCE = 1.5  # while /clock stands still, states come only twice a second [s]
 
 
 class Live:
-    """`latest` is the newest sample. The teaching panel keeps `recording` up to date."""
+    """`latest` is the newest sample. The recorder keeps `recording` up to date."""
 
     def __init__(self, server: Server, loop: Loop, arm: "Connection", watch: "Watch", timeout: float) -> None:
         self.server, self.loop, self.arm, self.watch = server, loop, arm, watch

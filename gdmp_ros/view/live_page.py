@@ -5,21 +5,27 @@ from typing import TYPE_CHECKING
 
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.geometry.skill import Skill
-from gdmp_ros.robot.appearance import appearance
+from gdmp_ros.robot.model import Robot
+from gdmp_ros.view.controls import text
+from gdmp_ros.view.controls.setting import Setting
 from gdmp_ros.view.drawing import style
 from gdmp_ros.view.drawing.arm import ArmDrawing
+from gdmp_ros.view.drawing.panda import looks_of
 from gdmp_ros.view.drawing.run import RunDrawing
 from gdmp_ros.view.drawing.workcell import WorkcellDrawing
 from gdmp_ros.view.layout import arrange
 from gdmp_ros.view.live import NO_SIGNAL, Live
-from gdmp_ros.view.panels import text
+from gdmp_ros.view.panels.editing import EditingPanel
 from gdmp_ros.view.panels.guiding import GuidingPanel
+from gdmp_ros.view.panels.moving import MovingPanel
 from gdmp_ros.view.panels.playing import PlayingPanel
 from gdmp_ros.view.panels.plots import Plots
+from gdmp_ros.view.panels.reports import ReportPanel
 from gdmp_ros.view.panels.robot import RobotPanel
-from gdmp_ros.view.panels.setting import Setting
 from gdmp_ros.view.panels.skills import Skills
 from gdmp_ros.view.panels.teaching import TeachingPanel
+from gdmp_ros.view.premises import Premises
+from gdmp_ros.view.recorder import Recorder
 from gdmp_ros.view.status import Status
 from gdmp_ros.view.threads import Loop, Newest
 from gdmp_ros.view.web.server import Server
@@ -30,11 +36,13 @@ if TYPE_CHECKING:
 
 _POLL_FRAMES, _PLOT_FRAMES = 20, 4  # the nodes are asked once a second, and moving plots are drawn five times
 _SPEEDS = (0.02, 0.05, 0.1, 0.15, 0.25, 0.35, 0.5, 0.75, 1)
+_TABS = ("Teach", "Edit", "Play", "Guide", "Move", "Report", "Robot")
 _LEGEND = {
     "path": style.PATH,
     "recording": style.RECORDING,
     "approach": style.APPROACH,
     "gripper": style.EVENT,
+    "contact": style.CONTACT,
     "run and target": style.RUNNING,
     "force": style.FORCE,
 }
@@ -50,10 +58,12 @@ class LivePage:
         arrange(server, f"gdmp_ros {namespace}")
 
         robot = live.settings.load_robot()
-        looks = appearance(robot)
+        looks = looks_of(robot)
         self._arm, self._run = ArmDrawing(server.scene, robot, looks), RunDrawing(server.scene)
         self._workcell = WorkcellDrawing(server.scene)
-        self._add_panels(ArmDrawing(server.scene, robot, looks, ghost=True))
+        self._premises = Premises(live, self._workcell)
+        self._recorder = Recorder(live)
+        self._add_panels(robot, ArmDrawing(server.scene, robot, looks, ghost=True))
 
         self._frames, self._poller = 0, Newest(self.loop.complain)
         self._cube: list[float] = []
@@ -62,23 +72,32 @@ class LivePage:
         self.examined = threading.Event()  # the doctor's first check is over
         Newest(self.loop.complain).give(self._examine)
 
-    def _add_panels(self, ghost: ArmDrawing) -> None:
+    def _add_panels(self, robot: Robot, ghost: ArmDrawing) -> None:
         live, gui = self._live, self._live.server.gui
         doctor = gui.add_html("")
         self._skills = Skills(live, self._show_skill)
         self._speed = Setting(live, "Speed", "of rated", _SPEEDS, live.settings.speed, live.arm.set_speed)
+        gui.add_html(text.PAIR)
         live.buttons.command("Pause", self._pause, lambda: live.mode not in ("idle", "paused", "stopping", NO_SIGNAL))
         live.buttons.resumption("Resume", self._resume, lambda: live.mode == "paused")
-        tabs = gui.add_tab_group()
-        teach, play, guide, robot = (tabs.add_tab(name) for name in ("Teach", "Play", "Guide", "Robot"))
-        with teach:
-            self._teaching = TeachingPanel(live, self._skills)
-        with play:
-            self._playing = PlayingPanel(live, ghost, self._workcell)
+        group = gui.add_tab_group()
+        tabs = {name: group.add_tab(name) for name in _TABS}
+        live.server.bar.tabs = _TABS
+        with tabs["Report"]:
+            self._reports = ReportPanel(live)
+        planning = live, self._premises, ghost, self._reports.run
+        with tabs["Teach"]:
+            self._teaching = TeachingPanel(live, self._skills, self._recorder)
+        with tabs["Edit"]:
+            self._editing = EditingPanel(*planning, self._skills, self._recorder)
+        with tabs["Play"]:
+            self._playing = PlayingPanel(*planning)
             self._preview = self._playing.preview
-        with guide:
-            self._guiding = GuidingPanel(live, self._preview)
-        with robot:
+        with tabs["Guide"]:
+            self._guiding = GuidingPanel(live, self._preview, self._reports.log_name)
+        with tabs["Move"]:
+            self._moving = MovingPanel(*planning, robot)
+        with tabs["Robot"]:
             self._robot = RobotPanel(live, doctor)
         self._plots = Plots(live.server, self.loop, text.legend(_LEGEND))
 
@@ -93,7 +112,8 @@ class LivePage:
             return
         if self._frames % _POLL_FRAMES == 1:
             self._poller.give(self._poll)
-            self._preview.verdict.retry()
+            for verdict in (self._preview.verdict, self._editing.trip.verdict, self._moving.trip.verdict):
+                verdict.retry()
         if self._frames % (_POLL_FRAMES if live.free() else _PLOT_FRAMES) == 0:
             self._plots.draw()
         if self._frames % _PLOT_FRAMES == 1:
@@ -103,10 +123,19 @@ class LivePage:
         with live.server.atomic():
             if live.latest is not None:
                 self._draw_state(live.latest)
-            self._playing.draw_frame(self._status.fault)
-            self._guiding.draw_frame()
+            self._draw_panels()
         self._skills.lock(not live.idle())
         live.buttons.refresh()
+
+    def _draw_panels(self) -> None:
+        """Edit and Move each have the 3-D view to themselves. Every other tab shows the preview of Play."""
+        tab = self._live.server.bar.tab
+        self._premises.update(self._status.fault)
+        self._playing.draw_frame(in_view=tab not in ("Edit", "Move"))
+        self._editing.draw_frame(in_view=tab == "Edit")
+        self._moving.draw_frame(in_view=tab == "Move")
+        self._guiding.draw_frame()
+        self._reports.draw_frame()
 
     def _draw_state(self, sample: "Sample") -> None:
         state = sample.state
@@ -126,7 +155,8 @@ class LivePage:
     def _poll(self) -> None:
         """What changes seldom, from each node. It runs in a thread that may wait."""
         troubles = []
-        for ask in (self._playing.poll, self._guiding.poll, self._skills.poll, self._teaching.poll, self._ask_mock):
+        askers = self._premises, self._guiding, self._skills, self._recorder, self._reports
+        for ask in (*(asker.poll for asker in askers), self._ask_mock):
             try:
                 ask()
             except GdmpError as error:
@@ -139,9 +169,10 @@ class LivePage:
             self._cube = self._live.arm.operator("look")
 
     def _show_skill(self) -> None:
-        self._teaching.list_skills()
+        self._teaching.show_report()
         name, draft = self._skills.chosen, self._preview.draft
         skill = self._skills.known.get(name)
+        self._editing.open(name, skill if isinstance(skill, Skill) else None)
         if not isinstance(skill, Skill):
             self._preview.close(skill or ("Choose a skill." if self._skills.known else "Teach a skill first."))
         elif draft is None or draft.skill is not skill:

@@ -1,12 +1,12 @@
 """What the bar says of a live system."""
 
-import re
 from contextlib import suppress
 
 from gdmp_ros.errors import GdmpError
 from gdmp_ros.view.live import NO_SIGNAL, Live
+from gdmp_ros.view.wording import RECOVER_COMMAND, in_page_words
 
-_RECOVER_COMMAND = re.compile(r"[Cc]all `ros2 service call \S*/recover [^`]*`")
+CALIBRATE = "Calibrate"  # the label of that button
 
 
 class Status:
@@ -24,7 +24,7 @@ class Status:
     def report(self) -> None:
         live, report = self._live, self._live.server.bar.report
         report.mode, reason = self._mode_and_reason()
-        report.reason = _RECOVER_COMMAND.sub("press Recover, under Robot", f"{self.trouble} {reason}".strip())
+        report.reason = in_page_words(f"{self.trouble} {reason}".strip())
         report.halted = live.mode in ("idle", "stopping")
 
     def _mode_and_reason(self) -> tuple[str, str]:
@@ -35,12 +35,16 @@ class Status:
         lacking = "" if state.joints else "No joint states arrive, so only the tool is drawn."
         lacking = lacking if state.pose else "No pose arrives from the robot."
         if state.mode != "idle":
-            return state.mode, f"{state.message} {lacking}"
+            lap = f"Laps done: {state.lap}." if state.lap > 0 else ""
+            assistance = f"The assistance is {state.assist:.1f} N." if state.assist else ""
+            return state.mode, " ".join(filter(None, [state.message, lap, assistance, lacking]))
         if self.fault:
             return "fault", self.fault
         if live.recording:
-            return "recording", f"Stop does not end this. End the recording under Teach. {lacking}"
+            return "recording", f"Stop does not end this. Press End the recording, under Teach. {lacking}"
         if live.driver.moving and live.driver.starting:
             return "starting", "The arm is about to move."
-        outdated = not state.message or _RECOVER_COMMAND.search(state.message)  # that fault has been cleared
+        if live.driver.moving and live.driver.label == CALIBRATE:
+            return "calibrating", "The arm is at rest, and its model is being fitted and checked."
+        outdated = not state.message or RECOVER_COMMAND.search(state.message)  # that fault has been cleared
         return "idle", lacking if outdated else f"{lacking} The last motion: {state.message}"

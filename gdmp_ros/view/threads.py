@@ -42,13 +42,13 @@ class Loop:
         self._posted = threading.Event()
         # viser's thread alone counts the inputs that are given, and the drawing thread alone the others.
         self._inputs_given = 0
-        self._inputs_begun = 0
+        self.inputs_begun = 0
         self._inputs_applied = 0
 
     @property
     def input_queued(self) -> bool:
         """A person's input waits for its turn, so that a control may hold a newer value than the one in use."""
-        return self._inputs_begun < self._inputs_given
+        return self.inputs_begun < self._inputs_given
 
     @property
     def input_unapplied(self) -> bool:
@@ -100,7 +100,7 @@ class Loop:
 
     def _post_input(self, task: Task) -> None:
         def apply() -> None:
-            self._inputs_begun += 1
+            self.inputs_begun += 1
             try:
                 task()
             finally:

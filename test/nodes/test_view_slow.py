@@ -157,7 +157,7 @@ def test_no_motion_begins_while_the_speed_is_on_its_way(page, view, monkeypatch)
         assert not view.live_page.driver.moving
     finally:
         answered.set()
-    until(lambda: speed._list.value == f"{before:g} of rated")
+    until(lambda: speed.list.value == f"{before:g} of rated")
 
 
 def test_stop_works_on_a_page_that_hangs(page, view, system):

@@ -10,7 +10,7 @@ from gdmp_ros.arrays import Array
 from gdmp_ros.geometry.marks import FULL_OPENING
 from gdmp_ros.robot.appearance import Appearance
 from gdmp_ros.robot.model import Robot
-from gdmp_ros.view.drawing.style import ARM, FINGERS, GHOST, wxyz
+from gdmp_ros.view.drawing.style import ARM, DARK, GHOST, wxyz
 
 _UNSEEN = 3e-4  # a change that shows as less than a pixel, and is not worth a new picture [rad, m]
 
@@ -22,16 +22,16 @@ class ArmDrawing:
         self._whole = scene.add_frame(name, show_axes=False, visible=False)
         self._links = [scene.add_frame(f"{name}/{joint}", show_axes=False) for joint in range(len(robot.home) + 1)]
         self._fingers = []
-        for number, (joint, vertices, faces, slide) in enumerate(looks.surfaces):
-            if ghost and joint == 0:
+        for number, (joint, vertices, faces, slide, dark) in enumerate(looks.surfaces):
+            if ghost and (joint == 0 or (dark and slide is None)):  # the base never moves, and the rings add nothing
                 continue
             mesh = scene.add_mesh_simple(
                 f"{name}/{joint}/{number}",
                 _shrunk(vertices) if ghost else vertices,
                 faces,
-                color=GHOST if ghost else ARM if slide is None else FINGERS,
+                color=GHOST if ghost else DARK if dark else ARM,
                 opacity=0.25 if ghost else None,
-                flat_shading=looks.meshes or len(vertices) <= 8,  # these have edges
+                flat_shading=looks.meshes or dark or len(vertices) <= 8,  # these have edges
                 cast_shadow=False,
                 receive_shadow=False,
             )

@@ -1,6 +1,7 @@
 """A skill's path with its places, its recording, and what its preview adds: the approach, or the refusal."""
 
 from collections.abc import Callable
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,39 @@ from gdmp_ros.arrays import Array
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.supervision.preview import Preview
 from gdmp_ros.view.draft import GOAL, START, Draft
-from gdmp_ros.view.drawing.style import APPROACH, EVENT, PATH, RECORDING, REFUSED, Line, Marker
+from gdmp_ros.view.drawing.style import APPROACH, CONTACT, EVENT, PATH, RECORDING, REFUSED, Line, Marker
 
 _SPACING = 0.003  # of the points of a path's line [m]
+_LEAST_POINTS = 20  # so that a short stretch still looks curved
+
+
+def positions_along(path: Path, first: float = 0.0, last: float = 1.0) -> Array:
+    """For a line along the stretch between two parameters."""
+    count = round((last - first) * path.length / _SPACING) + _LEAST_POINTS
+    return path.pose_at(np.linspace(first, last, count))[:, :3]
+
+
+class ContactDrawing:
+    """The stretches of a path on which the tool presses or inserts."""
+
+    def __init__(self, scene: viser.SceneApi, name: str) -> None:
+        self._scene = scene
+        self._name = name
+        self._lines: list[Line] = []
+
+    def show(self, path: Path | None) -> None:
+        stretches = [positions_along(path, c.first, c.last) for c in path.marks.contacts] if path is not None else []
+        for number in range(len(self._lines), len(stretches)):
+            self._lines.append(Line(self._scene, f"{self._name}/{number}", CONTACT, 9))
+        for line, positions in zip_longest(self._lines, stretches):
+            line.show(positions)
 
 
 class PathDrawing:
-    """`on_click` makes the callback for a click on the place of that name."""
+    """`on_click` makes the callback for a click on the place of that name.
+
+    `detours` tells whether there are obstacles for a plan to go round.
+    """
 
     def __init__(self, scene: viser.SceneApi, on_click: Callable[[str], Any]) -> None:
         self._scene, self._on_click = scene, on_click
@@ -24,6 +51,8 @@ class PathDrawing:
         self.recording = Line(scene, "/recording", RECORDING, 1.5)
         self._refusal = Marker(scene, "/refusal", REFUSED, 0.018, "refused here")
         self._places: dict[float, Marker] = {}
+        self._contacts = ContactDrawing(scene, "/contacts")
+        self.detours = False
 
     def mark_places(self, draft: Draft | None) -> None:
         for marker in self._places.values():
@@ -31,10 +60,7 @@ class PathDrawing:
         self._places = {}
         if draft is None:
             return
-        marks = draft.skill.path.marks
-        played = marks.mirrored() if draft.reverse else marks
-        kinds = [played.kind(event) for event in range(len(marks.stops))][:: -1 if draft.reverse else 1]
-        events = dict(zip(marks.stops, kinds, strict=True))
+        events = draft.events()
         for number, (name, u) in enumerate(draft.places().items()):
             words = [{START: "start", GOAL: "goal"}.get(u), events.get(u)]
             text = ", ".join(filter(None, words)) or "via-point"
@@ -43,17 +69,17 @@ class PathDrawing:
 
     def show_path(self, path: Path | None) -> None:
         """As it is asked for, before it is planned."""
-        count = 0 if path is None else round(path.length / _SPACING) + 20
-        self._path.show(None if path is None else path.pose_at(np.linspace(0, 1, count))[:, :3])
+        self._path.show(None if path is None else positions_along(path))
+        self._contacts.show(path)
         for u, marker in self._places.items():
             marker.show(() if path is None else path.pose_at(np.array(u)))
         self._approach.show(None)
         self._refusal.show(())
 
-    def show_preview(self, preview: Preview, detour: bool) -> None:
-        """The planned way differs from the path only by a `detour`; otherwise the path's finer line stays."""
+    def show_preview(self, preview: Preview) -> None:
+        """The planned way differs from the path only by a detour; otherwise the path's finer line stays."""
         self._refusal.show(preview.place)
         positions: Array = preview.positions
         self._approach.show(positions[preview.times <= preview.approach_time] if len(positions) else None)
-        if detour and len(positions):
+        if self.detours and len(positions):
             self._path.show(positions[preview.times >= preview.approach_time])

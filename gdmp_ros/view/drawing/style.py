@@ -8,10 +8,12 @@ import viser
 from gdmp_ros.arrays import Array
 
 Colour = tuple[int, int, int]
-ARM, FINGERS, GHOST, SOLID = (215, 218, 222), (70, 74, 80), (77, 171, 247), (190, 165, 125)
+ARM, DARK, GHOST, SOLID = (250, 250, 250), (45, 48, 54), (77, 171, 247), (190, 165, 125)
 TABLE, GRID = (240, 233, 222), (205, 203, 198)
 PATH, RUNNING, RECORDING, APPROACH = (25, 100, 210), (47, 158, 68), (245, 140, 0), (134, 142, 150)
 EVENT, TARGET, FORCE, REFUSED = (156, 54, 181), RUNNING, (224, 49, 49), (224, 49, 49)
+CONTACT = (12, 166, 160)
+STRETCH = (230, 73, 128)
 _MOST_POINTS = 3000  # of a line that are looked at
 _STRAY = 0.0005  # by which a drawn line may miss them: under a pixel, with the whole arm in view [m]
 

@@ -14,7 +14,10 @@ from dataclasses import asdict, dataclass, replace
 from websockets.asyncio.server import ServerConnection
 from websockets.exceptions import ConnectionClosed
 
+from gdmp_ros.view.wording import in_page_words
+
 _PERIOD = 0.1  # from an answer to the next report [s]
+_TAB = "tab "  # begins the word by which a page names the tab that it has opened
 _FROZEN = 2.0  # without a frame, after which the page turns grey; as long as bar.html waits for a report [s]
 
 
@@ -32,11 +35,16 @@ class Report:
 
 
 class Bar:
-    """`stop` is called in the server's thread, and must not wait."""
+    """`stop` is called in the server's thread, and must not wait.
+
+    `tab` is the one of the panel's `tabs` that a page has last opened.
+    """
 
     def __init__(self) -> None:
         self.report = Report()
         self.stop: Callable[[], None] = lambda: None
+        self.tabs: tuple[str, ...] = ()
+        self.tab = ""
         self._heard: dict[str, float] = {}
         self._last_frame: float | None = None
 
@@ -53,7 +61,8 @@ class Bar:
         self._last_frame = time.monotonic()
 
     def say(self, answer: str, failed: bool = False) -> None:
-        self.report.answer, self.report.failed = answer, failed
+        self.report.answer = in_page_words(answer)
+        self.report.failed = failed
         self.report.answers += 1
 
     async def serve(self, connection: ServerConnection, page: str) -> None:
@@ -64,12 +73,18 @@ class Bar:
                 async for word in connection:
                     if word == "stop":
                         self.stop()
+                    elif isinstance(word, str) and word.startswith(_TAB):
+                        self._open_tab(word.removeprefix(_TAB))
                     else:
                         self._heard[page] = time.monotonic()
                         answered.set()
         finally:
             reporter.cancel()
             self._heard.pop(page, None)
+
+    def _open_tab(self, name: str) -> None:
+        if name in self.tabs:  # the plots have a tab too
+            self.tab = name
 
     def _frame_age(self) -> float:
         return 0.0 if self._last_frame is None else time.monotonic() - self._last_frame

@@ -25,6 +25,7 @@ CALLER: ContextVar[str] = ContextVar("caller", default="")
 """In a coroutine that viser calls for an event: the name of the page that the event came from."""
 
 _GUARDED_RELEASE = "1.1."  # whose way of opening its socket, and of starting a tunnel, this file was written for
+_OUR_PARTS = ("bar.html", "fields.html", "panel.html")
 _SOCKET = re.compile(r"/[^/]+/(?P<page>[0-9a-f]{1,32})/(?P<kind>scene|bar)")
 _PAGE = re.compile(r"/[^/?]+/?(\?.*)?")
 _HEADERS = {
@@ -48,7 +49,7 @@ class Server(viser.ViserServer):
         self.bar = Bar()
         self._secret, self._guarded = secrets.token_urlsafe(24), False
         stock = (Path(viser.__file__).parent / "client/build/index.html").read_text()
-        ours = "".join(Path(__file__).with_name(name).read_text() for name in ("bar.html", "fields.html"))
+        ours = "".join(Path(__file__).with_name(name).read_text() for name in _OUR_PARTS)
         self._html = stock.replace("<title>Viser<", "<title>gdmp view<").replace("</body>", f"{ours}</body>")
         rich.reconfigure(quiet=True)  # viser would print a link without the secret
         logging.getLogger("websockets.server").setLevel(logging.CRITICAL)  # and a traceback for each stray caller

@@ -1,6 +1,7 @@
 """The ghost arm, which runs a preview in real time, or stands at a chosen moment of it."""
 
 import time
+from collections.abc import Sequence
 
 import numpy as np
 import viser
@@ -11,11 +12,14 @@ from gdmp_ros.view.threads import Loop
 
 
 class Ghost:
+    """Without a preview it stands at the joints `resting`, or is hidden if there are none."""
+
     def __init__(self, gui: viser.GuiApi, loop: Loop, drawing: ArmDrawing) -> None:
         self._drawing = drawing
+        self.resting: Sequence[float] = ()
         self._preview: Preview | None = None
         self._began: float | None = None  # while it runs
-        self._button = gui.add_button("Run the ghost", color="gray", hint="Shows the plan. The arm does not move")
+        self._button = gui.add_button("Run the ghost", hint="Shows the plan. The arm does not move")
         self._button.on_click(loop.handler(lambda _: self.run()))
         self._share = gui.add_slider("Ghost at [%]", 0, 100, 1, 100, hint="Of the time, with the approach")
         loop.on_value(self._share, self._stand)
@@ -30,7 +34,7 @@ class Ghost:
 
     def draw_frame(self) -> None:
         if (preview := self._preview) is None:
-            self._drawing.show(())
+            self._drawing.show(self.resting)
             return
         times = preview.times
         now = self._share.value / 100 * times[-1] if self._began is None else time.monotonic() - self._began

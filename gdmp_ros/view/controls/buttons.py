@@ -26,13 +26,11 @@ class Buttons:
         self._loop = loop
         self._all: list[tuple[viser.GuiButtonHandle, Callable[[], bool]]] = []
 
-    def command(self, label: str, command: Command, usable: Callable[[], bool], hint: str | None = None) -> Any:
-        """Returns viser's button."""
-
+    def command(self, label: str, command: Command, usable: Callable[[], bool], hint: str | None = None) -> None:
         async def click(_: Any) -> None:
             self._driver.do(label, command)
 
-        return self._add(label, click, lambda: usable() and label not in self._driver.running, hint, None)
+        self._add(label, click, lambda: usable() and label not in self._driver.running, hint, None)
 
     def motion(self, label: str, as_shown: Callable[[], Command], usable: Callable[[], bool], hint: str) -> None:
         """`as_shown` makes the command from what the page shows at the moment of the click."""
@@ -61,8 +59,7 @@ class Buttons:
             return False
         return True
 
-    def _add(self, label: str, click: Any, usable: Callable[[], bool], hint: str | None, colour: Any) -> Any:
+    def _add(self, label: str, click: Any, usable: Callable[[], bool], hint: str | None, colour: Any) -> None:
         button = self._gui.add_button(label, hint=hint, color=colour, disabled=True)
         button.on_click(click)
         self._all.append((button, usable))
-        return button

@@ -22,8 +22,8 @@ class Setting:
         self._changed = -float("inf")
         self._applied = value  # the last one that the generator is known to have had
         live.buttons.senders.append(self._sender)
-        self._list = live.server.gui.add_dropdown(label, [self._name(value)])
-        live.loop.on_value(self._list, self._change)
+        self.list = live.server.gui.add_dropdown(label, [self._name(value)])
+        live.loop.on_value(self.list, self._change)
         self._set(value)
 
     def show(self, value: float) -> None:
@@ -31,6 +31,11 @@ class Setting:
         if value != self.value and not self._sender.busy and time.monotonic() - self._changed > _SETTLING:
             self._applied = value
             self._set(value)
+
+    def reset(self, value: float) -> None:
+        """The generator has gone back to that value by itself."""
+        self._applied = value
+        self._set(value)
 
     def _change(self, name: str) -> None:
         value, self._changed = float(name.split()[0]), time.monotonic()
@@ -52,8 +57,8 @@ class Setting:
 
     def _set(self, value: float) -> None:
         self.value = value
-        self._list.options = list(dict.fromkeys(map(self._name, sorted([*self._choices, value]))))
-        self._list.value = self._name(value)
+        self.list.options = list(dict.fromkeys(map(self._name, sorted([*self._choices, value]))))
+        self.list.value = self._name(value)
 
     def _name(self, value: float) -> str:
         return f"{value:g} {self._unit}"

@@ -1,12 +1,12 @@
 """The only source of the panels' markup. Whatever is passed in comes out as text."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from html import escape
 
-from gdmp_ros.geometry.skill import Skill
 from gdmp_ros.view.drawing.style import Colour
 
 PLAIN, FAINT, WARNING, FAULT, GOOD = "inherit", "#5c636a", "#a85a00", "#c92a2a", "#237032"
+PAIR = '<i class="pair"></i>'  # panel.html puts the two buttons that follow this side by side
 
 
 def paragraph(text: str, colour: str = PLAIN, bold: bool = False) -> str:
@@ -16,22 +16,27 @@ def paragraph(text: str, colour: str = PLAIN, bold: bool = False) -> str:
 
 def block(name: str, paragraphs: Iterable[str], height: str = "auto") -> str:
     """A fixed `height` keeps the controls below it from shifting under the pointer."""
-    style = f"padding: 0.2em 0.75em; font-size: 0.85em; height: {height}; overflow-y: auto; overflow-wrap: anywhere"
-    return f'<div id="{name}" style="{style}">{"".join(paragraphs)}</div>'
+    return f'<div id="{name}" class="block" style="height: {height}">{"".join(paragraphs)}</div>'
 
 
 def note(name: str, text: str) -> str:
     return block(name, [paragraph(text, FAINT)])
 
 
-def fit_report(name: str, skill: Skill | str) -> str:
-    """`skill` may be the reason why it does not load."""
-    if isinstance(skill, str):
-        return paragraph(name, bold=True) + paragraph(skill, FAULT)
-    warnings = (paragraph(warning, WARNING) for warning in skill.report.warnings)
-    return "".join([paragraph(name, bold=True), paragraph(f"{skill.summary()}.", FAINT), *warnings])
+def heading(text: str) -> str:
+    return f'<h3 class="heading">{escape(text)}</h3>'
+
+
+def table(rows: Iterable[Sequence[str]], columns: Sequence[str] = ()) -> str:
+    """Each row begins with its name."""
+    head = "".join(f'<th scope="col">{escape(column)}</th>' for column in columns)
+    lines = [f"<tr>{head}</tr>"] if columns else []
+    for name, *values in rows:
+        cells = "".join(f"<td>{escape(value)}</td>" for value in values)
+        lines.append(f'<tr><th scope="row">{escape(name)}</th>{cells}</tr>')
+    return f"<table>{''.join(lines)}</table>"
 
 
 def legend(colours: dict[str, Colour]) -> str:
-    key = '<span style="white-space: nowrap"><span style="color: rgb{}">■</span> {}</span> '
+    key = '<span class="key"><i style="background: rgb{}"></i>{}</span> '
     return block("legend", (key.format(colour, escape(name)) for name, colour in colours.items()))

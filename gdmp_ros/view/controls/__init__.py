@@ -1,0 +1,1 @@
+"""The parts that several panels are made of: buttons, lists, text, and a plan with its ghost."""
