@@ -12,7 +12,7 @@ from typing import Any
 from playwright.sync_api import expect, sync_playwright
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-LAPTOP, TABLET = (1366, 768), (768, 1024)
+LAPTOP, TABLET = (1366, 768), (820, 1180)
 _PATIENCE = 300_000  # for any one event, on a busy machine that draws in software [ms]
 _ARROW = 0.12  # from a handle's centre to a point on its arrow's head [m]
 # No name resolves, so nothing can leave this computer, and WebGL runs without a graphics card.
@@ -32,6 +32,38 @@ _POSITION = """(name) => {
     const node = nodeRefFromName[name];
     for (let part = node; part; part = part.parent) if (!part.visible) return null;
     return node && nodeRefFromName[""].worldToLocal(node.getWorldPosition(camera.position.clone())).toArray();
+}"""
+# The contrast of each text in sight, after WCAG 2: its colour and its ancestors' opacity, over their backgrounds.
+_CONTRASTS = """() => {
+    const pen = new OffscreenCanvas(1, 1).getContext("2d", { willReadFrequently: true });
+    const rgba = (colour) => {
+        pen.clearRect(0, 0, 1, 1);
+        pen.fillStyle = colour;
+        pen.fillRect(0, 0, 1, 1);
+        return Array.from(pen.getImageData(0, 0, 1, 1).data, (part) => part / 255);
+    };
+    const over = (top, below, share) => below.map((part, n) => share * top[n] + (1 - share) * part);
+    const linear = (part) => (part <= 0.04045 ? part / 12.92 : ((part + 0.055) / 1.055) ** 2.4);
+    const light = ([r, g, b]) => 0.2126 * linear(r) + 0.7152 * linear(g) + 0.0722 * linear(b) + 0.05;
+    const ownText = (element) => element.matches("input:not([type=checkbox])") ? element.value
+        : Array.from(element.childNodes, (node) => (node.nodeType === Node.TEXT_NODE ? node.data : "")).join("").trim();
+    const contrasts = {};
+    for (const element of document.body.querySelectorAll("*")) {
+        const text = ownText(element);
+        if (!text || !element.checkVisibility({ opacityProperty: true, visibilityProperty: true })) continue;
+        const styles = [];
+        for (let part = element; part; part = part.parentElement) styles.unshift(getComputedStyle(part));
+        let ground = [1, 1, 1], opacity = 1;
+        for (const style of styles) {
+            opacity *= style.opacity;
+            const background = rgba(style.backgroundColor);
+            ground = over(background, ground, background[3] * opacity);
+        }
+        const ink = rgba(styles.at(-1).color);
+        const ratio = light(over(ink, ground, ink[3] * opacity)) / light(ground);
+        contrasts[text] = Math.min(contrasts[text] ?? Infinity, Math.max(ratio, 1 / ratio));
+    }
+    return contrasts;
 }"""
 
 
@@ -115,6 +147,15 @@ class Page:
         expect(self.tab.locator(f"#{part}")).to_contain_text(re.compile(pattern), timeout=_PATIENCE)
         return self.text(part)
 
+    def table(self, part: str) -> dict[str, str]:
+        """The first value in each named row of the tables in the part with that id."""
+        rows = self.tab.locator(f"#{part} tr:has(th[scope=row])").all()
+        return {row.locator("th").inner_text(): row.locator("td").first.inner_text() for row in rows}
+
+    def contrasts(self) -> dict[str, float]:
+        """Of each text that the browser lays out, from 1 to 21. The text in a canvas is not among them."""
+        return dict(self.tab.evaluate(_CONTRASTS))
+
     def position(self, name: str) -> list[float] | None:
         """In the base frame, of what is drawn under that name; None while it is hidden."""
         return self.tab.evaluate(_POSITION, name)
@@ -126,9 +167,9 @@ class Page:
         )
         return list(self.tab.wait_for_function(holds, arg=name).json_value())
 
-    def grab_handle(self) -> list[float]:
+    def grab_handle(self, name: str = "/handle") -> list[float]:
         """Press the mouse on the arrow that lifts the chosen place, and return the point that it holds."""
-        x, y, z = self.await_position("/handle")
+        x, y, z = self.await_position(name)
         self.point_at(held := [x, y, z + _ARROW])
         self.tab.mouse.down()
         return held

@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist
 from support import six_axis_urdf
 
 import gdmp_ros as gdmp
 from gdmp_ros.robot import franka
 from gdmp_ros.robot.appearance import appearance
+from gdmp_ros.view.drawing.panda import looks_of
 
 TRIANGLE = """<COLLADA xmlns="http://www.collada.org/2005/11/COLLADASchema" version="1.4.1">
 <asset><up_axis>Z_UP</up_axis></asset><library_geometries><geometry id="g"><mesh><source id="p">
@@ -33,14 +35,22 @@ def install(prefix, folder, monkeypatch):
     return meshes
 
 
-def test_without_meshes_it_is_the_capsules_and_fingers_that_open_about_the_tool_point(monkeypatch):
+def test_without_meshes_it_is_a_panda_of_our_own_with_fingers_that_open_about_the_tool_point(monkeypatch):
     monkeypatch.delenv("AMENT_PREFIX_PATH", raising=False)
     robot = gdmp.load_robot()
-    surfaces, meshes = appearance(robot)
-    assert not meshes
-    for surface, (link, a, b, radius) in zip(surfaces, franka.CAPSULES, strict=False):
-        exact = np.pi * radius**2 * (np.linalg.norm(np.subtract(a, b)) + 4 / 3 * radius)
-        assert surface.joint == link and volume(surface) == pytest.approx(exact, rel=0.08)
+    surfaces, meshes = looks_of(robot)
+    assert not meshes and all(volume(surface) > 0 for surface in surfaces)
+    for dark in (False, True):
+        assert {surface.joint for surface in surfaces if surface.dark == dark} == set(range(8))
+    frames = [np.eye(4), *np.concatenate(robot.link_frames(robot.home[None]))]
+
+    def in_base(link, points):
+        return points @ frames[link][:3, :3].T + frames[link][:3, 3]
+
+    axes = [(in_base(link, np.linspace(a, b, 50)), r) for link, a, b, r in franka.CAPSULES + franka.FILLING_CAPSULES]
+    for surface in surfaces[1:8]:  # the links that move are drawn where the collision check takes them to be
+        outside = [cdist(in_base(surface.joint, surface.vertices), axis).min(axis=1) - r for axis, r in axes]
+        assert np.min(outside, axis=0).max() < 0.02, surface.joint
     to_tool = np.linalg.inv(robot.tool_placement)
     left, right = ((s.vertices + 0.06 * s.slide) @ to_tool[:3, :3].T + to_tool[:3, 3] for s in surfaces[-2:])
     assert (left[:, 1].min(), right[:, 1].max()) == pytest.approx((0.03, -0.03))

@@ -12,7 +12,7 @@ from gdmp_ros.planning.request import Request
 from gdmp_ros.planning.shaping import REST_ROWS
 from gdmp_ros.sim.rig import Rig
 from gdmp_ros.supervision import preview
-from gdmp_ros.view.draft import GOAL, START, Draft
+from gdmp_ros.view.draft import GOAL, START, Draft, same_motion, same_path
 
 
 @pytest.mark.parametrize(("speed", "reverse"), [(1.0, False), (0.5, True)])
@@ -70,6 +70,20 @@ def test_a_drafts_path_goes_through_its_moved_places_and_is_the_one_that_its_arg
     before = draft.path.pose_at(np.array(START))
     turned = draft.with_pose(START, before, np.array([*before[:3], 0.8, 0.6, 0, 0]))
     assert np.abs(turned.path.pose(0.0)[3:]) == pytest.approx([0.8, 0.6, 0, 0], abs=1e-6)
+
+
+def test_in_reverse_a_drafts_grasp_is_where_the_arm_then_grasps():
+    draft = Draft("pick", picking(), reverse=True)
+    played = draft.path.mirrored()
+    for event in played.events:
+        place = next(u for name, u in draft.places().items() if name.startswith(event.kind))
+        assert draft.path.pose_at(np.array(place))[:3] == pytest.approx(played.pose(event.s)[:3], abs=1e-4)
+    assert [event.kind for event in played.events] == ["grasp", "release"]
+
+
+def test_a_skill_that_has_got_a_press_is_another_motion_on_the_same_path():
+    pressing = gdmp.edit(line(), press=[(0.1, 0.3, 5)], press_direction=(0, 0, -1))
+    assert same_path(line(), pressing) and not same_motion(line(), pressing)
 
 
 def test_a_lease_that_runs_out_stops_the_arm_once():

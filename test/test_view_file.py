@@ -61,6 +61,7 @@ def test_it_previews_as_plan_does_shows_names_as_text_and_is_closed_to_other_sit
         page.type("To [m]", "0.7")
         assert MARKUP in page.await_text("verdict", "Refused")
         assert page.await_position("/refusal")[1] > 0
+        page.await_position("/arm/7", "Math.abs(y) < 1e-3")  # the robot stays in sight, at home
         assert page.errors == [] and not page.tab.locator("img[src=x]").count()
 
         stranger = browser.new_page()

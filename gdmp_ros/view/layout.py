@@ -4,9 +4,9 @@ import viser
 
 _PANEL_WIDTH = 370  # leaves over half of an upright tablet to the arm [pixels]
 _FOV, _UPRIGHT_FOV = 0.75, 1.3  # from top to bottom; each takes in about a metre of the table [rad]
-# Beside the robot and low, so that a path in front of it lies clear of the base, and below the hand [m].
-CAMERA = (1.45, 1.3, 0.72)
-_CENTRE, _UPRIGHT_CENTRE = (0.24, 0.03, 0.32), (0.24, 0.0, 0.6)  # when upright, the plots are above the arm [m]
+# To the robot's right and low, so that a path in front of it lies clear of the base, and below the hand [m].
+_CAMERA = (1.45, -1.05, 0.62)
+_CENTRE, _UPRIGHT_CENTRE = (0.25, -0.03, 0.32), (0.25, 0.0, 0.6)  # when upright, the plots are above the arm [m]
 
 
 def arrange(server: viser.ViserServer, title: str) -> None:
@@ -15,14 +15,14 @@ def arrange(server: viser.ViserServer, title: str) -> None:
     server.gui.main_panel.dock_right()
     server.gui.main_panel.set_width(_PANEL_WIDTH)
     camera = server.initial_camera
-    camera.position = CAMERA
+    camera.position = _CAMERA
     camera.look_at = _CENTRE
     camera.fov = _FOV
     # Shadows and a lit environment are slow without a graphics card.
     server.scene.configure_environment_map(None)
     server.scene.configure_default_lights(enabled=False, cast_shadow=False)
     server.scene.add_light_hemisphere("/sky", ground_color=(130, 134, 140), intensity=2.0, position=(0, 0, 1))
-    server.scene.add_light_directional("/sun", intensity=1.5, position=(3, 1.5, 2.5))
+    server.scene.add_light_directional("/sun", intensity=1.5, position=(3, -1.5, 2.5))
 
     @server.on_client_connect
     def _(client: viser.ClientHandle) -> None:

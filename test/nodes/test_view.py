@@ -53,7 +53,11 @@ def teach(page, system):
     page.click("Fit")
     page.await_text("answer", "Stored")
     skill = gdmp.load_skill(system.folder / "my wave.json")
-    assert skill.summary() in page.await_text("skills", "my wave")
+    page.await_text("skills", "my wave")
+    report = page.table("skills")
+    assert report["Length"] == f"{skill.path.length:.3f} m"
+    assert report["Largest error"].startswith(f"{skill.report.max_error * 1e3:.2f} mm")
+    assert report["Pauses removed"] == f"{skill.report.pause_time:.1f} s"
     return skill
 
 

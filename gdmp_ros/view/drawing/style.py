@@ -9,7 +9,7 @@ from gdmp_ros.arrays import Array
 
 Colour = tuple[int, int, int]
 ARM, DARK, GHOST, SOLID = (250, 250, 250), (45, 48, 54), (77, 171, 247), (190, 165, 125)
-TABLE, GRID = (240, 233, 222), (205, 203, 198)
+TABLE, GRID = (240, 233, 222), (188, 192, 198)
 PATH, RUNNING, RECORDING, APPROACH = (25, 100, 210), (47, 158, 68), (245, 140, 0), (134, 142, 150)
 EVENT, TARGET, FORCE, REFUSED = (156, 54, 181), RUNNING, (224, 49, 49), (224, 49, 49)
 CONTACT = (12, 166, 160)

@@ -26,7 +26,7 @@ class WorkcellDrawing:
         self._add_floor(solids.table)
         for number, box in enumerate(solids.boxes):
             name = f"/solids/box{number}"
-            scene.add_box(name, SOLID, box.size, opacity=0.6, position=box.center, wxyz=wxyz(box.xyzw))
+            scene.add_box(name, SOLID, box.size, opacity=0.4, position=box.center, wxyz=wxyz(box.xyzw))
             self._label(name, box.name)
         balls = [(ball, SOLID) for ball in solids.spheres] + [(ball, REFUSED) for ball in obstacles]
         for number, (ball, colour) in enumerate(balls):

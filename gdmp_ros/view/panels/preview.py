@@ -36,6 +36,7 @@ class PreviewPanel:
         self._loop, self._flush, self._reader = loop, server.flush, Newest(loop.complain)
         self._place, self._pose = GOAL, np.zeros(7)  # the one that has the handle
         self._drafts: dict[str, Draft] = {}  # the latest of each skill that has been open
+        self._recording: Array | None = None  # the positions that the open skill was fitted to
         self._enabled = True
         self._in_view = True
         self._dragging = False
@@ -72,8 +73,8 @@ class PreviewPanel:
         self._handle.controls.disable_rotations = not skill.has_orientation
         self._laps.visible = skill.closed
         if self.draft is None or self.draft.skill is not skill:
-            self.paths.recording.show(None)
-            self._reader.give(lambda: self._loop.post(partial(self._show_recording, skill, recording_of(skill))))
+            self._show_recording(None)
+            self._reader.give(lambda: self._loop.post(partial(self._take_recording, skill, recording_of(skill))))
         earlier = self._drafts.get(name, Draft(name, skill))
         if same_path(earlier.skill, skill):
             self._take(replace(earlier, skill=skill))
@@ -85,7 +86,7 @@ class PreviewPanel:
     def close(self, why: str) -> None:
         self.draft = None
         self.verdict.withdraw(why)
-        self.paths.recording.show(None)
+        self._show_recording(None)
         self.paths.mark_places(None)
         self.paths.show_path(None)
 
@@ -94,6 +95,7 @@ class PreviewPanel:
         if (arm_free and in_view, in_view) != (self._enabled, self._in_view):
             self._enabled = arm_free and in_view
             self._in_view = in_view
+            self._show_recording(self._recording)
             self._dragging = False
             self.replan()
 
@@ -112,9 +114,13 @@ class PreviewPanel:
         if self._in_view:
             self.verdict.ghost.draw_frame()
 
-    def _show_recording(self, skill: Skill, positions: Array | None) -> None:
+    def _take_recording(self, skill: Skill, positions: Array | None) -> None:
         if self.draft is not None and self.draft.skill is skill:
-            self.paths.recording.show(positions)
+            self._show_recording(positions)
+
+    def _show_recording(self, positions: Array | None) -> None:
+        self._recording = positions
+        self.paths.recording.show(positions if self._in_view else None)
 
     def _change(self, **changes: Any) -> None:
         if self.draft is not None:

@@ -63,7 +63,7 @@ class RobotPanel:
         except GdmpError as error:
             self._show_outcome(str(error), text.FAULT)
             raise
-        self._show_outcome(answer, text.GOOD)
+        self._show_outcome(answer, text.PLAIN)
         self._findings.content = text.note("findings", "These are outdated by the calibration. Press Check again.")
         with suppress(GdmpError):  # the calibration has succeeded all the same
             self.examine()
