@@ -124,7 +124,8 @@ class Page:
 
     def field(self, label: str) -> Any:
         """The inputs in the row of that label."""
-        row = f"//label[normalize-space()={json.dumps(label)}]/ancestor::div[.//input][1]//input"
+        quoted = json.dumps(label, ensure_ascii=False)
+        row = f"//label[normalize-space()={quoted}]/ancestor::div[.//input][1]//input"
         return self.tab.locator(row).locator("visible=true")
 
     def type(self, label: str, text: str, index: int = 0) -> None:

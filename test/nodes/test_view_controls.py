@@ -17,6 +17,7 @@ from support import CENTRE, RADIUS, circle, dented_line, distance_to, picking, s
 from system import until
 
 import gdmp_ros as gdmp
+from gdmp_ros.srv import StopRecording
 
 expect = pytest.importorskip("playwright.sync_api", reason="needs playwright; run make test").expect
 
@@ -69,6 +70,7 @@ def shared_page(opened):
 
 @pytest.fixture
 def page(shared_page, system):
+    system.call(StopRecording, "stop_recording")  # one that a failed test has left would hold up all the others
     shared_page.await_text("mode", "idle")
     holds(shared_page.field("Speed"), "1 of rated")
     yield shared_page
@@ -111,6 +113,12 @@ def press(page, label):
         return not answer.startswith("Not begun")
 
     until(taken)
+
+
+def assert_one_smooth_run(system):
+    """The next run begins at the measured pose, which is not quite this one's last target."""
+    system.assert_smooth_and_at_rest()
+    system.targets.clear()
 
 
 def near(position):
@@ -252,11 +260,11 @@ def test_laps_are_played_in_reverse_and_reported(page, system):
     page.field("Log each run").uncheck()
 
 
-def test_the_operators_laps_are_fitted_as_a_loop(page, system):
+def test_the_operators_lap_is_fitted_as_a_loop(page, system):
     system.home()
     page.open_tab("Teach")
     page.click("Record")
-    page.click("Show two laps")
+    page.click("Show a lap")
     page.await_text("answer", "operator is done")
     page.click("End the recording")
     page.await_text("answer", "Saved")
@@ -281,6 +289,7 @@ def test_assistance_drives_a_lap_and_ends_with_its_guidance_or_with_the_page_tha
     assert system.state.assist_work == pytest.approx(4 * circle().path.length, rel=0.05)
     page.tab.locator("#stop").click()
     holds(page.field("Assistance"), "0 N")
+    assert_one_smooth_run(system)
 
     page.type("End after [laps]", "0")
     press(page, "Guide")
@@ -312,16 +321,21 @@ def aim(page, position):
     page.await_position("/target", near(position))
 
 
+def move_there(page, system):
+    page.await_text("move_verdict", "Takes")
+    assert not len(system.published()), "nothing moves before the click"
+    press(page, "Move there")
+    page.await_text("answer", "Reached")
+    assert_one_smooth_run(system)
+
+
 def test_it_moves_to_a_typed_pose_to_a_dragged_one_and_home(page, system):
     aim(page, [1.5, -0.15, 0.3])
     assert "steps[" not in page.await_text("move_verdict", "Refused") and page.button("Move there").is_disabled()
     for axis, angle in enumerate((180, 0, -30)):
         page.type("Angles [°]", str(angle), axis)
     aim(page, [0.45, -0.15, 0.3])
-    page.await_text("move_verdict", "Takes")
-    assert not len(system.published()), "nothing moves before the click"
-    press(page, "Move there")
-    page.await_text("answer", "Reached")
+    move_there(page, system)
     assert math.dist(system.position(), [0.45, -0.15, 0.3]) < 0.002
     turn = Rotation.from_quat(system.state.pose[3:]) * Rotation.from_euler("xz", [180, -30], degrees=True).inv()
     assert turn.magnitude() < 0.01
@@ -330,17 +344,12 @@ def test_it_moves_to_a_typed_pose_to_a_dragged_one_and_home(page, system):
     page.point_at(np.add(page.grab_handle("/target"), [0, 0, 0.08]), steps=2)
     page.tab.mouse.up()
     holds(page.field("Position [m]").nth(2), re.compile(r"^0\.3[789]"))
-    page.await_text("move_verdict", "Takes")
-    press(page, "Move there")
-    page.await_text("answer", "Reached")
+    move_there(page, system)
     assert system.position() == pytest.approx([0.45, -0.15, 0.38], abs=0.01)
 
     page.click("The home posture")
-    page.await_text("move_verdict", "Takes")
-    press(page, "Move there")
-    page.await_text("answer", "Reached")
+    move_there(page, system)
     assert list(system.state.joints) == pytest.approx(system.settings.load_robot().home, abs=0.05)
-    system.assert_smooth_and_at_rest()
 
 
 @pytest.mark.parametrize(("end", "y"), [("stopped", -0.3), ("closed", 0.3)])

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from gdmp_ros.nodes.tools.watch import Sample
 
 _TRAIL_STEP = 0.003  # [m]
-_SWEEP, _LAPS = "Show a sweep", "Show two laps"
+_SWEEP, _LAP = "Show a sweep", "Show a lap"
 _CUBE_TASKS = {"Reach for the cube": "reach_cube", "Carry the cube": "carry_cube", "Lift the hand": "withdraw"}
 # A level square from where the tool is. It is small enough to stay within reach from the home posture [m].
 _LAP_CORNERS = ((0.08, 0.08, 0.0), (0.16, 0.0, 0.0), (0.08, -0.08, 0.0), (0.0, 0.0, 0.0))
@@ -56,7 +56,7 @@ class TeachingPanel:
     def _add_operator(self) -> None:
         gui = self._live.server.gui
         gui.add_html(text.heading("Let the simulated operator move the arm"))
-        tasks: dict[str, Command] = {_SWEEP: partial(self._operate, "demonstrate"), _LAPS: self._show_laps}
+        tasks: dict[str, Command] = {_SWEEP: partial(self._operate, "demonstrate"), _LAP: self._show_lap}
         tasks |= {label: partial(self._operate, task) for label, task in _CUBE_TASKS.items()}
         for number, (label, task) in enumerate(tasks.items()):
             if number % 2 == 0 and number + 1 < len(tasks):
@@ -87,18 +87,18 @@ class TeachingPanel:
             self._report.content = text.note("skills", "Record a motion, and fit it. The fit's report will be here.")
 
     def _operator_free(self) -> bool:
-        return self._live.recording and not self._live.driver.running & {_SWEEP, _LAPS, *_CUBE_TASKS}
+        return self._live.recording and not self._live.driver.running & {_SWEEP, _LAP, *_CUBE_TASKS}
 
     def _operate(self, task: str) -> str:
         self._live.arm.operator(task)
         return "The simulated operator is done."
 
-    def _show_laps(self) -> str:
+    def _show_lap(self) -> str:
         live = self._live
         start = live.arm.state().pose
-        for corner in 2 * _LAP_CORNERS:
+        for corner in _LAP_CORNERS:
             if not live.recording:
-                raise GdmpError("The recording has ended before the simulated operator had shown both laps.")
+                raise GdmpError("The recording has ended before the simulated operator had come round.")
             live.arm.operator("drag", pose=[*np.add(start[:3], corner), *start[3:]])
         return "The simulated operator is done. Tick It is a loop before you fit."
 
