@@ -215,7 +215,7 @@ def test_the_arrow_keys_step_a_number(page, served):
 
 def test_a_number_that_has_just_arrived_is_not_overwritten_by_the_answer_to_the_last(page, served):
     """viser stores a new value before it calls us, and the drawing thread may run in between."""
-    control, done = served.panel._position, threading.Event()
+    control, done = served.panel._position.fields, threading.Event()
     before = control.value
     arrived = (before[0] + 0.001, *before[1:])
 

@@ -3,10 +3,10 @@
 import viser
 
 _PANEL_WIDTH = 370  # leaves over half of an upright tablet to the arm [pixels]
-_FOV, _UPRIGHT_FOV = 0.75, 1.3  # from top to bottom; each takes in about a metre of the table [rad]
+_FOV = 0.75  # from top to bottom; it takes in about a metre of the table [rad]
 # To the robot's right and low, so that a path in front of it lies clear of the base, and below the hand [m].
 _CAMERA = (1.45, -1.05, 0.62)
-_CENTRE, _UPRIGHT_CENTRE = (0.25, -0.03, 0.32), (0.25, 0.0, 0.6)  # when upright, the plots are above the arm [m]
+_CENTRE = (0.25, -0.03, 0.32)  # between the base and the usual paths [m]. bar.html has an upright page's camera
 
 
 def arrange(server: viser.ViserServer, title: str) -> None:
@@ -23,12 +23,6 @@ def arrange(server: viser.ViserServer, title: str) -> None:
     server.scene.configure_default_lights(enabled=False, cast_shadow=False)
     server.scene.add_light_hemisphere("/sky", ground_color=(130, 134, 140), intensity=2.0, position=(0, 0, 1))
     server.scene.add_light_directional("/sun", intensity=1.5, position=(3, -1.5, 2.5))
-
-    @server.on_client_connect
-    def _(client: viser.ClientHandle) -> None:
-        if is_upright(client):
-            client.camera.fov = _UPRIGHT_FOV
-            client.camera.look_at = _UPRIGHT_CENTRE
 
 
 def is_upright(client: viser.ClientHandle) -> bool:

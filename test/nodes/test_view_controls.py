@@ -298,7 +298,7 @@ def test_assistance_drives_a_lap_and_ends_with_its_guidance_or_with_the_page_tha
     other = opened()
     other.open_tab("Guide")
     other.choose("Assistance", "3 N")
-    until(lambda: system.state.assist == 3 and system.state.s_dot > 0.05)
+    until(lambda: system.state.assist == 3 and system.state.s_dot > 0.9 * 3 / system.settings.guide.damping)
     other.tab.close()
     page.await_text("answer", "was closed or did not answer")
     system.assert_smooth_and_at_rest()

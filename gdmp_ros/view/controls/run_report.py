@@ -6,7 +6,7 @@ from gdmp_ros.view.controls import text
 from gdmp_ros.view.wording import in_page_words
 
 if TYPE_CHECKING:
-    from gdmp_ros.nodes.tools.answers import Played
+    from gdmp_ros.nodes.tools.connection import Played
 
 _MOST_LAPS = 20  # that get a row each; gdmp report has them all
 # A figure's key in `report`, its name, the factor from SI, and its format.

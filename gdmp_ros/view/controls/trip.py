@@ -18,7 +18,7 @@ from gdmp_ros.view.live import Live
 from gdmp_ros.view.premises import Premises, Solids
 
 if TYPE_CHECKING:
-    from gdmp_ros.nodes.tools.answers import Played
+    from gdmp_ros.nodes.tools.connection import Played
 
 # It gets what to call the run, and what carries it out with a log of that name. It returns the answer.
 Reporter = Callable[[str, Callable[[str], "Played"]], str]

@@ -18,7 +18,7 @@ Mesh = tuple[Array, Array]  # vertices and faces
 _SIDES = 20  # look round under smooth shading, and are few enough to draw without a graphics card
 _BENDS = 10  # rings along a curved limb
 _SEAM = 0.004  # half the width of a joint's dark ring
-_PROUD = 0.001  # by which a ring stands out, so that it does not flicker through its link
+_PROUD = 0.002  # by which a ring stands out, so that it does not flicker through its link
 
 # Curved limbs: the link, and rows of x, y, z and the radius.
 _LIMBS = [

@@ -1,8 +1,11 @@
 """A skill's path as it was taught, with the stretch that is being edited."""
 
+from itertools import zip_longest
+
 import numpy as np
 import viser
 
+from gdmp_ros.arrays import Array
 from gdmp_ros.geometry.path import Path
 from gdmp_ros.view.drawing.paths import ContactDrawing, positions_along
 from gdmp_ros.view.drawing.style import PATH, STRETCH, Line, Marker
@@ -10,7 +13,7 @@ from gdmp_ros.view.drawing.style import PATH, STRETCH, Line, Marker
 
 class StretchDrawing:
     def __init__(self, scene: viser.SceneApi) -> None:
-        self._path = Line(scene, "/stretch/path", PATH, 3)
+        self._rest = [Line(scene, f"/stretch/rest{n}", PATH, 3) for n in range(2)]
         self._contacts = ContactDrawing(scene, "/stretch/contacts")
         self._stretch = Line(scene, "/stretch/chosen", STRETCH, 6)
         self._ends = [Marker(scene, f"/stretch/{n}", STRETCH, 0.011, end) for n, end in enumerate(("from", "up to"))]
@@ -26,10 +29,16 @@ class StretchDrawing:
         self._contacts.show(path)
         for marker, s in zip(self._ends, (begin, end), strict=True):
             marker.show(() if path is None else path.pose(s))
-        self._path.show(None if path is None else positions_along(path))
-        if path is None or (end <= begin and not path.closed):
-            self._stretch.show(None)
-            return
-        first, last = (float(path.parameter(s)) for s in (begin, end))
-        pieces = [(first, last)] if first <= last else [(first, 1.0), (0.0, last)]
-        self._stretch.show(np.vstack([positions_along(path, *piece) for piece in pieces]))
+        chosen, rest = ([], []) if path is None else _pieces(path, begin, end)
+        self._stretch.show(np.vstack(chosen) if chosen else None)
+        for line, positions in zip_longest(self._rest, rest):
+            line.show(positions)
+
+
+def _pieces(path: Path, begin: float, end: float) -> tuple[list[Array], list[Array]]:
+    """The positions along the stretch, and those along the rest. Lines that overlapped would flicker."""
+    low, high = sorted(float(path.parameter(s)) for s in (begin, end))
+    before, between, after = (positions_along(path, *piece) for piece in ((0.0, low), (low, high), (high, 1.0)))
+    if begin <= end:
+        return [between], [before, after]
+    return ([after, before], [between]) if path.closed else ([], [positions_along(path)])

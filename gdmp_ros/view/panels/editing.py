@@ -58,9 +58,8 @@ class EditingPanel:
             buttons.command("End the recording", recorder.end, lambda: live.idle() and live.recording)
             if live.mock:
                 buttons.command(_DRAG, self._drag, lambda: live.recording, "The simulated operator goes straight there")
-        with gui.add_folder(None) as self._pressing:
-            self._force = gui.add_number("Force [N]", _FORCE, step=0.1, hint="0 takes the pressing off the stretch")
-            self._direction = gui.add_dropdown("Direction", list(_DIRECTIONS), hint="In which the tool pushes")
+        self._force = gui.add_number("Force [N]", _FORCE, step=0.1, hint="0 takes the pressing off the stretch")
+        self._direction = gui.add_dropdown("Direction", list(_DIRECTIONS), hint="In which the tool pushes")
         self._name = gui.add_text("Save as", "", hint="A name that no skill has yet")
         buttons.command("Save the new skill", self._save, lambda: live.free() and bool(self._opened))
         kept = "The chosen skill stays as it is. What you have moved or reversed under Play is not part of the edit."
@@ -81,7 +80,8 @@ class EditingPanel:
         self._in_view = in_view
         change = self._change.value
         self._teaching.visible = change == _TEACH
-        self._pressing.visible = change == _PRESS
+        self._force.visible = change == _PRESS
+        self._direction.visible = change == _PRESS
         self._advice.content = text.note("edit_advice", _ADVICE[change] if self._opened else "Choose a skill first.")
         for control in (self._change, *self._ends, self._force, self._direction):
             control.disabled = self._opened is None or not self._live.idle()

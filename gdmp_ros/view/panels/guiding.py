@@ -50,7 +50,7 @@ class GuidingPanel:
         gui.add_html(text.note("assistance", helps))
         self._margin, self._checked = gui.add_html(""), (0.0, 0.0)
         push = "Drag the orange ball at the tool to push it." if live.mock else "Push the tool along the path."
-        gui.add_html(text.note("guiding", f"It follows the path as it is under Play. {push} Stop ends guidance."))
+        gui.add_html(text.note("guiding", f"The rail is the path as it is under Play. {push} Stop ends the guidance."))
         self._mouse = MouseHand(live) if live.mock else None
 
     def poll(self) -> None:

@@ -90,7 +90,7 @@ class PreviewPanel:
         self.paths.mark_places(None)
         self.paths.show_path(None)
 
-    def enable(self, arm_free: bool, in_view: bool) -> None:
+    def enable(self, arm_free: bool, in_view: bool = True) -> None:
         """Nothing is edited or planned while the arm is in use, or while the 3-D view shows another tab."""
         if (arm_free and in_view, in_view) != (self._enabled, self._in_view):
             self._enabled = arm_free and in_view

@@ -14,7 +14,7 @@ from gdmp_ros.view.threads import Newest, message_of
 from gdmp_ros.view.wording import in_page_words
 
 if TYPE_CHECKING:
-    from gdmp_ros.nodes.tools.answers import Played
+    from gdmp_ros.nodes.tools.connection import Played
 
 _NONE = "(none)"  # no log's name begins with a bracket
 _MOST_LOGS = 50  # the newest ones; a longer list is of no use to a person
