@@ -34,6 +34,8 @@ def main() -> None:
         page.type("Ghost at [%]", "48")
         page.await_position("/cube", "x > 0.57")
         page.await_position("/ghost/7", "y < 0")
+        page.tab.locator("#answer").click()  # dismisses it, and takes the pointer off the field with its hint
+        page.tab.get_by_role("tooltip").wait_for(state="hidden")
         page.tab.screenshot(path=file)
     copy_to_docs(file)
 

@@ -4,9 +4,9 @@ import viser
 
 _PANEL_WIDTH = 370  # leaves over half of an upright tablet to the arm [pixels]
 _FOV = 0.75  # from top to bottom; it takes in about a metre of the table [rad]
-# To the robot's right and low, so that a path in front of it lies clear of the base, and below the hand [m].
-_CAMERA = (1.45, -1.05, 0.62)
-_CENTRE = (0.25, -0.03, 0.32)  # between the base and the usual paths [m]. bar.html has an upright page's camera
+# In front of the robot and to its right. It is low, so that the hand does not cover the path beneath it [m].
+_CAMERA = (1.66, -0.6, 0.6)
+_CENTRE = (0.24, -0.07, 0.32)  # between the base and the usual paths [m]. bar.html has an upright page's camera
 
 
 def arrange(server: viser.ViserServer, title: str) -> None:

@@ -63,7 +63,8 @@ def teach(page, system):
 
 def lift_goal(page, taught):
     """By the mouse. Returns where the page then shows it."""
-    page.await_position(GOAL, f"Math.abs(z - {taught[2]}) < 1e-3")
+    for drawn in (GOAL, "/handle"):
+        page.await_position(drawn, near(taught, 1e-3))
     held = page.grab_handle()
     page.point_at(np.add(held, [0, 0, 0.08]), steps=2)
     page.tab.mouse.up()

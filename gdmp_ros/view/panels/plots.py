@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 _SPAN, _RATE = 15.0, 100  # what is shown [s], of states that come at this rate [Hz]
 _SPEED_SAMPLES = 10  # a tenth of a second: three poses of the slowest driver
 _BIN = 5  # samples are drawn as one point, their largest
-_TIME_TICKS = {"incrs": [5], "space": 1}  # fixed, or a plot that is first laid out with no width keeps none [s, pixels]
 # The title, the colour, and the least top of the axis, below which there is only noise.
 _PLOTS = (("Speed [m/s]", PATH, 0.1), ("Force [N]", FORCE, 5.0), ("Tracking error [mm]", RUNNING, 2.0))
 
@@ -62,8 +61,9 @@ class Plots:
                     (np.array([-_SPAN, 0.0]), np.zeros(2)),
                     ({}, {"stroke": f"rgb{colour}", "width": 1.5, "points": {"show": False}}),
                     title=title,
-                    scales={"x": {"time": False, "range": (-_SPAN, 0)}, "y": _at_least(top)},
-                    axes=({**axis, **_TIME_TICKS, "show": not upright}, {**axis, "size": 38, "space": 20}),
+                    # With a fixed range of time, viser may leave that axis without its ticks.
+                    scales={"x": {"time": False}, "y": _at_least(top)},
+                    axes=({**axis, "show": not upright}, {**axis, "size": 38, "space": 20}),
                     legend={"show": False},
                     height=45 if upright else 90,
                     padding=(6, 8, 6 if upright else 0, 0),
