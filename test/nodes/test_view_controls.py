@@ -213,6 +213,14 @@ def test_a_stretch_is_taught_again(page, system):
     assert mended.pose(mended.length) == pytest.approx(dented.pose(dented.length), abs=1e-3)
 
 
+def test_a_stretch_at_the_start_is_reached_by_a_move(page, system):
+    choose_stretch(page, "line", "Teach", 0, 0.1)
+    page.await_text("edit_verdict", "Takes")
+    press(page, "Go to the stretch")
+    page.await_text("answer", "Reached")
+    assert math.dist(system.position(), gdmp.load_skill(system.folder / "line.json").path.pose(0.0)[:3]) < 0.002
+
+
 def test_in_reverse_the_grasp_is_the_place_that_moves_and_a_via_point_can_be_removed(page):
     path, (_, release) = picking().path, picking().events
     choose_skill(page, "pick")

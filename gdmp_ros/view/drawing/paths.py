@@ -61,9 +61,9 @@ class PathDrawing:
         if draft is None:
             return
         events = draft.events()
+        ends = {START: "start and goal", GOAL: ""} if draft.skill.closed else {START: "start", GOAL: "goal"}
         for number, (name, u) in enumerate(draft.places().items()):
-            words = [{START: "start", GOAL: "goal"}.get(u), events.get(u)]
-            text = ", ".join(filter(None, words)) or "via-point"
+            text = ", ".join(filter(None, [ends.get(u), events.get(u)])) or ends.get(u, "via-point")
             self._places[u] = Marker(self._scene, f"/places/{number}", EVENT if u in events else PATH, 0.011, text)
             self._places[u].ball.on_click(self._on_click(name))
 

@@ -1,7 +1,7 @@
 """Trim a skill, teach a stretch of it again, or mark a stretch to press. Each edit is stored as a new skill."""
 
 import math
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 from gdmp_ros.errors import GdmpError
@@ -115,7 +115,7 @@ class EditingPanel:
             return "The preview comes back when the arm is idle."
         name, skill = self._opened
         begin, _ = self._stretch(skill)
-        return Beginning(name, skill, begin) if begin >= _SHORTEST_PART else Move(_pose_at(skill, 0.0))
+        return Beginning(name, skill, begin) if begin >= _SHORTEST_PART else _move_to_start(skill)
 
     def _chosen(self) -> tuple[str, Skill]:
         if (opened := self._opened) is None:
@@ -143,7 +143,8 @@ class EditingPanel:
         edited = arm.edit(name, output, **edits)
         self._name.value = ""
         self._live.loop.post(partial(self._skills.adopt, output, edited))
-        return " ".join([f"Stored {output}: {edited.report.edits[-1]}.", *edited.report.warnings])
+        made = "; ".join(edited.report.edits[len(skill.report.edits) :])
+        return " ".join([f"Stored {output}: {made}.", *edited.report.warnings])
 
     def _edits(self, name: str, skill: Skill) -> dict[str, Any]:
         """For the client's `edit`."""
@@ -155,6 +156,12 @@ class EditingPanel:
         if self._recorder.stretch_of != name or self._recorder.file is None:
             raise GdmpError(f"No new stretch of {name!r} has been recorded. Press Record the stretch first.")
         return {"replace": self._recorder.file}
+
+
+@lru_cache(maxsize=1)
+def _move_to_start(skill: Skill) -> Move:
+    """The same object in each frame, since a move equals only itself, and a new one would be planned anew."""
+    return Move(_pose_at(skill, 0.0))
 
 
 def _pose_at(skill: Skill, s: float) -> list[float]:
