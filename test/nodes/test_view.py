@@ -53,13 +53,18 @@ def teach(page, system):
     page.click("Fit")
     page.await_text("answer", "Stored")
     skill = gdmp.load_skill(system.folder / "my wave.json")
-    assert skill.summary() in page.await_text("skills", "my wave")
+    page.await_text("skills", "my wave")
+    report = page.table("skills")
+    assert report["Length"] == f"{skill.path.length:.3f} m"
+    assert report["Largest error"].startswith(f"{skill.report.max_error * 1e3:.2f} mm")
+    assert report["Pauses removed"] == f"{skill.report.pause_time:.1f} s"
     return skill
 
 
 def lift_goal(page, taught):
     """By the mouse. Returns where the page then shows it."""
-    page.await_position(GOAL, f"Math.abs(z - {taught[2]}) < 1e-3")
+    for drawn in (GOAL, "/handle"):
+        page.await_position(drawn, near(taught, 1e-3))
     held = page.grab_handle()
     page.point_at(np.add(held, [0, 0, 0.08]), steps=2)
     page.tab.mouse.up()

@@ -61,7 +61,8 @@ class Plots:
                     (np.array([-_SPAN, 0.0]), np.zeros(2)),
                     ({}, {"stroke": f"rgb{colour}", "width": 1.5, "points": {"show": False}}),
                     title=title,
-                    scales={"x": {"time": False, "range": (-_SPAN, 0)}, "y": _at_least(top)},
+                    # With a fixed range of time, viser may leave that axis without its ticks.
+                    scales={"x": {"time": False}, "y": _at_least(top)},
                     axes=({**axis, "show": not upright}, {**axis, "size": 38, "space": 20}),
                     legend={"show": False},
                     height=45 if upright else 90,
