@@ -43,6 +43,10 @@ class PointMass:
     def wrist_load(self):
         return self.load
 
+    @property
+    def reported_pose(self):
+        return self.pose
+
     def publishes(self, stream):
         return self.ticks % self._every.get(stream, 1) == 0
 
