@@ -136,7 +136,7 @@ def test_every_commands_help_has_an_example_that_parses():
 
 def test_every_option_is_explained_in_whole_sentences():
     commands = next(action for action in build_parser()._actions if isinstance(action, argparse._SubParsersAction))
-    for name in commands.choices.keys() - {"up", "view"}:
+    for name in commands.choices:
         for action in commands.choices[name]._actions:
             text = action.help or ""
             assert action.dest == "help" or (text[:1].isupper() and text.endswith(".")), (name, action.dest)

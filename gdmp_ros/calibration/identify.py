@@ -49,7 +49,10 @@ class Verdict(NamedTuple):
 
     def summary(self) -> str:
         new, model, gains = self.calibration, self.calibration.model, self.calibration.gains
-        fit = f"The model fits within {new.residual:.3f} Nm; the one in force, within {self.previous_residual:.3f} Nm."
+        fit = (
+            f"The model fits within {new.residual:.3f} Nm of joint torque. "
+            f"The previous model was off by {self.previous_residual:.3f} Nm."
+        )
         if self.fault or not self.better:
             return f"{self.fault or 'The new model is no better.'} The old one is kept. {fit}"
         friction = ", ".join(f"{value:.2f}" for value in model.coulomb_friction)

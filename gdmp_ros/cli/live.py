@@ -20,16 +20,17 @@ from gdmp_ros.nodes.common.settings import Settings
 
 def add_commands(commands: Any) -> None:
     parser = command(commands, "up", run_up, "--mock --skills skills -p speed:=0.5")
-    parser.add_argument("--mock", action="store_true", help="also start the mock Panda")
-    parser.add_argument("--gazebo", action="store_true", help="the same, with Gazebo for its physics")
-    parser.add_argument("--view", action="store_true", help="also serve the browser page")
-    parser.add_argument("--port", type=int, help="the page's port, with --view; default: 8080, or the next free one")
-    parser.add_argument("--skills", type=Path, metavar="DIR", help="the skill directory")
+    parser.add_argument("--mock", action="store_true", help="Also start the mock, which is a simulated Panda.")
+    parser.add_argument("--gazebo", action="store_true", help="Also start the mock, with Gazebo for its physics.")
+    parser.add_argument("--view", action="store_true", help="Also serve the browser page.")
+    text = "With --view, serve the page on this port, or on the next free one. The default is 8080."
+    parser.add_argument("--port", type=int, help=text)
+    parser.add_argument("--skills", type=Path, metavar="DIR", help="Keep the skills and recordings in this directory.")
     add_scene(parser)
-    _add_configuration(parser, "default: mock with --mock or --gazebo, else default")
+    _add_configuration(parser, "With --mock or --gazebo the default is mock.")
 
     parser = command(commands, "doctor", run_doctor, "--preset crisp")
-    _add_configuration(parser, "default: the parameters of the running generator")
+    _add_configuration(parser, "Without one, the parameters of the running generator are used.")
 
     parser = command(commands, "replay", run_replay, "pushes.mcap --speed 0.5 --topics /gdmp/wrench")
     parser.add_argument("bag", type=Path, metavar="BAG", help="The ROS 1 or ROS 2 bag, as a file or a directory.")
@@ -52,7 +53,8 @@ def add_commands(commands: Any) -> None:
 
 
 def _add_configuration(parser: argparse.ArgumentParser, default: str) -> None:
-    parser.add_argument("--preset", help=f"Use this preset, which is a name or a YAML file ({default}).")
+    text = "Use this preset, which is default, mock, crisp, multipanda, mayr, franka_ros2, or a YAML file of your own."
+    parser.add_argument("--preset", help=f"{text} {default}")
     parser.add_argument("--wrist-sensor", action="store_true", help="Take the wrench from a sensor at the wrist.")
     text = "Apply this parameter file on top of the preset. You can repeat this option."
     parser.add_argument("--params", action="append", default=[], metavar="FILE", help=text)

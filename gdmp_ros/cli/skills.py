@@ -218,6 +218,7 @@ def run_simulate(options: Options) -> int:
         write_table(
             options.output / "recording.csv", ["t", *POSE_COLUMNS], *(part for part in poses if part is not None)
         )
+        print(f"Wrote {options.output / 'recording.csv'}.")
         skill = fit(recording, **{name: getattr(options, name) for name in _FITTING})
     print(f"Fitted: {skill.summary()}", flush=True)
     if skill.events:

@@ -55,7 +55,8 @@ def run_tune(options: Options) -> None:
         has = stability.phase_margin(mass, damping, delay, *hand)
         verdict = "unstable" if has <= 0 else "too little" if has < MIN_MARGIN else ""
         print(f"{delay * 1e3:7g} ms{has:8.1f} deg {verdict:11}{_advice(margin, mass, delay, hand)}")
-    print(f"\nLightest: the least force for a to and fro, with a gain margin of {stability.GAIN_MARGIN:g} as well.")
+    print("\nThe lightest setting is the one that takes the least force to move to and fro.")
+    print(f"It keeps a gain margin of {stability.GAIN_MARGIN:g} as well.")
     print(f"Wrote {options.output}." if options.output else "For the plots, add -o tune.png.")
 
 

@@ -22,10 +22,12 @@ _ENDINGS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
 
 def add_commands(commands: Any) -> None:
     parser = common.command(commands, "view", run_view, "pour.json --scene cell.yaml")
-    parser.add_argument("skill", nargs="?", type=Path, metavar="SKILL", help="preview this file, with no ROS")
-    parser.add_argument("--port", type=int, default=8080, help="on 127.0.0.1; default: 8080, or the next free one")
-    parser.add_argument("--namespace", default=executables.NAMESPACE, help=f"default: {executables.NAMESPACE}")
-    text = "silence of the page after which a motion that it began is stopped; default: 1.5"
+    parser.add_argument("skill", nargs="?", type=Path, metavar="SKILL", help="Preview this file, with no ROS.")
+    text = "Serve the page on this port of 127.0.0.1, or on the next free one. The default is 8080."
+    parser.add_argument("--port", type=int, default=8080, help=text)
+    text = f"Show the nodes in this ROS namespace. The default is {executables.NAMESPACE}."
+    parser.add_argument("--namespace", default=executables.NAMESPACE, help=text)
+    text = "Stop a motion that the page began when the page has been silent for this many seconds. The default is 1.5."
     parser.add_argument("--timeout", type=float, default=1.5, metavar="S", help=text)
     common.add_scene(parser)
     common.add_robot(parser)

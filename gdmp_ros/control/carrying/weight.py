@@ -68,7 +68,8 @@ class Carrying:
             return remarks
         lightest, heaviest = f"{min(self._masses):.2f}", f"{max(self._masses):.2f}"
         span = lightest if lightest == heaviest else f"{lightest} to {heaviest}"
-        found = f"The object{'s' * (len(self._masses) > 1)} weighed {span} kg."
+        several = len(self._masses) > 1
+        found = f"The objects weighed {span} kg each." if several else f"The object weighed {span} kg."
         return f"{found} {remarks}".strip()
 
     @property

@@ -127,7 +127,9 @@ def _examine(client: Client, settings: Settings) -> Iterator[Finding]:
     if poses:
         _, pose, frame = poses[-1]
         other = f"The pose is in the frame {frame}, but base_frame is {settings.base_frame}."
-        yield _check(frame == settings.base_frame, f"The pose is in {frame}.", FAULT, other, "Set base_frame.")
+        yield _check(
+            frame == settings.base_frame, f"The pose is in the frame {frame}.", FAULT, other, "Set base_frame."
+        )
         if joint_states:
             yield _model(settings, sources[2], joint_states, pose)
         if wrenches:
@@ -238,7 +240,7 @@ def _robot_state(source: ModeSource, namespace: str, settings: Settings) -> Iter
     yield Finding(FAULT, fault) if fault else Finding(OK, "The robot is in its moving mode.")
     if (stated := settings.end_effector()) is not None and (told := RobotSetup.of(source.decoded(states[-1]))):
         found = [Finding(WARNING, *difference) for difference in differences(told, RobotSetup(*stated))]
-        yield from found or [Finding(OK, f"The robot has the nodes' tool frame, and their {told.mass:.2f} kg on it.")]
+        yield from found or [Finding(OK, f"Desk and the nodes agree on the tool's frame and its {told.mass:.2f} kg.")]
 
 
 def _scene(slot: Slot, settings: Settings) -> Iterator[Finding]:
@@ -274,7 +276,7 @@ def _calibration(settings: Settings, controller: ControllerSettings) -> Finding:
     if warnings:
         return Finding(WARNING, warnings[0])
     if calibration is None:
-        return Finding(OK, "The arm is not calibrated, so the published figures apply. It follows closer if it is.")
+        return Finding(OK, "The arm is not calibrated. Call calibrate to make it follow its paths more closely.")
     return Finding(OK, f"The calibration in {store.file} applies; it fitted within {calibration.residual:.3f} Nm.")
 
 
