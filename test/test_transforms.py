@@ -96,6 +96,10 @@ def test_the_base_of_one_of_two_arms_has_no_other_label():
     assert left.base_labels() == ("left_fr3_link0",)
 
 
+def test_a_base_frame_that_may_lie_elsewhere_has_no_other_label():
+    assert settings_of("mayr", base_frame="world").base_labels() == ("world",)
+
+
 def test_a_urdfs_links_are_labels_only_if_they_coincide(tmp_path):
     """A UR's `base` is its `base_link` turned by half a turn."""
     joint = '<joint name="{4}" type="{2}"><parent link="{0}"/><child link="{1}"/>{3}</joint>'

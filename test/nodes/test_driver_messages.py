@@ -134,3 +134,7 @@ def test_a_parallel_gripper_command_that_stalls_at_once_grasps_and_releases(star
         assert arm.operator("look")[2] > ON_THE_TABLE[2] + 0.015 and arm.state().holding and efforts == [40.0]
         arm.play("lift", reverse=True)
         assert arm.state().gripper == pytest.approx(0.08, abs=0.002)
+
+
+def test_beside_a_robot_a_preset_with_no_controller_manager_is_warned_of(start):
+    assert "nothing checks that the controller is active" in start("default", mock=False).output.read_text()

@@ -211,7 +211,7 @@ def test_a_second_publisher_on_the_target_is_refused(system):
 def test_a_preset_that_cannot_ask_says_so(system):
     answer = system.call(Trigger, "recover")
     assert not answer.success and "names no controller manager" in answer.message
-    assert "nothing checks that the controller is active" in system.output.read_text()
+    assert "nothing checks that the controller is active" not in system.output.read_text(), "a mock needs no check"
 
 
 def set_parameter(system, name, value):

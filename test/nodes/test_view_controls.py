@@ -21,7 +21,7 @@ from gdmp_ros.srv import StopRecording
 
 expect = pytest.importorskip("playwright.sync_api", reason="needs playwright; run make test").expect
 
-pytestmark = [pytest.mark.long, pytest.mark.xdist_group("view_controls")]
+pytestmark = pytest.mark.long
 
 PATIENCE = 120_000  # for one event, on a busy machine [ms]
 TABS = ("Teach", "Edit", "Play", "Guide", "Move", "Report", "Robot")

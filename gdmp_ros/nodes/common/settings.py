@@ -98,7 +98,9 @@ class Settings(ControlSettings):
             return (self.base_frame, *(at_root if self.base_frame in at_root else ()))
         link = self.joint_names[0].removesuffix("joint1") + "link0"
         # With a prefix such as left_, there are two arms, and `base` is the mount that they share.
-        return tuple(dict.fromkeys((link, self.base_frame, *(FRANKA_BASES if link in FRANKA_BASES else ()))))
+        labels = tuple(dict.fromkeys((link, *(FRANKA_BASES if link in FRANKA_BASES else ()))))
+        # Any other frame may lie elsewhere, and a controller that asks tf would then move our targets.
+        return labels if self.base_frame in labels else (self.base_frame,)
 
     def end_effector(self) -> "tuple[Array, float] | None":
         """What a Franka should be told in Desk: the tool's 4×4 frame in the flange's, and all that it carries [kg].
