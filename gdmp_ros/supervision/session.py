@@ -105,6 +105,7 @@ class Session:
         for step in steps:
             if isinstance(step, Step) and isinstance(step.skill, Skill):
                 require_gripper(gripper, step.skill.path.marks.grips)
+        self._await_gripper()
         self._check(workcell, None, needs_wrench=False)
         workcell = replace(self.clearance.workcell, hand=gripper.hand)
         if workcell.held is not None:
@@ -213,10 +214,15 @@ class Session:
         if hole is not None and not (path is not None and hole.begins(path)):
             raise hole.refusal(pose)
 
+    def _await_gripper(self) -> None:
+        """After a stop at a grasp or a release, only the gripper's answer tells what the plan has in the hand."""
+        generator = self._shared.generator
+        while self._shared.gripper.busy and generator.poll()[0].stops == self.before.stops:
+            generator.wait(PERIOD)
+
     def _check(self, workcell: Workcell, skill: Skill | None, needs_wrench: bool) -> None:
-        # After a stop during a grasp, only the gripper's answer tells whether the plan has to count that object.
-        while self._shared.gripper.busy and self._shared.gripper.held is not None:
-            self._shared.generator.wait(PERIOD)
+        if self._shared.gripper.held is not None or (skill is not None and skill.path.marks.grips):
+            self._await_gripper()
         if skill is not None:
             require_gripper(self._shared.gripper, skill.path.marks.grips)
         workcell = replace(workcell, gripper_delay=self._shared.gripper.delay)
