@@ -240,7 +240,8 @@ def _robot_state(source: ModeSource, namespace: str, settings: Settings) -> Iter
     yield Finding(FAULT, fault) if fault else Finding(OK, "The robot is in its moving mode.")
     if (stated := settings.end_effector()) is not None and (told := RobotSetup.of(source.decoded(states[-1]))):
         found = [Finding(WARNING, *difference) for difference in differences(told, RobotSetup(*stated))]
-        yield from found or [Finding(OK, f"Desk and the nodes agree on the tool's frame and its {told.mass:.2f} kg.")]
+        agreed = f"Desk and the nodes agree on the tool's frame, and on the {told.mass:.2f} kg on it."
+        yield from found or [Finding(OK, agreed)]
 
 
 def _scene(slot: Slot, settings: Settings) -> Iterator[Finding]:
