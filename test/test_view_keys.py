@@ -45,6 +45,8 @@ class Served:
         self.panel = self.file_page._panel
         self.server.bar.report.arm = "mock"
         self.name = self.server.gui.add_text("Name", "")
+        self.names = []
+        self.file_page.loop.on_value(self.name, self.names.append)
         self.overwrite = self.server.gui.add_checkbox("Overwrite", False)
         self.play = self.server.gui.add_button("Play", color="orange")
         self.plays = []
@@ -112,7 +114,8 @@ def settle(page, served):
     """Until all that the browser has sent has been handled, and its effect has come back."""
     mark = str(time.monotonic())
     page.field("Name").fill(mark)
-    until(lambda: served.name.value == mark)
+    # viser stores a value before it echoes it, and that echo would replace an answer that was sent in between.
+    until(lambda: mark in served.names)
     served.file_page.loop.post(lambda: setattr(served.name, "value", ""))
     holds(page.field("Name"), "")
 
