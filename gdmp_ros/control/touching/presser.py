@@ -15,8 +15,9 @@ from gdmp_ros.control.touching.surface import FOLLOWING_SPEED, MOST_BEYOND, STAN
 LEAST_TOUCH = 4.0  # beyond the joints' friction. With less, joints that stick could be taken for a surface [N]
 SLIDING_SHARE = 1.2  # a surface's friction makes the whole force up to this many times the one that presses
 # The integrator's gain falls with the surface's `give`, and stays at about half of that at which the tool would ring.
-# These three are for 100, 20 and 5 kN/m [m], [1/s].
-_GIVES, _GAINS = (0.00004, 0.00015, 0.0005), (22.0, 14.0, 2.0)
+# These four are for a rigid surface, and for 100, 20 and 5 kN/m. On a rigid one, a lower gain can leave the tool
+# chattering for a second after it has begun to slide [m], [1/s].
+_GIVES, _GAINS = (0.00001, 0.00004, 0.00015, 0.0005), (28.0, 22.0, 14.0, 2.0)
 _MOST_FEEDBACK = 5.0  # more than this is no error of the model's friction [N]
 _PATIENCE_TICKS = 400  # a tool that has left its surface runs out of travel within these, and is told so
 _FREEING = 0.06  # as the tool begins to slide, the joints let go of that friction with this time constant [s]
